@@ -1,0 +1,1 @@
+"""The `hil` command: argument parsing and printing only."""

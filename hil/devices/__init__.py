@@ -1,0 +1,1 @@
+"""The device families, each with its driver, requirements and simulator."""

@@ -1,0 +1,132 @@
+"""What the framework needs to know about a family of devices."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+from hil.instruments.capabilities import Quantity
+from hil.links.serial import SerialLink
+from hil.results.record import Requirement
+from hil.retry import Retrier
+from hil.schema import Fraction, Positive, Section
+
+
+class Profile(Section):
+    """What a datasheet leaves open. A value that the rig file gives is pinned."""
+
+    stated: ClassVar[frozenset[str]] = frozenset()
+    """Keys that are open for the family, but that the datasheet states for this model."""
+
+    time_tolerance: Fraction = 0.10
+    output_tolerance: Fraction = 0.02
+    sensitivity_tolerance: Fraction = 0.10
+    offset_tolerance_g: Positive = 0.1
+
+    def is_pinned(self, key: str) -> bool:
+        if key not in type(self).model_fields:
+            raise KeyError(f"the profile has no key '{key}'")
+        return key in self.model_fields_set or key in self.stated
+
+
+@dataclass(frozen=True)
+class Model:
+    title: str
+    baudrate: int
+    profile: type[Profile]
+
+
+@dataclass(frozen=True)
+class SupplyRating:
+    lowest: float
+    nominal: float
+    highest: float
+
+
+class Guard(Protocol):
+    """Told before each step that outlives a crash of the host."""
+
+    def before_address_change(self, address: int) -> None: ...
+
+    def before_flash_write(self) -> None:
+        """Raises NotTested when the budget is spent."""
+
+
+@dataclass(frozen=True)
+class Connection:
+    """All that a keeper gets from the rig."""
+
+    link: SerialLink
+    node: int
+    other_nodes: frozenset[int]
+    profile: Profile
+    retrier: Retrier
+    guard: Guard
+    restart: Callable[[], None] | None
+    """Switches the unit off and on, and waits for it. None without power control."""
+
+
+class Keeper(ABC):
+    """Finds a unit, and puts it back as it was. A method raises UnitError if the unit is lost."""
+
+    driver: Any
+    problems: list[str]
+    """Each setting that could not be read or put back."""
+
+    @abstractmethod
+    def answers(self) -> bool:
+        """Look once, briefly, for any sign of life."""
+
+    @abstractmethod
+    def wait_for_boot(self) -> None: ...
+
+    @abstractmethod
+    def identify(self) -> dict[str, str]:
+        """Whatever the unit says about itself. Changes nothing."""
+
+    @abstractmethod
+    def read_working_settings(self) -> None:
+        """Remember what power-off would lose. Changes nothing."""
+
+    @abstractmethod
+    def read_saved_settings(self) -> None:
+        """Remember what is in flash. May disturb the working settings."""
+
+    @abstractmethod
+    def as_found(self) -> dict[str, Any]:
+        """What was remembered, as JSON data."""
+
+    @abstractmethod
+    def check_quiet(self) -> None:
+        """Raise BadReply if the unit sent something that nobody read."""
+
+    @abstractmethod
+    def reset(self, *, suspect: bool) -> None:
+        """Undo a case, and go to the settings that every case starts from.
+
+        `suspect` means that the unit may have done more than it was told.
+        """
+
+    @abstractmethod
+    def restore(self) -> None:
+        """Go back to the remembered settings, and verify them."""
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    """Also the name of its pytest fixture."""
+    models: Mapping[str, Model]
+    nodes: range
+    factory_node: int
+    supply: SupplyRating
+    requirements: Mapping[str, Requirement]
+    keeper: Callable[[Connection], Keeper]
+    suite: str
+    """The package that holds its cases."""
+    simulator: str
+    """`module:class`. Named and not imported, so that no case can reach it."""
+    defects: str
+    """The module that holds its seeded defects."""
+    analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
+    digital_outputs: frozenset[str] = frozenset()

@@ -1,0 +1,33 @@
+"""Exceptions, sorted by who is at fault. The class decides a case's outcome."""
+
+
+class HilError(Exception):
+    """The root of every exception that the framework raises on purpose."""
+
+
+class InputError(HilError):
+    """An argument or a file is wrong. Nothing was run."""
+
+
+class RigError(HilError):
+    """A port or an instrument broke. It says nothing about the unit."""
+
+
+class NotTested(HilError):
+    """This rig cannot decide the case. The message says what to add or to pin."""
+
+
+class UnitError(HilError, AssertionError):
+    """The unit is wrong. It is an AssertionError, so other reporters show a failure too."""
+
+
+class NoReply(UnitError):
+    """The unit stayed silent."""
+
+
+class BadReply(UnitError):
+    """The unit sent bytes that its protocol does not allow."""
+
+
+class AmbiguousReply(NotTested):
+    """The bytes on the bus have more than one legal meaning."""

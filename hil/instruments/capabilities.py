@@ -1,0 +1,95 @@
+"""What an instrument can do. A back end implements one or more of these.
+
+A back end raises RigError when it fails. How well it measures stands in its spec.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Axis = Literal["x", "y", "z"]
+Face = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
+Quantity = Literal["V", "mA"]
+AXES: tuple[Axis, ...] = ("x", "y", "z")
+FACES: tuple[Face, ...] = ("+x", "-x", "+y", "-y", "+z", "-z")
+
+
+class Instrument:
+    def close(self) -> None:
+        """Release the connection, if there is one."""
+
+
+class Power(Instrument, ABC):
+    @abstractmethod
+    def switch(self, channel: int, powered: bool) -> None: ...
+
+
+class Supply(Power):
+    @abstractmethod
+    def set_volts(self, channel: int, volts: float) -> None: ...
+
+    @abstractmethod
+    def read_milliamps(self, channel: int) -> float: ...
+
+
+class Meter(Instrument, ABC):
+    @abstractmethod
+    def read(self, channel: int, quantity: Quantity) -> float: ...
+
+
+class TimedMeter(Meter):
+    @abstractmethod
+    def start_capture(self, channel: int, quantity: Quantity, interval: float, count: int) -> None:
+        """Start taking `count` readings, and return at once."""
+
+    @abstractmethod
+    def fetch_capture(self) -> NDArray[np.float64]:
+        """Wait for the capture to end."""
+
+
+class DigitalInput(Instrument, ABC):
+    @abstractmethod
+    def start_watching(self, channel: int) -> None: ...
+
+    @abstractmethod
+    def stop_watching(self, channel: int) -> list[tuple[float, bool]]:
+        """The level at the start and after each change, with times on the rig's clock."""
+
+
+class Shaker(Instrument, ABC):
+    @abstractmethod
+    def start_sine(self, axis: Axis, peak_g: float, hertz: float) -> None: ...
+
+    @abstractmethod
+    def burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
+        """Play whole cycles from a zero crossing, and return when they are over."""
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+
+class Positioner(Instrument, ABC):
+    @abstractmethod
+    def turn(self, up: Face) -> None:
+        """Point that axis of the unit upwards, and return when it is at rest."""
+
+
+class Chamber(Instrument, ABC):
+    @abstractmethod
+    def hold(self, celsius: float) -> None:
+        """Return when the unit has reached the temperature."""
+
+    @abstractmethod
+    def release(self) -> None: ...
+
+
+class Operator(Positioner):
+    @abstractmethod
+    def start_looking(self, unit: str, signal: str) -> None:
+        """Ask the operator to keep an eye on an indicator."""
+
+    @abstractmethod
+    def saw_change(self, unit: str, signal: str) -> bool:
+        """Ask whether it lit up or went out since then."""

@@ -1,0 +1,1 @@
+"""Ports that reach units, and the trace of what crossed them."""

@@ -1,0 +1,109 @@
+"""A byte port, and the one that pyserial provides."""
+
+import contextlib
+import errno
+import sys
+from collections.abc import Iterator
+from typing import Protocol
+
+import serial
+
+from hil.errors import NotTested, RigError
+from hil.retry import Retrier
+
+_PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+if sys.platform != "win32":
+    import termios
+
+    # An unplugged adapter can raise this, and it is no OSError.
+    _PORT_ERRORS = (OSError, termios.error)
+
+_OPEN_SECONDS = 0.5
+_WRITE_SECONDS = 5.0
+_BUSY = "it is in use by another program"
+_MISSING = "there is no such port; is the adapter plugged in?"
+_CAUSES: dict[int | None, str] = {
+    errno.ENOENT: _MISSING,
+    errno.ENXIO: _MISSING,
+    errno.EBUSY: _BUSY,
+    errno.EAGAIN: _BUSY,
+    errno.EACCES: "permission denied; on Linux, join the group that owns the port (often dialout)",
+}
+
+
+class Port(Protocol):
+    poll_interval: float
+    """The longest time-out that `read` honours."""
+
+    def read(self, timeout: float) -> bytes:
+        """Whatever has arrived, as soon as anything has."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def set_baudrate(self, baudrate: int) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def has_baudrate(url: str) -> bool:
+    """A raw TCP port accepts any baud rate and ignores it."""
+    return not url.lower().startswith("socket://")
+
+
+class PyserialPort:
+    # Setting pyserial's time-out reconfigures the port, so it stays fixed and short.
+    poll_interval = 0.01
+
+    def __init__(self, url: str, baudrate: int, retrier: Retrier) -> None:
+        self._url = url
+        self._serial = retrier.call(
+            lambda: self._open(baudrate), retry_on=RigError, seconds=_OPEN_SECONDS, pause=0.1
+        )
+        # Only some Linux drivers have this; the others keep their 16 ms batches.
+        with contextlib.suppress(AttributeError, NotImplementedError, ValueError, *_PORT_ERRORS):
+            self._serial.set_low_latency_mode(True)
+
+    def _open(self, baudrate: int) -> serial.Serial:
+        rejects_write_timeout = self._url.lower().startswith("rfc2217://")
+        try:
+            return serial.serial_for_url(
+                self._url,
+                baudrate=baudrate,
+                timeout=self.poll_interval,
+                write_timeout=None if rejects_write_timeout else _WRITE_SECONDS,
+                exclusive=True,
+            )
+        # pyserial's URL handlers raise TypeError and KeyError for a malformed URL.
+        except (ValueError, TypeError, KeyError, *_PORT_ERRORS) as error:
+            cause = _CAUSES.get(getattr(error, "errno", None), str(error))
+            raise RigError(f"cannot open serial port {self._url}: {cause}") from error
+
+    @contextlib.contextmanager
+    def _blaming_the_port(self) -> Iterator[None]:
+        try:
+            yield
+        except _PORT_ERRORS as error:
+            raise RigError(f"serial port {self._url} stopped working: {error}") from error
+
+    def read(self, timeout: float) -> bytes:
+        with self._blaming_the_port():
+            data = self._serial.read(1) if timeout > 0 else b""
+            # socket:// only ever reports one waiting byte.
+            while len(data) < 4096 and (waiting := self._serial.in_waiting):
+                data += self._serial.read(waiting)
+            return data
+
+    def write(self, data: bytes) -> None:
+        with self._blaming_the_port():
+            self._serial.write(data)
+
+    def set_baudrate(self, baudrate: int) -> None:
+        with self._blaming_the_port():
+            try:
+                self._serial.baudrate = baudrate
+            except ValueError as error:
+                raise NotTested(f"use an adapter that can make {baudrate} baud") from error
+
+    def close(self) -> None:
+        with contextlib.suppress(*_PORT_ERRORS):
+            self._serial.close()

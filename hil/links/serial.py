@@ -1,0 +1,100 @@
+"""A traced serial link, on the rig's clock."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Self
+
+from hil.clock import Clock, WallClock
+from hil.links.port import Port, PyserialPort
+from hil.links.trace import Trace
+from hil.retry import Retrier
+
+USB_LATENCY = 0.016
+
+
+@dataclass
+class Recording:
+    """Bytes with their times of arrival."""
+
+    data: bytes = b""
+    arrivals: list[tuple[float, int]] = field(default_factory=list)
+    """The time of each delivery, and the count of bytes so far."""
+    host_stall: float = 0.0
+    """The longest time that the host did not look at the port. Buffers may have overflowed."""
+
+
+class SerialLink:
+    def __init__(
+        self, name: str, port: Port, baudrate: int, latency: float, clock: Clock, trace: Trace
+    ) -> None:
+        self.name = name
+        self.baudrate = baudrate
+        self.latency = latency
+        self.clock = clock
+        self.trace = trace
+        self._port = port
+        self._last_poll = 0.0
+        self._longest_stall = 0.0
+
+    @classmethod
+    def open(cls, url: str, baudrate: int) -> Self:
+        """Open a port name or any pyserial URL, for use without a rig file."""
+        clock = WallClock()
+        port = PyserialPort(url, baudrate, Retrier(clock))
+        return cls(url, port, baudrate, USB_LATENCY, clock, Trace(clock))
+
+    def write(self, data: bytes, note: str = "") -> None:
+        self.trace.sent(self.name, data, note)
+        self._port.write(data)
+
+    def read(self, timeout: float) -> bytes:
+        """The next bytes, or none after `timeout`. Time lost in a stall of the host is free."""
+        while True:
+            step = min(timeout, self._port.poll_interval)
+            data = self._port.read(step)
+            now = self.clock.now()
+            self._longest_stall = max(self._longest_stall, now - self._last_poll - step)
+            self._last_poll = now
+            timeout -= step
+            if data:
+                self.trace.received(self.name, data)
+            if data or timeout <= 0:
+                return data
+
+    def record(self, seconds: float, *, until_quiet: float | None = None) -> Recording:
+        """Everything that arrives in `seconds`, or before a pause of `until_quiet`."""
+        self._last_poll, self._longest_stall = self.clock.now(), 0.0
+        deadline = self._last_poll + seconds
+        data, arrivals = bytearray(), []
+        while True:
+            remaining = max(deadline - self.clock.now(), 0.0)
+            chunk = self.read(remaining if until_quiet is None else min(remaining, until_quiet))
+            if chunk:
+                data += chunk
+                arrivals.append((self._last_poll, len(data)))
+            if not chunk or not remaining:
+                return Recording(bytes(data), arrivals, self._longest_stall)
+
+    @contextlib.contextmanager
+    def at_baudrate(self, baudrate: int) -> Iterator[None]:
+        usual = self.baudrate
+        try:
+            self._set_baudrate(baudrate)
+            yield
+        finally:
+            self._set_baudrate(usual)
+
+    def _set_baudrate(self, baudrate: int) -> None:
+        self.trace.event(f"{self.name} at {baudrate} baud")
+        self._port.set_baudrate(baudrate)
+        self.baudrate = baudrate
+
+    def close(self) -> None:
+        self._port.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,1 @@
+"""The run record as files for people and for CI servers."""

@@ -1,0 +1,191 @@
+"""The one record of a run. Every report is made from it, and `run.json` is its stored form."""
+
+from collections import Counter
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, computed_field
+
+from hil.text import number
+
+
+class Outcome(StrEnum):
+    FAILED = "failed"
+    ERROR = "error"
+    NOT_TESTED = "not_tested"
+    WAIVED = "waived"
+    PASSED = "passed"
+
+    @property
+    def label(self) -> str:
+        return self.replace("_", " ")
+
+    def is_worse_than(self, other: "Outcome") -> bool:
+        order = list(Outcome)
+        return order.index(self) < order.index(other)
+
+
+class Verdict(StrEnum):
+    PASS = "PASS"
+    FAIL = "FAIL"
+    ERROR = "ERROR"
+    INCOMPLETE = "INCOMPLETE"
+
+    @property
+    def exit_code(self) -> int:
+        return {"PASS": 0, "FAIL": 1, "ERROR": 3, "INCOMPLETE": 4}[self]
+
+
+class Requirement(BaseModel, frozen=True):
+    id: str
+    section: str
+    statement: str
+    basis: Literal["stated", "assumed", "untestable"] = "stated"
+    reason: str = ""
+    """Why it is untestable."""
+
+
+class Measurement(BaseModel):
+    name: str
+    value: float | str
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    expected: str | None = None
+    uncertainty: float = 0.0
+    result: Literal["passed", "failed", "undecided", "recorded"] = "recorded"
+
+    def value_text(self) -> str:
+        if isinstance(self.value, str):
+            return self.value
+        spread = f" ± {number(self.uncertainty, 2)}" if self.uncertainty else ""
+        return f"{number(self.value)} {self.unit}".rstrip() + spread
+
+    def limits_text(self) -> str:
+        low, high = (None if limit is None else number(limit) for limit in (self.low, self.high))
+        if low is None and high is None:
+            return self.expected or ""
+        if low is None or high is None:
+            limits = f"at most {high}" if low is None else f"at least {low}"
+        else:
+            limits = low if low == high else f"{low} to {high}"
+        return f"{limits} {self.unit}".rstrip()
+
+
+class Series(BaseModel):
+    label: str
+    x: list[float]
+    y: list[float]
+
+
+class Plot(BaseModel):
+    title: str
+    x_label: str
+    y_label: str
+    style: Literal["line", "steps", "points"]
+    series: list[Series]
+    levels: dict[str, float] = {}
+    """Labelled horizontal lines, such as limits."""
+
+
+class CaseRecord(BaseModel):
+    id: str
+    dut: str | None
+    outcome: Outcome
+    requirements: list[str] = []
+    reason: str = ""
+    phase: Literal["setup", "call", "teardown"] = "call"
+    """Where the outcome was decided."""
+    traceback: str = ""
+    started: float = 0.0
+    bench_seconds: float = 0.0
+    measurements: list[Measurement] = []
+    plots: list[Plot] = []
+    trace_file: str | None = None
+    trace: list[str] = Field(default=[], exclude=True)
+    """The lines of `trace_file`."""
+
+    @property
+    def name(self) -> str:
+        return self.id.partition("::")[2] or self.id
+
+    @property
+    def file(self) -> str:
+        return self.id.partition("::")[0]
+
+
+class UnitRecord(BaseModel):
+    name: str
+    model: str
+    link: str
+    node: int
+    tested: bool
+    """False for a neighbour that only shared a link or a relay with a tested unit."""
+    identity: dict[str, str] = {}
+    profile: dict[str, Any] = {}
+    pinned: list[str] = []
+    as_found: dict[str, Any] = {}
+    restored: bool | None = None
+    """None if the unit was never reached."""
+    flash_writes: int = 0
+    retries: int = 0
+
+
+class RigRecord(BaseModel):
+    name: str
+    file: str
+    sha256: str
+    links: dict[str, str]
+    instruments: dict[str, str]
+    retries: int = 0
+
+
+def verdict_of(cases: list[CaseRecord], broken: bool = False) -> Verdict:
+    outcomes = {case.outcome for case in cases}
+    if Outcome.FAILED in outcomes:
+        return Verdict.FAIL
+    if broken or Outcome.ERROR in outcomes:
+        return Verdict.ERROR
+    if not outcomes or Outcome.NOT_TESTED in outcomes:
+        return Verdict.INCOMPLETE
+    return Verdict.PASS
+
+
+def count_outcomes(cases: list[CaseRecord]) -> str:
+    counts = Counter(case.outcome for case in cases)
+    parts = [f"{counts[outcome]} {outcome.label}" for outcome in Outcome if counts[outcome]]
+    return ", ".join(parts) or "no cases"
+
+
+class RunRecord(BaseModel):
+    format: Literal[1] = 1
+    simulated: bool
+    seed: int | None
+    defects: list[str]
+    plan: str
+    pytest_arguments: list[str]
+    started: datetime
+    bench_seconds: float
+    software: dict[str, str]
+    rig: RigRecord
+    units: list[UnitRecord]
+    errors: list[str]
+    """What broke the run outside any case."""
+    requirements: dict[str, Requirement]
+    cases: list[CaseRecord]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.cases, broken=bool(self.errors))
+
+    def cases_of(self, unit: str | None) -> list[CaseRecord]:
+        return [case for case in self.cases if case.dut == unit]
+
+    def requirements_of(self, case: CaseRecord) -> list[Requirement]:
+        """A user's own case may name a requirement that no table holds."""
+        return [
+            self.requirements.get(name) or Requirement(id=name, section="", statement="")
+            for name in case.requirements
+        ]

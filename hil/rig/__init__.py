@@ -1,0 +1,1 @@
+"""From a rig file, through its validated description, to open links and instruments."""

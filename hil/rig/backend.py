@@ -1,0 +1,30 @@
+"""Where a rig gets its clock, ports and instruments: hardware here, or `hil.sim.twin`."""
+
+from typing import Protocol
+
+from hil.clock import Clock, WallClock
+from hil.instruments.capabilities import Instrument
+from hil.links.port import Port, PyserialPort
+from hil.retry import Retrier
+from hil.rig.spec import RigSpec
+
+
+class Backend(Protocol):
+    @property
+    def clock(self) -> Clock: ...
+
+    def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port: ...
+
+    def open_instrument(self, name: str, retrier: Retrier) -> Instrument: ...
+
+
+class Hardware:
+    def __init__(self, spec: RigSpec) -> None:
+        self._spec = spec
+        self.clock = WallClock()
+
+    def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port:
+        return PyserialPort(self._spec.links[link].port, baudrate, retrier)
+
+    def open_instrument(self, name: str, retrier: Retrier) -> Instrument:
+        return self._spec.instruments[name].open(self.clock, retrier)

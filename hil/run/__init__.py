@@ -1,0 +1,1 @@
+"""Runs of many cases: selection, recording and qualification."""

@@ -1,0 +1,1 @@
+"""Virtual time, wires, instruments and the physical world of a simulated rig."""

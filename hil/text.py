@@ -1,0 +1,35 @@
+"""Making text from users and devices safe to show, and numbers short enough to read."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+# Control characters drive terminals; they, surrogates and non-characters are illegal in XML.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], text)
+
+
+def slug(text: str, longest: int = 80) -> str:
+    """A file name that is legal everywhere. It is not unique."""
+    return re.sub(r"[^A-Za-z0-9_]+", "-", text)[:longest].strip("-") or "unnamed"
+
+
+def hex_bytes(data: bytes, longest: int | None = None) -> str:
+    if longest is not None and len(data) > longest:
+        return f"{hex_bytes(data[:longest])} ... ({len(data)} bytes)"
+    return data.hex(" ").upper()
+
+
+def number(value: float, digits: int = 5) -> str:
+    return f"{value:.0f}" if abs(value) >= 10**digits else f"{value + 0.0:.{digits}g}"
+
+
+def choices(wrong: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or all of them."""
+    names = sorted(known)
+    if nearest := difflib.get_close_matches(wrong.lower(), names, n=1, cutoff=0.7):
+        return f"did you mean '{nearest[0]}'?"
+    return f"choose from {', '.join(names)}" if names else "none is defined"

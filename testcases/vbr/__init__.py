@@ -1,0 +1,1 @@
+"""Cases for the Datasensing VBR1 and VBR2."""
