@@ -1,0 +1,47 @@
+"""What the VBR datasheet leaves open, with the reading that is assumed until a rig pins one."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from hil.devices.family import Profile
+from hil.devices.vbr.stream import Layout
+from hil.schema import ANY_CASE, Positive
+
+NodeChange = Literal["at_once", "after_save", "after_restart"]
+Rate = Annotated[float, Field(ge=10, le=10_000)]
+Milliseconds = Annotated[float, Field(gt=0, le=600_000)]
+
+
+class VbrProfile(Profile):
+    counts_per_g: Annotated[tuple[Positive, ...], Field(min_length=4, max_length=4)] = (
+        16384,
+        8192,
+        4096,
+        2048,
+    )
+    readings_include_gravity: bool = True
+    comparator_ignores_gravity: bool = True
+    stream_layout: Annotated[Layout, ANY_CASE] = "header_per_sample"
+    sample_rate_hz: Rate = 400
+    burst_rate_hz: Rate = 400
+    duration_step_ms: Annotated[float, Field(ge=0.1, le=100)] = 2.5
+    output_5_min_ma: Annotated[float, Field(ge=0, le=4)] = 0
+    node_change: Annotated[NodeChange, ANY_CASE] = "at_once"
+    strict_syntax: bool = True
+
+    reply_timeout_ms: Milliseconds = 1000
+    save_timeout_ms: Milliseconds = 3000
+    boot_timeout_ms: Milliseconds = 5000
+    settle_ms: Milliseconds = 100
+    temperature_tolerance_c: Positive = 5
+
+
+class Vbr1Profile(VbrProfile):
+    stated: ClassVar[frozenset[str]] = frozenset({"sample_rate_hz", "duration_step_ms"})
+
+
+class Vbr2Profile(VbrProfile):
+    sample_rate_hz: Rate = 1250
+    burst_rate_hz: Rate = 1250
+    duration_step_ms: Annotated[float, Field(ge=0.1, le=100)] = 0.8

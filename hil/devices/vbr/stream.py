@@ -1,0 +1,92 @@
+"""Decodes the samples of a burst or of continuous mode, whose layout the datasheet omits."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.devices.vbr.protocol import ACK
+
+Layout = Literal["header_per_sample", "single_header"]
+_HEADER_SHARE = 0.9
+
+
+def encode_samples(samples: NDArray[np.int64], layout: Layout, *, first: bool) -> bytes:
+    words = samples.astype(">i2").view(np.uint8).reshape(-1, 6)
+    if layout == "single_header":
+        return bytes([ACK] * first) + words.tobytes()
+    return np.hstack([np.full((len(words), 1), ACK, np.uint8), words]).tobytes()
+
+
+def detect_layout(data: bytes) -> Layout:
+    """Looks only at the start, so that bytes lost later show as a fault of the stream."""
+    headers = data[:140:7]
+    is_framed = len(headers) > 1 and headers.count(ACK) >= _HEADER_SHARE * len(headers)
+    return "header_per_sample" if is_framed else "single_header"
+
+
+@dataclass(frozen=True)
+class Stream:
+    data: bytes
+    """From the first ACK byte on."""
+    layout: Layout
+    arrivals: list[tuple[float, int]]
+    """The time of each delivery, and the count of bytes so far."""
+    host_stall: float
+
+    @property
+    def sample_size(self) -> int:
+        return 7 if self.layout == "header_per_sample" else 6
+
+    @property
+    def _body(self) -> bytes:
+        return self.data if self.layout == "header_per_sample" else self.data[1:]
+
+    def _rows(self) -> NDArray[np.uint8]:
+        count = len(self._body) // self.sample_size
+        flat = np.frombuffer(self._body, np.uint8, count * self.sample_size)
+        return flat.reshape(count, self.sample_size)
+
+    @property
+    def samples(self) -> NDArray[np.int64]:
+        """A row of X, Y and Z counts for each whole sample."""
+        return np.ascontiguousarray(self._rows()[:, -6:]).view(">i2").astype(np.int64)
+
+    @property
+    def leftover_bytes(self) -> int:
+        return len(self._body) % self.sample_size
+
+    @property
+    def missing_headers(self) -> int:
+        if self.layout == "single_header":
+            return int(self.data[:1] != bytes([ACK]))
+        return int(np.count_nonzero(self._rows()[:, 0] != ACK))
+
+    def progress(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The time of each delivery, and the count of samples so far."""
+        times, sizes = np.array(self.arrivals, dtype=float).reshape(-1, 2).T
+        return times, sizes / self.sample_size
+
+    def rate(self) -> tuple[float, float]:
+        """Samples per second, and its uncertainty.
+
+        A delivery can be late but never early, so the line goes through the promptest delivery
+        of the first quarter and that of the last. The delay that is usual sets the uncertainty.
+        """
+        times, counts = self.progress()
+        if len(times) < 8 or times[-1] <= times[0]:
+            return 0.0, float("inf")
+        quarter = len(times) // 4
+        period = (times[-1] - times[0]) / (counts[-1] - counts[0])
+        for _ in range(3):
+            delays = times - counts * period
+            first = int(np.argmin(delays[:quarter]))
+            last = len(times) - quarter + int(np.argmin(delays[-quarter:]))
+            span = times[last] - times[first]
+            if span <= 0:
+                return 0.0, float("inf")
+            period = span / (counts[last] - counts[first])
+        delays = times - counts * period
+        usual_delay = max(float(np.median(delays) - delays.min()), period)
+        return float(1 / period), float(usual_delay / span / period)
