@@ -1,0 +1,117 @@
+"""The run as Allure result files, for `allure generate`."""
+
+import re
+from hashlib import sha256
+from html import escape
+from pathlib import Path
+from uuid import uuid4
+
+from allure_commons import model2
+from allure_commons.logger import AllureFileLogger
+
+from hil.reporting.facts import RIG_SUITE, cases_for_ci, measurement_text, run_facts
+from hil.reporting.svg import plot_svg
+from hil.reporting.traces import trace_text
+from hil.results.record import CaseRecord, Outcome, RunRecord
+from hil.text import printable
+
+ENVIRONMENT = "environment.properties"
+SIGNATURE = re.compile(rb"\Agenerator=sensor-hil\n")
+
+_CASE_STATUS = {
+    Outcome.PASSED: "passed",
+    Outcome.WAIVED: "passed",
+    Outcome.FAILED: "failed",
+    Outcome.ERROR: "broken",
+    Outcome.NOT_TESTED: "skipped",
+}
+_STEP_STATUS = {
+    "passed": "passed",
+    "recorded": "passed",
+    "failed": "failed",
+    "undecided": "skipped",
+}
+
+
+def write_allure(record: RunRecord, folder: Path) -> None:
+    logger = AllureFileLogger(folder, clean=True)
+    # It goes first, since it marks the folder as ours even if the rest is never written.
+    (folder / ENVIRONMENT).write_bytes(_environment(record).encode("ascii"))
+    start = round(record.started.timestamp() * 1000)
+    for case in cases_for_ci(record):
+        result = _result(record, case)
+        # End to end, so that Allure's durations are bench time.
+        result.start, result.stop = start, start + round(case.bench_seconds * 1000)
+        start = result.stop
+        if case.trace:
+            result.attachments.append(_attach(logger, "Bus trace", trace_text(case), "txt"))
+        for plot in case.plots:
+            result.attachments.append(_attach(logger, plot.title, plot_svg(plot), "svg"))
+        logger.report_result(result)
+
+
+def _result(record: RunRecord, case: CaseRecord) -> model2.TestResult:
+    unit = printable(case.dut or RIG_SUITE)
+    identity = sha256(f"{unit}\n{printable(case.id)}".encode()).hexdigest()[:32]
+    labels = [("parentSuite", unit), ("suite", case.file), ("epic", unit), ("thread", unit)]
+    labels += [("host", record.rig.name), ("framework", "sensor-hil")]
+    labels += [(kind, name) for name in case.requirements for kind in ("feature", "tag")]
+    if record.simulated:
+        labels.append(("tag", "simulated"))
+    reason = case.reason
+    if case.outcome in (Outcome.WAIVED, Outcome.NOT_TESTED):
+        labels.append(("tag", case.outcome.label))
+        reason = f"{case.outcome.label}: {reason}"
+    return model2.TestResult(
+        uuid=str(uuid4()),
+        historyId=identity,
+        testCaseId=identity,
+        name=printable(case.name),
+        fullName=printable(case.id),
+        status=_CASE_STATUS[case.outcome],
+        stage="finished",
+        statusDetails=model2.StatusDetails(
+            message=printable(reason), trace=printable(case.traceback)
+        ),
+        descriptionHtml=_description(record, case),
+        labels=[model2.Label(name, printable(value)) for name, value in labels],
+        steps=[
+            model2.TestStepResult(
+                name=printable(f"{item.name}: {measurement_text(item)}"),
+                status=_STEP_STATUS[item.result],
+                stage="finished",
+            )
+            for item in case.measurements
+        ],
+    )
+
+
+def _description(record: RunRecord, case: CaseRecord) -> str:
+    """HTML, because Allure reads a plain description as Markdown and lets its tags through."""
+    paragraphs = []
+    for requirement in record.requirements_of(case):
+        section = f" ({requirement.section})" if requirement.section else ""
+        text = escape(f"{section} {requirement.statement}")
+        paragraphs.append(f"<p><b>{escape(requirement.id)}</b>{text}</p>")
+    return printable("".join(paragraphs))
+
+
+def _attach(logger: AllureFileLogger, name: str, body: str, extension: str) -> model2.Attachment:
+    source = model2.ATTACHMENT_PATTERN.format(prefix=uuid4(), ext=extension)
+    logger.report_attached_data(body, source)
+    media_type = {"txt": "text/plain", "svg": "image/svg+xml"}[extension]
+    return model2.Attachment(name=printable(name), source=source, type=media_type)
+
+
+def _environment(record: RunRecord) -> str:
+    facts = {"generator": "sensor-hil"} | run_facts(record)
+    return "".join(f"{_property(name)}={_property(value)}\n" for name, value in facts.items())
+
+
+def _property(text: str) -> str:
+    """Escaped as a Java properties file needs: all but plain characters as UTF-16 code units."""
+
+    def code_units(match: re.Match[str]) -> str:
+        return "\\u" + match.group().encode("utf-16-be").hex(" ", 2).replace(" ", "\\u")
+
+    return re.sub(r"[^A-Za-z0-9_.,/()+-]", code_units, printable(text))

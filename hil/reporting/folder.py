@@ -1,0 +1,130 @@
+"""The run folder: making room for a run, writing it and reading it back."""
+
+import os
+import re
+import shutil
+import tempfile
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from hil.errors import InputError, RigError
+from hil.reporting import allure_results, html_report, junit, run_json, traces
+from hil.results.record import RunRecord
+
+REPORT, JUNIT, ALLURE, RECORD = "report.html", "junit.xml", "allure-results", "run.json"
+
+_SIGNATURES = {REPORT: html_report.SIGNATURE, JUNIT: junit.SIGNATURE, RECORD: run_json.SIGNATURE}
+_OUR_NAMES = (REPORT, JUNIT, RECORD, ALLURE, traces.TRACES)
+_FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def prepare_folder(out: Path | None) -> Path:
+    """An existing, writable folder that holds no earlier run. Other files in it are kept."""
+    try:
+        if out is None:
+            return _new_folder(Path("reports"))
+        _make_room(out)
+    except OSError as error:
+        raise _unwritable(out or Path("reports"), error) from error
+    return out
+
+
+def write_run(record: RunRecord, folder: Path) -> Path:
+    """Fills a folder from `prepare_folder`, sets each `trace_file`, and returns the HTML report."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        traces.write_traces(record.cases, folder)
+        _write_whole(folder / RECORD, run_json.run_json(record))
+        _write_whole(folder / JUNIT, junit.junit_xml(record))
+        allure_results.write_allure(record, folder / ALLURE)
+        _write_whole(folder / REPORT, html_report.report_html(record))
+    except OSError as error:
+        raise _unwritable(folder, error) from error
+    return folder / REPORT
+
+
+def read_run(folder: Path) -> RunRecord:
+    try:
+        if not folder.is_dir():
+            cause = "it is a file" if folder.exists() else "it does not exist"
+            raise InputError(f"{folder} is not a run folder: {cause}")
+        if not (folder / RECORD).exists():
+            raise InputError(f"{folder} is not a run folder: it has no {RECORD}")
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}") from error
+    record = run_json.load_run_json(folder / RECORD)
+    traces.read_traces(record.cases, folder)
+    return record
+
+
+def _new_folder(parent: Path) -> Path:
+    parent.mkdir(exist_ok=True)
+    stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    folder, attempts = parent / stamp, count(2)
+    while True:
+        try:
+            folder.mkdir()  # of two runs that start together, only one succeeds
+        except FileExistsError:
+            folder = parent / f"{stamp}_{next(attempts)}"
+        else:
+            return folder
+
+
+def _make_room(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError) as error:
+        obstacle = next(path for path in (out, *out.parents) if os.path.lexists(path))
+        raise InputError(f"cannot write the run to {out}: {obstacle} is not a folder") from error
+    earlier = [out / name for name in _OUR_NAMES if os.path.lexists(out / name)]
+    if foreign := [path.name for path in earlier if not _is_ours(path)]:
+        raise InputError(
+            f"cannot write the run to {out}: it would replace {', '.join(foreign)}, "
+            "which sensor-hil did not write; choose another folder"
+        )
+    # Better to learn it now than after an hour on the bench.
+    tempfile.TemporaryFile(dir=out).close()
+    for path in earlier:
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
+def _is_ours(path: Path) -> bool:
+    """Judges each item by itself, so that a run killed while writing is still recognised."""
+    if path.is_symlink():
+        return False
+    if path.name in _SIGNATURES:
+        return _is_signed(path, _SIGNATURES[path.name])
+    if not path.is_dir():
+        return False
+    names = {child.name for child in path.iterdir()} - _FILE_BROWSER_LITTER
+    if path.name == ALLURE:
+        return not names or _is_signed(path / allure_results.ENVIRONMENT, allure_results.SIGNATURE)
+    return all(traces.FILE_NAME.fullmatch(name) for name in names)
+
+
+def _is_signed(path: Path, signature: re.Pattern[bytes]) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return signature.search(file.read(4096)) is not None
+
+
+def _write_whole(path: Path, text: str) -> None:
+    """A reader finds all of the file or none of it, even after a power cut."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with partial.open("w", encoding="utf-8", newline="\n") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _unwritable(folder: Path, error: OSError) -> RigError:
+    return RigError(f"cannot write the run to {folder}: {error}")

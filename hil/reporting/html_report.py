@@ -1,0 +1,118 @@
+"""The run as a self-contained pytest-html page, filled from the record with no pytest running."""
+
+import json
+import re
+from collections import Counter
+from html import escape
+from importlib.metadata import version
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader
+
+from hil.reporting.case_html import CASE_CSS, case_html
+from hil.reporting.rendering import duration, render, shorten, stylesheet
+from hil.reporting.summary import appendix_html, summary_html
+from hil.results.record import CaseRecord, Outcome, RunRecord
+from hil.text import printable
+
+_MARK = "/* written by sensor-hil */"
+SIGNATURE = re.compile(re.escape(_MARK.encode()))
+
+# pytest-html's script knows only its own categories, and needs a filter box for each of them.
+_CATEGORIES = {
+    Outcome.FAILED: "failed",
+    Outcome.ERROR: "error",
+    Outcome.NOT_TESTED: "skipped",
+    Outcome.WAIVED: "xfailed",
+    Outcome.PASSED: "passed",
+}
+_UNUSED_CATEGORIES = ("xpassed", "rerun")
+# Each heading sorts by that key of a row.
+_COLUMNS = {
+    "Outcome": "rank",
+    "Unit": "unit",
+    "Case": "testId",
+    "Requirements": "requirements",
+    "Bench time": "seconds",
+}
+
+
+def report_html(record: RunRecord) -> str:
+    simulated = " (simulated)" if record.simulated else ""
+    title = f"{record.verdict}{simulated}: {shorten(printable(record.rig.name), 80)}"
+    counts = Counter(case.outcome for case in record.cases)
+    filters = {
+        category: {"label": outcome.label, "value": counts[outcome]}
+        for outcome, category in _CATEGORIES.items()
+    }
+    filters |= {category: {"label": "", "value": 0} for category in _UNUSED_CATEGORIES}
+    base_css = (files("pytest_html") / "resources" / "style.css").read_text(encoding="utf-8")
+    pytest_html = Environment(loader=PackageLoader("pytest_html", "resources"), autoescape=True)
+    return pytest_html.get_template("index.jinja2").render(
+        title=title,
+        date=f"{record.started:%Y-%m-%d}",
+        time=f"{record.started:%H:%M:%S}",
+        version=version("pytest-html"),
+        styles="\n".join((_MARK, base_css, stylesheet("report.css"), CASE_CSS)),
+        run_count="Cases",
+        running_state="finished",
+        self_contained=True,
+        outcomes=filters,
+        test_data=_test_data(record, title),
+        table_head=[
+            f'<th class="sortable" data-column-type="{key}">{heading}</th>'
+            for heading, key in _COLUMNS.items()
+        ],
+        additional_summary={
+            "prefix": [summary_html(record)],
+            "summary": [render("page_fixes.jinja2")],
+            "postfix": [appendix_html(record)],
+        },
+    )
+
+
+def _test_data(record: RunRecord, title: str) -> str:
+    tests: dict[str, list[dict[str, object]]] = {}
+    for position, case in enumerate(record.cases, start=1):
+        tests.setdefault(printable(case.id), []).append(_row(record, case, position))
+    data = {
+        "environment": {name: escape(text) for name, text in _environment(record).items()},
+        "tests": tests,
+        "renderCollapsed": ["passed", "skipped", "xfailed"],
+        "initialSort": "rank",
+        "title": title,
+    }
+    return json.dumps(data, separators=(",", ":"))
+
+
+def _row(record: RunRecord, case: CaseRecord, position: int) -> dict[str, object]:
+    name, unit = printable(case.id), printable(case.dut or "")
+    requirements = printable(", ".join(case.requirements))
+    bench_time = duration(case.bench_seconds)
+    details = case_html(case, record.requirements_of(case))
+    return {
+        "testId": name,
+        "result": _CATEGORIES[case.outcome],
+        "duration": bench_time,
+        "rank": list(Outcome).index(case.outcome),
+        "unit": unit,
+        "requirements": requirements,
+        "seconds": case.bench_seconds,
+        # The script opens a row only for a click on a cell itself, so cells hold no elements.
+        "resultsTableRow": [
+            f"<td class=col-result id=case-{position}>{case.outcome.label}</td>",
+            *(f"<td>{escape(text)}</td>" for text in (unit, name, requirements, bench_time)),
+        ],
+        "extras": [{"format_type": "html", "content": details}],
+        "log": "",
+    }
+
+
+def _environment(record: RunRecord) -> dict[str, str]:
+    rig = record.rig
+    rows = {"Rig file": rig.file, "Rig file SHA-256": rig.sha256}
+    rows |= {f"Link {name}": text for name, text in rig.links.items()}
+    rows |= {f"Instrument {name}": text for name, text in rig.instruments.items()}
+    rows |= {"Rig retries": str(rig.retries), "pytest arguments": " ".join(record.pytest_arguments)}
+    rows |= record.software
+    return {printable(name): printable(text) for name, text in rows.items() if text}

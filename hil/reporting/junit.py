@@ -1,0 +1,71 @@
+"""The run as JUnit XML, with one test suite to a unit."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from hil.reporting.facts import RIG_SUITE, cases_for_ci, measurement_text, run_facts
+from hil.results.record import CaseRecord, Outcome, RunRecord
+from hil.text import printable
+
+SIGNATURE = re.compile(rb'<testsuites name="sensor-hil"')
+
+_TAGS = {Outcome.FAILED: "failure", Outcome.ERROR: "error", Outcome.NOT_TESTED: "skipped"}
+
+
+def junit_xml(record: RunRecord) -> str:
+    cases = cases_for_ci(record)
+    suites: dict[str, list[CaseRecord]] = defaultdict(list)
+    for case in cases:
+        suites[case.dut or RIG_SUITE].append(case)
+
+    root = Element("testsuites", {"name": "sensor-hil", **_totals(cases)})
+    started = record.started.isoformat(timespec="seconds")
+    for name, members in suites.items():
+        attributes = {"name": name, **_totals(members), "timestamp": started}
+        suite = SubElement(root, "testsuite", attributes)
+        _add_properties(suite, run_facts(record).items())
+        suite.extend([_testcase(case) for case in members])
+    indent(root)
+    # ElementTree escapes markup, but lets through characters that XML forbids.
+    body = printable(tostring(root, encoding="unicode"))
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'
+
+
+def _totals(cases: list[CaseRecord]) -> dict[str, str]:
+    counts = Counter(case.outcome for case in cases)
+    return {
+        "tests": str(len(cases)),
+        "failures": str(counts[Outcome.FAILED]),
+        "errors": str(counts[Outcome.ERROR]),
+        "skipped": str(counts[Outcome.NOT_TESTED]),
+        "time": f"{sum(case.bench_seconds for case in cases):.3f}",
+    }
+
+
+def _testcase(case: CaseRecord) -> Element:
+    module = case.file.removesuffix(".py").replace("/", ".")
+    element = Element("testcase", classname=module, name=case.name)
+    element.set("time", f"{case.bench_seconds:.3f}")
+    properties = [("outcome", str(case.outcome))]
+    properties += [("requirement", name) for name in case.requirements]
+    properties += [
+        (f"measurement.{item.name}", f"{measurement_text(item)} ({item.result})")
+        for item in case.measurements
+    ]
+    if case.trace_file:
+        properties.append(("trace", case.trace_file))
+    _add_properties(element, properties)
+    if tag := _TAGS.get(case.outcome):
+        details = SubElement(element, tag, message=case.reason)
+        details.text = "\n\n".join(filter(None, (case.reason, case.traceback)))
+    elif case.reason:
+        SubElement(element, "system-out").text = f"{case.outcome.label}: {case.reason}"
+    return element
+
+
+def _add_properties(parent: Element, properties: Iterable[tuple[str, str]]) -> None:
+    holder = SubElement(parent, "properties")
+    for name, value in properties:
+        SubElement(holder, "property", name=name, value=value)

@@ -1,0 +1,50 @@
+"""The Jinja environment of our templates, in which every value is text unless it is Markup."""
+
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from hil.text import number, printable
+
+
+def shorten(text: str, longest: int) -> str:
+    """Cuts the middle, since a trace line ends with its meaning and a traceback with its cause."""
+    if len(text) <= longest:
+        return text
+    return f"{text[: longest // 2]} [...] {text[-(longest // 2) :]}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.0f} ms"
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds, 0), 60)
+    if minutes < 60:
+        return f"{minutes:.0f} min {rest:02.0f} s"
+    return f"{minutes // 60:.0f} h {minutes % 60:02.0f} min"
+
+
+def _as_text(value: object) -> str:
+    return value if isinstance(value, Markup) else printable(str(value))
+
+
+TEMPLATES = Environment(
+    loader=PackageLoader("hil.reporting"),
+    autoescape=True,
+    finalize=_as_text,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+TEMPLATES.filters.update(shorten=shorten, duration=duration, number=number)
+
+
+def render(template: str, **values: object) -> str:
+    return TEMPLATES.get_template(template).render(values)
+
+
+def stylesheet(name: str) -> str:
+    return (files("hil.reporting.templates") / name).read_text(encoding="utf-8")

@@ -1,0 +1,66 @@
+"""The run record to and from `run.json`."""
+
+import json
+import math
+import re
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import to_jsonable_python
+
+from hil.errors import InputError
+from hil.results.record import RunRecord
+from hil.text import printable
+
+FORMAT = 1
+SIGNATURE = re.compile(rb'\A\{\s*"format":\s*\d+,\s*"verdict":')
+
+
+def run_json(record: RunRecord) -> str:
+    """Strict JSON with one case to a line, which suits grep and diff and is quick to write."""
+    head = {"format": record.format, "verdict": record.verdict}
+    head |= record.model_dump(exclude={"cases"})
+    opening = json.dumps(_plain(head), indent=2, ensure_ascii=False).removesuffix("\n}")
+    cases = (json.dumps(_plain(case.model_dump()), ensure_ascii=False) for case in record.cases)
+    lines = ",".join(f"\n    {case}" for case in cases)
+    return f'{opening},\n  "cases": [{lines}\n  ]\n}}\n'
+
+
+def _plain(value: object) -> object:
+    """Pydantic's own JSON stops at a lone surrogate, and writes NaN as a null it cannot read."""
+    match value:
+        case str():
+            return printable(value)
+        case float():
+            return value if math.isfinite(value) else json.dumps(value)
+        case int() | None:
+            return value
+        case dict():
+            return {printable(str(key)): _plain(item) for key, item in value.items()}
+        case list() | tuple() | set() | frozenset():
+            return [_plain(item) for item in value]
+        case _:
+            return _plain(to_jsonable_python(value, bytes_mode="hex", fallback=str))
+
+
+def load_run_json(path: Path) -> RunRecord:
+    try:
+        stored = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: it is not JSON ({error})") from error
+    version = stored.get("format") if isinstance(stored, dict) else None
+    if type(version) is not int or version < FORMAT:
+        raise InputError(f"{path} is not a sensor-hil run record: it has no format number")
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this version reads format {FORMAT}; "
+            "upgrade sensor-hil"
+        )
+    try:
+        return RunRecord.model_validate(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = printable(".".join(map(str, first["loc"])))
+        raise InputError(f"{path} is damaged: {field}: {first['msg']}") from error
