@@ -29,6 +29,26 @@ class Profile(Section):
         return key in self.model_fields_set or key in self.stated
 
 
+def requirement_table(
+    stated: Mapping[str, Mapping[str, str]],
+    assumed: Mapping[str, Mapping[str, str]],
+    untestable: Mapping[str, Mapping[str, tuple[str, str]]],
+) -> dict[str, Requirement]:
+    """Each argument holds statements by section and id. An untestable one comes with its reason."""
+    rows = [
+        {"id": name, "section": section, "basis": basis, "statement": statement}
+        for basis, sections in (("stated", stated), ("assumed", assumed))
+        for section, statements in sections.items()
+        for name, statement in statements.items()
+    ]
+    rows += [
+        {"id": name, "section": section, "basis": "untestable", "statement": text, "reason": reason}
+        for section, entries in untestable.items()
+        for name, (text, reason) in entries.items()
+    ]
+    return {row["id"]: Requirement.model_validate(row) for row in rows}
+
+
 @dataclass(frozen=True)
 class Model:
     title: str
@@ -58,7 +78,8 @@ class Connection:
 
     link: SerialLink
     node: int
-    other_nodes: frozenset[int]
+    other_nodes: Callable[[], frozenset[int]]
+    """The addresses of the neighbours that may be powered."""
     profile: Profile
     retrier: Retrier
     guard: Guard
@@ -127,6 +148,6 @@ class Family:
     simulator: str
     """`module:class`. Named and not imported, so that no case can reach it."""
     defects: str
-    """The module that holds its seeded defects."""
+    """The module or package that holds its seeded defects."""
     analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
     digital_outputs: frozenset[str] = frozenset()

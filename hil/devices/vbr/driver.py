@@ -1,6 +1,5 @@
 """A typed method for every command of the VBR1 and VBR2."""
 
-import contextlib
 import struct
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -105,13 +104,16 @@ class Vbr:
         candidates = [node for node in dict.fromkeys(nodes) if node not in taken]
 
         def look() -> int:
+            garbled = ""
             for node in candidates:
-                with contextlib.suppress(BadReply):
+                try:
                     # An ACK has no address. The second tells it from a late one to another node.
                     if self.answers(node) and (len(candidates) == 1 or self._answers_again(node)):
                         return node
-            where = ", ".join(map(str, candidates)) if len(candidates) < 9 else "any number"
-            raise NoReply(f"no answer to ECHO at node {where}")
+                except BadReply as error:
+                    garbled = f" ({error})"
+            where = " or ".join(map(str, candidates)) if len(candidates) < 9 else "any number"
+            raise NoReply(f"no answer to ECHO at node {where}{garbled}")
 
         self.node = self._retrier.call(look, retry_on=NoReply, seconds=seconds)
         return self.node

@@ -1,7 +1,7 @@
 """What the requests sent so far may have done to a sensor, whether or not it acknowledged them."""
 
 from hil.devices.family import Guard
-from hil.devices.vbr.protocol import NODES, Command, Request, Settings
+from hil.devices.vbr.protocol import EXTENDED, Command, Request, Settings
 
 _READS = frozenset(command for command in Command if command.name.startswith(("GET", "ECHO")))
 
@@ -24,8 +24,9 @@ class History:
             self.streaming = True
         elif command in _READS:
             return
-        if command == Command.SET_NODE and request.value in NODES:
-            self._before_move(request.value)
+        if command == Command.SET_NODE and request.value is not None:
+            # A faulty sensor may take a number out of range, less its high bits.
+            self._before_move(request.value % EXTENDED)
         if command == Command.FACTORY_RESET:
             self._before_move(Settings().node)
         if command in (Command.SAVE, Command.FACTORY_RESET):

@@ -1,0 +1,22 @@
+"""The VBR family, as the framework sees it."""
+
+from hil.devices.family import Family, SupplyRating
+from hil.devices.vbr.keeper import VbrKeeper
+from hil.devices.vbr.models import MODELS
+from hil.devices.vbr.protocol import NODES, Settings
+from hil.devices.vbr.requirements import REQUIREMENTS
+
+VBR = Family(
+    name="vbr",
+    models=MODELS,
+    nodes=NODES,
+    factory_node=Settings().node,
+    supply=SupplyRating(lowest=19.2, nominal=24.0, highest=28.8),
+    requirements=REQUIREMENTS,
+    keeper=VbrKeeper,
+    suite="hil.testcases.vbr",
+    simulator="hil.devices.vbr.simulator:VbrFirmware",
+    defects="hil.devices.vbr.defects",
+    analogue_outputs={"voltage_output": "V", "current_output": "mA"},
+    digital_outputs=frozenset({"green_led", "yellow_led", "blue_led", "red_led"}),
+)

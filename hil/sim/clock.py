@@ -1,0 +1,46 @@
+"""Virtual time: waiting runs the events that fall due, and takes no wall time."""
+
+import heapq
+import itertools
+from collections.abc import Callable
+
+
+class VirtualClock:
+    def __init__(self) -> None:
+        self._now = 0.0
+        self._events: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+
+    def now(self) -> float:
+        return self._now
+
+    def call_at(self, time: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._events, (max(time, self._now), next(self._order), action))
+
+    def sleep(self, seconds: float, until: Callable[[], object] = bool) -> None:
+        """Let `seconds` pass, or stop at the first event after which `until` holds."""
+        deadline = self._now + max(seconds, 0.0)
+        while not until():
+            if not self._events or self._events[0][0] > deadline:
+                self._now = deadline
+                return
+            self._now, _, action = heapq.heappop(self._events)
+            action()
+
+
+class Timers:
+    """Events that can be called off together."""
+
+    def __init__(self, clock: VirtualClock) -> None:
+        self._clock = clock
+        self._generation = 0
+
+    def at(self, time: float, action: Callable[[], None]) -> None:
+        generation = self._generation
+        self._clock.call_at(time, lambda: action() if generation == self._generation else None)
+
+    def after(self, seconds: float, action: Callable[[], None]) -> None:
+        self.at(self._clock.now() + seconds, action)
+
+    def cancel(self) -> None:
+        self._generation += 1

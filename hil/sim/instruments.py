@@ -1,0 +1,169 @@
+"""Simulated instruments. Each errs by up to half the accuracy that its spec states."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from hil.instruments import capabilities, specs
+from hil.instruments.capabilities import Axis, Face, Quantity
+from hil.sim.clock import VirtualClock
+from hil.sim.firmware import Firmware
+from hil.sim.pin import Level, Pin, sample
+from hil.sim.world import Conditions, Floats, Sine
+
+S = TypeVar("S", bound=specs.InstrumentSpec)
+
+_SWITCH_SECONDS = 0.05
+_READING_SECONDS = 0.02
+_TURN_SECONDS = 1.0
+_CHAMBER_SECONDS = 10.0
+
+
+@dataclass
+class Hookup:
+    """What the rig file connects to one instrument."""
+
+    units: list[tuple[int, Firmware]] = field(default_factory=list)
+    pins: dict[tuple[int, str], Pin] = field(default_factory=dict)
+    """By channel and quantity. A digital signal has no quantity."""
+
+
+class Simulated(Generic[S]):
+    def __init__(
+        self, spec: S, hookup: Hookup, clock: VirtualClock, random: np.random.Generator
+    ) -> None:
+        self._spec = spec
+        self._hookup = hookup
+        self._clock = clock
+        self._random = random
+        self._volts: dict[int, float] = {}
+        self._recordings: dict[object, tuple[Pin, list[tuple[float, Level]]]] = {}
+
+    def _error(self, accuracy: float) -> float:
+        return self._random.uniform(-accuracy / 2, accuracy / 2)
+
+    def _units(self, channel: int = 1) -> list[Firmware]:
+        return [unit for wired, unit in self._hookup.units if wired == channel]
+
+    def _change(self, **changes: Any) -> None:
+        for unit in self._units():
+            unit.world.change(**changes)
+
+    def _start_recording(self, key: object, pin: Pin) -> None:
+        self._recordings[key] = pin, pin.start_recording()
+
+    def _stop_recording(self, key: object) -> list[tuple[float, Level]]:
+        pin, recording = self._recordings.pop(key)
+        pin.stop_recording(recording)
+        return recording
+
+
+class Relay(Simulated[specs.PowerSpec], capabilities.Power):
+    def switch(self, channel: int, powered: bool) -> None:
+        for unit in self._units(channel):
+            unit.world.change(volts=unit.unit.family.supply.nominal * powered)
+        self._clock.sleep(_SWITCH_SECONDS)
+
+
+class Supply(Simulated[specs.SupplySpec], capabilities.Supply):
+    def switch(self, channel: int, powered: bool) -> None:
+        for unit in self._units(channel):
+            unit.world.change(volts=self._volts.get(channel, 0.0) * powered)
+        self._clock.sleep(_SWITCH_SECONDS)
+
+    def set_volts(self, channel: int, volts: float) -> None:
+        self._volts[channel] = volts + self._error(self._spec.accuracy_volts)
+        self.switch(channel, any(unit.world.conditions.volts for unit in self._units(channel)))
+
+    def read_milliamps(self, channel: int) -> float:
+        self._clock.sleep(_READING_SECONDS)
+        drawn = sum(unit.supply_milliamps() for unit in self._units(channel))
+        return drawn + self._error(self._spec.accuracy_ma)
+
+
+class Meter(Simulated[specs.MeterSpec], capabilities.TimedMeter):
+    def read(self, channel: int, quantity: Quantity) -> float:
+        self._clock.sleep(_READING_SECONDS)
+        value = self._hookup.pins[channel, quantity].read()
+        return value + self._error(self._spec.accuracy(quantity))
+
+    def start_capture(self, channel: int, quantity: Quantity, interval: float, count: int) -> None:
+        self._start_recording("capture", self._hookup.pins[channel, quantity])
+        self._times = self._clock.now() + interval * np.arange(count, dtype=np.float64)
+        self._accuracy = self._spec.accuracy(quantity)
+
+    def fetch_capture(self) -> Floats:
+        self._clock.sleep(float(self._times[-1]) - self._clock.now())
+        errors = self._random.uniform(-0.5, 0.5, len(self._times)) * self._accuracy
+        return sample(self._stop_recording("capture"), self._times) + errors
+
+
+class Inputs(Simulated[specs.InputSpec], capabilities.DigitalInput):
+    def start_watching(self, channel: int) -> None:
+        self._start_recording(channel, self._hookup.pins[channel, ""])
+
+    def stop_watching(self, channel: int) -> list[tuple[float, bool]]:
+        """Polls, and so misses what comes and goes between two looks."""
+        step = self._spec.resolution_ms / 1000
+        self._clock.sleep(step)
+        recording = self._stop_recording(channel)
+        times = np.arange(recording[0][0], self._clock.now(), step, dtype=np.float64)
+        levels = sample(recording, times) > 0.5
+        levels[0] = bool(recording[0][1])
+        changes = [0, *(np.flatnonzero(levels[1:] != levels[:-1]) + 1)]
+        return [(float(times[index]), bool(levels[index])) for index in changes]
+
+
+class Shaker(Simulated[specs.ShakerSpec], capabilities.Shaker):
+    def start_sine(self, axis: Axis, peak_g: float, hertz: float) -> None:
+        self._play(axis, peak_g, hertz, np.inf)
+
+    def burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
+        self._play(axis, peak_g, hertz, cycles / hertz)
+        self._clock.sleep(cycles / hertz)
+        self.stop()
+
+    def stop(self) -> None:
+        self._change(sine=None)
+
+    def _play(self, axis: Axis, peak_g: float, hertz: float, seconds: float) -> None:
+        now, actual_g = self._clock.now(), peak_g * (1 + self._error(self._spec.accuracy))
+        self._change(sine=Sine(axis, actual_g, hertz, now, now + seconds))
+
+
+class Positioner(Simulated[specs.PositionerSpec], capabilities.Positioner):
+    def turn(self, up: Face) -> None:
+        self._clock.sleep(_TURN_SECONDS)
+        self._change(up=up)
+
+
+class Operator(Positioner, capabilities.Operator):
+    def start_looking(self, unit: str, signal: str) -> None:
+        [firmware] = {other for other in self._units() if other.unit.name == unit}
+        self._start_recording((unit, signal), firmware.pins[signal])
+
+    def saw_change(self, unit: str, signal: str) -> bool:
+        return len(self._stop_recording((unit, signal))) > 1
+
+
+class Chamber(Simulated[specs.ChamberSpec], capabilities.Chamber):
+    def hold(self, celsius: float) -> None:
+        self._clock.sleep(_CHAMBER_SECONDS)
+        self._change(celsius=celsius + self._error(self._spec.accuracy_c))
+
+    def release(self) -> None:
+        self._change(celsius=Conditions().celsius)
+
+
+TWINS: Mapping[type[specs.InstrumentSpec], type[Simulated[Any]]] = {
+    specs.PowerSpec: Relay,
+    specs.SupplySpec: Supply,
+    specs.MeterSpec: Meter,
+    specs.InputSpec: Inputs,
+    specs.ShakerSpec: Shaker,
+    specs.PositionerSpec: Positioner,
+    specs.OperatorSpec: Operator,
+    specs.ChamberSpec: Chamber,
+}

@@ -1,0 +1,97 @@
+"""A simulated RS-485 bus, with the host's adapter on it as a `Port`."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hil.rig.spec import SerialLinkSpec
+from hil.sim.clock import VirtualClock
+
+_BITS_PER_BYTE = 10
+
+
+class Transceiver(Protocol):
+    baudrate: int
+
+    def hear(self, data: bytes, baudrate: int) -> None: ...
+
+
+@dataclass(eq=False)
+class _Transmission:
+    sender: Transceiver
+    data: bytes
+    baudrate: int
+    start: float
+    end: float
+
+
+class SerialWire:
+    """Units that send at once garble each other. The host's frames always get through."""
+
+    poll_interval = math.inf
+
+    def __init__(
+        self, spec: SerialLinkSpec, clock: VirtualClock, random: np.random.Generator
+    ) -> None:
+        self.baudrate = 0
+        self._echo = spec.echo
+        self._latency = spec.latency_ms / 1000
+        self._clock = clock
+        self._random = random
+        self._listeners: list[Transceiver] = [self]
+        self._under_way: list[_Transmission] = []
+        self._delivered = bytearray()
+
+    def attach(self, unit: Transceiver) -> None:
+        self._listeners.append(unit)
+
+    def transmit(self, sender: Transceiver, data: bytes) -> None:
+        own_ends = (other.end for other in self._under_way if other.sender is sender)
+        start = max(own_ends, default=self._clock.now())
+        end = start + len(data) * _BITS_PER_BYTE / sender.baudrate
+        sent = _Transmission(sender, data, sender.baudrate, start, end)
+        for other in self._under_way:
+            between_units = self not in (sender, other.sender) and other.sender is not sender
+            if between_units and other.start < end and start < other.end:
+                sent.data, other.data = self.garble(sent.data), self.garble(other.data)
+        self._under_way.append(sent)
+        self._clock.call_at(end, lambda: self._finish(sent))
+
+    def cut_off(self, sender: Transceiver) -> None:
+        self._under_way = [other for other in self._under_way if other.sender is not sender]
+
+    def garble(self, data: bytes) -> bytes:
+        return self._random.bytes(len(data))
+
+    def _finish(self, sent: _Transmission) -> None:
+        if sent in self._under_way:
+            self._under_way.remove(sent)
+            for listener in self._listeners:
+                if listener is not sent.sender or (listener is self and self._echo):
+                    listener.hear(sent.data, sent.baudrate)
+
+    # The adapter
+
+    def hear(self, data: bytes, baudrate: int) -> None:
+        heard = data if baudrate == self.baudrate else self.garble(data)
+        now = self._clock.now()
+        next_batch = math.ceil(now / self._latency) * self._latency if self._latency else now
+        self._clock.call_at(next_batch, lambda: self._delivered.extend(heard))
+
+    def read(self, timeout: float) -> bytes:
+        self._clock.sleep(timeout, until=self._delivered.__len__)
+        self._clock.sleep(0.0)  # The rest of the batch is due at the same instant.
+        data = bytes(self._delivered)
+        self._delivered.clear()
+        return data
+
+    def write(self, data: bytes) -> None:
+        self.transmit(self, data)
+
+    def set_baudrate(self, baudrate: int) -> None:
+        self.baudrate = baudrate
+
+    def close(self) -> None:
+        self._delivered.clear()

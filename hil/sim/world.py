@@ -1,0 +1,69 @@
+"""What one simulated unit feels: gravity, vibration, noise, temperature and its supply."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.instruments.capabilities import AXES, Axis, Face
+
+Floats = NDArray[np.float64]
+
+NOISE_G = 0.004
+# A prime, so that the repeat lines up with no burst and no average.
+NOISE_PERIOD = 4099
+
+
+@dataclass(frozen=True)
+class Sine:
+    axis: Axis
+    peak_g: float
+    hertz: float
+    start: float
+    end: float = math.inf
+
+
+@dataclass(frozen=True)
+class Conditions:
+    volts: float = 0.0
+    celsius: float = 23.0
+    up: Face = "+z"
+    sine: Sine | None = None
+
+    @property
+    def gravity(self) -> Floats:
+        """What an accelerometer at rest reads, in g: +1 on the axis that points up."""
+        vector = np.zeros(3)
+        vector["xyz".index(self.up[1])] = 1.0 if self.up[0] == "+" else -1.0
+        return vector
+
+    def vibration(self, times: Floats) -> Floats:
+        """A row of X, Y and Z in g for each time."""
+        rows = np.zeros((len(times), 3))
+        if (sine := self.sine) is not None:
+            wave = sine.peak_g * np.sin(2 * np.pi * sine.hertz * (times - sine.start))
+            rows[:, AXES.index(sine.axis)] = wave * ((times >= sine.start) & (times < sine.end))
+        return rows
+
+
+class World:
+    def __init__(self, random: np.random.Generator) -> None:
+        self.random = random
+        self.conditions = Conditions()
+        self.before_change: list[Callable[[], None]] = []
+        self.after_change: list[Callable[[], None]] = []
+        self._noise = NOISE_G * random.standard_normal((NOISE_PERIOD, 3)).clip(-3.5, 3.5)
+
+    def change(self, **changes: Any) -> None:
+        for listener in self.before_change:
+            listener()
+        self.conditions = replace(self.conditions, **changes)
+        for listener in self.after_change:
+            listener()
+
+    def noise(self, samples: NDArray[np.int64]) -> Floats:
+        """The same for the same sample number, however often and in whatever blocks it is read."""
+        return self._noise[samples % NOISE_PERIOD]
