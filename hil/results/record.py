@@ -102,6 +102,8 @@ class CaseRecord(BaseModel):
     bench_seconds: float = 0.0
     measurements: list[Measurement] = []
     plots: list[Plot] = []
+    decided_at_line: int | None = None
+    """How many lines the trace had when the outcome was decided."""
     trace_file: str | None = None
     trace: list[str] = Field(default=[], exclude=True)
     """The lines of `trace_file`."""

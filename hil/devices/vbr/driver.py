@@ -269,7 +269,9 @@ class Vbr:
 
     # Below the commands
 
-    def send_raw(self, data: bytes, note: str = "raw bytes", *, expect_reply: bool = False) -> bytes:
+    def send_raw(
+        self, data: bytes, note: str = "raw bytes", *, expect_reply: bool = False
+    ) -> bytes:
         """Send any bytes, and return all that comes back until the bus is quiet.
 
         Without `expect_reply`, the wait is only as long as this sensor's replies usually take.
@@ -305,7 +307,9 @@ class Vbr:
         return self._exchange.ask(Request(self.node, command), length, explain)
 
     def _ask_counts(self, command: Command) -> Counts:
-        return _counts(self._ask(command, 6, lambda data: "x {}, y {}, z {}".format(*_counts(data))))
+        return _counts(
+            self._ask(command, 6, lambda data: "x {}, y {}, z {}".format(*_counts(data)))
+        )
 
     def _order(self, request: Request, timeout: float | None = None) -> None:
         self.history.note(request)

@@ -85,7 +85,9 @@ class VbrKeeper(Keeper):
 
     def as_found(self) -> dict[str, Any]:
         found = {"working": self._working, "saved": self._saved}
-        return {where: {name: int(values[name]) for name in values} for where, values in found.items()}
+        return {
+            where: {name: int(values[name]) for name in values} for where, values in found.items()
+        }
 
     def check_quiet(self) -> None:
         if not self.driver.history.streaming:
@@ -170,7 +172,9 @@ class VbrKeeper(Keeper):
     def _write(self, wanted: Values) -> None:
         """Write what differs, but the node. A command that fails is for its own case to report."""
         found = self._read()
-        changes = {name: wanted[name] for name in READABLE_SETTINGS if found.get(name) != wanted[name]}
+        changes = {
+            name: wanted[name] for name in READABLE_SETTINGS if found.get(name) != wanted[name]
+        }
         steps = list(changes.items())
         if self.driver.history.alarms_may_be_on and changes.keys() - {"interrupt"}:
             changes["interrupt"] = wanted["interrupt"]

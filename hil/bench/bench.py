@@ -1,0 +1,209 @@
+"""The rig as one case sees it. A method raises NotTested if the rig lacks what it takes."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from hil.bench.fleet import Fleet
+from hil.bench.needs import lacking
+from hil.bench.readings import Capture, Reading, Watch
+from hil.errors import NotTested
+from hil.instruments import capabilities, specs
+from hil.instruments.capabilities import Axis, Face
+from hil.rig.spec import UnitSpec, Wiring
+
+
+class Bench:
+    def __init__(self, fleet: Fleet, unit: UnitSpec, undo: contextlib.ExitStack) -> None:
+        self.unit = unit
+        self._fleet = fleet
+        self._rig = fleet.rig
+        self._care = fleet.care_of(unit)
+        self._undo = undo
+
+    @property
+    def driver(self) -> Any:
+        return self._care.keeper.driver
+
+    def now(self) -> float:
+        """Seconds on the rig's clock."""
+        return self._rig.clock.now()
+
+    def wait(self, seconds: float) -> None:
+        self._rig.clock.sleep(seconds)
+
+    def has(self, need: str) -> bool:
+        return lacking(self._rig.spec, self.unit, need) is None
+
+    def require(self, *needs: str) -> None:
+        missing = [lacking(self._rig.spec, self.unit, need) for need in needs]
+        if any(missing):
+            raise NotTested("; ".join(dict.fromkeys(filter(None, missing))))
+
+    # Power
+
+    def power_off(self) -> None:
+        self.require("power")
+        self._care.power_off()
+
+    def power_on(self) -> None:
+        """Returns when the unit answers."""
+        self.require("power")
+        self._care.power_on()
+
+    def power_cycle(self) -> None:
+        self.power_off()
+        self.power_on()
+
+    def set_supply(self, volts: float) -> Reading:
+        """Within the unit's rating, until the case ends."""
+        self.require("supply")
+        board = self._fleet.switchboard
+        self._undo.callback(board.set_volts, self.unit, self.unit.family.supply.nominal)
+        accuracy = board.supply_spec(self.unit).accuracy_volts
+        return Reading(board.set_volts(self.unit, volts), accuracy)
+
+    def supply_current(self) -> Reading:
+        """In mA."""
+        self.require("supply")
+        board = self._fleet.switchboard
+        return Reading(board.read_milliamps(self.unit), board.supply_spec(self.unit).accuracy_ma)
+
+    # The other units on the link
+
+    def isolate(self) -> None:
+        self.require("alone")
+        self._fleet.isolate(self.unit)
+
+    def neighbour(self) -> Any:
+        """The driver of another unit of this family on the link, ready for use."""
+        self.require("neighbour")
+        others = self._rig.spec.neighbours(self.unit)
+        others = [other for other in others if other.family is self.unit.family]
+        # A companion is known to be good, which another unit under test is not.
+        care = self._fleet.care_of(max(others, key=lambda other: other.is_companion))
+        care.ready_as_neighbour()
+        self._fleet.borrowed.append(care)
+        return care.keeper.driver
+
+    # Outputs
+
+    def read(self, signal: str) -> Reading:
+        """An analogue output, in V or mA."""
+        self.require(f"meter:{signal}")
+        wiring, quantity = self.unit.entry.meters[signal], self.unit.family.analogue_outputs[signal]
+        meter = self._rig.instrument(wiring.instrument, capabilities.Meter)
+        value = meter.read(wiring.channel, quantity)
+        self._event(f"{signal} reads {value:.4f} {quantity}")
+        return Reading(value, self._spec(wiring).accuracy(quantity))
+
+    @contextlib.contextmanager
+    def capture(self, signal: str, seconds: float) -> Iterator[Capture]:
+        """Record an analogue output for `seconds` from the start of the block."""
+        self.require(f"capture:{signal}")
+        wiring, quantity = self.unit.entry.meters[signal], self.unit.family.analogue_outputs[signal]
+        spec: specs.MeterSpec = self._spec(wiring)
+        capture = Capture((spec.capture_interval_ms or 0.0) / 1000, spec.accuracy(quantity))
+        meter = self._rig.instrument(wiring.instrument, capabilities.TimedMeter)
+        self._event(f"capture {signal} for {seconds:g} s")
+        count = max(math.ceil(seconds / capture.interval), 1)
+        meter.start_capture(wiring.channel, quantity, capture.interval, count)
+        try:
+            yield capture
+        finally:
+            capture.values = meter.fetch_capture()
+
+    @contextlib.contextmanager
+    def watch(self, signal: str) -> Iterator[Watch]:
+        """Follow a digital output through the block: on its input, or else by the operator."""
+        self.require(f"indicator:{signal}")
+        watch, entry = Watch(), self.unit.entry
+        if wiring := entry.inputs.get(signal):
+            inputs = self._rig.instrument(wiring.instrument, capabilities.DigitalInput)
+            watch.resolution = self._spec(wiring).resolution_ms / 1000
+            inputs.start_watching(wiring.channel)
+            try:
+                yield watch
+            finally:
+                watch.edges = [time for time, _ in inputs.stop_watching(wiring.channel)[1:]]
+            watch.changed = bool(watch.edges)
+        elif entry.operator:
+            operator = self._rig.instrument(entry.operator.instrument, capabilities.Operator)
+            operator.start_looking(self.unit.name, signal)
+            yield watch
+            watch.changed = operator.saw_change(self.unit.name, signal)
+
+    # Stimulus
+
+    @property
+    def shaker_axes(self) -> tuple[Axis, ...]:
+        self.require("shaker")
+        return tuple(self._spec(self.unit.entry.shaker).axes)
+
+    @contextlib.contextmanager
+    def shake(self, axis: Axis, peak_g: float, hertz: float) -> Iterator[Reading]:
+        """A sine through the block. Yields its peak in g."""
+        shaker, level = self._shaker(axis, peak_g, hertz)
+        self._event(f"shake {axis} with {peak_g:.3g} g at {hertz:.4g} Hz")
+        try:
+            shaker.start_sine(axis, peak_g, hertz)
+            yield level
+        finally:
+            shaker.stop()
+            self._event("shaker stopped")
+
+    def shock(self, axis: Axis, peak_g: float, hertz: float, cycles: int = 1) -> Reading:
+        """Whole cycles of a sine. Returns its peak in g when they are over."""
+        shaker, level = self._shaker(axis, peak_g, hertz)
+        self._event(f"shock {axis} with {cycles} cycle(s) of {peak_g:.3g} g at {hertz:.4g} Hz")
+        try:
+            shaker.burst(axis, peak_g, hertz, cycles)
+        finally:
+            shaker.stop()
+        return level
+
+    def turn(self, up: Face) -> Reading:
+        """Point an axis of the unit upwards. Returns its angle from the vertical, in degrees."""
+        self.require("orientation")
+        wiring = self.unit.entry.orientation or self.unit.entry.operator
+        assert wiring is not None
+        if self._fleet.faces.pop(wiring.instrument, None) != up:
+            self._event(f"turn {up} up")
+            self._rig.instrument(wiring.instrument, capabilities.Positioner).turn(up)
+        self._fleet.faces[wiring.instrument] = up
+        return Reading(0.0, self._spec(wiring).accuracy_degrees)
+
+    def hold_temperature(self, celsius: float) -> Reading:
+        """Until the case ends."""
+        self.require("temperature")
+        wiring = self.unit.entry.temperature
+        assert wiring is not None
+        spec: specs.ChamberSpec = self._spec(wiring)
+        if not spec.min_c <= celsius <= spec.max_c:
+            raise NotTested(f"needs a chamber that reaches {celsius:g} °C")
+        chamber = self._rig.instrument(wiring.instrument, capabilities.Chamber)
+        self._undo.callback(chamber.release)
+        self._event(f"hold {celsius:g} °C")
+        chamber.hold(celsius)
+        return Reading(celsius, spec.accuracy_c)
+
+    def _shaker(
+        self, axis: Axis, peak_g: float, hertz: float
+    ) -> tuple[capabilities.Shaker, Reading]:
+        self.require(f"shaker:{axis}")
+        wiring = self.unit.entry.shaker
+        assert wiring is not None
+        spec: specs.ShakerSpec = self._spec(wiring)
+        if peak_g > spec.max_g or not spec.min_hz <= hertz <= spec.max_hz:
+            raise NotTested(f"needs a shaker that makes {peak_g:.3g} g at {hertz:.3g} Hz")
+        shaker = self._rig.instrument(wiring.instrument, capabilities.Shaker)
+        return shaker, Reading(peak_g, peak_g * spec.accuracy)
+
+    def _spec(self, wiring: Wiring | None) -> Any:
+        """The loader has checked that it is of the kind that the wiring needs."""
+        assert wiring is not None
+        return self._rig.spec.instruments[wiring.instrument]
+
+    def _event(self, text: str) -> None:
+        self._rig.trace.event(f"{self.unit.name}: {text}")

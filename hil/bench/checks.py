@@ -1,0 +1,194 @@
+"""Measurements against limits. Each one goes into the record, whatever its result."""
+
+import contextlib
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from enum import Enum
+from typing import Literal
+
+from hil.devices.family import Profile
+from hil.errors import NotTested, UnitError
+from hil.results.record import Measurement, Plot, Series
+from hil.text import hex_bytes, number
+
+# Limits that are computed, such as 0.1 + 0.2, must not fail a value that lies on them.
+_ROUNDING = 1e-9
+
+
+class Checks:
+    """A wrong value fails the case at once.
+
+    A value that cannot be judged lets the case go on, since a later check may still fail it.
+    """
+
+    def __init__(self, profile: Profile) -> None:
+        self.measurements: list[Measurement] = []
+        self.plots: list[Plot] = []
+        self._profile = profile
+        self._doubts: list[str] = []
+
+    def measure(
+        self,
+        name: str,
+        value: float,
+        unit: str = "",
+        *,
+        low: float | None = None,
+        high: float | None = None,
+        uncertainty: float = 0.0,
+    ) -> None:
+        """Fails outside the limits widened by `uncertainty`, which must be under half of them."""
+        __tracebackhide__ = True
+        limits = [limit for limit in (low, high) if limit is not None]
+        if not limits or limits != sorted(limits) or not uncertainty >= 0:
+            raise ValueError(f"{name}: give limits with low <= high, and no negative uncertainty")
+        if any(math.isnan(figure) for figure in (value, *limits)):
+            raise ValueError(f"{name}: the value or a limit is not a number")
+        entry = Measurement(
+            name=name, value=float(value), unit=unit, low=low, high=high, uncertainty=uncertainty
+        )
+        self.measurements.append(entry)
+        slack = uncertainty + _ROUNDING * max(map(abs, limits))
+        room = limits[1] - limits[0] if len(limits) == 2 else abs(limits[0])
+        if (low is not None and value < low - slack) or (high is not None and value > high + slack):
+            self._fail(entry)
+        elif uncertainty > room / 2 and not self._is_clear_of_one_limit(entry):
+            entry.result = "undecided"
+            self.undecided(
+                f"needs a finer instrument: {name} is {entry.value_text()}, "
+                f"which cannot be judged against {entry.limits_text()}"
+            )
+        else:
+            entry.result = "passed"
+
+    @staticmethod
+    def _is_clear_of_one_limit(entry: Measurement) -> bool:
+        value, spread = float(entry.value), entry.uncertainty
+        if entry.high is None and entry.low is not None:
+            return value - spread >= entry.low
+        return entry.low is None and entry.high is not None and value + spread <= entry.high
+
+    def near(
+        self,
+        name: str,
+        value: float,
+        unit: str = "",
+        *,
+        expected: float,
+        tolerance: float,
+        uncertainty: float = 0.0,
+    ) -> None:
+        __tracebackhide__ = True
+        low, high = expected - tolerance, expected + tolerance
+        self.measure(name, value, unit, low=low, high=high, uncertainty=uncertainty)
+
+    def equal(self, name: str, value: object, expected: object) -> None:
+        __tracebackhide__ = True
+        entry = Measurement(name=name, value=_text(value), expected=_text(expected))
+        self.measurements.append(entry)
+        if value != expected:
+            self._fail(entry)
+        entry.result = "passed"
+
+    def record(self, name: str, value: object, unit: str = "") -> None:
+        """Keep a value that has no limits."""
+        is_number = isinstance(value, int | float) and not isinstance(value, bool | Enum)
+        kept = float(value) if is_number else _text(value)  # type: ignore[arg-type]
+        self.measurements.append(Measurement(name=name, value=kept, unit=unit))
+
+    def assumed(self, key: str, seen: object) -> None:
+        """Compare what the unit does with the profile's value for `key`."""
+        __tracebackhide__ = True
+        with self.assuming(key, seen=seen):
+            self.equal(key, seen, getattr(self._profile, key))
+
+    @contextlib.contextmanager
+    def assuming(self, key: str, *, seen: object = None) -> Iterator[None]:
+        """A failure in the block counts only if the rig file pins `key`. Either way it ends there.
+
+        `seen` is the value that would fit the unit.
+        """
+        is_pinned, first = self._profile.is_pinned(key), len(self.measurements)
+        try:
+            yield
+        except AssertionError as failure:
+            if is_pinned:
+                raise
+            for entry in self.measurements[first:]:
+                if entry.result == "failed":
+                    entry.result = "undecided"
+            default = _yaml(getattr(self._profile, key))
+            fitting = f"another `{key}`" if seen is None else f"`{key}: {_yaml(seen)}`"
+            finding = str(failure).partition("\n")[0]
+            self.undecided(
+                f"{finding}. The datasheet leaves this open: in the unit's profile, "
+                f"pin {fitting} to accept it, or `{key}: {default}` to fail it"
+            )
+
+    def undecided(self, reason: str) -> None:
+        """Make the case `not_tested`, unless it fails."""
+        self._doubts.append(reason)
+
+    def plot(
+        self,
+        title: str,
+        x: Iterable[float],
+        series: Mapping[str, Iterable[float]],
+        *,
+        x_label: str,
+        y_label: str,
+        style: Literal["line", "steps", "points"] = "line",
+        levels: Mapping[str, float] | None = None,
+    ) -> None:
+        across = _short(x)
+        curves = [Series(label=label, x=across, y=_short(y)) for label, y in series.items()]
+        if any(len(curve.y) != len(across) for curve in curves):
+            raise ValueError(f"{title}: each series needs as many values as x")
+        self.plots.append(
+            Plot(
+                title=title,
+                x_label=x_label,
+                y_label=y_label,
+                style=style,
+                series=curves,
+                levels=dict(levels or {}),
+            )
+        )
+
+    def conclude(self) -> None:
+        """Called when the case has ended without a failure."""
+        if self._doubts:
+            raise NotTested("\n".join(dict.fromkeys(self._doubts)))
+
+    @staticmethod
+    def _fail(entry: Measurement) -> None:
+        __tracebackhide__ = True
+        entry.result = "failed"
+        raise UnitError(f"{entry.name} is {entry.value_text()}, expected {entry.limits_text()}")
+
+
+def _short(values: Iterable[float]) -> list[float]:
+    return [float(f"{value:.6g}") for value in values]
+
+
+def _text(value: object) -> str:
+    match value:
+        case bytes() | bytearray():
+            return hex_bytes(bytes(value), 32) or "nothing"
+        case bool():
+            return str(value).lower()
+        case Enum():
+            return value.name
+        case float():
+            return number(value)
+        case _:
+            return str(value)
+
+
+def _yaml(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_yaml, value))}]"
+    if isinstance(value, bool):
+        return json.dumps(value)
+    return number(value) if isinstance(value, int | float) else str(value)

@@ -1,0 +1,42 @@
+"""The units of a rig that a run has touched, and the state that they share."""
+
+from collections.abc import Iterator
+
+from hil.bench.care import UnitCare
+from hil.bench.switchboard import Switchboard
+from hil.instruments.capabilities import Face
+from hil.rig.rig import Rig
+from hil.rig.spec import UnitSpec
+
+
+class Fleet:
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.switchboard = Switchboard(rig)
+        self.faces: dict[str, Face] = {}
+        """What points up, by positioner. Turning is slow, so nothing is turned back."""
+        self.borrowed: list[UnitCare] = []
+        """The neighbours that the current case has used."""
+        self._cares: dict[str, UnitCare] = {}
+
+    def care_of(self, unit: UnitSpec) -> UnitCare:
+        if unit.name not in self._cares:
+            self._cares[unit.name] = UnitCare(unit, self.rig, self.switchboard, self.care_of)
+        return self._cares[unit.name]
+
+    def isolate(self, unit: UnitSpec) -> None:
+        """The neighbours stay off until they are needed, which spares them many restarts."""
+        for other in self.rig.spec.neighbours(unit):
+            if not self.switchboard.is_off(other):
+                self.care_of(other).power_off()
+
+    def tidy(self, unit: UnitSpec, *, suspect: bool) -> None:
+        self.rig.trace.event("end of the case")
+        borrowed, self.borrowed = self.borrowed, []
+        self.care_of(unit).tidy(suspect=suspect)
+        for care in borrowed:
+            if not self.switchboard.is_off(care.unit):
+                care.tidy_as_neighbour(suspect=suspect)
+
+    def __iter__(self) -> Iterator[UnitCare]:
+        return (self._cares[name] for name in self.rig.spec.units if name in self._cares)

@@ -1,0 +1,114 @@
+"""What a case can ask of the rig, and what to add to the rig file when it is not there."""
+
+from collections.abc import Callable, Mapping
+
+from hil.instruments.specs import MeterSpec, ShakerSpec, SupplySpec
+from hil.links.port import has_baudrate
+from hil.rig.spec import RigSpec, UnitSpec
+from hil.text import choices
+
+
+def lacking(rig: RigSpec, unit: UnitSpec, need: str) -> str | None:
+    """What to add so that the rig meets `need` for the unit, or None if it does."""
+    kind, _, detail = need.partition(":")
+    if kind not in _NEEDS:
+        raise ValueError(f"unknown need '{need}'; {choices(kind, _NEEDS)}")
+    family = unit.family
+    details = {
+        "meter": [*family.analogue_outputs],
+        "capture": [*family.analogue_outputs],
+        "input": [*family.digital_outputs],
+        "indicator": [*family.digital_outputs],
+        "shaker": ["", "x", "y", "z"],
+    }.get(kind, [""])
+    if detail not in details:
+        forms = (f"{kind}:{known}".rstrip(":") for known in details)
+        raise ValueError(f"unknown need '{need}'; {choices(need, forms)}")
+    return _NEEDS[kind](rig, unit, detail)
+
+
+def _power(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    return None if unit.entry.power else "needs power control: give the unit a `power` relay"
+
+
+def _supply(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    power = unit.entry.power
+    if power is None or not isinstance(rig.instruments[power.instrument], SupplySpec):
+        return "needs a programmable supply as the unit's `power`"
+    if any(other is not unit and unit.shares_power_with(other) for other in rig.units.values()):
+        return "needs a supply channel that feeds this unit alone"
+    return None
+
+
+def _meter(rig: RigSpec, unit: UnitSpec, signal: str) -> str | None:
+    return None if signal in unit.entry.meters else f"needs a meter: add `meters.{signal}`"
+
+
+def _capture(rig: RigSpec, unit: UnitSpec, signal: str) -> str | None:
+    wiring = unit.entry.meters.get(signal)
+    meter = wiring and rig.instruments[wiring.instrument]
+    if isinstance(meter, MeterSpec) and meter.capture_interval_ms:
+        return None
+    return f"needs a meter with timed capture (`capture_interval_ms`) on `meters.{signal}`"
+
+
+def _input(rig: RigSpec, unit: UnitSpec, signal: str) -> str | None:
+    return None if signal in unit.entry.inputs else f"needs a digital input: add `inputs.{signal}`"
+
+
+def _indicator(rig: RigSpec, unit: UnitSpec, signal: str) -> str | None:
+    if signal in unit.entry.inputs or unit.entry.operator:
+        return None
+    return "needs a view of the LEDs: wire them to `inputs`, or add an `operator`"
+
+
+def _shaker(rig: RigSpec, unit: UnitSpec, axis: str) -> str | None:
+    shaker = unit.entry.shaker and rig.instruments[unit.entry.shaker.instrument]
+    if not isinstance(shaker, ShakerSpec):
+        return "needs a `shaker`"
+    return None if axis in ("", *shaker.axes) else f"needs a shaker that moves the {axis} axis"
+
+
+def _orientation(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    if unit.entry.orientation or unit.entry.operator:
+        return None
+    return "needs a way to turn the unit: add `orientation` or an `operator`"
+
+
+def _temperature(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    return None if unit.entry.temperature else "needs a chamber: add `temperature`"
+
+
+def _neighbour(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    if any(other.family is unit.family for other in rig.neighbours(unit)):
+        return None
+    return "needs a second unit on the same link: add one under `duts` or `companions`"
+
+
+def _alone(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    for other in rig.neighbours(unit):
+        if other.entry.power is None or other.shares_power_with(unit):
+            return f"needs the link to itself: give '{other.name}' a `power` relay of its own"
+    return None
+
+
+def _baudrate(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    if has_baudrate(rig.links[unit.entry.link].port):
+        return None
+    return "needs a port that can change its baud rate, which socket:// cannot"
+
+
+_NEEDS: Mapping[str, Callable[[RigSpec, UnitSpec, str], str | None]] = {
+    "power": _power,
+    "supply": _supply,
+    "meter": _meter,
+    "capture": _capture,
+    "input": _input,
+    "indicator": _indicator,
+    "shaker": _shaker,
+    "orientation": _orientation,
+    "temperature": _temperature,
+    "neighbour": _neighbour,
+    "alone": _alone,
+    "baudrate": _baudrate,
+}

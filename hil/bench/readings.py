@@ -1,0 +1,46 @@
+"""What the bench hands to a case. Every figure comes with how far it can be trusted."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Reading(NamedTuple):
+    value: float
+    uncertainty: float
+
+
+@dataclass
+class Capture:
+    """Evenly timed readings of a meter. They are there when the `with` block has ended."""
+
+    interval: float
+    uncertainty: float
+    values: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """In seconds from the first reading."""
+        return self.interval * np.arange(len(self.values), dtype=np.float64)
+
+    def pulses(self, level: float) -> list[float]:
+        """The length in seconds of each whole stretch above `level`, to within one interval."""
+        steps = np.diff((self.values > level).astype(int))
+        rises, falls = np.flatnonzero(steps > 0), np.flatnonzero(steps < 0)
+        falls = falls[falls > rises[0]] if len(rises) else falls
+        return [
+            float(end - start) * self.interval for start, end in zip(rises, falls, strict=False)
+        ]
+
+
+@dataclass
+class Watch:
+    """What a digital signal did. It is there when the `with` block has ended."""
+
+    changed: bool = False
+    edges: list[float] | None = None
+    """The time of each change, or None if an operator watched."""
+    resolution: float = 0.0
+    """A shorter pulse may be missed."""

@@ -1,0 +1,32 @@
+"""The terminal. Text from files and devices is never read as markup or as control codes."""
+
+import io
+import sys
+
+from rich.console import Console
+from rich.text import Text
+
+from hil.text import printable
+
+STYLES = {
+    "PASS": "bold green",
+    "FAIL": "bold red",
+    "ERROR": "bold magenta",
+    "INCOMPLETE": "bold yellow",
+}
+
+
+def terminal() -> Console:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    return Console(file=sys.stdout, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def line(*parts: str | tuple[str, str]) -> Text:
+    """Joins plain parts and (text, style) pairs."""
+    styled = ((part, "") if isinstance(part, str) else part for part in parts)
+    return Text.assemble(*((printable(text), style) for text, style in styled))
+
+
+def complain(text: str) -> None:
+    print(f"error: {printable(text)}", file=sys.stderr)

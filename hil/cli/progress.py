@@ -1,0 +1,82 @@
+"""A run's progress: a bar on a terminal, and a line now and then in a log."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Column
+
+from hil.cli.console import terminal
+from hil.results.record import CaseRecord, Outcome
+from hil.run.session import Listener
+from hil.text import printable
+
+_LOG_LINES = 10
+
+
+class _Bar(Listener):
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._task = progress.add_task("collecting", total=None, failed="")
+        self._failed = 0
+
+    def collected(self, count: int) -> None:
+        self._progress.update(self._task, total=count)
+
+    def started(self, case_id: str) -> None:
+        self._progress.update(self._task, description=printable(case_id.rpartition("::")[2]))
+
+    def finished(self, case: CaseRecord) -> None:
+        self._failed += case.outcome is Outcome.FAILED
+        failed = f"{self._failed} failed" if self._failed else ""
+        self._progress.update(self._task, advance=1, failed=failed)
+
+    def restoring(self) -> None:
+        self._progress.update(self._task, description="restoring the units")
+
+
+class _Log(Listener):
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._done = self._total = 0
+
+    def collected(self, count: int) -> None:
+        self._total = count
+
+    def finished(self, case: CaseRecord) -> None:
+        self._done += 1
+        if self._done % max(self._total // _LOG_LINES, _LOG_LINES) == 0:
+            self._console.print(f"{self._done} of {self._total} cases")
+
+
+@contextlib.contextmanager
+def progress_listener() -> Iterator[Listener]:
+    """Writes to a copy of the standard output, since pytest captures the original."""
+    shown = terminal()
+    try:
+        copy = os.dup(shown.file.fileno())
+    except (OSError, ValueError):
+        yield Listener()
+        return
+    with os.fdopen(copy, "w", encoding=shown.encoding, errors="replace") as file:
+        console = Console(file=file, highlight=False)
+        if not console.is_terminal:
+            yield _Log(console)
+            return
+        current = Column(ratio=1, no_wrap=True, overflow="ellipsis")
+        with Progress(
+            BarColumn(bar_width=24),
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.fields[failed]}", style="bold red"),
+            TextColumn("{task.description}", markup=False, table_column=current),
+            console=console,
+            transient=True,
+            expand=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        ) as progress:
+            yield _Bar(progress)

@@ -1,0 +1,40 @@
+"""`hil run`."""
+
+import contextlib
+from pathlib import Path
+
+from hil.cli.console import line, terminal
+from hil.cli.progress import progress_listener
+from hil.cli.summary import print_summary
+from hil.reporting.folder import prepare_folder, write_run
+from hil.results.record import Verdict
+from hil.rig.spec import RigSpec
+from hil.run.runner import only_prints, run_cases, shows_pytest
+from hil.run.session import RunOptions, Session
+
+
+def run_and_report(
+    spec: RigSpec, options: RunOptions, out: Path | None, *, allow_incomplete: bool
+) -> int:
+    console = terminal()
+    session = Session(spec, options)
+    if only_prints(options.pytest_arguments):
+        return Verdict.ERROR.exit_code if run_cases(session).errors else 0
+    folders: list[Path] = []
+    # Not before there are cases to run: a mistyped argument must not cost an earlier run.
+    session.before_first_case = lambda: folders.append(prepare_folder(out))
+    simulated = " (simulated)" if spec.simulated else ""
+    names = ", ".join(unit.name for unit in session.units)
+    console.print(line(f"Rig {spec.name}{simulated}, plan {options.plan}: {names}"))
+    with contextlib.ExitStack() as shown:
+        if not shows_pytest(options.pytest_arguments):
+            session.listener = shown.enter_context(progress_listener())
+        record = run_cases(session)
+    # The reports come first, since the terminal may be gone.
+    try:
+        report = write_run(record, folders[0] if folders else prepare_folder(out))
+    finally:
+        print_summary(console, record)
+    console.print(line(f"Report: {report}"))
+    is_allowed = allow_incomplete and record.verdict is Verdict.INCOMPLETE
+    return 0 if is_allowed else record.verdict.exit_code

@@ -1,0 +1,64 @@
+"""The closing summary of a run."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from rich.console import Console
+
+from hil.cli.console import STYLES, line
+from hil.reporting.rendering import duration, shorten
+from hil.results.record import CaseRecord, Outcome, RunRecord, count_outcomes, verdict_of
+
+_MOST_REASONS = 12
+_LONGEST_REASON = 400
+_TRACE_LINES = 3
+_HEADINGS = {
+    Outcome.FAILED: ("failed", "red"),
+    Outcome.ERROR: ("error", "magenta"),
+    Outcome.NOT_TESTED: ("not tested", "yellow"),
+}
+
+
+def print_summary(console: Console, record: RunRecord) -> None:
+    titles = {unit.name: f"{unit.name} ({unit.model})" for unit in record.units if unit.tested}
+    for name, title in [*titles.items(), (None, "without a unit")]:
+        cases = record.cases_of(name)
+        if name is None and not cases:
+            continue
+        verdict = verdict_of(cases, broken=bool(record.errors))
+        heading = line((title, "bold"), ": ", (verdict, STYLES[verdict]))
+        console.print("", heading + line(f", {count_outcomes(cases)}"), sep="\n")
+        for outcome in _HEADINGS:
+            _print_reasons(console, outcome, [case for case in cases if case.outcome is outcome])
+    console.print()
+    for error in record.errors:
+        console.print(line(("error", "magenta"), f": {error}"))
+    notes = ["simulated"] * record.simulated + [f"with defect {name}" for name in record.defects]
+    console.print(
+        line(
+            (record.verdict, STYLES[record.verdict]),
+            f" ({', '.join(notes)})" if notes else "",
+            f": {count_outcomes(record.cases)} in {duration(record.bench_seconds)} of bench time",
+        )
+    )
+
+
+def _print_reasons(console: Console, outcome: Outcome, cases: Sequence[CaseRecord]) -> None:
+    groups: dict[str, list[CaseRecord]] = defaultdict(list)
+    for case in cases:
+        groups[shorten(case.reason.partition("\n")[0], _LONGEST_REASON)].append(case)
+    for reason, group in list(groups.items())[:_MOST_REASONS]:
+        first = group[0]
+        if outcome is not Outcome.FAILED and len(group) > 1:
+            console.print(line("  ", _HEADINGS[outcome], f" ({len(group)} cases): {reason}"))
+            continue
+        label = " ".join([_HEADINGS[outcome][0], *first.requirements[:1]])
+        console.print(line("  ", (label, _HEADINGS[outcome][1]), f": {reason}"))
+        others = f" and {len(group) - 1} more" if len(group) > 1 else ""
+        console.print(line((f"    in {first.id}{others}", "dim")))
+        if outcome is Outcome.FAILED and first is cases[0]:
+            for entry in first.trace[: first.decided_at_line][-_TRACE_LINES:]:
+                console.print(line((f"  {shorten(entry, 120)}", "dim")))
+    if len(groups) > _MOST_REASONS:
+        hidden = sum(len(group) for group in list(groups.values())[_MOST_REASONS:])
+        console.print(line("  ", _HEADINGS[outcome], f": {hidden} more cases are in the report"))

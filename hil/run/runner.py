@@ -1,0 +1,89 @@
+"""Runs a session's cases through pytest, in this process."""
+
+import contextlib
+import io
+import itertools
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import pytest
+
+from hil.errors import InputError
+from hil.results.record import RunRecord
+from hil.run.session import Session
+from hil.run.signals import termination_as_interrupt
+
+_PLUGIN = "hil.fixtures.plugin"
+_OPTIONS_WITH_A_VALUE = {
+    *("-k", "-m", "-p", "-o", "-c", "-r", "-W", "--deselect", "--ignore", "--ignore-glob"),
+    *("--rootdir", "--basetemp", "--maxfail", "--junitxml", "--junit-xml", "--html"),
+    *("--alluredir", "--log-file", "--tb", "--cov"),
+}
+_OPTIONS_THAT_PRINT = {"-s", "--verbose", "--pdb", "--trace", "--durations", "--capture"}
+_OPTIONS_THAT_ONLY_PRINT = {"--collect-only", "--co", "-h", "--help", "--fixtures", "--markers"}
+
+
+class Handover:
+    """Carries a session to the plugin, which finds it among pytest's plugins by this name."""
+
+    __name__ = "hil-handover"
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+
+
+def only_prints(pytest_arguments: Sequence[str]) -> bool:
+    return not _OPTIONS_THAT_ONLY_PRINT.isdisjoint(pytest_arguments)
+
+
+def shows_pytest(pytest_arguments: Sequence[str]) -> bool:
+    """Whether the arguments ask for pytest's own output."""
+    options = {argument.partition("=")[0] for argument in pytest_arguments}
+    is_verbose = any(option.startswith("-v") for option in options)
+    return is_verbose or bool(options & _OPTIONS_THAT_PRINT) or only_prints(pytest_arguments)
+
+
+def run_cases(session: Session) -> RunRecord:
+    """Raises InputError if pytest refuses its arguments, or they select no case."""
+    extra = session.options.pytest_arguments
+    arguments = ["-p", _PLUGIN, "-p", "no:cacheprovider", *extra]
+    if not _names_tests(extra):
+        settings = files("hil.testcases") / "pytest.ini"
+        suites = [str(files(family.suite)) for family in session.families.values()]
+        arguments = ["-c", str(settings), *suites, *arguments]
+    complaints = io.StringIO()
+    status: int = pytest.ExitCode.INTERRUPTED
+    with termination_as_interrupt():
+        try:
+            with contextlib.ExitStack() as hidden:
+                if not shows_pytest(extra):
+                    arguments.insert(0, "--tb=no")
+                    hidden.enter_context(contextlib.redirect_stdout(io.StringIO()))
+                    hidden.enter_context(contextlib.redirect_stderr(complaints))
+                status = pytest.main(arguments, plugins=[Handover(session)])
+        except KeyboardInterrupt:
+            session.note_interrupt()
+        finally:
+            if status == pytest.ExitCode.INTERNAL_ERROR and not session.errors:
+                session.note_error(f"pytest broke: {complaints.getvalue().strip()}")
+            record = session.finish()
+    if session.refusal is not None:
+        raise session.refusal
+    if status == pytest.ExitCode.USAGE_ERROR and not record.cases:
+        lines = [line for line in complaints.getvalue().splitlines() if "error: " in line.lower()]
+        causes = [line.rpartition("error: ")[2] for line in lines if "usage: " not in line]
+        raise InputError(": ".join(["pytest refused its arguments", *causes]))
+    if status == pytest.ExitCode.NO_TESTS_COLLECTED:
+        wanted = " ".join([f"--plan {session.options.plan}", *extra])
+        raise InputError(f"no case matches {wanted}")
+    return record
+
+
+def _names_tests(arguments: Sequence[str]) -> bool:
+    return any(
+        not argument.startswith("-")
+        and before not in _OPTIONS_WITH_A_VALUE
+        and ("--pyargs" in arguments or Path(argument.partition("::")[0]).exists())
+        for before, argument in itertools.pairwise(["", *arguments])
+    )

@@ -1,0 +1,77 @@
+# The default rig: simulated, with every instrument, and with every assumption pinned.
+format: 1
+name: sim
+simulate: true
+
+links:
+  # A common USB adapter: it echoes what it sends, and delivers in batches.
+  rs485: {type: serial, port: sim-rs485, baudrate: 57600, latency_ms: 16, echo: true}
+  rs485-fast: {type: serial, port: sim-rs485-fast, baudrate: 921600, latency_ms: 1}
+
+instruments:
+  supply: {type: sim-supply, channels: 2}
+  relays: {type: lcus, port: sim-relays, channels: 2}
+  meter: {type: sim-meter, channels: 4, capture_interval_ms: 0.1}
+  light-sensors: {type: sim-inputs, channels: 8}
+  shaker: {type: sim-shaker}
+  positioner: {type: sim-positioner}
+  chamber: {type: sim-chamber}
+
+duts:
+  vbr1:
+    model: vbr1
+    link: rs485
+    node: 0
+    serial: SIM-0001
+    power: {instrument: supply, channel: 1}
+    meters:
+      voltage_output: {instrument: meter, channel: 1}
+      current_output: {instrument: meter, channel: 2}
+    inputs:
+      green_led: {instrument: light-sensors, channel: 1}
+      yellow_led: {instrument: light-sensors, channel: 2}
+      blue_led: {instrument: light-sensors, channel: 3}
+      red_led: {instrument: light-sensors, channel: 4}
+    shaker: {instrument: shaker}
+    orientation: {instrument: positioner}
+    temperature: {instrument: chamber}
+    profile: &vbr1-profile
+      counts_per_g: [16384, 8192, 4096, 2048]
+      readings_include_gravity: true
+      comparator_ignores_gravity: true
+      stream_layout: header_per_sample
+      sample_rate_hz: 400
+      burst_rate_hz: 400
+      duration_step_ms: 2.5
+      output_5_min_ma: 0
+      node_change: at_once
+      strict_syntax: true
+      temperature_tolerance_c: 5
+
+  vbr2:
+    model: vbr2
+    link: rs485-fast
+    node: 17
+    serial: SIM-0002
+    power: {instrument: supply, channel: 2}
+    meters:
+      voltage_output: {instrument: meter, channel: 3}
+      current_output: {instrument: meter, channel: 4}
+    inputs:
+      green_led: {instrument: light-sensors, channel: 5}
+      yellow_led: {instrument: light-sensors, channel: 6}
+      blue_led: {instrument: light-sensors, channel: 7}
+      red_led: {instrument: light-sensors, channel: 8}
+    shaker: {instrument: shaker}
+    orientation: {instrument: positioner}
+    temperature: {instrument: chamber}
+    profile:
+      <<: *vbr1-profile
+      sample_rate_hz: 1250
+      burst_rate_hz: 1250
+      duration_step_ms: 0.8
+
+# Good sensors that share a bus with a unit under test, and are not tested themselves.
+companions:
+  vbr1-companion: {model: vbr1, link: rs485, node: 9, power: {instrument: relays, channel: 1}}
+  vbr2-companion: {model: vbr2, link: rs485-fast, node: 0, power: {instrument: relays, channel: 2}}
