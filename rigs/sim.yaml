@@ -46,6 +46,8 @@ duts:
       output_5_min_ma: 0
       node_change: at_once
       strict_syntax: true
+      alarms_at_rest: true
+      resting_temperature_c: [5, 45]
       temperature_tolerance_c: 5
 
   vbr2:

@@ -72,6 +72,11 @@ class Bench:
 
     # The other units on the link
 
+    @property
+    def neighbour_nodes(self) -> frozenset[int]:
+        """Their addresses in the rig file, whether they are on or off."""
+        return frozenset(other.node for other in self._rig.spec.neighbours(self.unit))
+
     def isolate(self) -> None:
         self.require("alone")
         self._fleet.isolate(self.unit)
@@ -140,6 +145,12 @@ class Bench:
     def shaker_axes(self) -> tuple[Axis, ...]:
         self.require("shaker")
         return tuple(self._spec(self.unit.entry.shaker).axes)
+
+    @property
+    def shaker_accuracy(self) -> float:
+        """As a share of the level."""
+        self.require("shaker")
+        return float(self._spec(self.unit.entry.shaker).accuracy)
 
     @contextlib.contextmanager
     def shake(self, axis: Axis, peak_g: float, hertz: float) -> Iterator[Reading]:

@@ -25,6 +25,14 @@ class Capture:
         """In seconds from the first reading."""
         return self.interval * np.arange(len(self.values), dtype=np.float64)
 
+    def outline(self, slices: int = 150) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Times and values for a plot: the lowest and highest of each slice, so no pulse is lost."""
+        parts = np.array_split(np.arange(len(self.values)), min(slices, len(self.values)))
+        ends = [part[pick(self.values[part])] for part in parts for pick in (np.argmin, np.argmax)]
+        jumps = np.flatnonzero(np.abs(np.diff(self.values)) > np.ptp(self.values) / 2)[:slices]
+        kept = np.unique([*ends, *jumps, *(jumps + 1)])
+        return self.times[kept], self.values[kept]
+
     def pulses(self, level: float) -> list[float]:
         """The length in seconds of each whole stretch above `level`, to within one interval."""
         steps = np.diff((self.values > level).astype(int))

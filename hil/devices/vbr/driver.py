@@ -12,6 +12,7 @@ from hil.devices.vbr.models import MODELS
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import (
     ACK,
+    AVERAGE_SAMPLES,
     BURST_SAMPLES,
     READABLE_SETTINGS,
     SETTINGS,
@@ -37,6 +38,7 @@ from hil.text import choices, hex_bytes
 # Far below any rate that the datasheet names. It only bounds a burst that never ends.
 _SLOWEST_BURST_HZ = 50
 _STREAM_PAUSE = 0.4
+_AVERAGE_SECONDS = AVERAGE_SAMPLES / 400
 # A unit may acknowledge a save first, and be deaf only a moment later.
 _FLASH_SETTLE = 0.25
 
@@ -244,7 +246,9 @@ class Vbr:
         return self._ask_counts(Command.GET_NEGATIVE_PEAKS)
 
     def read_average(self) -> Counts:
-        return self._ask_counts(Command.GET_AVERAGE)
+        # The sensor may take its samples only when asked.
+        timeout = self._exchange.reply_timeout + self.link.latency + _AVERAGE_SECONDS
+        return self._ask_counts(Command.GET_AVERAGE, timeout)
 
     def read_temperature(self) -> int:
         """In °C."""
@@ -306,10 +310,11 @@ class Vbr:
     def _ask(self, command: Command, length: int, explain: Callable[[bytes], str]) -> bytes:
         return self._exchange.ask(Request(self.node, command), length, explain)
 
-    def _ask_counts(self, command: Command) -> Counts:
-        return _counts(
-            self._ask(command, 6, lambda data: "x {}, y {}, z {}".format(*_counts(data)))
-        )
+    def _ask_counts(self, command: Command, timeout: float | None = None) -> Counts:
+        def explain(data: bytes) -> str:
+            return "x {}, y {}, z {}".format(*_counts(data))
+
+        return _counts(self._exchange.ask(Request(self.node, command), 6, explain, timeout))
 
     def _order(self, request: Request, timeout: float | None = None) -> None:
         self.history.note(request)

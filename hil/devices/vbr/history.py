@@ -26,9 +26,9 @@ class History:
             return
         if command == Command.SET_NODE and request.value is not None:
             # A faulty sensor may take a number out of range, less its high bits.
-            self._before_move(request.value % EXTENDED)
+            self.note_possible_move(request.value % EXTENDED)
         if command == Command.FACTORY_RESET:
-            self._before_move(Settings().node)
+            self.note_possible_move(Settings().node)
         if command in (Command.SAVE, Command.FACTORY_RESET):
             if self._guard:
                 self._guard.before_flash_write()
@@ -41,7 +41,7 @@ class History:
         self.changed = self.alarms_may_be_on = True
         self.streaming = False
 
-    def _before_move(self, node: int) -> None:
+    def note_possible_move(self, node: int) -> None:
         if self._guard:
             self._guard.before_address_change(node)
         self.node_written = True

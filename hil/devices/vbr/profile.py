@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from hil.devices.family import Profile
 from hil.devices.vbr.stream import Layout
@@ -29,12 +29,21 @@ class VbrProfile(Profile):
     output_5_min_ma: Annotated[float, Field(ge=0, le=4)] = 0
     node_change: Annotated[NodeChange, ANY_CASE] = "at_once"
     strict_syntax: bool = True
+    alarms_at_rest: bool = True
+    resting_temperature_c: tuple[float, float] = (5, 45)
 
     reply_timeout_ms: Milliseconds = 1000
     save_timeout_ms: Milliseconds = 3000
     boot_timeout_ms: Milliseconds = 5000
     settle_ms: Milliseconds = 100
     temperature_tolerance_c: Positive = 5
+
+    @field_validator("resting_temperature_c")
+    @classmethod
+    def _check_order(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        if limits[0] >= limits[1]:
+            raise ValueError("expected [lowest, highest]")
+        return limits
 
 
 class Vbr1Profile(VbrProfile):

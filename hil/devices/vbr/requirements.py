@@ -115,7 +115,7 @@ _ASSUMED = {
         "VBR-counts-per-g": "Readings include gravity, and 32768 counts are the full scale.",
     },
     "RS-485 syntax": {
-        "VBR-strict-syntax": "A command without a value is refused in the extended syntax.",
+        "VBR-strict-syntax": "Each command is refused in the syntax that it is not listed under.",
     },
     "Commands with extended syntax": {
         "VBR-node-timing": "A new node number applies right after its acknowledgement.",
@@ -126,6 +126,7 @@ _ASSUMED = {
     },
     "Interrupt (threshold and duration)": {
         "VBR-comparator-gravity": "Gravity does not count towards the threshold.",
+        "VBR-alarms-at-rest": "At threshold 0, the sensor's own noise counts as one long shock.",
     },
 }
 

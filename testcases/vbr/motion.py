@@ -1,0 +1,141 @@
+"""What the sensor reads at rest, however it is mounted and whatever its counts stand for."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.profile import VbrProfile
+from hil.devices.vbr.protocol import FullScale
+from hil.errors import NotTested
+from hil.instruments.capabilities import AXES, Axis
+
+from .datasheet import RATES_HZ
+
+Floats = NDArray[np.float64]
+
+# A 12-bit reading at ±16 g, the coarsest that is likely, has 128 counts to a g.
+_LEAST_GRAVITY_COUNTS = 40
+_LEAST_GRAVITY_OVER_NOISE = 3
+
+
+@dataclass(frozen=True)
+class Rest:
+    readings: Floats
+    """A row of X, Y and Z counts for each poll."""
+    full_scale: FullScale
+    profile: VbrProfile
+
+    @property
+    def counts(self) -> Floats:
+        return np.median(self.readings, axis=0)  # type: ignore[no-any-return]
+
+    @property
+    def magnitude(self) -> float:
+        return float(np.linalg.norm(self.counts))
+
+    @property
+    def noise(self) -> float:
+        """The widest spread of an axis, in counts."""
+        return float(np.ptp(self.readings, axis=0).max())
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether nearly every poll gave another reading."""
+        return len(np.unique(self.readings, axis=0)) >= 0.75 * len(self.readings)
+
+    @property
+    def stands_out_of_noise(self) -> bool:
+        return self.magnitude > max(_LEAST_GRAVITY_COUNTS, _LEAST_GRAVITY_OVER_NOISE * self.noise)
+
+    @property
+    def shows_gravity(self) -> bool:
+        if self.profile.is_pinned("readings_include_gravity"):
+            return self.profile.readings_include_gravity
+        return self.stands_out_of_noise
+
+    @property
+    def gravity_tolerance(self) -> float:
+        """How far sensitivity and the three offsets can take the length of gravity, in g."""
+        direction = np.abs(self.counts) / max(self.magnitude, 1.0)
+        offsets = self.profile.offset_tolerance_g * float(direction.sum())
+        return self.profile.sensitivity_tolerance + offsets
+
+    @property
+    def counts_per_g(self) -> float:
+        """The pinned scale, or else the one that gravity shows."""
+        if self.profile.is_pinned("counts_per_g") or not self.shows_gravity:
+            return self.profile.counts_per_g[self.full_scale]
+        return max(self.magnitude, 1.0)
+
+    @property
+    def g(self) -> Floats:
+        return self.counts / self.counts_per_g
+
+    def agreement(self, g: float) -> float:
+        """In counts: how far two results may lie apart if they agree to within `g` and noise."""
+        return g * self.counts_per_g + 2 * self.noise + 2
+
+
+def poll(
+    bench: Bench, read: Callable[[], Sequence[int]], count: int, pause: float = 0.005
+) -> Floats:
+    rows = []
+    for _ in range(count):
+        rows.append(read())
+        bench.wait(pause)  # So that no two polls get the same sample.
+    return np.array(rows, dtype=np.float64)
+
+
+def settle(vbr: Vbr, bench: Bench) -> None:
+    bench.wait(vbr.profile.settle_ms / 1000)
+
+
+def at_rest(vbr: Vbr, bench: Bench, full_scale: FullScale, count: int = 9) -> Rest:
+    """Set the full scale, and poll all axes."""
+    vbr.set_full_scale(full_scale)
+    settle(vbr, bench)
+    return Rest(poll(bench, vbr.read_acceleration, count), full_scale, vbr.profile)
+
+
+def require_gravity(rest: Rest) -> None:
+    if not rest.shows_gravity:
+        raise NotTested("needs readings that include gravity, and this unit's do not")
+
+
+def scale_assumption(check: Checks, rest: Rest) -> AbstractContextManager[None]:
+    """For checks that use `rest.counts_per_g`, which only gravity or a pin makes certain."""
+    return nullcontext() if rest.shows_gravity else check.assuming("counts_per_g")
+
+
+def level_axis(bench: Bench, rest: Rest) -> Axis:
+    """The axis of the shaker that gravity pulls on least."""
+    return min(bench.shaker_axes, key=lambda axis: abs(rest.counts[AXES.index(axis)]))
+
+
+def slowest_rate(vbr: Vbr) -> float:
+    """The lowest sampling rate that the sensor may have."""
+    return vbr.profile.sample_rate_hz if vbr.profile.is_pinned("sample_rate_hz") else 400.0
+
+
+def check_rate(vbr: Vbr, check: Checks, name: str, hertz: float, uncertainty: float) -> None:
+    """The VBR2 may sample at either rate that the datasheet names, but at no third one."""
+
+    def compare(expected: float) -> None:
+        tolerance = expected * vbr.profile.time_tolerance
+        check.near(
+            name, hertz, "Hz", expected=expected, tolerance=tolerance, uncertainty=uncertainty
+        )
+
+    nearest = min(RATES_HZ, key=lambda rate: abs(hertz / rate - 1))
+    if not vbr.profile.is_pinned("sample_rate_hz") and nearest != vbr.profile.sample_rate_hz:
+        compare(nearest)
+        with check.assuming("sample_rate_hz", seen=nearest):
+            compare(vbr.profile.sample_rate_hz)
+    else:
+        compare(vbr.profile.sample_rate_hz)

@@ -1,0 +1,74 @@
+"""Judging the analogue output."""
+
+import contextlib
+from collections.abc import Iterator
+
+import pytest
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.bench.readings import Capture, Reading
+from hil.devices.vbr.driver import Vbr
+
+from .datasheet import OUTPUT_RANGES, OutputRange
+
+
+def each_range(need: str) -> pytest.MarkDecorator:
+    """Parametrizes `output`, each range with a `meter` or a `capture` on its own signal."""
+    return pytest.mark.parametrize(
+        "output",
+        [
+            pytest.param(output, marks=pytest.mark.needs(f"{need}:{output.signal}"), id=str(output))
+            for output in OUTPUT_RANGES
+        ],
+    )
+
+
+def any_range(bench: Bench, need: str) -> OutputRange:
+    """One that the rig can measure."""
+    wired = (output for output in OUTPUT_RANGES if bench.has(f"{need}:{output.signal}"))
+    output = next(wired, OUTPUT_RANGES[0])
+    bench.require(f"{need}:{output.signal}")
+    return output
+
+
+@contextlib.contextmanager
+def judging(vbr: Vbr, check: Checks, output: OutputRange) -> Iterator[OutputRange]:
+    """Yields the range to judge by. For code 5, the datasheet names both 0 and 4 mA."""
+    if output.code == 5:
+        with check.assuming("output_5_min_ma"):
+            yield output._replace(low=vbr.profile.output_5_min_ma)
+    else:
+        yield output
+
+
+def check_level(
+    vbr: Vbr,
+    check: Checks,
+    name: str,
+    reading: Reading,
+    output: OutputRange,
+    share: float,
+    slack: float = 0.0,
+) -> None:
+    """`share` is 0 at the bottom of the range and 1 at its top, and is known to within `slack`."""
+    check.near(
+        name,
+        reading.value,
+        output.unit,
+        expected=output.low + share * output.span,
+        tolerance=(vbr.profile.output_tolerance + slack) * output.span,
+        uncertainty=reading.uncertainty,
+    )
+
+
+def plot_capture(check: Checks, title: str, capture: Capture, output: OutputRange) -> None:
+    times, values = capture.outline()
+    check.plot(
+        title,
+        times * 1000,
+        {output.signal: values},
+        x_label="ms",
+        y_label=output.unit,
+        levels={"minimum": output.low, "maximum": output.high},
+    )

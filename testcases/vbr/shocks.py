@@ -1,0 +1,26 @@
+"""Ways to raise an alarm with a shaker."""
+
+from hil.bench.bench import Bench
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import FullScale, Interrupt
+from hil.instruments.capabilities import Axis
+
+KNOCK_SECONDS = 0.3
+"""One knock, and the pause after it."""
+
+
+def arm(vbr: Vbr, interrupt: Interrupt) -> None:
+    """A threshold of 2 g, which gravity never reaches and a knock exceeds in any reading."""
+    vbr.configure(full_scale=FullScale.G8, threshold=32, duration=6, interrupt=interrupt)
+
+
+def knock(bench: Bench, axis: Axis | None = None) -> None:
+    """One cycle, of which each half stays above 3.5 g for 25 ms."""
+    started = bench.now()
+    bench.shock(axis or bench.shaker_axes[0], 6.0, 12.0)
+    bench.wait(started + KNOCK_SECONDS - bench.now())
+
+
+def count_alarms(vbr: Vbr, seconds: float = 0.15) -> int:
+    """This sensor's alarm packets since the last look."""
+    return sum(alarm.node not in vbr.other_nodes() for alarm in vbr.collect_alarms(seconds))

@@ -1,0 +1,114 @@
+"""Node numbers, and several sensors on one bus."""
+
+import pytest
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.devices.vbr.driver import Vbr
+from hil.errors import NotTested
+
+from .datasheet import FACTORY, GETTERS, SET_NODE, VALUE_SETTERS, extended, in_hex, short
+from .steps import (
+    UNUSUAL,
+    check_ignored,
+    check_settings,
+    claim,
+    free_node,
+    move,
+    write_settings,
+)
+
+
+def _check_silent_at(vbr: Vbr, check: Checks, nodes: set[int]) -> list[int]:
+    """Returns the nodes that were tried."""
+    foreign = sorted(nodes - {vbr.node} - vbr.other_nodes())
+    answering = [node for node in foreign if vbr.answers(node)]
+    own = [node for node in answering if _is_this_sensor(vbr, node)]
+    check.equal(f"nodes other than {vbr.node} where the sensor answers", own, [])
+    if answering:
+        raise NotTested(f"something answers at node {answering[0]}; add it to the rig file")
+    return foreign
+
+
+def _is_this_sensor(vbr: Vbr, node: int) -> bool:
+    """A sensor that the rig file omits would not follow this one's settings."""
+    for level in (91, 92):
+        vbr.set_threshold(level)
+        reply = vbr.send_raw(short(node, GETTERS["threshold"]), f"get threshold of node {node}")
+        if reply and reply != bytes([0x40, level]):
+            return False
+    return True
+
+
+def _lookalikes(node: int) -> set[int]:
+    """Numbers that a sloppy comparison would take for `node`, or for a broadcast."""
+    return {node ^ (1 << bit) for bit in range(7)} | {(node + 1) % 128, (node - 1) % 128, 0, 127}
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("VBR-addressing")
+def test_frame_for_another_node_is_ignored(vbr: Vbr, check: Checks) -> None:
+    nodes = _check_silent_at(vbr, check, _lookalikes(vbr.node))
+
+    frames = [extended(node, VALUE_SETTERS["threshold"], 77) for node in nodes]
+    frames += [short(node, 0x91) for node in (nodes[0], nodes[-1])]
+    check_ignored(vbr, check, "a frame for another node", *frames)
+
+
+@pytest.mark.requirement("VBR-node", "VBR-addressing")
+@pytest.mark.parametrize("node", [0, 1, 85, 126])
+def test_sensor_moves_to_its_new_node(vbr: Vbr, bench: Bench, check: Checks, node: int) -> None:
+    if vbr.node == node:
+        move(vbr, bench, check, free_node(vbr, bench))
+    old = vbr.node
+    write_settings(vbr, UNUSUAL)
+
+    move(vbr, bench, check, node)
+
+    check_settings(vbr, check, "at the new node", UNUSUAL)
+    _check_silent_at(vbr, check, {old, 0, 127, node ^ 0x40, node ^ 0x01})
+
+
+@pytest.mark.requirement("VBR-node-timing")
+def test_when_a_new_node_applies(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    moment = move(vbr, bench, check, free_node(vbr, bench))
+
+    check.assumed("node_change", moment)
+
+
+@pytest.mark.requirement("VBR-range")
+@pytest.mark.parametrize("value", [127, 128, 0xAA, 255, 0x012A, 0x802A], ids=in_hex)
+def test_node_out_of_range_is_refused(vbr: Vbr, bench: Bench, check: Checks, value: int) -> None:
+    # A faulty sensor would go to the number less its high bits.
+    if value % 128 in vbr.other_nodes():
+        bench.isolate()
+
+    check_ignored(vbr, check, f"node {value}", extended(vbr.node, SET_NODE, value))
+
+
+@pytest.mark.requirement("VBR-shared-bus")
+@pytest.mark.needs("neighbour")
+def test_sensors_on_one_bus_keep_their_own_settings(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    other: Vbr = bench.neighbour()
+
+    write_settings(other, UNUSUAL)
+    check_settings(vbr, check, "after setting the neighbour", FACTORY)
+    write_settings(vbr, FACTORY | {"threshold": 77})
+    check_settings(other, check, "of the neighbour", UNUSUAL)
+
+    for _ in range(3):
+        check.equal("the neighbour's threshold", other.get_threshold(), UNUSUAL["threshold"])
+        check.equal("threshold between the neighbour's replies", vbr.get_threshold(), 77)
+
+
+@pytest.mark.requirement("VBR-shared-bus")
+@pytest.mark.needs("neighbour")
+def test_sensor_stays_when_its_neighbour_moves(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    other: Vbr = bench.neighbour()
+    node = free_node(vbr, bench)
+    claim(vbr, bench, node)
+
+    other.set_node(node)
+
+    check.equal("answers at its own node", vbr.answers(), True)
+    check_settings(vbr, check, "after the neighbour's move", FACTORY)

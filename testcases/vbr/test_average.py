@@ -1,0 +1,164 @@
+"""The average over 1024 samples, which may slide or go block by block."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import FullScale
+from hil.errors import NotTested
+from hil.instruments.capabilities import AXES, Face
+
+from .motion import (
+    Floats,
+    Rest,
+    at_rest,
+    check_rate,
+    level_axis,
+    poll,
+    require_gravity,
+    scale_assumption,
+    slowest_rate,
+)
+
+SAMPLES = 1024
+POLL_SECONDS = 0.02
+
+
+def _two_windows(vbr: Vbr) -> float:
+    """After this long, even an average that goes block by block holds only new samples."""
+    return 2 * SAMPLES / slowest_rate(vbr) * (1 + vbr.profile.time_tolerance)
+
+
+def _check_average(vbr: Vbr, check: Checks, when: str, rest: Rest, g: float) -> None:
+    for name, found, expected in zip(AXES, vbr.read_average(), rest.counts, strict=True):
+        tolerance = rest.agreement(g)
+        check.near(
+            f"average of {name} {when}", found, "counts", expected=expected, tolerance=tolerance
+        )
+
+
+def _scatter(rows: Floats) -> float:
+    return float(np.sqrt(rows.var(axis=0).mean()))
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("VBR-average")
+def test_average_at_rest_is_the_reading_without_its_noise(
+    vbr: Vbr, bench: Bench, check: Checks
+) -> None:
+    vbr.set_full_scale(FullScale.G2)
+    bench.wait(_two_windows(vbr))
+    rest = Rest(poll(bench, vbr.read_acceleration, 16), FullScale.G2, vbr.profile)
+
+    _check_average(vbr, check, "at rest", rest, 0.02)
+    if rest.is_noisy and _scatter(rest.readings) > 2:
+        averages = poll(bench, vbr.read_average, 16, pause=0.05)
+        ratio = _scatter(averages) / _scatter(rest.readings)
+        check.measure("scatter of the average over that of the readings", ratio, high=0.55)
+
+
+@dataclass
+class _Course:
+    """The average of one axis, poll by poll, from 0 at one full scale to 1 at the other."""
+
+    vbr: Vbr
+    bench: Bench
+    axis: int
+    start: float
+    end: float
+    times: list[float] = field(default_factory=list)
+    shares: list[float] = field(default_factory=list)
+
+    def poll(self) -> float:
+        self.bench.wait(POLL_SECONDS)
+        share = (self.vbr.read_average()[self.axis] - self.start) / (self.end - self.start)
+        self.times.append(self.bench.now())
+        self.shares.append(share)
+        return share
+
+    def until_it_moves(self, seconds: float) -> tuple[float, float] | None:
+        """When the next change came, and how exactly that is known."""
+        deadline, level = self.bench.now() + seconds, self.shares[-1]
+        while self.bench.now() < deadline:
+            if abs(self.poll() - level) > 0.02:
+                return self.times[-1], self.times[-1] - self.times[-2] + self.vbr.link.latency
+        return None
+
+
+@pytest.mark.requirement("VBR-average")
+def test_average_spans_1024_samples(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """A change of full scale is a step in counts, which the average takes one window to follow."""
+    fine, coarse = at_rest(vbr, bench, FullScale.G2), at_rest(vbr, bench, FullScale.G16)
+    axis = int(np.argmax(np.abs(fine.counts)))
+    unseen = NotTested("this unit's average does not show its window after a change of full scale")
+    if abs(fine.counts[axis] - coarse.counts[axis]) < 10 * fine.noise + 100:
+        raise unseen
+    limit = _two_windows(vbr)
+    bench.wait(limit)
+    course = _Course(vbr, bench, axis, coarse.counts[axis], fine.counts[axis])
+
+    asked = bench.now()
+    vbr.set_full_scale(FullScale.G2)
+    stepped = bench.now()
+    while course.poll() < 0.98 and bench.now() < stepped + limit:
+        pass
+    times, shares = np.array(course.times) - stepped, np.array(course.shares)
+    check.plot(
+        "The average after a step",
+        times,
+        {"average": shares},
+        x_label="s",
+        y_label="share of the step",
+    )
+    check.measure("share of the step after two windows", shares[-1], low=0.95)
+
+    on_ramp = (shares > 0.1) & (shares < 0.9)
+    if len(np.unique(shares[on_ramp].round(2))) >= 5:
+        slope, intercept = np.polyfit(times[on_ramp], shares[on_ramp], 1)
+        misses = np.abs(shares[on_ramp] - slope * times[on_ramp] - intercept)
+        if slope <= 0 or np.median(misses) > 0.02:
+            raise unseen
+        window = (1 - intercept) / slope
+        uncertainty = stepped - asked + vbr.link.latency + float(np.median(misses) / slope)
+    elif shares[0] < 0.9:
+        # Block by block: one has just ended, and the next shows its end after another step.
+        first = course.times[-1], course.times[-1] - course.times[-2] + vbr.link.latency
+        vbr.set_full_scale(FullScale.G16)
+        second = course.until_it_moves(limit)
+        if second is None or second[0] - first[0] < 4 * second[1]:
+            raise unseen
+        window, uncertainty = second[0] - first[0], first[1] + second[1]
+    else:
+        raise unseen
+    check.record("window", window * 1000, "ms")
+    rate = SAMPLES / window
+    check_rate(vbr, check, "1024 samples over the window", rate, rate * uncertainty / window)
+
+
+@pytest.mark.requirement("VBR-average")
+@pytest.mark.needs("shaker")
+def test_average_removes_vibration(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    rest = at_rest(vbr, bench, FullScale.G8)
+
+    with bench.shake(level_axis(bench, rest), 4.0, 37.0), scale_assumption(check, rest):
+        bench.wait(_two_windows(vbr))
+        for _ in range(3):
+            _check_average(vbr, check, "under a 4 g sine", rest, 0.1)
+            bench.wait(0.11)
+
+
+@pytest.mark.requirement("VBR-average")
+@pytest.mark.needs("orientation")
+@pytest.mark.parametrize("face", ["-x", "+y", "-z"])
+def test_average_follows_gravity(vbr: Vbr, bench: Bench, check: Checks, face: Face) -> None:
+    bench.turn(face)
+    rest = at_rest(vbr, bench, FullScale.G4)
+    require_gravity(rest)
+
+    bench.wait(_two_windows(vbr))
+
+    _check_average(vbr, check, f"with {face} up", rest, 0.02)

@@ -1,0 +1,84 @@
+"""The four LEDs, seen by an input channel or by the operator."""
+
+import pytest
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.bench.readings import Watch
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import Interrupt
+
+from .datasheet import ECHO, short
+from .shocks import arm, knock
+from .steps import free_node
+
+# A flash that is meant for the eye lasts at least this long.
+SHORTEST_FLASH = 0.02
+
+
+def _check_changed(check: Checks, name: str, watch: Watch) -> None:
+    if watch.changed or watch.resolution <= SHORTEST_FLASH:
+        check.equal(name, watch.changed, True)
+    else:
+        check.undecided("needs an input that is read at least once in 20 ms")
+
+
+@pytest.mark.plan("smoke", "eol")
+@pytest.mark.requirement("VBR-led-green")
+@pytest.mark.needs("indicator:green_led")
+def test_green_led_flashes(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    with bench.watch("green_led") as led:
+        bench.wait(5.0)
+
+    _check_changed(check, "green LED changes", led)
+    if led.edges:
+        check.measure("changes in 5 s", len(led.edges), low=2)
+
+
+@pytest.mark.requirement("VBR-led-yellow")
+@pytest.mark.needs("indicator:yellow_led")
+def test_yellow_led_shows_a_write_to_memory(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    bench.wait(1.0)  # An earlier write may still show.
+
+    with bench.watch("yellow_led") as reading:
+        vbr.get_settings()
+    with bench.watch("yellow_led") as saving:
+        vbr.save()
+
+    check.equal("yellow LED changes on reading", reading.changed, False)
+    _check_changed(check, "yellow LED changes on saving", saving)
+
+
+@pytest.mark.requirement("VBR-led-blue")
+@pytest.mark.needs("indicator:blue_led")
+def test_blue_led_shows_packets(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    bench.wait(1.0)
+
+    with bench.watch("blue_led") as idle:
+        bench.wait(1.5)
+    with bench.watch("blue_led") as busy:
+        for _ in range(3):
+            vbr.echo()
+            # A request and its reply may toggle it twice, too fast to see. This one has no reply.
+            vbr.send_raw(short(free_node(vbr, bench), ECHO), "echo to a free node")
+
+    check.equal("blue LED changes on a quiet bus", idle.changed, False)
+    _check_changed(check, "blue LED changes with packets", busy)
+
+
+@pytest.mark.requirement("VBR-led-red")
+@pytest.mark.needs("indicator:red_led", "shaker")
+@pytest.mark.parametrize(
+    "interrupt", [Interrupt.BUS, Interrupt.ANALOGUE], ids=lambda state: state.name
+)
+def test_red_led_shows_alarms(vbr: Vbr, bench: Bench, check: Checks, interrupt: Interrupt) -> None:
+    arm(vbr, interrupt)
+    bench.wait(1.0)
+
+    with bench.watch("red_led") as calm:
+        bench.wait(1.5)
+    with bench.watch("red_led") as knocked:
+        knock(bench)
+
+    check.equal("red LED changes at rest", calm.changed, False)
+    _check_changed(check, "red LED changes with a knock", knocked)

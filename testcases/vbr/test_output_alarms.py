@@ -1,0 +1,185 @@
+"""Alarms on the analogue output: NORMAL, TOGGLING and IMPULSE."""
+
+import numpy as np
+import pytest
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.bench.readings import Capture, Reading
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import Axis, Behaviour, Interrupt, Output
+from hil.instruments.capabilities import AXES
+
+from .datasheet import OutputRange
+from .motion import settle, slowest_rate
+from .outputs import any_range, check_level, each_range, judging, plot_capture
+from .shocks import KNOCK_SECONDS, arm, count_alarms, knock
+
+ON_THE_OUTPUT = pytest.mark.parametrize(
+    "interrupt", [Interrupt.ANALOGUE, Interrupt.BOTH], ids=lambda state: state.name
+)
+
+
+def _prepare(
+    vbr: Vbr, bench: Bench, output: OutputRange, behaviour: Behaviour, interrupt: Interrupt
+) -> None:
+    """The output is on an axis that the knocks leave alone, so only alarms can move it."""
+    still = Axis((AXES.index(bench.shaker_axes[0]) + 1) % 3) if bench.has("shaker") else Axis.X
+    vbr.configure(output=Output(output.code), axis=still, behaviour=behaviour)
+    arm(vbr, interrupt)
+    settle(vbr, bench)
+
+
+def _capture_knock(bench: Bench, output: OutputRange) -> Capture:
+    with bench.capture(output.signal, KNOCK_SECONDS) as capture:
+        bench.wait(0.02)
+        knock(bench)
+    return capture
+
+
+def _middle(output: OutputRange) -> float:
+    return output.low + output.span / 2
+
+
+def _edges(capture: Capture, output: OutputRange) -> int:
+    return int(np.count_nonzero(np.diff(capture.values > _middle(output))))
+
+
+def _check_both_ends(vbr: Vbr, check: Checks, capture: Capture, output: OutputRange) -> None:
+    is_high = capture.values > _middle(output)
+    low, high = (
+        Reading(float(np.median(capture.values[side])), capture.uncertainty)
+        for side in (~is_high, is_high)
+    )
+    check_level(vbr, check, "high level", high, output, 1)
+    with judging(vbr, check, output) as expected:
+        check_level(vbr, check, "low level", low, expected, 0)
+
+
+def _require_fine_capture(capture: Capture) -> None:
+    if capture.interval > 0.001:
+        pytest.skip("needs a meter that captures at least once in a millisecond")
+
+
+@pytest.mark.requirement("VBR-toggling", "VBR-impulse")
+@pytest.mark.parametrize("behaviour", [Behaviour.TOGGLING, Behaviour.IMPULSE], ids=lambda b: b.name)
+def test_output_rests_at_an_end_of_its_range(
+    vbr: Vbr, bench: Bench, check: Checks, behaviour: Behaviour
+) -> None:
+    output = any_range(bench, "meter")
+    _prepare(vbr, bench, output, behaviour, Interrupt.ANALOGUE)
+
+    reading = bench.read(output.signal)
+
+    is_high = behaviour is Behaviour.TOGGLING and reading.value > _middle(output)
+    check_level(vbr, check, f"output at rest in {behaviour.name}", reading, output, is_high)
+
+
+@pytest.mark.requirement("VBR-normal")
+@pytest.mark.needs("shaker")
+@ON_THE_OUTPUT
+def test_normal_shows_acceleration_and_no_alarm(
+    vbr: Vbr, bench: Bench, check: Checks, interrupt: Interrupt
+) -> None:
+    output = any_range(bench, "capture")
+    _prepare(vbr, bench, output, Behaviour.NORMAL, interrupt)
+
+    still = _capture_knock(bench, output)
+    count_alarms(vbr)
+    vbr.set_axis(Axis(AXES.index(bench.shaker_axes[0])))
+    settle(vbr, bench)
+    knocked = _capture_knock(bench, output)
+
+    plot_capture(check, "A knock on another axis", still, output)
+    plot_capture(check, "A knock on the output's axis", knocked, output)
+    # At ±8 g, the whole span is 16 g.
+    furthest = float(np.abs(still.values - _middle(output)).max())
+    check.measure("furthest from the middle", furthest, output.unit, high=output.span * 2.5 / 16)
+    swing, expected = float(np.ptp(knocked.values)), output.span * 12 / 16
+    check.near("swing for ±6 g", swing, output.unit, expected=expected, tolerance=expected / 5)
+
+
+@pytest.mark.requirement("VBR-toggling")
+@pytest.mark.needs("shaker")
+@each_range("capture")
+def test_toggling_moves_between_the_ends(
+    vbr: Vbr, bench: Bench, check: Checks, output: OutputRange
+) -> None:
+    _prepare(vbr, bench, output, Behaviour.TOGGLING, Interrupt.ANALOGUE)
+
+    for turn in (1, 2):
+        capture = _capture_knock(bench, output)
+        _require_fine_capture(capture)
+        check.measure(f"toggles for knock {turn}", _edges(capture, output), low=1)
+
+    plot_capture(check, "A knock in TOGGLING", capture, output)
+    _check_both_ends(vbr, check, capture, output)
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("VBR-toggling", "VBR-alarm-packet")
+@pytest.mark.needs("shaker")
+def test_each_alarm_gives_one_toggle_and_one_packet(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    output = any_range(bench, "capture")
+    _prepare(vbr, bench, output, Behaviour.TOGGLING, Interrupt.BOTH)
+
+    for turn in (1, 2, 3):
+        capture = _capture_knock(bench, output)
+        _require_fine_capture(capture)
+        packets = count_alarms(vbr)
+        check.measure(f"packets for knock {turn}", packets, low=1)
+        # A sensor may repeat the alarm with every sample of a shock.
+        if packets > 20 and capture.interval > 0.0003:
+            pytest.skip("needs a meter that captures at least once in 0.3 ms")
+        check.equal(f"toggles for {packets} packets", _edges(capture, output), packets)
+
+
+@pytest.mark.requirement("VBR-impulse")
+@pytest.mark.needs("shaker")
+@each_range("capture")
+def test_impulse_is_high_for_5_ms(
+    vbr: Vbr, bench: Bench, check: Checks, output: OutputRange
+) -> None:
+    _prepare(vbr, bench, output, Behaviour.IMPULSE, Interrupt.ANALOGUE)
+
+    for turn in (1, 2):
+        capture = _capture_knock(bench, output)
+        _require_fine_capture(capture)
+        if turn == 1:
+            plot_capture(check, "A knock in IMPULSE", capture, output)
+        check.equal(f"high before knock {turn}", bool(capture.values[0] > _middle(output)), False)
+        check.measure(f"rises and falls for knock {turn}", _edges(capture, output), low=1)
+        # The datasheet gives no longest pulse.
+        bench.wait(1.0)
+        after = bench.read(output.signal).value
+        check.equal(f"high 1 s after knock {turn}", after > _middle(output), False)
+        for length in sorted(capture.pulses(_middle(output)))[:1]:
+            check.measure(
+                "shortest impulse",
+                length * 1000,
+                "ms",
+                low=5 - max(5 * vbr.profile.time_tolerance, 1000 / slowest_rate(vbr)),
+                uncertainty=capture.interval * 1000,
+            )
+
+    _check_both_ends(vbr, check, capture, output)
+
+
+@pytest.mark.requirement("VBR-output-modes")
+@pytest.mark.needs("shaker")
+@pytest.mark.parametrize("interrupt", Interrupt, ids=lambda state: state.name)
+@pytest.mark.parametrize("behaviour", [Behaviour.TOGGLING, Behaviour.IMPULSE], ids=lambda b: b.name)
+def test_alarm_reaches_the_output_only_when_enabled(
+    vbr: Vbr, bench: Bench, check: Checks, behaviour: Behaviour, interrupt: Interrupt
+) -> None:
+    output = any_range(bench, "capture")
+    is_enabled = interrupt in (Interrupt.ANALOGUE, Interrupt.BOTH)
+    _prepare(vbr, bench, output, behaviour, Interrupt.OFF if is_enabled else Interrupt.BOTH)
+    vbr.set_interrupt(interrupt)
+    settle(vbr, bench)
+
+    capture = _capture_knock(bench, output)
+
+    _require_fine_capture(capture)
+    jumps = float(np.ptp(capture.values)) > output.span / 3
+    check.equal(f"output jumps in {behaviour.name} with {interrupt.name}", jumps, is_enabled)

@@ -1,0 +1,160 @@
+"""Positive and negative peaks, and their reset on reading."""
+
+import numpy as np
+import pytest
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import FullScale
+from hil.instruments.capabilities import AXES
+
+from .motion import Floats, Rest, at_rest, level_axis, scale_assumption, settle
+
+SIGNS = {"positive": 1, "negative": -1}
+OPPOSITE = {"positive": "negative", "negative": "positive"}
+EACH_SIDE = pytest.mark.parametrize("side", SIGNS)
+WINDOW_SECONDS = 0.1
+
+
+def _read(vbr: Vbr, side: str) -> Floats:
+    read = vbr.read_positive_peaks if side == "positive" else vbr.read_negative_peaks
+    return np.array(read(), dtype=np.float64)
+
+
+def _excess(peaks: Floats, side: str, rest: Rest) -> float:
+    """How far the peaks are from those of a sensor at rest, in counts.
+
+    On an axis that stays on the other side of zero, a peak may be the extreme or zero.
+    """
+    from_zero = np.where(SIGNS[side] * rest.counts < 0, np.abs(peaks), np.inf)
+    return float(np.minimum(np.abs(peaks - rest.counts), from_zero).max())
+
+
+def _tolerance(rest: Rest) -> float:
+    return rest.agreement(0.1)
+
+
+def _fresh(vbr: Vbr, bench: Bench, side: str, rest: Rest) -> float:
+    """The calmest of three windows, since someone may knock on the bench in one."""
+    found = []
+    for _ in range(3):
+        bench.wait(WINDOW_SECONDS)
+        found.append(_excess(_read(vbr, side), side, rest))
+    return min(found)
+
+
+def _make_extremes(vbr: Vbr, bench: Bench) -> None:
+    """With no shaker, other full scales turn gravity into larger and smaller counts."""
+    for side in SIGNS:
+        _read(vbr, side)
+    for full_scale in (FullScale.G2, FullScale.G16, FullScale.G8):
+        vbr.set_full_scale(full_scale)
+        settle(vbr, bench)
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("VBR-peaks")
+def test_peaks_at_rest_lie_around_the_reading(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    rest = at_rest(vbr, bench, FullScale.G2)
+    windows = []
+    for _ in range(5):
+        windows.append([_read(vbr, side) for side in SIGNS])
+        bench.wait(WINDOW_SECONDS)
+    peaks = np.array(windows[1:])
+    highs, lows = peaks[:, 0], peaks[:, 1]
+
+    check.equal("positive peaks always below the negative", bool((highs < lows).all()), False)
+    if rest.shows_gravity and 0 < np.abs(peaks).max() < _tolerance(rest):
+        with check.assuming("readings_include_gravity"):
+            check.equal("peaks include gravity", False, True)
+        return
+    for side, found in zip(SIGNS, (highs, lows), strict=True):
+        excess = min(_excess(row, side, rest) for row in found)
+        name = f"distance of the {side} peaks from the reading"
+        check.measure(name, excess, "counts", high=_tolerance(rest))
+
+
+@pytest.mark.requirement("VBR-peak-reset")
+@EACH_SIDE
+def test_reading_resets_the_peaks(vbr: Vbr, bench: Bench, check: Checks, side: str) -> None:
+    rest = at_rest(vbr, bench, FullScale.G8)
+    _make_extremes(vbr, bench)
+
+    held = _excess(_read(vbr, side), side, rest)
+    bench.wait(WINDOW_SECONDS)
+    second = _excess(_read(vbr, side), side, rest)
+
+    check.record(f"excess of the {side} peaks at the first reading", held, "counts")
+    if held > _tolerance(rest):
+        # Only a peak that is still the old one shows a fault. A new one may be a knock.
+        excess = second if second == held else min(second, _fresh(vbr, bench, side, rest))
+        name = f"excess of the {side} peaks after reading them"
+        check.measure(name, excess, "counts", high=_tolerance(rest))
+    else:
+        _check_reset_by_noise(vbr, bench, check, side)
+
+
+def _check_reset_by_noise(vbr: Vbr, bench: Bench, check: Checks, side: str) -> None:
+    """A peak that is never reset can only grow. One that is reset follows the noise both ways."""
+
+    def steps() -> Floats:
+        rows = []
+        for pause in (0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, *[0.01] * 8):
+            bench.wait(pause)
+            rows.append(SIGNS[side] * _read(vbr, side))
+        return np.diff(rows, axis=0)
+
+    changes = steps()
+    if not (changes < 0).any() and bench.has("power"):
+        bench.power_cycle()  # Old peaks are too high to be beaten soon.
+        changes = np.vstack([changes, steps()])
+    falls, rises = int((changes < 0).sum()), int((changes > 0).sum())
+    if falls or rises >= 3:
+        check.measure(f"falls of the {side} peaks beside {rises} rises", falls, low=1)
+    else:
+        check.undecided("needs a shaker: at rest, this unit's peaks do not show their reset")
+
+
+@pytest.mark.requirement("VBR-peak-reset")
+def test_reading_one_side_keeps_the_other(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    rest = at_rest(vbr, bench, FullScale.G8)
+    judged = False
+    for side in SIGNS:
+        _make_extremes(vbr, bench)
+        held = _excess(_read(vbr, side), side, rest)
+        if held <= 2 * _tolerance(rest):
+            continue
+        _make_extremes(vbr, bench)
+        _read(vbr, OPPOSITE[side])
+        vbr.read_acceleration()
+        bench.wait(WINDOW_SECONDS)
+        kept = _excess(_read(vbr, side), side, rest)
+        name = f"excess of the {side} peaks after reading other values"
+        check.measure(name, kept, "counts", low=held / 2)
+        judged = True
+    if not judged:
+        check.undecided("needs a shaker: at rest, this unit's peaks do not show their reset")
+
+
+@pytest.mark.requirement("VBR-peak-reset", "VBR-peaks")
+@pytest.mark.needs("shaker")
+@EACH_SIDE
+def test_shock_is_held_until_it_is_read(vbr: Vbr, bench: Bench, check: Checks, side: str) -> None:
+    rest = at_rest(vbr, bench, FullScale.G8)
+    for axis in bench.shaker_axes:
+        index = AXES.index(axis)
+        _read(vbr, side)
+        bench.shock(axis, 4.0, 20.0)
+        bench.wait(3.0 if axis == level_axis(bench, rest) else WINDOW_SECONDS)
+        _read(vbr, OPPOSITE[side])
+
+        held = SIGNS[side] * (_read(vbr, side) - rest.counts)[index]
+        bench.wait(WINDOW_SECONDS)
+        fresh = _excess(_read(vbr, side), side, rest)
+
+        # A wide limit, since the exact size is another case's matter.
+        with scale_assumption(check, rest):
+            name = f"{side} peak of a 4 g shock on {axis}"
+            check.measure(name, held / rest.counts_per_g, "g", low=2.5)
+        check.measure(f"{side} peaks after reading them", fresh, "counts", high=_tolerance(rest))

@@ -1,0 +1,238 @@
+"""Accelerations on each axis and at each full scale, and the temperature."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pytest
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import Axis, FullScale
+from hil.instruments.capabilities import AXES, FACES
+
+from .datasheet import FULL_SCALES_G
+from .motion import Floats, Rest, at_rest, poll, require_gravity, settle
+
+EACH_FULL_SCALE = pytest.mark.parametrize("full_scale", FullScale, ids=lambda scale: f"{scale.g}g")
+
+# What a number would mean if the sensor had one of these faults.
+MISREADINGS: dict[str, Callable[[Floats], Floats]] = {
+    "low byte first": lambda counts: counts.astype(np.int16).byteswap().astype(np.float64),
+    "offset binary": lambda counts: counts % 65536 - 32768,
+    "sign and magnitude": lambda counts: np.where(counts < 0, -32768 - counts, counts),
+}
+# The datasheet gives no accuracy, but no sensor is this far out.
+WORST_TEMPERATURE_ERROR = 20.0
+
+
+def _is_steady(readings: Floats) -> bool:
+    """At rest, readings stay close together, and a sensor of at least ±2 g is not at its end."""
+    return bool(np.ptp(readings, axis=0).max() < 4096 and np.abs(readings).max() < 24576)
+
+
+def _shows_one_g(readings: Floats, counts_per_g: float) -> bool:
+    return bool(np.abs(np.linalg.norm(readings, axis=1) / counts_per_g - 1).max() < 0.3)
+
+
+@pytest.mark.requirement("VBR-encoding")
+def test_readings_are_twos_complement_with_the_high_byte_first(
+    vbr: Vbr, bench: Bench, check: Checks
+) -> None:
+    rests = [at_rest(vbr, bench, full_scale, 12) for full_scale in FullScale]
+
+    def fits(decode: Callable[[Floats], Floats]) -> bool:
+        return any(
+            all(_shows_one_g(decode(r.readings), scales[r.full_scale]) for r in rests)
+            for scales in (vbr.profile.counts_per_g, [1000] * 4)
+        )
+
+    encodings = {"two's complement": lambda counts: counts} | MISREADINGS
+    fitting = [name for name, decode in encodings.items() if fits(decode)]
+    # With an unknown scale, a wrong encoding still shows as jumps across the whole range.
+    fitting += [
+        name
+        for name, decode in encodings.items()
+        if all(_is_steady(decode(rest.readings)) for rest in rests)
+    ]
+    if fitting:
+        check.equal("encoding that makes sense of the readings", fitting[0], "two's complement")
+    else:
+        check.undecided("needs the sensor at rest: its readings are not steady in any encoding")
+
+
+@pytest.mark.plan("smoke", "eol")
+@pytest.mark.requirement("VBR-counts-per-g")
+def test_gravity_reads_as_one_g(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    rests = [at_rest(vbr, bench, full_scale) for full_scale in FullScale]
+
+    lengths = [rest.magnitude / vbr.profile.counts_per_g[rest.full_scale] for rest in rests]
+    if vbr.profile.is_pinned("counts_per_g"):
+        has_gravity = max(lengths) > 0.5
+    else:
+        has_gravity = any(rest.stands_out_of_noise for rest in rests)
+    check.assumed("readings_include_gravity", has_gravity)
+    if has_gravity:
+        with check.assuming("counts_per_g", seen=[round(rest.magnitude) for rest in rests]):
+            for rest, length in zip(rests, lengths, strict=True):
+                name = f"gravity at ±{rest.full_scale.g} g"
+                check.near(name, length, "g", expected=1, tolerance=rest.gravity_tolerance)
+
+
+@pytest.mark.requirement("VBR-sensitivity")
+def test_gravity_points_the_same_way_at_each_full_scale(
+    vbr: Vbr, bench: Bench, check: Checks
+) -> None:
+    first, *others = (at_rest(vbr, bench, full_scale) for full_scale in FullScale)
+    require_gravity(first)
+
+    profile = vbr.profile
+    for rest in others:
+        shift = rest.counts / max(rest.magnitude, 1) - first.counts / max(first.magnitude, 1)
+        check.measure(
+            f"change in the direction of gravity from ±2 g to ±{rest.full_scale.g} g",
+            float(np.abs(shift).max()),
+            "g",
+            high=2 * (profile.offset_tolerance_g + profile.sensitivity_tolerance),
+            uncertainty=rest.noise / max(rest.magnitude, 1) / 2,
+        )
+
+
+@pytest.mark.requirement("VBR-readings")
+@EACH_FULL_SCALE
+def test_single_axes_agree_with_all_three(
+    vbr: Vbr, bench: Bench, check: Checks, full_scale: FullScale
+) -> None:
+    rest = at_rest(vbr, bench, full_scale)
+
+    singles = poll(bench, lambda: [vbr.read_axis(axis) for axis in Axis], 5)
+
+    for name, single, joint in zip(AXES, np.median(singles, axis=0), rest.counts, strict=True):
+        tolerance = rest.agreement(0.02)
+        check.near(f"{name} by itself", single, "counts", expected=joint, tolerance=tolerance)
+
+
+@pytest.mark.plan("smoke", "eol")
+@pytest.mark.requirement("VBR-sensitivity", "VBR-readings")
+@pytest.mark.needs("orientation")
+def test_each_axis_reads_gravity_up_and_down(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """All full scales in one case, so that the sensor is turned six times and not 24."""
+    rests: dict[tuple[str, FullScale], Rest] = {}
+    for face in FACES:
+        tilt = math.radians(bench.turn(face).uncertainty)
+        for full_scale in FullScale:
+            rest = rests[face, full_scale] = at_rest(vbr, bench, full_scale, 5)
+        require_gravity(rest)
+        pulled = int(np.argmax(np.abs(rest.counts)))
+        check.equal(f"face with {face} up", "+-"[int(rest.counts[pulled] < 0)] + AXES[pulled], face)
+        for axis in Axis:
+            check.near(
+                f"{AXES[axis]} by itself with {face} up",
+                vbr.read_axis(axis),
+                "counts",
+                expected=rest.counts[axis],
+                tolerance=rest.agreement(0.1),
+            )
+
+    profile = vbr.profile
+    for full_scale in FullScale:
+        ups, downs = (
+            np.array([rests[sign + name, full_scale].counts[i] for i, name in enumerate(AXES)])
+            for sign in "+-"
+        )
+        gains, offsets = (ups - downs) / 2, (ups + downs) / 2
+        where, spread = f"at ±{full_scale.g} g", profile.sensitivity_tolerance
+        # These two hold whatever a count stands for.
+        check.measure(
+            f"weakest over strongest axis {where}",
+            gains.min() / max(gains.max(), 1),
+            low=(1 - spread) / (1 + spread),
+            uncertainty=1 - math.cos(tilt),
+        )
+        for name, offset in zip(AXES, offsets / max(gains.max(), 1), strict=True):
+            limit = profile.offset_tolerance_g * (1 + spread)
+            check.near(f"offset of {name} {where}", offset, "g", expected=0, tolerance=limit)
+        with check.assuming("counts_per_g"):
+            for name, gain in zip(AXES, gains, strict=True):
+                check.near(
+                    f"sensitivity of {name} {where}",
+                    vbr.to_g(gain, full_scale),
+                    "g/g",
+                    expected=1,
+                    tolerance=spread,
+                    uncertainty=1 - math.cos(tilt),
+                )
+
+
+@pytest.mark.requirement("VBR-sensitivity", "VBR-peaks")
+@EACH_FULL_SCALE
+@pytest.mark.parametrize(
+    "axis",
+    [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{AXES[axis]}")) for axis in Axis],
+    ids=AXES,
+)
+def test_vibration_is_measured_over_the_full_scale(
+    vbr: Vbr, bench: Bench, check: Checks, axis: Axis, full_scale: FullScale
+) -> None:
+    rest = at_rest(vbr, bench, full_scale)
+    # Leaves room for gravity, offset and a sensitivity at its limit.
+    room = 0.85 * FULL_SCALES_G[full_scale] - abs(rest.g[axis]) - 0.1
+    for peak_g in (room / 2, room):
+        with bench.shake(AXES[axis], peak_g, 7.0) as level:
+            settle(vbr, bench)
+            vbr.read_positive_peaks()
+            vbr.read_negative_peaks()
+            bench.wait(0.5)
+            high, low = vbr.read_positive_peaks(), vbr.read_negative_peaks()
+        swings = np.subtract(high, low) - np.abs(rest.counts) * (np.arange(3) != axis)
+        check.equal("axis that moves most", AXES[int(np.argmax(swings))], AXES[axis])
+
+        # A peak that never crosses zero may read as zero, so only the far side is sure.
+        sides = {
+            "positive": vbr.to_g(high[axis] - rest.counts[axis], full_scale),
+            "negative": vbr.to_g(rest.counts[axis] - low[axis], full_scale),
+        }
+        if abs(rest.g[axis]) > 0.7 * peak_g:
+            del sides["negative" if rest.g[axis] > 0 else "positive"]
+        with check.assuming("counts_per_g"):
+            for side, value in sides.items():
+                check.near(
+                    f"{side} peak of {peak_g:.2f} g",
+                    value,
+                    "g",
+                    expected=peak_g,
+                    tolerance=peak_g * vbr.profile.sensitivity_tolerance
+                    + vbr.to_g(2 * rest.noise, full_scale),
+                    uncertainty=level.uncertainty,
+                )
+
+
+@pytest.mark.plan("smoke", "eol")
+@pytest.mark.requirement("VBR-temperature")
+def test_temperature_is_that_of_a_room(vbr: Vbr, check: Checks) -> None:
+    celsius = vbr.read_temperature()
+
+    check.measure("temperature", celsius, "°C", low=-40, high=85)
+    low, high = vbr.profile.resting_temperature_c
+    with check.assuming("resting_temperature_c", seen=[celsius - 10, celsius + 10]):
+        check.measure("temperature on the bench", celsius, "°C", low=low, high=high)
+
+
+@pytest.mark.requirement("VBR-temperature")
+@pytest.mark.needs("temperature")
+@pytest.mark.parametrize("celsius", [-20, 0, 35, 48])
+def test_temperature_follows_the_chamber(
+    vbr: Vbr, bench: Bench, check: Checks, celsius: int
+) -> None:
+    """Within the rating of the ATEX models, -25 °C to 50 °C."""
+    spread = bench.hold_temperature(celsius).uncertainty
+
+    found, tolerance = vbr.read_temperature(), vbr.profile.temperature_tolerance_c
+
+    widest = max(tolerance, WORST_TEMPERATURE_ERROR)
+    check.near("temperature", found, "°C", expected=celsius, tolerance=widest, uncertainty=spread)
+    with check.assuming("temperature_tolerance_c", seen=abs(found - celsius) + 1):
+        check.near(
+            "temperature", found, "°C", expected=celsius, tolerance=tolerance, uncertainty=spread
+        )

@@ -1,0 +1,54 @@
+"""The supply range and the power drawn."""
+
+import pytest
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import FullScale
+from hil.instruments.capabilities import AXES
+
+from .motion import at_rest, settle
+from .steps import UNUSUAL, check_settings, write_settings
+
+pytestmark = pytest.mark.needs("supply")
+
+
+@pytest.mark.requirement("VBR-supply")
+@pytest.mark.parametrize("volts", [19.2, 28.8])
+def test_sensor_works_at_the_limits_of_its_supply(
+    vbr: Vbr, bench: Bench, check: Checks, volts: float
+) -> None:
+    write_settings(vbr, UNUSUAL)
+    nominal = at_rest(vbr, bench, FullScale.G8)
+
+    check.record("supply", bench.set_supply(volts).value, "V")
+    bench.wait(0.5)
+
+    check_settings(vbr, check, f"at {volts} V", UNUSUAL)
+    bench.power_cycle()
+    rest = at_rest(vbr, bench, FullScale.G8)
+    for name, found, expected in zip(AXES, rest.counts, nominal.counts, strict=True):
+        check.near(
+            f"{name} after a start at {volts} V",
+            found,
+            "counts",
+            expected=expected,
+            tolerance=nominal.agreement(vbr.profile.offset_tolerance_g),
+        )
+
+
+@pytest.mark.requirement("VBR-consumption")
+@pytest.mark.parametrize(
+    "volts", [19.2, pytest.param(24.0, marks=pytest.mark.plan("smoke", "eol")), 28.8]
+)
+def test_sensor_draws_less_than_1_w(vbr: Vbr, bench: Bench, check: Checks, volts: float) -> None:
+    supply = bench.set_supply(volts)
+    settle(vbr, bench)
+    vbr.echo()
+
+    current = bench.supply_current()
+
+    spread = supply.value * current.uncertainty + current.value * supply.uncertainty
+    watts = supply.value * current.value / 1000
+    check.measure(f"power at {volts} V", watts, "W", high=1.0, uncertainty=abs(spread) / 1000)
