@@ -48,7 +48,7 @@ class Journal:
         self, as_found: Mapping[str, Any], *, address: int | None = None, flash: bool = False
     ) -> None:
         """Returns when the entry is on disk."""
-        entry = self._entry | {"as_found": dict(as_found)}
+        entry: dict[str, Any] = self._entry | {"as_found": dict(as_found)}
         entry["flash_written"] |= flash
         if address is not None:
             entry["addresses"] = list(dict.fromkeys([address, *entry["addresses"]]))

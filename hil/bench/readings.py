@@ -26,7 +26,7 @@ class Capture:
         return self.interval * np.arange(len(self.values), dtype=np.float64)
 
     def outline(self, slices: int = 150) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Times and values for a plot: the lowest and highest of each slice, so no pulse is lost."""
+        """Times and values for a plot. Each slice keeps its extremes, so no pulse is lost."""
         parts = np.array_split(np.arange(len(self.values)), min(slices, len(self.values)))
         ends = [part[pick(self.values[part])] for part in parts for pick in (np.argmin, np.argmax)]
         jumps = np.flatnonzero(np.abs(np.diff(self.values)) > np.ptp(self.values) / 2)[:slices]

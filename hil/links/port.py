@@ -18,6 +18,8 @@ if sys.platform != "win32":
     # An unplugged adapter can raise this, and it is no OSError.
     _PORT_ERRORS = (OSError, termios.error)
 
+# pyserial's URL handlers raise TypeError and KeyError for a malformed URL.
+_OPEN_ERRORS: tuple[type[Exception], ...] = (ValueError, TypeError, KeyError, *_PORT_ERRORS)
 _OPEN_SECONDS = 0.5
 _WRITE_SECONDS = 5.0
 _BUSY = "it is in use by another program"
@@ -73,8 +75,7 @@ class PyserialPort:
                 write_timeout=None if rejects_write_timeout else _WRITE_SECONDS,
                 exclusive=True,
             )
-        # pyserial's URL handlers raise TypeError and KeyError for a malformed URL.
-        except (ValueError, TypeError, KeyError, *_PORT_ERRORS) as error:
+        except _OPEN_ERRORS as error:
             cause = _CAUSES.get(getattr(error, "errno", None), str(error))
             raise RigError(f"cannot open serial port {self._url}: {cause}") from error
 

@@ -33,7 +33,7 @@ class Rest:
 
     @property
     def counts(self) -> Floats:
-        return np.median(self.readings, axis=0)  # type: ignore[no-any-return]
+        return np.median(self.readings, axis=0)
 
     @property
     def magnitude(self) -> float:

@@ -62,11 +62,8 @@ def _answers_cleanly(vbr: Vbr) -> bool:
 
 def free_node(vbr: Vbr, bench: Bench) -> int:
     """One that no unit of the rig has, even one that is switched off. It is never 0."""
-    return next(node for node in (*range(42, 127), *range(1, 42)) if is_free(vbr, bench, node))
-
-
-def is_free(vbr: Vbr, bench: Bench, node: int) -> bool:
-    return node not in (vbr.node, bench.unit.node, *bench.neighbour_nodes)
+    taken = {vbr.node, bench.unit.node, *bench.neighbour_nodes}
+    return min(set(range(1, 127)) - taken, key=lambda node: (node < 42, node))
 
 
 def claim(vbr: Vbr, bench: Bench, node: int) -> None:

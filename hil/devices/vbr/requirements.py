@@ -56,7 +56,7 @@ _STATED = {
             "Each command for output type, axis, behaviour or interrupt state sets that alone, "
             "and the matching GET returns the listed code."
         ),
-        "VBR-get": "A GET is answered with 40 and its 1, 2 or 6 data bytes, and changes no setting.",
+        "VBR-get": "A GET is answered with 40 and its 1, 2 or 6 data bytes, and changes nothing.",
         "VBR-reserved": "The reserved commands 4D and 4E get a reply that starts with 40.",
         "VBR-save": "Command AA stores every setting, the node included.",
         "VBR-unsaved": "A setting is not stored until command AA.",
@@ -97,10 +97,10 @@ _STATED = {
     },
     "Interrupt on RS-485": {
         "VBR-alarm-packet": "Each alarm sends one packet: 40, the node number, 3C.",
-        "VBR-alarm-modes": "Alarm packets are sent in the two RS-485 interrupt states, and only then.",
+        "VBR-alarm-modes": "Alarm packets are sent in exactly the two RS-485 interrupt states.",
     },
     "Interrupt with analogue output": {
-        "VBR-normal": "In NORMAL, the output follows the acceleration whatever the interrupt state.",
+        "VBR-normal": "In NORMAL, the output follows the acceleration in any interrupt state.",
         "VBR-toggling": "In TOGGLING, each alarm moves the output to the other end of its range.",
         "VBR-impulse": (
             "In IMPULSE, the output rests at its minimum, and an alarm takes it to its maximum "

@@ -1,1 +1,1 @@
-"""Seeded defects."""
+"""Seeded defects of the simulated VBR, one module to an area."""

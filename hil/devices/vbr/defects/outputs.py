@@ -1,0 +1,113 @@
+"""Defects in the analogue output, the LEDs and the supply."""
+
+from hil.devices.vbr.protocol import Axis, Behaviour, FullScale, Interrupt, Output
+from hil.devices.vbr.simulator import VbrFirmware
+from hil.sim.defects import defect
+
+
+@defect(breaks="VBR-output-range")
+class LiveZeroIsMissing(VbrFirmware):
+    def output_range(self) -> tuple[str, float, float]:
+        pin, lowest, highest = super().output_range()
+        return pin, 0.0 if self.ram.output is Output.MA_4_20 else lowest, highest
+
+
+@defect(breaks="VBR-output-range")
+class FiveVoltRangeIsShort(VbrFirmware):
+    def output_range(self) -> tuple[str, float, float]:
+        pin, lowest, highest = super().output_range()
+        return pin, lowest, 4.85 if self.ram.output is Output.VOLTS_0_5 else highest
+
+
+@defect(breaks="VBR-output-range")
+class HighImpedanceStillDrives(VbrFirmware):
+    def output_range(self) -> tuple[str, float, float]:
+        is_off = self.ram.output is Output.HIGH_IMPEDANCE
+        return ("voltage_output", 0.0, 10.0) if is_off else super().output_range()
+
+
+@defect(breaks="VBR-output-follows")
+class OutputSwapsXAndY(VbrFirmware):
+    def output_source(self) -> tuple[int, float]:
+        axis, top_g = super().output_source()
+        return (Axis.Y, Axis.X, Axis.Z)[axis], top_g
+
+
+@defect(breaks="VBR-output-follows")
+class OutputStopsScalingAt8G(VbrFirmware):
+    def output_source(self) -> tuple[int, float]:
+        axis, top_g = super().output_source()
+        return axis, min(top_g, FullScale.G8.g)
+
+
+@defect(breaks="VBR-normal")
+class NormalFreezesWithInterrupts(VbrFirmware):
+    def output_follows_acceleration(self) -> bool:
+        return super().output_follows_acceleration() and not self.ram.interrupt.on_output
+
+
+@defect(breaks="VBR-toggling")
+class ToggleSticksHigh(VbrFirmware):
+    def toggle_output(self) -> None:
+        if not self.output_high:
+            super().toggle_output()
+
+
+@defect(breaks="VBR-toggling")
+class TogglingGivesImpulses(VbrFirmware):
+    def toggle_output(self) -> None:
+        super().toggle_output()
+        if self.ram.behaviour is Behaviour.TOGGLING:
+            self.timers.after(self.impulse_seconds, self.end_impulse)
+
+
+@defect(breaks="VBR-impulse")
+class ImpulseIsShort(VbrFirmware):
+    impulse_seconds = 0.002
+
+
+@defect(breaks="VBR-impulse")
+class ImpulseNeverEnds(VbrFirmware):
+    impulse_seconds = 1e9
+
+
+@defect(breaks="VBR-output-modes")
+class BusInterruptMovesTheOutput(VbrFirmware):
+    def alarms_on_output(self) -> bool:
+        return self.ram.interrupt is not Interrupt.OFF
+
+
+@defect(breaks="VBR-led-green")
+class GreenLedIsSteady(VbrFirmware):
+    def flash_green(self) -> None:
+        self.pins["green_led"].drive(1.0)
+
+
+@defect(breaks="VBR-led-yellow")
+class YellowLedIsDark(VbrFirmware):
+    def show_flash_write(self) -> None:
+        self.pins["yellow_led"].drive(0.0)
+
+
+@defect(breaks="VBR-led-blue")
+class BlueLedSticks(VbrFirmware):
+    def show_packet(self) -> None:
+        self.pins["blue_led"].drive(1.0)
+
+
+@defect(breaks="VBR-led-red")
+class RedLedNeedsBusAlarms(VbrFirmware):
+    def show_alarm(self) -> None:
+        if self.alarms_on_bus():
+            super().show_alarm()
+
+
+@defect(breaks="VBR-supply")
+class BrownsOutAt20V(VbrFirmware):
+    lowest_volts = 20.0
+
+
+@defect(breaks="VBR-consumption")
+class DrawsTooMuchAtHighSupply(VbrFirmware):
+    def supply_milliamps(self) -> float:
+        return 38.0 * self.powered

@@ -1,0 +1,177 @@
+"""Defects in readings, peaks, the average and the streams."""
+
+import math
+
+import numpy as np
+
+from hil.devices.vbr.protocol import Command, FullScale
+from hil.devices.vbr.sensing import Ints
+from hil.devices.vbr.simulator import VbrFirmware, words
+from hil.sim.defects import defect
+from hil.sim.world import Conditions, Floats
+
+
+@defect(breaks="VBR-sensitivity")
+class WeakYAxis(VbrFirmware):
+    def acceleration(self, samples: Ints, conditions: Conditions, *, gravity: bool) -> Floats:
+        return super().acceleration(samples, conditions, gravity=gravity) * [1, 0.85, 1]
+
+
+@defect(breaks="VBR-sensitivity")
+class InvertedXAxis(VbrFirmware):
+    def acceleration(self, samples: Ints, conditions: Conditions, *, gravity: bool) -> Floats:
+        return super().acceleration(samples, conditions, gravity=gravity) * [-1, 1, 1]
+
+
+@defect(breaks="VBR-sensitivity")
+class OffsetOnXAxis(VbrFirmware):
+    def acceleration(self, samples: Ints, conditions: Conditions, *, gravity: bool) -> Floats:
+        offset = np.array([0.15 * gravity, 0, 0])
+        return super().acceleration(samples, conditions, gravity=gravity) + offset
+
+
+@defect(breaks="VBR-sensitivity")
+class ClipsAt10G(VbrFirmware):
+    def digitise(self, rows: Floats) -> Ints:
+        return super().digitise(rows.clip(-10, 10))
+
+
+@defect(breaks="VBR-counts-per-g")
+class WidestScaleCountsLike8G(VbrFirmware):
+    def counts_per_g(self) -> float:
+        return self.profile.counts_per_g[min(self.ram.full_scale, FullScale.G8)]
+
+
+@defect(breaks="VBR-encoding")
+class LowByteFirst(VbrFirmware):
+    def read(self, command: int) -> bytes | None:
+        if command == Command.GET_XYZ:
+            return self.latest().astype("<i2").tobytes()
+        return super().read(command)
+
+
+@defect(breaks="VBR-encoding")
+class SignAndMagnitude(VbrFirmware):
+    def latest(self) -> Ints:
+        counts = super().latest()
+        return np.where(counts < 0, -32768 - counts, counts)
+
+
+@defect(breaks="VBR-readings")
+class GetXReturnsY(VbrFirmware):
+    def read(self, command: int) -> bytes | None:
+        return super().read(Command.GET_Y if command == Command.GET_X else command)
+
+
+@defect(breaks="VBR-peaks")
+class PeaksAreSwapped(VbrFirmware):
+    def take_peaks(self, sign: int) -> Ints:
+        return super().take_peaks(-sign)
+
+
+@defect(breaks="VBR-peaks")
+class NegativePeaksHaveNoSign(VbrFirmware):
+    def take_peaks(self, sign: int) -> Ints:
+        peaks = super().take_peaks(sign)
+        return np.abs(peaks) if sign < 0 else peaks
+
+
+@defect(breaks="VBR-peak-reset")
+class NegativePeaksNeverReset(VbrFirmware):
+    def reset_peaks(self, sign: int) -> None:
+        if sign > 0:
+            super().reset_peaks(sign)
+
+
+@defect(breaks="VBR-peak-reset")
+class ReadingResetsBothPeaks(VbrFirmware):
+    def reset_peaks(self, sign: int) -> None:
+        super().reset_peaks(1)
+        super().reset_peaks(-1)
+
+
+@defect(breaks="VBR-average")
+class AverageIsTheLatestSample(VbrFirmware):
+    def average(self) -> Ints:
+        return self.latest()
+
+
+@defect(breaks="VBR-average")
+class AverageWindowIsShort(VbrFirmware):
+    average_samples = 820
+
+
+@defect(breaks="VBR-average")
+class AverageHasNoSign(VbrFirmware):
+    def read(self, command: int) -> bytes | None:
+        is_average = command == Command.GET_AVERAGE
+        return words(np.abs(self.average())) if is_average else super().read(command)
+
+
+@defect(breaks="VBR-temperature")
+class TemperatureLacksItsOffset(VbrFirmware):
+    def read(self, command: int) -> bytes | None:
+        if command == Command.GET_TEMPERATURE:
+            return round(self.world.conditions.celsius).to_bytes(signed=True)
+        return super().read(command)
+
+
+@defect(breaks="VBR-temperature")
+class TemperatureStopsAtFreezing(VbrFirmware):
+    def read(self, command: int) -> bytes | None:
+        if command == Command.GET_TEMPERATURE and self.world.conditions.celsius < 0:
+            return (-25).to_bytes(signed=True)
+        return super().read(command)
+
+
+@defect(breaks="VBR-burst")
+class BurstIsOneSampleShort(VbrFirmware):
+    burst_samples = 999
+
+
+@defect(breaks="VBR-burst")
+class BurstRepeatsOneSample(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        is_burst = math.isfinite(self.samples_to_stream)
+        return super().stream_counts(samples * 0 if is_burst else samples)
+
+
+@defect(breaks="VBR-burst")
+class StreamsHaveAxesReversed(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        return np.ascontiguousarray(super().stream_counts(samples)[:, ::-1])
+
+
+@defect(breaks="VBR-burst-rate")
+class BurstIsSlow(VbrFirmware):
+    def start_stream(self, samples: float, hertz: float) -> None:
+        super().start_stream(samples, hertz * (0.8 if math.isfinite(samples) else 1))
+
+
+@defect(breaks="VBR-stream-layout")
+class StreamsHaveTheOtherLayout(VbrFirmware):
+    def start(self) -> None:
+        usual = self.unit.profile.model_dump()["stream_layout"]
+        other = "single_header" if usual == "header_per_sample" else "header_per_sample"
+        self.profile = self.profile.model_copy(update={"stream_layout": other})
+        super().start()
+
+
+@defect(breaks="VBR-continuous")
+class ContinuousIsSlow(VbrFirmware):
+    def start_stream(self, samples: float, hertz: float) -> None:
+        super().start_stream(samples, hertz * (1 if math.isfinite(samples) else 0.8))
+
+
+@defect(breaks="VBR-continuous")
+class CommandEndsContinuous(VbrFirmware):
+    def is_listening(self) -> bool:
+        if math.isinf(self.samples_to_stream):
+            self.samples_to_stream = 1
+        return super().is_listening()
+
+
+@defect(breaks="VBR-continuous")
+class ContinuousStillAnswers(VbrFirmware):
+    def is_listening(self) -> bool:
+        return math.isinf(self.samples_to_stream) or super().is_listening()
