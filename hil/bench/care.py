@@ -77,24 +77,31 @@ class UnitCare:
     # Power
 
     def power_off(self) -> None:
-        """Returns when the unit has had time to run down."""
+        """Returns when the unit has run down. A relay that does nothing is the rig's fault."""
+        if not self.cut_power():
+            raise self.blame_relay()
+
+    def cut_power(self) -> bool:
+        """Returns whether the unit's address has gone silent."""
         if self._relay_fault:
             raise RigError(self._relay_fault)
         sharers = [u for u in self._rig.spec.units.values() if u.shares_power_with(self.unit)]
         for care in map(self._care_of, sharers):
             care.meet()
             care._must_boot = True
-        power = wiring(self.unit)
         self._switchboard.switch(self.unit, False)
-        self._rig.clock.sleep(power.off_seconds)
-        if self.keeper.answers():
-            self._relay_fault = (
-                f"{self.unit.name} still answers {power.off_seconds:g} s after channel "
-                f"{power.channel} of '{power.instrument}' was switched off; check the channel, "
-                "the relay's contacts (`normally_closed`) and `off_seconds`"
-            )
-            self._switchboard.switch(self.unit, True)
-            raise RigError(self._relay_fault)
+        self._rig.clock.sleep(wiring(self.unit).off_seconds)
+        return not self.keeper.answers()
+
+    def blame_relay(self) -> RigError:
+        power = wiring(self.unit)
+        self._relay_fault = (
+            f"{self.unit.name} still answers {power.off_seconds:g} s after channel "
+            f"{power.channel} of '{power.instrument}' was switched off; check the channel, "
+            "the relay's contacts (`normally_closed`) and `off_seconds`"
+        )
+        self._switchboard.switch(self.unit, True)
+        return RigError(self._relay_fault)
 
     def power_on(self) -> None:
         """Returns when the unit answers."""

@@ -101,7 +101,7 @@ class Checks:
         """Compare what the unit does with the profile's value for `key`."""
         __tracebackhide__ = True
         with self.assuming(key, seen=seen):
-            self.equal(key, seen, getattr(self._profile, key))
+            self.equal(key, _yaml(seen), _yaml(getattr(self._profile, key)))
 
     @contextlib.contextmanager
     def assuming(self, key: str, *, seen: object = None) -> Iterator[None]:
@@ -165,7 +165,7 @@ class Checks:
     def _fail(entry: Measurement) -> None:
         __tracebackhide__ = True
         entry.result = "failed"
-        raise UnitError(f"{entry.name} is {entry.value_text()}, expected {entry.limits_text()}")
+        raise UnitError(f"{entry.name}: {entry.value_text()}, expected {entry.limits_text()}")
 
 
 def _short(values: Iterable[float]) -> list[float]:
@@ -177,7 +177,7 @@ def _text(value: object) -> str:
         case bytes() | bytearray():
             return hex_bytes(bytes(value), 32) or "nothing"
         case bool():
-            return str(value).lower()
+            return "yes" if value else "no"
         case Enum():
             return value.name
         case float():

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from hil.bench.care import UnitCare
 from hil.bench.switchboard import Switchboard
+from hil.errors import BadReply, HilError
 from hil.instruments.capabilities import Face
 from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
@@ -27,8 +28,19 @@ class Fleet:
     def isolate(self, unit: UnitSpec) -> None:
         """The neighbours stay off until they are needed, which spares them many restarts."""
         for other in self.rig.spec.neighbours(unit):
-            if not self.switchboard.is_off(other):
-                self.care_of(other).power_off()
+            if not (self.switchboard.is_off(other) or self.care_of(other).cut_power()):
+                raise self._blame(self.care_of(unit), self.care_of(other))
+
+    @staticmethod
+    def _blame(care: UnitCare, other: UnitCare) -> HilError:
+        """Something answers for a neighbour that is off: that neighbour, or the unit itself."""
+        if care.unit.entry.power is not None:
+            care.power_off()
+            was_the_unit = not other.keeper.answers()
+            care.power_on()
+            if was_the_unit:
+                return BadReply(f"it answers at node {other.unit.node}, which is not its own")
+        return other.blame_relay()
 
     def tidy(self, unit: UnitSpec, *, suspect: bool) -> None:
         self.rig.trace.event("end of the case")

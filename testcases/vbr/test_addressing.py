@@ -47,7 +47,10 @@ def _lookalikes(node: int) -> set[int]:
 
 @pytest.mark.plan("smoke")
 @pytest.mark.requirement("VBR-addressing")
-def test_frame_for_another_node_is_ignored(vbr: Vbr, check: Checks) -> None:
+def test_frame_for_another_node_is_ignored(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    if bench.has("alone"):
+        bench.isolate()
+
     nodes = _check_silent_at(vbr, check, _lookalikes(vbr.node))
 
     frames = [extended(node, VALUE_SETTERS["threshold"], 77) for node in nodes]
