@@ -1,17 +1,18 @@
 """The run as Allure result files, for `allure generate`."""
 
+import json
 import re
+import shutil
 from hashlib import sha256
 from html import escape
 from pathlib import Path
 from uuid import uuid4
 
 from allure_commons import model2
-from allure_commons.logger import AllureFileLogger
 
 from hil.reporting.facts import RIG_SUITE, cases_for_ci, measurement_text, run_facts
 from hil.reporting.svg import plot_svg
-from hil.reporting.traces import trace_text
+from hil.reporting.traces import split_trace, trace_text
 from hil.results.record import CaseRecord, Outcome, RunRecord
 from hil.text import printable
 
@@ -34,7 +35,8 @@ _STEP_STATUS = {
 
 
 def write_allure(record: RunRecord, folder: Path) -> None:
-    logger = AllureFileLogger(folder, clean=True)
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
     # It goes first, since it marks the folder as ours even if the rest is never written.
     (folder / ENVIRONMENT).write_bytes(_environment(record).encode("ascii"))
     start = round(record.started.timestamp() * 1000)
@@ -44,10 +46,18 @@ def write_allure(record: RunRecord, folder: Path) -> None:
         result.start, result.stop = start, start + round(case.bench_seconds * 1000)
         start = result.stop
         if case.trace:
-            result.attachments.append(_attach(logger, "Bus trace", trace_text(case), "txt"))
+            lines, mark, clean_up = split_trace(case)
+            trace = trace_text([*lines, mark, *clean_up] if mark else lines)
+            result.attachments.append(_attach(folder, "Bus trace", trace, "txt"))
         for plot in case.plots:
-            result.attachments.append(_attach(logger, plot.title, plot_svg(plot), "svg"))
-        logger.report_result(result)
+            result.attachments.append(_attach(folder, plot.title, plot_svg(plot), "svg"))
+        # Allure's own file logger writes the same, at several times the cost.
+        text = json.dumps(result, default=_filled_fields)
+        (folder / result.file_pattern.format(prefix=result.uuid)).write_bytes(text.encode())
+
+
+def _filled_fields(item: object) -> dict[str, object]:
+    return {name: value for name, value in vars(item).items() if value}
 
 
 def _result(record: RunRecord, case: CaseRecord) -> model2.TestResult:
@@ -96,9 +106,9 @@ def _description(record: RunRecord, case: CaseRecord) -> str:
     return printable("".join(paragraphs))
 
 
-def _attach(logger: AllureFileLogger, name: str, body: str, extension: str) -> model2.Attachment:
+def _attach(folder: Path, name: str, body: str, extension: str) -> model2.Attachment:
     source = model2.ATTACHMENT_PATTERN.format(prefix=uuid4(), ext=extension)
-    logger.report_attached_data(body, source)
+    (folder / source).write_bytes(body.encode())
     media_type = {"txt": "text/plain", "svg": "image/svg+xml"}[extension]
     return model2.Attachment(name=printable(name), source=source, type=media_type)
 

@@ -4,29 +4,33 @@ from markupsafe import Markup
 
 from hil.reporting.rendering import render, shorten, stylesheet
 from hil.reporting.svg import plot_svg
+from hil.reporting.traces import split_trace
 from hil.results.record import CaseRecord, Requirement
 
 CASE_CSS = stylesheet("case.css")
 
-# What went wrong is usually near the end of a trace.
-_FIRST_LINES = 30
-_LAST_LINES = 90
+# How many lines are kept from the start and from the end. The trace file has the rest.
+_BEFORE_A_FAILURE = 30, 370
+_OTHERWISE = 30, 90
 _LONGEST_LINE = 240
 
 
 def case_html(case: CaseRecord, requirements: list[Requirement]) -> str:
     """Everything in it is escaped. It needs `CASE_CSS` on the page."""
+    lines, mark, clean_up = split_trace(case)
     return render(
         "case.jinja2",
         case=case,
         requirements=requirements,
         plots=[Markup(plot_svg(plot)) for plot in case.plots],
-        trace=_trace_excerpt(case.trace),
+        trace=_excerpt(lines, *(_BEFORE_A_FAILURE if mark else _OTHERWISE)),
+        mark=mark,
+        clean_up=_excerpt(clean_up, *_OTHERWISE),
     )
 
 
-def _trace_excerpt(lines: list[str]) -> str:
-    left_out = len(lines) - _FIRST_LINES - _LAST_LINES
+def _excerpt(lines: list[str], first: int, last: int) -> str:
+    left_out = len(lines) - first - last
     if left_out > 1:
-        lines = [*lines[:_FIRST_LINES], f"[... {left_out} lines left out]", *lines[-_LAST_LINES:]]
-    return "\n".join(shorten(line, _LONGEST_LINE) for line in lines)
+        lines = [*lines[:first], f"[... {left_out} lines left out]", *lines[-last:]]
+    return "\n".join([shorten(line, _LONGEST_LINE) for line in lines])

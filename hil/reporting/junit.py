@@ -6,12 +6,15 @@ from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hil.reporting.facts import RIG_SUITE, cases_for_ci, measurement_text, run_facts
+from hil.reporting.rendering import shorten
+from hil.reporting.traces import split_trace
 from hil.results.record import CaseRecord, Outcome, RunRecord
 from hil.text import printable
 
 SIGNATURE = re.compile(rb'<testsuites name="sensor-hil"')
 
 _TAGS = {Outcome.FAILED: "failure", Outcome.ERROR: "error", Outcome.NOT_TESTED: "skipped"}
+_TRACE_LINES, _LONGEST_LINE = 20, 240
 
 
 def junit_xml(record: RunRecord) -> str:
@@ -22,10 +25,11 @@ def junit_xml(record: RunRecord) -> str:
 
     root = Element("testsuites", {"name": "sensor-hil", **_totals(cases)})
     started = record.started.isoformat(timespec="seconds")
+    facts = run_facts(record)
     for name, members in suites.items():
         attributes = {"name": name, **_totals(members), "timestamp": started}
         suite = SubElement(root, "testsuite", attributes)
-        _add_properties(suite, run_facts(record).items())
+        _add_properties(suite, facts.items())
         suite.extend([_testcase(case) for case in members])
     indent(root)
     # ElementTree escapes markup, but lets through characters that XML forbids.
@@ -59,7 +63,10 @@ def _testcase(case: CaseRecord) -> Element:
     _add_properties(element, properties)
     if tag := _TAGS.get(case.outcome):
         details = SubElement(element, tag, message=case.reason)
-        details.text = "\n\n".join(filter(None, (case.reason, case.traceback)))
+        lines, mark, _ = split_trace(case)
+        ending = [shorten(line, _LONGEST_LINE) for line in lines[-_TRACE_LINES:]]
+        trace = "\n".join([*ending, mark]).rstrip() if ending else ""
+        details.text = "\n\n".join(filter(None, (case.reason, trace, case.traceback)))
     elif case.reason:
         SubElement(element, "system-out").text = f"{case.outcome.label}: {case.reason}"
     return element

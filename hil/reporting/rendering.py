@@ -1,9 +1,10 @@
 """The Jinja environment of our templates, in which every value is text unless it is Markup."""
 
+import re
 from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from hil.text import number, printable
 
@@ -26,6 +27,26 @@ def duration(seconds: float) -> str:
     return f"{minutes // 60:.0f} h {minutes % 60:02.0f} min"
 
 
+def _with_keys(advice: str) -> Markup:
+    """Advice puts the keys of a rig file between backticks."""
+    return Markup(re.sub(r"`([\w.]+)`", r"<code>\1</code>", str(escape(printable(advice)))))
+
+
+def _setting(value: object) -> str:
+    """As it would be typed in a rig file."""
+    match value:
+        case bool():
+            return str(value).lower()
+        case float():
+            return number(value, 12)
+        case list() | tuple():
+            return f"[{', '.join(map(_setting, value))}]"
+        case dict():
+            return ", ".join(f"{key}: {_setting(item)}" for key, item in value.items())
+        case _:
+            return str(value)
+
+
 def _as_text(value: object) -> str:
     return value if isinstance(value, Markup) else printable(str(value))
 
@@ -39,7 +60,9 @@ TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-TEMPLATES.filters.update(shorten=shorten, duration=duration, number=number)
+TEMPLATES.filters.update(
+    shorten=shorten, duration=duration, number=number, with_keys=_with_keys, setting=_setting
+)
 
 
 def render(template: str, **values: object) -> str:

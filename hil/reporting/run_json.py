@@ -1,5 +1,6 @@
 """The run record to and from `run.json`."""
 
+import contextlib
 import json
 import math
 import re
@@ -9,11 +10,12 @@ from pydantic import ValidationError
 from pydantic_core import to_jsonable_python
 
 from hil.errors import InputError
-from hil.results.record import RunRecord
+from hil.results.record import CaseRecord, RunRecord
 from hil.text import printable
 
 FORMAT = 1
 SIGNATURE = re.compile(rb'\A\{\s*"format":\s*\d+,\s*"verdict":')
+_ESCAPED_CONTROL = re.compile(r"\\[ubfr]")
 
 
 def run_json(record: RunRecord) -> str:
@@ -21,9 +23,18 @@ def run_json(record: RunRecord) -> str:
     head = {"format": record.format, "verdict": record.verdict}
     head |= record.model_dump(exclude={"cases"})
     opening = json.dumps(_plain(head), indent=2, ensure_ascii=False).removesuffix("\n}")
-    cases = (json.dumps(_plain(case.model_dump()), ensure_ascii=False) for case in record.cases)
-    lines = ",".join(f"\n    {case}" for case in cases)
+    lines = ",".join(f"\n    {_case_json(case)}" for case in record.cases)
     return f'{opening},\n  "cases": [{lines}\n  ]\n}}\n'
+
+
+def _case_json(case: CaseRecord) -> str:
+    """Few cases hold odd text or NaN, so only those pay for a walk through every value."""
+    fields = case.model_dump()
+    with contextlib.suppress(ValueError):
+        text = json.dumps(fields, ensure_ascii=False, allow_nan=False)
+        if printable(text) == text and not _ESCAPED_CONTROL.search(text):
+            return text
+    return json.dumps(_plain(fields), ensure_ascii=False)
 
 
 def _plain(value: object) -> object:

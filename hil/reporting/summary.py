@@ -3,7 +3,15 @@
 from collections import Counter, defaultdict
 
 from hil.reporting.rendering import render
-from hil.results.record import CaseRecord, Outcome, RunRecord, Verdict, count_outcomes, verdict_of
+from hil.results.record import (
+    CaseRecord,
+    Outcome,
+    Requirement,
+    RunRecord,
+    Verdict,
+    count_outcomes,
+    verdict_of,
+)
 
 NumberedCase = tuple[int, CaseRecord]
 
@@ -40,13 +48,31 @@ def summary_html(record: RunRecord) -> str:
             for outcome, heading in _HEADINGS.items()
             if (groups := _by_reason(record, outcome))
         ],
+        coverage=_coverage(record),
         untestable=sum(item.basis == "untestable" for item in record.requirements.values()),
     )
 
 
 def appendix_html(record: RunRecord) -> str:
     untestable = [item for item in record.requirements.values() if item.basis == "untestable"]
-    return render("appendix.jinja2", record=record, untestable=untestable)
+    return render(
+        "appendix.jinja2",
+        record=record,
+        outcomes=list(Outcome),
+        coverage=_coverage(record),
+        untestable=untestable,
+    )
+
+
+def _coverage(record: RunRecord) -> list[tuple[Requirement, Counter[Outcome]]]:
+    """Each requirement that a case can check, with the outcomes of its cases in this run."""
+    counts: dict[Requirement, Counter[Outcome]] = {
+        item: Counter() for item in record.requirements.values() if item.basis != "untestable"
+    }
+    for case in record.cases:
+        for item in record.requirements_of(case):
+            counts.setdefault(item, Counter())[case.outcome] += 1
+    return list(counts.items())
 
 
 def _by_reason(record: RunRecord, outcome: Outcome) -> list[tuple[str, list[NumberedCase]]]:

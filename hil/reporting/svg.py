@@ -1,8 +1,11 @@
 """A plot as SVG that needs no stylesheet, so that it works inline and as a file."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
+
+import numpy as np
 
 from hil.reporting.rendering import render
 from hil.results.record import Plot, Series
@@ -16,7 +19,7 @@ _LONGEST_LABEL = 60
 # Okabe and Ito's palette, which stays distinct with colour blindness.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 _THINNING_BUCKETS = 500
-# Beyond these, an axis overflows or its ticks underflow.
+# Beyond these, an axis overflows or its ticks underflow. NaN is not below the largest either.
 _LARGEST, _SMALLEST_SPAN = 1e300, 1e-300
 
 
@@ -26,9 +29,10 @@ class _Axis:
     start: int
     end: int
 
-    def pixel(self, value: float) -> float:
-        share = (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
-        return round(self.start + share * (self.end - self.start), 1)
+    def pixels(self, values: Sequence[float]) -> list[float]:
+        shares = (np.array(values) - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+        pixels: list[float] = (self.start + shares * (self.end - self.start)).round(1).tolist()
+        return pixels
 
     def marks(self) -> list[tuple[float, str]]:
         """Each tick's position and label, with as many digits as tell the ticks apart."""
@@ -36,13 +40,13 @@ class _Axis:
             labels = [f"{tick:.{digits}g}" for tick in self.ticks]
             if len(set(labels)) == len(labels):
                 break
-        return list(zip(map(self.pixel, self.ticks), labels, strict=True))
+        return list(zip(self.pixels(self.ticks), labels, strict=True))
 
 
 def plot_svg(plot: Plot) -> str:
     runs = [_drawable_runs(series) for series in plot.series]
     points = [point for series in runs for run in series for point in run]
-    levels = {label: level for label, level in plot.levels.items() if _is_drawable(level)}
+    levels = {label: level for label, level in plot.levels.items() if abs(level) < _LARGEST}
     heights = [y for _, y in points] + list(levels.values())
     x_axis = _Axis(_round_ticks([x for x, _ in points]), _LEFT, _RIGHT)
     y_axis = _Axis(_round_ticks(heights, margin=0.04), _BOTTOM, _TOP)
@@ -65,15 +69,11 @@ def plot_svg(plot: Plot) -> str:
     )
 
 
-def _is_drawable(value: float) -> bool:
-    return abs(value) < _LARGEST  # false for NaN too
-
-
 def _drawable_runs(series: Series) -> list[list[Point]]:
     """The unbroken stretches of a series. A line across a gap would show data that is not there."""
     runs: list[list[Point]] = [[]]
     for x, y in zip(series.x, series.y, strict=False):
-        if _is_drawable(x) and _is_drawable(y):
+        if abs(x) < _LARGEST and abs(y) < _LARGEST:
             runs[-1].append((x, y))
         elif runs[-1]:
             runs.append([])
@@ -115,7 +115,8 @@ def _path(runs: list[list[Point]], style: str, x_axis: _Axis, y_axis: _Axis) -> 
     dots: list[str] = []
     onward = "H{} V{}" if style == "steps" else "L{} {}"
     for run in runs:
-        pixels = [(x_axis.pixel(x), y_axis.pixel(y)) for x, y in run]
+        xs, ys = zip(*run, strict=True)
+        pixels = list(zip(x_axis.pixels(xs), y_axis.pixels(ys), strict=True))
         if style == "points" or len(pixels) == 1:
             dots += (f"M{x} {y}h0" for x, y in pixels)
         else:
@@ -129,7 +130,7 @@ def _level_marks(levels: dict[str, float], axis: _Axis) -> list[tuple[float, flo
     marks = []
     baseline = -math.inf
     for label, level in sorted(levels.items(), key=lambda item: -item[1]):
-        line = axis.pixel(level)
+        (line,) = axis.pixels([level])
         baseline = round(max(line - 4, baseline + _LINE_HEIGHT), 1)
         marks.append((line, baseline, label, level))
     return marks

@@ -4,15 +4,24 @@ import re
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.results.record import CaseRecord
+from hil.results.record import CaseRecord, Outcome
 from hil.text import printable, slug
 
 TRACES = "traces"
 FILE_NAME = re.compile(r"\d{4,}-[A-Za-z0-9_-]+\.trace\.txt")
 
 
-def trace_text(case: CaseRecord) -> str:
-    return printable("".join(line.replace("\n", "\\n") + "\n" for line in case.trace))
+def trace_text(lines: list[str]) -> str:
+    return printable("".join([line.replace("\n", "\\n") + "\n" for line in lines]))
+
+
+def split_trace(case: CaseRecord) -> tuple[list[str], str, list[str]]:
+    """The lines that led to the outcome, a mark for that point if there is one, the clean-up."""
+    point = case.decided_at_line
+    if point is None or not case.trace:
+        return case.trace, "", []
+    event = {Outcome.FAILED: "failed", Outcome.ERROR: "broke"}.get(case.outcome, "stopped")
+    return case.trace[:point], f"^^^ the case {event} here", case.trace[point:]
 
 
 def write_traces(cases: list[CaseRecord], folder: Path) -> None:
@@ -22,7 +31,7 @@ def write_traces(cases: list[CaseRecord], folder: Path) -> None:
         if case.trace:
             # The position keeps names apart, also where a file system ignores case.
             case.trace_file = f"{TRACES}/{position:04d}-{slug(case.name)}.trace.txt"
-            (folder / case.trace_file).write_bytes(trace_text(case).encode())
+            (folder / case.trace_file).write_bytes(trace_text(case.trace).encode())
 
 
 def read_traces(cases: list[CaseRecord], folder: Path) -> None:
