@@ -13,7 +13,7 @@ from hil.errors import InputError
 from hil.instruments.specs import ChannelSpec, InstrumentSpec, SupplySpec
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
 from hil.rig.yaml_file import KeyPath, YamlFile
-from hil.schema import Section
+from hil.schema import Section, read_hex
 from hil.text import choices
 
 S = TypeVar("S", bound=Section)
@@ -27,6 +27,10 @@ _PLAIN_WORDS = {
     "tuple_type": "expected a list, such as [a, b]",
     "string_type": "expected text",
     "int_parsing": "expected a whole number",
+    "int_type": "expected a whole number",
+    "float_type": "expected a number",
+    "bool_type": "expected true or false",
+    "string_too_short": "expected text",
     "float_parsing": "expected a number, with a decimal point if any",
     "bool_parsing": "expected true or false",
 }
@@ -79,14 +83,26 @@ class _Loader:
         try:
             return section.model_validate(data)
         except ValidationError as error:
-            problems = [self._explain(keys, details) for details in error.errors()[:_MOST_PROBLEMS]]
+            # pydantic calls a list too short when it has only refused some of its entries.
+            errors = [
+                details
+                for details in error.errors()
+                if details["type"] != "too_short"
+                or len(details["input"]) < details["ctx"]["min_length"]
+            ]
+            problems = [self._explain(keys, details) for details in errors[:_MOST_PROBLEMS]]
             raise InputError("\n".join(problems)) from None
 
     def _explain(self, keys: KeyPath, details: ErrorDetails) -> str:
         keys = [*keys, *(key for key in details["loc"] if key != "[key]")]
         cause = _PLAIN_WORDS.get(details["type"], details["msg"].removeprefix("Value error, "))
         cause = cause.replace("Input should be", "expected")
-        if details["type"] == "unknown_key":
+        if details["type"] in ("too_short", "too_long"):
+            context = details["ctx"]
+            most = context.get("max_length")
+            bound = f"at most {most}" if most else f"at least {context['min_length']}"
+            cause = f"the number of entries must be {bound}; found {len(details['input'])}"
+        elif details["type"] == "unknown_key":
             keys.append(details["ctx"]["key"])
         elif isinstance(details["input"], str):
             cause += f"; found {details['input'][:60]!r}"
@@ -95,11 +111,11 @@ class _Loader:
     def _check_format(self) -> None:
         # First, because a later format may have keys that this version would call unknown.
         found = self._file.data.get("format") if isinstance(self._file.data, dict) else None
-        if found not in (None, str(RIG_FORMAT)):
+        if read_hex(found) not in (None, RIG_FORMAT, str(RIG_FORMAT)):
             self._refuse(("format",), f"this version of sensor-hil reads format {RIG_FORMAT} only")
 
     def _instrument(self, name: str, raw: dict[str, object]) -> InstrumentSpec:
-        type_name = str(raw.get("type") or "").strip().lower()
+        type_name = str(raw.get("type") or "").strip().lower()[:60]
         if type_name not in registry.instrument_types():
             cause = (
                 f"unknown instrument type '{type_name}'" if type_name else "this key is required"

@@ -5,6 +5,7 @@ Scalars stay text, so `1.10`, `007` and `no` reach the schema as they were typed
 
 import codecs
 import hashlib
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,10 +14,13 @@ from typing import Any
 import yaml
 
 from hil.errors import InputError
+from hil.text import printable
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
-MAX_VALUES = 50_000
+MAX_VALUES = 10_000
+# Long text counts as several values, or aliases of it could fill the memory.
+_CHARACTERS_PER_VALUE = 64
 
 KeyPath = Sequence[str | int]
 
@@ -29,6 +33,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NULLS = {"", "~", "null", "Null", "NULL"}
+# Nothing marks a code page. Read as Windows-1252, Cyrillic and Asian ones give runs of accented
+# letters, Shift JIS gives florin signs, and UTF-8 gives pairs that start with an accented A.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\u0192|[\xc2-\xc5][^\x00-\x7f\xc0-\xff]")
 
 
 @dataclass
@@ -57,9 +64,9 @@ class YamlFile:
         content = _read(path)
         self.sha256 = hashlib.sha256(content).hexdigest()
         try:
-            self._root = _parse(_decode(content))
+            self._root = _parse(*_decode(content))
         except _Refusal as refusal:
-            raise InputError(f"{path}:{refusal.line}: {refusal.cause}") from None
+            raise InputError(printable(f"{path}:{refusal.line}: {refusal.cause}")) from None
         self.data = self._root.plain()
 
     def locate(self, keys: KeyPath, cause: str) -> str:
@@ -73,7 +80,8 @@ class YamlFile:
             else:
                 break
         where = ".".join(str(key)[:64] for key in keys)
-        return f"{self.path}:{node.line}: {where + ': ' if where else ''}{cause}"
+        message = f"{self.path}:{node.line}: {where + ': ' if where else ''}{cause}"
+        return printable(message).replace("\n", "\\n")
 
 
 def _read(path: Path) -> bytes:
@@ -88,25 +96,28 @@ def _read(path: Path) -> bytes:
     return content
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings and b"\0" in content[:2]:
         encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
-            # A DOS editor ends a file with Ctrl-Z; text pasted from a page has hard spaces.
-            return content.decode(encoding).lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+            text = content.decode(encoding)
         except UnicodeDecodeError as error:
             line = content.count(b"\n", 0, error.start) + 1
+        else:
+            # A DOS editor ends a file with Ctrl-Z; text pasted from a page has hard spaces.
+            return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " "), encoding == "cp1252"
     raise _Refusal(line, "this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 
 
-def _parse(text: str) -> _Node:
+def _parse(text: str, is_guessed: bool) -> _Node:
     # Trailing tabs cannot be seen, and PyYAML refuses them.
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     text = "\n".join(line.rstrip(" \t") for line in lines)
     try:
-        return _Builder(yaml.parse(text, Loader=yaml.SafeLoader)).document()
+        return _Builder(yaml.parse(text, Loader=yaml.SafeLoader), is_guessed).document()
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise _Refusal(line, f"control character {error.character:#04x} is not allowed") from None
@@ -115,6 +126,8 @@ def _parse(text: str) -> _Node:
         cause = f"not valid YAML: {error.problem}"
         if "\\t" in cause:
             cause = "YAML does not allow a tab here; use spaces"
+        elif "".join(lines[line - 1 : line]).startswith("```"):
+            cause = "``` is Markdown, not YAML; remove the lines that start with it"
         elif error.context and error.context_mark:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
         raise _Refusal(line, cause) from None
@@ -129,8 +142,9 @@ def _line(event: yaml.Event) -> int:
 class _Builder:
     """Works on parser events, to refuse a file before its aliases or nesting cost anything."""
 
-    def __init__(self, events: Iterator[yaml.Event]) -> None:
+    def __init__(self, events: Iterator[yaml.Event], is_guessed: bool) -> None:
         self._events = events
+        self._is_guessed = is_guessed
         self._anchors: dict[str | None, _Node] = {}
 
     def document(self) -> _Node:
@@ -156,7 +170,7 @@ class _Builder:
         elif getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
             raise _Refusal(line, "YAML tags are not supported; put the value in quotes")
         elif isinstance(event, yaml.ScalarEvent):
-            node = _Node(None if not event.style and event.value in _NULLS else event.value, line)
+            node = self._scalar(event)
         elif depth >= MAX_DEPTH:
             node = _Node(None, line, depth=1)
         else:
@@ -165,6 +179,20 @@ class _Builder:
             raise _Refusal(line, f"nested deeper than the limit of {MAX_DEPTH} levels")
         self._anchors[event.anchor] = node
         return node
+
+    def _scalar(self, event: yaml.ScalarEvent) -> _Node:
+        text, line = event.value, _line(event)
+        if self._is_guessed and _NOT_WESTERN.search(text):
+            cause = f"the file is not UTF-8, and as Windows-1252 this reads '{text[:60]}'"
+            raise _Refusal(line, f"{cause}; save it as UTF-8")
+        try:
+            # JSON escapes an emoji as two surrogates, and PyYAML leaves them apart.
+            text = text.encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeDecodeError:
+            raise _Refusal(line, f"'{text[:60]}' has an escape that is no character") from None
+        if not event.style and text in _NULLS:
+            return _Node(None, line)
+        return _Node(text, line, size=1 + len(text) // _CHARACTERS_PER_VALUE)
 
     def _collection(self, start: yaml.Event, depth: int) -> _Node:
         children: list[_Node] = []
@@ -187,7 +215,7 @@ def _mapping(children: list[_Node]) -> dict[str, _Node]:
         name = key.value.strip()
         if name in own:
             raise _Refusal(
-                key.line, f"key '{name}' is repeated; it is on line {own[name].line} too"
+                key.line, f"key '{name[:64]}' is repeated; it is on line {own[name].line} too"
             )
         own[name] = _Node(child.value, key.line)
     if merge := own.pop("<<", None):
