@@ -40,6 +40,7 @@ duts:
       readings_include_gravity: true
       comparator_ignores_gravity: true
       stream_layout: header_per_sample
+      stream_repeats_samples: false
       sample_rate_hz: 400
       burst_rate_hz: 400
       duration_step_ms: 2.5

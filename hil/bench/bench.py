@@ -39,7 +39,7 @@ class Bench:
     def require(self, *needs: str) -> None:
         missing = [lacking(self._rig.spec, self.unit, need) for need in needs]
         if any(missing):
-            raise NotTested("; ".join(dict.fromkeys(filter(None, missing))))
+            raise NotTested("\n".join(dict.fromkeys(filter(None, missing))))
 
     # Power
 

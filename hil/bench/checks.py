@@ -3,7 +3,7 @@
 import contextlib
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import Enum
 from typing import Literal
 
@@ -125,6 +125,23 @@ class Checks:
                 f"{finding}. The datasheet leaves this open: in the unit's profile, "
                 f"pin {fitting} to accept it, or `{key}: {default}` to fail it"
             )
+
+    def one_of(
+        self, key: str, named: Iterable[float], seen: float, compare: Callable[[float], None]
+    ) -> None:
+        """For a figure with more than one value in the datasheet: any of them, but no other.
+
+        `compare` checks the unit against one value, and `seen` picks the nearest.
+        """
+        __tracebackhide__ = True
+        assumed = getattr(self._profile, key)
+        nearest = min((assumed, *named), key=lambda value: abs(seen - value))
+        if self._profile.is_pinned(key) or nearest == assumed:
+            compare(assumed)
+        else:
+            compare(nearest)
+            with self.assuming(key, seen=nearest):
+                compare(assumed)
 
     def undecided(self, reason: str) -> None:
         """Make the case `not_tested`, unless it fails."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from hil.instruments.specs import MeterSpec, ShakerSpec, SupplySpec
-from hil.links.port import has_baudrate
+from hil.links.port import has_baudrate, is_pseudo_terminal
 from hil.rig.spec import RigSpec, UnitSpec
 from hil.text import choices
 
@@ -98,6 +98,12 @@ def _baudrate(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
     return "needs a port that can change its baud rate, which socket:// cannot"
 
 
+def _uart(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    if rig.simulated or not is_pseudo_terminal(rig.links[unit.entry.link].port):
+        return _baudrate(rig, unit, "")
+    return "needs a real serial port: a pseudo-terminal may not pass its baud rate on"
+
+
 _NEEDS: Mapping[str, Callable[[RigSpec, UnitSpec, str], str | None]] = {
     "power": _power,
     "supply": _supply,
@@ -111,4 +117,5 @@ _NEEDS: Mapping[str, Callable[[RigSpec, UnitSpec, str], str | None]] = {
     "neighbour": _neighbour,
     "alone": _alone,
     "baudrate": _baudrate,
+    "uart": _uart,
 }

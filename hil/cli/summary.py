@@ -9,7 +9,8 @@ from hil.cli.console import STYLES, line
 from hil.reporting.rendering import duration, shorten
 from hil.results.record import CaseRecord, Outcome, RunRecord, count_outcomes, verdict_of
 
-_MOST_REASONS = 12
+_MOST_REASONS = 25
+_MOST_MISSING = 3
 _LONGEST_REASON = 400
 _TRACE_LINES = 3
 _HEADINGS = {
@@ -46,8 +47,14 @@ def print_summary(console: Console, record: RunRecord) -> None:
 def _print_reasons(console: Console, outcome: Outcome, cases: Sequence[CaseRecord]) -> None:
     groups: dict[str, list[CaseRecord]] = defaultdict(list)
     for case in cases:
-        groups[shorten(case.reason.partition("\n")[0], _LONGEST_REASON)].append(case)
-    for reason, group in list(groups.items())[:_MOST_REASONS]:
+        # Each line names one thing that is missing. After a failure's first come its details.
+        lines = case.reason.split("\n")[: _MOST_MISSING if outcome is Outcome.NOT_TESTED else 1]
+        for text in lines:
+            groups[shorten(text, _LONGEST_REASON)].append(case)
+    ranked = list(groups.items())
+    if outcome is Outcome.NOT_TESTED:
+        ranked.sort(key=lambda entry: -len(entry[1]))
+    for reason, group in ranked[:_MOST_REASONS]:
         first = group[0]
         if outcome is not Outcome.FAILED and len(group) > 1:
             console.print(line("  ", _HEADINGS[outcome], f" ({len(group)} cases): {reason}"))
@@ -59,6 +66,7 @@ def _print_reasons(console: Console, outcome: Outcome, cases: Sequence[CaseRecor
         if outcome is Outcome.FAILED and first is cases[0]:
             for entry in first.trace[: first.decided_at_line][-_TRACE_LINES:]:
                 console.print(line((f"  {shorten(entry, 120)}", "dim")))
-    if len(groups) > _MOST_REASONS:
-        hidden = sum(len(group) for group in list(groups.values())[_MOST_REASONS:])
-        console.print(line("  ", _HEADINGS[outcome], f": {hidden} more cases are in the report"))
+    if hidden := ranked[_MOST_REASONS:]:
+        console.print(
+            line("  ", _HEADINGS[outcome], f": {len(hidden)} more reasons are in the report")
+        )

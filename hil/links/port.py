@@ -2,6 +2,8 @@
 
 import contextlib
 import errno
+import os
+import re
 import sys
 from collections.abc import Iterator
 from typing import Protocol
@@ -50,6 +52,11 @@ class Port(Protocol):
 def has_baudrate(url: str) -> bool:
     """A raw TCP port accepts any baud rate and ignores it."""
     return not url.lower().startswith("socket://")
+
+
+def is_pseudo_terminal(url: str) -> bool:
+    """What stands behind one, such as socat, may or may not pass its baud rate on."""
+    return re.match(r"/dev/(pts/|ttys\d)", os.path.realpath(url)) is not None
 
 
 class PyserialPort:

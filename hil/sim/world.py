@@ -66,4 +66,5 @@ class World:
 
     def noise(self, samples: NDArray[np.int64]) -> Floats:
         """The same for the same sample number, however often and in whatever blocks it is read."""
-        return self._noise.take(samples % NOISE_PERIOD, axis=0)
+        rows: Floats = self._noise.take(samples % NOISE_PERIOD, axis=0)
+        return rows

@@ -45,9 +45,19 @@ class Rest:
         return float(np.ptp(self.readings, axis=0).max())
 
     @property
+    def step(self) -> int:
+        """The counts from one value to the next that the sensor can report."""
+        return max(int(np.gcd.reduce(np.diff(self.readings, axis=0).astype(int).ravel())), 1)
+
+    @property
     def is_noisy(self) -> bool:
         """Whether nearly every poll gave another reading."""
         return len(np.unique(self.readings, axis=0)) >= 0.75 * len(self.readings)
+
+    @property
+    def noisy_axes(self) -> NDArray[np.bool_]:
+        """Those whose noise spans several values."""
+        return np.array([len(np.unique(column)) >= 5 for column in self.readings.T])
 
     @property
     def stands_out_of_noise(self) -> bool:
@@ -132,10 +142,4 @@ def check_rate(vbr: Vbr, check: Checks, name: str, hertz: float, uncertainty: fl
             name, hertz, "Hz", expected=expected, tolerance=tolerance, uncertainty=uncertainty
         )
 
-    nearest = min(RATES_HZ, key=lambda rate: abs(hertz / rate - 1))
-    if not vbr.profile.is_pinned("sample_rate_hz") and nearest != vbr.profile.sample_rate_hz:
-        compare(nearest)
-        with check.assuming("sample_rate_hz", seen=nearest):
-            compare(vbr.profile.sample_rate_hz)
-    else:
-        compare(vbr.profile.sample_rate_hz)
+    check.one_of("sample_rate_hz", RATES_HZ, hertz, compare)

@@ -1,8 +1,5 @@
 """Judging the analogue output."""
 
-import contextlib
-from collections.abc import Iterator
-
 import pytest
 
 from hil.bench.bench import Bench
@@ -32,16 +29,6 @@ def any_range(bench: Bench, need: str) -> OutputRange:
     return output
 
 
-@contextlib.contextmanager
-def judging(vbr: Vbr, check: Checks, output: OutputRange) -> Iterator[OutputRange]:
-    """Yields the range to judge by. For code 5, the datasheet names both 0 and 4 mA."""
-    if output.code == 5:
-        with check.assuming("output_5_min_ma"):
-            yield output._replace(low=vbr.profile.output_5_min_ma)
-    else:
-        yield output
-
-
 def check_level(
     vbr: Vbr,
     check: Checks,
@@ -52,14 +39,22 @@ def check_level(
     slack: float = 0.0,
 ) -> None:
     """`share` is 0 at the bottom of the range and 1 at its top, and is known to within `slack`."""
-    check.near(
-        name,
-        reading.value,
-        output.unit,
-        expected=output.low + share * output.span,
-        tolerance=(vbr.profile.output_tolerance + slack) * output.span,
-        uncertainty=reading.uncertainty,
-    )
+
+    def compare(low: float) -> None:
+        check.near(
+            name,
+            reading.value,
+            output.unit,
+            expected=low + share * (output.high - low),
+            tolerance=(vbr.profile.output_tolerance + slack) * (output.high - low),
+            uncertainty=reading.uncertainty,
+        )
+
+    if output.code == 5 and share < 1:
+        bottom = (reading.value - share * output.high) / (1 - share)
+        check.one_of("output_5_min_ma", (0, 4), bottom, compare)
+    else:
+        compare(output.low)
 
 
 def plot_capture(check: Checks, title: str, capture: Capture, output: OutputRange) -> None:

@@ -3,7 +3,7 @@
 That can fill the bus, so these cases need the link to themselves and a way to cut the power.
 """
 
-import statistics
+import contextlib
 
 import pytest
 
@@ -14,13 +14,14 @@ from hil.devices.vbr.exchange import Alarm
 from hil.devices.vbr.protocol import FullScale, Interrupt
 from hil.errors import AmbiguousReply, NotTested, UnitError
 
-from .datasheet import FULL_SCALES_G
-from .motion import settle
+from .datasheet import FULL_SCALES_G, RATES_HZ
+from .motion import at_rest, settle
 from .shocks import count_alarms
 from .steps import free_node, move
 
 MAY_FILL_THE_BUS = pytest.mark.needs("power", "alone")
-LISTEN_SECONDS = 0.5
+# A comparator that filters gravity out may take a change of full scale for a shock.
+FILTER_SECONDS = 3.0
 
 
 def _provoke(
@@ -31,16 +32,19 @@ def _provoke(
     duration: int,
     threshold: int = 0,
     full_scale: FullScale = FullScale.G2,
+    pause: float = 0.0,
 ) -> list[Alarm]:
     """Drop the threshold for a moment. The alarms' times count from that command."""
     # By way of BOTH, so that a state which fails to switch the packets off shows.
     vbr.configure(full_scale=full_scale, threshold=127, duration=duration, interrupt=Interrupt.BOTH)
     vbr.set_interrupt(interrupt)
     settle(vbr, bench)
-    vbr.collect_alarms()
+    vbr.collect_alarms(pause)
     started = bench.now()
     vbr.set_threshold(threshold)
-    alarms = vbr.collect_alarms(LISTEN_SECONDS)
+    alarms: list[Alarm] = []
+    while not alarms and bench.now() < started + 0.4 + 3 * duration * 0.0025:
+        alarms = vbr.collect_alarms(0.1)
     try:
         vbr.set_threshold(127)
         vbr.collect_alarms(0.05)
@@ -67,16 +71,23 @@ def _no_alarms() -> NotTested:
 
 @pytest.mark.plan("smoke")
 @pytest.mark.requirement("VBR-threshold")
-@pytest.mark.parametrize("full_scale", FullScale, ids=lambda scale: f"{scale.g}g")
+@pytest.mark.parametrize(
+    ("scale", "level"),
+    # 1.875 g at each full scale, and then each high bit of the threshold by itself.
+    [(0, 120), (1, 60), (2, 30), (3, 15), (3, 16), (3, 32), (3, 64)],
+)
 def test_no_alarm_at_rest_under_a_high_threshold(
-    vbr: Vbr, bench: Bench, check: Checks, full_scale: FullScale
+    vbr: Vbr, bench: Bench, check: Checks, scale: int, level: int
 ) -> None:
-    vbr.configure(full_scale=full_scale, threshold=240 // FULL_SCALES_G[full_scale], duration=4)
+    vbr.configure(full_scale=scale, threshold=level, duration=4)
     settle(vbr, bench)
 
     vbr.set_interrupt(Interrupt.BOTH)
 
-    check.equal("alarms at rest with a threshold of 1.875 g", count_alarms(vbr, 0.4), 0)
+    if count_alarms(vbr, 0.4):
+        count_alarms(vbr, FILTER_SECONDS)
+    threshold_g = level * FULL_SCALES_G[scale] / 128
+    check.equal(f"alarms at rest with a threshold of {threshold_g:g} g", count_alarms(vbr, 0.2), 0)
 
 
 @pytest.mark.requirement("VBR-alarms-at-rest")
@@ -141,18 +152,20 @@ def test_first_alarm_at_rest_waits_for_the_duration(vbr: Vbr, bench: Bench, chec
         style="points",
     )
     step = (min(waits[120]) - min(waits[20])) / 100
-    jitter = max(statistics.median(times) - min(times) for times in waits.values())
-    expected = vbr.profile.duration_step_ms
-    # What a change of threshold does to the timer is not stated, so this rests on both keys.
-    with check.assuming("alarms_at_rest"), check.assuming("duration_step_ms"):
+    jitter = max(max(times) - min(times) for times in waits.values())
+    uncertainty = (jitter + vbr.link.latency * 1000 + vbr.profile.duration_step_ms) / 100
+
+    def compare(expected: float) -> None:
+        tolerance = expected * vbr.profile.time_tolerance
+        name = "one step of duration"
         check.near(
-            "one step of duration",
-            step,
-            "ms",
-            expected=expected,
-            tolerance=expected * vbr.profile.time_tolerance,
-            uncertainty=(jitter + vbr.link.latency * 1000 + expected) / 100,
+            name, step, "ms", expected=expected, tolerance=tolerance, uncertainty=uncertainty
         )
+
+    # If the wait does not grow with the duration at all, noise is not a shock to this sensor.
+    is_timed = step > 2 * uncertainty
+    with contextlib.nullcontext() if is_timed else check.assuming("alarms_at_rest"):
+        check.one_of("duration_step_ms", [1000 / rate for rate in RATES_HZ], step, compare)
 
 
 @pytest.mark.requirement("VBR-comparator-gravity", "VBR-threshold")
@@ -162,11 +175,25 @@ def test_whether_gravity_counts_towards_the_threshold(
 ) -> None:
     """However the sensor lies, gravity puts more than 0.375 g on one of its axes."""
 
-    def alarms_at(full_scale: FullScale) -> bool:
-        level = 48 // FULL_SCALES_G[full_scale]
-        return bool(_provoke(vbr, bench, duration=20, threshold=level, full_scale=full_scale))
+    def alarms_at(full_scale: FullScale, g: float, pause: float = 0.0) -> bool:
+        level = round(g * 128 / FULL_SCALES_G[full_scale])
+        found = _provoke(
+            vbr, bench, duration=20, threshold=level, full_scale=full_scale, pause=pause
+        )
+        return bool(found)
 
-    counts = [alarms_at(full_scale) for full_scale in FullScale]
+    answers = [
+        alarms_at(full_scale, 0.375) and alarms_at(full_scale, 0.375, FILTER_SECONDS)
+        for full_scale in FullScale
+    ]
 
-    check.equal("full scales agree on an alarm at 0.375 g", len(set(counts)) == 1, True)
-    check.assumed("comparator_ignores_gravity", not counts[0])
+    check.equal("full scales agree on an alarm at 0.375 g", len(set(answers)) == 1, True)
+    if answers[0]:
+        # Then gravity is a known level. Whether a negative one counts is not stated.
+        rest = at_rest(vbr, bench, FullScale.G2)
+        if rest.shows_gravity and (level := 0.75 * float(rest.g.max()) - 0.05) > 0.4:
+            check.equal(
+                f"alarm at a threshold of {level:.2f} g", alarms_at(FullScale.G2, level), True
+            )
+        check.equal("alarm at a threshold of 1.4 g", alarms_at(FullScale.G2, 1.4), False)
+    check.assumed("comparator_ignores_gravity", not answers[0])

@@ -41,8 +41,9 @@ def _check_average(vbr: Vbr, check: Checks, when: str, rest: Rest, g: float) -> 
         )
 
 
-def _scatter(rows: Floats) -> float:
-    return float(np.sqrt(rows.var(axis=0).mean()))
+def _jitter(rows: Floats) -> float:
+    """The usual step from one poll to the next, which a slow drift does not raise."""
+    return float(np.sqrt(np.mean(np.diff(rows, axis=0) ** 2)))
 
 
 @pytest.mark.plan("smoke")
@@ -55,10 +56,12 @@ def test_average_at_rest_is_the_reading_without_its_noise(
     rest = Rest(poll(bench, vbr.read_acceleration, 16), FullScale.G2, vbr.profile)
 
     _check_average(vbr, check, "at rest", rest, 0.02)
-    if rest.is_noisy and _scatter(rest.readings) > 2:
-        averages = poll(bench, vbr.read_average, 16, pause=0.05)
-        ratio = _scatter(averages) / _scatter(rest.readings)
-        check.measure("scatter of the average over that of the readings", ratio, high=0.55)
+    # Where the noise is only a count or two, rounding alone makes an average flicker.
+    if rest.is_noisy and _jitter(rest.readings) > 5 * rest.step:
+        both = poll(bench, lambda: (*vbr.read_average(), *vbr.read_acceleration()), 20, pause=0.08)
+        ratio = _jitter(both[:, :3]) / max(_jitter(both[:, 3:]), 1)
+        # 1024 samples of white noise give 0.03 at most. The rest is room for a real bench.
+        check.measure("jitter of the average over that of the readings", ratio, high=0.17)
 
 
 @dataclass

@@ -188,15 +188,23 @@ def _check_accepted(vbr: Vbr, check: Checks, name: str, value: int) -> None:
 @pytest.mark.requirement("VBR-baud-rate")
 @pytest.mark.needs("alone", "baudrate")
 @pytest.mark.parametrize("baudrate", [9600, 38400, 115200, "of-the-other-model"])
-def test_wrong_baud_rate_gets_no_valid_reply(vbr: Vbr, check: Checks, baudrate: int | str) -> None:
+def test_wrong_baud_rate_gets_no_valid_reply(
+    vbr: Vbr, bench: Bench, check: Checks, baudrate: int | str
+) -> None:
+    def answers_at(rate: int) -> bool:
+        with vbr.link.at_baudrate(rate):
+            # More than once, in case the sensor adapts to the first.
+            replies = [vbr.send_raw(short(vbr.node, ECHO), "echo") for _ in range(2)]
+        vbr.discard_input()
+        return any(ack(ECHO) in reply for reply in replies)
+
     wrong = baudrate if isinstance(baudrate, int) else 57600 + 921600 - vbr.link.baudrate
     write_settings(vbr, UNUSUAL)
 
-    with vbr.link.at_baudrate(wrong):
-        # More than once, in case the sensor adapts to the first.
-        replies = [vbr.send_raw(short(vbr.node, ECHO), "echo") for _ in range(2)]
-    vbr.discard_input()
+    is_answered = answers_at(wrong)
 
-    check.equal(f"ECHO answered at {wrong} baud", any(ack(ECHO) in r for r in replies), False)
+    if is_answered and answers_at(2400):
+        bench.require("uart")  # It may be the port that ignores every rate.
+    check.equal(f"ECHO answered at {wrong} baud", is_answered, False)
     check_recovers(vbr, check)
     check_settings(vbr, check, "after a wrong baud rate", UNUSUAL)

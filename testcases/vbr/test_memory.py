@@ -5,8 +5,10 @@ import pytest
 from hil.bench.bench import Bench
 from hil.bench.checks import Checks
 from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import FullScale
 
 from .datasheet import CHOICES, FACTORY, FACTORY_RESET, GETTERS, HIGHEST, RECALL, SAVE, ack, short
+from .motion import Rest, at_rest, poll, require_gravity, settle
 from .steps import UNUSUAL, check_settings, claim, free_node, move, read_settings, write_settings
 
 # Between them, every choice and every bit. Bus alarms are on only with a threshold above 5 g.
@@ -43,8 +45,15 @@ def _unlike(settings: dict[str, int]) -> dict[str, int]:
 def _reload(vbr: Vbr, bench: Bench, way: str) -> None:
     if way == "recall":
         vbr.recall()
+    elif way == "factory-reset":
+        vbr.factory_reset()
     else:
         bench.power_cycle()
+
+
+def _move_and_save(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    if move(vbr, bench, check, free_node(vbr, bench)) == "at_once":
+        vbr.save()
 
 
 def _check_acknowledged(vbr: Vbr, bench: Bench, check: Checks, command: int) -> None:
@@ -159,7 +168,7 @@ def test_unsaved_node_is_lost_at_a_power_cycle(vbr: Vbr, bench: Bench, check: Ch
 
 @pytest.mark.requirement("VBR-recall")
 def test_recall_brings_back_the_saved_node(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    vbr.save()
+    _move_and_save(vbr, bench, check)
     saved, node = vbr.node, free_node(vbr, bench)
     claim(vbr, bench, node)
     vbr.set_node(node)
@@ -208,8 +217,7 @@ def test_factory_reset_overwrites_what_was_saved(
 @pytest.mark.requirement("VBR-factory-reset", "VBR-factory-overwrites")
 @pytest.mark.needs("alone")
 def test_factory_reset_gives_node_0(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    if move(vbr, bench, check, free_node(vbr, bench)) == "at_once":
-        vbr.save()
+    _move_and_save(vbr, bench, check)
     claim(vbr, bench, 0)
 
     vbr.factory_reset()
@@ -217,5 +225,40 @@ def test_factory_reset_gives_node_0(vbr: Vbr, bench: Bench, check: Checks) -> No
     if vbr.profile.node_change != "after_restart":
         with check.assuming("node_change"):
             check.equal("node right after a factory reset", vbr.node, 0)
-    _reload(vbr, bench, "power-cycle" if vbr.node or bench.has("power") else "recall")
+    # With no relay, this sensor has just shown that it takes a new node while it runs.
+    _reload(vbr, bench, "power-cycle" if bench.has("power") else "recall")
+    if vbr.node and not bench.has("power"):
+        vbr.save()
     check.equal("saved node after a factory reset", vbr.node, 0)
+
+
+@pytest.mark.requirement("VBR-recall", "VBR-power-on", "VBR-factory-reset")
+@pytest.mark.parametrize(
+    "way",
+    [
+        "recall",
+        pytest.param("power-cycle", marks=pytest.mark.needs("power")),
+        pytest.param("factory-reset", marks=pytest.mark.needs("alone")),
+    ],
+)
+def test_reloaded_full_scale_takes_effect(vbr: Vbr, bench: Bench, check: Checks, way: str) -> None:
+    """Reading back right is not enough: the accelerometer must get it too."""
+    full_scale = FullScale.G4 if way == "factory-reset" else FullScale.G8
+    direct = at_rest(vbr, bench, full_scale)
+    require_gravity(direct)
+    if way == "factory-reset":
+        claim(vbr, bench, 0)
+    else:
+        vbr.save()
+    vbr.set_full_scale(FullScale.G2)
+
+    _reload(vbr, bench, way)
+    settle(vbr, bench)
+
+    check.near(
+        f"gravity after a {way}",
+        Rest(poll(bench, vbr.read_acceleration, 9), full_scale, vbr.profile).magnitude,
+        "counts",
+        expected=direct.magnitude,
+        tolerance=direct.agreement(0.2),
+    )

@@ -14,7 +14,7 @@ from hil.instruments.capabilities import AXES, FACES
 
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
 from .motion import Rest, at_rest, level_axis, require_gravity, settle
-from .outputs import any_range, check_level, each_range, judging, plot_capture
+from .outputs import any_range, check_level, each_range, plot_capture
 
 
 def _check_shows(
@@ -44,8 +44,7 @@ def test_output_at_rest_shows_each_axis(
         require_gravity(rest)
         for axis in Axis:
             vbr.set_axis(axis)
-            with judging(vbr, check, output) as expected:
-                _check_shows(vbr, bench, check, expected, rest, axis)
+            _check_shows(vbr, bench, check, output, rest, axis)
 
 
 @pytest.mark.requirement("VBR-output-range")
@@ -86,8 +85,7 @@ def test_output_reaches_both_ends_of_its_range(
         for value in np.percentile(capture.values, [5, 95])
     )
     check_level(vbr, check, "top of the output", highest, output, 1)
-    with judging(vbr, check, output) as expected:
-        check_level(vbr, check, "bottom of the output", lowest, expected, 0)
+    check_level(vbr, check, "bottom of the output", lowest, output, 0)
 
 
 @pytest.mark.requirement("VBR-output-follows")

@@ -8,16 +8,13 @@ from hil.bench.checks import Checks
 from hil.bench.readings import Capture, Reading
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.protocol import Axis, Behaviour, Interrupt, Output
+from hil.errors import NotTested
 from hil.instruments.capabilities import AXES
 
 from .datasheet import OutputRange
 from .motion import settle, slowest_rate
-from .outputs import any_range, check_level, each_range, judging, plot_capture
+from .outputs import any_range, check_level, each_range, plot_capture
 from .shocks import KNOCK_SECONDS, arm, count_alarms, knock
-
-ON_THE_OUTPUT = pytest.mark.parametrize(
-    "interrupt", [Interrupt.ANALOGUE, Interrupt.BOTH], ids=lambda state: state.name
-)
 
 
 def _prepare(
@@ -52,16 +49,15 @@ def _check_both_ends(vbr: Vbr, check: Checks, capture: Capture, output: OutputRa
         for side in (~is_high, is_high)
     )
     check_level(vbr, check, "high level", high, output, 1)
-    with judging(vbr, check, output) as expected:
-        check_level(vbr, check, "low level", low, expected, 0)
+    check_level(vbr, check, "low level", low, output, 0)
 
 
 def _require_fine_capture(capture: Capture) -> None:
     if capture.interval > 0.001:
-        pytest.skip("needs a meter that captures at least once in a millisecond")
+        raise NotTested("needs a meter that captures at least once in a millisecond")
 
 
-@pytest.mark.requirement("VBR-toggling", "VBR-impulse")
+@pytest.mark.requirement("VBR-two-levels", "VBR-impulse")
 @pytest.mark.parametrize("behaviour", [Behaviour.TOGGLING, Behaviour.IMPULSE], ids=lambda b: b.name)
 def test_output_rests_at_an_end_of_its_range(
     vbr: Vbr, bench: Bench, check: Checks, behaviour: Behaviour
@@ -75,9 +71,31 @@ def test_output_rests_at_an_end_of_its_range(
     check_level(vbr, check, f"output at rest in {behaviour.name}", reading, output, is_high)
 
 
+@pytest.mark.requirement("VBR-two-levels")
+@pytest.mark.needs("shaker")
+@pytest.mark.parametrize("behaviour", [Behaviour.TOGGLING, Behaviour.IMPULSE], ids=lambda b: b.name)
+def test_output_shows_no_vibration(
+    vbr: Vbr, bench: Bench, check: Checks, behaviour: Behaviour
+) -> None:
+    output, axis = any_range(bench, "capture"), bench.shaker_axes[0]
+    _prepare(vbr, bench, output, behaviour, Interrupt.ANALOGUE)
+    vbr.configure(threshold=127, axis=Axis(AXES.index(axis)))
+
+    with bench.shake(axis, 4.0, 10.0), bench.capture(output.signal, 0.2) as capture:
+        pass
+
+    check.measure(
+        f"swing of the output in {behaviour.name} under a sine below the threshold",
+        float(np.ptp(capture.values)),
+        output.unit,
+        high=2 * vbr.profile.output_tolerance * output.span,
+        uncertainty=2 * capture.uncertainty,
+    )
+
+
 @pytest.mark.requirement("VBR-normal")
 @pytest.mark.needs("shaker")
-@ON_THE_OUTPUT
+@pytest.mark.parametrize("interrupt", [Interrupt.ANALOGUE, Interrupt.BOTH], ids=lambda s: s.name)
 def test_normal_shows_acceleration_and_no_alarm(
     vbr: Vbr, bench: Bench, check: Checks, interrupt: Interrupt
 ) -> None:
@@ -130,7 +148,7 @@ def test_each_alarm_gives_one_toggle_and_one_packet(vbr: Vbr, bench: Bench, chec
         check.measure(f"packets for knock {turn}", packets, low=1)
         # A sensor may repeat the alarm with every sample of a shock.
         if packets > 20 and capture.interval > 0.0003:
-            pytest.skip("needs a meter that captures at least once in 0.3 ms")
+            raise NotTested("needs a meter that captures at least once in 0.3 ms")
         check.equal(f"toggles for {packets} packets", _edges(capture, output), packets)
 
 

@@ -1,5 +1,7 @@
 """Positive and negative peaks, and their reset on reading."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pytest
 
@@ -9,12 +11,13 @@ from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.protocol import FullScale
 from hil.instruments.capabilities import AXES
 
-from .motion import Floats, Rest, at_rest, level_axis, scale_assumption, settle
+from .motion import Floats, Rest, at_rest, level_axis, poll, scale_assumption, settle
 
 SIGNS = {"positive": 1, "negative": -1}
 OPPOSITE = {"positive": "negative", "negative": "positive"}
 EACH_SIDE = pytest.mark.parametrize("side", SIGNS)
 WINDOW_SECONDS = 0.1
+UNSEEN = "needs a shaker: at rest, this unit's peaks do not show their reset"
 
 
 def _read(vbr: Vbr, side: str) -> Floats:
@@ -56,11 +59,11 @@ def _make_extremes(vbr: Vbr, bench: Bench) -> None:
 @pytest.mark.plan("smoke")
 @pytest.mark.requirement("VBR-peaks")
 def test_peaks_at_rest_lie_around_the_reading(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    rest = at_rest(vbr, bench, FullScale.G2)
+    rest = at_rest(vbr, bench, FullScale.G2, 16)
     windows = []
-    for _ in range(5):
+    for _ in range(9):
         windows.append([_read(vbr, side) for side in SIGNS])
-        bench.wait(WINDOW_SECONDS)
+        poll(bench, vbr.read_acceleration, 4, pause=WINDOW_SECONDS / 4)
     peaks = np.array(windows[1:])
     highs, lows = peaks[:, 0], peaks[:, 1]
 
@@ -73,6 +76,10 @@ def test_peaks_at_rest_lie_around_the_reading(vbr: Vbr, bench: Bench, check: Che
         excess = min(_excess(row, side, rest) for row in found)
         name = f"distance of the {side} peaks from the reading"
         check.measure(name, excess, "counts", high=_tolerance(rest))
+    if rest.noisy_axes.all():
+        # Two plain readings would be 0 apart on average, and the peaks of 40 samples about 4.
+        apart = (highs - lows).mean(axis=0) / rest.readings.std(axis=0)
+        check.measure("peaks apart, in deviations of the noise", apart.mean(), low=0.7)
 
 
 @pytest.mark.requirement("VBR-peak-reset")
@@ -91,50 +98,88 @@ def test_reading_resets_the_peaks(vbr: Vbr, bench: Bench, check: Checks, side: s
         excess = second if second == held else min(second, _fresh(vbr, bench, side, rest))
         name = f"excess of the {side} peaks after reading them"
         check.measure(name, excess, "counts", high=_tolerance(rest))
-    else:
-        _check_reset_by_noise(vbr, bench, check, side)
+    if not _check_reset_by_noise(vbr, bench, check, side) and held <= _tolerance(rest):
+        check.undecided(UNSEEN)
 
 
-def _check_reset_by_noise(vbr: Vbr, bench: Bench, check: Checks, side: str) -> None:
-    """A peak that is never reset can only grow. One that is reset follows the noise both ways."""
+def _steps(vbr: Vbr, bench: Bench, side: str, pauses: Iterable[float]) -> Floats:
+    """How each peak changes from one reading to the next. Outwards is positive."""
+    rows = [_read(vbr, side)]
+    for pause in pauses:
+        bench.wait(pause)
+        rows.append(_read(vbr, side))
+    return SIGNS[side] * np.diff(rows, axis=0)
 
-    def steps() -> Floats:
-        rows = []
-        for pause in (0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, *[0.01] * 8):
-            bench.wait(pause)
-            rows.append(SIGNS[side] * _read(vbr, side))
-        return np.diff(rows, axis=0)
 
-    changes = steps()
-    if not (changes < 0).any() and bench.has("power"):
-        bench.power_cycle()  # Old peaks are too high to be beaten soon.
-        changes = np.vstack([changes, steps()])
-    falls, rises = int((changes < 0).sum()), int((changes > 0).sum())
-    if falls or rises >= 3:
-        check.measure(f"falls of the {side} peaks beside {rises} rises", falls, low=1)
-    else:
-        check.undecided("needs a shaker: at rest, this unit's peaks do not show their reset")
+def _check_reset_by_noise(vbr: Vbr, bench: Bench, check: Checks, side: str) -> bool:
+    """A peak that is never reset can only grow. Returns whether the noise showed anything."""
+    rest, quick = at_rest(vbr, bench, FullScale.G2, 16), [0.005] * 48
+    falls = {each: (_steps(vbr, bench, each, quick) < 0).sum(axis=0) for each in SIGNS}
+    # A peak that stays at zero may simply be on the other side.
+    can_fall = rest.noisy_axes & (_read(vbr, side) != 0)
+    if not can_fall.any():
+        return False
+    if max(counts.max() for counts in falls.values()) >= len(quick) / 3:
+        for axis in np.flatnonzero(can_fall):
+            name = f"falls of the {side} peak of {AXES[axis]} in {len(quick)} readings"
+            check.measure(name, falls[side][axis], low=1)
+        return True
+    if falls[side].any() or not bench.has("power"):
+        return bool(falls[side].any())
+    bench.power_cycle()  # Old peaks are too high to be beaten soon.
+    steps = _steps(vbr, bench, side, [0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, *quick])
+    fallen, risen = int((steps < 0).sum()), int((steps > 0).sum())
+    if fallen or risen >= 3:
+        check.measure(f"falls of the {side} peaks beside {risen} rises", fallen, low=1)
+    return fallen > 0
 
 
 @pytest.mark.requirement("VBR-peak-reset")
-def test_reading_one_side_keeps_the_other(vbr: Vbr, bench: Bench, check: Checks) -> None:
+@EACH_SIDE
+def test_reading_the_other_side_keeps_the_peaks(
+    vbr: Vbr, bench: Bench, check: Checks, side: str
+) -> None:
     rest = at_rest(vbr, bench, FullScale.G8)
-    judged = False
-    for side in SIGNS:
-        _make_extremes(vbr, bench)
-        held = _excess(_read(vbr, side), side, rest)
-        if held <= 2 * _tolerance(rest):
-            continue
-        _make_extremes(vbr, bench)
+    _make_extremes(vbr, bench)
+    held = _excess(_read(vbr, side), side, rest)
+    if held <= 2 * _tolerance(rest):
+        _check_kept_by_noise(vbr, bench, check, side)
+        return
+
+    _make_extremes(vbr, bench)
+    _read(vbr, OPPOSITE[side])
+    vbr.read_acceleration()
+    bench.wait(WINDOW_SECONDS)
+
+    kept = _excess(_read(vbr, side), side, rest)
+    name = f"excess of the {side} peaks after reading other values"
+    check.measure(name, kept, "counts", low=held / 2)
+
+
+def _check_kept_by_noise(vbr: Vbr, bench: Bench, check: Checks, side: str) -> None:
+    """Noise reaches further in a long window than in the short one after a reset."""
+    vbr.set_full_scale(FullScale.G2)
+    settle(vbr, bench)
+    _read(vbr, side)
+    trials = []
+    for _ in range(8):
+        bench.wait(0.35)
+        long, short = _read(vbr, side), _read(vbr, side)
+        bench.wait(0.35)
         _read(vbr, OPPOSITE[side])
-        vbr.read_acceleration()
-        bench.wait(WINDOW_SECONDS)
-        kept = _excess(_read(vbr, side), side, rest)
-        name = f"excess of the {side} peaks after reading other values"
-        check.measure(name, kept, "counts", low=held / 2)
-        judged = True
-    if not judged:
-        check.undecided("needs a shaker: at rest, this unit's peaks do not show their reset")
+        trials.append([long.sum(), short.sum(), _read(vbr, side).sum()])
+
+    long, short, crossed = np.mean(trials, axis=0) * SIGNS[side]
+    error = float(np.sqrt(np.var(trials, axis=0, ddof=1).mean() * 2 / len(trials)))
+    if long - short <= 4 * error:
+        check.undecided(UNSEEN)
+        return
+    check.measure(
+        f"share of the {side} peaks' reach that survives reading the others",
+        (crossed - short) / (long - short),
+        low=0.5,
+        uncertainty=error / (long - short),
+    )
 
 
 @pytest.mark.requirement("VBR-peak-reset", "VBR-peaks")

@@ -23,6 +23,8 @@ MISREADINGS: dict[str, Callable[[Floats], Floats]] = {
     "offset binary": lambda counts: counts % 65536 - 32768,
     "sign and magnitude": lambda counts: np.where(counts < 0, -32768 - counts, counts),
 }
+# Milli-g, and the "Resolution" row taken literally: that looks like the default, byte-swapped.
+LIKELY_SCALES = ((1000,) * 4, (64, 32, 16, 8))
 # The datasheet gives no accuracy, but no sensor is this far out.
 WORST_TEMPERATURE_ERROR = 20.0
 
@@ -45,7 +47,7 @@ def test_readings_are_twos_complement_with_the_high_byte_first(
     def fits(decode: Callable[[Floats], Floats]) -> bool:
         return any(
             all(_shows_one_g(decode(r.readings), scales[r.full_scale]) for r in rests)
-            for scales in (vbr.profile.counts_per_g, [1000] * 4)
+            for scales in (vbr.profile.counts_per_g, *LIKELY_SCALES)
         )
 
     encodings = {"two's complement": lambda counts: counts} | MISREADINGS
@@ -97,6 +99,42 @@ def test_gravity_points_the_same_way_at_each_full_scale(
             high=2 * (profile.offset_tolerance_g + profile.sensitivity_tolerance),
             uncertainty=rest.noise / max(rest.magnitude, 1) / 2,
         )
+
+
+@pytest.mark.requirement("VBR-sensitivity")
+@EACH_FULL_SCALE
+def test_full_scale_fits_in_16_bits(
+    vbr: Vbr, bench: Bench, check: Checks, full_scale: FullScale
+) -> None:
+    """Whatever a count stands for, too many to a g would leave the top of the scale unreadable."""
+    rest = at_rest(vbr, bench, full_scale)
+    require_gravity(rest)
+
+    check.measure(
+        f"counts that {full_scale.g} g would take, going by gravity",
+        rest.magnitude * FULL_SCALES_G[full_scale],
+        high=32768 * (1 + rest.gravity_tolerance),
+        uncertainty=rest.noise * FULL_SCALES_G[full_scale],
+    )
+
+
+@pytest.mark.requirement("VBR-readings")
+def test_single_axes_are_not_mixed_up(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """On a level sensor only small offsets tell X from Y, so this takes the mean of many polls."""
+    at_rest(vbr, bench, FullScale.G2, 1)
+    joint, single = [], []
+    for turn in range(24):
+        # Uneven pauses, so that a hum on the bench cannot keep step with the polls.
+        bench.wait(turn * 0.0037 % 0.011)
+        joint.append(vbr.read_acceleration())
+        single.append([vbr.read_axis(axis) for axis in Axis])
+
+    error = float(np.sqrt((np.var(joint, axis=0) + np.var(single, axis=0)).max() / 24)) + 1
+    for name, mean in zip(AXES, np.mean(single, axis=0), strict=True):
+        distances = dict(zip(AXES, np.abs(np.mean(joint, axis=0) - mean) / error, strict=True))
+        nearest = min(AXES, key=distances.__getitem__)
+        is_mixed_up = distances[name] > 7 and distances[nearest] < 4
+        check.equal(f"axis that GET {name} agrees with", nearest if is_mixed_up else name, name)
 
 
 @pytest.mark.requirement("VBR-readings")
@@ -235,4 +273,23 @@ def test_temperature_follows_the_chamber(
     with check.assuming("temperature_tolerance_c", seen=abs(found - celsius) + 1):
         check.near(
             "temperature", found, "°C", expected=celsius, tolerance=tolerance, uncertainty=spread
+        )
+
+
+@pytest.mark.requirement("VBR-operating-temperature")
+@pytest.mark.needs("temperature")
+@pytest.mark.parametrize("celsius", [-23, 48])
+def test_sensor_works_in_cold_and_heat(vbr: Vbr, bench: Bench, check: Checks, celsius: int) -> None:
+    """Just inside the narrower rating, since no command tells an ATEX model from another."""
+    room = at_rest(vbr, bench, FullScale.G4)
+
+    bench.hold_temperature(celsius)
+    if bench.has("power"):
+        bench.power_cycle()
+
+    rest, profile = at_rest(vbr, bench, FullScale.G4), vbr.profile
+    tolerance = room.agreement(2 * (profile.offset_tolerance_g + profile.sensitivity_tolerance))
+    for name, found, expected in zip(AXES, rest.counts, room.counts, strict=True):
+        check.near(
+            f"{name} at {celsius} °C", found, "counts", expected=expected, tolerance=tolerance
         )

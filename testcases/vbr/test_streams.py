@@ -128,7 +128,7 @@ def test_burst_shows_the_vibration(vbr: Vbr, bench: Bench, check: Checks) -> Non
 def test_continuous_mode_streams_at_the_sampling_rate(
     vbr: Vbr, bench: Bench, check: Checks
 ) -> None:
-    rest = at_rest(vbr, bench, FullScale.G4)
+    rest = at_rest(vbr, bench, FullScale.G2, 16)
 
     stream = vbr.start_continuous(4.0)
     _require_whole(vbr, stream)
@@ -139,6 +139,9 @@ def test_continuous_mode_streams_at_the_sampling_rate(
     with _layout_assumption(check, stream, rest):
         _check_samples(check, stream, rest)
         check_rate(vbr, check, "rate of the stream", *stream.rate())
+        if rest.noisy_axes.all():
+            repeats = np.mean((np.diff(stream.samples, axis=0) == 0).all(axis=1))
+            check.assumed("stream_repeats_samples", bool(repeats > 0.2))
 
 
 @pytest.mark.requirement("VBR-continuous")

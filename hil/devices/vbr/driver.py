@@ -105,15 +105,18 @@ class Vbr:
         taken = self.other_nodes() - {self.node}
         candidates = [node for node in dict.fromkeys(nodes) if node not in taken]
 
+        has_missed = False
+
         def look() -> int:
+            nonlocal has_missed
             garbled = ""
             for node in candidates:
                 try:
-                    # An ACK has no address. The second tells it from a late one to another node.
-                    if self.answers(node) and (len(candidates) == 1 or self._answers_again(node)):
+                    if self.answers(node) and (not has_missed or self._answers_again(node)):
                         return node
                 except BadReply as error:
                     garbled = f" ({error})"
+                has_missed = True
             where = " or ".join(map(str, candidates)) if len(candidates) < 9 else "any number"
             raise NoReply(f"no answer to ECHO at node {where}{garbled}")
 
@@ -121,7 +124,8 @@ class Vbr:
         return self.node
 
     def _answers_again(self, node: int) -> bool:
-        self.discard_input()
+        """An ACK has no address: that one may have been a late answer to an earlier ECHO."""
+        self._exchange.discard_input(quiet=self._exchange.patience)
         return self.answers(node)
 
     def set_node(self, node: int) -> None:

@@ -162,10 +162,11 @@ class Exchange:
                 self._unfinished = rest
                 return
 
-    def discard_input(self) -> bytes:
+    def discard_input(self, quiet: float = 0.0) -> bytes:
         """Read until the bus is quiet, or plainly will not be."""
         self._unfinished = b""
-        data = self.link.record(5 * self._packet_gap, until_quiet=self._packet_gap).data
+        quiet = max(quiet, self._packet_gap)
+        data = self.link.record(5 * quiet, until_quiet=quiet).data
         self.link.trace.explain("not understood")
         return data
 

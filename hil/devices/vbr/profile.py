@@ -23,6 +23,7 @@ class VbrProfile(Profile):
     readings_include_gravity: bool = True
     comparator_ignores_gravity: bool = True
     stream_layout: Annotated[Layout, ANY_CASE] = "header_per_sample"
+    stream_repeats_samples: bool = False
     sample_rate_hz: Rate = 400
     burst_rate_hz: Rate = 400
     duration_step_ms: Annotated[float, Field(ge=0.1, le=100)] = 2.5

@@ -6,7 +6,11 @@ _STATED = {
     "Technical data": {
         "VBR-supply": "It starts and works on any supply from 19.2 V to 28.8 V.",
         "VBR-consumption": "It draws less than 1 W.",
-        "VBR-baud-rate": "It talks at its model's rate only: 57600 baud (VBR1) or 921600 (VBR2).",
+        "VBR-baud-rate": (
+            "It talks with one stop bit and no parity, at its model's rate only: "
+            "57600 baud (VBR1) or 921600 (VBR2)."
+        ),
+        "VBR-operating-temperature": "It works from -25 °C to 70 °C, or to 50 °C as an ATEX model.",
         "VBR-sensitivity": "Each axis measures acceleration, with its sign, over each full scale.",
         "VBR-encoding": "Accelerations are 16-bit two's complement numbers, high byte first.",
     },
@@ -76,11 +80,12 @@ _STATED = {
         ),
         "VBR-burst": "Command 55 returns 1000 samples of all axes, and then commands work again.",
         "VBR-continuous": (
-            "Command 50 streams all axes at the sampling rate, and only a loss of power ends it."
+            "Command 50 streams all axes at the sampling rate, 400 Hz or on a VBR2 up to 1250 Hz, "
+            "and only a loss of power ends it."
         ),
         "VBR-output-range": (
-            "The analogue output spans 0..10 V, 0..5 V, 4..20 mA, 0..20 mA or 0..24 mA, "
-            "or is switched off."
+            "The analogue output spans 0..10 V, 0..5 V, 4..20 mA, 0..20 mA or 0..24 mA "
+            "(4..24 mA in one place), or is switched off."
         ),
     },
     "Threshold": {
@@ -101,6 +106,9 @@ _STATED = {
     },
     "Interrupt with analogue output": {
         "VBR-normal": "In NORMAL, the output follows the acceleration in any interrupt state.",
+        "VBR-two-levels": (
+            "In TOGGLING and IMPULSE, the output takes only its minimum and its maximum."
+        ),
         "VBR-toggling": "In TOGGLING, each alarm moves the output to the other end of its range.",
         "VBR-impulse": (
             "In IMPULSE, the output rests at its minimum, and an alarm takes it to its maximum "
@@ -135,6 +143,18 @@ _UNTESTABLE = {
         "VBR-self-test": (
             "A failed self-test flashes the yellow, red and blue LEDs ten times.",
             "No command makes the self-test fail.",
+        ),
+    },
+    "Functioning": {
+        "VBR-pause-to-configure": (
+            "Vibration is not monitored while the sensor is being configured.",
+            "It allows a gap of no stated length, so no behaviour breaks it.",
+        ),
+    },
+    "Interrupt with analogue output": {
+        "VBR-close-impulses": (
+            "Two alarms less than 5 ms apart cannot both show as impulses.",
+            "It follows from the length of an impulse, and asks nothing more of the sensor.",
         ),
     },
     "Technical data": {

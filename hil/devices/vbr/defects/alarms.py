@@ -27,6 +27,12 @@ class ThresholdIgnoresFullScale(VbrFirmware):
 
 
 @defect(breaks="VBR-threshold")
+class ComparatorHasSixBits(VbrFirmware):
+    def threshold_g(self) -> float:
+        return self.ram.threshold % 64 * self.ram.full_scale.threshold_step_g
+
+
+@defect(breaks="VBR-threshold")
 class ComparatorSkipsZ(VbrFirmware):
     def levels(self, rows: Floats) -> Floats:
         return super().levels(rows[:, :2])

@@ -46,6 +46,12 @@ class NormalFreezesWithInterrupts(VbrFirmware):
         return super().output_follows_acceleration() and not self.ram.interrupt.on_output
 
 
+@defect(breaks="VBR-two-levels")
+class ImpulseModeFollowsAcceleration(VbrFirmware):
+    def output_follows_acceleration(self) -> bool:
+        return self.ram.behaviour is not Behaviour.TOGGLING and not self.output_high
+
+
 @defect(breaks="VBR-toggling")
 class ToggleSticksHigh(VbrFirmware):
     def toggle_output(self) -> None:
@@ -111,3 +117,11 @@ class BrownsOutAt20V(VbrFirmware):
 class DrawsTooMuchAtHighSupply(VbrFirmware):
     def supply_milliamps(self) -> float:
         return 38.0 * self.powered
+
+
+@defect(breaks="VBR-operating-temperature")
+class NoStartInTheCold(VbrFirmware):
+    def start(self) -> None:
+        super().start()
+        if self.world.conditions.celsius < -15:
+            self.stop()

@@ -26,7 +26,7 @@ class InvertedXAxis(VbrFirmware):
 @defect(breaks="VBR-sensitivity")
 class OffsetOnXAxis(VbrFirmware):
     def acceleration(self, samples: Ints, conditions: Conditions, *, gravity: bool) -> Floats:
-        offset = np.array([0.15 * gravity, 0, 0])
+        offset: Floats = np.array([0.15 * gravity, 0, 0])
         return super().acceleration(samples, conditions, gravity=gravity) + offset
 
 
@@ -74,6 +74,21 @@ class NegativePeaksHaveNoSign(VbrFirmware):
     def take_peaks(self, sign: int) -> Ints:
         peaks = super().take_peaks(sign)
         return np.abs(peaks) if sign < 0 else peaks
+
+
+@defect(breaks="VBR-peaks")
+class PeaksAreTheLatestSample(VbrFirmware):
+    def take_peaks(self, sign: int) -> Ints:
+        return self.latest()
+
+
+@defect(breaks="VBR-peak-reset")
+class PositivePeakOfYNeverResets(VbrFirmware):
+    def reset_peaks(self, sign: int) -> None:
+        held = self.peaks[sign]
+        super().reset_peaks(sign)
+        if sign > 0:
+            self.peaks[sign] = np.where([False, True, False], held, self.peaks[sign])
 
 
 @defect(breaks="VBR-peak-reset")
@@ -175,3 +190,9 @@ class CommandEndsContinuous(VbrFirmware):
 class ContinuousStillAnswers(VbrFirmware):
     def is_listening(self) -> bool:
         return math.isinf(self.samples_to_stream) or super().is_listening()
+
+
+@defect(breaks="VBR-continuous")
+class StreamsSendEachSampleTwice(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        return super().stream_counts(samples // 2 * 2)

@@ -116,6 +116,23 @@ class RecallGivesFactorySettings(VbrFirmware):
         self.apply(Settings(node=self.flash.node))
 
 
+@defect(breaks="VBR-recall")
+class RecalledFullScaleIsNotApplied(VbrFirmware):
+    stale_counts_per_g = 0.0
+
+    def recall(self) -> None:
+        stale = self.counts_per_g()
+        super().recall()
+        self.stale_counts_per_g = stale
+
+    def apply(self, settings: Settings) -> None:
+        super().apply(settings)
+        self.stale_counts_per_g = 0.0
+
+    def counts_per_g(self) -> float:
+        return self.stale_counts_per_g or super().counts_per_g()
+
+
 @defect(breaks="VBR-power-on")
 class BootsWithInterruptsOff(VbrFirmware):
     def boot_settings(self) -> Settings:

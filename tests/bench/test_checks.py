@@ -1,0 +1,127 @@
+import math
+
+import pytest
+
+from hil.bench.checks import Checks
+from hil.devices.vbr.profile import Vbr1Profile, Vbr2Profile
+from hil.errors import NotTested, UnitError
+
+
+def outcome(action, **pins):
+    check = Checks(Vbr2Profile(**pins))
+    try:
+        action(check)
+        check.conclude()
+    except UnitError:
+        return "failed"
+    except NotTested:
+        return "not_tested"
+    return "passed"
+
+
+@pytest.mark.parametrize(
+    ("value", "limits", "uncertainty", "expected"),
+    [
+        (10, {"low": 9, "high": 11}, 0, "passed"),
+        (11, {"low": 9, "high": 11}, 0, "passed"),
+        (0.1 + 0.2, {"high": 0.3}, 0, "passed"),
+        (11.01, {"low": 9, "high": 11}, 0, "failed"),
+        (8.99, {"low": 9, "high": 11}, 0, "failed"),
+        (11.4, {"low": 9, "high": 11}, 0.5, "passed"),
+        (11.6, {"low": 9, "high": 11}, 0.5, "failed"),
+        (10, {"low": 9, "high": 11}, 1.1, "not_tested"),
+        (13, {"low": 9, "high": 11}, 1.1, "failed"),
+        (10, {"low": 9, "high": 11}, math.inf, "not_tested"),
+        (6, {"low": 5}, 3, "not_tested"),
+        (60, {"low": 5}, 3, "passed"),
+        (1, {"low": 5}, 3, "failed"),
+    ],
+)
+def test_measurement_is_judged_with_its_uncertainty(value, limits, uncertainty, expected):
+    assert outcome(lambda c: c.measure("x", value, uncertainty=uncertainty, **limits)) == expected
+
+
+@pytest.mark.parametrize(
+    ("value", "options"),
+    [
+        (1, {}),
+        (1, {"low": 2, "high": 1}),
+        (math.nan, {"low": 0}),
+        (1, {"low": math.nan}),
+        (1, {"low": 0, "uncertainty": math.nan}),
+    ],
+)
+def test_check_that_could_not_fail_is_the_cases_own_error(value, options):
+    with pytest.raises(ValueError, match="x: "):
+        Checks(Vbr1Profile()).measure("x", value, **options)
+
+
+def test_failure_names_value_uncertainty_and_limits():
+    check = Checks(Vbr1Profile())
+
+    with pytest.raises(UnitError, match=r"^hold: 412 ms ± 2, expected 475 to 525 ms$"):
+        check.near("hold", 412, "ms", expected=500, tolerance=25, uncertainty=2)
+    assert [entry.result for entry in check.measurements] == ["failed"]
+
+
+@pytest.mark.parametrize(
+    ("seen", "pins", "expected"),
+    [
+        ("at_once", {}, "passed"),
+        ("after_save", {}, "not_tested"),
+        ("after_save", {"node_change": "at_once"}, "failed"),
+        ("after_save", {"node_change": "after_save"}, "passed"),
+    ],
+)
+def test_assumption_is_enforced_only_when_pinned(seen, pins, expected):
+    assert outcome(lambda check: check.assumed("node_change", seen), **pins) == expected
+
+
+def test_unpinned_assumption_says_what_was_seen_and_what_to_pin():
+    check = Checks(Vbr1Profile())
+    check.assumed("strict_syntax", False)
+
+    with pytest.raises(NotTested, match="pin `strict_syntax: false` to accept it"):
+        check.conclude()
+    assert check.measurements[0].result == "undecided"
+
+
+def test_what_is_stated_for_a_model_needs_no_pin():
+    check = Checks(Vbr1Profile())
+
+    with pytest.raises(UnitError):
+        check.assumed("sample_rate_hz", 1250)
+
+
+def test_failure_after_a_doubt_still_fails():
+    def case(check):
+        check.assumed("strict_syntax", False)
+        check.equal("reply", b"\x40", b"")
+
+    assert outcome(case) == "failed"
+
+
+def test_misspelt_key_is_no_assumption():
+    with pytest.raises(KeyError, match="strict_sintax"):
+        outcome(lambda check: check.assumed("strict_sintax", True))
+
+
+@pytest.mark.parametrize(
+    ("seen", "pins", "expected"),
+    [
+        (1250, {}, "passed"),
+        (400, {}, "not_tested"),
+        (1000, {}, "failed"),
+        (300, {}, "failed"),
+        (400, {"sample_rate_hz": 1250}, "failed"),
+        (1000, {"sample_rate_hz": 1000}, "passed"),
+    ],
+)
+def test_figure_may_have_any_value_that_the_datasheet_names_but_no_other(seen, pins, expected):
+    def case(check):
+        def compare(rate):
+            check.near("rate", seen, expected=rate, tolerance=rate / 10)
+
+        check.one_of("sample_rate_hz", (400, 1250), seen, compare)
+
+    assert outcome(case, **pins) == expected

@@ -1,0 +1,43 @@
+"""`hil qualify` and `hil rig check`."""
+
+from tests.support import MINIMAL_RIG, SIM_RIG, hil, unit, write_rig
+
+
+def test_qualify_passes_when_the_defect_is_caught(tmp_path):
+    done = hil("qualify", "--defect", "vbr-burst-is-one-sample-short", cwd=tmp_path)
+
+    assert done.returncode == 0
+    assert "999, expected 1000" in done.stdout
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_qualify_fails_on_a_rig_that_cannot_see_the_defect(tmp_path):
+    done = hil("qualify", "--rig", MINIMAL_RIG, "--defect", "vbr-impulse-is-short", cwd=tmp_path)
+
+    assert done.returncode == 1
+    assert "ESCAPED vbr-impulse-is-short" in done.stdout
+    assert "sound firmware gets INCOMPLETE, and 0 of 1 defects are caught" in done.stdout
+
+
+def test_defects_are_listed_with_their_requirements(tmp_path):
+    lines = [line.split() for line in hil("qualify", "--list", cwd=tmp_path).stdout.splitlines()]
+
+    assert ["vbr-save-forgets-duration", "breaks", "VBR-save"] in lines
+    assert len({line[0] for line in lines}) == len(lines) >= 30
+
+
+def test_check_finds_every_part_of_the_simulated_rig(tmp_path):
+    done = hil("rig", "check", SIM_RIG, cwd=tmp_path)
+
+    assert done.returncode == 0
+    assert "VBR2 at node 17" in done.stdout
+    assert {line.split()[0] for line in done.stdout.splitlines()[1:]} == {"ok"}
+
+
+def test_check_refuses_two_units_at_one_address(tmp_path):
+    path = write_rig(tmp_path, f"{{a: {unit(3)}, b: {unit(3, 2)}}}")
+
+    done = hil("rig", "check", path.name, cwd=tmp_path)
+
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: rig.yaml:4: duts.b.node: 'a' already has")
