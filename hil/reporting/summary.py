@@ -35,6 +35,7 @@ def summary_html(record: RunRecord) -> str:
         cases = record.cases_of(unit.name)
         verdict = verdict_of(cases, broken=bool(record.errors))
         units.append((unit, verdict, Counter(case.outcome for case in cases)))
+    coverage = _coverage(record)
     return render(
         "summary.jinja2",
         record=record,
@@ -48,7 +49,8 @@ def summary_html(record: RunRecord) -> str:
             for outcome, heading in _HEADINGS.items()
             if (groups := _by_reason(record, outcome))
         ],
-        coverage=_coverage(record),
+        coverage=coverage,
+        met=sum(set(counts) == {Outcome.PASSED} for _, counts in coverage),
         untestable=sum(item.basis == "untestable" for item in record.requirements.values()),
     )
 

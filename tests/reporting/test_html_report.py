@@ -56,6 +56,13 @@ def test_requirement_shows_the_outcomes_of_its_cases(cases, shown):
     assert "The housing meets IP67. needs an immersion tank" in text
 
 
+@pytest.mark.parametrize("outcome", Outcome)
+def test_requirement_is_met_only_if_all_its_cases_pass(outcome):
+    cases = [make_case(outcome=each, requirements=[HOLD.id]) for each in (Outcome.PASSED, outcome)]
+    met = int(outcome is Outcome.PASSED)
+    assert f"Requirements met {met} of 1" in words(summary_html(make_run(cases)))
+
+
 def test_profile_is_shown_as_it_is_typed():
     unit = make_unit(profile={"strict": True, "range": [5.0, 45.5]}, pinned=["strict"])
     assert "strict true (pinned) range [5, 45.5]" in words(appendix_html(make_run(units=[unit])))
