@@ -31,7 +31,7 @@ def run_json(folder):
 
 
 def write_rig(folder, duts, *, more="", link=""):
-    """A simulated rig with one link and one relay board. `duts` is YAML for what follows `duts:`."""
+    """A simulated rig with one link and one relay board. `duts` is in YAML."""
     path = folder / "rig.yaml"
     path.write_text(
         "simulate: true\n"

@@ -3,9 +3,9 @@
 A real back end subclasses the spec of its capability, and so has a simulated twin for free.
 """
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hil.clock import Clock
 from hil.errors import RigError
@@ -62,6 +62,12 @@ class ShakerSpec(InstrumentSpec):
     max_hz: Positive = 2000.0
     accuracy: Fraction = 0.02
 
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.min_hz >= self.max_hz:
+            raise ValueError("min_hz must be below max_hz")
+        return self
+
 
 class PositionerSpec(InstrumentSpec):
     accuracy_degrees: Annotated[float, Field(ge=0, le=45)] = 0.5
@@ -75,3 +81,9 @@ class ChamberSpec(InstrumentSpec):
     min_c: float = -40.0
     max_c: float = 85.0
     accuracy_c: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.min_c >= self.max_c:
+            raise ValueError("min_c must be below max_c")
+        return self

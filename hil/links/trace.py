@@ -1,5 +1,6 @@
 """What crossed the links, in order, with what the drivers made of it."""
 
+import itertools
 from dataclasses import dataclass
 
 from hil.clock import Clock
@@ -17,12 +18,14 @@ class TraceEntry:
     direction: str  # "tx", "rx", or "" for an event on the bench
     data: bytes
     note: str
+    follows_echo: bool = False
+    """The adapter first repeated what was sent, which `data` leaves out."""
 
     def format(self, longest: int | None = None) -> str:
         if not self.direction:
             return f"{self.time:9.3f}  -- {self.note}"
-        data = hex_bytes(self.data, longest)
-        return f"{self.time:9.3f}  {self.link}  {self.direction}  {data:<23}  {self.note}".rstrip()
+        data = "(echo) " * self.follows_echo + hex_bytes(self.data, longest)
+        return f"{self.time:9.3f}  {self.link}  {self.direction}  {data:<27}  {self.note}".rstrip()
 
 
 class Trace:
@@ -61,6 +64,10 @@ class Trace:
 
     def take(self) -> list[TraceEntry]:
         entries = self._entries
+        for sent, heard in itertools.pairwise(entries):
+            is_answer = (sent.direction, heard.direction, sent.link) == ("tx", "rx", heard.link)
+            if is_answer and heard.data.startswith(sent.data):
+                heard.data, heard.follows_echo = heard.data[len(sent.data) :], True
         if self._dropped:
             note = f"trace cut: {self._dropped} more entries were not kept"
             entries.append(TraceEntry(self._clock.now(), "", "", b"", note))

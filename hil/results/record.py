@@ -1,5 +1,6 @@
 """The one record of a run. Every report is made from it, and `run.json` is its stored form."""
 
+import math
 from collections import Counter
 from datetime import datetime
 from enum import StrEnum
@@ -59,8 +60,11 @@ class Measurement(BaseModel):
     def value_text(self) -> str:
         if isinstance(self.value, str):
             return self.value
-        spread = f" ± {number(self.uncertainty, 2)}" if self.uncertainty else ""
-        return f"{number(self.value)} {self.unit}".rstrip() + spread
+        value, spread = self.value, f" ± {number(self.uncertainty, 2)}" if self.uncertainty else ""
+        if 0 < self.uncertainty < math.inf:
+            # One digit more than the uncertainty's first, and none after the point for tens.
+            value = round(value, max(1 - math.floor(math.log10(self.uncertainty)), 0))
+        return f"{number(value)} {self.unit}".rstrip() + spread
 
     def limits_text(self) -> str:
         low, high = (None if limit is None else number(limit) for limit in (self.low, self.high))

@@ -124,7 +124,7 @@ class Session:
             outcome, reason = Outcome.ERROR, judge(error)[1]
         if reason:
             if care.journal.path:
-                reason += f"\nIts settings as found are in {care.journal.path}"
+                reason += f"; its settings as found are in {care.journal.path}"
             case.note(outcome, f"{unit.name} is not as it was found: {reason}", "teardown")
             self.cases.append(case.update_record())
         self._fleet.rig.trace.take()

@@ -125,3 +125,12 @@ def test_figure_may_have_any_value_that_the_datasheet_names_but_no_other(seen, p
         check.one_of("sample_rate_hz", (400, 1250), seen, compare)
 
     assert outcome(case, **pins) == expected
+
+
+def test_value_is_shown_to_the_digits_that_its_uncertainty_bears():
+    check = Checks(Vbr1Profile())
+
+    check.measure("x", 6.2e-05, "mA", high=1, uncertainty=0.01)
+    check.measure("x", 412.3456, "ms", high=500, uncertainty=2)
+
+    assert [entry.value_text() for entry in check.measurements] == ["0 mA ± 0.01", "412.3 ms ± 2"]

@@ -1,4 +1,4 @@
-"""The real code path: pyserial and the LCUS back end on ptys, against the emulator, in real time."""
+"""The real code path: pyserial and the LCUS back end, on the emulator's ptys, in real time."""
 
 import signal
 import subprocess

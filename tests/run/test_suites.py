@@ -118,6 +118,8 @@ def test_bus_and_relay_are_enough_for_what_needs_no_instrument(monkeypatch):
     unseen = {r for case in record.cases for r in case.requirements} - passed
     on_instruments = ("VBR-led-", "VBR-output-", "VBR-normal", "VBR-toggling", "VBR-impulse")
     assert {name for name in unseen if not name.startswith(on_instruments)} == {
+        "VBR-two-levels",
+        "VBR-operating-temperature",
         "VBR-supply",
         "VBR-consumption",
         "VBR-shared-bus",

@@ -194,6 +194,7 @@ class VbrKeeper(Keeper):
         self._flash_in_doubt = True
         self._write(_FACTORY | self._saved)
         self._store_node(self._saved["node"])
+        self.driver.history.flash_written = False
 
     def _store_node(self, node: int) -> None:
         self._set("node", node)

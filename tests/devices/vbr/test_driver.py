@@ -133,14 +133,14 @@ def test_configure_turns_bus_alarms_on_last():
 
 
 def test_trace_says_what_each_frame_means():
-    vbr, _ = scripted("40 0A", piece=1)
+    vbr, _ = scripted("40 0A", piece=1, echo=True)
     vbr.read_temperature()
 
     lines = [entry.format().split(maxsplit=1)[1] for entry in vbr.link.trace.take()]
 
     assert [" ".join(line.split()) for line in lines] == [
         "bus tx 23 74 00 59 65 node 0: get temperature",
-        "bus rx 40 0A 35 °C",
+        "bus rx (echo) 40 0A 35 °C",
     ]
 
 
