@@ -1,1 +1,7 @@
-"""What a case works with: the instruments around one unit, its checks, and its care."""
+"""The rig as a case sees it, and the care of the units on it."""
+
+from hil.bench.bench import Bench
+from hil.bench.checks import Checks
+from hil.bench.readings import Capture, Reading, Watch
+
+__all__ = ["Bench", "Capture", "Checks", "Reading", "Watch"]

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
+from hil.bench import Bench, Checks
+from hil.devices.vbr import FullScale, Vbr
 from hil.devices.vbr.profile import VbrProfile
-from hil.devices.vbr.protocol import FullScale
 from hil.errors import NotTested
 from hil.instruments.capabilities import AXES, Axis
 

@@ -2,10 +2,8 @@
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.bench.readings import Capture, Reading
-from hil.devices.vbr.driver import Vbr
+from hil.bench import Bench, Capture, Checks, Reading
+from hil.devices.vbr import Vbr
 
 from .datasheet import OUTPUT_RANGES, OutputRange
 

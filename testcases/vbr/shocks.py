@@ -1,8 +1,7 @@
 """Ways to raise an alarm with a shaker."""
 
-from hil.bench.bench import Bench
-from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import FullScale, Interrupt
+from hil.bench import Bench
+from hil.devices.vbr import FullScale, Interrupt, Vbr
 from hil.instruments.capabilities import Axis
 
 KNOCK_SECONDS = 0.3

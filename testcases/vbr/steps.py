@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
+from hil.bench import Bench, Checks
+from hil.devices.vbr import Vbr
 from hil.errors import BadReply, NotTested
 
 from .datasheet import GETTERS

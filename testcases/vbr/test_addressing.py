@@ -2,9 +2,8 @@
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
+from hil.bench import Bench, Checks
+from hil.devices.vbr import Vbr
 from hil.errors import NotTested
 
 from .datasheet import FACTORY, GETTERS, SET_NODE, VALUE_SETTERS, extended, in_hex, short

@@ -4,10 +4,8 @@ import math
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import FullScale, Interrupt
+from hil.bench import Bench, Checks
+from hil.devices.vbr import FullScale, Interrupt, Vbr
 from hil.instruments.capabilities import AXES, Axis
 
 from .datasheet import FULL_SCALES_G, RATES_HZ

@@ -7,11 +7,9 @@ import contextlib
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
+from hil.bench import Bench, Checks
+from hil.devices.vbr import FullScale, Interrupt, Vbr
 from hil.devices.vbr.exchange import Alarm
-from hil.devices.vbr.protocol import FullScale, Interrupt
 from hil.errors import AmbiguousReply, NotTested, UnitError
 
 from .datasheet import FULL_SCALES_G, RATES_HZ

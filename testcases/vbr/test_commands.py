@@ -2,8 +2,8 @@
 
 import pytest
 
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
+from hil.bench import Checks
+from hil.devices.vbr import Vbr
 
 from .datasheet import (
     CHOICES,

@@ -6,9 +6,8 @@ from collections.abc import Callable
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
+from hil.bench import Bench, Checks
+from hil.devices.vbr import Vbr
 
 from .datasheet import ECHO, FRAMING_BYTES, SET_NODE, VALUE_SETTERS, ack, extended, in_hex, short
 from .steps import (

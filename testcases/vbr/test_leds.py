@@ -2,11 +2,8 @@
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.bench.readings import Watch
-from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import Interrupt
+from hil.bench import Bench, Checks, Watch
+from hil.devices.vbr import Interrupt, Vbr
 
 from .datasheet import ECHO, short
 from .shocks import arm, knock

@@ -5,11 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.bench.readings import Reading
-from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import Axis, FullScale, Output
+from hil.bench import Bench, Checks, Reading
+from hil.devices.vbr import Axis, FullScale, Output, Vbr
 from hil.instruments.capabilities import AXES, FACES
 
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange

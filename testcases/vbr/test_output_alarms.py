@@ -3,11 +3,8 @@
 import numpy as np
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.bench.readings import Capture, Reading
-from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import Axis, Behaviour, Interrupt, Output
+from hil.bench import Bench, Capture, Checks, Reading
+from hil.devices.vbr import Axis, Behaviour, Interrupt, Output, Vbr
 from hil.errors import NotTested
 from hil.instruments.capabilities import AXES
 

@@ -5,10 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import FullScale
+from hil.bench import Bench, Checks
+from hil.devices.vbr import FullScale, Vbr
 from hil.instruments.capabilities import AXES
 
 from .motion import Floats, Rest, at_rest, level_axis, poll, scale_assumption, settle

@@ -6,10 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import Axis, FullScale
+from hil.bench import Bench, Checks
+from hil.devices.vbr import Axis, FullScale, Vbr
 from hil.instruments.capabilities import AXES, FACES
 
 from .datasheet import FULL_SCALES_G

@@ -2,10 +2,8 @@
 
 import pytest
 
-from hil.bench.bench import Bench
-from hil.bench.checks import Checks
-from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import FullScale
+from hil.bench import Bench, Checks
+from hil.devices.vbr import FullScale, Vbr
 from hil.instruments.capabilities import AXES
 
 from .motion import at_rest, settle

@@ -1,1 +1,6 @@
-"""Datasensing VBR1 and VBR2 shock and vibration sensors, on RS-485."""
+"""The Datasensing VBR1 and VBR2 shock and vibration sensors."""
+
+from hil.devices.vbr.driver import Vbr
+from hil.devices.vbr.protocol import Axis, Behaviour, FullScale, Interrupt, Output, Settings
+
+__all__ = ["Axis", "Behaviour", "FullScale", "Interrupt", "Output", "Settings", "Vbr"]
