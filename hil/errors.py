@@ -29,5 +29,13 @@ class BadReply(UnitError):
     """The unit sent bytes that its protocol does not allow."""
 
 
+class Refused(UnitError):
+    """The unit answered with an error code."""
+
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class AmbiguousReply(NotTested):
     """The bytes on the bus have more than one legal meaning."""

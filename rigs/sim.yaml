@@ -7,15 +7,27 @@ links:
   # A common USB adapter: it echoes what it sends, and delivers in batches.
   rs485: {type: serial, port: sim-rs485, baudrate: 57600, latency_ms: 16, echo: true}
   rs485-fast: {type: serial, port: sim-rs485-fast, baudrate: 921600, latency_ms: 1}
+  # An adapter with a clock of its own, a listen-only mode, and every rate that the cases use.
+  can0:
+    type: can
+    interface: vector
+    channel: sim-can0
+    bitrate: 500000
+    bitrates: [50000, 75000, 83333, 100000, 125000, 250000, 1000000]
+    withhold_ack: true
+    latency_ms: 4
 
 instruments:
-  supply: {type: sim-supply, channels: 2}
-  relays: {type: lcus, port: sim-relays, channels: 2}
+  supply: {type: sim-supply, channels: 3}
+  relays: {type: lcus, port: sim-relays, channels: 3}
   meter: {type: sim-meter, channels: 4, capture_interval_ms: 0.1}
   light-sensors: {type: sim-inputs, channels: 8}
   shaker: {type: sim-shaker}
   positioner: {type: sim-positioner}
   chamber: {type: sim-chamber}
+  plc-inputs: {type: sim-inputs, channels: 1}
+  small-shaker: {type: sim-shaker, max_g: 2}
+  rotary-table: {type: sim-positioner}
 
 duts:
   vbr1:
@@ -74,7 +86,58 @@ duts:
       burst_rate_hz: 1250
       duration_step_ms: 0.8
 
+  a2c:
+    model: a2c-tri
+    link: can0
+    serial: "10000212"
+    allow: [calibration]
+    power: {instrument: supply, channel: 3}
+    inputs:
+      logic_output: {instrument: plc-inputs, channel: 1}
+    shaker: {instrument: small-shaker}
+    orientation: {instrument: rotary-table}
+    temperature: {instrument: chamber}
+    profile:
+      factory_bitrate: 500000
+      factory_retransmits: true
+      factory_mode: 1
+      factory_bandwidth_hz: 25
+      factory_averages: 1
+      factory_fft_timeout_ms: 32
+      factory_alarms_are_off: true
+      addresses_apply_at_once: true
+      timing_is_quanta_less_one: true
+      refuses_long_alarm_delay: true
+      refuses_unlisted_values: true
+      refuses_short_frames: true
+      refuses_in_wrong_mode: true
+      sends_axis_angle_task: true
+      sends_motion_task: true
+      sends_alarm_register_task: true
+      disabling_clears_alarm: true
+      down_reads_positive: true
+      angle_formula: from_reference
+      averaging_lowers_noise: true
+      sample_rate_hz: 1000
+      fft_rate_hz: 1000
+      fft_crc: crc-16/ccitt-false
+      temperature_since_firmware: 265
+      resting_temperature_c: [5, 60]
+      temperature_tolerance_c: 5
+      turn_on_ms: 1000
+      tasks: {}
+      output_inverted: false
+
 # Good sensors that share a bus with a unit under test, and are not tested themselves.
 companions:
   vbr1-companion: {model: vbr1, link: rs485, node: 9, power: {instrument: relays, channel: 1}}
   vbr2-companion: {model: vbr2, link: rs485-fast, node: 0, power: {instrument: relays, channel: 2}}
+  a2c-companion:
+    model: a2c-tri-c-a
+    link: can0
+    node: 1100
+    can_id: 0x124
+    power: {instrument: relays, channel: 3}
+    shaker: {instrument: small-shaker}
+    orientation: {instrument: rotary-table}
+    profile: {tasks: {}, output_inverted: false}

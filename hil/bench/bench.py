@@ -47,10 +47,12 @@ class Bench:
         self.require("power")
         self._care.power_off()
 
-    def power_on(self) -> None:
-        """Returns when the unit answers."""
+    def power_on(self, *, wait: bool = True) -> None:
+        """With `wait`, returns when the unit answers."""
         self.require("power")
-        self._care.power_on()
+        self._care.switch_on()
+        if wait:
+            self._care.power_on()
 
     def power_cycle(self) -> None:
         self.power_off()
@@ -84,10 +86,9 @@ class Bench:
     def neighbour(self) -> Any:
         """The driver of another unit of this family on the link, ready for use."""
         self.require("neighbour")
-        others = self._rig.spec.neighbours(self.unit)
-        others = [other for other in others if other.family is self.unit.family]
-        # A companion is known to be good, which another unit under test is not.
-        care = self._fleet.care_of(max(others, key=lambda other: other.is_companion))
+        other = self._rig.spec.partner(self.unit)
+        assert other is not None
+        care = self._fleet.care_of(other)
         care.ready_as_neighbour()
         self._fleet.borrowed.append(care)
         return care.keeper.driver
@@ -131,7 +132,8 @@ class Bench:
             try:
                 yield watch
             finally:
-                watch.edges = [time for time, _ in inputs.stop_watching(wiring.channel)[1:]]
+                (_, watch.was_active), *changes = inputs.stop_watching(wiring.channel)
+                watch.edges = [time for time, _ in changes]
             watch.changed = bool(watch.edges)
         elif entry.operator:
             operator = self._rig.instrument(entry.operator.instrument, capabilities.Operator)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from hil.bench.journal import Journal
 from hil.bench.switchboard import Switchboard, wiring
-from hil.devices.family import Connection, Keeper
+from hil.devices.family import Address, Connection, Keeper
 from hil.errors import AmbiguousReply, NoReply, NotTested, RigError, UnitError
 from hil.results.record import UnitRecord
 from hil.retry import Retrier
@@ -47,12 +47,17 @@ class UnitCare:
     @cached_property
     def keeper(self) -> Keeper:
         unit, neighbours = self.unit, self._rig.spec.neighbours(self.unit)
+
+        def powered() -> Iterator[UnitSpec]:
+            return (other for other in neighbours if not self._switchboard.is_off(other))
+
         return unit.family.keeper(
             Connection(
                 link=self._rig.link(unit.entry.link),
                 node=unit.node,
-                other_nodes=lambda: frozenset(
-                    other.node for other in neighbours if not self._switchboard.is_off(other)
+                other_nodes=lambda: frozenset(other.node for other in powered()),
+                other_can_ids=lambda: frozenset(
+                    other.can_id for other in powered() if other.can_id is not None
                 ),
                 profile=unit.profile,
                 retrier=self._retrier,
@@ -63,7 +68,7 @@ class UnitCare:
 
     # The guard of its driver
 
-    def before_address_change(self, address: int) -> None:
+    def before_address_change(self, address: Address) -> None:
         self.journal.note(self.keeper.as_found(), address=address)
 
     def before_flash_write(self) -> None:
@@ -103,11 +108,14 @@ class UnitCare:
         self._switchboard.switch(self.unit, True)
         return RigError(self._relay_fault)
 
+    def switch_on(self) -> None:
+        if not self._switchboard.is_on(self.unit):
+            self._must_boot = True
+            self._switchboard.switch(self.unit, True)
+
     def power_on(self) -> None:
         """Returns when the unit answers."""
-        if not self._switchboard.is_on(self.unit):
-            self._switchboard.switch(self.unit, True)
-            self._must_boot = True
+        self.switch_on()
         if self._must_boot:
             self._must_boot = False
             self.keeper.wait_for_boot()
@@ -193,6 +201,7 @@ class UnitCare:
             pinned=sorted(unit.profile.model_fields_set),
             as_found=self.keeper.as_found() if self.is_known else {},
             restored=self._restored,
+            not_restored=self.keeper.caveats() if self.is_known else [],
             flash_writes=self._flash_writes,
             retries=self._retrier.count,
         )
@@ -241,7 +250,9 @@ class UnitCare:
 def silence_hint(rig: Rig, unit: UnitSpec) -> str:
     power = unit.entry.power
     source = f" (channel {power.channel} of '{power.instrument}')" if power else ""
+    is_can = unit.family.link_type == "can"
+    advice = "bit rate, termination, H and L" if is_can else "A and B may be swapped"
     return (
         f"check its power{source}, the wiring of {rig.spec.describe_link(unit.entry.link)} "
-        f"(A and B may be swapped), and that it is a {unit.model.title} at node {unit.node}"
+        f"({advice}), and that it is a {unit.model.title} at node {unit.node}"
     )

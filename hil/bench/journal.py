@@ -10,6 +10,7 @@ from typing import Any
 
 import platformdirs
 
+from hil.devices.family import Address
 from hil.errors import RigError
 from hil.rig.spec import RigSpec, UnitSpec
 from hil.text import slug
@@ -45,13 +46,13 @@ class Journal:
         }
 
     def note(
-        self, as_found: Mapping[str, Any], *, address: int | None = None, flash: bool = False
+        self, as_found: Mapping[str, Any], *, address: Address | None = None, flash: bool = False
     ) -> None:
         """Returns when the entry is on disk."""
         entry: dict[str, Any] = self._entry | {"as_found": dict(as_found)}
         entry["flash_written"] |= flash
         if address is not None:
-            entry["addresses"] = list(dict.fromkeys([address, *entry["addresses"]]))
+            entry["addresses"] = [address, *(old for old in entry["addresses"] if old != address)]
         if self._is_kept and (entry != self._entry or self.path is None):
             self._write(json.dumps(entry, indent=2))
         self._entry = entry

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping
 
 from hil.instruments.specs import MeterSpec, ShakerSpec, SupplySpec
+from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate
 from hil.links.port import has_baudrate, is_pseudo_terminal
+from hil.links.specs import CanLinkSpec
 from hil.rig.spec import RigSpec, UnitSpec
 from hil.text import choices
 
@@ -20,6 +22,9 @@ def lacking(rig: RigSpec, unit: UnitSpec, need: str) -> str | None:
         "input": [*family.digital_outputs],
         "indicator": [*family.digital_outputs],
         "shaker": ["", "x", "y", "z"],
+        "neighbour": ["", "shaken"],
+        "allow": [*family.permissions],
+        "bitrate": [detail if detail.isdigit() else "500000"],
     }.get(kind, [""])
     if detail not in details:
         forms = (f"{kind}:{known}".rstrip(":") for known in details)
@@ -79,10 +84,29 @@ def _temperature(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
     return None if unit.entry.temperature else "needs a chamber: add `temperature`"
 
 
-def _neighbour(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
-    if any(other.family is unit.family for other in rig.neighbours(unit)):
-        return None
-    return "needs a second unit on the same link: add one under `duts` or `companions`"
+def _neighbour(rig: RigSpec, unit: UnitSpec, how: str) -> str | None:
+    other = rig.partner(unit)
+    if other is None:
+        return "needs a second unit on the same link: add one under `duts` or `companions`"
+    if how and not (unit.entry.shaker and unit.entry.shaker == other.entry.shaker):
+        return f"needs this unit and '{other.name}' on one `shaker`, mounted alike"
+    return None
+
+
+def _allow(rig: RigSpec, unit: UnitSpec, permission: str) -> str | None:
+    is_allowed = permission in unit.entry.allow
+    return None if is_allowed else f"needs your consent: add `allow: [{permission}]` to the unit"
+
+
+def _bitrate(rig: RigSpec, unit: UnitSpec, rate: str) -> str | None:
+    link = rig.links[unit.entry.link]
+    can_make = isinstance(link, CanLinkSpec) and link.can_make(int(rate))
+    return None if can_make else missing_bitrate(int(rate))
+
+
+def _withhold_ack(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
+    link = rig.links[unit.entry.link]
+    return None if isinstance(link, CanLinkSpec) and link.withhold_ack else MISSING_LISTEN_ONLY
 
 
 def _alone(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
@@ -118,4 +142,7 @@ _NEEDS: Mapping[str, Callable[[RigSpec, UnitSpec, str], str | None]] = {
     "alone": _alone,
     "baudrate": _baudrate,
     "uart": _uart,
+    "bitrate": _bitrate,
+    "withhold_ack": _withhold_ack,
+    "allow": _allow,
 }

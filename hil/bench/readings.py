@@ -48,6 +48,8 @@ class Watch:
     """What a digital signal did. It is there when the `with` block has ended."""
 
     changed: bool = False
+    was_active: bool | None = None
+    """At the start, if an input watched."""
     edges: list[float] | None = None
     """The time of each change, or None if an operator watched."""
     resolution: float = 0.0

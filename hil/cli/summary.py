@@ -31,6 +31,8 @@ def print_summary(console: Console, record: RunRecord) -> None:
         console.print("", heading + line(f", {count_outcomes(cases)}"), sep="\n")
         for outcome in _HEADINGS:
             _print_reasons(console, outcome, [case for case in cases if case.outcome is outcome])
+        for caveat in (c for unit in record.units if unit.name == name for c in unit.not_restored):
+            console.print(line("  ", ("not restored", "yellow"), f": {caveat}"))
     console.print()
     for error in record.errors:
         console.print(line(("error", "magenta"), f": {error}"))

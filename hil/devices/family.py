@@ -3,13 +3,26 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import Annotated, Any, ClassVar, Protocol
+
+from pydantic import AfterValidator, Field
 
 from hil.instruments.capabilities import Quantity
+from hil.links.can import CanLink
 from hil.links.serial import SerialLink
 from hil.results.record import Requirement
 from hil.retry import Retrier
 from hil.schema import Fraction, Positive, Section
+
+
+def _in_order(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] >= limits[1]:
+        raise ValueError("expected [lowest, highest]")
+    return limits
+
+
+Milliseconds = Annotated[float, Field(gt=0, le=600_000)]
+Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
 
 
 class Profile(Section):
@@ -52,8 +65,11 @@ def requirement_table(
 @dataclass(frozen=True)
 class Model:
     title: str
-    baudrate: int
     profile: type[Profile]
+    baudrate: int = 0
+    """Of a serial model."""
+    lacks: frozenset[str] = frozenset()
+    """The family's outputs that this model does not have."""
 
 
 @dataclass(frozen=True)
@@ -63,10 +79,14 @@ class SupplyRating:
     highest: float
 
 
+Address = int | dict[str, int]
+"""A node number, or the parts of an address that change, by name."""
+
+
 class Guard(Protocol):
     """Told before each step that outlives a crash of the host."""
 
-    def before_address_change(self, address: int) -> None: ...
+    def before_address_change(self, address: Address) -> None: ...
 
     def before_flash_write(self) -> None:
         """Raises NotTested when the budget is spent."""
@@ -76,10 +96,12 @@ class Guard(Protocol):
 class Connection:
     """All that a keeper gets from the rig."""
 
-    link: SerialLink
+    link: SerialLink | CanLink
     node: int
     other_nodes: Callable[[], frozenset[int]]
     """The addresses of the neighbours that may be powered."""
+    other_can_ids: Callable[[], frozenset[int]]
+    """The IDs that those neighbours send with."""
     profile: Profile
     retrier: Retrier
     guard: Guard
@@ -93,6 +115,10 @@ class Keeper(ABC):
     driver: Any
     problems: list[str]
     """Each setting that could not be read or put back."""
+
+    def caveats(self) -> list[str]:
+        """What even a good unit may have lost in the run, because no command reads it."""
+        return []
 
     @abstractmethod
     def answers(self) -> bool:
@@ -138,6 +164,7 @@ class Family:
     name: str
     """Also the name of its pytest fixture."""
     models: Mapping[str, Model]
+    link_type: str
     nodes: range
     factory_node: int
     supply: SupplyRating
@@ -151,3 +178,6 @@ class Family:
     """The module or package that holds its seeded defects."""
     analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
     digital_outputs: frozenset[str] = frozenset()
+    factory_can_id: int | None = None
+    permissions: frozenset[str] = frozenset()
+    """What the rig file may `allow`."""

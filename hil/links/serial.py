@@ -7,10 +7,9 @@ from typing import Self
 
 from hil.clock import Clock, WallClock
 from hil.links.port import Port, PyserialPort
+from hil.links.specs import USB_LATENCY
 from hil.links.trace import Trace
 from hil.retry import Retrier
-
-USB_LATENCY = 0.016
 
 
 @dataclass

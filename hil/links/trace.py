@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 from hil.clock import Clock
+from hil.links.frame import Frame
 from hil.text import hex_bytes
 
 MAX_ENTRIES = 4000
@@ -20,12 +21,16 @@ class TraceEntry:
     note: str
     follows_echo: bool = False
     """The adapter first repeated what was sent, which `data` leaves out."""
+    frame: Frame | None = None
 
     def format(self, longest: int | None = None) -> str:
         if not self.direction:
             return f"{self.time:9.3f}  -- {self.note}"
         data = "(echo) " * self.follows_echo + hex_bytes(self.data, longest)
-        return f"{self.time:9.3f}  {self.link}  {self.direction}  {data:<27}  {self.note}".rstrip()
+        if (frame := self.frame) is not None:
+            data = f"remote, DLC {len(self.data)}" if frame.remote else data
+            data = "error frame" if frame.error else f"{frame.id}  {data}"
+        return f"{self.time:9.3f}  {self.link}  {self.direction}  {data:<28}  {self.note}".rstrip()
 
 
 class Trace:
@@ -53,6 +58,12 @@ class Trace:
             self._unexplained = self._add(link, "rx", data, "")
         self._last_arrival = now
 
+    def frame(self, link: str, direction: str, frame: Frame, note: str) -> None:
+        if entry := self._add(link, direction, frame.data, note):
+            entry.frame = frame
+            if direction == "rx":
+                entry.time, self._unexplained = frame.time, entry
+
     def explain(self, note: str) -> None:
         """Say what the bytes just received mean."""
         if self._unexplained is not None:
@@ -66,7 +77,7 @@ class Trace:
         entries = self._entries
         for sent, heard in itertools.pairwise(entries):
             is_answer = (sent.direction, heard.direction, sent.link) == ("tx", "rx", heard.link)
-            if is_answer and heard.data.startswith(sent.data):
+            if is_answer and sent.frame is None and heard.data.startswith(sent.data):
                 heard.data, heard.follows_echo = heard.data[len(sent.data) :], True
         if self._dropped:
             note = f"trace cut: {self._dropped} more entries were not kept"

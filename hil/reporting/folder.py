@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from hil.errors import InputError, RigError
-from hil.reporting import allure_results, html_report, junit, run_json, traces
+from hil.reporting import allure_results, can_logs, html_report, junit, run_json, traces
 from hil.results.record import RunRecord
 
 REPORT, JUNIT, ALLURE, RECORD = "report.html", "junit.xml", "allure-results", "run.json"
@@ -35,6 +35,7 @@ def write_run(record: RunRecord, folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         traces.write_traces(record.cases, folder)
+        record.can_logs = can_logs.write_can_logs(record, folder)
         _write_whole(folder / RECORD, run_json.run_json(record))
         _write_whole(folder / JUNIT, junit.junit_xml(record))
         allure_results.write_allure(record, folder / ALLURE)

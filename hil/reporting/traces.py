@@ -8,7 +8,7 @@ from hil.results.record import CaseRecord, Outcome
 from hil.text import printable, slug
 
 TRACES = "traces"
-FILE_NAME = re.compile(r"\d{4,}-[A-Za-z0-9_-]+\.trace\.txt")
+FILE_NAME = re.compile(r"\d{4,}-[A-Za-z0-9_-]+\.trace\.txt|link-\d+-[A-Za-z0-9_-]+\.blf")
 
 
 def trace_text(lines: list[str]) -> str:

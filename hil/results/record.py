@@ -111,6 +111,8 @@ class CaseRecord(BaseModel):
     trace_file: str | None = None
     trace: list[str] = Field(default=[], exclude=True)
     """The lines of `trace_file`."""
+    can_frames: list[Any] = Field(default=[], exclude=True)
+    """The trace's entries that are CAN frames, for the logs. They are not read back."""
 
     @property
     def name(self) -> str:
@@ -134,6 +136,8 @@ class UnitRecord(BaseModel):
     as_found: dict[str, Any] = {}
     restored: bool | None = None
     """None if the unit was never reached."""
+    not_restored: list[str] = []
+    """What no command reads, and so may differ from how the unit was found."""
     flash_writes: int = 0
     retries: int = 0
 
@@ -179,6 +183,8 @@ class RunRecord(BaseModel):
     errors: list[str]
     """What broke the run outside any case."""
     requirements: dict[str, Requirement]
+    can_logs: dict[str, str] = {}
+    """The file that holds each CAN link's frames."""
     cases: list[CaseRecord]
 
     @computed_field  # type: ignore[prop-decorator]

@@ -4,7 +4,9 @@ from typing import Protocol
 
 from hil.clock import Clock, WallClock
 from hil.instruments.capabilities import Instrument
+from hil.links.can import CanPort
 from hil.links.port import Port, PyserialPort
+from hil.links.specs import CanLinkSpec
 from hil.retry import Retrier
 from hil.rig.spec import RigSpec
 
@@ -14,6 +16,8 @@ class Backend(Protocol):
     def clock(self) -> Clock: ...
 
     def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port: ...
+
+    def open_can_port(self, link: str, spec: CanLinkSpec, retrier: Retrier) -> CanPort: ...
 
     def open_instrument(self, name: str, retrier: Retrier) -> Instrument: ...
 
@@ -25,6 +29,11 @@ class Hardware:
 
     def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port:
         return PyserialPort(self._spec.links[link].port, baudrate, retrier)
+
+    def open_can_port(self, link: str, spec: CanLinkSpec, retrier: Retrier) -> CanPort:
+        from hil.links.can_port import PythonCanPort  # Slow to import, so only for a CAN rig.
+
+        return PythonCanPort(spec, self.clock, retrier)
 
     def open_instrument(self, name: str, retrier: Retrier) -> Instrument:
         return self._spec.instruments[name].open(self.clock, retrier)

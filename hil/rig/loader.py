@@ -1,6 +1,7 @@
 """Rig file to `RigSpec`. Each refusal names the file, the line and the cause."""
 
 import os
+from collections.abc import Collection
 from importlib.resources import files
 from pathlib import Path
 from typing import NoReturn, TypeVar
@@ -11,6 +12,7 @@ from pydantic_core import ErrorDetails
 from hil import registry
 from hil.errors import InputError
 from hil.instruments.specs import ChannelSpec, InstrumentSpec, SupplySpec
+from hil.links.specs import LINK_TYPES, LinkSpec
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
 from hil.rig.yaml_file import KeyPath, YamlFile
 from hil.schema import Section, read_hex
@@ -52,6 +54,7 @@ class _Loader:
     def load(self, simulate: bool) -> RigSpec:
         self._check_format()
         entry = self._validate(RigEntry, self._file.data, ())
+        links = {name: self._link(name, raw) for name, raw in entry.links.items()}
         instruments = {name: self._instrument(name, raw) for name, raw in entry.instruments.items()}
         for name in entry.companions.keys() & entry.duts.keys():
             self._refuse(("companions", name), "a unit under duts has this name too")
@@ -65,7 +68,7 @@ class _Loader:
             path=self._file.path,
             sha256=self._file.sha256,
             simulated=simulate or entry.simulate,
-            links=entry.links,
+            links=links,
             instruments=instruments,
             units=units,
         )
@@ -114,15 +117,20 @@ class _Loader:
         if read_hex(found) not in (None, RIG_FORMAT, str(RIG_FORMAT)):
             self._refuse(("format",), f"this version of sensor-hil reads format {RIG_FORMAT} only")
 
+    def _link(self, name: str, raw: dict[str, object]) -> LinkSpec:
+        type_name = self._type("link", name, raw, LINK_TYPES)
+        return self._validate(LINK_TYPES[type_name], raw, ("links", name))
+
     def _instrument(self, name: str, raw: dict[str, object]) -> InstrumentSpec:
-        type_name = str(raw.get("type") or "").strip().lower()[:60]
-        if type_name not in registry.instrument_types():
-            cause = (
-                f"unknown instrument type '{type_name}'" if type_name else "this key is required"
-            )
-            advice = choices(type_name, registry.instrument_types())
-            self._refuse(("instruments", name, "type"), f"{cause}; {advice}")
+        type_name = self._type("instrument", name, raw, registry.instrument_types())
         return self._validate(registry.instrument_spec(type_name), raw, ("instruments", name))
+
+    def _type(self, kind: str, name: str, raw: dict[str, object], known: Collection[str]) -> str:
+        type_name = str(raw.get("type") or "").strip().lower()[:60]
+        if type_name not in known:
+            cause = f"unknown {kind} type '{type_name}'" if type_name else "this key is required"
+            self._refuse((f"{kind}s", name, "type"), f"{cause}; {choices(type_name, known)}")
+        return type_name
 
     def _unit(self, keys: tuple[str, str], entry: UnitEntry) -> UnitSpec:
         families = registry.families_by_model()
@@ -139,11 +147,16 @@ class _Loader:
             )
         for key, wired, known in (
             ("meters", entry.meters, family.analogue_outputs),
-            ("inputs", entry.inputs, family.digital_outputs),
+            ("inputs", entry.inputs, family.digital_outputs - model.lacks),
         ):
             for signal in wired:
                 if signal not in known:
                     self._refuse((*keys, key, signal), f"unknown signal; {choices(signal, known)}")
+        if entry.can_id is not None and family.factory_can_id is None:
+            self._refuse((*keys, "can_id"), f"a {model.title} has no such setting")
+        for name in set(entry.allow) - family.permissions:
+            cause = f"unknown permission '{name}'; {choices(name, family.permissions)}"
+            self._refuse((*keys, "allow"), cause)
         profile = self._validate(model.profile, entry.profile, (*keys, "profile"))
         return UnitSpec(keys[1], entry, family, node, profile, keys[0] == "companions")
 
@@ -165,11 +178,18 @@ class _Loader:
             self._refuse(
                 (*_keys(unit), "link"), f"unknown link '{link}'; {choices(link, rig.links)}"
             )
+        if rig.links[link].type != unit.family.link_type:
+            cause = f"a {unit.model.title} needs a link of type {unit.family.link_type}"
+            self._refuse((*_keys(unit), "link"), cause)
         first = next(other for other in rig.on_link(link) if other.node == unit.node)
         if first is not unit:
             cause = f"'{first.name}' already has the address node {unit.node} on link '{link}'"
             self._refuse((*_keys(unit), "node"), cause)
-        if rig.baudrate(link) != unit.model.baudrate:
+        first = next(other for other in rig.on_link(link) if other.can_id == unit.can_id)
+        if unit.can_id is not None and first is not unit:
+            cause = f"'{first.name}' already sends with ID {unit.can_id:#x} on link '{link}'"
+            self._refuse((*_keys(unit), "can_id"), cause)
+        if unit.model.baudrate and rig.baudrate(link) != unit.model.baudrate:
             self._refuse(
                 (*_keys(unit), "link"),
                 f"a {unit.model.title} only works at {unit.model.baudrate} baud, "

@@ -5,7 +5,9 @@ from typing import Self, TypeVar
 
 from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
+from hil.links.can import CanLink
 from hil.links.serial import SerialLink
+from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.retry import Retrier
 from hil.rig.backend import Backend
@@ -21,19 +23,23 @@ class Rig:
         self.trace = Trace(self.clock)
         self.retrier = Retrier(self.clock)
         self._backend = backend
-        self._links: dict[str, SerialLink] = {}
+        self._links: dict[str, SerialLink | CanLink] = {}
         self._instruments: dict[str, Instrument] = {}
         self._refusals: dict[str, str] = {}
 
-    def link(self, name: str) -> SerialLink:
+    def link(self, name: str) -> SerialLink | CanLink:
         if name not in self._links:
-            baudrate = self.spec.baudrate(name) or 9600
-            port = self._open(
-                f"link '{name}'", lambda: self._backend.open_port(name, baudrate, self.retrier)
-            )
-            latency = self.spec.links[name].latency_ms / 1000
-            self._links[name] = SerialLink(name, port, baudrate, latency, self.clock, self.trace)
+            self._links[name] = self._open(f"link '{name}'", lambda: self._open_link(name))
         return self._links[name]
+
+    def _open_link(self, name: str) -> SerialLink | CanLink:
+        spec = self.spec.links[name]
+        if isinstance(spec, CanLinkSpec):
+            can_port = self._backend.open_can_port(name, spec, self.retrier)
+            return CanLink(name, can_port, spec, self.clock, self.trace)
+        baudrate = self.spec.baudrate(name) or 9600
+        port = self._backend.open_port(name, baudrate, self.retrier)
+        return SerialLink(name, port, baudrate, spec.latency_ms / 1000, self.clock, self.trace)
 
     # A Callable and not `type[T]`, which type checkers refuse for an abstract class.
     def instrument(self, name: str, capability: Callable[..., T]) -> T:

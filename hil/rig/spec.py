@@ -3,24 +3,17 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from hil.devices.family import Family, Model, Profile
 from hil.instruments import specs
-from hil.links.serial import USB_LATENCY
-from hil.schema import ANY_CASE, Integer, Keyword, Section, Text
+from hil.links.frame import HIGHEST_EXTENDED_ID
+from hil.links.specs import CanLinkSpec, LinkSpec
+from hil.schema import Integer, Keyword, Section, Text
 
 RIG_FORMAT = 1
-
-
-class SerialLinkSpec(Section):
-    type: Annotated[Literal["serial"], ANY_CASE]
-    port: Text
-    baudrate: Annotated[Integer, Field(gt=0)] | None = None
-    latency_ms: Annotated[float, Field(ge=0, le=1000)] = USB_LATENCY * 1000
-    echo: bool = False
 
 
 class Wiring(Section):
@@ -39,6 +32,8 @@ class UnitEntry(Section):
     model: Keyword
     link: Text
     node: Integer | None = None
+    can_id: Annotated[Integer, Field(ge=0, le=HIGHEST_EXTENDED_ID)] | None = None
+    allow: tuple[Keyword, ...] = ()
     serial: Text | None = None
     firmware: Text | None = None
     flash_budget: Annotated[Integer, Field(ge=0)] = 100
@@ -72,7 +67,7 @@ class RigEntry(Section):
     format: Integer = RIG_FORMAT
     name: Text | None = None
     simulate: bool = False
-    links: Annotated[dict[Text, SerialLinkSpec], Field(min_length=1)]
+    links: Annotated[dict[Text, dict[str, Any]], Field(min_length=1)]
     instruments: dict[Text, dict[str, Any]] = {}
     duts: Annotated[dict[Text, UnitEntry], Field(min_length=1)]
     companions: dict[Text, UnitEntry] = {}
@@ -92,6 +87,11 @@ class UnitSpec:
         return self.family.models[self.entry.model]
 
     @property
+    def can_id(self) -> int | None:
+        """The ID that it sends with, where that is a setting of its own."""
+        return self.family.factory_can_id if self.entry.can_id is None else self.entry.can_id
+
+    @property
     def title(self) -> str:
         return f"{self.name} ({self.model.title})"
 
@@ -108,7 +108,7 @@ class RigSpec:
     path: Path
     sha256: str
     simulated: bool
-    links: Mapping[str, SerialLinkSpec]
+    links: Mapping[str, LinkSpec]
     instruments: Mapping[str, specs.InstrumentSpec]
     units: Mapping[str, UnitSpec]
 
@@ -122,11 +122,19 @@ class RigSpec:
     def neighbours(self, unit: UnitSpec) -> list[UnitSpec]:
         return [other for other in self.on_link(unit.entry.link) if other is not unit]
 
+    def partner(self, unit: UnitSpec) -> UnitSpec | None:
+        """The neighbour for cases with two units. A companion is known to be good, so it wins."""
+        others = (other for other in self.neighbours(unit) if other.family is unit.family)
+        return max(others, key=lambda other: other.is_companion, default=None)
+
     def baudrate(self, link: str) -> int | None:
-        """The rate in the file, or else that of the link's units."""
+        """Of a serial link: the rate in the file, or else that of its units."""
         rates = (unit.model.baudrate for unit in self.on_link(link))
-        return self.links[link].baudrate or next(rates, None)
+        return getattr(self.links[link], "baudrate", None) or next(rates, None)
 
     def describe_link(self, link: str) -> str:
+        spec = self.links[link]
+        if isinstance(spec, CanLinkSpec):
+            return f"{spec.interface} {spec.channel} at {spec.bitrate} bit/s"
         rate = self.baudrate(link)
-        return self.links[link].port + (f" at {rate} baud" if rate else "")
+        return spec.port + (f" at {rate} baud" if rate else "")

@@ -89,5 +89,7 @@ class Case:
         rig, record = self._fleet.rig, self.record
         record.bench_seconds = rig.clock.now() - record.started
         record.measurements, record.plots = self.checks.measurements, self.checks.plots
-        record.trace += [entry.format(_LONGEST_TRACE_DATA) for entry in rig.trace.take()]
+        entries = rig.trace.take()
+        record.trace += [entry.format(_LONGEST_TRACE_DATA) for entry in entries]
+        record.can_frames += [entry for entry in entries if entry.frame is not None]
         return record

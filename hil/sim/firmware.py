@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from typing import ClassVar
 
+from hil.links.frame import Frame
 from hil.rig.spec import UnitSpec
+from hil.sim.can_bus import CanBus, Controller
 from hil.sim.clock import Timers, VirtualClock
 from hil.sim.pin import Pin
 from hil.sim.serial_wire import SerialWire
@@ -16,33 +18,58 @@ class Firmware(ABC):
     watts: ClassVar[float]
     boot_seconds: ClassVar[float]
 
-    def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, wire: SerialWire) -> None:
+    def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World) -> None:
         self.unit = unit
         self.clock = clock
         self.world = world
-        self.baudrate = unit.model.baudrate
         self.pins: defaultdict[str, Pin] = defaultdict(lambda: Pin(clock))
         self.timers = Timers(clock)
         """Called off when the supply goes."""
         self.powered = False
         self.running = False
-        self._wire = wire
-        wire.attach(self)
         world.after_change.append(self._follow_supply)
 
     @abstractmethod
     def start(self) -> None:
         """The boot is over: fill RAM."""
 
-    @abstractmethod
-    def receive(self, data: bytes) -> None: ...
+    def boot(self) -> None:
+        self.timers.after(self.boot_seconds, self._finish_boot)
 
     def stop(self) -> None:
         self.running = False
         self.timers.cancel()
-        self._wire.cut_off(self)
         for pin in self.pins.values():
             pin.drive(0.0)
+
+    def supply_milliamps(self) -> float:
+        return 1000 * self.watts / self.world.conditions.volts if self.powered else 0.0
+
+    def _follow_supply(self) -> None:
+        was_powered, self.powered = self.powered, self.world.conditions.volts >= self.lowest_volts
+        if self.powered and not was_powered:
+            self.boot()
+        elif was_powered and not self.powered:
+            self.stop()
+
+    def _finish_boot(self) -> None:
+        self.running = True
+        self.start()
+
+
+class SerialFirmware(Firmware):
+    def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, wire: SerialWire) -> None:
+        super().__init__(unit, clock, world)
+        self.baudrate = unit.model.baudrate
+        self._wire = wire
+        wire.attach(self)
+
+    @abstractmethod
+    def receive(self, data: bytes) -> None: ...
+
+    def stop(self) -> None:
+        super().stop()
+        self._wire.cut_off(self)
 
     def hear(self, data: bytes, baudrate: int) -> None:
         if self.running:
@@ -51,16 +78,17 @@ class Firmware(ABC):
     def transmit(self, data: bytes) -> None:
         self._wire.transmit(self, data)
 
-    def supply_milliamps(self) -> float:
-        return 1000 * self.watts / self.world.conditions.volts if self.powered else 0.0
 
-    def _follow_supply(self) -> None:
-        was_powered, self.powered = self.powered, self.world.conditions.volts >= self.lowest_volts
-        if self.powered and not was_powered:
-            self.timers.after(self.boot_seconds, self._finish_boot)
-        elif was_powered and not self.powered:
-            self.stop()
+class CanFirmware(Firmware):
+    mailboxes: ClassVar[int] = 8
 
-    def _finish_boot(self) -> None:
-        self.running = True
-        self.start()
+    def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, bus: CanBus) -> None:
+        super().__init__(unit, clock, world)
+        self.controller = Controller(bus, self.receive, self.mailboxes)
+
+    @abstractmethod
+    def receive(self, frame: Frame) -> None: ...
+
+    def stop(self) -> None:
+        super().stop()
+        self.controller.configure(None)

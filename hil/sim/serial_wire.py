@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from hil.rig.spec import SerialLinkSpec
+from hil.links.specs import SerialLinkSpec
 from hil.sim.clock import VirtualClock
 
 _BITS_PER_BYTE = 10

@@ -3,15 +3,18 @@
 import pkgutil
 import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
+from hil.links.can import CanPort
 from hil.links.port import Port
+from hil.links.specs import CanLinkSpec, SerialLinkSpec
 from hil.retry import Retrier
 from hil.rig.spec import ChannelWiring, RigSpec, UnitSpec
+from hil.sim.can_bus import CanBus, SimulatedAdapter
 from hil.sim.clock import VirtualClock
 from hil.sim.defects import Defect, with_defects
 from hil.sim.firmware import Firmware
@@ -29,12 +32,21 @@ class Twin:
         self._wires = {
             name: SerialWire(link, self.clock, self._random("link", name))
             for name, link in spec.links.items()
+            if isinstance(link, SerialLinkSpec)
+        }
+        self._buses = {
+            name: CanBus(self.clock, link.bitrate)
+            for name, link in spec.links.items()
+            if isinstance(link, CanLinkSpec)
         }
         self.units = {name: self._build(unit, defects) for name, unit in spec.units.items()}
 
     def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port:
         self._wires[link].set_baudrate(baudrate)
         return self._wires[link]
+
+    def open_can_port(self, link: str, spec: CanLinkSpec, retrier: Retrier) -> CanPort:
+        return SimulatedAdapter(self._buses[link], spec, self.clock)
 
     def open_instrument(self, name: str, retrier: Retrier) -> Instrument:
         spec = self._spec.instruments[name]
@@ -52,9 +64,9 @@ class Twin:
 
     def _build(self, unit: UnitSpec, defects: Sequence[Defect]) -> Firmware:
         sound: type[Firmware] = pkgutil.resolve_name(unit.family.simulator)
-        kind = sound if unit.is_companion else with_defects(sound, defects)
+        kind: Callable[..., Firmware] = sound if unit.is_companion else with_defects(sound, defects)
         world = World(self._random("unit", unit.name))
-        firmware = kind(unit, self.clock, world, self._wires[unit.entry.link])
+        firmware = kind(unit, self.clock, world, (self._wires | self._buses)[unit.entry.link])
         for keys, wiring, _ in unit.entry.wirings():
             hookup = self._hookups[wiring.instrument]
             channel = wiring.channel if isinstance(wiring, ChannelWiring) else 1

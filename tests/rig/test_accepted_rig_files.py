@@ -5,6 +5,7 @@ import pytest
 
 from hil import registry
 from hil.devices.family import Profile
+from hil.links.specs import LINK_TYPES
 from hil.rig import spec
 from hil.rig.loader import bundled_rig, load_rig
 
@@ -111,7 +112,7 @@ def test_manual_starts_with_a_working_rig(load):
 
 def test_manual_names_every_key_and_instrument_type():
     types = registry.instrument_types()
-    sections = [spec.RigEntry, spec.SerialLinkSpec, spec.UnitEntry, spec.PowerWiring, Profile]
+    sections = [spec.RigEntry, *LINK_TYPES.values(), spec.UnitEntry, spec.PowerWiring, Profile]
     sections += map(registry.instrument_spec, types)
     names = {*types, *(key for section in sections for key in section.model_fields)}
     manual = MANUAL.read_text(encoding="utf-8")

@@ -9,6 +9,7 @@ from hil.devices.vbr.requirements import REQUIREMENTS
 VBR = Family(
     name="vbr",
     models=MODELS,
+    link_type="serial",
     nodes=NODES,
     factory_node=Settings().node,
     supply=SupplyRating(lowest=19.2, nominal=24.0, highest=28.8),

@@ -16,9 +16,9 @@ from hil.devices.vbr.replies import (
 from hil.errors import AmbiguousReply, BadReply, NoReply
 from hil.links.serial import Recording, SerialLink
 from hil.text import hex_bytes
+from hil.timing import ReplyDelays
 
 _ANY_NODE = range(EXTENDED)
-_LEAST_PATIENCE = 0.1
 _MOST_BYTES_PER_REPLY = 4096
 _MOST_ALARMS = 100_000
 
@@ -39,16 +39,13 @@ class Exchange:
         """How long the last reply took to start."""
         self._alarm_nodes = alarm_nodes
         self._alarms: deque[Alarm] = deque(maxlen=_MOST_ALARMS)
-        self._recent_delays: deque[float] = deque(maxlen=50)
+        self._delays = ReplyDelays(reply_timeout)
         self._unfinished = b""
 
     @property
     def patience(self) -> float:
         """How long a silence must last to count as one, judged by this unit's recent replies."""
-        if not self._recent_delays:
-            return self.reply_timeout + self.link.latency
-        wait = max(_LEAST_PATIENCE, 3 * max(self._recent_delays))
-        return min(wait, self.reply_timeout) + self.link.latency
+        return self._delays.patience + self.link.latency
 
     @property
     def _packet_gap(self) -> float:
@@ -72,7 +69,7 @@ class Exchange:
         parses = self._listen(sent, length, wait)
         parse = self._choose(parses, request, length, wait)
         if timeout is None or timeout <= self.reply_timeout:
-            self._recent_delays.append(self.reply_seconds)
+            self._delays.note(self.reply_seconds)
         self._note_alarms(parse.alarms)
         self._unfinished = parse.rest
         alarms = f", and {len(parse.alarms)} alarm packets" if parse.alarms else ""

@@ -9,6 +9,7 @@ from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import EXTENDED, READABLE_SETTINGS, Interrupt, Settings
 from hil.errors import AmbiguousReply, BadReply, NoReply, UnitError
+from hil.links.serial import SerialLink
 from hil.text import hex_bytes
 
 Values = dict[str, int]
@@ -25,6 +26,7 @@ class VbrKeeper(Keeper):
 
     def __init__(self, connection: Connection) -> None:
         assert isinstance(connection.profile, VbrProfile)
+        assert isinstance(connection.link, SerialLink)
         self._connection = connection
         self.driver = Vbr(
             connection.link,

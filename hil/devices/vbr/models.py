@@ -4,6 +4,6 @@ from hil.devices.family import Model
 from hil.devices.vbr.profile import Vbr1Profile, Vbr2Profile
 
 MODELS = {
-    "vbr1": Model("VBR1", 57_600, Vbr1Profile),
-    "vbr2": Model("VBR2", 921_600, Vbr2Profile),
+    "vbr1": Model("VBR1", Vbr1Profile, 57_600),
+    "vbr2": Model("VBR2", Vbr2Profile, 921_600),
 }

@@ -2,15 +2,14 @@
 
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from hil.devices.family import Profile
+from hil.devices.family import Milliseconds, Profile, Range
 from hil.devices.vbr.stream import Layout
 from hil.schema import ANY_CASE, Positive
 
 NodeChange = Literal["at_once", "after_save", "after_restart"]
 Rate = Annotated[float, Field(ge=10, le=10_000)]
-Milliseconds = Annotated[float, Field(gt=0, le=600_000)]
 
 
 class VbrProfile(Profile):
@@ -31,20 +30,13 @@ class VbrProfile(Profile):
     node_change: Annotated[NodeChange, ANY_CASE] = "at_once"
     strict_syntax: bool = True
     alarms_at_rest: bool = True
-    resting_temperature_c: tuple[float, float] = (5, 45)
+    resting_temperature_c: Range = (5, 45)
 
     reply_timeout_ms: Milliseconds = 1000
     save_timeout_ms: Milliseconds = 3000
     boot_timeout_ms: Milliseconds = 5000
     settle_ms: Milliseconds = 100
     temperature_tolerance_c: Positive = 5
-
-    @field_validator("resting_temperature_c")
-    @classmethod
-    def _check_order(cls, limits: tuple[float, float]) -> tuple[float, float]:
-        if limits[0] >= limits[1]:
-            raise ValueError("expected [lowest, highest]")
-        return limits
 
 
 class Vbr1Profile(VbrProfile):

@@ -13,7 +13,7 @@ from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import AVERAGE_SAMPLES, Settings
 from hil.rig.spec import UnitSpec
 from hil.sim.clock import Timers, VirtualClock
-from hil.sim.firmware import Firmware
+from hil.sim.firmware import SerialFirmware
 from hil.sim.serial_wire import SerialWire
 from hil.sim.world import NOISE_G, NOISE_PERIOD, Conditions, Floats, World
 
@@ -23,7 +23,7 @@ _LOOK_AHEAD = 512
 _BLOCK = 65_536
 
 
-class VbrSensing(Firmware):
+class VbrSensing(SerialFirmware):
     average_samples: ClassVar[int] = AVERAGE_SAMPLES
     clock_error: ClassVar[float] = 1.0
 

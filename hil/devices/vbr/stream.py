@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.devices.vbr.protocol import ACK
+from hil.timing import steady_period
 
 Layout = Literal["header_per_sample", "single_header"]
 _HEADER_SHARE = 0.9
@@ -69,24 +70,6 @@ class Stream:
         return times, sizes / self.sample_size
 
     def rate(self) -> tuple[float, float]:
-        """Samples per second, and its uncertainty.
-
-        A delivery can be late but never early, so the line goes through the promptest delivery
-        of the first quarter and that of the last. The delay that is usual sets the uncertainty.
-        """
-        times, counts = self.progress()
-        if len(times) < 8 or times[-1] <= times[0]:
-            return 0.0, float("inf")
-        quarter = len(times) // 4
-        period = (times[-1] - times[0]) / (counts[-1] - counts[0])
-        for _ in range(3):
-            delays = times - counts * period
-            first = int(np.argmin(delays[:quarter]))
-            last = len(times) - quarter + int(np.argmin(delays[-quarter:]))
-            span = times[last] - times[first]
-            if span <= 0:
-                return 0.0, float("inf")
-            period = span / (counts[last] - counts[first])
-        delays = times - counts * period
-        usual_delay = max(float(np.median(delays) - delays.min()), period)
-        return float(1 / period), float(usual_delay / span / period)
+        """Samples per second, and its uncertainty."""
+        period, uncertainty = steady_period(*self.progress())
+        return (1 / period, uncertainty / period**2) if period else (0.0, uncertainty)

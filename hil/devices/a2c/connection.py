@@ -1,0 +1,260 @@
+"""The lower half of the driver: reaching a sensor, and following it through changes of address."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+from hil.devices.a2c.exchange import Exchange, refusal
+from hil.devices.a2c.history import History
+from hil.devices.a2c.profile import A2cProfile
+from hil.devices.a2c.protocol import (
+    BITRATES,
+    CUSTOM_BITRATE,
+    FACTORY_FILTER,
+    FACTORY_RESET,
+    SAFE_KEY,
+    SETTINGS,
+    Command,
+    Fields,
+    Values,
+    custom_bitrate,
+    loosest_release,
+)
+from hil.devices.family import Guard
+from hil.errors import NoReply, NotTested
+from hil.links.can import CanLink
+from hil.links.frame import CanId, Frame
+from hil.retry import Retrier
+from hil.text import choices
+
+# A sensor may still answer for a moment before it writes its flash or restarts.
+_FLASH_SETTLE = 0.3
+_SLOW_COMMANDS = (
+    b"\x50\xff",
+    b"\x21\xff",
+    b"\x22\xff",
+    *(bytes([0x20, n]) for n in (*range(1, 7), 16)),
+)
+_CALIBRATION_SECONDS = 3.0
+
+
+class A2cConnection:
+    def __init__(
+        self,
+        link: CanLink,
+        node: int = FACTORY_FILTER,
+        profile: A2cProfile | None = None,
+        *,
+        other_nodes: Callable[[], frozenset[int]] = frozenset,
+        other_can_ids: Callable[[], frozenset[int]] = frozenset,
+        guard: Guard | None = None,
+        retrier: Retrier | None = None,
+    ) -> None:
+        self.link = link
+        self.profile = profile or A2cProfile()
+        self.other_nodes = other_nodes
+        self.history = History(link.bitrate, CanId(node), guard)
+        timeout = self.profile.reply_timeout_ms / 1000
+        self.exchange = Exchange(link, self.history, timeout, other_can_ids)
+        self._retrier = retrier or Retrier(link.clock)
+
+    @classmethod
+    def open(
+        cls,
+        interface: str,
+        channel: str,
+        bitrate: int = 500_000,
+        node: int = FACTORY_FILTER,
+        **options: Any,
+    ) -> Self:
+        """`node` is one of the sensor's standard filters. Use the result in a `with` block."""
+        return cls(CanLink.open(interface, channel, bitrate, **options), node)
+
+    def close(self) -> None:
+        self.link.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    # Presence
+
+    @property
+    def sends_with(self) -> CanId | None:
+        """The ID of its latest answer."""
+        return self.exchange.can_id
+
+    def answers(self, value: int | None = None, *, extended: bool = False) -> bool:
+        """Whether a request with this ID, by default the usual one, is answered."""
+        request_id = self.exchange.request_id if value is None else CanId(value, extended)
+        self.exchange.discard_input()
+        return self.exchange.probe(request_id, [], self.exchange.patience) is not None
+
+    def answers_at(self, bitrate: int) -> bool:
+        """A wrong rate can leave a sensor error-passive, so restart it afterwards."""
+        with self.link.at_bitrate(bitrate):
+            return self.answers()
+
+    def find(
+        self,
+        seconds: float = 0.0,
+        bitrates: Iterable[float] = (),
+        request_ids: Iterable[CanId] = (),
+    ) -> list[bytes]:
+        """Look wherever the sensor may have gone, and follow it. Returns what else it sent."""
+        exchange, link, usual = self.exchange, self.link, self.link.bitrate
+        rates = dict.fromkeys([*bitrates] or [usual, *self.history.bitrates])
+        taken = {CanId(node) for node in self.other_nodes()}
+        ids = dict.fromkeys([*request_ids] or [exchange.request_id, *self.history.request_ids])
+        places = [
+            (rate, request_id)
+            for rate, request_id in itertools.product(rates, ids)
+            if link.spec.can_make(rate) and request_id not in taken
+        ]
+        heard: list[bytes] = []
+        has_missed = False
+
+        def answers_there(request_id: CanId) -> bool:
+            if (can_id := exchange.probe(request_id, heard, exchange.patience)) and has_missed:
+                # That may have been the answer to an earlier probe, which the adapter had queued.
+                for frame in exchange.discard_input(exchange.patience):
+                    exchange.sort_into(heard, frame)
+                can_id = exchange.probe(request_id, heard, exchange.patience)
+            if can_id is not None:
+                exchange.request_id, exchange.can_id = request_id, can_id
+            return can_id is not None
+
+        def look() -> None:
+            nonlocal has_missed
+            for rate, request_id in places:
+                link.set_bitrate(rate)
+                if answers_there(request_id):
+                    return
+                has_missed = True
+            link.set_bitrate(usual)
+            where = f"ID {_either(map(str, ids))} at {_either(f'{r:.0f}' for r in rates)} bit/s"
+            raise NoReply(f"no answer to {where}")
+
+        self._retrier.call(look, retry_on=NoReply, seconds=seconds)
+        return heard
+
+    def search(self) -> None:
+        """Try every preset bit rate too."""
+        rates = [self.link.bitrate, *self.history.bitrates, *BITRATES.values()]
+        self.find(bitrates=rates)
+
+    # Any frame
+
+    def send_raw(self, data: bytes, *, remote: bool = False) -> list[bytes]:
+        """Send any bytes, and return the frames that answer them. An accepted SET has none."""
+        if remote or not data:
+            return self.exchange.tell(data, remote=remote)
+        if data == FACTORY_RESET:
+            return self._reset_to_factory()
+        if data[0] == Command.SET_BITRATE:
+            return self._change_bitrate(data)
+        self.history.note(data)
+        if data[0] in (Command.SET_CAN_ID, Command.SET_FILTERS):
+            return self._send_and_follow(data, 0.0, self.profile.reply_timeout_ms / 1000)
+        if data.startswith(_SLOW_COMMANDS):
+            pause = _CALIBRATION_SECONDS if data[0] == Command.CALIBRATE else _FLASH_SETTLE
+            return self._send_and_follow(data, pause, self.profile.save_timeout_ms / 1000)
+        return self.exchange.tell(data)
+
+    def command(self, data: bytes) -> None:
+        """Send a frame that has no reply. Raises Refused for a NAK."""
+        for answer in self.send_raw(data):
+            raise refusal(data, answer)
+
+    def listen(self, seconds: float, *, keep: bool = False) -> list[Frame]:
+        """The periodic and alarm messages of the next `seconds`. Any other frame is a fault.
+
+        With `keep`, those that came since the last call are returned too.
+        """
+        messages = self.exchange.messages
+        if not keep:
+            self.exchange.check_quiet()
+            messages.clear()
+        self.exchange.check_quiet(seconds)
+        return [messages.popleft() for _ in range(len(messages))]
+
+    # Settings, as the numbers on the wire
+
+    def get(self, name: str) -> Fields:
+        setting = SETTINGS[_known(name)]
+        return setting.decode(self.exchange.ask(setting.getter, setting.reply).data)
+
+    def set(self, name: str, *fields: int) -> None:
+        self.command(SETTINGS[_known(name)].encode(fields))
+
+    def get_settings(self, names: Iterable[str] = SETTINGS) -> Values:
+        return {name: self.get(name) for name in names}
+
+    def configure(self, **values: Sequence[int]) -> None:
+        """Write several settings, in a safe order."""
+        order = [*SETTINGS]
+        for name in sorted(map(_known, values), key=order.index):
+            if f"{name}_release" in values:
+                # A sensor may refuse a trip point that is on the wrong side of its release level.
+                self.set(f"{name}_release", *loosest_release(name))
+            self.set(name, *values[name])
+
+    def _send_and_follow(
+        self, data: bytes, pause: float, seconds: float, bitrates: Iterable[float] = ()
+    ) -> list[bytes]:
+        exchange = self.exchange
+        exchange.check_quiet()
+        exchange.send(data)
+        heard: list[bytes] = []
+        for frame in exchange.discard_input(pause):
+            exchange.sort_into(heard, frame)
+        return heard + self.find(seconds, bitrates or [self.link.bitrate])
+
+    def _change_bitrate(self, data: bytes) -> list[bytes]:
+        code = data[1] if len(data) > 1 else None
+        rate: float | None = BITRATES.get(code or 0)
+        if code == CUSTOM_BITRATE:
+            rate = custom_bitrate(self.get("timing"))
+        rates: list[float] = [self.link.bitrate]
+        if rate is not None:
+            # Before sending, since even a frame with a wrong key may be obeyed.
+            self.link.require_bitrate(rate)
+            self.history.note_bitrate(round(rate))
+            rates.insert(0 if data[4:] == SAFE_KEY else 1, rate)
+        self.history.note(data)
+        # The pause lets the frame leave, and a NAK arrive, before the host changes its own rate.
+        timeout = self.profile.reply_timeout_ms / 1000
+        return self._send_and_follow(data, self.exchange.patience, timeout, rates)
+
+    def _reset_to_factory(self) -> list[bytes]:
+        profile, link = self.profile, self.link
+        link.require_bitrate(profile.factory_bitrate)
+        can_search = all(map(link.spec.can_make, BITRATES.values()))
+        if not (can_search or profile.is_pinned("factory_bitrate")):
+            raise NotTested(
+                "needs `factory_bitrate` in the profile: the vendor may have programmed "
+                "one that this adapter cannot make"
+            )
+        self.history.note_bitrate(profile.factory_bitrate)
+        self.history.note(FACTORY_RESET)
+        self.history.note_restart()
+        try:
+            rates = [profile.factory_bitrate, link.bitrate]
+            seconds = profile.boot_timeout_ms / 1000
+            return self._send_and_follow(FACTORY_RESET, _FLASH_SETTLE, seconds, rates)
+        except NoReply:
+            self.search()
+            self.history.note_bitrate(link.bitrate)
+            return []
+
+
+def _known(name: str) -> str:
+    if name not in SETTINGS:
+        raise ValueError(f"unknown setting '{name}'; {choices(name, SETTINGS)}")
+    return name
+
+
+def _either(texts: Iterable[str]) -> str:
+    return " or ".join(texts)

@@ -1,0 +1,1 @@
+"""Seeded defects of the simulated A2C-TRI, one module to an area."""

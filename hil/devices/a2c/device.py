@@ -1,0 +1,34 @@
+"""The A2C-TRI family, as the framework sees it."""
+
+from hil.devices.a2c.keeper import A2cKeeper
+from hil.devices.a2c.profile import A2cProfile
+from hil.devices.a2c.protocol import FACTORY_CAN_ID, FACTORY_FILTER
+from hil.devices.a2c.requirements import REQUIREMENTS
+from hil.devices.family import Family, Model, SupplyRating
+from hil.links.frame import HIGHEST_STANDARD_ID
+
+_OUTPUT = frozenset({"logic_output"})
+_WITH_OUTPUT = ("a2c-tri", "a2c-tri-m12-a-o", "a2c-tri-m12-s-o")
+_WITHOUT_OUTPUT = ("a2c-tri-m12-a-n", "a2c-tri-m12-s-n", "a2c-tri-c-a", "a2c-tri-c-s")
+
+A2C = Family(
+    name="a2c",
+    models={
+        name: Model(
+            name.upper(), A2cProfile, lacks=_OUTPUT if name in _WITHOUT_OUTPUT else frozenset()
+        )
+        for name in (*_WITH_OUTPUT, *_WITHOUT_OUTPUT)
+    },
+    link_type="can",
+    nodes=range(HIGHEST_STANDARD_ID + 1),
+    factory_node=FACTORY_FILTER,
+    factory_can_id=FACTORY_CAN_ID,
+    supply=SupplyRating(lowest=7.0, nominal=24.0, highest=30.0),
+    requirements=REQUIREMENTS,
+    keeper=A2cKeeper,
+    suite="hil.testcases.a2c",
+    simulator="hil.devices.a2c.simulator:A2cFirmware",
+    defects="hil.devices.a2c.defects",
+    digital_outputs=_OUTPUT,
+    permissions=frozenset({"calibration"}),
+)

@@ -1,0 +1,171 @@
+"""Frames to and from one sensor, with its periodic and alarm messages kept apart from replies."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NoReturn
+
+from hil.devices.a2c.history import History
+from hil.devices.a2c.protocol import Command
+from hil.devices.a2c.wording import describe_error, describe_reply, describe_request
+from hil.errors import AmbiguousReply, BadReply, NoReply, Refused
+from hil.links.can import CanLink
+from hil.links.frame import CanId, Frame
+from hil.text import hex_bytes
+from hil.timing import ReplyDelays
+
+# Neither can be a periodic task. They differ, so that a late answer to a probe ends no wait.
+PROBE = b"\xef\x14"
+_BARRIER = b"\xef\x06"
+_SPARE_BARRIER = b"\xe5"
+_NAK = bytes([Command.NAK])
+_MOST_MESSAGES = 200_000
+_MOST_FRAMES_AFTER_THE_DEADLINE = 2000
+
+
+def _answers(data: bytes, request: bytes) -> bool:
+    return data.removeprefix(_NAK).startswith(request)
+
+
+class Exchange:
+    def __init__(
+        self,
+        link: CanLink,
+        history: History,
+        reply_timeout: float,
+        other_can_ids: Callable[[], frozenset[int]],
+    ) -> None:
+        self.link = link
+        self.request_id = history.request_ids[0]
+        self.can_id: CanId | None = None
+        """What the sensor sends with. Until that is known, any ID but a neighbour's will do."""
+        self.reply_timeout = reply_timeout + link.latency
+        self.messages: deque[Frame] = deque(maxlen=_MOST_MESSAGES)
+        self._history = history
+        self._other_can_ids = other_can_ids
+        self._delays = ReplyDelays(reply_timeout)
+        self._missed_probes = 0
+        self._garbled_before = 0
+        self._stranger: Frame | None = None
+
+    @property
+    def patience(self) -> float:
+        return self._delays.patience + self.link.latency
+
+    def frames(self, seconds: float, *, from_any_id: bool = False) -> Iterator[Frame]:
+        """The sensor's frames for `seconds`, and those that were waiting when the time was up."""
+        clock, link = self.link.clock, self.link
+        deadline, spare = clock.now() + seconds, _MOST_FRAMES_AFTER_THE_DEADLINE
+        while spare:
+            remaining = deadline - clock.now()
+            spare -= remaining <= 0
+            if (frame := link.receive(max(remaining, 0.0))) is None:
+                return
+            if frame.id != self.can_id:
+                if frame.remote or frame.id.value in self._other_can_ids():
+                    continue
+                if not (from_any_id or self.can_id is None):
+                    self._stranger = frame
+                    continue
+            link.trace.explain(describe_reply(frame.data))
+            yield frame
+
+    def send(self, data: bytes, to: CanId | None = None, *, remote: bool = False) -> None:
+        note = "remote request" if remote else describe_request(data)
+        self._garbled_before, self._stranger = self.link.garbled_frames, None
+        if not self.link.send(Frame(to or self.request_id, data, remote=remote), note):
+            raise NoReply(f"{note}: not sent, since nobody acknowledges on the bus")
+
+    def is_expected(self, frame: Frame) -> bool:
+        """Files a message that the sensor may send by itself, or a late answer to a probe."""
+        if frame.data and frame.data[0] in self._history.unasked:
+            self.messages.append(frame)
+            return True
+        return bool(self._missed_probes) and _answers(frame.data, PROBE)
+
+    def check_quiet(self, seconds: float = 0.0) -> None:
+        for frame in self.frames(seconds):
+            self._accept_unasked(frame)
+
+    def discard_input(self, seconds: float = 0.0) -> list[Frame]:
+        return list(self.frames(seconds, from_any_id=True))
+
+    def ask(self, request: bytes, start: bytes, timeout: float | None = None) -> Frame:
+        """Send a request, and return the next frame that begins with `start`."""
+        self.check_quiet()
+        self.send(request)
+        sent = self.link.clock.now()
+        for frame in self.frames(timeout or self.reply_timeout):
+            if frame.data.startswith(start):
+                if timeout is None:
+                    self._delays.note(self.link.clock.now() - sent)
+                self.can_id = frame.id
+                return frame
+            if frame.data.startswith(_NAK + request[:1]):
+                raise refusal(request, frame.data)
+            if not self.is_expected(frame):
+                got = hex_bytes(frame.data) or "an empty frame"
+                raise BadReply(
+                    f"{describe_request(request)}: expected {hex_bytes(start)}, got {got}"
+                )
+        self.raise_silence(request, timeout or self.reply_timeout)
+
+    def tell(self, data: bytes, *, remote: bool = False) -> list[bytes]:
+        """Send anything, and return what it brings. A GET after it bounds the wait."""
+        barrier = _SPARE_BARRIER if data[:1] == _BARRIER[:1] else _BARRIER
+        self.check_quiet()
+        self.send(data, remote=remote)
+        garbled_before = self._garbled_before
+        self.send(barrier)
+        self._garbled_before = garbled_before
+        heard: list[bytes] = []
+        for frame in self.frames(self.reply_timeout):
+            if _answers(frame.data, barrier):
+                return heard
+            is_reply = not heard and frame.data[:1] == data[:1]
+            if is_reply or not self.is_expected(frame):
+                heard.append(frame.data)
+        self.raise_silence(data, self.reply_timeout)
+
+    def probe(self, request_id: CanId, heard: list[bytes], seconds: float) -> CanId | None:
+        """The ID that the sensor answers with, if it does. Other answers are added to `heard`."""
+        self._garbled_before = self.link.garbled_frames
+        self.link.send(Frame(request_id, PROBE), "are you there?")
+        sent = self.link.clock.now()
+        for frame in self.frames(seconds, from_any_id=True):
+            if _answers(frame.data, PROBE):
+                self._delays.note(self.link.clock.now() - sent)
+                return frame.id
+            self.sort_into(heard, frame)
+        self._missed_probes += 1
+        return None
+
+    def sort_into(self, heard: list[bytes], frame: Frame) -> None:
+        """While the sensor's ID is in doubt, a frame from another counts only if it is a NAK."""
+        is_own = frame.id == self.can_id or (frame.data[:1] == _NAK and len(frame.data) == 5)
+        if is_own and not self.is_expected(frame):
+            heard.append(frame.data)
+
+    def raise_if_garbled(self, what: str) -> None:
+        if self.link.garbled_frames > self._garbled_before:
+            raise AmbiguousReply(
+                f"needs a clean link: the adapter garbled what may have been {what}"
+            )
+
+    def raise_silence(self, request: bytes, waited: float) -> NoReturn:
+        self.raise_if_garbled("a reply")
+        text = f"{describe_request(request)}: no reply within {waited * 1000:.0f} ms"
+        if self._stranger is not None:
+            text += f"; {hex_bytes(self._stranger.data)} came from ID {self._stranger.id}"
+        raise NoReply(text)
+
+    def _accept_unasked(self, frame: Frame) -> None:
+        if not self.is_expected(frame):
+            what = f"{hex_bytes(frame.data) or 'an empty frame'} ({describe_reply(frame.data)})"
+            raise BadReply(f"the unit sent {what}, which nothing asked for")
+
+
+def refusal(request: bytes, nak: bytes) -> BadReply | Refused:
+    if len(nak) < 5 or nak[0] != Command.NAK:
+        return BadReply(f"{describe_request(request)}: expected no answer, got {hex_bytes(nak)}")
+    code = int.from_bytes(nak[3:5])
+    return Refused(f"{describe_request(request)}: refused with {describe_error(code)}", code)

@@ -1,0 +1,92 @@
+"""What the frames sent so far may have done to a sensor, whether or not it took them."""
+
+import struct
+
+from hil.devices.a2c.protocol import (
+    FACTORY_FILTER,
+    FACTORY_RESET,
+    PERIODIC_COMMANDS,
+    SETTINGS,
+    Command,
+)
+from hil.devices.family import Guard
+from hil.links.frame import CanId
+
+_CALIBRATION_POINTS = {1, 2, 3, 4, 5, 6, 0x10}
+_FLASH_WRITES = (b"\x50\xff", b"\x21\xff", FACTORY_RESET)
+_NAMES_BY_SETTER = {
+    command: [name for name, setting in SETTINGS.items() if setting.setter[0] == command]
+    for command in {setting.setter[0] for setting in SETTINGS.values()}
+}
+
+
+def filter_ids(data: bytes) -> list[CanId]:
+    """The IDs that a frame with the layout of SET FILTERS lets through."""
+    if len(data) < 6:
+        return []
+    if data[1] in (3, 4):
+        ids = [CanId(int.from_bytes(data[2:6]), extended=True)]
+    else:
+        ids = [CanId(value) for value in struct.unpack_from(">HH", data, 2)]
+    return [can_id for can_id in ids if can_id.is_legal]
+
+
+class History:
+    def __init__(self, bitrate: int, request_id: CanId, guard: Guard | None) -> None:
+        self._guard = guard
+        self.bitrates = [bitrate]
+        self.request_ids = [request_id]
+        """Each that it may listen to, the latest first."""
+        self.touched: set[str] = set()
+        """Names of settings, and `tasks` and `output` for those that cannot be read."""
+        self.unasked: set[int] = set(PERIODIC_COMMANDS)
+        """The messages that it may be sending by itself."""
+        self.restarted = False
+        self.flash_written = False
+        self.calibration_touched = False
+        self.calibration_saved = False
+
+    def note(self, data: bytes) -> None:
+        """Call before sending, so that the guard can still refuse."""
+        command = data[0] if data else None
+        if data.startswith(_FLASH_WRITES):
+            if self._guard:
+                self._guard.before_flash_write()
+            self.calibration_saved |= command == Command.SAVE_CALIBRATION
+            self.flash_written |= command != Command.SAVE_CALIBRATION
+        if names := _NAMES_BY_SETTER.get(command or 0):
+            exact = [name for name in names if data.startswith(SETTINGS[name].setter)]
+            self.touched.update(exact or names)
+        match command:
+            case Command.SET_FILTERS:
+                for can_id in reversed(filter_ids(data)):
+                    self.note_request_id(can_id)
+            case Command.SET_TASK:
+                self.touched.add("tasks")
+                if data[2:3] != b"\0":
+                    self.unasked |= PERIODIC_COMMANDS
+            case Command.SET_OUTPUT:
+                self.touched.add("output")
+            case Command.SET_ROUTING if data[1:2] not in (b"\0", b"\x02"):
+                self.unasked.add(Command.ALARM_REGISTER)
+            case Command.FACTORY_RESET:
+                self.note_request_id(CanId(FACTORY_FILTER))
+            case Command.CALIBRATE if len(data) > 1 and data[1] in _CALIBRATION_POINTS:
+                self.calibration_touched = True
+            case Command.FACTORY_CALIBRATION if data[1:2] == b"\xff":
+                self.calibration_touched = True
+
+    def note_bitrate(self, bitrate: int) -> None:
+        if self._guard:
+            self._guard.before_address_change({"bitrate": bitrate})
+        self.bitrates = list(dict.fromkeys([bitrate, *self.bitrates]))
+
+    def note_request_id(self, can_id: CanId) -> None:
+        if self._guard:
+            key = "extended_node" if can_id.extended else "node"
+            self._guard.before_address_change({key: can_id.value})
+        self.request_ids = list(dict.fromkeys([can_id, *self.request_ids]))
+
+    def note_restart(self) -> None:
+        self.restarted = True
+        self.unasked |= PERIODIC_COMMANDS

@@ -1,0 +1,192 @@
+"""What an A2C-TRI must do.
+
+Sections are those of Lillie Systems' "Specifications for (A2C-TRI-C / A2C-TRI-M12) Smart
+Acceleration to CAN-Bus Sensors", version 2.11. It uses some numbers under 17 twice, so those
+sections go by their titles.
+"""
+
+from hil.devices.family import requirement_table
+
+_STATED = {
+    "2 Specifications": {
+        "A2C-supply": "It starts and works on any supply from 7 V to 30 V.",
+        "A2C-current": "At 24 V it draws no more than 30 mA; 17 mA is typical.",
+        "A2C-operating-temperature": "It works from -20 °C to 80 °C.",
+        "A2C-linearity": "Each axis is linear over ±2 g.",
+    },
+    "6.1 Protocol format": {
+        "A2C-reply-format": "Each reply has the listed command, sub-command and DLC, and comes once.",
+        "A2C-longer-dlc": "Where a command allows a longer DLC, the extra bytes are ignored.",
+    },
+    "7.1 CAN Identifier": {
+        "A2C-can-id": "It sends with the standard or extended ID that command 68 sets and E8 reads.",
+    },
+    "7.3.1 Set baud rate": {
+        "A2C-bitrate": "Each of the six preset bit rates applies at once, and no other rate works.",
+        "A2C-bitrate-unsaved": "A new bit rate is lost at power-off.",
+        "A2C-bitrate-saved": "A bit rate lasts if the save command is sent at that rate.",
+        "A2C-safe-key": "The bit rate changes only if the frame ends with SAFE.",
+        "A2C-retransmission": "AUTOTRANS decides whether an unacknowledged frame is sent again.",
+    },
+    "7.4 Custom baud rate": {
+        "A2C-timing": "Command 54 sets the custom bit timing, C3 reads it, and code 9 selects it.",
+    },
+    "7.5 CAN Filters": {
+        "A2C-filters": "It obeys exactly the IDs in its four standard and two extended filters.",
+        "A2C-shared-bus": "Sensors with different filters share a bus undisturbed.",
+    },
+    "8.4.1 Set Sensor Mode": {
+        "A2C-mode": "Command 40 sets each mode and sub-mode, and C0 reads them.",
+    },
+    "9 Setup Bandwidth": {
+        "A2C-bandwidth-setting": "Command 64 takes four bandwidths, and 1 to 1024 averages.",
+        "A2C-bandwidth": "The response is 3 dB down at 25, 50, 250 or 340 Hz.",
+        "A2C-averaging": "Many averages smooth a vibration away, and keep the steady value.",
+    },
+    "10 Syncing Data": {
+        "A2C-sync": "Command 10 holds the accelerations, the angles or both, until the next one.",
+        "A2C-sync-network": "One sync frame makes every sensor that hears it hold the same moment.",
+    },
+    "11 Getting Accelerations": {
+        "A2C-acceleration": "Accelerations come as signed g × 10000, and include gravity.",
+        "A2C-extremes": "Command 0C returns one axis's value, with its minimum and maximum.",
+    },
+    "12 Getting Angles": {
+        "A2C-angle-scale": "Angles come rounded to whole degrees, or times 10, or times 100.",
+        "A2C-extremes-reset": "Command 0F resets the extremes of one axis or of all.",
+    },
+    "13 Getting Velocity & Distance": {
+        "A2C-velocity": "Velocity is the integral of acceleration, less 1 g on the chosen axis.",
+        "A2C-distance": "Distance is the integral of velocity.",
+        "A2C-motion-set": "Command 0F sets one velocity, or zeroes velocities, distances or both.",
+    },
+    "14 Getting FFT Spectrum": {
+        "A2C-fft-frames": "The spectrum comes as 171 numbered frames of 8 bytes.",
+        "A2C-fft-peak": "The spectrum is that of the chosen axis.",
+        "A2C-fft-wait": "WAIT, from 0 to 255 ms, is the pause between the FFT's frames.",
+        "A2C-fft-timeout": "TO, from 0 to 255 ms, is how long it tries to send a frame of the FFT.",
+    },
+    "15 Getting Sensor Information": {
+        "A2C-information": "Firmware number, type and serial number can be read in any mode.",
+    },
+    "16 Setting up Periodic Messages": {
+        "A2C-task-message": "A task sends what its command and sub-command would return.",
+        "A2C-task-period": "Four tasks run at once, each with a period from 2 ms to 65535 ms.",
+        "A2C-task-off": "State 0 stops that task alone, whatever the other bytes are.",
+    },
+    "17 Setting Alarms": {
+        "A2C-limits": "Trip points and release levels take ±1.999 g and ±89.9°, and read back.",
+        "A2C-alarm-trip": "Each of the 12 alarms sets its own register bit past its trip point.",
+        "A2C-hysteresis": "A tripped alarm lasts until the value is back past its release level.",
+        "A2C-checks": "An alarm trips only if its bit is set in the mask of command 6A.",
+        "A2C-routing": "Command 53 sends alarms to CAN, to the logic output, to both or to neither.",
+    },
+    "17.2 Alarm registers": {
+        "A2C-alarm-delay": "Alarm messages repeat with the delay of command 6D, from 0 to 255 ms.",
+        "A2C-hold-time": "The logic output stays active for at least the hold time.",
+        "A2C-output-test": "Command 51 01 switches the logic output on and off.",
+        "A2C-output-inversion": "Command 51 04 inverts the logic output.",
+    },
+    "18 Save Current Parameters": {
+        "A2C-save": "Command 50 stores every parameter for the next start.",
+        "A2C-unsaved": "A parameter that is not saved is lost at power-off.",
+    },
+    "19 Reset to Factory Settings": {
+        "A2C-factory-reset": (
+            "Command 55 restarts it with factory settings, and saves them: among them ID 123, "
+            "filters 1000 to 1003 and 0, sub-mode 0, WAIT 0 and an alarm delay of 10 ms."
+        ),
+    },
+    "20 Calibrating Sensor": {
+        "A2C-calibration": "After command 20 on all six sides, each side reads 1 g.",
+    },
+    "21 Set Factory Calibration Values": {
+        "A2C-factory-calibration": "Command 22 brings back the factory's calibration, unsaved.",
+    },
+    "22 Save Current Calibration Constants": {
+        "A2C-calibration-storage": (
+            "Only command 21 stores the calibration. It stores no parameter, "
+            "and a factory reset leaves the calibration alone."
+        ),
+    },
+    "23 Recovering Filter Settings": {
+        "A2C-recovery": (
+            "Just after power-on, Recover1 on ID 7FF at 75 kbit/s returns the ID "
+            "and the first two filters."
+        ),
+    },
+    "26 Error Codes": {
+        "A2C-nak": "A bad command gets FE, the command, the sub-command and its listed error code.",
+        "A2C-nak-changes-nothing": "A refused command changes nothing, not even in part.",
+    },
+}
+
+_ASSUMED = {
+    "2 Specifications": {
+        "A2C-turn-on": "It answers within 1 s of power-on; 500 ms is typical.",
+        "A2C-sign": "The axis that points down reads +1 g.",
+    },
+    "9 Setup Bandwidth": {
+        "A2C-noise": "Averaging lowers the noise at rest, on this bench.",
+    },
+    "12 Getting Angles": {
+        "A2C-angle-formula": "Angles are measured from the sub-mode's reference axis.",
+    },
+    "14 Getting FFT Spectrum": {
+        "A2C-fft-crc": "The FFT's CRC is CRC-16/CCITT-FALSE.",
+    },
+    "15 Getting Sensor Information": {
+        "A2C-temperature": "From firmware number 265, it reports its temperature in whole °C.",
+    },
+    "16 Setting up Periodic Messages": {
+        "A2C-task-others": "Commands 0D, 0E and EE can be periodic too.",
+    },
+    "19 Reset to Factory Settings": {
+        "A2C-factory-values": "The other factory settings are those of the profile.",
+    },
+    "26 Error Codes": {
+        "A2C-nak-unnamed": "Short frames, unlisted values and reads in a wrong mode are refused.",
+    },
+}
+
+_UNTESTABLE = {
+    "2 Specifications": {
+        "A2C-alignment": (
+            "Alignment errors and cross-axis sensitivity are about 1°, and nonlinearity 0.005 g.",
+            "They are typical figures, and finer than a rig's positioner or shaker.",
+        ),
+        "A2C-output-rating": (
+            "The output switches 500 mA and 40 V, and the input is clamped above 31 V.",
+            "No rig capability switches loads, and the rig never leaves the rated supply.",
+        ),
+    },
+    "7.3 Sample-point": {
+        "A2C-sample-point": (
+            "At the preset rates, bits are sampled at 75%.",
+            "A CAN adapter cannot see another node's sample point.",
+        ),
+    },
+    "8.4 AC mode": {
+        "A2C-ac-distance": (
+            "AC mode measures the distance of a swing.",
+            "No command reads it. Only setting the mode is tested.",
+        ),
+    },
+    "18 Save Current Parameters": {
+        "A2C-flash-life": ("Flash lasts for 10,000 writes.", "Testing it would use the sensor up."),
+    },
+    "24 Updating Sensor Firmware": {
+        "A2C-firmware-update": (
+            "Firmware can be updated over CAN.",
+            "The protocol is not public.",
+        ),
+    },
+    "26 Error Codes": {
+        "A2C-nak-out-of-reach": (
+            "Codes 0B, 15, 22, 2D, 2E and 32 report errors of other commands.",
+            "No documented frame provokes them, and guessing could start the boot loader.",
+        ),
+    },
+}
+
+REQUIREMENTS = requirement_table(_STATED, _ASSUMED, _UNTESTABLE)

@@ -1,0 +1,145 @@
+"""The measuring part of the simulated A2C-TRI: samples, extremes, angles, motion and the FFT.
+
+Nothing ticks. Samples are worked out in blocks when something needs them.
+"""
+
+import cmath
+import math
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.devices.a2c.profile import A2cProfile
+from hil.devices.a2c.protocol import BANDWIDTHS_HZ, Mode, Values
+from hil.rig.spec import UnitSpec
+from hil.sim.can_bus import CanBus
+from hil.sim.clock import VirtualClock
+from hil.sim.firmware import CanFirmware
+from hil.sim.world import NOISE_PERIOD, Floats, World
+
+Ints = NDArray[np.int64]
+
+GRAVITY = 9.80665
+_BLOCK = 65_536
+_FFT_SAMPLES = 1024
+_HOUSING_RISE_C = 10
+# What the element has drifted since the factory, so that calibrating it makes a difference.
+_GAINS = np.array([1.02, 0.985, 1.015])
+_OFFSETS_G = np.array([0.02, -0.025, 0.015])
+_REFERENCES = (2, 0, 1)
+_PLANES = {3: (0, 1), 4: (1, 2), 5: (0, 2)}
+
+
+class Calibration(NamedTuple):
+    points: tuple[float, ...] = (1, 1, 1, -1, -1, -1)
+    """What the element gave on +X, +Y, +Z, -X, -Y and -Z."""
+    temperature_offset: float = 0.0
+
+
+class A2cSensing(CanFirmware):
+    ram: Values
+    clock_error: ClassVar[float] = 1.0
+
+    def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, bus: CanBus) -> None:
+        super().__init__(unit, clock, world, bus)
+        assert isinstance(unit.profile, A2cProfile)
+        self.profile = unit.profile
+        self.calibration = self.saved_calibration = Calibration()
+        world.before_change.append(self.catch_up)
+
+    def start(self) -> None:
+        self._taken = self.sample_number()
+        self.lowest, self.highest = self.latest(), self.latest()
+        self.velocity, self.distance = np.zeros(3), np.zeros(3)
+
+    @property
+    def mode(self) -> int:
+        return self.ram["mode"][0]
+
+    def sample_number(self) -> int:
+        return int(self.clock.now() * self.profile.sample_rate_hz + 1e-6)
+
+    def bandwidth_hz(self) -> float:
+        return BANDWIDTHS_HZ.get(self.ram["bandwidth"][0], 340)
+
+    def averages(self) -> int:
+        return max(self.ram["bandwidth"][1], 1)
+
+    def noise_share(self) -> float:
+        averages = self.averages() if self.profile.averaging_lowers_noise else 1
+        return 0.5 * math.sqrt(self.bandwidth_hz() / 340 / averages)
+
+    def element(self, samples: Ints) -> Floats:
+        """Before calibration. A sine takes the steady response of a low-pass and the average."""
+        conditions, rate = self.world.conditions, self.profile.sample_rate_hz
+        rows = self.world.noise(samples) * self.noise_share()
+        rows += conditions.gravity * (-1 if self.profile.down_reads_positive else 1)
+        if (sine := conditions.sine) is not None:
+            step, count = math.pi * sine.hertz / rate, self.averages()
+            low_pass = 1 / (1 + 1j * sine.hertz / self.bandwidth_hz())
+            gain = abs(low_pass) * math.sin(count * step) / (count * math.sin(step))
+            delay = -cmath.phase(low_pass) / (2 * math.pi * sine.hertz) + (count - 1) / (2 * rate)
+            filtered = replace(conditions, sine=replace(sine, peak_g=sine.peak_g * gain))
+            rows += filtered.vibration(samples / rate - delay)
+        return rows * _GAINS + _OFFSETS_G
+
+    def acceleration(self, samples: Ints) -> Floats:
+        rows = self.element(samples)
+        if self.calibration.points != Calibration().points:
+            high, low = np.reshape(self.calibration.points, (2, 3))
+            rows = (rows - (high + low) / 2) / np.maximum((high - low) / 2, 0.1)
+        return rows.clip(-2, 2)
+
+    def latest(self) -> Floats:
+        row: Floats = self.acceleration(np.array([self.sample_number()]))[0]
+        return row
+
+    def angles(self, rows: Floats) -> Floats:
+        """In degrees, for each row of accelerations."""
+        submode, length = self.ram["mode"][1], np.linalg.norm(rows, axis=1).clip(1e-9)
+        angles = np.zeros_like(rows)
+        if self.profile.angle_formula != "from_reference":
+            angles = np.arcsin(rows / length[:, None])
+        elif submode in _PLANES:
+            first, second = _PLANES[submode]
+            angles[:, first] = np.arctan2(rows[:, first], rows[:, second])
+            angles[:, second] = np.arctan2(rows[:, second], rows[:, first])
+        else:
+            reference = _REFERENCES[submode % 3]
+            angles = np.arctan2(rows, rows[:, [reference]])
+            angles[:, reference] = np.arccos(rows[:, reference] / length)
+        return np.degrees(angles)
+
+    def temperature(self) -> int:
+        celsius = self.world.conditions.celsius + _HOUSING_RISE_C
+        return max(round(celsius + self.calibration.temperature_offset), 0)
+
+    def catch_up(self) -> None:
+        """Take in the samples so far. Call before anything that they depend on changes."""
+        if not self.running:
+            return
+        first, self._taken = self._taken + 1, self.sample_number()
+        if self.world.conditions.sine is None and self.mode != Mode.VELOCITY:
+            first = max(first, self._taken - NOISE_PERIOD)  # Older samples only repeat.
+        for start in range(first, self._taken + 1, _BLOCK):
+            rows = self.acceleration(np.arange(start, min(start + _BLOCK, self._taken + 1)))
+            self.lowest = np.minimum(self.lowest, rows.min(axis=0))
+            self.highest = np.maximum(self.highest, rows.max(axis=0))
+            if self.mode == Mode.VELOCITY:
+                self.integrate(rows - self.motion_offset(), 1 / self.profile.sample_rate_hz)
+
+    def motion_offset(self) -> Floats:
+        return np.array([self.ram["mode"][1] == axis for axis in (1, 2, 3)], dtype=np.float64)
+
+    def integrate(self, rows: Floats, step: float) -> None:
+        velocities = self.velocity + np.cumsum(rows, axis=0) * GRAVITY * step
+        self.velocity = velocities[-1]
+        self.distance = self.distance + velocities.sum(axis=0) * step
+
+    def spectrum(self, axis: int) -> Floats:
+        """In g."""
+        times = self.clock.now() - np.arange(_FFT_SAMPLES)[::-1] / self.profile.fft_rate_hz
+        wave = self.acceleration((times * self.profile.sample_rate_hz).astype(np.int64))[:, axis]
+        return np.abs(np.fft.rfft(wave))[: _FFT_SAMPLES // 2] * 2 / _FFT_SAMPLES

@@ -1,0 +1,147 @@
+"""A traced CAN link, on the rig's clock."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, Protocol, Self
+
+from hil.clock import Clock, WallClock
+from hil.errors import NotTested
+from hil.links.adapters import is_same_rate
+from hil.links.frame import Frame, error_frame
+from hil.links.specs import CanLinkSpec
+from hil.links.trace import Trace
+from hil.retry import Retrier
+
+_MOST_NOISE_AFTER_THE_TIMEOUT = 1000
+
+
+class GarbledFrame(Exception):
+    """The adapter delivered something that is no frame. A real one may have been lost with it."""
+
+
+class CanPort(Protocol):
+    poll_interval: float
+    """The longest time-out that `receive` should be given."""
+
+    def receive(self, timeout: float) -> Frame | None:
+        """May raise GarbledFrame."""
+
+    def send(self, frame: Frame) -> bool:
+        """False if the queue is full, as it is when nobody acknowledges."""
+
+    def configure(self, bitrate: int, *, acknowledges: bool) -> None:
+        """Also drops what waits to be sent, where the adapter allows it."""
+
+    def close(self) -> None: ...
+
+
+class CanLink:
+    def __init__(
+        self, name: str, port: CanPort, spec: CanLinkSpec, clock: Clock, trace: Trace
+    ) -> None:
+        self.name = name
+        self.spec = spec
+        self.bitrate = spec.bitrate
+        self.latency = spec.latency_ms / 1000
+        self.clock = clock
+        self.trace = trace
+        self.garbled_frames = 0
+        self.error_frames = 0
+        self.longest_stall = 0.0
+        """The longest time that the host was held up in a read. A reader may reset it."""
+        self._port = port
+
+    @classmethod
+    def open(cls, interface: str, channel: str, bitrate: int, **options: Any) -> Self:
+        """For use without a rig file. The options are python-can's."""
+        from hil.links.can_port import PythonCanPort
+
+        spec = CanLinkSpec(
+            type="can", interface=interface, channel=channel, bitrate=bitrate, options=options
+        )
+        clock = WallClock()
+        return cls(channel, PythonCanPort(spec, clock, Retrier(clock)), spec, clock, Trace(clock))
+
+    def send(self, frame: Frame, note: str = "") -> bool:
+        """Returns whether the adapter took the frame."""
+        if not frame.id.is_legal or len(frame.data) > 8:
+            raise ValueError(f"ID {frame.id} with {len(frame.data)} bytes is no CAN frame")
+        if not self._port.send(frame):
+            self.trace.event(f"{self.name}: the transmit queue is full; not sent: {note}")
+            return False
+        self.trace.frame(self.name, "tx", frame, note)
+        return True
+
+    def receive(self, timeout: float) -> Frame | None:
+        """The next frame, or None after `timeout`. Time lost in a stall of the host is free."""
+        spare_looks = _MOST_NOISE_AFTER_THE_TIMEOUT
+        while True:
+            step, started = min(timeout, self._port.poll_interval), self.clock.now()
+            frame = self._look(step)
+            waited = self.clock.now() - started
+            self.longest_stall = max(self.longest_stall, waited - step)
+            if frame is not None and not frame.error:
+                return frame
+            timeout -= step if frame is None else min(waited, step)
+            if timeout <= 0:
+                # A good frame may wait behind the noise, but the noise may also never end.
+                spare_looks -= 1
+                if frame is None or not spare_looks:
+                    return None
+
+    def _look(self, timeout: float) -> Frame | None:
+        try:
+            frame = self._port.receive(timeout)
+        except GarbledFrame as error:
+            self.garbled_frames += 1
+            self.trace.event(f"{self.name}: {error}")
+            return error_frame(self.clock.now())
+        if frame is not None:
+            self.error_frames += frame.error
+            self.trace.frame(self.name, "rx", frame, "")
+        return frame
+
+    def require_bitrate(self, bitrate: float) -> None:
+        if not self.spec.can_make(bitrate):
+            raise NotTested(missing_bitrate(bitrate))
+
+    def set_bitrate(self, bitrate: float) -> None:
+        """Raises NotTested for a rate that the adapter cannot be relied on to make."""
+        if is_same_rate(bitrate, self.bitrate):
+            return
+        self.require_bitrate(bitrate)
+        rate = next(rate for rate in self.spec.rates if is_same_rate(bitrate, rate))
+        self.trace.event(f"{self.name} at {rate} bit/s")
+        self._port.configure(rate, acknowledges=True)
+        self.bitrate = rate
+
+    @contextlib.contextmanager
+    def at_bitrate(self, bitrate: float) -> Iterator[None]:
+        usual = self.bitrate
+        self.set_bitrate(bitrate)
+        try:
+            yield
+        finally:
+            self.set_bitrate(usual)
+
+    @contextlib.contextmanager
+    def withholding_acknowledgement(self) -> Iterator[None]:
+        if not self.spec.withhold_ack:
+            raise NotTested(MISSING_LISTEN_ONLY)
+        self.trace.event(f"{self.name} acknowledges nothing")
+        try:
+            self._port.configure(self.bitrate, acknowledges=False)
+            yield
+        finally:
+            self._port.configure(self.bitrate, acknowledges=True)
+            self.trace.event(f"{self.name} acknowledges again")
+
+    def close(self) -> None:
+        self._port.close()
+
+
+MISSING_LISTEN_ONLY = "needs an adapter with a listen-only mode: set the link's `withhold_ack`"
+
+
+def missing_bitrate(bitrate: float) -> str:
+    return f"needs an adapter that makes {bitrate:.0f} bit/s: see the link's `bitrates`"

@@ -1,0 +1,109 @@
+"""A link's entry in a rig file."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from hil.links.adapters import Adapter, adapter, is_same_rate
+from hil.schema import ANY_CASE, Integer, Keyword, Section, Text, read_hex
+from hil.text import choices
+
+USB_LATENCY = 0.016
+_ADAPTER_CLOCK_RESOLUTION = 0.001
+_OWN_OPTIONS = {"interface", "channel", "bitrate", "ignore_config", "timing", "btr"}
+
+Latency = Annotated[float, Field(ge=0, le=1000)]
+Bitrate = Annotated[Integer, Field(ge=1000, le=1_000_000)]
+
+
+class SerialLinkSpec(Section):
+    type: Annotated[Literal["serial"], ANY_CASE]
+    port: Text
+    baudrate: Annotated[Integer, Field(gt=0)] | None = None
+    latency_ms: Latency = USB_LATENCY * 1000
+    echo: bool = False
+
+
+def _typed(value: Any) -> Any:
+    """Scalars arrive as text, and python-can wants numbers and truth values."""
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _typed(item) for key, item in value.items()}
+    if not isinstance(value := read_hex(value), str):
+        return value
+    if re.fullmatch(r"[+-]?\d{1,18}", value):
+        return int(value)
+    if re.fullmatch(r"[+-]?(\d{1,18}\.\d*|\.\d+)", value):
+        return float(value)
+    return {"true": True, "false": False}.get(value.lower(), value)
+
+
+class CanLinkSpec(Section):
+    type: Annotated[Literal["can"], ANY_CASE]
+    interface: Keyword
+    channel: Text
+    bitrate: Bitrate
+    options: Annotated[dict[str, Any], AfterValidator(_typed)] = {}
+    bitrates: tuple[Bitrate, ...] | None = None
+    bitrate_command: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    withhold_ack: bool = False
+    latency_ms: Latency = USB_LATENCY * 1000
+
+    @field_validator("interface")
+    @classmethod
+    def _check_interface(cls, name: str) -> str:
+        from can.interfaces import VALID_INTERFACES  # Slow to import, so only for a CAN rig.
+
+        if name not in VALID_INTERFACES:
+            raise ValueError(f"python-can has no such interface; {choices(name, VALID_INTERFACES)}")
+        return name
+
+    @field_validator("options")
+    @classmethod
+    def _check_options(cls, options: dict[str, Any]) -> dict[str, Any]:
+        for key in sorted(_OWN_OPTIONS & options.keys()):
+            raise ValueError(f"'{key}' would override the link's own keys")
+        return options
+
+    @model_validator(mode="after")
+    def _check_adapter(self) -> Self:
+        known, name = self.adapter, self.interface
+        for rate in (self.bitrate, *(self.bitrates or ())):
+            if known.number_for(rate) is None and not self.bitrate_command:
+                rates = ", ".join(map(str, sorted(known.rates)))
+                raise ValueError(f"{name} cannot make {rate} bit/s; it makes {rates}")
+        if len(self.rates) > 1 and not (known.sets_rate or self.bitrate_command):
+            raise ValueError(f"{name} ignores the bit rate, so `bitrates` needs `bitrate_command`")
+        if self.bitrate_command and not any("{bitrate}" in part for part in self.bitrate_command):
+            raise ValueError("`bitrate_command` must have {bitrate} in one of its arguments")
+        if self.withhold_ack and known.listen_only is None:
+            raise ValueError(f"{name} has no listen-only mode here, which `withhold_ack` takes")
+        return self
+
+    @property
+    def adapter(self) -> Adapter:
+        return adapter(self.interface)
+
+    @property
+    def port(self) -> str:
+        return self.channel if self.interface == "slcan" else f"{self.interface} {self.channel}"
+
+    @property
+    def rates(self) -> tuple[int, ...]:
+        """Those that the host can change to."""
+        others = self.adapter.rates if self.bitrates is None else self.bitrates
+        return (self.bitrate, *(rate for rate in others if not is_same_rate(rate, self.bitrate)))
+
+    def can_make(self, bitrate: float) -> bool:
+        return any(is_same_rate(bitrate, rate) for rate in self.rates)
+
+    @property
+    def time_resolution(self) -> float:
+        return _ADAPTER_CLOCK_RESOLUTION if self.adapter.stamps_frames else self.latency_ms / 1000
+
+
+LinkSpec = SerialLinkSpec | CanLinkSpec
+LINK_TYPES: Mapping[str, type[LinkSpec]] = {"serial": SerialLinkSpec, "can": CanLinkSpec}

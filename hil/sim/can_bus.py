@@ -1,0 +1,179 @@
+"""A simulated CAN bus: transmission time, arbitration, acknowledgement and error frames."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hil.links.frame import Frame, error_frame
+from hil.links.specs import CanLinkSpec
+from hil.sim.clock import VirtualClock
+
+# Controllers resynchronise on every edge, and so bear this much difference in rate.
+_RATE_TOLERANCE = 0.015
+_ERROR_PASSIVE = 128
+_SUSPEND_BITS = 8
+_HOST_QUEUE = 10
+
+
+def frame_bits(frame: Frame) -> int:
+    """With the gap after it, and a usual share of stuff bits."""
+    stuffed = (54 if frame.id.extended else 34) + (0 if frame.remote else 8 * len(frame.data))
+    return stuffed + stuffed // 10 + 13
+
+
+def _priority(frame: Frame) -> tuple[int, bool, int, bool]:
+    value, extended = frame.id
+    return value >> 18 if extended else value, extended, value, frame.remote
+
+
+class _Pending(NamedTuple):
+    frame: Frame
+    deadline: float
+    when_done: Callable[[], None] | None
+
+
+class Controller:
+    """One node's CAN controller. It is off the bus until it has a bit rate."""
+
+    def __init__(self, bus: "CanBus", deliver: Callable[[Frame], None], mailboxes: int) -> None:
+        self.bitrate: float | None = None
+        self.acknowledges = True
+        self.retransmits = True
+        self.errors = 0
+        self.deliver = deliver
+        self.queue: deque[_Pending] = deque()
+        self.is_waiting = False
+        """Nobody acknowledges. It repeats its frame until something on the bus changes."""
+        self._bus = bus
+        self._mailboxes = mailboxes
+        bus.controllers.append(self)
+
+    @property
+    def is_error_passive(self) -> bool:
+        return self.errors >= _ERROR_PASSIVE
+
+    def configure(self, bitrate: float | None, *, acknowledges: bool = True) -> None:
+        self.bitrate, self.acknowledges, self.errors = bitrate, acknowledges, 0
+        self.queue.clear()
+        self._bus.something_changed()
+
+    def send(
+        self, frame: Frame, timeout: float = math.inf, when_done: Callable[[], None] | None = None
+    ) -> bool:
+        """`when_done` is called when the frame is sent, or given up."""
+        if self.bitrate is None or len(self.queue) >= self._mailboxes:
+            return False
+        deadline = self._bus.clock.now() + timeout
+        self.queue.append(_Pending(frame, deadline, when_done))
+        self._bus.arbitrate_soon()
+        return True
+
+    def finish(self) -> None:
+        self.is_waiting = False
+        if when_done := self.queue.popleft().when_done:
+            when_done()
+
+
+class CanBus:
+    def __init__(self, clock: VirtualClock, bitrate: int) -> None:
+        self.clock = clock
+        self.bitrate = bitrate
+        """The rig file's, which its units are set up for."""
+        self.controllers: list[Controller] = []
+        self._is_busy = False
+
+    def something_changed(self) -> None:
+        for controller in self.controllers:
+            controller.is_waiting = False
+        self.arbitrate_soon()
+
+    def arbitrate_soon(self) -> None:
+        """After whatever else is due at this instant, so that those frames compete too."""
+        if not self._is_busy:
+            self._is_busy = True
+            self.clock.call_at(self.clock.now(), self._arbitrate)
+
+    def _arbitrate(self) -> None:
+        ready = [node for node in self.controllers if node.queue and not node.is_waiting]
+        self._is_busy = bool(ready)
+        if ready:
+            sender = min(ready, key=lambda node: _priority(node.queue[0].frame))
+            pending = sender.queue[0]
+            assert sender.bitrate is not None
+            bits = frame_bits(pending.frame) + _SUSPEND_BITS * sender.is_error_passive
+            end = self.clock.now() + bits / sender.bitrate
+            self.clock.call_at(end, lambda: self._finish(sender, pending))
+
+    def _finish(self, sender: Controller, pending: _Pending) -> None:
+        if sender.queue and sender.queue[0] is pending and (rate := sender.bitrate):
+            now, in_step = self.clock.now(), []
+            for node in self.controllers:
+                if node is sender or node.bitrate is None:
+                    continue
+                if abs(node.bitrate - rate) <= _RATE_TOLERANCE * rate:
+                    in_step.append(node)
+                else:
+                    node.errors += 8
+                    node.deliver(error_frame(now))
+            if any(node.acknowledges for node in in_step):
+                sender.errors = max(sender.errors - 1, 0)
+                frame = pending.frame
+                for node in in_step:
+                    node.deliver(Frame(frame.id, frame.data, now, frame.remote))
+                sender.finish()
+            else:
+                self._go_unacknowledged(sender, pending)
+        self._arbitrate()
+
+    def _go_unacknowledged(self, sender: Controller, pending: _Pending) -> None:
+        sender.deliver(error_frame(self.clock.now()))
+        if not sender.retransmits or self.clock.now() >= pending.deadline:
+            sender.errors += 8
+            sender.finish()
+            return
+        sender.errors, sender.is_waiting = max(sender.errors, _ERROR_PASSIVE), True
+        if math.isfinite(pending.deadline):
+            self.clock.call_at(pending.deadline, self.something_changed)
+
+
+class SimulatedAdapter:
+    """The host's end, as a `CanPort`. It delivers in batches, like an adapter on USB."""
+
+    poll_interval = math.inf
+
+    def __init__(self, bus: CanBus, spec: CanLinkSpec, clock: VirtualClock) -> None:
+        self._clock = clock
+        self._latency = spec.latency_ms / 1000
+        self._stamps_frames = spec.adapter.stamps_frames
+        self._batch: list[Frame] = []
+        self._arrived: deque[Frame] = deque()
+        self._controller = Controller(bus, self._hear, _HOST_QUEUE)
+        self._controller.configure(spec.bitrate)
+
+    def receive(self, timeout: float) -> Frame | None:
+        if not self._arrived:
+            self._clock.sleep(timeout, until=self._arrived.__len__)
+        if not self._arrived:
+            return None
+        frame = self._arrived.popleft()
+        return frame if self._stamps_frames else frame._replace(time=self._clock.now())
+
+    def send(self, frame: Frame) -> bool:
+        return self._controller.send(frame)
+
+    def configure(self, bitrate: int, *, acknowledges: bool) -> None:
+        self._controller.configure(bitrate, acknowledges=acknowledges)
+
+    def close(self) -> None:
+        self._controller.configure(None)
+
+    def _hear(self, frame: Frame) -> None:
+        if not self._batch:
+            now, step = self._clock.now(), self._latency
+            self._clock.call_at(math.ceil(now / step) * step if step else now, self._deliver)
+        self._batch.append(frame)
+
+    def _deliver(self) -> None:
+        self._arrived.extend(self._batch)
+        self._batch.clear()

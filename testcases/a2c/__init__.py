@@ -1,0 +1,1 @@
+"""Cases for the Lillie Systems A2C-TRI."""
