@@ -105,7 +105,6 @@ duts:
       factory_averages: 1
       factory_fft_timeout_ms: 32
       factory_alarms_are_off: true
-      addresses_apply_at_once: true
       timing_is_quanta_less_one: true
       refuses_long_alarm_delay: true
       refuses_unlisted_values: true

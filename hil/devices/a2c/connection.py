@@ -216,7 +216,7 @@ class A2cConnection:
         code = data[1] if len(data) > 1 else None
         rate: float | None = BITRATES.get(code or 0)
         if code == CUSTOM_BITRATE:
-            rate = custom_bitrate(self.get("timing"))
+            rate = custom_bitrate(self.get("timing"), self.profile.timing_is_quanta_less_one)
         rates: list[float] = [self.link.bitrate]
         if rate is not None:
             # Before sending, since even a frame with a wrong key may be obeyed.

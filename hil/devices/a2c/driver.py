@@ -67,16 +67,17 @@ class A2c(A2cConnection):
     def set_custom_bitrate(
         self, prescaler: int, segment_1: int, segment_2: int, jump_width: int = 1
     ) -> None:
-        """The segments and the jump width are in time quanta, as the datasheet's example has them."""
-        timing = (jump_width - 1, segment_1 - 1, segment_2 - 1, prescaler)
-        self.link.require_bitrate(custom_bitrate(timing))
+        """The segments and the jump width are in time quanta, as in the datasheet's example."""
+        less = self.profile.timing_is_quanta_less_one
+        timing = (jump_width - 1, segment_1 - less, segment_2 - less, prescaler)
+        self.link.require_bitrate(custom_bitrate(timing, less))
         self.set("timing", *timing)
         self.set("bitrate", CUSTOM_BITRATE, 1)
 
     def get_bitrate(self) -> int:
         code, _ = self.get("bitrate")
         if code == CUSTOM_BITRATE:
-            return round(custom_bitrate(self.get("timing")))
+            return round(custom_bitrate(self.get("timing"), self.profile.timing_is_quanta_less_one))
         return _decoded("bit rate", code, BITRATES)
 
     def set_standard_filters(self, first: int, second: int, third: int, fourth: int) -> None:

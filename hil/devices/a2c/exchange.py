@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import NoReturn
 
 from hil.devices.a2c.history import History
 from hil.devices.a2c.protocol import Command
@@ -107,7 +106,7 @@ class Exchange:
                 raise BadReply(
                     f"{describe_request(request)}: expected {hex_bytes(start)}, got {got}"
                 )
-        self.raise_silence(request, timeout or self.reply_timeout)
+        raise self._silence(request, timeout or self.reply_timeout)
 
     def tell(self, data: bytes, *, remote: bool = False) -> list[bytes]:
         """Send anything, and return what it brings. A GET after it bounds the wait."""
@@ -124,7 +123,7 @@ class Exchange:
             is_reply = not heard and frame.data[:1] == data[:1]
             if is_reply or not self.is_expected(frame):
                 heard.append(frame.data)
-        self.raise_silence(data, self.reply_timeout)
+        raise self._silence(data, self.reply_timeout)
 
     def probe(self, request_id: CanId, heard: list[bytes], seconds: float) -> CanId | None:
         """The ID that the sensor answers with, if it does. Other answers are added to `heard`."""
@@ -151,12 +150,12 @@ class Exchange:
                 f"needs a clean link: the adapter garbled what may have been {what}"
             )
 
-    def raise_silence(self, request: bytes, waited: float) -> NoReturn:
+    def _silence(self, request: bytes, waited: float) -> NoReply:
         self.raise_if_garbled("a reply")
         text = f"{describe_request(request)}: no reply within {waited * 1000:.0f} ms"
         if self._stranger is not None:
             text += f"; {hex_bytes(self._stranger.data)} came from ID {self._stranger.id}"
-        raise NoReply(text)
+        return NoReply(text)
 
     def _accept_unasked(self, frame: Frame) -> None:
         if not self.is_expected(frame):

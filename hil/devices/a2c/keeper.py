@@ -239,9 +239,10 @@ class A2cKeeper(Keeper):
                 with self._despite_faults():
                     a2c.set_task(number, state.tasks.get(number))
         if "output" in names:
-            for step in (lambda: a2c.test_output(False), lambda: a2c.invert_output(state.inverted)):
-                with self._despite_faults():
-                    step()
+            with self._despite_faults():
+                a2c.test_output(False)
+            with self._despite_faults():
+                a2c.invert_output(state.inverted)
         found = self._read(names)
         changes = [name for name in wanted if name in names and found.get(name) != wanted[name]]
         for name in (name for name in SETTINGS if name in changes):
@@ -298,7 +299,7 @@ class A2cKeeper(Keeper):
 
 def _differences(wanted: Values, found: Values) -> list[str]:
     return [
-        f"{name} was {list(fields)}, and now reads {list(found[name]) if name in found else 'nothing'}"
+        f"{name} was {fields}, and now reads {found.get(name, 'nothing')}"
         for name, fields in wanted.items()
         if found.get(name) != fields
     ]

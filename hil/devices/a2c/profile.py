@@ -37,7 +37,6 @@ class A2cProfile(Profile):
     factory_fft_timeout_ms: Byte = 32
     factory_alarms_are_off: bool = True
 
-    addresses_apply_at_once: bool = True
     timing_is_quanta_less_one: bool = True
     refuses_long_alarm_delay: bool = True
     refuses_unlisted_values: bool = True

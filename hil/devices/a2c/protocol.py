@@ -250,10 +250,10 @@ def encode_task(number: int, task: Task | None) -> bytes:
         raise ValueError(f"task {number}, {task}, does not fit in the frame: {error}") from None
 
 
-def custom_bitrate(timing: Fields) -> float:
-    """The wire holds each segment's quanta less one, and the sync segment is one more."""
+def custom_bitrate(timing: Fields, is_quanta_less_one: bool) -> float:
     _, segment_1, segment_2, prescaler = timing
-    return _CAN_CLOCK_HZ / max(prescaler, 1) / (segment_1 + segment_2 + 3)
+    quanta = 1 + segment_1 + segment_2 + 2 * is_quanta_less_one
+    return _CAN_CLOCK_HZ / max(prescaler, 1) / quanta
 
 
 def loosest_release(name: str) -> Fields:

@@ -15,11 +15,11 @@ _STATED = {
         "A2C-linearity": "Each axis is linear over ±2 g.",
     },
     "6.1 Protocol format": {
-        "A2C-reply-format": "Each reply has the listed command, sub-command and DLC, and comes once.",
+        "A2C-reply-format": "Each reply comes once, with the listed first bytes and DLC.",
         "A2C-longer-dlc": "Where a command allows a longer DLC, the extra bytes are ignored.",
     },
     "7.1 CAN Identifier": {
-        "A2C-can-id": "It sends with the standard or extended ID that command 68 sets and E8 reads.",
+        "A2C-can-id": "It sends with the standard or extended ID that 68 sets and E8 reads.",
     },
     "7.3.1 Set baud rate": {
         "A2C-bitrate": "Each of the six preset bit rates applies at once, and no other rate works.",
@@ -48,7 +48,7 @@ _STATED = {
         "A2C-sync-network": "One sync frame makes every sensor that hears it hold the same moment.",
     },
     "11 Getting Accelerations": {
-        "A2C-acceleration": "Accelerations come as signed g × 10000, and include gravity.",
+        "A2C-acceleration": "Accelerations come as signed g times 10000, and include gravity.",
         "A2C-extremes": "Command 0C returns one axis's value, with its minimum and maximum.",
     },
     "12 Getting Angles": {
@@ -79,7 +79,7 @@ _STATED = {
         "A2C-alarm-trip": "Each of the 12 alarms sets its own register bit past its trip point.",
         "A2C-hysteresis": "A tripped alarm lasts until the value is back past its release level.",
         "A2C-checks": "An alarm trips only if its bit is set in the mask of command 6A.",
-        "A2C-routing": "Command 53 sends alarms to CAN, to the logic output, to both or to neither.",
+        "A2C-routing": "Command 53 sends alarms to CAN, the logic output, both or neither.",
     },
     "17.2 Alarm registers": {
         "A2C-alarm-delay": "Alarm messages repeat with the delay of command 6D, from 0 to 255 ms.",
@@ -116,7 +116,7 @@ _STATED = {
         ),
     },
     "26 Error Codes": {
-        "A2C-nak": "A bad command gets FE, the command, the sub-command and its listed error code.",
+        "A2C-nak": "A bad frame gets FE, its first two bytes and the listed error code.",
         "A2C-nak-changes-nothing": "A refused command changes nothing, not even in part.",
     },
 }

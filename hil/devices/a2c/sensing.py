@@ -83,7 +83,9 @@ class A2cSensing(CanFirmware):
             delay = -cmath.phase(low_pass) / (2 * math.pi * sine.hertz) + (count - 1) / (2 * rate)
             filtered = replace(conditions, sine=replace(sine, peak_g=sine.peak_g * gain))
             rows += filtered.vibration(samples / rate - delay)
-        return rows * _GAINS + _OFFSETS_G
+        rows *= _GAINS
+        rows += _OFFSETS_G
+        return rows
 
     def acceleration(self, samples: Ints) -> Floats:
         rows = self.element(samples)
@@ -111,6 +113,10 @@ class A2cSensing(CanFirmware):
             angles = np.arctan2(rows, rows[:, [reference]])
             angles[:, reference] = np.arccos(rows[:, reference] / length)
         return np.degrees(angles)
+
+    def latest_angles(self) -> Floats:
+        row: Floats = self.angles(self.latest()[None])[0]
+        return row
 
     def temperature(self) -> int:
         celsius = self.world.conditions.celsius + _HOUSING_RISE_C
@@ -142,4 +148,5 @@ class A2cSensing(CanFirmware):
         """In g."""
         times = self.clock.now() - np.arange(_FFT_SAMPLES)[::-1] / self.profile.fft_rate_hz
         wave = self.acceleration((times * self.profile.sample_rate_hz).astype(np.int64))[:, axis]
-        return np.abs(np.fft.rfft(wave))[: _FFT_SAMPLES // 2] * 2 / _FFT_SAMPLES
+        bins: Floats = np.abs(np.fft.rfft(wave))[: _FFT_SAMPLES // 2] * 2 / _FFT_SAMPLES
+        return bins

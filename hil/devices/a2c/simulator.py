@@ -1,4 +1,4 @@
-"""The simulated A2C-TRI's firmware: commands, memory, periodic tasks and the FFT's transfer.
+"""The simulated A2C-TRI's firmware: its start, its commands and its memory.
 
 Where the datasheet leaves a choice, it follows the unit's profile.
 """
@@ -10,15 +10,14 @@ from typing import ClassVar
 import numpy as np
 
 from hil.devices.a2c import protocol
-from hil.devices.a2c.alarming import A2cAlarming
 from hil.devices.a2c.protocol import SETTINGS, Command, Error, Fields, Mode, Setting, Task, Values
+from hil.devices.a2c.sending import NO_TASK, A2cSending, Nak, words
 from hil.devices.a2c.sensing import Calibration
-from hil.devices.a2c.spectrum import compute_crc, crc_kinds, encode_spectrum
 from hil.devices.a2c.validation import SUB_COMMAND_ERRORS, named_error, unlisted_error
 from hil.links.frame import CanId, Frame
 from hil.rig.spec import UnitSpec
 from hil.sim.can_bus import CanBus
-from hil.sim.clock import Timers, VirtualClock
+from hil.sim.clock import VirtualClock
 from hil.sim.world import Floats, World
 
 _SETTERS = {setting.setter: (name, setting) for name, setting in SETTINGS.items()}
@@ -27,20 +26,10 @@ _GETTERS = {setting.getter: name for name, setting in SETTINGS.items()}
 _GETTERS |= {b"\xe8": "can_id", b"\xc3": "timing"}
 _PADDED_REPLIES = ("mode", "bitrate")
 _ADDRESSES = [name for name in SETTINGS if "filter" in name or name == "can_id"]
-_NO_TASK = (0, 0, 0)
 _RECOVERY_SECONDS = 0.05
 
 
-class Nak(Exception):
-    def __init__(self, code: int) -> None:
-        self.code = code
-
-
-def words(values: Floats, scale: float) -> bytes:
-    return struct.pack(">3h", *(round(value * scale) for value in values.tolist()))
-
-
-class A2cFirmware(A2cAlarming):
+class A2cFirmware(A2cSending):
     lowest_volts = 6.0
     watts = 0.4
     boot_seconds = 0.5
@@ -49,7 +38,6 @@ class A2cFirmware(A2cAlarming):
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, bus: CanBus) -> None:
         super().__init__(unit, clock, world, bus)
-        self._tasks = {number: Timers(clock) for number in protocol.TASK_NUMBERS}
         filters = [(unit.node + step) % 0x800 for step in range(4)]
         can_id = unit.can_id or 0
         self.flash = self.factory_settings() | {
@@ -70,7 +58,7 @@ class A2cFirmware(A2cAlarming):
         }
         return {
             **limits,
-            **{f"task_{number}": _NO_TASK for number in protocol.TASK_NUMBERS},
+            **{f"task_{number}": NO_TASK for number in protocol.TASK_NUMBERS},
             "bandwidth": (bandwidths[profile.factory_bandwidth_hz], profile.factory_averages),
             "fft_timeout": (profile.factory_fft_timeout_ms,),
             "fft_wait": (0,),
@@ -105,13 +93,6 @@ class A2cFirmware(A2cAlarming):
         self.apply_bitrate()
         self.synced_acceleration, self.synced_angles = np.zeros(3), np.zeros(3)
         super().start()
-        for number in self._tasks:
-            self.schedule_task(number)
-
-    def stop(self) -> None:
-        super().stop()
-        for timers in self._tasks.values():
-            timers.cancel()
 
     def apply_addresses(self) -> None:
         ram = self.ram
@@ -120,9 +101,7 @@ class A2cFirmware(A2cAlarming):
         self.filters += [CanId(ram[f"extended_filter_{n}"][0], extended=True) for n in (1, 2)]
 
     def bitrate(self) -> float:
-        jump, first, second, prescaler = self.ram["timing"]
-        less = 0 if self.profile.timing_is_quanta_less_one else 1
-        custom = protocol.custom_bitrate((jump, first - less, second - less, prescaler))
+        custom = protocol.custom_bitrate(self.ram["timing"], self.profile.timing_is_quanta_less_one)
         return protocol.BITRATES.get(self.ram["bitrate"][0], custom)
 
     def apply_bitrate(self) -> None:
@@ -147,9 +126,6 @@ class A2cFirmware(A2cAlarming):
     def passes_filters(self, can_id: CanId) -> bool:
         return can_id in self.filters
 
-    def transmit(self, data: bytes) -> None:
-        self.controller.send(Frame(self.can_id, data))
-
     def answer(self, data: bytes) -> None:
         try:
             reply = self.execute(data)
@@ -166,10 +142,6 @@ class A2cFirmware(A2cAlarming):
             raise Nak(Error.COMMAND)
         return struct.unpack_from(layout, data.ljust(8, b"\0"), offset)
 
-    def require_mode(self, *modes: int) -> None:
-        if self.mode not in modes and self.profile.refuses_in_wrong_mode:
-            raise Nak(Error.WRONG_MODE)
-
     # Commands. Each returns its reply, if it has one.
 
     def execute(self, data: bytes) -> bytes | None:
@@ -182,13 +154,15 @@ class A2cFirmware(A2cAlarming):
                 raise Nak(error)
             self.set(name, fields)
             return None
-        if name := _GETTERS.get(data[:2]) or _GETTERS.get(data[:1]) or "":
+        if name := _GETTERS.get(data[:2]) or _GETTERS.get(data[:1]):
             setting = SETTINGS[name]
             start = data[:2].ljust(2, b"\0") if name == "timing" else setting.reply
             body = struct.pack(setting.reply_layout or setting.layout, *self.get(name))
             return start + body + bytes(name in _PADDED_REPLIES)
         [sub] = self.fields(data, "B", 1) if data[0] in SUB_COMMAND_ERRORS else data[1:2] or [0]
-        return self.read(data[0], sub) or self.act(data, sub)
+        if (reply := self.read(data[0], sub)) is None:
+            self.act(data, sub)
+        return reply
 
     def is_safe(self, data: bytes) -> bool:
         return data[4:] == protocol.SAFE_KEY
@@ -208,7 +182,7 @@ class A2cFirmware(A2cAlarming):
         self.ram[name] = fields
         if name == "bitrate":
             self.apply_bitrate()
-        elif name in _ADDRESSES and self.profile.addresses_apply_at_once:
+        elif name in _ADDRESSES:
             self.apply_addresses()
         self.watch_limits()
 
@@ -229,17 +203,13 @@ class A2cFirmware(A2cAlarming):
             case Command.MOTION if 1 <= sub <= 6:
                 self.require_mode(Mode.VELOCITY)
                 self.catch_up()
-                value = round([*self.velocity, *self.distance][sub - 1] * 10_000)
+                value: int = round([*self.velocity, *self.distance][sub - 1] * 10_000)
                 return start + (value % 2**32).to_bytes(4)
             case Command.ALARM_REGISTER:
                 return self.register_message()
             case Command.INFORMATION if (number := self.information(sub)) is not None:
                 return start + number.to_bytes(4)
         return None
-
-    def latest_angles(self) -> Floats:
-        row: Floats = self.angles(self.latest()[None])[0]
-        return row
 
     def angle_words(self, angles: Floats, scale: int) -> bytes:
         return words(angles, scale)
@@ -341,71 +311,6 @@ class A2cFirmware(A2cAlarming):
 
     def load_factory_calibration(self) -> None:
         self.calibration = Calibration()
-
-    # Periodic tasks
-
-    def set_task(self, number: int, state: int, task: Task) -> None:
-        self.require_mode(Mode.ACCELERATION, Mode.ANGLE)
-        if state and (error := self.task_refusal(state, task)):
-            raise Nak(error)
-        self.ram[f"task_{number}"] = task if state else _NO_TASK
-        self.schedule_task(number)
-
-    def task_refusal(self, state: int, task: Task) -> int | None:
-        profile = self.profile
-        optional = {
-            0x0D: profile.sends_axis_angle_task,
-            0x0E: profile.sends_motion_task,
-            0xEE: profile.sends_alarm_register_task,
-        }
-        is_known = task.command in protocol.PERIODIC_COMMANDS and optional.get(task.command, True)
-        if not is_known or (state > 1 and profile.refuses_unlisted_values):
-            return Error.TASK_NOT_VALID
-        return Error.TASK_PERIOD if task.period_ms < 2 else None
-
-    def task_seconds(self, number: int, task: Task) -> float:
-        return task.period_ms / 1000 / self.clock_error
-
-    def task_message(self, task: Task) -> bytes | None:
-        if task.command == Command.AXIS_ANGLE:
-            angle = self.latest_angles()[task.sub_command % 3]
-            return bytes(task[:2]) + words(np.full(3, angle), 10)
-        try:
-            return self.execute(bytes(task[:2]))
-        except Nak:
-            return None
-
-    def schedule_task(self, number: int) -> None:
-        timers, task = self._tasks[number], Task(*self.ram[f"task_{number}"])
-
-        def run() -> None:
-            if (message := self.task_message(task)) is not None:
-                self.transmit(message)
-            timers.after(self.task_seconds(number, task), run)
-
-        timers.cancel()
-        if task.period_ms:
-            timers.after(self.task_seconds(number, task), run)
-
-    # The FFT
-
-    def fft_frames(self, axis: int) -> list[bytes]:
-        bins = (self.spectrum(axis) * 10_000).clip(0, 65535).astype(">u2").tobytes()
-        kind = self.profile.fft_crc
-        return encode_spectrum(bins, compute_crc(kind, bins) if kind in crc_kinds() else 0)
-
-    def fft_wait_seconds(self) -> float:
-        return self.ram["fft_wait"][0] / 1000 / self.clock_error
-
-    def fft_timeout_seconds(self) -> float:
-        return self.ram["fft_timeout"][0] / 1000 / self.clock_error
-
-    def send_fft(self, frames: list[bytes]) -> None:
-        def go_on() -> None:
-            self.timers.after(self.fft_wait_seconds(), lambda: self.send_fft(frames[1:]))
-
-        if frames:
-            self.controller.send(Frame(self.can_id, frames[0]), self.fft_timeout_seconds(), go_on)
 
 
 def _settings_for(bitrate: int) -> Values:

@@ -1,0 +1,87 @@
+"""Tripping alarms with no stimulus, by moving a limit past the reading at rest."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Mode
+from hil.errors import NotTested
+
+from .datasheet import ALARMS, AlarmBit
+from .motion import at_rest, poll, settle
+
+# How long the register may take to follow.
+REACTION_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One alarm, with the value at rest and a margin clear of its noise, in the limit's counts."""
+
+    a2c: A2c
+    alarm: AlarmBit
+    value: int
+    margin: int
+
+    def place(self, *, trip: int, release: int) -> None:
+        """In margins from the value, positive on the side that does not trip."""
+        alarm, levels = self.alarm, {}
+        for suffix, steps in (("", trip), ("_release", release)):
+            xyz = [alarm.sign * alarm.highest_limit] * 3
+            xyz[alarm.axis] = self.value + alarm.sign * steps * self.margin
+            levels[f"{alarm.quantity}_{alarm.side}{suffix}"] = xyz
+        self.a2c.configure(**levels)
+
+    def trip(self) -> None:
+        self.place(trip=-1, release=-2)
+
+    def clear(self) -> None:
+        self.place(trip=2, release=1)
+
+
+def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
+    rest = at_rest(a2c, bench, 12)
+    if alarm.quantity == "acceleration":
+        value, noise = rest.middle[alarm.axis] * 1000, rest.spread[alarm.axis] * 1000
+        return Limit(a2c, alarm, round(value), round(20 + 2 * noise))
+    # Limits end at ±89.9°, so it takes a sub-mode, or a side, where the angle is well inside.
+    for face in (None, "+x", "+z") if bench.has("orientation") else (None,):
+        if face:
+            bench.turn(face)
+        for submode in range(6):
+            a2c.set_mode(Mode.ACCELERATION, submode)
+            settle(a2c, bench)
+            angles = poll(bench, a2c.read_angles, 12)
+            value, margin = angles.middle[alarm.axis] * 10, 15 + 20 * angles.spread[alarm.axis]
+            is_switched_off = submode >= 3 and not angles.rows[:, alarm.axis].any()
+            if abs(value) + 2 * margin < 899 and not is_switched_off:
+                return Limit(a2c, alarm, round(value), round(margin))
+    raise NotTested("needs the sensor tilted: one of its angles is too near ±90° for any limit")
+
+
+@contextlib.contextmanager
+def armed(a2c: A2c, bench: Bench, alarm: AlarmBit = ALARMS[0]) -> Iterator[Limit]:
+    """Checks are on for this alarm, and for accelerations that are far from their limits."""
+    limit = find_limit(a2c, bench, alarm)
+    limit.clear()
+    a2c.set("checks", alarm.mask | 0x03F)
+    yield limit
+    # Switching a check off may leave its bit set for the next case.
+    limit.clear()
+    wait_for_register(a2c, bench, 0, alarm.mask)
+
+
+def wait_for_register(a2c: A2c, bench: Bench, expected: int, mask: int = 0xFFFF) -> int:
+    deadline = bench.now() + REACTION_SECONDS
+    while (found := int(a2c.read_alarms()) & mask) != expected and bench.now() < deadline:
+        bench.wait(0.01)
+    return found
+
+
+def check_register(
+    a2c: A2c, bench: Bench, check: Checks, when: str, expected: int, mask: int = 0xFFFF
+) -> None:
+    settle(a2c, bench)
+    found = wait_for_register(a2c, bench, expected, mask)
+    check.equal(f"alarm register {when}", f"{found:#05x}", f"{expected:#05x}")

@@ -1,0 +1,127 @@
+"""Steps on the bus that many cases share."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c
+from hil.errors import NotTested
+from hil.links.frame import Frame
+from hil.text import hex_bytes
+from hil.timing import steady_period
+
+from .datasheet import BITRATES
+
+Settings = Mapping[str, tuple[int, ...]]
+
+# Every value differs from where cases start, and from its neighbours. No alarm trips at rest.
+UNUSUAL: dict[str, tuple[int, ...]] = {
+    "mode": (1, 2),
+    "bandwidth": (16, 0x0105),
+    "fft_timeout": (77,),
+    "fft_wait": (3,),
+    "acceleration_max": (1701, 1802, 1903),
+    "acceleration_min": (-1711, -1812, -1913),
+    "acceleration_max_release": (1521, 1622, 1723),
+    "acceleration_min_release": (-1531, -1632, -1733),
+    "angle_max": (701, 752, 803),
+    "angle_min": (-711, -762, -813),
+    "angle_max_release": (621, 672, 723),
+    "angle_min_release": (-631, -682, -733),
+    "hold_time": (0x0145,),
+    "alarm_delay": (200,),
+    "checks": (0x02D,),
+    "routing": (2,),
+}
+
+
+def send(a2c: A2c, frame: str) -> list[bytes]:
+    return a2c.send_raw(bytes.fromhex(frame))
+
+
+def shown(frames: Sequence[bytes]) -> str:
+    return ", ".join(map(hex_bytes, frames)) or "nothing"
+
+
+def answer(a2c: A2c, frame: str) -> list[bytes]:
+    """Like `send`, for a frame that should be answered."""
+    if not (replies := send(a2c, frame)):
+        a2c.exchange.raise_if_garbled("the answer")
+    return replies
+
+
+def accept(a2c: A2c, check: Checks, frame: str) -> None:
+    check.equal(f"answer to {hex_bytes(bytes.fromhex(frame))}", shown(send(a2c, frame)), "nothing")
+
+
+def check_reply(a2c: A2c, check: Checks, request: str, expected: str) -> None:
+    """Bytes after those expected are the matter of the case for DLCs."""
+    wanted = bytes.fromhex(expected)
+    found = [
+        reply[: len(wanted)] if reply[:1] != b"\xfe" else reply for reply in answer(a2c, request)
+    ]
+    check.equal(f"reply to {request}", shown(found), shown([wanted]))
+
+
+def unusual_settings(a2c: A2c) -> Settings:
+    """Writes them, and returns every setting as it then reads."""
+    a2c.configure(**UNUSUAL)
+    return a2c.get_settings()
+
+
+def check_settings(a2c: A2c, check: Checks, when: str, expected: Settings) -> None:
+    found = a2c.get_settings(expected)
+    wrong = [name for name in expected if found[name] != expected[name]]
+    for name in wrong:
+        check.equal(f"{name} {when}", found[name], expected[name])
+    check.equal(f"settings that are wrong {when}", len(wrong), 0)
+
+
+def other_bitrate(a2c: A2c, bench: Bench) -> tuple[int, int]:
+    """A preset's code and rate, other than the link's."""
+    others = [(code, BITRATES[code]) for code in (3, 2, 4, 1, 5, 6)]
+    others = [entry for entry in others if entry[1] != a2c.link.bitrate]
+    code, rate = next((entry for entry in others if bench.has(f"bitrate:{entry[1]}")), others[0])
+    bench.require(f"bitrate:{rate}")
+    return code, rate
+
+
+def require_preset_bitrate(a2c: A2c) -> None:
+    if a2c.link.bitrate not in BITRATES.values():
+        raise NotTested("needs the sensor at a preset bit rate, since it changes the custom one")
+
+
+def time_tolerance(a2c: A2c, milliseconds: float) -> float:
+    return max(milliseconds * a2c.profile.time_tolerance, 1000 / a2c.profile.sample_rate_hz)
+
+
+def check_period(a2c: A2c, check: Checks, name: str, times: Sequence[float], ms: float) -> None:
+    """A wrong period is wrong throughout, so the best of three stretches counts."""
+    check.measure(f"frames for the {name}", len(times), low=8)
+    stretches = np.array_split(np.array(times), min(len(times) // 8, 3))
+    fits = []
+    for stretch in stretches:
+        period, uncertainty = steady_period(stretch, np.arange(len(stretch), dtype=np.float64))
+        uncertainty = max(uncertainty, a2c.link.spec.time_resolution / (len(stretch) - 1))
+        fits.append((period * 1000, uncertainty * 1000))
+    period, uncertainty = min(fits, key=lambda fit: abs(fit[0] - ms) + fit[1])
+    tolerance = time_tolerance(a2c, ms)
+    check.near(name, period, "ms", expected=ms, tolerance=tolerance, uncertainty=uncertainty)
+
+
+def plot_intervals(check: Checks, title: str, times: Sequence[float], ms: float) -> None:
+    intervals = np.diff(times[:200]) * 1000
+    check.plot(
+        title,
+        range(len(intervals)),
+        {"interval": intervals},
+        x_label="frame",
+        y_label="ms",
+        style="points",
+        levels={"set": ms},
+    )
+
+
+def times_of(frames: Sequence[Frame], start: str) -> list[float]:
+    return [frame.time for frame in frames if frame.data.startswith(bytes.fromhex(start))]

@@ -1,0 +1,210 @@
+"""The 12 alarms: trip, hysteresis, check mask, and their CAN messages."""
+
+from typing import Literal
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Routing
+from hil.instruments.capabilities import AXES, FACES
+
+from .datasheet import ALARMS, AlarmBit
+from .limits import armed, check_register, wait_for_register
+from .motion import at_rest, level_axis, poll, settle
+from .steps import check_period, plot_intervals, time_tolerance, times_of
+
+SIDES: tuple[tuple[int, Literal["max", "min"]], ...] = ((1, "max"), (-1, "min"))
+EACH_ALARM = pytest.mark.parametrize(
+    "alarm",
+    [
+        pytest.param(a, marks=pytest.mark.plan(*["smoke"] * (a.bit in (0, 10))), id=str(a))
+        for a in ALARMS
+    ],
+)
+
+
+def _message(mask: int) -> str:
+    return f"EE 00 {mask % 256:02X} {mask // 256:02X}"
+
+
+@pytest.mark.requirement("A2C-alarm-trip")
+@EACH_ALARM
+def test_alarm_trips_past_its_limit(a2c: A2c, bench: Bench, check: Checks, alarm: AlarmBit) -> None:
+    with armed(a2c, bench, alarm) as limit:
+        limit.place(trip=1, release=1)
+        check_register(a2c, bench, check, "just short of the limit", 0)
+
+        limit.trip()
+        check_register(a2c, bench, check, "just past the limit", alarm.mask)
+        check_register(a2c, bench, check, "when read again", alarm.mask)
+
+        a2c.set_routing(Routing.CAN)
+        sent = {frame.data.hex(" ").upper() for frame in a2c.listen(0.15)}
+        check.equal("alarm messages", sent, {_message(alarm.mask)})
+        a2c.set_routing(Routing.OFF)
+
+
+@pytest.mark.requirement("A2C-hysteresis")
+@EACH_ALARM
+def test_alarm_lasts_until_its_release_level(
+    a2c: A2c, bench: Bench, check: Checks, alarm: AlarmBit
+) -> None:
+    with armed(a2c, bench, alarm) as limit:
+        limit.place(trip=2, release=-1)
+        check_register(a2c, bench, check, "between the levels, untripped", 0)
+        limit.trip()
+        check_register(a2c, bench, check, "past the limit", alarm.mask)
+
+        limit.place(trip=2, release=-1)
+        check_register(a2c, bench, check, "between the levels, after tripping", alarm.mask)
+
+        limit.clear()
+        check_register(a2c, bench, check, "past the release level", 0)
+
+
+@pytest.mark.requirement("A2C-checks")
+@pytest.mark.parametrize("order", ["rising", "falling"])
+@pytest.mark.parametrize("side", ["max", "min"])
+def test_only_enabled_checks_trip(
+    a2c: A2c, bench: Bench, check: Checks, side: str, order: str
+) -> None:
+    """Every limit of one side is passed, and the checks come on one by one."""
+    at_rest(a2c, bench, 1)
+    angles = poll(bench, a2c.read_angles)
+    alarms = [alarm for alarm in ALARMS if alarm.side == side][:: 1 if order == "rising" else -1]
+    # An angle near or beyond ±89.9° passes its limit, or not, whatever the limit is.
+    reach = abs(angles.middle) + 2 * angles.spread
+    alarms = [a for a in alarms if a.quantity == "acceleration" or reach[a.axis] < 85]
+
+    def place(sign: int) -> None:
+        for alarm in {a.quantity: a for a in ALARMS if a.side == side}.values():
+            levels = (sign * alarm.sign * alarm.highest_limit,) * 3
+            name = f"{alarm.quantity}_{side}"
+            a2c.configure(**{name: levels, f"{name}_release": levels})
+
+    place(-1)
+    mask = 0
+    check_register(a2c, bench, check, "with no check on", 0)
+    for alarm in alarms:
+        mask |= alarm.mask
+        a2c.set("checks", mask)
+        check_register(a2c, bench, check, f"with checks {mask:#05x}", mask)
+    place(1)
+    check_register(a2c, bench, check, "with the limits back", 0)
+
+
+@pytest.mark.requirement("A2C-checks")
+def test_whether_disabling_a_check_clears_its_alarm(a2c: A2c, bench: Bench, check: Checks) -> None:
+    with armed(a2c, bench) as limit:
+        limit.trip()
+        check_register(a2c, bench, check, "past the limit", 0x001)
+
+        a2c.set("checks", 0x03E)
+
+        check.assumed("disabling_clears_alarm", wait_for_register(a2c, bench, 0) == 0)
+        a2c.set("checks", 0x03F)
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("A2C-routing")
+@pytest.mark.parametrize("routing", [0, 1, 2, 3], ids=["off", "can", "logic", "both"])
+def test_messages_are_sent_only_if_routed_to_can(
+    a2c: A2c, bench: Bench, check: Checks, routing: int
+) -> None:
+    on_can = routing in (1, 3)
+    with armed(a2c, bench) as limit:
+        a2c.set("routing", 0 if on_can else 3)
+        a2c.set("routing", routing)
+        check.equal(
+            "alarm messages before the trip", len(times_of(a2c.listen(0.15), "EE 00 01")), 0
+        )
+
+        limit.trip()
+        check_register(a2c, bench, check, "past the limit", 0x001)
+        a2c.listen(0.05)
+        check.equal(
+            "alarm messages repeat", len(times_of(a2c.listen(0.2), _message(1))) > 1, on_can
+        )
+
+        limit.clear()
+        check_register(a2c, bench, check, "after the alarm", 0)
+        a2c.listen(0.05)
+        check.equal("messages after the alarm", len(a2c.listen(0.2)), 0)
+
+
+@pytest.mark.requirement("A2C-alarm-delay")
+@pytest.mark.parametrize("ms", [4, pytest.param(10, marks=pytest.mark.plan("smoke")), 50, 255])
+def test_messages_repeat_with_the_delay(a2c: A2c, bench: Bench, check: Checks, ms: int) -> None:
+    with armed(a2c, bench) as limit:
+        a2c.configure(alarm_delay=(ms,), routing=(1,))
+        limit.trip()
+        settle(a2c, bench)
+
+        times = times_of(a2c.listen(max(0.9, ms * 0.012)), _message(1))
+
+        plot_intervals(check, "Alarm messages", times, ms)
+        # The delay may count from the start of a frame, or from its end.
+        check_period(a2c, check, "delay", times, ms + 45_000 / a2c.link.bitrate)
+        a2c.set_routing(Routing.OFF)
+
+
+@pytest.mark.requirement("A2C-hold-time", "A2C-routing")
+def test_messages_end_with_the_hold_time_at_the_latest(
+    a2c: A2c, bench: Bench, check: Checks
+) -> None:
+    """The datasheet says both that the hold time keeps the messages coming, and that it does not."""
+    with armed(a2c, bench) as limit:
+        a2c.configure(hold_time=(400,), routing=(1,))
+        limit.trip()
+        check.measure("messages while tripped", len(a2c.listen(0.2)), low=1)
+
+        limit.clear()
+        a2c.listen(0.4 + time_tolerance(a2c, 400) / 1000 + a2c.profile.settle_ms / 1000)
+
+        check.equal("messages after the hold time", len(a2c.listen(0.3)), 0)
+
+
+@pytest.mark.plan("eol", "release")
+@pytest.mark.requirement("A2C-alarm-trip")
+@pytest.mark.needs("orientation")
+def test_turning_the_sensor_trips_its_alarms(a2c: A2c, bench: Bench, check: Checks) -> None:
+    a2c.set_bandwidth(25)
+    for sign, side in SIDES:
+        a2c.set_limits("acceleration", side, [sign * 0.6] * 3, [sign * 0.5] * 3)
+        a2c.set_limits("angle", side, [sign * 45] * 3, [sign * 43] * 3)
+    a2c.set("checks", 0xFFF)
+
+    for face in FACES:
+        bench.turn(face)
+        values = {"acceleration": at_rest(a2c, bench), "angle": poll(bench, a2c.read_angles)}
+        expected = sure = 0
+        for alarm in ALARMS:
+            polls, level = values[alarm.quantity], 45 if alarm.quantity == "angle" else 0.6
+            beyond = alarm.sign * polls.middle[alarm.axis] - level
+            expected |= alarm.mask * bool(beyond > 0)
+            sure |= alarm.mask * bool(abs(beyond) > level / 4 + 4 * polls.spread[alarm.axis])
+        check_register(a2c, bench, check, f"with {face} up", expected & sure, sure)
+    if bench.has("power") and not a2c.profile.is_pinned("disabling_clears_alarm"):
+        bench.power_cycle()
+
+
+@pytest.mark.requirement("A2C-alarm-trip")
+@pytest.mark.needs("shaker")
+def test_shock_trips_both_alarms_of_its_axis(a2c: A2c, bench: Bench, check: Checks) -> None:
+    rest = poll(bench, a2c.read_acceleration)
+    axis = level_axis(bench, rest)
+    for sign, side in SIDES:
+        trip, release = rest.middle + sign * 0.5, rest.middle + sign * 0.4
+        a2c.set_limits("acceleration", side, trip.tolist(), release.tolist())
+    a2c.configure(checks=(0x03F,), routing=(1,))
+    slack = (
+        0.5 * (a2c.profile.sensitivity_tolerance + 2 * bench.shaker_accuracy) + rest.spread[axis]
+    )
+
+    for peak_g, expected in ((0.5 - slack, set()), (0.5 + slack, {1 << axis, 8 << axis})):
+        a2c.listen(0.05)
+        bench.shock(AXES[axis], peak_g, 3.0)
+        tripped = {
+            int.from_bytes(frame.data[2:4], "little") for frame in a2c.listen(0.2, keep=True)
+        }
+        check.equal(f"alarms for {peak_g:.2f} g with limits of ±0.5 g", tripped - {0}, expected)

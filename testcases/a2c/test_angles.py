@@ -1,0 +1,220 @@
+"""Angles in each sub-mode and scale, and sample sync."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Mode
+from hil.errors import NotTested
+from hil.instruments.capabilities import AXES
+from hil.links.frame import CanId
+
+from .motion import at_rest, level_axis, poll, settle
+from .steps import accept
+
+SUBMODES = range(6)
+SHARED_FILTER = 0x100
+
+
+def _from_reference(g: Sequence[float], submode: int, axis: int) -> float | None:
+    """None where gravity has too little of itself in the plane for the angle to be steady."""
+    if submode < 3:
+        other = (2, 0, 1)[submode]
+        if axis == other:
+            return math.degrees(math.acos(g[axis] / math.hypot(*g)))
+    else:
+        plane = {3: {0, 1}, 4: {1, 2}, 5: {0, 2}}[submode]
+        if axis not in plane:
+            return 0.0
+        [other] = plane - {axis}
+    is_steady = math.hypot(g[axis], g[other]) > 0.3
+    return math.degrees(math.atan2(g[axis], g[other])) if is_steady else None
+
+
+def _from_horizon(g: Sequence[float], submode: int, axis: int) -> float | None:
+    return math.degrees(math.asin(g[axis] / math.hypot(*g)))
+
+
+FORMULAS = {"from_reference": _from_reference, "from_horizon": _from_horizon}
+
+
+def _check_formula(a2c: A2c, bench: Bench, check: Checks) -> None:
+    errors = dict.fromkeys(FORMULAS, 0.0)
+    for submode in SUBMODES:
+        a2c.set_mode(Mode.ACCELERATION, submode)
+        settle(a2c, bench)
+        a2c.sync()
+        g, angles = a2c.read_acceleration(synced=True), a2c.read_angles(synced=True)
+        check.measure("synced gravity", math.hypot(*g), "g", low=0.5)
+        check.record(f"angles in sub-mode {submode}", ", ".join(f"{angle:g}°" for angle in angles))
+        for name, formula in FORMULAS.items():
+            for axis, angle in enumerate(angles):
+                if (expected := formula(g, submode, axis)) is not None:
+                    errors[name] = max(errors[name], abs((angle - expected + 180) % 360 - 180))
+    check.assumed("angle_formula", next((name for name in FORMULAS if errors[name] < 2), "other"))
+
+
+@pytest.mark.requirement("A2C-angle-formula")
+def test_angles_at_rest_follow_from_gravity(a2c: A2c, bench: Bench, check: Checks) -> None:
+    a2c.set_bandwidth(25)
+
+    _check_formula(a2c, bench, check)
+
+
+@pytest.mark.requirement("A2C-angle-formula")
+@pytest.mark.needs("orientation")
+def test_angles_follow_the_sensor_when_it_is_turned(a2c: A2c, bench: Bench, check: Checks) -> None:
+    a2c.set_bandwidth(25)
+    seen = []
+
+    for face in ("-x", "+y", "-z"):
+        bench.turn(face)
+        _check_formula(a2c, bench, check)
+        a2c.set_mode(Mode.ACCELERATION)
+        settle(a2c, bench)
+        seen.append(a2c.read_angles())
+
+    check.measure("widest change of an angle", float(np.ptp(seen, axis=0).max()), "°", low=45)
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("A2C-angle-scale")
+@pytest.mark.parametrize("submode", SUBMODES)
+def test_three_scales_show_one_angle(a2c: A2c, bench: Bench, check: Checks, submode: int) -> None:
+    a2c.configure(mode=(1, submode), bandwidth=(15, 8))
+    settle(a2c, bench, 8)
+    a2c.sync()
+
+    held = [a2c.read_angles(decimals, synced=True) for decimals in (0, 1, 2)]
+    live = poll(bench, lambda: [x for decimals in (0, 1, 2) for x in a2c.read_angles(decimals)], 7)
+
+    for axis, name in enumerate(AXES):
+        # Only whole degrees are said to be rounded. Tenths may be cut off.
+        for decimals, step in ((0, 0.511), (1, 0.111)):
+            label = f"{name} with {decimals} decimals"
+            check.near(
+                f"synced {label}", held[decimals][axis], "°", expected=held[2][axis], tolerance=step
+            )
+            fine, noise = live.middle[6 + axis], live.spread[6 + axis]
+            if noise < 5:
+                found = live.middle[3 * decimals + axis]
+                check.near(label, found, "°", expected=fine, tolerance=step + 1.5 * noise)
+        if noise < 5:
+            check.near(
+                f"synced {name} against live",
+                held[2][axis],
+                "°",
+                expected=fine,
+                tolerance=3 * noise + 1,
+            )
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("A2C-sync")
+@pytest.mark.parametrize(
+    ("value", "synced"),
+    [(1, {"accelerations"}), (2, {"angles"}), (3, {"accelerations", "angles"})],
+    ids=["accelerations", "angles", "both"],
+)
+def test_sync_holds_what_it_names_and_nothing_else(
+    a2c: A2c, bench: Bench, check: Checks, value: int, synced: set[str]
+) -> None:
+    reads: dict[str, Callable[..., Sequence[float]]] = {
+        "accelerations": a2c.read_acceleration,
+        "angles": a2c.read_angles,
+    }
+    a2c.sync()
+
+    def sync_and_read() -> list[float]:
+        accept(a2c, check, f"10 {value:02X}")
+        return [x for read in reads.values() for x in read(synced=True)]
+
+    after_each_sync = poll(bench, sync_and_read, 8).rows
+    for first, (name, read) in zip((0, 3), reads.items(), strict=True):
+        held = poll(bench, partial(read, synced=True), 5)
+        live = poll(bench, read, 12)
+        check.equal(f"held {name} change without a sync", bool(held.spread.any()), False)
+        renewed = bool(np.ptp(after_each_sync[:, first : first + 3], axis=0).any())
+        if name not in synced or live.is_noisy:
+            check.equal(f"held {name} change with sync {value}", renewed, name in synced)
+        if name == "accelerations":
+            apart = float(np.abs(held.middle - live.middle).max())
+            check.measure("held less live", apart, "g", high=2 * float(live.spread.max()) + 0.01)
+
+
+@pytest.mark.requirement("A2C-sync")
+@pytest.mark.needs("orientation")
+def test_held_values_stay_while_the_sensor_turns(a2c: A2c, bench: Bench, check: Checks) -> None:
+    bench.turn("+y")
+    settle(a2c, bench)
+    a2c.sync()
+    held = a2c.read_acceleration(synced=True), a2c.read_angles(synced=True)
+
+    bench.turn("+z")
+
+    check.equal(
+        "held values", (a2c.read_acceleration(synced=True), a2c.read_angles(synced=True)), held
+    )
+    check.measure("y when it was held", abs(held[0].y), "g", low=0.7)
+    check.measure("y now", abs(a2c.read_acceleration().y), "g", high=0.3)
+
+
+def _sync_both(a2c: A2c, other: A2c, bench: Bench) -> list[float]:
+    """Returns what each holds."""
+    a2c.exchange.send(b"\x10\x01", CanId(SHARED_FILTER))
+    bench.wait(0.037)
+    first = a2c.read_acceleration(synced=True)
+    bench.wait(0.05)
+    return [*first, *other.read_acceleration(synced=True)]
+
+
+def _share_a_filter(a2c: A2c, bench: Bench) -> A2c:
+    other: A2c = bench.neighbour()
+    for sensor in (a2c, other):
+        pair = sensor.get("filters_3_4")
+        home = sensor.exchange.request_id.value
+        sensor.set("filters_3_4", home if home in pair else pair[0], SHARED_FILTER)
+    return other
+
+
+@pytest.mark.requirement("A2C-sync-network")
+@pytest.mark.needs("neighbour")
+def test_one_frame_syncs_both_sensors(a2c: A2c, bench: Bench, check: Checks) -> None:
+    if not poll(bench, a2c.read_acceleration, 12).is_noisy:
+        raise NotTested("needs a shaker: at rest, this unit's readings never change")
+    other = _share_a_filter(a2c, bench)
+
+    held = poll(bench, lambda: _sync_both(a2c, other, bench), 6)
+
+    check.equal("held values change with each shared sync", bool(held.spread[:3].any()), True)
+
+
+@pytest.mark.requirement("A2C-sync-network")
+@pytest.mark.needs("neighbour:shaken")
+def test_both_sensors_hold_the_same_moment(a2c: A2c, bench: Bench, check: Checks) -> None:
+    other = _share_a_filter(a2c, bench)
+    axis = level_axis(bench, at_rest(a2c, bench))
+    a2c.set_bandwidth(340)
+
+    with bench.shake(AXES[axis], 0.8, 3.0):
+        settle(a2c, bench)
+        held = poll(bench, lambda: _sync_both(a2c, other, bench), 12).rows
+
+    mine, theirs = held[:, axis], held[:, 3 + axis]
+    series = {"this sensor": mine, "its neighbour": theirs}
+    check.plot(
+        "Held under a 3 Hz sine",
+        range(len(held)),
+        series,
+        x_label="sync",
+        y_label="g",
+        style="points",
+    )
+    check.measure("range of the held values", float(np.ptp(mine)), "g", low=0.4)
+    # Two sensitivities at their limits; offsets drop out.
+    limit = 2 * 0.8 * a2c.profile.sensitivity_tolerance + 0.05
+    check.measure("widest difference", float(np.ptp(mine - theirs)) / 2, "g", high=limit)

@@ -1,0 +1,158 @@
+"""Preset and custom bit rates, the SAFE key, and retransmission."""
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Task
+from hil.errors import NoReply, NotTested
+
+from .datasheet import BITRATES, SAFE
+from .steps import (
+    accept,
+    check_reply,
+    check_settings,
+    other_bitrate,
+    require_preset_bitrate,
+    send,
+    unusual_settings,
+)
+
+pytestmark = pytest.mark.needs("alone")
+
+EACH_PRESET = pytest.mark.parametrize(
+    "code",
+    [
+        pytest.param(
+            code,
+            marks=[
+                pytest.mark.needs(f"bitrate:{rate}"),
+                pytest.mark.plan(*["smoke"] * (code == 3)),
+            ],
+            id=f"{rate // 1000}k",
+        )
+        for code, rate in BITRATES.items()
+    ],
+)
+
+
+def _change_to(a2c: A2c, bench: Bench, check: Checks, code: int) -> int:
+    """Returns the rate before it."""
+    if a2c.link.bitrate == BITRATES[code]:
+        a2c.set_bitrate(other_bitrate(a2c, bench)[1])
+    old = a2c.link.bitrate
+    accept(a2c, check, f"67 {code:02X} 01 00 {SAFE}")
+    check.equal("bit rate at which it answers", a2c.link.bitrate, BITRATES[code])
+    return old
+
+
+@pytest.mark.requirement("A2C-bitrate")
+@EACH_PRESET
+def test_preset_applies_at_once(a2c: A2c, bench: Bench, check: Checks, code: int) -> None:
+    before = dict(unusual_settings(a2c))
+
+    _change_to(a2c, bench, check, code)
+
+    check_settings(a2c, check, "at the new rate", before | {"bitrate": (code, 1)})
+    check_reply(a2c, check, "E7", f"E7 {code:02X} 01")
+
+
+@pytest.mark.requirement("A2C-bitrate", "A2C-bitrate-unsaved")
+@pytest.mark.needs("power")
+@EACH_PRESET
+def test_old_rate_is_silent_until_a_power_cycle(
+    a2c: A2c, bench: Bench, check: Checks, code: int
+) -> None:
+    bench.power_cycle()
+    saved = a2c.link.bitrate
+    old = _change_to(a2c, bench, check, code)
+
+    check.equal(f"answers at the old rate of {old} bit/s", a2c.answers_at(old), False)
+    bench.power_cycle()
+
+    check.equal("bit rate after a power cycle with no save", a2c.link.bitrate, saved)
+
+
+@pytest.mark.requirement("A2C-bitrate-saved")
+@pytest.mark.needs("power")
+@EACH_PRESET
+def test_rate_saved_at_that_rate_lasts(a2c: A2c, bench: Bench, check: Checks, code: int) -> None:
+    _change_to(a2c, bench, check, code)
+
+    a2c.save()
+    bench.power_cycle()
+
+    check.equal("bit rate after save and power cycle", a2c.link.bitrate, BITRATES[code])
+    check_reply(a2c, check, "E7", f"E7 {code:02X} 01")
+
+
+@pytest.mark.requirement("A2C-timing", "A2C-bitrate-saved")
+@pytest.mark.needs("power", "bitrate:83333")
+def test_custom_rate_of_the_example(a2c: A2c, bench: Bench, check: Checks) -> None:
+    require_preset_bitrate(a2c)
+    old = a2c.link.bitrate
+    segments = "0C 01" if a2c.profile.timing_is_quanta_less_one else "0D 02"
+    accept(a2c, check, f"54 01 00 {segments} 001B")
+
+    try:
+        accept(a2c, check, f"67 09 01 00 {SAFE}")
+    except NoReply:
+        # It has left the old rate, for one that the other reading of the example would give.
+        with check.assuming("timing_is_quanta_less_one"):
+            raise
+        bench.power_cycle()
+        return
+
+    check.near("bit rate", a2c.link.bitrate, "bit/s", expected=83_333, tolerance=400)
+    check_reply(a2c, check, "E7", "E7 09 01")
+    a2c.save()
+    check.equal(f"answers at the old rate of {old} bit/s", a2c.answers_at(old), False)
+    bench.power_cycle()
+    check.near(
+        "rate after a power cycle", a2c.link.bitrate, "bit/s", expected=83_333, tolerance=400
+    )
+
+
+@pytest.mark.requirement("A2C-safe-key")
+@pytest.mark.parametrize(
+    "key", ["sAFE", "SaFE", "SAfE", "SAFe", "EFAS", "\0\0\0\0", "SAF"], ids=repr
+)
+def test_wrong_key_leaves_the_rate(a2c: A2c, bench: Bench, check: Checks, key: str) -> None:
+    code, _ = other_bitrate(a2c, bench)
+    rate, (old_code, retransmits) = a2c.link.bitrate, a2c.get("bitrate")
+
+    replies = send(a2c, f"67 {code:02X} {int(not retransmits):02X} 00 {key.encode().hex()}")
+
+    check.equal("bit rate at which it answers", a2c.link.bitrate, rate)
+    check.equal("answers other than a NAK", [r for r in replies if r[:2] != b"\xfe\x67"], [])
+    check.equal("baud code and AUTOTRANS", a2c.get("bitrate"), (old_code, retransmits))
+
+
+@pytest.mark.requirement("A2C-retransmission", "A2C-bitrate")
+def test_autotrans_is_read_back_whatever_the_free_byte(a2c: A2c, check: Checks) -> None:
+    code = a2c.get("bitrate")[0]
+
+    for retransmits, free in (("00", "FF"), ("01", "A5")):
+        accept(a2c, check, f"67 {code:02X} {retransmits} {free} {SAFE}")
+        check_reply(a2c, check, "E7", f"E7 {code:02X} {retransmits}")
+
+
+@pytest.mark.requirement("A2C-retransmission")
+@pytest.mark.needs("withhold_ack")
+@pytest.mark.parametrize("retransmits", [True, False])
+def test_unacknowledged_frame_is_sent_again_only_if_asked(
+    a2c: A2c, bench: Bench, check: Checks, retransmits: bool
+) -> None:
+    """A heartbeat falls due while nobody acknowledges. It comes late, or never."""
+    a2c.set("bitrate", a2c.get("bitrate")[0], retransmits)
+    a2c.set_task(1, Task(0xC0, 0, 2000))
+    heartbeats = a2c.listen(2.3)
+    check.measure("heartbeats in 2.3 s", len(heartbeats), low=1)
+    last = heartbeats[-1].time
+
+    with a2c.link.withholding_acknowledgement():
+        a2c.listen(last + 2.5 - bench.now())
+    if bench.now() > last + 3.2:
+        raise NotTested("needs an adapter that leaves listen-only mode within 0.7 s")
+
+    late = a2c.listen(0.3, keep=True)
+    check.equal("the missed heartbeat comes late", bool(late), retransmits)

@@ -1,0 +1,157 @@
+"""The FFT: its frames, CRC, peak, spacing and time-out."""
+
+import numpy as np
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Axis, Mode
+from hil.errors import NotTested
+from hil.instruments.capabilities import AXES
+
+from .steps import check_period, plot_intervals
+
+# A full frame with its stuff bits.
+FRAME_BITS = 125
+
+
+def _enter(a2c: A2c, bench: Bench) -> None:
+    a2c.set_mode(Mode.FFT)
+    _fill_the_window(a2c, bench)
+
+
+def _fill_the_window(a2c: A2c, bench: Bench) -> None:
+    """Twice 1024 samples, in case the sensor goes block by block."""
+    profile = a2c.profile
+    bench.wait(2.1 * 1024 / (profile.fft_rate_hz if profile.is_pinned("fft_rate_hz") else 700))
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("A2C-fft-frames")
+def test_spectrum_comes_as_171_frames(a2c: A2c, bench: Bench, check: Checks) -> None:
+    _enter(a2c, bench)
+
+    for axis in (*Axis, Axis.X):
+        # The driver refuses a frame that is out of order or short, and any after the last.
+        spectrum = a2c.read_spectrum(axis)
+        check.equal(f"frames for {AXES[axis]}", len(spectrum.times), 171)
+        a2c.listen(0.05)
+
+
+@pytest.mark.requirement("A2C-fft-crc", "A2C-fft-frames")
+def test_crc_fits_the_spectrum(a2c: A2c, bench: Bench, check: Checks) -> None:
+    _enter(a2c, bench)
+
+    spectra = [a2c.read_spectrum(axis) for axis in (*Axis, *Axis)]
+
+    if len({spectrum.bins for spectrum in spectra}) >= 3:
+        check.measure("different CRCs", len({spectrum.crc for spectrum in spectra}), low=2)
+    assumed = a2c.profile.fft_crc
+    fits = assumed != "other" and any(spectrum.has_crc(assumed) for spectrum in spectra)
+    kinds = [assumed] if fits else spectra[0].fitting_crcs()
+    # One match can be chance, among so many kinds. Two show which kind it is.
+    counts = {kind: sum(spectrum.has_crc(kind) for spectrum in spectra) for kind in kinds}
+    kind = max(counts, key=counts.__getitem__) if max(counts.values(), default=0) >= 2 else "other"
+    if (
+        kind != "other"
+        and len({spectrum.bins for spectrum in spectra if spectrum.has_crc(kind)}) > 1
+    ):
+        check.equal(f"spectra whose {kind} is right", counts[kind], len(spectra))
+    check.assumed("fft_crc", kind)
+
+
+@pytest.mark.requirement("A2C-fft-peak")
+@pytest.mark.parametrize(
+    "axis",
+    [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{AXES[axis]}")) for axis in Axis],
+    ids=AXES,
+)
+def test_spectrum_peaks_at_the_sine(a2c: A2c, bench: Bench, check: Checks, axis: Axis) -> None:
+    a2c.set_mode(Mode.FFT)
+    peaks = []
+    for hertz in (40.0, 120.0):
+        with bench.shake(AXES[axis], 0.6, hertz):
+            _fill_the_window(a2c, bench)
+            # The lowest bins hold gravity.
+            bins = np.array([a2c.read_spectrum(each).bins for each in Axis]) * (np.arange(512) > 2)
+        check.equal(
+            f"axis with the highest peak at {hertz:g} Hz",
+            AXES[int(bins.max(axis=1).argmax())],
+            AXES[axis],
+        )
+        peaks.append(int(bins[axis].argmax()))
+
+    check.plot(
+        "Spectrum of a 120 Hz sine",
+        range(512),
+        {AXES[axis]: bins[axis]},
+        x_label="bin",
+        y_label="counts",
+    )
+    check.near("bin of 120 Hz", peaks[1], expected=3 * peaks[0], tolerance=3)
+    with check.assuming("fft_rate_hz", seen=round(120 * 1024 / max(peaks[1], 1), -1)):
+        expected = 120 * 1024 / a2c.profile.fft_rate_hz
+        check.near(
+            "bin of 120 Hz",
+            peaks[1],
+            expected=expected,
+            tolerance=expected * a2c.profile.time_tolerance,
+        )
+
+
+@pytest.mark.requirement("A2C-fft-wait")
+@pytest.mark.parametrize("wait", [5, 20, pytest.param(200, marks=pytest.mark.needs("power"))])
+def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: int) -> None:
+    frame_ms = 1000 * FRAME_BITS / a2c.link.bitrate
+    if frame_ms > wait / 4:
+        raise NotTested(f"needs a higher bit rate: a frame takes much of the {wait} ms to measure")
+    a2c.set("fft_wait", wait)
+    _enter(a2c, bench)
+
+    if wait <= 20:
+        times = list(a2c.read_spectrum(Axis.X).times)
+    else:
+        # All of it would take over half a minute, and only a restart cuts it short.
+        frames = [a2c.start_spectrum(Axis.X), *(a2c.next_spectrum_frame() for _ in range(11))]
+        times = [frame.time for frame in frames if frame]
+        bench.power_cycle()
+
+    plot_intervals(check, "Spacing of the frames", times, wait)
+    # The pause may count from the start of a frame, or from its end.
+    check_period(a2c, check, "spacing", times, wait + frame_ms / 2)
+
+
+@pytest.mark.requirement("A2C-fft-wait")
+def test_wait_of_0_adds_no_pause(a2c: A2c, bench: Bench, check: Checks) -> None:
+    a2c.set("fft_wait", 50)
+    a2c.set("fft_wait", 0)
+    _enter(a2c, bench)
+
+    times = a2c.read_spectrum(Axis.X).times
+
+    # No speed is stated. The adapter's own line may take 2 ms for a frame.
+    usual = float(np.median(np.subtract(times[20:], times[:-20]))) / 20 * 1000
+    check.measure("usual spacing", usual, "ms", high=5 + 1000 * FRAME_BITS / a2c.link.bitrate)
+
+
+@pytest.mark.requirement("A2C-fft-timeout")
+@pytest.mark.needs("withhold_ack", "alone")
+@pytest.mark.parametrize(("timeout", "gives_up"), [(10, True), (255, False)])
+def test_frame_is_given_up_after_the_timeout(
+    a2c: A2c, bench: Bench, check: Checks, timeout: int, gives_up: bool
+) -> None:
+    a2c.configure(fft_timeout=(timeout,), fft_wait=(10,), bitrate=(a2c.get("bitrate")[0], 1))
+    _enter(a2c, bench)
+    frames = [a2c.start_spectrum(Axis.X)]
+
+    started = bench.now()
+    with a2c.link.withholding_acknowledgement():
+        bench.wait(0.15)
+    withheld = bench.now() - started
+    while (frame := a2c.next_spectrum_frame()) is not None:
+        frames.append(frame)
+
+    if withheld > 0.225:
+        raise NotTested("needs an adapter that enters and leaves listen-only mode within 75 ms")
+    # Changing the adapter's mode may itself cost a frame or two.
+    missing = 171 - len({frame.data[:2] for frame in frames})
+    check.equal(f"frames are given up in {withheld * 1000:.0f} ms", missing > 2, gives_up)

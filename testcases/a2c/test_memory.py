@@ -1,0 +1,234 @@
+"""Every setting through save, power cycle and factory reset. Many go into each write."""
+
+from collections.abc import Mapping
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Mode, Task
+
+from .datasheet import BANDWIDTHS_HZ, BITRATES, FACTORY_RESET
+from .steps import (
+    UNUSUAL,
+    Settings,
+    accept,
+    answer,
+    check_period,
+    check_settings,
+    other_bitrate,
+    times_of,
+)
+
+pytestmark = pytest.mark.needs("power")
+
+# It differs from UNUSUAL in every field, and has the bounds that a blank flash could be taken for.
+EXTREME: dict[str, tuple[int, ...]] = {
+    "mode": (3, 3),
+    "bandwidth": (17, 1024),
+    "fft_timeout": (0,),
+    "fft_wait": (255,),
+    "acceleration_max": (1999, -1, 0),
+    "acceleration_min": (-1999, 0, -1),
+    "acceleration_max_release": (1998, -1999, -1),
+    "acceleration_min_release": (-1998, 1999, 0),
+    "angle_max": (899, -1, 0),
+    "angle_min": (-899, 0, -1),
+    "angle_max_release": (898, -899, -1),
+    "angle_min_release": (-898, 899, 0),
+    "hold_time": (65535,),
+    "alarm_delay": (255,),
+    "checks": (0xFD2,),
+    "routing": (0,),
+}
+ADDRESSES: list[dict[str, tuple[int, ...]]] = [
+    {
+        "can_id": (2, 0x1A2B3C4D),
+        "filters_1_2": (0x2A5, 0x1C1),
+        "filters_3_4": (0x100, 0x734),
+        "extended_filter_1": (0x01020304,),
+        "extended_filter_2": (0x1ABCDEF0,),
+        "timing": (1, 12, 1, 27),
+    },
+    {
+        "can_id": (1, 0x456),
+        "filters_1_2": (0x7FF, 0x001),
+        "filters_3_4": (0x555, 0x2AA),
+        "extended_filter_1": (0x1FFFFFFF,),
+        "extended_filter_2": (0x00000800,),
+        "timing": (0, 13, 2, 20),
+    },
+]
+TASKS = {1: Task(0xC0, 0, 30), 2: Task(0x0A, 0, 50), 3: Task(0x0B, 1, 70), 4: Task(0x0C, 2, 260)}
+STATED_FACTORY_VALUES = {
+    "can_id": (1, 0x123),
+    "filters_1_2": (1000, 1001),
+    "filters_3_4": (1002, 1003),
+    "extended_filter_1": (0,),
+    "extended_filter_2": (0,),
+    "fft_wait": (0,),
+    "alarm_delay": (10,),
+}
+
+
+def _addresses(a2c: A2c, which: int) -> dict[str, tuple[int, ...]]:
+    """Less the custom timing, if the sensor is running on it."""
+    is_custom = a2c.link.bitrate not in BITRATES.values()
+    return {k: v for k, v in ADDRESSES[which].items() if not (is_custom and k == "timing")}
+
+
+def _set_tasks(a2c: A2c, tasks: Mapping[int, Task]) -> None:
+    a2c.set_mode(Mode.ACCELERATION)
+    for number in TASKS:
+        a2c.set_task(number, tasks.get(number))
+
+
+def _commands_sent(a2c: A2c) -> list[str]:
+    return sorted({frame.data[:1].hex().upper() for frame in a2c.listen(0.6)})
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("A2C-save")
+def test_saved_settings_and_tasks_survive_a_power_cycle(
+    a2c: A2c, bench: Bench, check: Checks
+) -> None:
+    _set_tasks(a2c, TASKS)
+    a2c.configure(**UNUSUAL)
+    accept(a2c, check, "50 FF")
+    check_settings(a2c, check, "right after saving", UNUSUAL)
+    _set_tasks(a2c, {})
+    a2c.configure(**EXTREME)
+
+    bench.power_cycle()
+
+    check_settings(a2c, check, "after save and power cycle", UNUSUAL)
+    frames = a2c.listen(2.6)
+    for number, task in TASKS.items():
+        start = "C0" if task.command == 0xC0 else f"{task.command:02X} {task.sub_command:02X}"
+        check_period(
+            a2c, check, f"period of task {number}", times_of(frames, start), task.period_ms
+        )
+
+
+@pytest.mark.requirement("A2C-save", "A2C-longer-dlc")
+def test_the_last_save_counts_and_lasts(a2c: A2c, bench: Bench, check: Checks) -> None:
+    _set_tasks(a2c, TASKS)
+    a2c.configure(**UNUSUAL)
+    a2c.save()
+    _set_tasks(a2c, {})
+    a2c.configure(**EXTREME)
+    accept(a2c, check, "50 FF A5 5A 01 02 03 04")
+
+    for turn in ("first", "second"):
+        a2c.configure(**UNUSUAL)
+        bench.power_cycle()
+        check_settings(a2c, check, f"after two saves and the {turn} power cycle", EXTREME)
+    a2c.set_mode(Mode.ACCELERATION)
+    check.equal("tasks that were saved as off", _commands_sent(a2c), [])
+
+
+@pytest.mark.requirement("A2C-save")
+@pytest.mark.needs("alone")
+@pytest.mark.parametrize("which", [0, 1], ids=["extended-id", "standard-id"])
+def test_saved_addresses_survive_and_apply(
+    a2c: A2c, bench: Bench, check: Checks, which: int
+) -> None:
+    saved = _addresses(a2c, which) | {"bitrate": (a2c.get("bitrate")[0], which)}
+    a2c.configure(**saved)
+    a2c.save()
+
+    bench.power_cycle()
+
+    check_settings(a2c, check, "after save and power cycle", saved)
+    kind, value = saved["can_id"]
+    check.equal("ID of its replies", a2c.sends_with, (value, kind == 2))
+    for name in (name for name in saved if "filter" in name):
+        answers = [a2c.answers(value, extended="extended" in name) for value in saved[name]]
+        check.equal(f"{name} lets requests through", all(answers), True)
+
+
+@pytest.mark.requirement("A2C-save")
+def test_saved_alarm_works_after_a_power_cycle(a2c: A2c, bench: Bench, check: Checks) -> None:
+    a2c.configure(
+        acceleration_max_release=(-1999,) * 3,
+        acceleration_max=(-1900, 1999, 1999),
+        alarm_delay=(100,),
+        checks=(0x007,),
+        routing=(3,),
+    )
+    a2c.save()
+
+    bench.power_cycle()
+
+    check_period(a2c, check, "delay of the alarm", times_of(a2c.listen(1.3), "EE 00 01 00"), 100)
+    check.equal("routing", a2c.get("routing"), (3,))
+
+
+@pytest.mark.requirement("A2C-unsaved", "A2C-nak-changes-nothing")
+@pytest.mark.parametrize(
+    "what", ["settings", pytest.param("addresses", marks=pytest.mark.needs("alone"))]
+)
+def test_unsaved_changes_are_lost(a2c: A2c, bench: Bench, check: Checks, what: str) -> None:
+    bench.power_cycle()
+    saved, sent_before = a2c.get_settings(), _commands_sent(a2c)
+    if what == "settings":
+        _set_tasks(a2c, TASKS)
+    # Two sets, so that each setting differs from the saved one at some time.
+    for changes in (
+        (EXTREME, UNUSUAL) if what == "settings" else (_addresses(a2c, n) for n in (0, 1))
+    ):
+        a2c.configure(**changes)
+    answer(a2c, "50 00")
+
+    bench.power_cycle()
+
+    check_settings(a2c, check, "after a refused save and a power cycle", saved)
+    # A slow task of the user's own may fall into one look and not the other.
+    frames = a2c.listen(0.6)
+    ours = {
+        f"{t.command:02X}" for t in TASKS.values() if len(times_of(frames, f"{t.command:02X}")) > 1
+    }
+    check.equal("unsaved tasks that still run", sorted(ours - {*sent_before}), [])
+
+
+@pytest.mark.requirement("A2C-factory-reset")
+@pytest.mark.needs("alone")
+def test_factory_reset_undoes_everything_and_lasts(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """Most factory values are not given, but they cannot depend on what was there before."""
+    results: list[Settings] = []
+    for which, settings in enumerate((UNUSUAL, EXTREME)):
+        _set_tasks(a2c, TASKS)
+        a2c.configure(**settings, **_addresses(a2c, which))
+        rate = a2c.link.bitrate
+        if which and any(bench.has(f"bitrate:{r}") for r in BITRATES.values() if r != rate):
+            rate = other_bitrate(a2c, bench)[1]
+        if rate in BITRATES.values():
+            a2c.set_bitrate(rate, retransmit=not which)
+        a2c.save()
+
+        accept(a2c, check, FACTORY_RESET)
+
+        check_settings(a2c, check, "after a factory reset", STATED_FACTORY_VALUES)
+        check.equal("ID of its replies", str(a2c.sends_with), "123")
+        check.equal("sub-mode", a2c.get("mode")[1], 0)
+        check.equal("messages after a factory reset", _commands_sent(a2c), [])
+        results.append(a2c.get_settings())
+    check_settings(a2c, check, "after a reset from other settings", results[0])
+    bench.power_cycle()
+    check_settings(a2c, check, "after a factory reset and a power cycle", results[0])
+    check.equal("messages after a power cycle", _commands_sent(a2c), [])
+
+
+@pytest.mark.requirement("A2C-factory-values")
+@pytest.mark.needs("alone")
+def test_factory_values_that_the_datasheet_omits(a2c: A2c, check: Checks) -> None:
+    a2c.factory_reset()
+
+    found = a2c.get_settings()
+
+    check.assumed("factory_bitrate", a2c.link.bitrate)
+    check.assumed("factory_retransmits", bool(found["bitrate"][1]))
+    check.assumed("factory_mode", found["mode"][0])
+    check.assumed("factory_bandwidth_hz", BANDWIDTHS_HZ.get(found["bandwidth"][0]))
+    check.assumed("factory_averages", found["bandwidth"][1])
+    check.assumed("factory_fft_timeout_ms", found["fft_timeout"][0])
+    check.assumed("factory_alarms_are_off", found["checks"] == found["routing"] == (0,))

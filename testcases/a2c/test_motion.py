@@ -1,0 +1,158 @@
+"""Velocity and distance. At rest, gravity is the acceleration that is integrated."""
+
+import numpy as np
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Axis, Mode
+from hil.instruments.capabilities import AXES
+
+from .datasheet import METRES_PER_SECOND_SQUARED
+from .motion import Floats, at_rest, settle
+from .steps import accept, answer, shown
+
+# With 16 averages, a value may be this old.
+LAG_SECONDS = 0.05
+# Fast enough to make what gravity adds a small part.
+SPEEDS = np.array([300.0, -500.0, 700.0])
+
+
+def _enter(a2c: A2c, bench: Bench, submode: int = 0) -> Floats:
+    """Returns the acceleration that the sensor will integrate, in m/s²."""
+    g = at_rest(a2c, bench).middle - [submode == number for number in (1, 2, 3)]
+    a2c.set_bandwidth(25, 16)
+    a2c.set_mode(Mode.VELOCITY, submode)
+    settle(a2c, bench, 16)
+    rates: Floats = g * METRES_PER_SECOND_SQUARED
+    return rates
+
+
+def _set_speeds(a2c: A2c) -> None:
+    for axis in Axis:
+        a2c.set_velocity(axis, SPEEDS[axis])
+
+
+@pytest.mark.requirement("A2C-reply-format", "A2C-longer-dlc")
+def test_motion_replies_have_their_listed_form(a2c: A2c, check: Checks) -> None:
+    a2c.set_mode(Mode.VELOCITY)
+
+    for request in (*(f"0E 0{kind}" for kind in range(1, 7)), "0E 01 A5 5A FF 01 02 03"):
+        replies = answer(a2c, request)
+        check.equal(
+            f"start of the reply to {request}", shown([r[:2] for r in replies]), request[:5]
+        )
+        check.equal("DLC of the reply", len(replies[0]), 6)
+
+
+@pytest.mark.requirement("A2C-velocity")
+@pytest.mark.parametrize("submode", [pytest.param(0, marks=pytest.mark.plan("smoke")), 1, 2, 3])
+def test_velocity_grows_with_the_acceleration(
+    a2c: A2c, bench: Bench, check: Checks, submode: int
+) -> None:
+    rates = _enter(a2c, bench, submode)
+
+    def read() -> Floats:
+        """For each axis: the time before, the velocity, the time after."""
+        return np.array([(bench.now(), a2c.read_velocity(axis), bench.now()) for axis in Axis])
+
+    first = read()
+    bench.wait(2.0)
+    second = read()
+
+    for name, rate, (a, start, b), (c, end, d) in zip(AXES, rates, first, second, strict=True):
+        seconds, doubt = (c + d - a - b) / 2, (b - a + d - c) / 2 + LAG_SECONDS
+        check.near(
+            f"growth of the velocity of {name}",
+            (end - start) / seconds,
+            "m/s²",
+            expected=rate,
+            # Half a m/s² is the noise that is left in the reading at rest.
+            tolerance=abs(rate) * a2c.profile.time_tolerance + 0.5,
+            uncertainty=abs(rate) * doubt / seconds,
+        )
+
+
+@pytest.mark.requirement("A2C-distance")
+def test_distance_grows_with_the_velocity(a2c: A2c, bench: Bench, check: Checks) -> None:
+    rates = _enter(a2c, bench)
+    _set_speeds(a2c)
+    before = bench.now()
+    a2c.reset_motion(velocity=False)
+    started = bench.now()
+
+    bench.wait(2.0)
+
+    for axis, name in zip(Axis, AXES, strict=True):
+        asked, found, answered = bench.now(), a2c.read_distance(axis), bench.now()
+        seconds = (asked + answered - before - started) / 2
+        expected = SPEEDS[axis] * seconds + rates[axis] * seconds**2 / 2
+        doubt = (answered - asked + started - before) / 2 + LAG_SECONDS
+        check.near(
+            f"distance of {name}",
+            found,
+            "m",
+            expected=expected,
+            tolerance=abs(expected) * a2c.profile.time_tolerance,
+            uncertainty=abs(SPEEDS[axis]) * doubt,
+        )
+
+
+@pytest.mark.requirement("A2C-motion-set")
+@pytest.mark.parametrize(
+    ("frame", "axis", "speed"),
+    [
+        ("0F 0A 00 12 D6 87", Axis.X, 123.4567),
+        ("0F 0B C4 65 36 00 A5 5A", Axis.Y, -100_000.0),
+        ("0F 0C FF FD B6 10", Axis.Z, -15.0),
+    ],
+    ids=AXES,
+)
+def test_one_velocity_is_set(
+    a2c: A2c, bench: Bench, check: Checks, frame: str, axis: Axis, speed: float
+) -> None:
+    rates = _enter(a2c, bench)
+    started = bench.now()
+    _set_speeds(a2c)
+    sent = bench.now()
+
+    accept(a2c, check, frame)
+
+    for each in (axis, *(other for other in Axis if other != axis)):
+        found = a2c.read_velocity(each)
+        expected, since = (speed, sent) if each == axis else (SPEEDS[each], started)
+        drift = (abs(rates[each]) * 1.2 + 0.5) * (bench.now() - since + LAG_SECONDS)
+        # A sensor may keep the value as a float of seven digits.
+        tolerance = drift + abs(expected) * 1e-5
+        check.near(
+            f"velocity of {AXES[each]}", found, "m/s", expected=expected, tolerance=tolerance
+        )
+
+
+@pytest.mark.requirement("A2C-motion-set")
+@pytest.mark.parametrize(
+    ("value", "zeroed"),
+    [(5, {"velocity"}), (6, {"distance"}), (7, {"velocity", "distance"})],
+    ids=["velocity", "distance", "both"],
+)
+def test_reset_zeroes_what_it_names(
+    a2c: A2c, bench: Bench, check: Checks, value: int, zeroed: set[str]
+) -> None:
+    _enter(a2c, bench)
+    a2c.reset_motion()
+    _set_speeds(a2c)
+    bench.wait(1.5)
+    sent = bench.now()
+
+    accept(a2c, check, f"0F {value:02X}")
+
+    # As shares of what 1.5 s at those speeds gave.
+    shares = {
+        "distance": [a2c.read_distance(axis) / (1.5 * SPEEDS[axis]) for axis in Axis],
+        "velocity": [a2c.read_velocity(axis) / SPEEDS[axis] for axis in Axis],
+    }
+    if bench.now() - sent > 0.6:
+        check.undecided("needs a less busy host: it stalled while the distance grew")
+        return
+    for quantity, found in shares.items():
+        is_zeroed = [bool(abs(share) < 0.5) for share in found]
+        check.equal(f"{quantity} of x, y and z is zeroed", is_zeroed, [quantity in zeroed] * 3)

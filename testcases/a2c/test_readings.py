@@ -1,0 +1,204 @@
+"""Accelerations, their linearity, and their minimum and maximum."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Axis
+from hil.instruments.capabilities import AXES, FACES
+
+from .motion import Floats, at_rest, poll, settle, swing
+from .steps import accept
+
+EACH_SHAKEN_AXIS = pytest.mark.parametrize(
+    "axis",
+    [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{AXES[axis]}")) for axis in Axis],
+    ids=AXES,
+)
+RESETS = {0x01: (0, 1, 2), 0x02: (0,), 0x03: (1,), 0x04: (2,)}
+
+
+def _extremes(a2c: A2c) -> Floats:
+    """For each axis, how far its minimum and its maximum reach outwards."""
+    return np.array([a2c.read_extremes(axis)[1:] for axis in Axis]) * [-1, 1]
+
+
+@pytest.mark.plan("smoke", "eol")
+@pytest.mark.requirement("A2C-acceleration")
+@pytest.mark.parametrize(("hertz", "averages"), [(25, 1), (50, 4), (250, 16), (340, 100)])
+def test_gravity_reads_as_one_g(
+    a2c: A2c, bench: Bench, check: Checks, hertz: int, averages: int
+) -> None:
+    a2c.set_bandwidth(hertz, averages)
+    settle(a2c, bench, averages)
+
+    rest, profile = poll(bench, a2c.read_acceleration), a2c.profile
+
+    length = float(np.linalg.norm(rest.middle))
+    offsets = profile.offset_tolerance_g * float(np.abs(rest.middle).sum()) / max(length, 0.5)
+    tolerance = profile.sensitivity_tolerance + offsets
+    check.near("gravity", length, "g", expected=1, tolerance=tolerance)
+    check.measure("spread of the readings at rest", float(rest.spread.max()), "g", high=1)
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("A2C-extremes", "A2C-acceleration")
+@pytest.mark.parametrize("axis", Axis, ids=AXES)
+def test_single_axis_lies_between_its_extremes(
+    a2c: A2c, bench: Bench, check: Checks, axis: Axis
+) -> None:
+    at_rest(a2c, bench, 1)
+    a2c.reset_extremes()
+
+    both = poll(bench, lambda: (a2c.read_acceleration()[axis], *a2c.read_extremes(axis)), 16)
+
+    joint, current, lowest, highest = both.rows.T
+    noise = float(max(np.ptp(joint), np.ptp(current)))
+    tolerance = noise / 2 + 0.002
+    check.near("value by itself", current.mean(), "g", expected=joint.mean(), tolerance=tolerance)
+    # The value may be a sample newer than the extremes, so only earlier ones must lie within.
+    check.measure(
+        "minimum less the lowest value", lowest[-1] - current[:-1].min(), "g", high=0.0001
+    )
+    check.measure(
+        "maximum less the highest value", highest[-1] - current[:-1].max(), "g", low=-0.0001
+    )
+    check.equal(
+        "reading resets the extremes",
+        (np.diff(lowest) > 0).any() or (np.diff(highest) < 0).any(),
+        False,
+    )
+    check.measure("from minimum to maximum", highest[0] - lowest[0], "g", high=4 * noise + 0.1)
+
+
+@pytest.mark.requirement("A2C-extremes-reset")
+@pytest.mark.parametrize("value", RESETS, ids=["all", *AXES])
+def test_reset_narrows_the_extremes_of_its_axes_alone(
+    a2c: A2c, bench: Bench, check: Checks, value: int
+) -> None:
+    """With no shaker, noise makes the extremes: it reaches further in a long time than in a short."""
+    a2c.reset_extremes()
+    polls = poll(bench, a2c.read_acceleration, 30).rows
+    narrowed = np.zeros((3, 2), dtype=bool)
+    for _ in range(8):
+        bench.wait(0.3)
+        before = _extremes(a2c)
+        accept(a2c, check, f"0F {value:02X}")
+        narrowed |= _extremes(a2c) < before
+        if narrowed[list(RESETS[value])].all():
+            break
+
+    for axis, name in enumerate(AXES):
+        if axis not in RESETS[value]:
+            check.equal(f"extremes of {name} are narrowed", bool(narrowed[axis].any()), False)
+            continue
+        # Noise that has few values, or often reaches its ends, fills any window at once.
+        reach = np.array([-polls[:, axis].min(), polls[:, axis].max()])
+        would_show = len(np.unique(polls[:, axis])) >= 5 and (reach < before[axis]).all()
+        if would_show or narrowed[axis].all():
+            check.equal(
+                f"minimum and maximum of {name} are narrowed", narrowed[axis].tolist(), [True] * 2
+            )
+        else:
+            check.undecided("needs a shaker: at rest, this unit's extremes do not show their reset")
+
+
+@pytest.mark.requirement("A2C-extremes", "A2C-extremes-reset")
+@EACH_SHAKEN_AXIS
+def test_shock_is_held_until_its_axis_is_reset(
+    a2c: A2c, bench: Bench, check: Checks, axis: Axis
+) -> None:
+    rest = poll(bench, a2c.read_acceleration)
+    a2c.reset_extremes()
+    level = bench.shock(AXES[axis], 0.7, 10.0)
+    bench.wait(1.0)
+
+    for other in set(Axis) - {axis}:
+        a2c.reset_extremes(other)
+    _, lowest, highest = a2c.read_extremes(axis)
+    a2c.reset_extremes(axis)
+    _, new_lowest, new_highest = a2c.read_extremes(axis)
+
+    noise = float(rest.spread[axis])
+    for name, reach in (
+        ("minimum", rest.middle[axis] - lowest),
+        ("maximum", highest - rest.middle[axis]),
+    ):
+        tolerance = 0.7 * a2c.profile.sensitivity_tolerance + noise
+        check.near(
+            f"reach of the {name}",
+            reach,
+            "g",
+            expected=0.7,
+            tolerance=tolerance,
+            uncertainty=level.uncertainty,
+        )
+    check.measure(
+        "from minimum to maximum after the reset",
+        new_highest - new_lowest,
+        "g",
+        high=4 * noise + 0.1,
+    )
+
+
+@pytest.mark.plan("eol", "release")
+@pytest.mark.requirement("A2C-acceleration", "A2C-sign")
+@pytest.mark.needs("orientation")
+def test_each_axis_reads_gravity_up_and_down(a2c: A2c, bench: Bench, check: Checks) -> None:
+    readings = {}
+    for face in FACES:
+        tilt = math.radians(bench.turn(face).uncertainty)
+        readings[face] = at_rest(a2c, bench).middle
+
+    profile, signs = a2c.profile, set()
+    for axis, name in enumerate(AXES):
+        up, down = readings[f"+{name}"][axis], readings[f"-{name}"][axis]
+        check.near(
+            f"sensitivity of {name}",
+            abs(up - down) / 2,
+            "g/g",
+            expected=1,
+            tolerance=profile.sensitivity_tolerance,
+            uncertainty=1 - math.cos(tilt),
+        )
+        check.near(
+            f"offset of {name}",
+            (up + down) / 2,
+            "g",
+            expected=0,
+            tolerance=profile.offset_tolerance_g,
+        )
+        signs.add(bool(down > up))
+    check.equal("all axes have the same sign", len(signs) == 1, True)
+    check.assumed("down_reads_positive", signs.pop())
+
+
+@pytest.mark.requirement("A2C-linearity")
+@EACH_SHAKEN_AXIS
+def test_axis_is_linear_up_to_2_g(a2c: A2c, bench: Bench, check: Checks, axis: Axis) -> None:
+    if bench.has("orientation"):
+        bench.turn("+x" if axis == Axis.Z else "+z")
+    rest = poll(bench, a2c.read_acceleration)
+    # Leaves room for gravity, and for a sensitivity at its limit.
+    levels = np.linspace(0.25, 1, 4) * (1.75 - abs(rest.middle[axis]))
+    found = []
+    for peak_g in levels:
+        with bench.shake(AXES[axis], peak_g, 7.0):
+            settle(a2c, bench)
+            found.append(np.subtract(swing(a2c, bench, axis, 0.45), rest.middle[axis]))
+
+    lows, highs = np.array(found).T
+    series = {"maximum": highs, "minimum": lows}
+    check.plot("Extremes of a sine", levels, series, x_label="peak applied, g", y_label="g")
+    for peak_g, low, high in zip(levels, lows, highs, strict=True):
+        for name, value in (("minimum", -low), ("maximum", high)):
+            check.near(
+                f"{name} of {peak_g:.2f} g",
+                value,
+                "g",
+                expected=peak_g,
+                tolerance=peak_g * a2c.profile.sensitivity_tolerance + rest.spread[axis],
+                uncertainty=peak_g * bench.shaker_accuracy,
+            )

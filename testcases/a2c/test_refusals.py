@@ -1,0 +1,299 @@
+"""Every error code that can be provoked safely: the exact NAK, and nothing changed."""
+
+from collections.abc import Sequence
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Mode, Task
+
+from .datasheet import FACTORY_RESET, SAFE, words
+from .motion import settle
+from .steps import (
+    Settings,
+    answer,
+    check_period,
+    check_settings,
+    require_preset_bitrate,
+    send,
+    shown,
+    times_of,
+    unusual_settings,
+)
+
+# One opcode, and never a sweep, which could start the boot loader.
+UNUSED_COMMAND = "7E"
+
+
+def _limits(start: str, top: int) -> list[str]:
+    """One axis out of range at a time. The others are legal and new, so a part taken shows."""
+    legal = top // 10 * (8 if start[-1] in "13" else -8)
+    return [
+        f"{start} {words(*(bad if axis == wrong else legal + axis for axis in range(3)))}"
+        for wrong in range(3)
+        for bad in (top + 1, -top - 1, 32767, -32768)
+    ]
+
+
+def _wrong_factory_keys() -> list[str]:
+    key = bytes.fromhex(FACTORY_RESET)
+    return [(key[:n] + bytes([key[n] ^ 0x20]) + key[n + 1 :]).hex() for n in range(2, 8)]
+
+
+REFUSALS = {
+    0x01: [f"67 {code} 01 00 {SAFE}" for code in ("00", "0A", "82", "FF")],
+    0x02: ["40 00 00", "40 06 00", "40 81 00", "40 FF 01"],
+    0x03: ["64 13 0002", "64 8F 0002", "64 FF 0002"],
+    0x04: ["0C 03", "0C 80", "0C FF"],
+    0x05: _limits("6B 01", 1999),
+    0x06: _limits("6B 02", 1999),
+    0x07: [f"6B {kind} {words(100, 200, 300)}" for kind in ("00", "05", "FF")],
+    0x08: _limits("6C 01", 899),
+    0x09: _limits("6C 02", 899),
+    0x0A: [f"6C {kind} {words(100, 200, 300)}" for kind in ("00", "05", "FF")],
+    0x0D: ["EB 00", "EB 05", "EB FF"],
+    0x0E: ["EC 00", "EC 05", "EC FF"],
+    0x11: [f"0F {value} 00000000" for value in ("00", "08", "09", "0D", "FF")],
+    0x12: [f"52 {number} 01 C0 00 000A" for number in ("05", "81", "FF")],
+    0x13: [f"52 0{number} 01 {UNUSED_COMMAND} 00 000A" for number in (1, 4)],
+    0x14: [f"52 0{number} 01 C0 00 000{ms}" for number in (1, 4) for ms in (0, 1)],
+    0x16: ["53 04", "53 81", "53 FF"],
+    0x18: [f"68 01 {value}" for value in ("00000800", "0000FFFF", "00010124", "01000124")],
+    0x19: [f"69 01 {pair}" for pair in ("0800 0555", "0555 0800", "FFFF FFFF")],
+    0x1A: [f"69 02 {pair}" for pair in ("0800 0555", "0555 0800", "FFFF FFFF")],
+    0x1C: ["E9 00", "E9 05", "E9 FF"],
+    0x1D: ["EF 00", "EF 84", "EF FF"],
+    0x1E: ["21 00", "21 FE"],
+    0x1F: [f"20 {axis} 0000001A" for axis in ("00", "07", "0F", "11", "FF")],
+    0x20: ["22 00", "22 FE"],
+    0x21: ["50 00", "50 7F", "50 FE"],
+    0x23: ["51 01 02 00", "51 01 FF 00"],
+    0x24: [f"{UNUSED_COMMAND} 00", f"{UNUSED_COMMAND} 5A 01 02 03 04 05 06"],
+    0x25: _wrong_factory_keys(),
+    0x26: ["68 02 20000000", "68 02 80000124", "68 02 FFFFFFFF"],
+    0x27: [f"68 {kind} 00000124" for kind in ("00", "03", "FF")],
+    0x28: ["51 00 00 01", "51 05 00 01", "51 FF 00 01"],
+    0x29: _limits("6C 03", 899),
+    0x2A: _limits("6C 04", 899),
+    0x2B: _limits("6B 04", 1999),
+    0x2C: _limits("6B 03", 1999),
+    0x2F: ["0A 01", "0A 02", "0A 04", "0A FF"],
+    0x30: ["0B 06", "0B 80", "0B FF"],
+    0x31: ["10 00", "10 04", "10 FF"],
+    0x34: ["51 04 02 00", "51 04 FF 00"],
+}
+# A sensor that took these would disturb the others on its bus.
+NEEDS = {0x01: ("alone",), 0x25: ("alone",)}
+SMOKE = (0x02, 0x05, 0x14, 0x24)
+
+
+def _check_nak(a2c: A2c, check: Checks, frame: str, code: int) -> None:
+    sent = bytes.fromhex(frame)
+    expected = b"\xfe" + sent[:2] + code.to_bytes(2)
+    check.equal(f"answer to {shown([sent])}", shown(answer(a2c, frame)), shown([expected]))
+
+
+def _check_any_nak(check: Checks, frame: str, replies: Sequence[bytes]) -> int:
+    """Returns its code."""
+    sent = bytes.fromhex(frame)
+    start = b"\xfe" + sent[:2]
+    found = [reply[: len(start)] if len(reply) == 5 else reply for reply in replies]
+    check.equal(f"NAK for {shown([sent])}, less its code", shown(found), shown([start]))
+    return int.from_bytes(replies[0][3:])
+
+
+def _refused_codes(a2c: A2c, check: Checks, frames: Sequence[str]) -> list[int | None]:
+    """For frames that a sensor may take. If it does refuse one, it must do that properly."""
+    codes: list[int | None] = []
+    before: Settings = a2c.get_settings()
+    for frame in frames:
+        replies = send(a2c, frame)
+        if replies and replies[0][:1] == b"\xfe":
+            codes.append(_check_any_nak(check, frame, replies))
+            check_settings(a2c, check, f"after refusing {frame}", before)
+        else:
+            codes.append(None)
+            check.record(f"answer to {frame}", shown(replies))
+            before = a2c.get_settings()
+    return codes
+
+
+@pytest.mark.requirement("A2C-nak", "A2C-nak-changes-nothing")
+@pytest.mark.parametrize(
+    "code",
+    [
+        pytest.param(
+            code,
+            marks=[
+                pytest.mark.needs(*NEEDS.get(code, ())),
+                pytest.mark.plan(*["smoke"] * (code in SMOKE)),
+            ],
+            id=f"0x{code:04X}",
+        )
+        for code in REFUSALS
+    ],
+)
+def test_bad_frame_gets_its_error_code(a2c: A2c, check: Checks, code: int) -> None:
+    before = unusual_settings(a2c)
+
+    for frame in REFUSALS[code]:
+        _check_nak(a2c, check, frame, code)
+
+    check_settings(a2c, check, f"after error {code:#06x}", before)
+    check.equal("messages that it has begun to send", len(a2c.listen(0.05)), 0)
+
+
+@pytest.mark.requirement("A2C-nak", "A2C-nak-changes-nothing")
+@pytest.mark.needs("power", "alone")
+@pytest.mark.parametrize("code", ["07", "08"])
+def test_reserved_bit_rate_is_refused(a2c: A2c, check: Checks, code: str) -> None:
+    before = a2c.get_settings()
+
+    _check_nak(a2c, check, f"67 {code} 00 00 {SAFE}", 0x01)
+
+    check_settings(a2c, check, "after a reserved bit rate", before)
+
+
+@pytest.mark.requirement("A2C-nak")
+@pytest.mark.parametrize("mode", [Mode.VELOCITY, Mode.FFT, Mode.AC_DISTANCE], ids=lambda m: m.name)
+def test_angles_are_refused_in_other_modes(a2c: A2c, check: Checks, mode: Mode) -> None:
+    a2c.set_mode(mode)
+
+    for scale in (0, 1, 2):
+        _check_nak(a2c, check, f"0B 0{scale}", 0x0F)
+
+
+@pytest.mark.requirement("A2C-nak")
+def test_unknown_axis_of_motion_is_refused(a2c: A2c, check: Checks) -> None:
+    a2c.set_mode(Mode.VELOCITY)
+
+    for axis in ("00", "07", "FF"):
+        _check_nak(a2c, check, f"0E {axis}", 0x10)
+
+
+@pytest.mark.requirement("A2C-nak")
+def test_unknown_axis_of_the_fft_is_refused(a2c: A2c, bench: Bench, check: Checks) -> None:
+    a2c.set_mode(Mode.FFT)
+    settle(a2c, bench, 1024)
+
+    for axis in ("03", "FF"):
+        _check_nak(a2c, check, f"1A {axis}", 0x04)
+
+
+@pytest.mark.requirement("A2C-nak-changes-nothing", "A2C-bandwidth-setting")
+def test_averages_out_of_range_are_refused(a2c: A2c, check: Checks) -> None:
+    before = unusual_settings(a2c)
+
+    for frame in ("64 11 0000", "64 11 0401", "64 11 8001", "64 11 FFFF"):
+        _check_any_nak(check, frame, answer(a2c, frame))
+
+    check_settings(a2c, check, "after averages out of range", before)
+
+
+@pytest.mark.requirement("A2C-nak-changes-nothing", "A2C-factory-reset")
+@pytest.mark.needs("alone")
+def test_factory_reset_with_a_wrong_sub_command_is_refused(a2c: A2c, check: Checks) -> None:
+    before, frame = unusual_settings(a2c), "55 00" + FACTORY_RESET[5:]
+
+    _check_any_nak(check, frame, answer(a2c, frame))
+
+    check_settings(a2c, check, "after a refused factory reset", before)
+
+
+@pytest.mark.requirement("A2C-nak-changes-nothing")
+def test_refused_task_leaves_the_running_one(a2c: A2c, check: Checks) -> None:
+    a2c.set_task(1, Task(0x0A, 0, 20))
+
+    _check_nak(a2c, check, "52 01 01 C0 00 0001", 0x14)
+    _check_nak(a2c, check, f"52 01 01 {UNUSED_COMMAND} 00 0064", 0x13)
+
+    frames = a2c.listen(0.6)
+    check.equal("commands that are sent", sorted({frame.data[0] for frame in frames}), [0x0A])
+    check_period(a2c, check, "period", times_of(frames, "0A 00"), 20)
+
+
+@pytest.mark.requirement("A2C-nak", "A2C-nak-changes-nothing")
+@pytest.mark.parametrize(
+    ("code", "frames"),
+    [
+        pytest.param(0x1B, ["6A 02 01 00", "6A 00 01 00", "6A 01 01 10"], id="0x001B"),
+        pytest.param(
+            0x17,
+            [
+                "54 02 00 0C 01 001B",
+                "54 01 04 0C 01 001B",
+                "54 01 00 10 01 001B",
+                "54 01 00 0C 08 001B",
+            ],
+            marks=pytest.mark.needs("power", "alone"),
+            id="0x0017",
+        ),
+    ],
+)
+def test_code_with_an_unclear_cause_is_given(
+    a2c: A2c, check: Checks, code: int, frames: list[str]
+) -> None:
+    """Its name fits a wrong sub-command, and a wrong value too. One of them must bring it."""
+    if code == 0x17:
+        require_preset_bitrate(a2c)
+
+    codes = _refused_codes(a2c, check, frames)
+
+    check.equal(f"error {code:#06x} is given", code in codes, True)
+
+
+@pytest.mark.requirement("A2C-nak-unnamed", "A2C-alarm-delay")
+def test_whether_a_long_alarm_delay_is_refused(a2c: A2c, check: Checks) -> None:
+    codes = _refused_codes(a2c, check, ["6D 01 0100", "6D 01 0105", "6D 01 FFFF"])
+
+    check.assumed("refuses_long_alarm_delay", codes == [0x0C] * 3)
+
+
+@pytest.mark.requirement("A2C-nak-unnamed")
+def test_whether_unlisted_values_are_refused(a2c: A2c, check: Checks) -> None:
+    # With the present filters for data, a sensor that takes the frame stays within reach.
+    filters = words(*a2c.get("filters_1_2"))
+    frames = [f"69 00 {filters}", f"69 05 {filters}", "69 03 20000000", "69 04 FFFFFFFF"]
+    frames += ["6A 02 01 00", "6A 01 01 10", "6D 02 00 14", "C4 01", "52 01 02 C0 00 FFFF"]
+    frames += [f"67 {a2c.get('bitrate')[0]:02X} 02 00 {SAFE}", "40 01 06", "40 03 04"]
+
+    check.assumed("refuses_unlisted_values", None not in _refused_codes(a2c, check, frames))
+
+
+@pytest.mark.requirement("A2C-nak-unnamed")
+def test_whether_short_frames_are_refused(a2c: A2c, check: Checks) -> None:
+    unusual_settings(a2c)
+    frames = [
+        "64 0F 00",
+        "66",
+        "65",
+        "51 02 01",
+        "6D 01 00",
+        "6A 01 01",
+        "6B 01 0700 0700 07",
+        "40 01",
+    ]
+
+    check.assumed("refuses_short_frames", None not in _refused_codes(a2c, check, frames))
+
+
+@pytest.mark.requirement("A2C-nak-unnamed")
+def test_whether_commands_are_refused_in_a_wrong_mode(a2c: A2c, check: Checks) -> None:
+    codes = _refused_codes(a2c, check, ["0E 01"])
+    a2c.set_mode(Mode.VELOCITY)
+    codes += _refused_codes(a2c, check, ["0A 00", "0C 00", "52 01 01 C0 00 FFFF"])
+
+    check.assumed("refuses_in_wrong_mode", None not in codes)
+
+
+@pytest.mark.requirement("A2C-reply-format")
+def test_remote_frame_does_no_harm(a2c: A2c, check: Checks) -> None:
+    """RTR is "not used", so what comes back is open."""
+    before = unusual_settings(a2c)
+
+    for length in (0, 4, 8):
+        check.record(
+            f"answer to RTR with DLC {length}", shown(a2c.send_raw(bytes(length), remote=True))
+        )
+
+    check_settings(a2c, check, "after remote frames", before)

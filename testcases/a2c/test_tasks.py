@@ -1,0 +1,210 @@
+"""The four periodic tasks."""
+
+import numpy as np
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Mode, Task
+from hil.errors import NotTested
+
+from .datasheet import numbers
+from .motion import at_rest, poll
+from .steps import (
+    accept,
+    answer,
+    check_period,
+    plot_intervals,
+    send,
+    time_tolerance,
+    times_of,
+)
+
+# Four messages that can be told apart, and how each starts.
+FOUR = {1: ("C0 00", "C0"), 2: ("0A 00", "0A 00"), 3: ("0B 01", "0B 01"), 4: ("0C 02", "0C 02")}
+
+
+def _start(a2c: A2c, check: Checks, number: int, request: str, ms: int) -> None:
+    accept(a2c, check, f"52 0{number} 01 {request} {ms:04X}")
+
+
+@pytest.mark.requirement("A2C-task-message")
+@pytest.mark.parametrize(
+    ("number", "request_"),
+    [
+        (1 + n % 4, request)
+        for n, request in enumerate(
+            ["0A 00", "0B 00", "0B 01", "0B 02", "0C 00", "0C 01", "0C 02", "C0 00"]
+        )
+    ],
+)
+def test_task_sends_what_its_command_returns(
+    a2c: A2c, bench: Bench, check: Checks, number: int, request_: str
+) -> None:
+    a2c.set_mode(Mode.ACCELERATION, 1)
+    at_rest(a2c, bench, 1)
+    [reply] = answer(a2c, request_) or [b""]
+    asked = poll(bench, lambda: numbers(a2c.exchange.ask(bytes.fromhex(request_), reply[:1]).data))
+
+    _start(a2c, check, number, request_, 20)
+
+    sent = [frame.data for frame in a2c.listen(0.3)]
+    check.measure("messages in 0.3 s", len(sent), low=2)
+    start = 3 if request_.startswith("C0") else 2
+    forms = {(data[:start].hex(" ").upper(), len(data)) for data in sent}
+    check.equal("start and DLC", forms, {(reply[:start].hex(" ").upper(), len(reply))})
+    if not request_.startswith("C0"):
+        values = np.array([numbers(data) for data in sent])
+        # Of 0C, only the first value is at rest. The other two grow.
+        for column in range(1 if request_.startswith("0C") else 3):
+            noise = max(asked.spread[column], np.ptp(values[:, column]))
+            found, expected = np.median(values[:, column]), asked.middle[column]
+            check.near(
+                f"value {column + 1}", found, "counts", expected=expected, tolerance=2 * noise + 2
+            )
+        if asked.is_noisy:
+            check.measure("different messages", len(set(sent)), low=2)
+
+
+@pytest.mark.requirement("A2C-task-period")
+@pytest.mark.parametrize(
+    ("number", "ms"),
+    [
+        *((number, 2) for number in FOUR),
+        (2, 3),
+        pytest.param(3, 10, marks=pytest.mark.plan("smoke")),
+        (1, 25),
+        (4, 100),
+        (1, 255),
+        (2, 256),
+        (3, 300),
+    ],
+)
+def test_task_keeps_its_period(a2c: A2c, check: Checks, number: int, ms: int) -> None:
+    if a2c.link.bitrate * ms < 200_000:
+        raise NotTested(f"needs a higher bit rate: a frame every {ms} ms would fill the bus")
+    _start(a2c, check, number, "C0 00", ms)
+
+    times = times_of(a2c.listen(max(0.9, ms * 0.012)), "C0")
+
+    plot_intervals(check, f"Task {number} at {ms} ms", times, ms)
+    check_period(a2c, check, "period", times, ms)
+
+
+@pytest.mark.requirement("A2C-task-period")
+def test_messages_come_evenly(a2c: A2c, check: Checks) -> None:
+    _start(a2c, check, 1, "0A 00", 200)
+    a2c.link.longest_stall = 0.0
+
+    times = times_of(a2c.listen(6.5), "0A 00")
+
+    plot_intervals(check, "Task 1 at 200 ms", times, 200)
+    check.measure("messages in 6.5 s", len(times), low=20)
+    intervals = np.diff(times) * 1000
+    deviations = np.sort(np.abs(intervals - np.median(intervals)))
+    check.record("worst jitter", deviations[-1], "ms")
+    # One frame that the adapter held back spoils two intervals.
+    link = a2c.link
+    blur = link.spec.time_resolution + (
+        0 if link.spec.adapter.stamps_frames else link.longest_stall
+    )
+    check.measure(
+        "jitter", deviations[-3], "ms", high=time_tolerance(a2c, 200), uncertainty=blur * 1000
+    )
+
+
+@pytest.mark.plan("smoke")
+@pytest.mark.requirement("A2C-task-period")
+def test_four_tasks_run_at_once(a2c: A2c, check: Checks) -> None:
+    periods = {1: 20, 2: 30, 3: 50, 4: 70}
+    for number, ms in periods.items():
+        _start(a2c, check, number, FOUR[number][0], ms)
+
+    frames = a2c.listen(1.5)
+
+    for number, ms in periods.items():
+        check_period(a2c, check, f"period of task {number}", times_of(frames, FOUR[number][1]), ms)
+
+
+@pytest.mark.requirement("A2C-task-period")
+def test_slow_periods(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """All in one wait. A first message after a whole period spares the wait for a second."""
+    periods, started = {1: 1000, 2: 10_000, 3: 32_769, 4: 65_535}, {}
+    for number, ms in periods.items():
+        started[number] = bench.now()
+        _start(a2c, check, number, FOUR[number][0], ms)
+    slack = bench.now() - started[1] + a2c.link.spec.time_resolution
+
+    frames, found = a2c.listen(0, keep=True), {}
+    while len(found) < len(periods) and bench.now() < started[4] + 2.25 * 65.535:
+        frames += a2c.listen(1.0, keep=True)
+        for number, ms in periods.items():
+            times = times_of(frames, FOUR[number][1])
+            first = (times[0] - started[number]) * 1000 if times else 0
+            if len(times) > 1:
+                found[number] = float(np.median(np.diff(times))) * 1000
+            elif ms == 65_535 and abs(first - ms) < time_tolerance(a2c, ms):
+                found[number] = first
+
+    for number, ms in periods.items():
+        check.equal(f"task {number} repeats within twice its period", number in found, True)
+        check.near(
+            f"period of task {number}",
+            found[number],
+            "ms",
+            expected=ms,
+            tolerance=time_tolerance(a2c, ms),
+            uncertainty=1000 * (slack if ms == 65_535 else a2c.link.spec.time_resolution),
+        )
+
+
+@pytest.mark.requirement("A2C-task-off")
+@pytest.mark.parametrize("number", FOUR)
+def test_one_task_is_stopped_whatever_its_other_bytes(a2c: A2c, check: Checks, number: int) -> None:
+    for each, (request, _) in FOUR.items():
+        _start(a2c, check, each, request, 30)
+
+    accept(a2c, check, f"52 0{number} 00 {('0C 02 000A', 'FF FF 0000')[number % 2]}")
+    a2c.listen(0.05)
+
+    frames = a2c.listen(0.25)
+    running = [each for each, (_, start) in FOUR.items() if times_of(frames, start)]
+    check.equal("tasks that run", running, [each for each in FOUR if each != number])
+
+
+@pytest.mark.requirement("A2C-task-message", "A2C-task-period", "A2C-longer-dlc")
+def test_running_task_is_replaced(a2c: A2c, check: Checks) -> None:
+    _start(a2c, check, 2, "0C 00", 15)
+
+    accept(a2c, check, "52 02 01 0C 01 0028 A5")
+    a2c.listen(0.05)
+
+    frames = a2c.listen(0.7)
+    check.equal("messages", {frame.data[:2].hex(" ").upper() for frame in frames}, {"0C 01"})
+    check_period(a2c, check, "period", times_of(frames, "0C 01"), 40)
+
+
+@pytest.mark.requirement("A2C-task-others")
+@pytest.mark.parametrize(
+    ("key", "task"),
+    [
+        ("sends_axis_angle_task", Task(0x0D, 1, 20)),
+        ("sends_motion_task", Task(0x0E, 2, 20)),
+        ("sends_alarm_register_task", Task(0xEE, 1, 20)),
+    ],
+    ids=["0D", "0E", "EE"],
+)
+def test_whether_the_doubtful_commands_can_be_periodic(
+    a2c: A2c, check: Checks, key: str, task: Task
+) -> None:
+    send(a2c, f"52 01 01 {task.command:02X} {task.sub_command:02X} {task.period_ms:04X}")
+    if task.command == 0x0E:
+        # Until the mode changes, the task may well be answered with NAKs.
+        a2c.history.unasked.add(0xFE)
+        a2c.set_mode(Mode.VELOCITY)
+        a2c.listen(0.1)
+
+    times = times_of(a2c.listen(0.5), f"{task.command:02X}")
+
+    check.assumed(key, bool(times))
+    if times:
+        check_period(a2c, check, "period", times, task.period_ms)
