@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import Enum
 from typing import Literal
 
+import numpy as np
+
 from hil.devices.family import Profile
 from hil.errors import NotTested, UnitError
 from hil.results.record import Measurement, Plot, Series
@@ -191,6 +193,8 @@ def _short(values: Iterable[float]) -> list[float]:
 
 def _text(value: object) -> str:
     match value:
+        case np.generic():
+            return _text(value.item())
         case bytes() | bytearray():
             return hex_bytes(bytes(value), 32) or "nothing"
         case bool():

@@ -67,4 +67,6 @@ def with_defects(sound: type[Firmware], defects: Sequence[Defect]) -> type[Firmw
 
 
 def _kebab(class_name: str) -> str:
-    return re.sub(r"(?<=\D)(?=[A-Z])|(?<=[a-z])(?=\d)", "-", class_name).lower()
+    return re.sub(
+        r"(?<=\D)(?=[A-Z])|(?<=[a-z])(?=\d)|(?<=\d)(?=[A-Z][a-z])", "-", class_name
+    ).lower()

@@ -46,7 +46,7 @@ def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
         value, noise = rest.middle[alarm.axis] * 1000, rest.spread[alarm.axis] * 1000
         return Limit(a2c, alarm, round(value), round(20 + 2 * noise))
     # Limits end at ±89.9°, so it takes a sub-mode, or a side, where the angle is well inside.
-    for face in (None, "+x", "+z") if bench.has("orientation") else (None,):
+    for face in (None, "-z", "+z", "+x") if bench.has("orientation") else (None,):
         if face:
             bench.turn(face)
         for submode in range(6):

@@ -24,7 +24,7 @@ class Polls:
 
     @property
     def spread(self) -> Floats:
-        return np.ptp(self.rows, axis=0)
+        return self.rows.max(axis=0) - self.rows.min(axis=0)  # type: ignore[no-any-return]
 
     @property
     def is_noisy(self) -> bool:

@@ -152,7 +152,7 @@ def test_messages_repeat_with_the_delay(a2c: A2c, bench: Bench, check: Checks, m
 def test_messages_end_with_the_hold_time_at_the_latest(
     a2c: A2c, bench: Bench, check: Checks
 ) -> None:
-    """The datasheet says both that the hold time keeps the messages coming, and that it does not."""
+    """In one place the hold time keeps the messages coming, and in another it does not."""
     with armed(a2c, bench) as limit:
         a2c.configure(hold_time=(400,), routing=(1,))
         limit.trip()

@@ -22,7 +22,7 @@ RESETS = {0x01: (0, 1, 2), 0x02: (0,), 0x03: (1,), 0x04: (2,)}
 
 def _extremes(a2c: A2c) -> Floats:
     """For each axis, how far its minimum and its maximum reach outwards."""
-    return np.array([a2c.read_extremes(axis)[1:] for axis in Axis]) * [-1, 1]
+    return np.array([(-low, high) for _, low, high in map(a2c.read_extremes, Axis)])
 
 
 @pytest.mark.plan("smoke", "eol")
@@ -78,7 +78,7 @@ def test_single_axis_lies_between_its_extremes(
 def test_reset_narrows_the_extremes_of_its_axes_alone(
     a2c: A2c, bench: Bench, check: Checks, value: int
 ) -> None:
-    """With no shaker, noise makes the extremes: it reaches further in a long time than in a short."""
+    """With no shaker, noise makes the extremes. It reaches further in a longer time."""
     a2c.reset_extremes()
     polls = poll(bench, a2c.read_acceleration, 30).rows
     narrowed = np.zeros((3, 2), dtype=bool)
@@ -147,7 +147,7 @@ def test_shock_is_held_until_its_axis_is_reset(
 @pytest.mark.requirement("A2C-acceleration", "A2C-sign")
 @pytest.mark.needs("orientation")
 def test_each_axis_reads_gravity_up_and_down(a2c: A2c, bench: Bench, check: Checks) -> None:
-    readings = {}
+    readings: dict[str, Floats] = {}
     for face in FACES:
         tilt = math.radians(bench.turn(face).uncertainty)
         readings[face] = at_rest(a2c, bench).middle

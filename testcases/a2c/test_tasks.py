@@ -134,7 +134,8 @@ def test_slow_periods(a2c: A2c, bench: Bench, check: Checks) -> None:
         _start(a2c, check, number, FOUR[number][0], ms)
     slack = bench.now() - started[1] + a2c.link.spec.time_resolution
 
-    frames, found = a2c.listen(0, keep=True), {}
+    frames = a2c.listen(0, keep=True)
+    found: dict[int, float] = {}
     while len(found) < len(periods) and bench.now() < started[4] + 2.25 * 65.535:
         frames += a2c.listen(1.0, keep=True)
         for number, ms in periods.items():

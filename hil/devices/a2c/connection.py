@@ -157,7 +157,9 @@ class A2cConnection:
             return self._change_bitrate(data)
         self.history.note(data)
         if data[0] in (Command.SET_CAN_ID, Command.SET_FILTERS):
-            return self._send_and_follow(data, 0.0, self.profile.reply_timeout_ms / 1000)
+            # Without the pause, a probe could still pass the old filters.
+            timeout = self.profile.reply_timeout_ms / 1000
+            return self._send_and_follow(data, self.exchange.patience, timeout)
         if data.startswith(_SLOW_COMMANDS):
             pause = _CALIBRATION_SECONDS if data[0] == Command.CALIBRATE else _FLASH_SETTLE
             return self._send_and_follow(data, pause, self.profile.save_timeout_ms / 1000)

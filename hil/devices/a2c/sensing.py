@@ -58,6 +58,9 @@ class A2cSensing(CanFirmware):
     def mode(self) -> int:
         return self.ram["mode"][0]
 
+    def submode(self) -> int:
+        return self.ram["mode"][1]
+
     def sample_number(self) -> int:
         return int(self.clock.now() * self.profile.sample_rate_hz + 1e-6)
 
@@ -100,7 +103,7 @@ class A2cSensing(CanFirmware):
 
     def angles(self, rows: Floats) -> Floats:
         """In degrees, for each row of accelerations."""
-        submode, length = self.ram["mode"][1], np.linalg.norm(rows, axis=1).clip(1e-9)
+        submode, length = self.submode(), np.linalg.norm(rows, axis=1).clip(1e-9)
         angles = np.zeros_like(rows)
         if self.profile.angle_formula != "from_reference":
             angles = np.arcsin(rows / length[:, None])
@@ -137,7 +140,7 @@ class A2cSensing(CanFirmware):
                 self.integrate(rows - self.motion_offset(), 1 / self.profile.sample_rate_hz)
 
     def motion_offset(self) -> Floats:
-        return np.array([self.ram["mode"][1] == axis for axis in (1, 2, 3)], dtype=np.float64)
+        return np.array([self.submode() == axis for axis in (1, 2, 3)], dtype=np.float64)
 
     def integrate(self, rows: Floats, step: float) -> None:
         velocities = self.velocity + np.cumsum(rows, axis=0) * GRAVITY * step

@@ -154,7 +154,7 @@ class A2cFirmware(A2cSending):
                 raise Nak(error)
             self.set(name, fields)
             return None
-        if name := _GETTERS.get(data[:2]) or _GETTERS.get(data[:1]):
+        if name := _GETTERS.get(data[:2]) or _GETTERS.get(data[:1], ""):
             setting = SETTINGS[name]
             start = data[:2].ljust(2, b"\0") if name == "timing" else setting.reply
             body = struct.pack(setting.reply_layout or setting.layout, *self.get(name))

@@ -1,0 +1,217 @@
+"""Defects in readings, angles, sync, motion, the FFT and the supply."""
+
+import numpy as np
+
+from hil.devices.a2c.sending import words
+from hil.devices.a2c.sensing import Ints
+from hil.devices.a2c.simulator import A2cFirmware
+from hil.links.frame import CanId, Frame
+from hil.sim.defects import defect
+from hil.sim.world import Floats
+
+
+class _Gains(A2cFirmware):
+    gains: tuple[float, float, float]
+
+    def element(self, samples: Ints) -> Floats:
+        return super().element(samples) * np.array(self.gains, dtype=np.float64)
+
+
+@defect(breaks="A2C-acceleration")
+class WeakXAxis(_Gains):
+    gains = (0.85, 1, 1)
+
+
+@defect(breaks="A2C-acceleration")
+class InvertedYAxis(_Gains):
+    gains = (1, -1, 1)
+
+
+@defect(breaks="A2C-sign")
+class AllAxesAreInverted(_Gains):
+    gains = (-1, -1, -1)
+
+
+@defect(breaks="A2C-linearity")
+class ClipsBelowMinus1G4(A2cFirmware):
+    def acceleration(self, samples: Ints) -> Floats:
+        return super().acceleration(samples).clip(-1.4)
+
+
+@defect(breaks="A2C-extremes")
+class MinimumAndMaximumAreSwapped(A2cFirmware):
+    def extremes(self, axis: int) -> Floats:
+        return super().extremes(axis)[[0, 2, 1]]
+
+
+@defect(breaks="A2C-extremes")
+class ReadingResetsTheExtremes(A2cFirmware):
+    def extremes(self, axis: int) -> Floats:
+        values = super().extremes(axis)
+        self.reset_extremes([axis])
+        return values
+
+
+@defect(breaks="A2C-extremes-reset")
+class ResetOfYResetsZToo(A2cFirmware):
+    def reset_extremes(self, axes: list[int]) -> None:
+        super().reset_extremes([1, 2] if axes == [1] else axes)
+
+
+@defect(breaks="A2C-extremes-reset")
+class ResetOfAllSkipsZ(A2cFirmware):
+    def reset_extremes(self, axes: list[int]) -> None:
+        super().reset_extremes(axes[:2])
+
+
+@defect(breaks="A2C-bandwidth")
+class Bandwidth250Is340(A2cFirmware):
+    def bandwidth_hz(self) -> float:
+        return 340 if super().bandwidth_hz() == 250 else super().bandwidth_hz()
+
+
+@defect(breaks="A2C-averaging")
+class AveragesHaveOneByte(A2cFirmware):
+    def averages(self) -> int:
+        return super().averages() % 256 or 1
+
+
+@defect(breaks="A2C-noise")
+class NoiseIsAddedAfterAveraging(A2cFirmware):
+    def noise_share(self) -> float:
+        return 0.5
+
+
+@defect(breaks="A2C-angle-scale")
+class WholeDegreesAreCutOff(A2cFirmware):
+    def angle_words(self, angles: Floats, scale: int) -> bytes:
+        return words(np.trunc(angles) if scale == 1 else angles, scale)
+
+
+@defect(breaks="A2C-angle-scale")
+class HundredthsAreTenths(A2cFirmware):
+    def angle_words(self, angles: Floats, scale: int) -> bytes:
+        return words(angles, min(scale, 10))
+
+
+@defect(breaks="A2C-angle-formula")
+class AnglesIgnoreTheSubmode(A2cFirmware):
+    def submode(self) -> int:
+        return 0
+
+
+@defect(breaks="A2C-sync")
+class AngleSyncTakesAccelerationsToo(A2cFirmware):
+    def sync(self, *, accelerations: bool, angles: bool) -> None:
+        super().sync(accelerations=True, angles=angles)
+
+
+@defect(breaks="A2C-sync")
+class SyncedAccelerationsAreLive(A2cFirmware):
+    def read(self, command: int, sub: int) -> bytes | None:
+        self.synced_acceleration = self.latest()
+        return super().read(command, sub)
+
+
+@defect(breaks="A2C-sync-network")
+class SyncOnTheFourthFilterIsLate(A2cFirmware):
+    def receive(self, frame: Frame) -> None:
+        if (
+            self.running
+            and frame.data[:1] == b"\x10"
+            and frame.id == CanId(self.ram["filters_3_4"][1])
+        ):
+            self.timers.after(0.03, lambda: self.answer(frame.data))
+        else:
+            super().receive(frame)
+
+
+@defect(breaks="A2C-velocity")
+class VelocityIsInGSeconds(A2cFirmware):
+    def integrate(self, rows: Floats, step: float) -> None:
+        super().integrate(rows / 9.81, step)
+
+
+@defect(breaks="A2C-velocity")
+class OffsetOfYGoesToX(A2cFirmware):
+    def motion_offset(self) -> Floats:
+        x, y, z = super().motion_offset()
+        return np.array([x + y, 0, z])
+
+
+@defect(breaks="A2C-distance")
+class DistanceIsShort(A2cFirmware):
+    def integrate(self, rows: Floats, step: float) -> None:
+        before = self.distance
+        super().integrate(rows, step)
+        self.distance = before + 0.8 * (self.distance - before)
+
+
+@defect(breaks="A2C-motion-set")
+class VelocityIsSetWithoutSign(A2cFirmware):
+    def set_velocity(self, axis: int, metres_per_second: float) -> None:
+        super().set_velocity(axis, abs(metres_per_second))
+
+
+@defect(breaks="A2C-motion-set")
+class DistanceResetStopsVelocity(A2cFirmware):
+    def reset_motion(self, *, velocity: bool, distance: bool) -> None:
+        super().reset_motion(velocity=True, distance=distance)
+
+
+@defect(breaks="A2C-fft-frames")
+class FftSkipsFrame128(A2cFirmware):
+    def fft_frames(self, axis: int) -> list[bytes]:
+        return [frame for frame in super().fft_frames(axis) if frame[1] != 128]
+
+
+@defect(breaks="A2C-fft-crc")
+class CrcOfZIsWrong(A2cFirmware):
+    def fft_frames(self, axis: int) -> list[bytes]:
+        *frames, last = super().fft_frames(axis)
+        return [*frames, last[:7] + bytes([last[7] ^ (axis == 2)])]
+
+
+@defect(breaks="A2C-fft-peak")
+class FftOfYIsThatOfX(A2cFirmware):
+    def spectrum(self, axis: int) -> Floats:
+        return super().spectrum(0 if axis == 1 else axis)
+
+
+@defect(breaks="A2C-fft-wait")
+class FftWaitIsShort(A2cFirmware):
+    def fft_wait_seconds(self) -> float:
+        return 0.8 * super().fft_wait_seconds()
+
+
+@defect(breaks="A2C-fft-timeout")
+class FftTimeoutStaysAt32(A2cFirmware):
+    def fft_timeout_seconds(self) -> float:
+        return 0.032
+
+
+@defect(breaks="A2C-temperature")
+class TemperatureIsFrozen(A2cFirmware):
+    def temperature(self) -> int:
+        return 26 + round(self.calibration.temperature_offset)
+
+
+@defect(breaks="A2C-supply")
+class BrownsOutAt8V(A2cFirmware):
+    lowest_volts = 8.0
+
+
+@defect(breaks="A2C-current")
+class Draws35Ma(A2cFirmware):
+    watts = 0.84
+
+
+@defect(breaks="A2C-turn-on")
+class StartsSlowly(A2cFirmware):
+    boot_seconds = 1.3
+
+
+@defect(breaks="A2C-operating-temperature")
+class DriftsInTheHeat(A2cFirmware):
+    def element(self, samples: Ints) -> Floats:
+        return super().element(samples) + 0.004 * (self.world.conditions.celsius - 26)

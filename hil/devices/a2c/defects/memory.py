@@ -1,0 +1,133 @@
+"""Defects in saving, the factory reset and calibration."""
+
+from hil.devices.a2c.protocol import FACTORY_RESET, Fields, Values
+from hil.devices.a2c.sensing import Calibration
+from hil.devices.a2c.simulator import A2cFirmware
+from hil.sim.defects import defect
+
+
+class _SaveForgets(A2cFirmware):
+    forgotten: str
+
+    def save(self) -> None:
+        self.flash = self.ram | {self.forgotten: self.flash[self.forgotten]}
+
+
+class _FactoryResetKeeps(A2cFirmware):
+    kept: str
+
+    def factory_reset(self) -> None:
+        value = self.flash[self.kept]
+        super().factory_reset()
+        self.flash[self.kept] = value
+
+
+@defect(breaks="A2C-save")
+class SaveForgetsExtendedFilter2(_SaveForgets):
+    forgotten = "extended_filter_2"
+
+
+@defect(breaks="A2C-save")
+class SaveForgetsTask4(_SaveForgets):
+    forgotten = "task_4"
+
+
+@defect(breaks="A2C-save")
+class SaveForgetsAnAngleRelease(_SaveForgets):
+    forgotten = "angle_min_release"
+
+
+@defect(breaks="A2C-save")
+class SaveForgetsInversion(_SaveForgets):
+    forgotten = "inverted"
+
+
+@defect(breaks="A2C-save")
+class BootTakes255ForBlank(A2cFirmware):
+    def boot_settings(self) -> Values:
+        return self.flash | {"fft_wait": (self.flash["fft_wait"][0] % 255,)}
+
+
+@defect(breaks="A2C-unsaved")
+class HoldTimeSavesItself(A2cFirmware):
+    def set(self, name: str, fields: Fields) -> None:
+        super().set(name, fields)
+        self.flash["hold_time"] = self.ram["hold_time"]
+
+
+@defect(breaks="A2C-unsaved")
+class WrongSaveKeyStillSaves(A2cFirmware):
+    def act(self, data: bytes, sub: int) -> None:
+        if data[0] == 0x50:
+            self.save()
+        super().act(data, sub)
+
+
+@defect(breaks="A2C-factory-reset")
+class FactoryResetKeepsTask3(_FactoryResetKeeps):
+    kept = "task_3"
+
+
+@defect(breaks="A2C-factory-reset")
+class FactoryResetKeepsHoldTime(_FactoryResetKeeps):
+    kept = "hold_time"
+
+
+@defect(breaks="A2C-factory-reset")
+class FactoryResetIsNotSaved(A2cFirmware):
+    old_flash: Values | None = None
+
+    def factory_reset(self) -> None:
+        self.old_flash = self.flash
+        super().factory_reset()
+
+    def start(self) -> None:
+        super().start()
+        self.flash, self.old_flash = self.old_flash or self.flash, None
+
+
+@defect(breaks="A2C-nak")
+class FactoryKeyHasFiveBytes(A2cFirmware):
+    def is_factory_key(self, data: bytes) -> bool:
+        return data[:7] == FACTORY_RESET[:7]
+
+
+@defect(breaks="A2C-factory-values")
+class FactoryTimeoutIsDecimal20(A2cFirmware):
+    def factory_settings(self) -> Values:
+        return super().factory_settings() | {"fft_timeout": (20,)}
+
+
+@defect(breaks="A2C-calibration")
+class NegativeYIsNotCalibrated(A2cFirmware):
+    def calibrate(self, point: int, celsius: int) -> None:
+        if point != 5:
+            super().calibrate(point, celsius)
+
+
+@defect(breaks="A2C-factory-calibration")
+class FactoryCalibrationSavesItself(A2cFirmware):
+    def load_factory_calibration(self) -> None:
+        super().load_factory_calibration()
+        self.save_calibration()
+
+
+@defect(breaks="A2C-calibration-storage")
+class SaveStoresCalibrationToo(A2cFirmware):
+    def save(self) -> None:
+        super().save()
+        self.save_calibration()
+
+
+@defect(breaks="A2C-calibration-storage")
+class CalibrationSaveStoresParametersToo(A2cFirmware):
+    def save_calibration(self) -> None:
+        super().save_calibration()
+        self.save()
+
+
+@defect(breaks="A2C-calibration-storage")
+class FactoryResetWipesCalibration(A2cFirmware):
+    def factory_reset(self) -> None:
+        self.saved_calibration = Calibration()
+        super().factory_reset()

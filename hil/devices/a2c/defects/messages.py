@@ -1,0 +1,150 @@
+"""Defects in periodic tasks, alarms and the logic output."""
+
+from hil.devices.a2c.alarming import Flags
+from hil.devices.a2c.protocol import Command, Routing, Task
+from hil.devices.a2c.simulator import A2cFirmware
+from hil.sim.defects import defect
+from hil.sim.world import Floats
+
+
+@defect(breaks="A2C-task-period")
+class Task3IsSlow(A2cFirmware):
+    def task_seconds(self, number: int, task: Task) -> float:
+        return super().task_seconds(number, task) * (1.2 if number == 3 else 1)
+
+
+@defect(breaks="A2C-task-period")
+class TasksRunAt4MsAtBest(A2cFirmware):
+    def task_seconds(self, number: int, task: Task) -> float:
+        return max(super().task_seconds(number, task), 0.004)
+
+
+@defect(breaks="A2C-task-period")
+class PeriodHas15Bits(A2cFirmware):
+    def task_seconds(self, number: int, task: Task) -> float:
+        return super().task_seconds(number, task._replace(period_ms=min(task.period_ms, 32767)))
+
+
+@defect(breaks="A2C-task-period")
+class TasksComeUnevenly(A2cFirmware):
+    is_late = False
+
+    def task_seconds(self, number: int, task: Task) -> float:
+        self.is_late = not self.is_late
+        return super().task_seconds(number, task) * (1.15 if self.is_late else 0.85)
+
+
+@defect(breaks="A2C-task-message")
+class TasksIgnoreTheSubCommand(A2cFirmware):
+    def task_message(self, task: Task) -> bytes | None:
+        message = super().task_message(task._replace(sub_command=0))
+        is_axis = task.command == Command.AXIS_ACCELERATION
+        return bytes(task[:2]) + message[2:] if message and is_axis else super().task_message(task)
+
+
+@defect(breaks="A2C-task-off")
+class StoppingTask2StopsTask3(A2cFirmware):
+    def set_task(self, number: int, state: int, task: Task) -> None:
+        super().set_task(number, state, task)
+        if (number, state) == (2, 0):
+            super().set_task(3, 0, task)
+
+
+@defect(breaks="A2C-task-off")
+class StoppingChecksTheOtherBytes(A2cFirmware):
+    def set_task(self, number: int, state: int, task: Task) -> None:
+        super().set_task(number, 1, task)
+        super().set_task(number, state, task)
+
+
+@defect(breaks="A2C-task-others")
+class AlarmRegisterTaskIsSilent(A2cFirmware):
+    def task_message(self, task: Task) -> bytes | None:
+        return None if task.command == Command.ALARM_REGISTER else super().task_message(task)
+
+
+@defect(breaks="A2C-alarm-trip")
+class MinimumAngleOfYNeverTrips(A2cFirmware):
+    def enabled_checks(self) -> int:
+        return super().enabled_checks() & ~0x400
+
+
+@defect(breaks="A2C-alarm-trip")
+class RegisterBytesAreSwapped(A2cFirmware):
+    def register_message(self) -> bytes:
+        return super().register_message()[:2] + self.register.to_bytes(2, "big")
+
+
+@defect(breaks="A2C-alarm-trip")
+class AccelerationLimitsAreHigh(A2cFirmware):
+    def levels(self, suffix: str) -> Floats:
+        levels = super().levels(suffix)
+        levels[:6] *= 1.2
+        return levels
+
+
+@defect(breaks="A2C-hysteresis")
+class AnglesHaveNoHysteresis(A2cFirmware):
+    def judge(self, values: Floats) -> tuple[Flags, Flags]:
+        trips, releases = super().judge(values)
+        releases[:, 6:] = ~trips[:, 6:]
+        return trips, releases
+
+
+@defect(breaks="A2C-hysteresis")
+class MinimumOfZLatches(A2cFirmware):
+    def judge(self, values: Floats) -> tuple[Flags, Flags]:
+        trips, releases = super().judge(values)
+        releases[:, 5] = False
+        return trips, releases
+
+
+@defect(breaks="A2C-checks")
+class CheckOfXEnablesY(A2cFirmware):
+    def enabled_checks(self) -> int:
+        checks = super().enabled_checks()
+        return checks | (checks & 0x008) << 1
+
+
+@defect(breaks="A2C-routing")
+class LogicRoutingSendsMessages(A2cFirmware):
+    def routes_to(self, where: Routing) -> bool:
+        return super().routes_to(where | Routing.LOGIC)
+
+
+@defect(breaks="A2C-routing")
+class BothRoutesMeanCanOnly(A2cFirmware):
+    def routes_to(self, where: Routing) -> bool:
+        return super().routes_to(where) and not (
+            where is Routing.LOGIC and self.ram["routing"] == (3,)
+        )
+
+
+@defect(breaks="A2C-alarm-delay")
+class AlarmDelayIsLong(A2cFirmware):
+    def repeat_seconds(self) -> float:
+        return 1.2 * super().repeat_seconds()
+
+
+@defect(breaks="A2C-hold-time")
+class HoldTimeIsShort(A2cFirmware):
+    def hold_seconds(self) -> float:
+        return 0.8 * super().hold_seconds()
+
+
+@defect(breaks="A2C-hold-time")
+class HoldTimeIsLong(A2cFirmware):
+    def hold_seconds(self) -> float:
+        return 1.2 * super().hold_seconds()
+
+
+@defect(breaks="A2C-output-test")
+class OutputTestCannotBeEnded(A2cFirmware):
+    def test_output(self, state: int) -> None:
+        super().test_output(state or self.is_testing)
+
+
+@defect(breaks="A2C-output-inversion")
+class InversionOnlyHoldsAtRest(A2cFirmware):
+    def is_inverted(self) -> bool:
+        return super().is_inverted() and not self.register
