@@ -18,6 +18,7 @@ from hil.sim.twin import Twin
 ROOT = Path(__file__).parent.parent
 SIM_RIG = ROOT / "rigs" / "sim.yaml"
 MINIMAL_RIG = ROOT / "rigs" / "vbr-minimal.yaml"
+CAN_RIG = ROOT / "rigs" / "a2c-minimal.yaml"
 HIL = [sys.executable, "-m", "hil"]
 
 

@@ -53,8 +53,7 @@ class _Loader:
 
     def load(self, simulate: bool) -> RigSpec:
         self._check_format()
-        entry = self._validate(RigEntry, self._file.data, ())
-        links = {name: self._link(name, raw) for name, raw in entry.links.items()}
+        entry, links = self._entry_and_links()
         instruments = {name: self._instrument(name, raw) for name, raw in entry.instruments.items()}
         for name in entry.companions.keys() & entry.duts.keys():
             self._refuse(("companions", name), "a unit under duts has this name too")
@@ -78,6 +77,24 @@ class _Loader:
             self._check_wiring(rig, unit)
         self._check_hardware(rig)
         return rig
+
+    def _entry_and_links(self) -> tuple[RigEntry, dict[str, LinkSpec]]:
+        """A link's keys depend on its type, but its problems are listed with the others."""
+        data, links, problems = self._file.data, {}, []
+        raw_links = data.get("links") if isinstance(data, dict) else None
+        for name, raw in raw_links.items() if isinstance(raw_links, dict) else ():
+            try:
+                if isinstance(raw, dict):
+                    links[name] = self._link(name, raw)
+            except InputError as error:
+                problems.append(str(error))
+        try:
+            entry = self._validate(RigEntry, data, ())
+        except InputError as error:
+            problems.append(str(error))
+        if problems:
+            raise InputError("\n".join("\n".join(problems).split("\n")[:_MOST_PROBLEMS]))
+        return entry, links
 
     def _refuse(self, keys: KeyPath, cause: str) -> NoReturn:
         raise InputError(self._file.locate(keys, cause))

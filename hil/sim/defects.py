@@ -15,6 +15,7 @@ from hil.text import choices
 F = TypeVar("F", bound=type[Firmware])
 
 _BREAKS = "__breaks__"
+_WORD_START = re.compile(r"(?<=\D)(?=[A-Z])|(?<=[a-z])(?=\d)|(?<=\d)(?=[A-Z][a-z])")
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,4 @@ def with_defects(sound: type[Firmware], defects: Sequence[Defect]) -> type[Firmw
 
 
 def _kebab(class_name: str) -> str:
-    return re.sub(
-        r"(?<=\D)(?=[A-Z])|(?<=[a-z])(?=\d)|(?<=\d)(?=[A-Z][a-z])", "-", class_name
-    ).lower()
+    return _WORD_START.sub("-", class_name).lower()

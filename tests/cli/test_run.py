@@ -17,7 +17,7 @@ def test_default_run_passes_and_writes_a_whole_folder(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"reports"}
     record = run_json(folder)
     assert (record["format"], record["verdict"], record["simulated"]) == (1, "PASS", True)
-    assert {case["dut"] for case in record["cases"]} == {"vbr1", "vbr2"}
+    assert {case["dut"] for case in record["cases"]} == {"vbr1", "vbr2", "a2c"}
     assert record["cases"][0]["id"].startswith("vbr/test_")
     assert "PASS (simulated)" in done.stdout
     assert f"{folder.name}/report.html" in done.stdout

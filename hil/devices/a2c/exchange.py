@@ -129,10 +129,8 @@ class Exchange:
         """The ID that the sensor answers with, if it does. Other answers are added to `heard`."""
         self._garbled_before = self.link.garbled_frames
         self.link.send(Frame(request_id, PROBE), "are you there?")
-        sent = self.link.clock.now()
         for frame in self.frames(seconds, from_any_id=True):
             if _answers(frame.data, PROBE):
-                self._delays.note(self.link.clock.now() - sent)
                 return frame.id
             self.sort_into(heard, frame)
         self._missed_probes += 1

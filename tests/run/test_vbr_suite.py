@@ -1,10 +1,10 @@
 """The product's cases, on simulated sensors that are good in different ways."""
 
-import random
 import time
 
 import pytest
 
+from hil import registry
 from hil.devices.vbr.device import VBR
 from hil.devices.vbr.protocol import FullScale, Interrupt, Output, Settings
 from hil.devices.vbr.simulator import VbrFirmware
@@ -14,11 +14,6 @@ from tests.support import MINIMAL_RIG, SIM_RIG, reasons, run_suite, unit, write_
 
 BAD = (Outcome.FAILED, Outcome.ERROR)
 FOUND = {"full_scale": FullScale.G16, "output": Output.MA_0_24, "interrupt": Interrupt.BOTH}
-
-
-def pytest_collection_modifyitems(items):
-    """This module is also a plugin, for the run in random order."""
-    random.Random(7).shuffle(items)
 
 
 def variant(**profile):
@@ -34,21 +29,18 @@ def variant(**profile):
     return Variant
 
 
-@pytest.fixture
-def unpinned_rig(tmp_path):
-    """The fully equipped rig, with no profile."""
-    lines, in_profile = [], False
-    for line in SIM_RIG.read_text().splitlines():
-        in_profile = line.startswith("    profile:") or (in_profile and line.startswith(" " * 6))
-        lines += [line] * (not in_profile)
-    (tmp_path / "rig.yaml").write_text("\n".join(lines))
-    return tmp_path / "rig.yaml"
-
-
 def test_release_plan_passes_in_random_order_and_covers_every_requirement(monkeypatch):
     monkeypatch.setattr(time, "sleep", lambda _: pytest.fail("a wait on the wall clock"))
 
-    record, units = run_suite(monkeypatch, SIM_RIG, "-p", __name__, seed=3, firmware=variant())
+    record, units = run_suite(
+        monkeypatch,
+        SIM_RIG,
+        "-p",
+        "tests.shuffle",
+        duts=["vbr1", "vbr2"],
+        seed=3,
+        firmware=variant(),
+    )
 
     assert reasons(record, *BAD, Outcome.NOT_TESTED) == {}
     files = [case.file for case in record.cases_of("vbr1")]
@@ -60,15 +52,16 @@ def test_release_plan_passes_in_random_order_and_covers_every_requirement(monkey
     assert [case.id for case in record.cases if not case.measurements] == []
 
 
-def test_every_testable_requirement_has_a_defect():
-    testable = {name for name, row in VBR.requirements.items() if row.basis != "untestable"}
+@pytest.mark.parametrize("family", registry.families().values(), ids=lambda family: family.name)
+def test_every_testable_requirement_has_a_defect(family):
+    testable = {name for name, row in family.requirements.items() if row.basis != "untestable"}
 
-    assert {defect.breaks for defect in defects_of(VBR)} == testable
+    assert {defect.breaks for defect in defects_of(family)} == testable
 
 
 def test_same_seed_gives_the_same_run_and_another_seed_does_not(monkeypatch):
     def run(seed):
-        record, _ = run_suite(monkeypatch, SIM_RIG, plan="smoke", duts=["vbr1"], seed=seed)
+        record, _ = run_suite(monkeypatch, SIM_RIG, plan="smoke", duts=["vbr1", "a2c"], seed=seed)
         return record.bench_seconds, [(case.model_dump(), case.trace) for case in record.cases]
 
     assert run(1) == run(1) != run(2)

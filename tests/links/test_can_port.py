@@ -1,0 +1,206 @@
+"""python-can behind our port: its real slcan on a pty, and stand-ins for other adapters."""
+
+import errno
+import os
+import sys
+import tty
+
+import can
+import pytest
+import serial
+
+from hil.clock import WallClock
+from hil.errors import NotTested, RigError
+from hil.links.can import CanLink
+from hil.links.can_port import AdapterClock, PythonCanPort
+from hil.links.frame import CanId, Frame
+from hil.links.specs import CanLinkSpec
+from hil.links.trace import Trace
+from hil.retry import Retrier
+
+
+def open_link(interface, channel="0", **keys):
+    spec = CanLinkSpec(type="can", interface=interface, channel=channel, bitrate=500_000, **keys)
+    clock = WallClock()
+    return CanLink("can0", PythonCanPort(spec, clock, Retrier(clock)), spec, clock, Trace(clock))
+
+
+@pytest.fixture
+def slcan():
+    """A link, and the adapter's end of its line."""
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    link = open_link(
+        "slcan", os.ttyname(slave), options={"sleep_after_open": "0"}, withhold_ack=True
+    )
+    with os.fdopen(master, "r+b", buffering=0) as adapter:
+        read_until(adapter, b"O\rO\r")
+        yield link, adapter
+    link.close()
+    os.close(slave)
+
+
+def read_until(adapter, end):
+    data = b""
+    while not data.endswith(end):
+        data += adapter.read(100)
+    return data
+
+
+@pytest.fixture
+def buses(monkeypatch):
+    """The options of each bus that python-can is asked to open."""
+    opened, real = [], can.Bus
+
+    def open_virtual(channel, interface, context, ignore_config, **options):
+        assert ignore_config
+        opened.append({"channel": channel, **options})
+        return real("stand-in", "virtual")
+
+    monkeypatch.setattr(can, "Bus", open_virtual)
+    return opened
+
+
+def test_both_id_formats_and_rtr_go_both_ways(slcan):
+    link, adapter = slcan
+    frames = [
+        Frame(CanId(0x3E8), b"\x0a\0"),
+        Frame(CanId(0x3E8, True), b""),
+        Frame(CanId(5), bytes(4), remote=True),
+    ]
+
+    for frame in frames:
+        link.send(frame)
+    lines = read_until(adapter, b"r0054\r")
+    adapter.write(lines)
+
+    assert lines == b"t3E820A00\rT000003E80\rr0054\r"
+    assert [link.receive(5)._replace(time=0) for _ in frames] == frames
+
+
+@pytest.mark.parametrize("line", [b"\xff\xfe", b"t12", b"t1238AABB", b"tXYZ0", b"t123A", b"tFFF0"])
+def test_garbled_line_costs_no_other_frame(slcan, line):
+    link, adapter = slcan
+
+    adapter.write(b"\r\az\rt123101\r" + line + b"\rt123102\r")
+
+    assert [link.receive(5).data, link.receive(5).data] == [b"\x01", b"\x02"]
+    assert link.garbled_frames == 1
+
+
+def test_slcan_changes_rate_in_place_and_can_listen_only(slcan):
+    link, adapter = slcan
+
+    link.set_bitrate(36e6 / 432)
+    assert read_until(adapter, b"O\r").startswith(b"C\rS9\r")
+    with link.withholding_acknowledgement():
+        assert b"S9" in read_until(adapter, b"L\rL\r")
+    with pytest.raises(NotTested, match="75000 bit/s"):
+        link.set_bitrate(75_000)
+
+
+def test_unplugged_adapter_is_the_rigs_fault(slcan):
+    link, adapter = slcan
+    adapter.close()
+
+    for use in (lambda: link.receive(1), lambda: link.send(Frame(CanId(1), b""))):
+        with pytest.raises(RigError, match=f"CAN adapter {link.spec.channel} stopped working"):
+            use()
+
+
+def test_port_is_held_and_a_held_port_is_named(slcan):
+    channel = slcan[0].spec.channel
+
+    with pytest.raises(serial.SerialException):
+        serial.Serial(channel, exclusive=True)
+    with pytest.raises(RigError, match=f"{channel}: it is in use"):
+        open_link("slcan", channel)
+
+
+@pytest.mark.parametrize(("interface", "number"), [("pcan", 83_000), ("kvaser", 83_000)])
+def test_other_adapters_are_reopened_with_their_own_number(buses, interface, number):
+    link = open_link(interface, options={"fd": "false", "rx_queue_size": "0x10"})
+
+    link.set_bitrate(83_333)
+    link.close()
+
+    assert buses == [
+        {"channel": 0, "bitrate": rate, "fd": False, "rx_queue_size": 16}
+        for rate in (500_000, number)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("interface", "keys", "rate"),
+    [
+        ("pcan", {}, 75_000),
+        ("kvaser", {}, 20_000),
+        ("ixxat", {}, 83_333),
+        ("gs_usb", {}, 50_000),
+        ("vector", {}, 250_000),
+        ("socketcan", {}, 250_000),
+        ("virtual", {}, 250_000),
+        ("pcan", {"bitrates": [250_000]}, 125_000),
+    ],
+)
+def test_rate_that_would_go_wrong_in_silence_is_not_tested(buses, interface, keys, rate):
+    link = open_link(interface, **keys)
+
+    with pytest.raises(NotTested, match=f"makes {rate} bit/s"):
+        link.set_bitrate(rate)
+    link.close()
+    assert (len(buses), link.bitrate) == (1, 500_000)
+
+
+def test_command_sets_the_rate_where_the_system_owns_it(buses, tmp_path):
+    script = (
+        "import sys; print(sys.argv[2], file=open(sys.argv[1], 'a'));"
+        "sys.exit(sys.argv[2] == '50000; x')"
+    )
+    command = [sys.executable, "-c", script, str(tmp_path / "log"), "{bitrate}; x"]
+    link = open_link("socketcan", bitrates=[250_000, 50_000], bitrate_command=command)
+
+    link.set_bitrate(250_000)
+    with pytest.raises(RigError, match="`bitrate_command` exited with 1"):
+        link.set_bitrate(50_000)
+
+    assert (tmp_path / "log").read_text() == "500000; x\n250000; x\n50000; x\n"
+
+
+def test_full_queue_is_no_error_and_a_lost_interface_is(buses, monkeypatch):
+    link, frame = open_link("socketcan"), Frame(CanId(1), b"")
+
+    def failing_with(code):
+        def send(*_):
+            raise can.CanOperationError("failed", code)
+
+        monkeypatch.setattr(can.interfaces.virtual.VirtualBus, "send", send)
+
+    failing_with(errno.ENOBUFS)
+    assert link.send(frame) is False
+    failing_with(errno.ENETDOWN)
+    with pytest.raises(RigError, match="stopped working"):
+        link.send(frame)
+    link.close()
+
+
+def test_error_frames_are_counted_and_passed_over(buses):
+    link = open_link("socketcan")
+    with can.interfaces.virtual.VirtualBus("stand-in") as other:
+        for is_error in (True, True, False):
+            other.send(can.Message(arbitration_id=7, is_extended_id=False, is_error_frame=is_error))
+
+        assert link.receive(0).id == CanId(7)
+    link.close()
+    assert link.error_frames == 2
+
+
+@pytest.mark.parametrize("origin", [1.7e9, 12.5])
+def test_adapter_times_keep_their_spacing_however_late_they_are_read(origin):
+    clock = AdapterClock()
+    arrivals, lags = [1.0, 1.1, 1.2, 1.3], [0.001, 0.09, 0.002, 0.5]
+
+    found = [clock.convert(origin + t, t + lag) for t, lag in zip(arrivals, lags, strict=True)]
+
+    assert found == pytest.approx(arrivals, abs=0.0012)
+    assert clock.convert(0.5, 9.0) == 9.0  # The counter has wrapped.
