@@ -5,6 +5,7 @@ import errno
 import logging
 import math
 import subprocess
+from collections.abc import Callable
 from typing import Any
 
 import can
@@ -21,6 +22,8 @@ _OPEN_SECONDS = 0.5
 _SEND_SECONDS = 1.0
 _COMMAND_SECONDS = 30
 _MOST_ERRORS_IN_A_ROW = 1000
+_SLCAN_LINE_STARTS = "tTrRxdDbBzZ\r\a"
+_LineReader = Callable[[float | None], str | None]
 # Two good crystals differ by less.
 _CLOCK_DRIFT = 200e-6
 
@@ -59,10 +62,13 @@ class PythonCanPort:
         self._bitrate, self._acknowledges = spec.bitrate, True
         self._errors_in_a_row = 0
         self._bus: Any = None
-        if self._is_slcan and "://" not in spec.channel:
-            # python-can would write into a port that another program holds.
-            PyserialPort(spec.channel.partition("@")[0], 115_200, retrier).close()
-        self._open()
+        with contextlib.ExitStack() as lock:
+            if self._is_slcan and "://" not in spec.channel:
+                # python-can would write into a port that another program holds.
+                port = PyserialPort(spec.channel.partition("@")[0], 115_200, retrier)
+                lock.callback(port.close)
+            self._open()
+        self._hold_the_port()
 
     def receive(self, timeout: float) -> Frame | None:
         try:
@@ -144,6 +150,12 @@ class PythonCanPort:
         self._bus = self._retrier.call(attempt, retry_on=RigError, seconds=_OPEN_SECONDS, pause=0.1)
         self._adapter_clock = AdapterClock()
         if self._is_slcan:
+            self._bus._read = _refusing_strange_lines(self._bus._read)
+        if is_reopening:
+            self._hold_the_port()
+
+    def _hold_the_port(self) -> None:
+        if self._is_slcan:
             with contextlib.suppress(ValueError, OSError):
                 self._bus.serialPortOrig.exclusive = True
 
@@ -174,6 +186,18 @@ class PythonCanPort:
 
     def _broken(self, error: Exception) -> RigError:
         return RigError(f"CAN adapter {self._spec.port} stopped working: {error}")
+
+
+def _refusing_strange_lines(read: _LineReader) -> _LineReader:
+    """python-can skips a line that starts with noise, and the frame in it goes unnoticed."""
+
+    def read_line(timeout: float | None) -> str | None:
+        line = read(timeout)
+        if line and line[0] not in _SLCAN_LINE_STARTS:
+            raise ValueError(line)
+        return line
+
+    return read_line
 
 
 def _run(command: list[str]) -> None:

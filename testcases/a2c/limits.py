@@ -40,6 +40,18 @@ class Limit:
         self.place(trip=2, release=1)
 
 
+def require_clear_register(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """A sensor may keep the bit of a check that was switched off while it was tripped."""
+    for submode in range(6):
+        if not wait_for_register(a2c, bench, 0):
+            a2c.configure(mode=(1, 0), checks=(0,))
+            return
+        a2c.configure(mode=(1, submode), checks=(a2c.read_alarms() & 0xFFF,))
+    with check.assuming("disabling_clears_alarm"):
+        check.equal("alarm register with the widest limits", int(a2c.read_alarms()), 0)
+    check.conclude()
+
+
 def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
     rest = at_rest(a2c, bench, 12)
     if alarm.quantity == "acceleration":

@@ -96,7 +96,9 @@ def time_tolerance(a2c: A2c, milliseconds: float) -> float:
     return max(milliseconds * a2c.profile.time_tolerance, 1000 / a2c.profile.sample_rate_hz)
 
 
-def check_period(a2c: A2c, check: Checks, name: str, times: Sequence[float], ms: float) -> None:
+def check_period(
+    a2c: A2c, check: Checks, name: str, times: Sequence[float], ms: float, *, is_pause: bool = False
+) -> None:
     """A wrong period is wrong throughout, so the best of three stretches counts."""
     check.measure(f"frames for the {name}", len(times), low=8)
     stretches = np.array_split(np.array(times), min(len(times) // 8, 3))
@@ -107,7 +109,19 @@ def check_period(a2c: A2c, check: Checks, name: str, times: Sequence[float], ms:
         fits.append((period * 1000, uncertainty * 1000))
     period, uncertainty = min(fits, key=lambda fit: abs(fit[0] - ms) + fit[1])
     tolerance = time_tolerance(a2c, ms)
-    check.near(name, period, "ms", expected=ms, tolerance=tolerance, uncertainty=uncertainty)
+    # After a pause the sensor has to come round to sending, which takes a sample of unknown length.
+    extra = 5 if is_pause and not a2c.profile.is_pinned("sample_rate_hz") else 0
+    low, high = ms - tolerance, ms + tolerance + extra
+    check.measure(name, period, "ms", low=low, high=high, uncertainty=uncertainty)
+
+
+def check_still_coming(a2c: A2c, check: Checks, times: Sequence[float], ms: float) -> None:
+    """For a stream that should not have ended since `times`."""
+    seconds = 2 * ms / 1000 + a2c.exchange.reply_timeout
+    deadline, later = a2c.link.clock.now() + seconds, a2c.listen(0.02, keep=True)
+    while not later and a2c.link.clock.now() < deadline:
+        later = a2c.listen(0.02, keep=True)
+    check.equal(f"more messages after the first {len(times)}", bool(later), True)
 
 
 def plot_intervals(check: Checks, title: str, times: Sequence[float], ms: float) -> None:

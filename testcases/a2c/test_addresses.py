@@ -19,8 +19,12 @@ def _read_filters(a2c: A2c) -> list[CanId]:
     return [*map(CanId, a2c.get_standard_filters()), *extended]
 
 
-def _answered(a2c: A2c, can_ids: list[CanId]) -> list[str]:
-    return [str(each) for each in can_ids if a2c.answers(each.value, extended=each.extended)]
+def _answered(a2c: A2c, can_ids: list[CanId], filters: list[CanId]) -> list[str]:
+    return [
+        str(each)
+        for each in can_ids
+        if a2c.answers(each.value, extended=each.extended, patient=each in filters)
+    ]
 
 
 @pytest.mark.requirement("A2C-can-id")
@@ -55,10 +59,11 @@ def test_sensor_sends_with_its_new_id(a2c: A2c, check: Checks, can_id: CanId) ->
 def test_longer_frames_set_addresses_too(a2c: A2c, check: Checks) -> None:
     accept(a2c, check, "68 02 00000124 FF A5")
     accept(a2c, check, "68 01 00000124 FF A5")
-    accept(a2c, check, "69 03 01020304 FF A5")
+    for kind in ("01", "02", "03", "04"):
+        accept(a2c, check, f"69 {kind} 01{kind} 0304 FF A5")
+        check_reply(a2c, check, f"E9 {kind}", f"E9 {kind} 01{kind} 0304")
 
     check.equal("ID of its replies", str(a2c.sends_with), "124")
-    check_reply(a2c, check, "E9 03", "E9 03 01020304")
 
 
 @pytest.mark.requirement("A2C-filters")
@@ -78,7 +83,9 @@ def test_each_filter_lets_its_id_through(a2c: A2c, check: Checks, slot: int) -> 
         check.equal("filters", list(map(str, _read_filters(a2c))), list(map(str, filters)))
         candidates = [filters[slot]] + [old] * (old not in filters)
         check.equal(
-            "answered, of the new and the old ID", _answered(a2c, candidates), [str(filters[slot])]
+            "answered, of the new and the old ID",
+            _answered(a2c, candidates, filters),
+            [str(filters[slot])],
         )
 
 
@@ -95,8 +102,10 @@ def test_only_the_six_ids_are_obeyed(a2c: A2c, check: Checks) -> None:
     strangers += [CanId(0x2A5, extended=True), CanId(0x2A5 << 18, extended=True)]
     strangers += [CanId(0x304), CanId(0x01020304 >> 18), CanId(0x000), CanId(0x7FF), CanId(1000)]
 
-    check.equal("filters that are answered", _answered(a2c, FILTERS), list(map(str, FILTERS)))
-    check.equal("other IDs that are answered", _answered(a2c, strangers), [])
+    check.equal(
+        "filters that are answered", _answered(a2c, FILTERS, FILTERS), list(map(str, FILTERS))
+    )
+    check.equal("other IDs that are answered", _answered(a2c, strangers, FILTERS), [])
     a2c.history.touched.add("fft_wait")
     for stranger in strangers:
         a2c.exchange.send(b"\x65\x63", stranger)

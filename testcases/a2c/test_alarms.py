@@ -5,13 +5,13 @@ from typing import Literal
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Routing
+from hil.devices.a2c import A2c, Mode, Routing, Task
 from hil.instruments.capabilities import AXES, FACES
 
 from .datasheet import ALARMS, AlarmBit
-from .limits import armed, check_register, wait_for_register
+from .limits import armed, check_register, require_clear_register, wait_for_register
 from .motion import at_rest, level_axis, poll, settle
-from .steps import check_period, plot_intervals, time_tolerance, times_of
+from .steps import check_period, check_still_coming, plot_intervals, time_tolerance, times_of
 
 SIDES: tuple[tuple[int, Literal["max", "min"]], ...] = ((1, "max"), (-1, "min"))
 EACH_ALARM = pytest.mark.parametrize(
@@ -21,6 +21,11 @@ EACH_ALARM = pytest.mark.parametrize(
         for a in ALARMS
     ],
 )
+
+
+@pytest.fixture(autouse=True)
+def _clear_register(a2c: A2c, bench: Bench, check: Checks) -> None:
+    require_clear_register(a2c, bench, check)
 
 
 def _message(mask: int) -> str:
@@ -93,6 +98,17 @@ def test_only_enabled_checks_trip(
     check_register(a2c, bench, check, "with the limits back", 0)
 
 
+@pytest.mark.requirement("A2C-mode")
+def test_alarms_and_tasks_work_in_mode_2(a2c: A2c, bench: Bench, check: Checks) -> None:
+    with armed(a2c, bench) as limit:
+        a2c.set_mode(Mode.ANGLE)
+        limit.trip()
+        check_register(a2c, bench, check, "past the limit in mode 2", 0x001)
+
+        a2c.set_task(1, Task(0x0A, 0, 20))
+        check.measure("messages of a task in mode 2", len(times_of(a2c.listen(0.2), "0A")), low=2)
+
+
 @pytest.mark.requirement("A2C-checks")
 def test_whether_disabling_a_check_clears_its_alarm(a2c: A2c, bench: Bench, check: Checks) -> None:
     with armed(a2c, bench) as limit:
@@ -144,7 +160,8 @@ def test_messages_repeat_with_the_delay(a2c: A2c, bench: Bench, check: Checks, m
 
         plot_intervals(check, "Alarm messages", times, ms)
         # The delay may count from the start of a frame, or from its end.
-        check_period(a2c, check, "delay", times, ms + 45_000 / a2c.link.bitrate)
+        check_period(a2c, check, "delay", times, ms + 45_000 / a2c.link.bitrate, is_pause=True)
+        check_still_coming(a2c, check, times, ms)
         a2c.set_routing(Routing.OFF)
 
 
@@ -184,8 +201,6 @@ def test_turning_the_sensor_trips_its_alarms(a2c: A2c, bench: Bench, check: Chec
             expected |= alarm.mask * bool(beyond > 0)
             sure |= alarm.mask * bool(abs(beyond) > level / 4 + 4 * polls.spread[alarm.axis])
         check_register(a2c, bench, check, f"with {face} up", expected & sure, sure)
-    if bench.has("power") and not a2c.profile.is_pinned("disabling_clears_alarm"):
-        bench.power_cycle()
 
 
 @pytest.mark.requirement("A2C-alarm-trip")

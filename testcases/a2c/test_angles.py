@@ -141,6 +141,8 @@ def test_sync_holds_what_it_names_and_nothing_else(
         renewed = bool(np.ptp(after_each_sync[:, first : first + 3], axis=0).any())
         if name not in synced or live.is_noisy:
             check.equal(f"held {name} change with sync {value}", renewed, name in synced)
+        elif not renewed:
+            check.undecided("needs a shaker: at rest, this unit's readings never change")
         if name == "accelerations":
             apart = float(np.abs(held.middle - live.middle).max())
             check.measure("held less live", apart, "g", high=2 * float(live.spread.max()) + 0.01)

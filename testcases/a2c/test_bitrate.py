@@ -85,31 +85,51 @@ def test_rate_saved_at_that_rate_lasts(a2c: A2c, bench: Bench, check: Checks, co
     check_reply(a2c, check, "E7", f"E7 {code:02X} 01")
 
 
+def _go_custom(a2c: A2c, check: Checks, prescaler: int, *, is_less_one: bool) -> None:
+    """With the example's 16 quanta, in either reading of how they are sent."""
+    profile = a2c.profile
+    a2c.profile = profile.model_copy(update={"timing_is_quanta_less_one": is_less_one})
+    try:
+        accept(a2c, check, f"54 01 00 {'0C 01' if is_less_one else '0D 02'} {prescaler:04X}")
+        accept(a2c, check, f"67 09 01 00 {SAFE}")
+    finally:
+        a2c.profile = profile
+
+
 @pytest.mark.requirement("A2C-timing", "A2C-bitrate-saved")
-@pytest.mark.needs("power", "bitrate:83333")
-def test_custom_rate_of_the_example(a2c: A2c, bench: Bench, check: Checks) -> None:
+@pytest.mark.needs("power")
+@pytest.mark.parametrize(
+    ("prescaler", "rate"),
+    [
+        pytest.param(prescaler, rate, marks=pytest.mark.needs(f"bitrate:{rate}"), id=str(rate))
+        for prescaler, rate in ((27, 83_333), (18, 125_000))
+    ],
+)
+def test_custom_rate_applies_and_lasts(
+    a2c: A2c, bench: Bench, check: Checks, prescaler: int, rate: int
+) -> None:
     require_preset_bitrate(a2c)
-    old = a2c.link.bitrate
-    segments = "0C 01" if a2c.profile.timing_is_quanta_less_one else "0D 02"
-    accept(a2c, check, f"54 01 00 {segments} 001B")
+    if a2c.link.bitrate == rate:
+        a2c.set_bitrate(other_bitrate(a2c, bench)[1])
+    is_less_one = a2c.profile.timing_is_quanta_less_one
 
     try:
-        accept(a2c, check, f"67 09 01 00 {SAFE}")
+        _go_custom(a2c, check, prescaler, is_less_one=is_less_one)
     except NoReply:
-        # It has left the old rate, for one that the other reading of the example would give.
-        with check.assuming("timing_is_quanta_less_one"):
-            raise
+        # It has left the old rate, perhaps for the one that the other reading gives.
         bench.power_cycle()
-        return
+        is_less_one = not is_less_one
+        _go_custom(a2c, check, prescaler, is_less_one=is_less_one)
 
-    check.near("bit rate", a2c.link.bitrate, "bit/s", expected=83_333, tolerance=400)
+    check.assumed("timing_is_quanta_less_one", is_less_one)
+    check.near("bit rate", a2c.link.bitrate, "bit/s", expected=rate, tolerance=400)
     check_reply(a2c, check, "E7", "E7 09 01")
     a2c.save()
-    check.equal(f"answers at the old rate of {old} bit/s", a2c.answers_at(old), False)
+    old = a2c.link.spec.bitrate
+    if old != rate:
+        check.equal(f"answers at the old rate of {old} bit/s", a2c.answers_at(old), False)
     bench.power_cycle()
-    check.near(
-        "rate after a power cycle", a2c.link.bitrate, "bit/s", expected=83_333, tolerance=400
-    )
+    check.near("rate after a restart", a2c.link.bitrate, "bit/s", expected=rate, tolerance=400)
 
 
 @pytest.mark.requirement("A2C-safe-key")

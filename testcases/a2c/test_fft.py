@@ -37,6 +37,19 @@ def test_spectrum_comes_as_171_frames(a2c: A2c, bench: Bench, check: Checks) -> 
         a2c.listen(0.05)
 
 
+@pytest.mark.requirement("A2C-longer-dlc", "A2C-fft-frames")
+def test_longer_request_gets_the_spectrum_too(a2c: A2c, bench: Bench, check: Checks) -> None:
+    _enter(a2c, bench)
+
+    frames = [a2c.exchange.ask(bytes.fromhex("1A 01 A5 5A FF 01 02 03"), b"\x1a", 5.0)]
+    while len(frames) < 171 and (frame := a2c.next_spectrum_frame()):
+        frames.append(frame)
+
+    if len(frames) < 171:
+        a2c.exchange.raise_if_garbled("a frame of the FFT")
+    check.equal("frames", len(frames), 171)
+
+
 @pytest.mark.requirement("A2C-fft-crc", "A2C-fft-frames")
 def test_crc_fits_the_spectrum(a2c: A2c, bench: Bench, check: Checks) -> None:
     _enter(a2c, bench)
@@ -99,7 +112,7 @@ def test_spectrum_peaks_at_the_sine(a2c: A2c, bench: Bench, check: Checks, axis:
 
 
 @pytest.mark.requirement("A2C-fft-wait")
-@pytest.mark.parametrize("wait", [5, 20, pytest.param(200, marks=pytest.mark.needs("power"))])
+@pytest.mark.parametrize("wait", [5, 40, pytest.param(200, marks=pytest.mark.needs("power"))])
 def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: int) -> None:
     frame_ms = 1000 * FRAME_BITS / a2c.link.bitrate
     if frame_ms > wait / 4:
@@ -107,7 +120,7 @@ def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: 
     a2c.set("fft_wait", wait)
     _enter(a2c, bench)
 
-    if wait <= 20:
+    if wait <= 40:
         times = list(a2c.read_spectrum(Axis.X).times)
     else:
         # All of it would take over half a minute, and only a restart cuts it short.
@@ -117,7 +130,7 @@ def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: 
 
     plot_intervals(check, "Spacing of the frames", times, wait)
     # The pause may count from the start of a frame, or from its end.
-    check_period(a2c, check, "spacing", times, wait + frame_ms / 2)
+    check_period(a2c, check, "spacing", times, wait + frame_ms / 2, is_pause=True)
 
 
 @pytest.mark.requirement("A2C-fft-wait")

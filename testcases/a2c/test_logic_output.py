@@ -6,11 +6,17 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Routing
 
 from .datasheet import WITH_LOGIC_OUTPUT
-from .limits import armed, check_register
+from .limits import armed, check_register, require_clear_register
 from .motion import settle
 from .steps import accept, time_tolerance
 
 pytestmark = [pytest.mark.models(*WITH_LOGIC_OUTPUT), pytest.mark.needs("input:logic_output")]
+
+
+@pytest.fixture(autouse=True)
+def _released(a2c: A2c, bench: Bench, check: Checks) -> None:
+    require_clear_register(a2c, bench, check)
+    a2c.invert_output(False)
 
 
 def _is_active(a2c: A2c, bench: Bench) -> bool | None:

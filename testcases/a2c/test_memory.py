@@ -142,7 +142,9 @@ def test_saved_addresses_survive_and_apply(
     kind, value = saved["can_id"]
     check.equal("ID of its replies", a2c.sends_with, (value, kind == 2))
     for name in (name for name in saved if "filter" in name):
-        answers = [a2c.answers(value, extended="extended" in name) for value in saved[name]]
+        answers = [
+            a2c.answers(value, extended="extended" in name, patient=True) for value in saved[name]
+        ]
         check.equal(f"{name} lets requests through", all(answers), True)
 
 
@@ -170,13 +172,15 @@ def test_saved_alarm_works_after_a_power_cycle(a2c: A2c, bench: Bench, check: Ch
 def test_unsaved_changes_are_lost(a2c: A2c, bench: Bench, check: Checks, what: str) -> None:
     bench.power_cycle()
     saved, sent_before = a2c.get_settings(), _commands_sent(a2c)
-    if what == "settings":
-        _set_tasks(a2c, TASKS)
     # Two sets, so that each setting differs from the saved one at some time.
-    for changes in (
-        (EXTREME, UNUSUAL) if what == "settings" else (_addresses(a2c, n) for n in (0, 1))
-    ):
-        a2c.configure(**changes)
+    if what == "settings":
+        _set_tasks(a2c, {})
+        a2c.configure(**EXTREME)
+        a2c.configure(**UNUSUAL)
+        _set_tasks(a2c, TASKS)
+    else:
+        a2c.configure(**_addresses(a2c, 0))
+        a2c.configure(**_addresses(a2c, 1))
     answer(a2c, "50 00")
 
     bench.power_cycle()
@@ -196,7 +200,8 @@ def test_factory_reset_undoes_everything_and_lasts(a2c: A2c, bench: Bench, check
     """Most factory values are not given, but they cannot depend on what was there before."""
     results: list[Settings] = []
     for which, settings in enumerate((UNUSUAL, EXTREME)):
-        _set_tasks(a2c, TASKS)
+        # What tasks do in velocity mode is open, so only the first round has them.
+        _set_tasks(a2c, {} if which else TASKS)
         a2c.configure(**settings, **_addresses(a2c, which))
         rate = a2c.link.bitrate
         if which and any(bench.has(f"bitrate:{r}") for r in BITRATES.values() if r != rate):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Mode, Task
+from hil.devices.a2c import A2c, Axis, Mode, Task
 
 from .datasheet import FACTORY_RESET, SAFE, words
 from .motion import settle
@@ -41,7 +41,7 @@ def _wrong_factory_keys() -> list[str]:
 
 
 REFUSALS = {
-    0x01: [f"67 {code} 01 00 {SAFE}" for code in ("00", "0A", "82", "FF")],
+    0x01: [f"67 {start} 00 {SAFE}" for start in ("00 01", "0A 01", "82 00", "FF 00")],
     0x02: ["40 00 00", "40 06 00", "40 81 00", "40 FF 01"],
     0x03: ["64 13 0002", "64 8F 0002", "64 FF 0002"],
     0x04: ["0C 03", "0C 80", "0C FF"],
@@ -55,7 +55,7 @@ REFUSALS = {
     0x0E: ["EC 00", "EC 05", "EC FF"],
     0x11: [f"0F {value} 00000000" for value in ("00", "08", "09", "0D", "FF")],
     0x12: [f"52 {number} 01 C0 00 000A" for number in ("05", "81", "FF")],
-    0x13: [f"52 0{number} 01 {UNUSED_COMMAND} 00 000A" for number in (1, 4)],
+    0x13: [f"52 01 01 {UNUSED_COMMAND} 00 000A", "52 04 01 E4 00 000A"],
     0x14: [f"52 0{number} 01 C0 00 000{ms}" for number in (1, 4) for ms in (0, 1)],
     0x16: ["53 04", "53 81", "53 FF"],
     0x18: [f"68 01 {value}" for value in ("00000800", "0000FFFF", "00010124", "01000124")],
@@ -198,6 +198,32 @@ def test_factory_reset_with_a_wrong_sub_command_is_refused(a2c: A2c, check: Chec
     _check_any_nak(check, frame, answer(a2c, frame))
 
     check_settings(a2c, check, "after a refused factory reset", before)
+
+
+@pytest.mark.requirement("A2C-nak-changes-nothing")
+def test_refused_sync_and_reset_leave_the_values(a2c: A2c, bench: Bench, check: Checks) -> None:
+    def held() -> list[object]:
+        return [a2c.read_acceleration(synced=True), a2c.read_angles(synced=True)]
+
+    a2c.sync()
+    bench.wait(0.5)
+    synced, before = held(), [a2c.read_extremes(axis) for axis in Axis]
+
+    for frame, code in (
+        ("10 07", 0x31),
+        ("10 00", 0x31),
+        ("0F 00 00000000", 0x11),
+        ("0F 09 00000000", 0x11),
+    ):
+        _check_nak(a2c, check, frame, code)
+
+    check.equal("held values are the same", held() == synced, True)
+    after = map(a2c.read_extremes, Axis)
+    narrowed = [
+        new.lowest > old.lowest or new.highest < old.highest
+        for old, new in zip(before, after, strict=True)
+    ]
+    check.equal("extremes are narrowed", any(narrowed), False)
 
 
 @pytest.mark.requirement("A2C-nak-changes-nothing")

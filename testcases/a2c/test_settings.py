@@ -13,6 +13,7 @@ from .steps import (
     check_reply,
     check_settings,
     require_preset_bitrate,
+    send,
     shown,
     unusual_settings,
 )
@@ -116,6 +117,12 @@ def test_longer_set_frame_is_taken(a2c: A2c, check: Checks, name: str) -> None:
     check_reply(a2c, check, getter, reply)
 
 
+@pytest.mark.requirement("A2C-longer-dlc")
+def test_longer_sync_and_reset_frames_are_taken(a2c: A2c, check: Checks) -> None:
+    for start in ("10 03", "0F 01", "0F 04", "40 03 00", "0F 05", "0F 07"):
+        accept(a2c, check, bytes.fromhex(f"{start} {PADDING}")[:8].hex())
+
+
 @pytest.mark.requirement("A2C-mode")
 @pytest.mark.parametrize("submode", [0, 5])
 def test_mode_2_is_the_same_as_mode_1(a2c: A2c, check: Checks, submode: int) -> None:
@@ -181,16 +188,12 @@ def test_custom_timing_is_read_back_and_leaves_the_rate(a2c: A2c, check: Checks)
     require_preset_bitrate(a2c)
     before = dict(unusual_settings(a2c))
 
-    # Each makes a rate from 50 kbit/s to 1 Mbit/s, but the last, which fills the high byte.
-    for timing in (
-        "00 0C 01 001B",
-        "03 0F 07 0002",
-        "01 04 02 0050",
-        "00 00 00 00F0",
-        "00 01 00 0101",
-    ):
+    for timing in ("00 0C 01 001B", "03 0F 07 0002", "01 04 02 0050", "00 00 00 00F0"):
         accept(a2c, check, f"54 01 {timing}")
         check_reply(a2c, check, "C3 01", f"C3 01 {timing}")
+    # A prescaler that fills its high byte makes less than 50 kbit/s, so it may be refused.
+    if not send(a2c, "54 01 00 01 00 0101"):
+        check_reply(a2c, check, "C3 01", "C3 01 00 01 00 0101")
 
     del before["timing"]
     check_settings(a2c, check, "after setting the custom timing", before)

@@ -13,6 +13,7 @@ from .steps import (
     accept,
     answer,
     check_period,
+    check_still_coming,
     plot_intervals,
     send,
     time_tolerance,
@@ -21,6 +22,7 @@ from .steps import (
 
 # Four messages that can be told apart, and how each starts.
 FOUR = {1: ("C0 00", "C0"), 2: ("0A 00", "0A 00"), 3: ("0B 01", "0B 01"), 4: ("0C 02", "0C 02")}
+FORMS = {0x0D: ("0D 01", 8), 0x0E: ("0E 02", 6), 0xEE: ("EE 00", 4)}
 
 
 def _start(a2c: A2c, check: Checks, number: int, request: str, ms: int) -> None:
@@ -61,6 +63,10 @@ def test_task_sends_what_its_command_returns(
             check.near(
                 f"value {column + 1}", found, "counts", expected=expected, tolerance=2 * noise + 2
             )
+        if request_.startswith("0C"):
+            check.equal(
+                "minimum is at most the maximum", (values[:, 1] <= values[:, 2]).all(), True
+            )
         if asked.is_noisy:
             check.measure("different messages", len(set(sent)), low=2)
 
@@ -88,12 +94,13 @@ def test_task_keeps_its_period(a2c: A2c, check: Checks, number: int, ms: int) ->
 
     plot_intervals(check, f"Task {number} at {ms} ms", times, ms)
     check_period(a2c, check, "period", times, ms)
+    check_still_coming(a2c, check, times, ms)
 
 
 @pytest.mark.requirement("A2C-task-period")
 def test_messages_come_evenly(a2c: A2c, check: Checks) -> None:
     _start(a2c, check, 1, "0A 00", 200)
-    a2c.link.longest_stall = 0.0
+    a2c.link.longest_stall, garbled_before = 0.0, a2c.link.garbled_frames
 
     times = times_of(a2c.listen(6.5), "0A 00")
 
@@ -102,6 +109,11 @@ def test_messages_come_evenly(a2c: A2c, check: Checks) -> None:
     intervals = np.diff(times) * 1000
     deviations = np.sort(np.abs(intervals - np.median(intervals)))
     check.record("worst jitter", deviations[-1], "ms")
+    if a2c.link.longest_stall < 0.1 and a2c.link.garbled_frames == garbled_before:
+        due = round((times[-1] - times[0]) * 1000 / float(np.median(intervals)))
+        # The median is blurred by the adapter, so a gap must show as well.
+        is_missing = due > len(intervals) and intervals.max() > 1.75 * np.median(intervals)
+        check.equal("a message is left out", is_missing, False)
     # One frame that the adapter held back spoils two intervals.
     link = a2c.link
     blur = link.spec.time_resolution + (
@@ -204,8 +216,11 @@ def test_whether_the_doubtful_commands_can_be_periodic(
         a2c.set_mode(Mode.VELOCITY)
         a2c.listen(0.1)
 
-    times = times_of(a2c.listen(0.5), f"{task.command:02X}")
+    frames = [frame for frame in a2c.listen(0.5) if frame.data[0] == task.command]
 
-    check.assumed(key, bool(times))
-    if times:
-        check_period(a2c, check, "period", times, task.period_ms)
+    check.assumed(key, bool(frames))
+    if frames:
+        with check.assuming(key):
+            forms = {(frame.data[:2].hex(" ").upper(), len(frame.data)) for frame in frames}
+            check.equal("start and DLC", forms, {FORMS[task.command]})
+        check_period(a2c, check, "period", [frame.time for frame in frames], task.period_ms)

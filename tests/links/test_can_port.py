@@ -78,7 +78,9 @@ def test_both_id_formats_and_rtr_go_both_ways(slcan):
     assert [link.receive(5)._replace(time=0) for _ in frames] == frames
 
 
-@pytest.mark.parametrize("line", [b"\xff\xfe", b"t12", b"t1238AABB", b"tXYZ0", b"t123A", b"tFFF0"])
+@pytest.mark.parametrize(
+    "line", [b"\xff\xfe", b"t12", b"t1238AABB", b"tXYZ0", b"t123A", b"tFFF0", b"#t1230"]
+)
 def test_garbled_line_costs_no_other_frame(slcan, line):
     link, adapter = slcan
 

@@ -11,7 +11,7 @@ from tests.support import hil, run_json
 CASES = [
     "preset_applies and 125k",
     "old_rate and 50k",
-    "custom_rate",
+    "custom_rate and 83333",
     "wrong_key and SAFe",
     "new_id and 1FFFFFFF",
     "error_code and 0x0005",

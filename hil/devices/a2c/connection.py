@@ -86,11 +86,18 @@ class A2cConnection:
         """The ID of its latest answer."""
         return self.exchange.can_id
 
-    def answers(self, value: int | None = None, *, extended: bool = False) -> bool:
-        """Whether a request with this ID, by default the usual one, is answered."""
-        request_id = self.exchange.request_id if value is None else CanId(value, extended)
-        self.exchange.discard_input()
-        return self.exchange.probe(request_id, [], self.exchange.patience) is not None
+    def answers(
+        self, value: int | None = None, *, extended: bool = False, patient: bool = False
+    ) -> bool:
+        """Whether a request with this ID, by default the usual one, is answered.
+
+        Unless `patient`, the wait is only as long as this sensor's replies usually take.
+        """
+        exchange = self.exchange
+        request_id = exchange.request_id if value is None else CanId(value, extended)
+        exchange.discard_input()
+        seconds = exchange.reply_timeout if patient else exchange.patience
+        return exchange.probe(request_id, [], seconds) is not None
 
     def answers_at(self, bitrate: int) -> bool:
         """A wrong rate can leave a sensor error-passive, so restart it afterwards."""

@@ -43,6 +43,7 @@ class History:
         """The messages that it may be sending by itself."""
         self.restarted = False
         self.flash_written = False
+        self.inversion_touched = False
         self.calibration_touched = False
         self.calibration_saved = False
 
@@ -67,10 +68,12 @@ class History:
                     self.unasked |= PERIODIC_COMMANDS
             case Command.SET_OUTPUT:
                 self.touched.add("output")
+                self.inversion_touched |= data[1:3] in (b"\x04\x00", b"\x04\x01")
             case Command.SET_ROUTING if data[1:2] not in (b"\0", b"\x02"):
                 self.unasked.add(Command.ALARM_REGISTER)
             case Command.FACTORY_RESET:
                 self.note_request_id(CanId(FACTORY_FILTER))
+                self.inversion_touched |= data == FACTORY_RESET
             case Command.CALIBRATE if len(data) > 1 and data[1] in _CALIBRATION_POINTS:
                 self.calibration_touched = True
             case Command.FACTORY_CALIBRATION if data[1:2] == b"\xff":

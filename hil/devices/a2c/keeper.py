@@ -72,6 +72,7 @@ class A2cKeeper(Keeper):
         self._boot_bitrates: list[int] = []
         self._boot_ids: list[CanId] = []
         self._unreadable: set[str] = set()
+        self._unwritten_tasks: set[int] = set()
         self._flash_in_doubt = False
         self._at_start = False
         self._was_disturbed = False
@@ -130,7 +131,7 @@ class A2cKeeper(Keeper):
                 f"periodic tasks are set up as the bus showed them, and any slower than "
                 f"{seconds:g} s may be off; list them under `tasks` in the profile"
             )
-        if self._was_disturbed and not profile.is_pinned("output_inverted"):
+        if self.driver.history.inversion_touched and not profile.is_pinned("output_inverted"):
             lost.append("the logic output is not inverted; give `output_inverted` in the profile")
         if self._calibration_is_lost:
             lost.append("the calibration is the factory's, since no command reads the user's")
@@ -172,6 +173,7 @@ class A2cKeeper(Keeper):
             restart()  # Flash may hold a value that no command can write.
             self._write(self._working, _EVERYTHING)
         self._go_home()
+        self.problems += [f"task {number} could not be set" for number in self._unwritten_tasks]
         self.problems += _differences(self._working.values, self._read())
 
     @contextlib.contextmanager
@@ -216,14 +218,20 @@ class A2cKeeper(Keeper):
             state.tasks = {number: Task(**entry.model_dump()) for number, entry in entries}
             return state
         with self._despite_faults():
-            tasks = watch_tasks(self.driver)
             known = self._working.tasks
+            longest = max((task.period_ms for task in known.values()), default=0)
+            tasks = watch_tasks(self.driver, max(self._profile.task_watch_ms, 1.2 * longest) / 1000)
             is_same = sorted(task[:2] for task in tasks) == sorted(t[:2] for t in known.values())
             if is_same:
                 periods = {task[:2]: task for task in tasks}
                 state.tasks = {number: periods[task[:2]] for number, task in known.items()}
             else:
-                state.tasks = number_tasks(self.driver, tasks)
+                state.tasks = dict(zip(TASK_NUMBERS, tasks, strict=False))
+                try:
+                    state.tasks = number_tasks(self.driver, tasks)
+                except KeyboardInterrupt:
+                    self._write(state, {"tasks"})  # Some are off, and nobody else knows them yet.
+                    raise
         return state
 
     def _write(self, state: _State, names: Collection[str]) -> None:
@@ -235,14 +243,18 @@ class A2cKeeper(Keeper):
             with self._despite_faults():
                 if a2c.get("mode")[0] > Mode.ANGLE:
                     a2c.set_mode(Mode.ACCELERATION)
+            self._unwritten_tasks = set(TASK_NUMBERS)
             for number in TASK_NUMBERS:
                 with self._despite_faults():
                     a2c.set_task(number, state.tasks.get(number))
+                    self._unwritten_tasks.remove(number)
         if "output" in names:
             with self._despite_faults():
                 a2c.test_output(False)
-            with self._despite_faults():
-                a2c.invert_output(state.inverted)
+            # It cannot be read, so it is best left alone.
+            if a2c.history.inversion_touched or self._profile.is_pinned("output_inverted"):
+                with self._despite_faults():
+                    a2c.invert_output(state.inverted)
         found = self._read(names)
         changes = [name for name in wanted if name in names and found.get(name) != wanted[name]]
         for name in (name for name in SETTINGS if name in changes):

@@ -64,7 +64,7 @@ class A2cProfile(Profile):
     settle_ms: Milliseconds = 100
 
     # How the unit is set up, where no command reads it.
-    task_watch_ms: Milliseconds = 3000
+    task_watch_ms: Milliseconds = 6000
     tasks: dict[Annotated[Integer, Field(ge=1, le=4)], TaskEntry] | None = None
     output_inverted: bool = False
 

@@ -16,16 +16,15 @@ _LONGEST_PERIOD = 65.535 * 1.1
 _CLOCK_ERROR = 0.01
 
 
-def watch_tasks(a2c: A2c) -> list[Task]:
-    """Changes nothing. A task that stays silent for the profile's `task_watch_ms` is missed."""
-    watch = a2c.profile.task_watch_ms / 1000
+def watch_tasks(a2c: A2c, watch: float) -> list[Task]:
+    """Changes nothing. A task that stays silent for `watch` seconds is missed."""
     alarms_are_sent = Routing.CAN in a2c.get_routing()
     frames = a2c.listen(watch)
     deadline = a2c.link.clock.now() + _LONGEST_PERIOD
     while any(len(times) < 2 for times in _by_kind(frames, alarms_are_sent).values()):
         if a2c.link.clock.now() > deadline:
             break
-        frames += a2c.listen(watch, keep=True)
+        frames += a2c.listen(0.5, keep=True)
     return [
         Task(*kind, _period_ms(times, a2c.link.spec.time_resolution))
         for kind, times in _by_kind(frames, alarms_are_sent).items()

@@ -115,3 +115,25 @@ def test_saved_alarm_that_is_sending_is_no_task(tmp_path):
 
     assert rig.care("tilt").restore() == []
     assert (unit.ram, unit.flash) == found
+
+
+def test_inversion_that_no_case_touched_is_kept(tmp_path):
+    rig, unit, found = found_running(tmp_path, saved={"inverted": (1, 0)})
+    rig.bench("tilt").driver.save()
+
+    assert rig.care("tilt").restore() == []
+    assert (unit.ram, unit.flash) == found
+
+
+def test_interrupt_while_the_tasks_are_studied_leaves_them_running(tmp_path, monkeypatch):
+    rig, unit, _ = found_running(tmp_path)
+
+    def interrupted(a2c, tasks):
+        a2c.set_task(1, None)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("hil.devices.a2c.keeper.number_tasks", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        rig.bench("tilt")
+
+    assert {SAVED["task_3"], UNSAVED["task_1"]} <= {unit.ram[f"task_{n}"] for n in (1, 2, 3, 4)}

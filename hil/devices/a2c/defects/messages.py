@@ -34,6 +34,28 @@ class TasksComeUnevenly(A2cFirmware):
         return super().task_seconds(number, task) * (1.15 if self.is_late else 0.85)
 
 
+@defect(breaks="A2C-task-period")
+class EveryTwentiethMessageIsLost(A2cFirmware):
+    count = 0
+
+    def task_message(self, task: Task) -> bytes | None:
+        self.count += 1
+        return super().task_message(task) if self.count % 20 else None
+
+
+@defect(breaks="A2C-task-period")
+class TaskStopsAfter255Messages(A2cFirmware):
+    count = 0
+
+    def schedule_task(self, number: int) -> None:
+        self.count = 0
+        super().schedule_task(number)
+
+    def task_message(self, task: Task) -> bytes | None:
+        self.count += 1
+        return super().task_message(task) if self.count < 256 else None
+
+
 @defect(breaks="A2C-task-message")
 class TasksIgnoreTheSubCommand(A2cFirmware):
     def task_message(self, task: Task) -> bytes | None:
