@@ -1,5 +1,6 @@
 """The `hil` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
+import gc
 import sys
 import traceback
 from pathlib import Path
@@ -114,6 +115,8 @@ def check(
 
 
 def main() -> None:
+    # A run keeps a great many small records, which the usual thresholds scan again and again.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="hil")
     except SystemExit as end:

@@ -15,6 +15,8 @@ from hil.run.session import Session
 from hil.run.signals import termination_as_interrupt
 
 _PLUGIN = "hil.fixtures.plugin"
+# The bundled cases have no use for these two, which cost a second each.
+_LEAN = ("--assert=plain", "-p", "no:unraisableexception")
 _OPTIONS_WITH_A_VALUE = {
     *("-k", "-m", "-p", "-o", "-c", "-r", "-W", "--deselect", "--ignore", "--ignore-glob"),
     *("--rootdir", "--basetemp", "--maxfail", "--junitxml", "--junit-xml", "--html"),
@@ -51,7 +53,7 @@ def run_cases(session: Session) -> RunRecord:
     if not _names_tests(extra):
         settings = files("hil.testcases") / "pytest.ini"
         suites = [str(files(family.suite)) for family in session.families.values()]
-        arguments = ["-c", str(settings), *suites, *arguments]
+        arguments = ["-c", str(settings), *_LEAN, *suites, *arguments]
     complaints = io.StringIO()
     status: int = pytest.ExitCode.INTERRUPTED
     with termination_as_interrupt():

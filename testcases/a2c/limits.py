@@ -65,9 +65,10 @@ def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
             a2c.set_mode(Mode.ACCELERATION, submode)
             settle(a2c, bench)
             angles = poll(bench, a2c.read_angles, 12)
-            value, margin = angles.middle[alarm.axis] * 10, 15 + 20 * angles.spread[alarm.axis]
+            value, noise = angles.middle[alarm.axis] * 10, angles.spread[alarm.axis] * 10
+            margin = min(15 + 2 * noise, (898 - abs(value)) / 2 - 1)
             is_switched_off = submode >= 3 and not angles.rows[:, alarm.axis].any()
-            if abs(value) + 2 * margin < 899 and not is_switched_off:
+            if margin >= 3 + 1.5 * noise and not is_switched_off:
                 return Limit(a2c, alarm, round(value), round(margin))
     raise NotTested("needs the sensor tilted: one of its angles is too near ±90° for any limit")
 

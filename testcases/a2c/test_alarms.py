@@ -9,7 +9,14 @@ from hil.devices.a2c import A2c, Mode, Routing, Task
 from hil.instruments.capabilities import AXES, FACES
 
 from .datasheet import ALARMS, AlarmBit
-from .limits import armed, check_register, require_clear_register, wait_for_register
+from .limits import (
+    Limit,
+    armed,
+    check_register,
+    find_limit,
+    require_clear_register,
+    wait_for_register,
+)
 from .motion import at_rest, level_axis, poll, settle
 from .steps import check_period, check_still_coming, plot_intervals, time_tolerance, times_of
 
@@ -47,6 +54,31 @@ def test_alarm_trips_past_its_limit(a2c: A2c, bench: Bench, check: Checks, alarm
         sent = {frame.data.hex(" ").upper() for frame in a2c.listen(0.15)}
         check.equal("alarm messages", sent, {_message(alarm.mask)})
         a2c.set_routing(Routing.OFF)
+
+
+@pytest.mark.requirement("A2C-alarm-trip")
+@pytest.mark.parametrize("alarm", ALARMS[6:], ids=str)
+def test_angle_alarm_at_a_limit_far_from_the_angle(
+    a2c: A2c, bench: Bench, check: Checks, alarm: AlarmBit
+) -> None:
+    """An angle of ±90° or more has limits on one side only, and this much can always be tested."""
+    at_rest(a2c, bench, 1)
+    angles = poll(bench, a2c.read_angles)
+    angle, noise = angles.middle[alarm.axis], angles.spread[alarm.axis]
+    if noise > 5 or abs(angle) > 95:
+        angle = find_limit(a2c, bench, alarm).value / 10
+    level = round(10 * (angle - 25 if angle > 0 else angle + 25))
+
+    Limit(a2c, alarm, level, 0).trip()
+    a2c.set("checks", alarm.mask)
+
+    is_past = alarm.sign * (10 * angle - level) > 0
+    check_register(
+        a2c, bench, check, f"at {angle:.0f}° with a limit of {level / 10}°", alarm.mask * is_past
+    )
+    a2c.set("checks", 0)
+    if wait_for_register(a2c, bench, 0) and bench.has("power"):
+        bench.power_cycle()
 
 
 @pytest.mark.requirement("A2C-hysteresis")
