@@ -160,7 +160,8 @@ def test_limit_is_read_back(
     code: int,
 ) -> None:
     a2c.configure(**UNUSUAL | {"checks": (0,)})
-    # Its partner goes out of the way, in case the sensor compares the two.
+    # The other levels go out of the way, in case the sensor compares them.
+    a2c.configure(**{f"{quantity}_max": (top,) * 3, f"{quantity}_min": (-top,) * 3})
     side, outwards = f"{quantity}_{kind[:3]}", top if "max" in kind else -top
     if kind.endswith("release"):
         a2c.set(side, *(outwards,) * 3)

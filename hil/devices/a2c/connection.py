@@ -205,9 +205,11 @@ class A2cConnection:
         """Write several settings, in a safe order."""
         order = [*SETTINGS]
         for name in sorted(map(_known, values), key=order.index):
+            # A sensor may refuse a level that is on the wrong side of another, even for a moment.
             if f"{name}_release" in values:
-                # A sensor may refuse a trip point that is on the wrong side of its release level.
                 self.set(f"{name}_release", *loosest_release(name))
+            if name.endswith("_max") and (lower := name.replace("_max", "_min")) in values:
+                self.set(lower, *loosest_release(name))
             self.set(name, *values[name])
 
     def _send_and_follow(

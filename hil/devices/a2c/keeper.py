@@ -1,6 +1,7 @@
 """Finds an A2C-TRI, remembers its settings, and puts them back."""
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import FACTORY_FILTER, SETTINGS, TASK_NUMBERS, Mode, Task, Values
-from hil.devices.a2c.task_watch import number_tasks, watch_tasks
+from hil.devices.a2c.task_watch import are_alike, correct_periods, number_tasks, watch_tasks
 from hil.devices.family import Connection, Keeper
 from hil.errors import AmbiguousReply, NoReply, NotTested, UnitError
 from hil.links.can import CanLink
@@ -72,6 +73,8 @@ class A2cKeeper(Keeper):
         self._boot_bitrates: list[int] = []
         self._boot_ids: list[CanId] = []
         self._unreadable: set[str] = set()
+        self._watched: list[Task] = []
+        """The working tasks, with their periods as the host's clock saw them."""
         self._unwritten_tasks: set[int] = set()
         self._flash_in_doubt = False
         self._at_start = False
@@ -221,14 +224,14 @@ class A2cKeeper(Keeper):
             known = self._working.tasks
             longest = max((task.period_ms for task in known.values()), default=0)
             tasks = watch_tasks(self.driver, max(self._profile.task_watch_ms, 1.2 * longest) / 1000)
-            is_same = sorted(task[:2] for task in tasks) == sorted(t[:2] for t in known.values())
-            if is_same:
-                periods = {task[:2]: task for task in tasks}
-                state.tasks = {number: periods[task[:2]] for number, task in known.items()}
+            if are_alike(tasks, self._watched):
+                state.tasks = dict(known)
             else:
+                self._watched = self._watched if self._working.values else tasks
                 state.tasks = dict(zip(TASK_NUMBERS, tasks, strict=False))
                 try:
                     state.tasks = number_tasks(self.driver, tasks)
+                    state.tasks = correct_periods(self.driver, state.tasks)
                 except KeyboardInterrupt:
                     self._write(state, {"tasks"})  # Some are off, and nobody else knows them yet.
                     raise
@@ -256,13 +259,15 @@ class A2cKeeper(Keeper):
                 with self._despite_faults():
                     a2c.invert_output(state.inverted)
         found = self._read(names)
-        changes = [name for name in wanted if name in names and found.get(name) != wanted[name]]
-        for name in (name for name in SETTINGS if name in changes):
-            # A trip point goes with its release level, in case the sensor compares them.
-            pair = [other for other in (name, f"{name}_release") if other in wanted]
-            if not (name.endswith("_release") and name.removesuffix("_release") in changes):
+        # The limits of a quantity go together, in case the sensor compares them.
+        groups: dict[str, Values] = defaultdict(dict)
+        for name in (name for name in SETTINGS if name in wanted):
+            quantity = name.partition("_")[0]
+            groups[quantity if quantity in ("acceleration", "angle") else name][name] = wanted[name]
+        for group in groups.values():
+            if any(name in names and found.get(name) != group[name] for name in group):
                 with self._despite_faults(), contextlib.suppress(NotTested):
-                    a2c.configure(**{other: wanted[other] for other in pair})
+                    a2c.configure(**group)
 
     def _undo_what_lasts(self) -> None:
         a2c, history, restart = self.driver, self.driver.history, self._connection.restart

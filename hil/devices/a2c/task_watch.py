@@ -12,24 +12,45 @@ from hil.timing import steady_period
 Kind = tuple[int, int]
 """A task's command and sub-command."""
 
+_STEPS = (1000, 100, 50, 10, 5)
 _LONGEST_PERIOD = 65.535 * 1.1
-_CLOCK_ERROR = 0.01
+_CLOCK_ERROR = 0.001
 
 
-def watch_tasks(a2c: A2c, watch: float) -> list[Task]:
-    """Changes nothing. A task that stays silent for `watch` seconds is missed."""
-    alarms_are_sent = Routing.CAN in a2c.get_routing()
-    frames = a2c.listen(watch)
-    deadline = a2c.link.clock.now() + _LONGEST_PERIOD
-    while any(len(times) < 2 for times in _by_kind(frames, alarms_are_sent).values()):
-        if a2c.link.clock.now() > deadline:
-            break
-        frames += a2c.listen(0.5, keep=True)
-    return [
-        Task(*kind, _period_ms(times, a2c.link.spec.time_resolution))
-        for kind, times in _by_kind(frames, alarms_are_sent).items()
-        if len(times) > 1
-    ]
+def watch_tasks(a2c: A2c, seconds: float) -> list[Task]:
+    """Changes nothing. A task that stays silent for that long is missed."""
+    periods = _measure(a2c, seconds)
+    return [Task(*kind, _legal(round(period))) for kind, (period, _) in periods.items()]
+
+
+def are_alike(some: list[Task], others: list[Task]) -> bool:
+    return len(some) == len(others) and all(
+        one[:2] == other[:2] and abs(one.period_ms - other.period_ms) <= 0.01 * one.period_ms
+        for one, other in zip(sorted(some), sorted(others), strict=True)
+    )
+
+
+def correct_periods(a2c: A2c, tasks: dict[int, Task]) -> dict[int, Task]:
+    """The sensor's clock is not the host's. Running each task at its measured period shows the gap.
+
+    Of the periods that then fit, the roundest wins, since people choose round ones.
+    """
+    if not tasks or a2c.get("mode")[0] > Mode.ANGLE:
+        return tasks
+    for number, task in tasks.items():
+        a2c.set_task(number, task)
+    longest = max(task.period_ms for task in tasks.values()) / 1000
+    measured, corrected = _measure(a2c, max(3.0, 1.2 * longest)), {}
+    for number, task in tasks.items():
+        period, uncertainty = measured.get(task[:2], (task.period_ms, 0))
+        exact = task.period_ms**2 / period
+        slack = 2 * uncertainty + _CLOCK_ERROR * exact + 0.5
+        fitting = (
+            ms for step in _STEPS if abs((ms := round(exact / step) * step) - exact) <= slack
+        )
+        corrected[number] = task._replace(period_ms=_legal(next(fitting, round(exact))))
+        a2c.set_task(number, corrected[number])
+    return corrected
 
 
 def number_tasks(a2c: A2c, tasks: list[Task]) -> dict[int, Task]:
@@ -61,15 +82,25 @@ def _by_kind(frames: list[Frame], alarms_are_sent: bool) -> dict[Kind, list[floa
     return times
 
 
-def _period_ms(times: list[float], resolution: float) -> int:
-    """The roundest number that fits, since people choose round ones."""
-    period, uncertainty = steady_period(np.array(times), np.arange(len(times), dtype=np.float64))
-    if not period:
-        period, uncertainty = (
-            (times[-1] - times[0]) / (len(times) - 1),
-            resolution / (len(times) - 1),
-        )
-    period, slack = period * 1000, (uncertainty + _CLOCK_ERROR * period) * 1000
-    candidates = (round(period / step) * step for step in (1000, 100, 50, 10, 5))
-    roundest = next((ms for ms in candidates if abs(ms - period) <= slack), round(period))
-    return min(max(roundest, 2), 65535)
+def _measure(a2c: A2c, seconds: float) -> dict[Kind, tuple[float, float]]:
+    """The period of each message, and its uncertainty, in ms."""
+    alarms_are_sent = Routing.CAN in a2c.get_routing()
+    frames = a2c.listen(seconds)
+    deadline = a2c.link.clock.now() + _LONGEST_PERIOD
+    while any(len(times) < 2 for times in _by_kind(frames, alarms_are_sent).values()):
+        if a2c.link.clock.now() > deadline:
+            break
+        frames += a2c.listen(0.5, keep=True)
+    periods = {}
+    for kind, times in _by_kind(frames, alarms_are_sent).items():
+        if (intervals := len(times) - 1) and times[-1] > times[0]:
+            period, uncertainty = steady_period(np.array(times), np.arange(intervals + 1.0))
+            if not period:
+                period = (times[-1] - times[0]) / intervals
+                uncertainty = a2c.link.spec.time_resolution / intervals
+            periods[kind] = period * 1000, uncertainty * 1000
+    return periods
+
+
+def _legal(period_ms: int) -> int:
+    return min(max(period_ms, 2), 65535)

@@ -137,3 +137,14 @@ def test_interrupt_while_the_tasks_are_studied_leaves_them_running(tmp_path, mon
         rig.bench("tilt")
 
     assert {SAVED["task_3"], UNSAVED["task_1"]} <= {unit.ram[f"task_{n}"] for n in (1, 2, 3, 4)}
+
+
+@pytest.mark.parametrize("error", [0.96, 1.05])
+def test_periods_come_back_although_the_sensors_clock_is_off(tmp_path, error):
+    drifting = type("Drifting", (A2cFirmware,), {"clock_error": error})
+    saved = SAVED | {"task_4": Task(0x0A, 0, 33)}
+    rig, unit, found = found_running(tmp_path, firmware=drifting, saved=saved)
+    rig.bench("tilt").driver.factory_reset()
+
+    assert rig.care("tilt").restore() == []
+    assert (unit.ram, unit.flash) == found
