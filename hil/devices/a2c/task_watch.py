@@ -44,7 +44,7 @@ def correct_periods(a2c: A2c, tasks: dict[int, Task]) -> dict[int, Task]:
     for number, task in tasks.items():
         period, uncertainty = measured.get(task[:2], (task.period_ms, 0))
         exact = task.period_ms**2 / period
-        slack = 2 * uncertainty + _CLOCK_ERROR * exact + 0.5
+        slack = uncertainty + _CLOCK_ERROR * exact + 0.5
         fitting = (
             ms for step in _STEPS if abs((ms := round(exact / step) * step) - exact) <= slack
         )
@@ -94,11 +94,9 @@ def _measure(a2c: A2c, seconds: float) -> dict[Kind, tuple[float, float]]:
     periods = {}
     for kind, times in _by_kind(frames, alarms_are_sent).items():
         if (intervals := len(times) - 1) and times[-1] > times[0]:
-            period, uncertainty = steady_period(np.array(times), np.arange(intervals + 1.0))
-            if not period:
-                period = (times[-1] - times[0]) / intervals
-                uncertainty = a2c.link.spec.time_resolution / intervals
-            periods[kind] = period * 1000, uncertainty * 1000
+            period, _ = steady_period(np.array(times), np.arange(intervals + 1.0))
+            period = period or (times[-1] - times[0]) / intervals
+            periods[kind] = period * 1000, a2c.link.spec.time_resolution / intervals * 1000
     return periods
 
 

@@ -136,7 +136,10 @@ def test_interrupt_while_the_tasks_are_studied_leaves_them_running(tmp_path, mon
     with pytest.raises(KeyboardInterrupt):
         rig.bench("tilt")
 
-    assert {SAVED["task_3"], UNSAVED["task_1"]} <= {unit.ram[f"task_{n}"] for n in (1, 2, 3, 4)}
+    periods = {
+        task[0]: task[2] for task in (unit.ram[f"task_{n}"] for n in (1, 2, 3, 4)) if task[2]
+    }
+    assert periods == pytest.approx({0x0C: 250, 0xC0: 1000}, rel=0.01)
 
 
 @pytest.mark.parametrize("error", [0.96, 1.05])
