@@ -3,7 +3,8 @@
     python -m tests.campaign vbr|a2c [--jobs N] [--out DIR] [NAME ...]
 
 The rig is a bus and a relay, with nothing pinned. Exits 0 if no good sensor gets FAIL or ERROR,
-every good one is left as it was found, and every faulty one gets FAIL.
+every good one is left as it was found, and every faulty one gets FAIL or is listed in
+BEYOND_REACH.
 """
 
 import argparse
@@ -38,6 +39,14 @@ GOOD = {
     "vbr": [f"{reading}-{model}" for reading in emulator.READINGS for model in ("vbr1", "vbr2")],
     "a2c": [*can_emulator.READINGS],
 }
+# Faults that a bus and a relay with nothing pinned cannot prove.
+BEYOND_REACH = {
+    "one_axis_weak_at_8g": "at rest, the error is within the tolerance of an offset",
+    "stream_repeats_samples": "not_tested until `stream_repeats_samples` is pinned",
+    "AveragingDoesNothing": "not_tested until `averaging_lowers_noise` is pinned",
+    "ShortestPeriodStretched": "3 ms for 2 ms is within one sample",
+    "RecoveryReportsWrongFilter": "slcan cannot make 75 kbit/s",
+}
 
 
 def vbr_bench(name, position):
@@ -71,7 +80,7 @@ def state(sensor):
 
 def run(family, name, out):
     position, is_faulty = [*GOOD[family], *FAULTS[family]].index(name), name in FAULTS[family]
-    folder = out / name
+    must_fail, folder = is_faulty and name not in BEYOND_REACH, out / name
     folder.mkdir(parents=True, exist_ok=True)
     with {"vbr": vbr_bench, "a2c": a2c_bench}[family](name, position) as bench:
         [sensor] = bench.sensors
@@ -83,12 +92,13 @@ def run(family, name, out):
     states = f"\nfound: {found}\nleft:  {state(sensor)}\n"
     (folder / "output.txt").write_text(done.stdout + done.stderr + states)
     record = json.loads((folder / "run.json").read_text())
-    is_right = record["verdict"] == ("FAIL" if is_faulty else "INCOMPLETE")
+    is_right = record["verdict"] == ("FAIL" if must_fail else "INCOMPLETE")
     is_right &= is_faulty or state(sensor) == found
     counts = dict(Counter(case["outcome"] for case in record["cases"]))
     bad = [case for case in record["cases"] if case["outcome"] in ("failed", "error")]
     line = f"{'ok   ' if is_right else 'WRONG'} {name}: {record['verdict']} {counts}"
     line += f", {record['bench_seconds']:.0f} s, {sensor.flash_writes} flash writes"
+    line += f"; beyond reach: {BEYOND_REACH[name]}" if name in BEYOND_REACH else ""
     print(line, *(f"\n        {c['id']}: {c['reason'][:200]}" for c in bad[:8]), flush=True)
     return is_right
 
