@@ -131,7 +131,10 @@ class Session:
 
     def _make_record(self) -> RunRecord:
         spec, rig = self.spec, self._fleet.rig
-        for unit in self.units:
+        # A unit that no selected case is about gets no verdict. One that a broken run missed does.
+        tested = {case.dut for case in self.cases}
+        units = [unit for unit in self.units if unit.name in tested or self.errors]
+        for unit in units:
             self._fleet.care_of(unit)
         return RunRecord(
             simulated=spec.simulated,
@@ -150,7 +153,7 @@ class Session:
                 instruments={name: entry.describe() for name, entry in spec.instruments.items()},
                 retries=rig.retrier.count,
             ),
-            units=[care.record(tested=care.unit in self.units) for care in self._fleet],
+            units=[care.record(tested=care.unit in units) for care in self._fleet],
             errors=self.errors,
             requirements={
                 name: requirement

@@ -143,6 +143,13 @@ def test_run_that_ends_early_is_never_a_pass(tmp_path, source, cause):
     assert cause in done.stdout
 
 
+def test_unit_that_no_case_is_about_gets_no_verdict(tmp_path):
+    done = hil("run", "--out", "out", *ONE_CASE, cwd=tmp_path)
+
+    assert [unit["name"] for unit in run_json(tmp_path / "out")["units"]] == ["vbr1", "vbr2"]
+    assert "INCOMPLETE" not in done.stdout
+
+
 def test_listing_the_cases_writes_no_run(tmp_path):
     done = hil("run", "--plan", "eol", "--", "--collect-only", "-q", cwd=tmp_path)
 

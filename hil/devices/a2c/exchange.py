@@ -68,8 +68,10 @@ class Exchange:
             link.trace.explain(describe_reply(frame.data))
             yield frame
 
-    def send(self, data: bytes, to: CanId | None = None, *, remote: bool = False) -> None:
-        note = "remote request" if remote else describe_request(data)
+    def send(
+        self, data: bytes, to: CanId | None = None, *, remote: bool = False, note: str = ""
+    ) -> None:
+        note = "remote request" if remote else note or describe_request(data)
         self._garbled_before, self._stranger = self.link.garbled_frames, None
         if not self.link.send(Frame(to or self.request_id, data, remote=remote), note):
             raise NoReply(f"{note}: not sent, since nobody acknowledges on the bus")
@@ -114,7 +116,7 @@ class Exchange:
         self.check_quiet()
         self.send(data, remote=remote)
         garbled_before = self._garbled_before
-        self.send(barrier)
+        self.send(barrier, note="(its reply ends the wait)")
         self._garbled_before = garbled_before
         heard: list[bytes] = []
         for frame in self.frames(self.reply_timeout):
