@@ -5,7 +5,6 @@ import errno
 import logging
 import math
 import subprocess
-from collections.abc import Callable
 from typing import Any
 
 import can
@@ -15,6 +14,7 @@ from hil.errors import RigError
 from hil.links.can import GarbledFrame
 from hil.links.frame import CanId, Frame, error_frame
 from hil.links.port import PyserialPort
+from hil.links.slcan_lines import SlcanLines
 from hil.links.specs import CanLinkSpec
 from hil.retry import Retrier
 
@@ -22,8 +22,6 @@ _OPEN_SECONDS = 0.5
 _SEND_SECONDS = 1.0
 _COMMAND_SECONDS = 30
 _MOST_ERRORS_IN_A_ROW = 1000
-_SLCAN_LINE_STARTS = "tTrRxdDbBzZ\r\a"
-_LineReader = Callable[[float | None], str | None]
 # Two good crystals differ by less.
 _CLOCK_DRIFT = 200e-6
 
@@ -73,9 +71,6 @@ class PythonCanPort:
     def receive(self, timeout: float) -> Frame | None:
         try:
             message = self._bus.recv(timeout)
-            # slcan also returns nothing for each line that only confirms a command.
-            while message is None and self._is_slcan and self._bus.serialPortOrig.in_waiting:
-                message = self._bus.recv(0)
         except Exception as error:
             return self._make_sense_of(error)
         self._errors_in_a_row = 0
@@ -150,7 +145,7 @@ class PythonCanPort:
         self._bus = self._retrier.call(attempt, retry_on=RigError, seconds=_OPEN_SECONDS, pause=0.1)
         self._adapter_clock = AdapterClock()
         if self._is_slcan:
-            self._bus._read = _refusing_strange_lines(self._bus._read)
+            self._bus._read = SlcanLines(self._bus.serialPortOrig)
         if is_reopening:
             self._hold_the_port()
 
@@ -175,9 +170,7 @@ class PythonCanPort:
 
     def _make_sense_of(self, error: Exception) -> Frame:
         self._errors_in_a_row += 1
-        if self._is_slcan and isinstance(error.__cause__ or error, ValueError | LookupError):
-            # Bad UTF-8 stays in its buffer for ever, and flush() would drop good frames too.
-            self._bus._buffer.clear()
+        if self._is_slcan and isinstance(error, ValueError | LookupError):
             raise GarbledFrame("the adapter sent a garbled line") from None
         is_bus_error = self._spec.interface == "ixxat" and isinstance(error, can.CanOperationError)
         if is_bus_error and self._errors_in_a_row < _MOST_ERRORS_IN_A_ROW:
@@ -186,18 +179,6 @@ class PythonCanPort:
 
     def _broken(self, error: Exception) -> RigError:
         return RigError(f"CAN adapter {self._spec.port} stopped working: {error}")
-
-
-def _refusing_strange_lines(read: _LineReader) -> _LineReader:
-    """python-can skips a line that starts with noise, and the frame in it goes unnoticed."""
-
-    def read_line(timeout: float | None) -> str | None:
-        line = read(timeout)
-        if line and line[0] not in _SLCAN_LINE_STARTS:
-            raise ValueError(line)
-        return line
-
-    return read_line
 
 
 def _run(command: list[str]) -> None:

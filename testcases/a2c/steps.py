@@ -101,11 +101,16 @@ def check_period(
 ) -> None:
     """A wrong period is wrong throughout, so the best of three stretches counts."""
     check.measure(f"frames for the {name}", len(times), low=8)
+    # If frames queued on their way, the requests before and after them were slow too.
+    lag = a2c.exchange.round_trip
+    a2c.get("fft_wait")
+    link = a2c.link
+    lag = 0.0 if link.spec.adapter.stamps_frames else max(lag, a2c.exchange.round_trip)
     stretches = np.array_split(np.array(times), min(len(times) // 8, 3))
     fits = []
     for stretch in stretches:
         period, uncertainty = steady_period(stretch, np.arange(len(stretch), dtype=np.float64))
-        uncertainty = max(uncertainty, a2c.link.spec.time_resolution / (len(stretch) - 1))
+        uncertainty = max(uncertainty, max(link.spec.time_resolution, lag) / (len(stretch) - 1))
         fits.append((period * 1000, uncertainty * 1000))
     period, uncertainty = min(fits, key=lambda fit: abs(fit[0] - ms) + fit[1])
     tolerance = time_tolerance(a2c, ms)
@@ -118,7 +123,7 @@ def check_period(
 def check_still_coming(a2c: A2c, check: Checks, times: Sequence[float], ms: float) -> None:
     """For a stream that should not have ended since `times`."""
     seconds = 2 * ms / 1000 + a2c.exchange.reply_timeout
-    deadline, later = a2c.link.clock.now() + seconds, a2c.listen(0.02, keep=True)
+    deadline, later = a2c.link.clock.now() + seconds, a2c.listen(0.02)
     while not later and a2c.link.clock.now() < deadline:
         later = a2c.listen(0.02, keep=True)
     check.equal(f"more messages after the first {len(times)}", bool(later), True)

@@ -8,12 +8,15 @@ import tty
 import can
 import pytest
 import serial
+from hypothesis import given
+from hypothesis import strategies as st
 
 from hil.clock import WallClock
 from hil.errors import NotTested, RigError
 from hil.links.can import CanLink
 from hil.links.can_port import AdapterClock, PythonCanPort
 from hil.links.frame import CanId, Frame
+from hil.links.slcan_lines import SlcanLines
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.retry import Retrier
@@ -206,3 +209,17 @@ def test_adapter_times_keep_their_spacing_however_late_they_are_read(origin):
 
     assert found == pytest.approx(arrivals, abs=0.0012)
     assert clock.convert(0.5, 9.0) == 9.0  # The counter has wrapped.
+
+
+@given(st.lists(st.binary(max_size=8), max_size=8), st.integers(1, 30))
+def test_slcan_lines_come_whole_however_the_bytes_are_cut(payloads, piece):
+    lines = [f"t123{len(data)}{data.hex()}\r" for data in payloads]
+    data = "".join(f"z\r{line}\a" for line in lines).encode()
+    port = serial.serial_for_url("loop://", timeout=0)
+    read, found = SlcanLines(port), []
+
+    for start in range(0, len(data), piece):
+        port.write(data[start : start + piece])
+        found += iter(lambda: read(0), None)
+
+    assert found == lines

@@ -17,6 +17,8 @@ PROBE = b"\xef\x14"
 _BARRIER = b"\xef\x06"
 _SPARE_BARRIER = b"\xe5"
 _NAK = bytes([Command.NAK])
+_FLOOD_FRAMES = 50
+_MOST_WAITS_IN_A_FLOOD = 10
 _MOST_MESSAGES = 200_000
 _MOST_FRAMES_AFTER_THE_DEADLINE = 2000
 
@@ -39,6 +41,8 @@ class Exchange:
         """What the sensor sends with. Until that is known, any ID but a neighbour's will do."""
         self.reply_timeout = reply_timeout + link.latency
         self.messages: deque[Frame] = deque(maxlen=_MOST_MESSAGES)
+        self.round_trip = 0.0
+        """Of the latest request. It grows when frames queue up on their way to the host."""
         self._history = history
         self._other_can_ids = other_can_ids
         self._delays = ReplyDelays(reply_timeout)
@@ -95,10 +99,11 @@ class Exchange:
         self.check_quiet()
         self.send(request)
         sent = self.link.clock.now()
-        for frame in self.frames(timeout or self.reply_timeout):
+        for frame in self._await_answer(timeout or self.reply_timeout):
             if frame.data.startswith(start):
                 if timeout is None:
-                    self._delays.note(self.link.clock.now() - sent)
+                    self.round_trip = self.link.clock.now() - sent
+                    self._delays.note(self.round_trip)
                 self.can_id = frame.id
                 return frame
             if frame.data.startswith(_NAK + request[:1]):
@@ -119,8 +124,10 @@ class Exchange:
         self.send(barrier, note="(its reply ends the wait)")
         self._garbled_before = garbled_before
         heard: list[bytes] = []
-        for frame in self.frames(self.reply_timeout):
+        sent = self.link.clock.now()
+        for frame in self._await_answer(self.reply_timeout):
             if _answers(frame.data, barrier):
+                self.round_trip = self.link.clock.now() - sent
                 return heard
             is_reply = not heard and frame.data[:1] == data[:1]
             if is_reply or not self.is_expected(frame):
@@ -156,6 +163,16 @@ class Exchange:
         if self._stranger is not None:
             text += f"; {hex_bytes(self._stranger.data)} came from ID {self._stranger.id}"
         return NoReply(text)
+
+    def _await_answer(self, seconds: float) -> Iterator[Frame]:
+        """In a flood of messages that the host is behind with, the answer may be behind them."""
+        for _ in range(_MOST_WAITS_IN_A_FLOOD):
+            count = 0
+            for frame in self.frames(seconds):
+                count += 1
+                yield frame
+            if count < _FLOOD_FRAMES:
+                return
 
     def _accept_unasked(self, frame: Frame) -> None:
         if not self.is_expected(frame):

@@ -82,7 +82,11 @@ class A2cKeeper(Keeper):
         self._calibration_is_lost = False
 
     def answers(self) -> bool:
-        return self.driver.answers()
+        if not self.driver.answers():
+            return False
+        # That may have been an old answer, from a queue that the host is behind with.
+        self.driver.exchange.discard_input(self.driver.exchange.patience)
+        return self.driver.answers(patient=True)
 
     def wait_for_boot(self) -> None:
         a2c = self.driver

@@ -131,3 +131,10 @@ def test_rate_that_the_adapter_cannot_follow_is_never_sent():
     with pytest.raises(NotTested, match="makes 75000 bit/s"):
         a2c.set_custom_bitrate(prescaler=30, segment_1=13, segment_2=2)
     assert port.sent == []
+
+
+def test_reply_behind_a_flood_of_messages_is_not_late():
+    a2c, _ = scripted({"E5": [*["C0 01 00 00"] * 5000, "E5 05"]})
+
+    assert a2c.get("fft_wait") == (5,)
+    assert a2c.exchange.round_trip > a2c.exchange.reply_timeout
