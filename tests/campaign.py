@@ -45,6 +45,7 @@ BEYOND_REACH = {
     "stream_repeats_samples": "not_tested until `stream_repeats_samples` is pinned",
     "AveragingDoesNothing": "not_tested until `averaging_lowers_noise` is pinned",
     "ShortestPeriodStretched": "3 ms for 2 ms is within one sample",
+    "CalibrationSaveAlsoSavesSettings": "the rig file does not allow calibration",
     "RecoveryReportsWrongFilter": "slcan cannot make 75 kbit/s",
 }
 
