@@ -1,19 +1,16 @@
 """One unit through a run: met, made ready for each case, and put back as it was found."""
 
-import contextlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
 from hil.bench.journal import Journal
 from hil.bench.switchboard import Switchboard, wiring
-from hil.devices.family import Address, Connection, Keeper
-from hil.errors import AmbiguousReply, NoReply, NotTested, RigError, UnitError
+from hil.devices.family import TROUBLE, Address, Connection, Keeper
+from hil.errors import NoReply, NotTested, RigError
 from hil.results.record import UnitRecord
 from hil.retry import Retrier
 from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
-
-TROUBLE = (UnitError, AmbiguousReply)
 
 
 class UnitCare:
@@ -90,8 +87,7 @@ class UnitCare:
         """Returns whether the unit's address has gone silent."""
         if self._relay_fault:
             raise RigError(self._relay_fault)
-        sharers = [u for u in self._rig.spec.units.values() if u.shares_power_with(self.unit)]
-        for care in map(self._care_of, sharers):
+        for care in map(self._care_of, self._rig.spec.powered_with(self.unit)):
             care.meet()
             care._must_boot = True
         self._switchboard.switch(self.unit, False)
@@ -151,17 +147,13 @@ class UnitCare:
 
     def ready(self) -> None:
         """Bring the unit to where every case starts. A lost unit fails one case, not each."""
-        self.meet()
-        if not self._lost:
-            self._mend(self._prepare)
+        self._try_to_ready()
         if self._lost and self._loss_is_reported:
             raise NotTested("the unit does not answer; see its failed case")
         self._report_loss()
 
     def ready_as_neighbour(self) -> None:
-        self.meet()
-        if not self._lost:
-            self._mend(self._prepare)
+        self._try_to_ready()
         if self._lost:
             raise NotTested(f"needs '{self.unit.name}' to work: {self._lost}")
 
@@ -206,6 +198,11 @@ class UnitCare:
             retries=self._retrier.count,
         )
 
+    def _try_to_ready(self) -> None:
+        self.meet()
+        if not self._lost:
+            self._mend(self._prepare)
+
     def _prepare(self) -> None:
         self.power_on()
         if not self._is_studied:
@@ -221,23 +218,17 @@ class UnitCare:
 
     def _mend(self, step: Callable[[], None]) -> None:
         """If the unit is in a state that `step` cannot cope with, try once more after a restart."""
-        try:
-            with self._mending():
-                try:
-                    step()
-                except TROUBLE:
-                    self._is_suspect = True
-                    if self.unit.entry.power is not None:
-                        self.power_cycle()
-                    step()
-        except TROUBLE as error:
-            self._lost = f"the unit could not be brought back: {error}"
-
-    @contextlib.contextmanager
-    def _mending(self) -> Iterator[None]:
         self._is_mending = True
         try:
-            yield
+            try:
+                step()
+            except TROUBLE:
+                self._is_suspect = True
+                if self.unit.entry.power is not None:
+                    self.power_cycle()
+                step()
+        except TROUBLE as error:
+            self._lost = f"the unit could not be brought back: {error}"
         finally:
             self._is_mending = False
 

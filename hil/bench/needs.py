@@ -40,7 +40,7 @@ def _supply(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
     power = unit.entry.power
     if power is None or not isinstance(rig.instruments[power.instrument], SupplySpec):
         return "needs a programmable supply as the unit's `power`"
-    if any(other is not unit and unit.shares_power_with(other) for other in rig.units.values()):
+    if len(rig.powered_with(unit)) > 1:
         return "needs a supply channel that feeds this unit alone"
     return None
 

@@ -4,8 +4,9 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from hil.bench.care import TROUBLE, silence_hint
+from hil.bench.care import silence_hint
 from hil.bench.fleet import Fleet
+from hil.devices.family import TROUBLE
 from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
 from hil.results.record import Verdict
@@ -50,7 +51,7 @@ def _identify(fleet: Fleet, unit: UnitSpec) -> str:
         was_off = False
         if unit.entry.power is not None and not keeper.answers():
             # If a unit on the same channel answers, the channel is on and must stay so.
-            sharers = [u for u in fleet.rig.spec.units.values() if u.shares_power_with(unit)]
+            sharers = fleet.rig.spec.powered_with(unit)
             was_off = not any(fleet.care_of(other).keeper.answers() for other in sharers)
         if was_off:
             undo.callback(fleet.switchboard.switch, unit, False)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Protocol
 
 from pydantic import AfterValidator, Field
 
+from hil.errors import AmbiguousReply, UnitError
 from hil.instruments.capabilities import Quantity
 from hil.links.can import CanLink
 from hil.links.serial import SerialLink
@@ -107,6 +108,10 @@ class Connection:
     guard: Guard
     restart: Callable[[], None] | None
     """Switches the unit off and on, and waits for it. None without power control."""
+
+
+TROUBLE = (UnitError, AmbiguousReply)
+"""What a unit that misbehaves makes a driver raise."""
 
 
 class Keeper(ABC):

@@ -59,6 +59,15 @@ def is_pseudo_terminal(url: str) -> bool:
     return re.match(r"/dev/(pts/|ttys\d)", os.path.realpath(url)) is not None
 
 
+def read_waiting(port: serial.Serial, *, wait: bool) -> bytes:
+    """What has arrived. With `wait`, the first byte gets the port's own time-out."""
+    data = port.read(1) if wait else b""
+    # socket:// only ever reports one waiting byte.
+    while len(data) < 4096 and (waiting := port.in_waiting):
+        data += port.read(waiting)
+    return data
+
+
 class PyserialPort:
     # Setting pyserial's time-out reconfigures the port, so it stays fixed and short.
     poll_interval = 0.01
@@ -95,11 +104,7 @@ class PyserialPort:
 
     def read(self, timeout: float) -> bytes:
         with self._blaming_the_port():
-            data = self._serial.read(1) if timeout > 0 else b""
-            # socket:// only ever reports one waiting byte.
-            while len(data) < 4096 and (waiting := self._serial.in_waiting):
-                data += self._serial.read(waiting)
-            return data
+            return read_waiting(self._serial, wait=timeout > 0)
 
     def write(self, data: bytes) -> None:
         with self._blaming_the_port():

@@ -9,6 +9,8 @@ from collections import deque
 
 import serial
 
+from hil.links.port import read_waiting
+
 _LINE = re.compile(rb"[^\r\a]*[\r\a]")
 _FRAME_STARTS = b"tTrRxdDbB"
 _CONFIRMATIONS = (b"\r", b"\a", b"z\r", b"Z\r")
@@ -25,11 +27,7 @@ class SlcanLines:
         """The next line that holds a frame. Raises ValueError for one that is garbled."""
         deadline = serial.Timeout(timeout or 0)
         while not self._lines:
-            data = self._port.read(1) if timeout else b""
-            # socket:// only ever reports one waiting byte.
-            while len(data) < _MOST_BYTES and (waiting := self._port.in_waiting):
-                data += self._port.read(waiting)
-            self._take(data)
+            self._take(read_waiting(self._port, wait=bool(timeout)))
             if not self._lines and deadline.expired():
                 return None
         line = self._lines.popleft()

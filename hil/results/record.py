@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from datetime import datetime
 from enum import StrEnum
 from typing import Any, Literal
@@ -45,6 +46,11 @@ class Requirement(BaseModel, frozen=True):
     basis: Literal["stated", "assumed", "untestable"] = "stated"
     reason: str = ""
     """Why it is untestable."""
+
+
+def look_up(names: list[str], known: Mapping[str, Requirement]) -> list[Requirement]:
+    """A user's own case may name a requirement that no table holds."""
+    return [known.get(name) or Requirement(id=name, section="", statement="") for name in names]
 
 
 class Measurement(BaseModel):
@@ -196,8 +202,4 @@ class RunRecord(BaseModel):
         return [case for case in self.cases if case.dut == unit]
 
     def requirements_of(self, case: CaseRecord) -> list[Requirement]:
-        """A user's own case may name a requirement that no table holds."""
-        return [
-            self.requirements.get(name) or Requirement(id=name, section="", statement="")
-            for name in case.requirements
-        ]
+        return look_up(case.requirements, self.requirements)

@@ -122,6 +122,10 @@ class RigSpec:
     def neighbours(self, unit: UnitSpec) -> list[UnitSpec]:
         return [other for other in self.on_link(unit.entry.link) if other is not unit]
 
+    def powered_with(self, unit: UnitSpec) -> list[UnitSpec]:
+        """The units on its power channel, itself included."""
+        return [other for other in self.units.values() if other.shares_power_with(unit)]
+
     def partner(self, unit: UnitSpec) -> UnitSpec | None:
         """The neighbour for cases with two units. A companion is known to be good, so it wins."""
         others = (other for other in self.neighbours(unit) if other.family is unit.family)

@@ -44,9 +44,7 @@ class Listener:
 
 
 class Session:
-    def __init__(
-        self, spec: RigSpec, options: RunOptions, listener: Listener | None = None
-    ) -> None:
+    def __init__(self, spec: RigSpec, options: RunOptions) -> None:
         """Raises InputError. Opens nothing yet."""
         if options.plan not in PLANS:
             raise InputError(f"unknown plan '{options.plan}'; {choices(options.plan, PLANS)}")
@@ -54,7 +52,7 @@ class Session:
             raise InputError(f"the seed must not be negative, and is {options.seed}")
         self.spec = spec
         self.options = options
-        self.listener = listener or Listener()
+        self.listener = Listener()
         self.units = _choose_units(spec, options.duts)
         self.families = {unit.family.name: unit.family for unit in self.units}
         self._defects = find_defects(options.defects, self.families.values())
@@ -66,7 +64,6 @@ class Session:
         self.refusal: HilError | None = None
         """What `before_first_case` raised."""
         self._started = datetime.now().astimezone()
-        self._record: RunRecord | None = None
 
     def start(self, case_count: int) -> bool:
         """Whether the cases may run."""
@@ -95,18 +92,14 @@ class Session:
         self.note_error("the run was interrupted")
 
     def finish(self) -> RunRecord:
-        """Restore the units and close the rig, once."""
-        if self._record is None:
-            self.listener.restoring()
-            try:
-                # Those that are on come first: one that comes on may land on their stray address.
-                is_off = self._fleet.switchboard.is_off
-                for care in sorted(self._fleet, key=lambda care: is_off(care.unit)):
-                    self._restore(care)
-            finally:
-                self._fleet.rig.close()
-                self._record = self._make_record()
-        return self._record
+        """Restore the units and close the rig."""
+        self.listener.restoring()
+        with self._fleet.rig:
+            # Those that are on come first: one that comes on may land on their stray address.
+            is_off = self._fleet.switchboard.is_off
+            for care in sorted(self._fleet, key=lambda care: is_off(care.unit)):
+                self._restore(care)
+        return self._make_record()
 
     def _restore(self, care: UnitCare) -> None:
         unit = care.unit

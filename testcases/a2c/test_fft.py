@@ -8,6 +8,7 @@ from hil.devices.a2c import A2c, Axis, Mode
 from hil.errors import NotTested
 from hil.instruments.capabilities import AXES
 
+from ..marks import each_shaken_axis
 from .steps import check_period, plot_intervals
 
 # A full frame with its stuff bits.
@@ -73,11 +74,7 @@ def test_crc_fits_the_spectrum(a2c: A2c, bench: Bench, check: Checks) -> None:
 
 
 @pytest.mark.requirement("A2C-fft-peak")
-@pytest.mark.parametrize(
-    "axis",
-    [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{AXES[axis]}")) for axis in Axis],
-    ids=AXES,
-)
+@each_shaken_axis(Axis)
 def test_spectrum_peaks_at_the_sine(a2c: A2c, bench: Bench, check: Checks, axis: Axis) -> None:
     a2c.set_mode(Mode.FFT)
     peaks = []

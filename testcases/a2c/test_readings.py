@@ -9,14 +9,11 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis
 from hil.instruments.capabilities import AXES, FACES
 
+from ..marks import each_shaken_axis
 from .motion import Floats, at_rest, poll, settle, swing
 from .steps import accept
 
-EACH_SHAKEN_AXIS = pytest.mark.parametrize(
-    "axis",
-    [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{AXES[axis]}")) for axis in Axis],
-    ids=AXES,
-)
+EACH_SHAKEN_AXIS = each_shaken_axis(Axis)
 RESETS = {0x01: (0, 1, 2), 0x02: (0,), 0x03: (1,), 0x04: (2,)}
 
 

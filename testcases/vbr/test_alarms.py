@@ -8,6 +8,7 @@ from hil.bench import Bench, Checks
 from hil.devices.vbr import FullScale, Interrupt, Vbr
 from hil.instruments.capabilities import AXES, Axis
 
+from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G, RATES_HZ
 from .motion import Rest, at_rest, level_axis
 from .shocks import arm, count_alarms, knock
@@ -58,9 +59,7 @@ def test_alarm_needs_more_than_the_threshold(
 
 
 @pytest.mark.requirement("VBR-threshold")
-@pytest.mark.parametrize(
-    "axis", [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{axis}")) for axis in AXES]
-)
+@each_shaken_axis(AXES)
 def test_every_axis_raises_alarms(vbr: Vbr, bench: Bench, check: Checks, axis: Axis) -> None:
     arm(vbr, Interrupt.BUS)
 

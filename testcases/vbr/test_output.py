@@ -9,6 +9,7 @@ from hil.bench import Bench, Checks, Reading
 from hil.devices.vbr import Axis, FullScale, Output, Vbr
 from hil.instruments.capabilities import AXES, FACES
 
+from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
 from .motion import Rest, at_rest, level_axis, require_gravity, settle
 from .outputs import any_range, check_level, each_range, plot_capture
@@ -105,11 +106,7 @@ def test_output_follows_gravity_on_each_face(vbr: Vbr, bench: Bench, check: Chec
 
 @pytest.mark.requirement("VBR-output-follows")
 @pytest.mark.parametrize("full_scale", FullScale, ids=lambda scale: f"{scale.g}g")
-@pytest.mark.parametrize(
-    "axis",
-    [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{AXES[axis]}")) for axis in Axis],
-    ids=AXES,
-)
+@each_shaken_axis(Axis)
 def test_output_follows_vibration(
     vbr: Vbr, bench: Bench, check: Checks, axis: Axis, full_scale: FullScale
 ) -> None:

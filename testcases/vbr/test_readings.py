@@ -10,6 +10,7 @@ from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, FullScale, Vbr
 from hil.instruments.capabilities import AXES, FACES
 
+from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G
 from .motion import Floats, Rest, at_rest, poll, require_gravity, settle
 
@@ -203,11 +204,7 @@ def test_each_axis_reads_gravity_up_and_down(vbr: Vbr, bench: Bench, check: Chec
 
 @pytest.mark.requirement("VBR-sensitivity", "VBR-peaks")
 @EACH_FULL_SCALE
-@pytest.mark.parametrize(
-    "axis",
-    [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{AXES[axis]}")) for axis in Axis],
-    ids=AXES,
-)
+@each_shaken_axis(Axis)
 def test_vibration_is_measured_over_the_full_scale(
     vbr: Vbr, bench: Bench, check: Checks, axis: Axis, full_scale: FullScale
 ) -> None:

@@ -1,12 +1,10 @@
 """Serves an slcan adapter with sensors behind it on one pty, and their relays on another."""
 
-import os
 import select
-import threading
 import time
 from pathlib import Path
 
-from ..emulator.bench import Pty
+from ..emulator.bench import ServedBench
 from .adapter import Slcan
 from .sensor import Sensor, same_rate
 from .settings import Settings
@@ -14,7 +12,7 @@ from .settings import Settings
 LEAST_SLEEP = 0.001  # Frames closer than this travel together, which spares the CPU.
 
 
-class EmulatedCanBench:
+class EmulatedCanBench(ServedBench):
     """Sensors on one CAN bus, with sensor n (from 1) powered by channel n of an LCUS board.
 
     `relays_closed` is one flag, or one for each sensor; such a sensor is running from the start,
@@ -28,34 +26,8 @@ class EmulatedCanBench:
     def __init__(
         self, sensors=None, relays_closed=True, *, stale=False, garbled=False, batched=False
     ):
-        self.sensors = [Sensor()] if sensors is None else list(sensors)
-        if isinstance(relays_closed, bool):
-            relays_closed = [relays_closed] * len(self.sensors)
-        pairs = zip(self.sensors, relays_closed, strict=True)
-        self._running_at_start = [sensor for sensor, closed in pairs if closed]
+        super().__init__([Sensor()] if sensors is None else sensors, relays_closed)
         self._adapter = Slcan(self._carry, stale, garbled, batched)
-        self._relay_inbox = bytearray()
-        self._error = None
-
-    def __enter__(self):
-        self._bus, self._relays = Pty(), Pty()
-        self.port, self.relay_port = self._bus.path, self._relays.path
-        self._stop_reader, self._stop_writer = os.pipe()
-        for sensor in self._running_at_start:
-            sensor.power_on(time.monotonic(), running=True)
-        self._thread = threading.Thread(target=self._serve, name="emulated-can", daemon=True)
-        self._thread.start()
-        return self
-
-    def __exit__(self, *exc_info):
-        os.write(self._stop_writer, b"\x00")
-        self._thread.join()
-        os.close(self._stop_reader)
-        os.close(self._stop_writer)
-        self._bus.close()
-        self._relays.close()
-        if self._error:
-            raise RuntimeError("the emulator crashed") from self._error
 
     def write_rig(self, path, power=True):
         """Write a rig file for the sensors as they are now; with `power` false, without relays."""
@@ -117,17 +89,3 @@ class EmulatedCanBench:
             self._carry(frame, bitrate, now, speaker)
             if same_rate(bitrate, self._adapter.receiving_rate):
                 self._adapter.from_bus(frame, now)
-
-    def _switch_relays(self, data, now):
-        inbox = self._relay_inbox
-        inbox += data
-        while len(inbox) >= 4:
-            start, channel, state, checksum = inbox[:4]
-            valid = start == 0xA0 and checksum == (start + channel + state) & 0xFF
-            del inbox[: 4 if valid else 1]
-            if valid and 1 <= channel <= len(self.sensors):
-                sensor = self.sensors[channel - 1]
-                if state == 1 and not sensor.powered:
-                    sensor.power_on(now)
-                elif state == 0 and sensor.powered:
-                    sensor.power_off()

@@ -81,26 +81,16 @@ class Adapter:
         return data
 
 
-class EmulatedBench:
-    """Sensors on one RS-485 bus, with sensor n (from 1) powered by channel n of an LCUS board.
+class ServedBench:
+    """Two ptys, for a bus and a relay board, and the thread that runs a subclass's `_serve`."""
 
-    `relays_closed` is one flag for all or one for each sensor. A sensor whose relay starts closed
-    is already running, with the RAM that it was given. Sensors that talk at once garble each
-    other, but the host's frames always get through, so an alarm storm can be switched off.
-    """
-
-    def __init__(
-        self, sensors=None, *, echo=False, delivery="whole", stray_zero=False, relays_closed=True
-    ):
-        self.sensors = [Sensor()] if sensors is None else list(sensors)
-        self.echo, self.stray_zero = echo, stray_zero
+    def __init__(self, sensors, relays_closed):
+        self.sensors = list(sensors)
         if isinstance(relays_closed, bool):
             relays_closed = [relays_closed] * len(self.sensors)
         pairs = zip(self.sensors, relays_closed, strict=True)
         self._powered_at_start = [sensor for sensor, closed in pairs if closed]
-        self._adapter = Adapter(delivery)
         self._relay_inbox = bytearray()
-        self._last_packets = {}
         self._error = None
 
     def __enter__(self):
@@ -122,6 +112,39 @@ class EmulatedBench:
         self._relays.close()
         if self._error:
             raise RuntimeError("the emulator crashed") from self._error
+
+    def _switch_relays(self, data, now):
+        inbox = self._relay_inbox
+        inbox += data
+        while len(inbox) >= 4:
+            start, channel, state, checksum = inbox[:4]
+            if start != 0xA0 or checksum != (start + channel + state) & 0xFF:
+                del inbox[0]
+                continue
+            del inbox[:4]
+            if 1 <= channel <= len(self.sensors):
+                sensor = self.sensors[channel - 1]
+                if state == 1 and not sensor.powered:
+                    sensor.power_on(now)
+                elif state == 0 and sensor.powered:
+                    sensor.power_off()
+
+
+class EmulatedBench(ServedBench):
+    """Sensors on one RS-485 bus, with sensor n (from 1) powered by channel n of an LCUS board.
+
+    `relays_closed` is one flag for all or one for each sensor. A sensor whose relay starts closed
+    is already running, with the RAM that it was given. Sensors that talk at once garble each
+    other, but the host's frames always get through, so an alarm storm can be switched off.
+    """
+
+    def __init__(
+        self, sensors=None, *, echo=False, delivery="whole", stray_zero=False, relays_closed=True
+    ):
+        super().__init__([Sensor()] if sensors is None else sensors, relays_closed)
+        self.echo, self.stray_zero = echo, stray_zero
+        self._adapter = Adapter(delivery)
+        self._last_packets = {}
 
     def write_rig(self, path, power=True):
         """Write a rig file with the sensors' present nodes; with `power` false, without relays."""
@@ -170,22 +193,6 @@ class EmulatedBench:
         self._carry_packets(baud, now)
         if data := self._adapter.take(now):
             self._bus.write(data)
-
-    def _switch_relays(self, data, now):
-        inbox = self._relay_inbox
-        inbox += data
-        while len(inbox) >= 4:
-            start, channel, state, checksum = inbox[:4]
-            if start != 0xA0 or checksum != (start + channel + state) & 0xFF:
-                del inbox[0]
-                continue
-            del inbox[:4]
-            if 1 <= channel <= len(self.sensors):
-                sensor = self.sensors[channel - 1]
-                if state == 1 and not sensor.powered:
-                    sensor.power_on(now)
-                elif state == 0 and sensor.powered:
-                    sensor.power_off()
 
     def _carry_packets(self, baud, now):
         sent = [(packet, sensor) for sensor in self.sensors for packet in sensor.transmit(now)]

@@ -9,6 +9,7 @@ from hil.devices.a2c.history import History
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import (
     BITRATES,
+    CALIBRATION_POINTS,
     CUSTOM_BITRATE,
     FACTORY_FILTER,
     FACTORY_RESET,
@@ -33,7 +34,7 @@ _SLOW_COMMANDS = (
     b"\x50\xff",
     b"\x21\xff",
     b"\x22\xff",
-    *(bytes([0x20, n]) for n in (*range(1, 7), 16)),
+    *(bytes([0x20, n]) for n in CALIBRATION_POINTS),
 )
 _CALIBRATION_SECONDS = 3.0
 

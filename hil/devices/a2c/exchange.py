@@ -120,9 +120,7 @@ class Exchange:
         barrier = _SPARE_BARRIER if data[:1] == _BARRIER[:1] else _BARRIER
         self.check_quiet()
         self.send(data, remote=remote)
-        garbled_before = self._garbled_before
         self.send(barrier, note="(its reply ends the wait)")
-        self._garbled_before = garbled_before
         heard: list[bytes] = []
         sent = self.link.clock.now()
         for frame in self._await_answer(self.reply_timeout):

@@ -3,6 +3,7 @@
 import struct
 
 from hil.devices.a2c.protocol import (
+    CALIBRATION_POINTS,
     FACTORY_FILTER,
     FACTORY_RESET,
     PERIODIC_COMMANDS,
@@ -12,7 +13,6 @@ from hil.devices.a2c.protocol import (
 from hil.devices.family import Guard
 from hil.links.frame import CanId
 
-_CALIBRATION_POINTS = {1, 2, 3, 4, 5, 6, 0x10}
 _FLASH_WRITES = (b"\x50\xff", b"\x21\xff", FACTORY_RESET)
 _NAMES_BY_SETTER = {
     command: [name for name, setting in SETTINGS.items() if setting.setter[0] == command]
@@ -74,7 +74,7 @@ class History:
             case Command.FACTORY_RESET:
                 self.note_request_id(CanId(FACTORY_FILTER))
                 self.inversion_touched |= data == FACTORY_RESET
-            case Command.CALIBRATE if len(data) > 1 and data[1] in _CALIBRATION_POINTS:
+            case Command.CALIBRATE if len(data) > 1 and data[1] in CALIBRATION_POINTS:
                 self.calibration_touched = True
             case Command.FACTORY_CALIBRATION if data[1:2] == b"\xff":
                 self.calibration_touched = True

@@ -10,8 +10,8 @@ from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import FACTORY_FILTER, SETTINGS, TASK_NUMBERS, Mode, Task, Values
 from hil.devices.a2c.task_watch import are_alike, correct_periods, number_tasks, watch_tasks
-from hil.devices.family import Connection, Keeper
-from hil.errors import AmbiguousReply, NoReply, NotTested, UnitError
+from hil.devices.family import TROUBLE, Connection, Keeper
+from hil.errors import NoReply, NotTested
 from hil.links.can import CanLink
 from hil.links.frame import CanId
 
@@ -33,7 +33,6 @@ START: Values = {
     "routing": (0,),
 }
 _EVERYTHING = frozenset({*SETTINGS, "tasks", "output"})
-_TROUBLE = (UnitError, AmbiguousReply)
 # Longer than an FFT with a WAIT of 20 ms, which a failed case may have left running.
 _DRAIN_SECONDS = 4.0
 
@@ -188,7 +187,7 @@ class A2cKeeper(Keeper):
         """A command that fails is for its own case to report. Only a lost sensor stops us."""
         try:
             yield
-        except _TROUBLE:
+        except TROUBLE:
             self.driver.exchange.discard_input(self.driver.exchange.patience)
             self.driver.find(self._profile.reply_timeout_ms / 1000)
 
@@ -231,7 +230,8 @@ class A2cKeeper(Keeper):
             if are_alike(tasks, self._watched):
                 state.tasks = dict(known)
             else:
-                self._watched = self._watched if self._working.values else tasks
+                if not self._working.values:
+                    self._watched = tasks
                 state.tasks = dict(zip(TASK_NUMBERS, tasks, strict=False))
                 try:
                     state.tasks = number_tasks(self.driver, tasks)

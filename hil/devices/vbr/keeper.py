@@ -4,11 +4,11 @@ import contextlib
 from dataclasses import asdict
 from typing import Any
 
-from hil.devices.family import Connection, Keeper
+from hil.devices.family import TROUBLE, Connection, Keeper
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import EXTENDED, READABLE_SETTINGS, Interrupt, Settings
-from hil.errors import AmbiguousReply, BadReply, NoReply, UnitError
+from hil.errors import BadReply, NoReply
 from hil.links.serial import SerialLink
 from hil.text import hex_bytes
 
@@ -16,7 +16,6 @@ Values = dict[str, int]
 """Settings by name, less any that could not be read."""
 
 _FACTORY: Values = asdict(Settings())
-_TROUBLE = (UnitError, AmbiguousReply)
 # Longer than a burst, which an interrupted case may have left running.
 _DRAIN_SECONDS = 4.0
 
@@ -47,7 +46,7 @@ class VbrKeeper(Keeper):
         self.driver.discard_input()
         try:
             return self.driver.answers()
-        except _TROUBLE:
+        except TROUBLE:
             return True
 
     def wait_for_boot(self) -> None:
@@ -70,7 +69,7 @@ class VbrKeeper(Keeper):
         ):
             try:
                 identity[name] = hex_bytes(read(), 16) or "empty"
-            except _TROUBLE:
+            except TROUBLE:
                 identity[name] = "no valid reply"
         return identity
 
@@ -126,7 +125,7 @@ class VbrKeeper(Keeper):
                 vbr.link.record(_DRAIN_SECONDS, until_quiet=0.1)
                 vbr.discard_input()
                 vbr.history.alarms_may_be_on = True
-            with contextlib.suppress(*_TROUBLE):
+            with contextlib.suppress(*TROUBLE):
                 vbr.find(vbr.profile.reply_timeout_ms / 1000)
                 return
         if restart is None:
@@ -138,7 +137,7 @@ class VbrKeeper(Keeper):
         vbr, found = self.driver, []
         taken = self._connection.other_nodes()
         for node in range(EXTENDED):
-            with contextlib.suppress(*_TROUBLE):
+            with contextlib.suppress(*TROUBLE):
                 if node not in taken and vbr.answers(node):
                     found.append(node)
         if len(found) != 1:
@@ -154,7 +153,7 @@ class VbrKeeper(Keeper):
                 try:
                     values[name] = self.driver.get(name)
                     self.driver.check_quiet()
-                except _TROUBLE:
+                except TROUBLE:
                     self.driver.discard_input()
                     self.driver.echo()  # A lost sensor ends it here, and not after each time-out.
                     if not self._working:
@@ -188,7 +187,7 @@ class VbrKeeper(Keeper):
         try:
             self.driver.set(name, value)
             self.driver.check_quiet()
-        except _TROUBLE:
+        except TROUBLE:
             self.driver.discard_input()
             self.driver.find(self.driver.profile.reply_timeout_ms / 1000)
 
@@ -202,7 +201,7 @@ class VbrKeeper(Keeper):
         self._set("node", node)
         try:
             self.driver.save()
-        except _TROUBLE:
+        except TROUBLE:
             self._regain(suspect=True)
         if self.driver.node != node and self._connection.restart is not None:
             self._connection.restart()
