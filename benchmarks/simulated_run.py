@@ -1,52 +1,110 @@
-"""Bench time over wall time for a whole `hil run` on the simulated rig, start-up and reports too.
+"""A whole `hil run` on the simulated rig, with start-up and reports, on one core.
 
-python benchmarks/simulated_run.py [--runs N] [-- HIL RUN ARGS]
+python benchmarks/simulated_run.py [--runs N] [--only PART...]
 """
 
 import argparse
 import json
-import os
-import statistics
-import subprocess
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
+from typing import Any
 
-from hil.clock import WallClock
+import yaml
+from harness import HIL, Cost, cost_of, show, show_median, show_ratio
+
+EMPTY_CASES = """\
+import pytest
+
+@pytest.mark.parametrize("number", range({count}))
+def test_nothing(number):
+    pass
+"""
+REPORTERS = [
+    *("--disable-plugin-autoload", "-p", "no:cacheprovider", "--junitxml=junit.xml"),
+    *("-p", "pytest_metadata.plugin", "-p", "pytest_html.plugin", "-p", "pytest_html.fixtures"),
+    *("--html=report.html", "--self-contained-html"),
+    *("-p", "allure_pytest.plugin", "--alluredir=allure-results"),
+]
+INCOMPLETE = 4
 
 
-def measure(arguments: list[str]) -> tuple[float, float, float, int]:
-    """Bench seconds, wall seconds, peak megabytes and the count of cases."""
+def run_hil(*arguments: str, may_exit_with: int = 0) -> tuple[Cost, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "hil", "run", "--out", folder, *arguments]
-        clock = WallClock()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall = clock.now()
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            sys.exit(f"hil run exited with {process.returncode}, so its speed means nothing")
-        record = json.loads((Path(folder) / "run.json").read_bytes())
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return record["bench_seconds"], wall, peak_bytes / 1e6, len(record["cases"])
+        command = [*HIL, "run", "--out", "run", *arguments]
+        cost = cost_of(command, Path(folder), may_exit_with=may_exit_with)
+        return cost, json.loads(Path(folder, "run", "run.json").read_bytes())
+
+
+def run_empty_cases(count: int) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "test_empty.py").write_text(EMPTY_CASES.format(count=count))
+        return cost_of([sys.executable, "-m", "pytest", "-q", *REPORTERS], Path(folder))
+
+
+def release(runs: int) -> None:
+    ours, empty = [], []
+    for _ in range(runs):
+        cost, record = run_hil()
+        ours.append(cost)
+        empty.append(run_empty_cases(len(record["cases"])))
+    show("release plan", f"{len(record['cases'])} cases, {record['bench_seconds']:.0f} s of bench")
+    wall = show_median("wall time", [cost.seconds for cost in ours], "s")
+    show_ratio("bench time over it", record["bench_seconds"] / wall, "100x or more")
+    show("peak memory", f"{max(cost.megabytes for cost in ours):.0f} MB (target: under 300 MB)")
+    baseline = show_median("as many empty pytest cases", [cost.seconds for cost in empty], "s")
+    show_ratio("the release plan over them", wall / baseline, "4x at most")
+
+
+def rig_of(count: int) -> dict[str, Any]:
+    """VBR1s on one bus, each with a relay, so that each has all the others as neighbours."""
+    return {
+        "name": f"{count}-units",
+        "simulate": True,
+        "links": {"bus": {"type": "serial", "port": "bus", "baudrate": 57600}},
+        "instruments": {"supply": {"type": "sim-supply", "channels": count}},
+        "duts": {
+            f"unit{n}": {
+                "model": "vbr1",
+                "link": "bus",
+                "node": n,
+                "power": {"instrument": "supply", "channel": n + 1},
+            }
+            for n in range(count)
+        },
+    }
+
+
+def scaling(runs: int) -> None:
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (1, 10):
+            rig = Path(folder, f"{count}.yaml")
+            rig.write_text(yaml.safe_dump(rig_of(count)))
+            costs = [run_hil("--rig", str(rig), may_exit_with=INCOMPLETE)[0] for _ in range(runs)]
+            seconds.append(show_median(f"{count} on a bus", [c.seconds for c in costs], "s"))
+    show_ratio("ten over one", seconds[1] / seconds[0], "11x at most")
+
+
+def plans(_: int) -> None:
+    """The clock is virtual, so one run is enough."""
+    for plan in ("release", "smoke", "eol"):
+        record = run_hil("--plan", plan)[1]
+        counts = Counter(case["dut"] for case in record["cases"])
+        for dut, count in counts.items():
+            seconds = sum(case["bench_seconds"] for case in record["cases"] if case["dut"] == dut)
+            show(f"{plan} on {dut}", f"{count} cases, {seconds:.0f} s of bench")
 
 
 def main() -> None:
+    parts = {part.__name__: part for part in (release, scaling, plans)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=5)
-    parser.add_argument("arguments", nargs="*")
-    options = parser.parse_args()
-    benches, walls, peaks, cases = zip(
-        *(measure(options.arguments) for _ in range(options.runs)), strict=True
-    )
-    wall = statistics.median(walls)
-    print(f"cases        {cases[0]}")
-    print(f"bench time   {benches[0]:.0f} s")
-    print(
-        f"wall time    {wall:.1f} s (median of {len(walls)}, {min(walls):.1f} to {max(walls):.1f})"
-    )
-    print(f"ratio        {benches[0] / wall:.0f}x (target: 100x or more)")
-    print(f"peak memory  {max(peaks):.0f} MB (target: under 300 MB)")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    asked = parser.parse_args()
+    for name in asked.only:
+        parts[name](asked.runs)
 
 
 if __name__ == "__main__":

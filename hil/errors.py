@@ -37,5 +37,9 @@ class Refused(UnitError):
         self.code = code
 
 
-class AmbiguousReply(NotTested):
+class Disturbed(NotTested):
+    """A stall of the host or a moment's noise spoiled this try. Another may decide the case."""
+
+
+class AmbiguousReply(Disturbed):
     """The bytes on the bus have more than one legal meaning."""

@@ -3,12 +3,15 @@
 import difflib
 import re
 from collections.abc import Iterable
+from enum import Enum
 
 # Control characters drive terminals; they, surrogates and non-characters are illegal in XML.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
+    if text.isascii() and text.replace("\n", "").isprintable():  # Several times faster.
+        return text
     return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], text)
 
 
@@ -25,6 +28,14 @@ def hex_bytes(data: bytes, longest: int | None = None) -> str:
 
 def number(value: float, digits: int = 5) -> str:
     return f"{value:.0f}" if abs(value) >= 10**digits else f"{value + 0.0:.{digits}g}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def in_words(member: Enum) -> str:
+    return member.name.lower().replace("_", " ")
 
 
 def choices(wrong: str, known: Iterable[str]) -> str:

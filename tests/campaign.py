@@ -1,6 +1,6 @@
 """Runs the whole release plan, in real time, on every good and every faulty emulated sensor.
 
-    python -m tests.campaign vbr|a2c [--jobs N] [--out DIR] [NAME ...]
+    python -m tests.campaign vbr|a2c|nva [--jobs N] [--out DIR] [NAME ...]
 
 The rig is a bus and a relay, with nothing pinned. Exits 0 if no good sensor gets FAIL or ERROR,
 every good one is left as it was found, and every faulty one gets FAIL or is listed in
@@ -18,7 +18,7 @@ from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
 
-from tests import can_emulator, emulator
+from tests import can_emulator, emulator, nva_emulator
 
 SERIAL_ADAPTERS = [
     {},
@@ -34,10 +34,11 @@ A2C_SAVED = {
     "tasks": (OFF, OFF, can_emulator.Task(True, 0xC0, 0, 1000), OFF),
 }
 A2C_UNSAVED = {"fft_wait_ms": 2, "submode": 1}
-FAULTS = {"vbr": emulator.FAULTS, "a2c": can_emulator.FAULTS}
+FAULTS = {"vbr": emulator.FAULTS, "a2c": can_emulator.FAULTS, "nva": nva_emulator.FAULTS}
 GOOD = {
     "vbr": [f"{reading}-{model}" for reading in emulator.READINGS for model in ("vbr1", "vbr2")],
     "a2c": [*can_emulator.READINGS],
+    "nva": [*nva_emulator.READINGS],
 }
 # Faults that a bus and a relay with nothing pinned cannot prove.
 BEYOND_REACH = {
@@ -46,6 +47,7 @@ BEYOND_REACH = {
     "AveragingDoesNothing": "not_tested until `averaging_lowers_noise` is pinned",
     "ShortestPeriodStretched": "3 ms for 2 ms is within one sample",
     "CalibrationSaveAlsoSavesSettings": "the rig file does not allow calibration",
+    "SteadyPartStaysInY": "the sensor's tilt is within the tolerance of an offset",
     "RecoveryReportsWrongFilter": "slcan cannot make 75 kbit/s",
 }
 
@@ -69,8 +71,22 @@ def a2c_bench(name, position):
     return can_emulator.EmulatedCanBench([sensor], **CAN_ADAPTERS[position % 3])
 
 
+def nva_bench(name, position):
+    reading = name if name in nva_emulator.READINGS else "plain"
+    found = nva_emulator.customer_settings(reading) if position % 4 else {}
+    nmt_state = (127, 5, 127, 4)[position % 4] if name == reading else 127
+    kind = nva_emulator.FAULTS.get(name, nva_emulator.Sensor)
+    sensor = kind(reading, seed=position, state=nmt_state, **found)
+    return nva_emulator.EmulatedNvaBench([sensor], **CAN_ADAPTERS[position % 3])
+
+
+BENCHES = {"vbr": vbr_bench, "a2c": a2c_bench, "nva": nva_bench}
+
+
 def state(sensor):
     """RAM and flash, less what an A2C-TRI keeps of a task that is off, which nothing shows."""
+    if hasattr(sensor, "nmt_state"):
+        return sensor.ram, sensor.flash, sensor.nmt_state, sensor.node, sensor.bitrate
     if not hasattr(sensor.ram, "tasks"):
         return sensor.ram, sensor.flash
     return [
@@ -83,7 +99,7 @@ def run(family, name, out):
     position, is_faulty = [*GOOD[family], *FAULTS[family]].index(name), name in FAULTS[family]
     must_fail, folder = is_faulty and name not in BEYOND_REACH, out / name
     folder.mkdir(parents=True, exist_ok=True)
-    with {"vbr": vbr_bench, "a2c": a2c_bench}[family](name, position) as bench:
+    with BENCHES[family](name, position) as bench:
         [sensor] = bench.sensors
         found = state(sensor)
         bench.write_rig(folder / "rig.yaml")

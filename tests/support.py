@@ -4,10 +4,14 @@ import contextlib
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
+
+import pytest
 
 from hil.bench.bench import Bench
 from hil.bench.fleet import Fleet
+from hil.cli.main import main
 from hil.rig.loader import load_rig
 from hil.rig.rig import Rig
 from hil.run.runner import run_cases
@@ -22,9 +26,31 @@ CAN_RIG = ROOT / "rigs" / "a2c-minimal.yaml"
 HIL = [sys.executable, "-m", "hil"]
 
 
-def hil(*arguments, cwd):
+def hil(*arguments, cwd, timeout=600, **options):
     command = [*HIL, *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
+    return subprocess.run(
+        command, cwd=cwd, capture_output=True, text=True, timeout=timeout, **options
+    )
+
+
+def hil_in_process(monkeypatch, capsys, *arguments):
+    """Gives the exit code and all that was printed."""
+    monkeypatch.setattr("gc.set_threshold", lambda *_: None)
+    monkeypatch.setattr(sys, "argv", ["hil", *map(str, arguments)])
+    with pytest.raises(SystemExit) as end:
+        main()
+    return end.value.code, "".join(capsys.readouterr())
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.01)
+
+
+def files_here():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
 def run_json(folder):
@@ -49,7 +75,12 @@ def unit(node=0, channel=1, more=""):
 
 
 def as_defects(firmware):
-    return [Defect("test", "vbr", "", firmware)] if firmware else []
+    """Of the family whose simulator `firmware` comes from."""
+    if firmware is None:
+        return []
+    modules = [kind.__module__.split(".") for kind in firmware.__mro__]
+    family = next(parts[2] for parts in modules if parts[:2] == ["hil", "devices"])
+    return [Defect("test", family, firmware, "")]
 
 
 class SimulatedBench:
@@ -69,13 +100,14 @@ class SimulatedBench:
         return Bench(self.fleet, self.spec.units[name], self.undo)
 
 
-def run_suite(monkeypatch, path, *arguments, firmware=None, **options):
+def run_suite(monkeypatch, path, *arguments, firmware=None, firmware_file=None, **options):
     """Runs the product's cases in this process. Returns the record and the simulated units."""
     spec = load_rig(path, simulate=True)
     twin = Twin(spec, options.get("seed", 0), as_defects(firmware))
     monkeypatch.setattr("hil.run.session.open_rig", lambda *_, **__: Rig(spec, twin))
     arguments = ["--disable-plugin-autoload", *arguments]
-    return run_cases(Session(spec, RunOptions(pytest_arguments=arguments, **options))), twin.units
+    asked = RunOptions(pytest_arguments=arguments, firmware=firmware_file, **options)
+    return run_cases(Session(spec, asked)), twin.units
 
 
 def reasons(record, *outcomes):

@@ -2,13 +2,16 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from hil.bench.fleet import Fleet
 from hil.bench.needs import lacking
 from hil.bench.readings import Capture, Reading, Watch
-from hil.errors import NotTested
+from hil.bench.shipping import ship
+from hil.bench.turning import starting_with
+from hil.errors import Disturbed, NotTested
 from hil.instruments import capabilities, specs
 from hil.instruments.capabilities import Axis, Face
 from hil.rig.spec import UnitSpec, Wiring
@@ -21,10 +24,16 @@ class Bench:
         self._rig = fleet.rig
         self._care = fleet.care_of(unit)
         self._undo = undo
+        self._capture_ends = math.inf
 
     @property
     def driver(self) -> Any:
         return self._care.keeper.driver
+
+    @property
+    def serial(self) -> str | None:
+        """As it was scanned at a station, or else as the rig file gives it."""
+        return self._care.serial
 
     def now(self) -> float:
         """Seconds on the rig's clock."""
@@ -62,7 +71,8 @@ class Bench:
         """Within the unit's rating, until the case ends."""
         self.require("supply")
         board = self._fleet.switchboard
-        self._undo.callback(board.set_volts, self.unit, self.unit.family.supply.nominal)
+        undo = partial(board.set_volts, self.unit, self.unit.supply.nominal)
+        self._undo.callback(self._rig.put_back, undo)
         accuracy = board.supply_spec(self.unit).accuracy_volts
         return Reading(board.set_volts(self.unit, volts), accuracy)
 
@@ -72,12 +82,17 @@ class Bench:
         board = self._fleet.switchboard
         return Reading(board.read_milliamps(self.unit), board.supply_spec(self.unit).accuracy_ma)
 
+    def ship(self) -> list[str]:
+        """Give a unit that has passed its shipping settings. Returns what does not read back."""
+        self.require("power")
+        return ship(self._fleet, self.unit)
+
     # The other units on the link
 
     @property
     def neighbour_nodes(self) -> frozenset[int]:
         """Their addresses in the rig file, whether they are on or off."""
-        return frozenset(other.node for other in self._rig.spec.neighbours(self.unit))
+        return frozenset().union(*(other.nodes for other in self._rig.spec.neighbours(self.unit)))
 
     def isolate(self) -> None:
         self.require("alone")
@@ -115,9 +130,11 @@ class Bench:
         self._event(f"capture {signal} for {seconds:g} s")
         count = max(math.ceil(seconds / capture.interval), 1)
         meter.start_capture(wiring.channel, quantity, capture.interval, count)
+        self._capture_ends = self.now() + seconds
         try:
             yield capture
         finally:
+            self._capture_ends = math.inf
             capture.values = meter.fetch_capture()
 
     @contextlib.contextmanager
@@ -132,8 +149,10 @@ class Bench:
             try:
                 yield watch
             finally:
-                (_, watch.was_active), *changes = inputs.stop_watching(wiring.channel)
+                (_, level), *changes = inputs.stop_watching(wiring.channel)
+                watch.was_active = level != wiring.inverted
                 watch.edges = [time for time, _ in changes]
+                watch.resolution = max(watch.resolution, inputs.longest_gap())
             watch.changed = bool(watch.edges)
         elif entry.operator:
             operator = self._rig.instrument(entry.operator.instrument, capabilities.Operator)
@@ -141,12 +160,42 @@ class Bench:
             yield watch
             watch.changed = operator.saw_change(self.unit.name, signal)
 
+    def is_active(self, signal: str) -> bool:
+        """A digital output, at this moment."""
+        self.require(f"input:{signal}")
+        with self.watch(signal) as watch:
+            pass
+        self._event(f"{signal} is {'active' if watch.was_active else 'inactive'}")
+        return bool(watch.was_active)
+
     # Stimulus
+
+    @contextlib.contextmanager
+    def fault(self, name: str) -> Iterator[None]:
+        """Cause one of the unit's faults through the block."""
+        self.require(f"fault:{name}")
+        assert self.unit.entry.faults is not None
+        instrument = self.unit.entry.faults.instrument
+        injector = self._rig.instrument(instrument, capabilities.FaultInjector)
+        self._event(f"fault {name} begins")
+        try:
+            injector.begin(name)
+            yield
+        finally:
+            self._rig.put_back(partial(injector.end, name))
+            self._event(f"fault {name} ends")
 
     @property
     def shaker_axes(self) -> tuple[Axis, ...]:
         self.require("shaker")
         return tuple(self._spec(self.unit.entry.shaker).axes)
+
+    @property
+    def shaker_reach(self) -> specs.ShakerSpec:
+        """Its `axes`, `max_g`, `min_hz` and `max_hz`."""
+        self.require("shaker")
+        spec: specs.ShakerSpec = self._spec(self.unit.entry.shaker)
+        return spec
 
     @property
     def shaker_accuracy(self) -> float:
@@ -163,8 +212,11 @@ class Bench:
             shaker.start_sine(axis, peak_g, hertz)
             yield level
         finally:
-            shaker.stop()
+            self._rig.put_back(shaker.stop)
             self._event("shaker stopped")
+
+    def prepare_shock(self, axis: Axis, peak_g: float, hertz: float, cycles: int = 1) -> None:
+        self._shaker(axis, peak_g, hertz)[0].prepare_burst(axis, peak_g, hertz, cycles)
 
     def shock(self, axis: Axis, peak_g: float, hertz: float, cycles: int = 1) -> Reading:
         """Whole cycles of a sine. Returns its peak in g when they are over."""
@@ -172,8 +224,11 @@ class Bench:
         self._event(f"shock {axis} with {cycles} cycle(s) of {peak_g:.3g} g at {hertz:.4g} Hz")
         try:
             shaker.burst(axis, peak_g, hertz, cycles)
+            is_late = self.now() > self._capture_ends
         finally:
-            shaker.stop()
+            self._rig.put_back(shaker.stop)
+        if is_late:
+            raise Disturbed("the host stalled, so the capture may have ended before the shock")
         return level
 
     def turn(self, up: Face) -> Reading:
@@ -187,6 +242,11 @@ class Bench:
         self._fleet.faces[wiring.instrument] = up
         return Reading(0.0, self._spec(wiring).accuracy_degrees)
 
+    def each_face(self, faces: Sequence[Face]) -> list[Face]:
+        """The faces, with the one that is up now first, which saves a turn."""
+        wiring = self.unit.entry.orientation or self.unit.entry.operator
+        return starting_with(self._fleet.faces.get(wiring.instrument) if wiring else None, faces)
+
     def hold_temperature(self, celsius: float) -> Reading:
         """Until the case ends."""
         self.require("temperature")
@@ -196,7 +256,7 @@ class Bench:
         if not spec.min_c <= celsius <= spec.max_c:
             raise NotTested(f"needs a chamber that reaches {celsius:g} °C")
         chamber = self._rig.instrument(wiring.instrument, capabilities.Chamber)
-        self._undo.callback(chamber.release)
+        self._undo.callback(self._rig.put_back, chamber.release)
         self._event(f"hold {celsius:g} °C")
         chamber.hold(celsius)
         return Reading(celsius, spec.accuracy_c)

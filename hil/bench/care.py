@@ -1,13 +1,18 @@
 """One unit through a run: met, made ready for each case, and put back as it was found."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
-from hil.bench.journal import Journal
+from hil.bench.journal import Entry, Journal
+from hil.bench.places import Place, home_of, shipping_place_of
 from hil.bench.switchboard import Switchboard, wiring
-from hil.devices.family import TROUBLE, Address, Connection, Keeper
+from hil.devices.finder import Address
+from hil.devices.keeper import TROUBLE, Connection, Keeper
 from hil.errors import NoReply, NotTested, RigError
-from hil.results.record import UnitRecord
+from hil.links.can import CanLink
+from hil.results.record import Outcome, ShippingRecord, UnitRecord
 from hil.retry import Retrier
 from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
@@ -23,14 +28,20 @@ class UnitCare:
     ) -> None:
         self.unit = unit
         self.journal = Journal(rig.spec, unit)
+        self.serial = unit.entry.serial
         self.identity: dict[str, str] = {}
         self.is_known = False
         """Its working settings have been read."""
+        self.outcomes: set[Outcome] = set()
+        """Of its cases so far."""
+        self.may_be_shipped = False
+        self._place = home_of(rig.spec, unit)
+        self._before_shipping: dict[str, Any] | None = None
         self._rig = rig
         self._switchboard = switchboard
         self._care_of = care_of
         self._retrier = Retrier(rig.clock)
-        self._flash_writes = 0
+        self.flash_writes = 0
         self._is_mending = False
         self._was_sought = False
         self._is_studied = False
@@ -40,6 +51,9 @@ class UnitCare:
         self._loss_is_reported = False
         self._relay_fault = ""
         self._restored: bool | None = None
+        self._is_journalled = False
+        self._unreadable: list[str] = []
+        """The problems that it had when it was met, which no recovery could mend."""
 
     @cached_property
     def keeper(self) -> Keeper:
@@ -51,30 +65,41 @@ class UnitCare:
         return unit.family.keeper(
             Connection(
                 link=self._rig.link(unit.entry.link),
-                node=unit.node,
-                other_nodes=lambda: frozenset(other.node for other in powered()),
-                other_can_ids=lambda: frozenset(
-                    other.can_id for other in powered() if other.can_id is not None
-                ),
+                node=self._place.node,
+                other_nodes=lambda: frozenset().union(*(other.nodes for other in powered())),
+                other_can_ids=lambda: frozenset().union(*(o.all_can_ids for o in powered())),
                 profile=unit.profile,
                 retrier=self._retrier,
                 guard=self,
                 restart=self.power_cycle if unit.entry.power else None,
+                allowed=unit.allowed,
+                description=unit.description,
             )
         )
 
     # The guard of its driver
 
     def before_address_change(self, address: Address) -> None:
-        self.journal.note(self.keeper.as_found(), address=address)
+        self.keep_journal(address=address)
 
     def before_flash_write(self) -> None:
         budget = self.unit.entry.flash_budget
         # One write for the case, and one to undo it.
-        if not self._is_mending and self._flash_writes + 2 > budget:
+        if not self._is_mending and self.flash_writes + 2 > budget:
             raise NotTested(f"needs more flash writes: raise the unit's `flash_budget` of {budget}")
-        self.journal.note(self.keeper.as_found(), flash=True)
-        self._flash_writes += 1
+        self.keep_journal(flash=True)
+        self.flash_writes += 1
+
+    def keep_journal(self, *, address: Address | None = None, flash: bool = False) -> None:
+        keeper, journal = self.keeper, self.journal
+        if not (journal.is_kept and self._is_journalled) or keeper.only_reads:
+            return
+        facts = {"identity": self.identity, "as_found": keeper.as_found(), "notes": keeper.notes()}
+        if self._place != home_of(self._rig.spec, self.unit):
+            facts["found_shipped"] = self._place._asdict()
+        # A disk that has filled up must not keep a unit from being put back.
+        with contextlib.suppress(*[RigError] * (self._is_mending and journal.path is not None)):
+            journal.note(address=address, flash=flash, **facts)
 
     # Power
 
@@ -89,7 +114,10 @@ class UnitCare:
             raise RigError(self._relay_fault)
         for care in map(self._care_of, self._rig.spec.powered_with(self.unit)):
             care.meet()
+            care.keep_journal()
             care._must_boot = True
+            if care._restored:
+                care._restored = None
         self._switchboard.switch(self.unit, False)
         self._rig.clock.sleep(wiring(self.unit).off_seconds)
         return not self.keeper.answers()
@@ -130,19 +158,30 @@ class UnitCare:
         self._was_sought = self._must_boot = True
         try:
             try:
+                if self.may_be_shipped:
+                    self._look_at_both_places()
+                    keeper = self.keeper
                 self.power_on()
             except NoReply:
-                # Bytes but no answer: it may have been left streaming.
-                if self.unit.entry.power is None or not keeper.answers():
-                    raise
-                self.power_cycle()
+                keeper = self.keeper
+                if not keeper.wake():
+                    # Bytes but no answer: it may have been left streaming.
+                    if self.unit.entry.power is None or not keeper.answers():
+                        raise
+                    self.power_cycle()
             self.identity = keeper.identify()
+            self._is_journalled = True
             keeper.read_working_settings()
+            self.keep_journal()
+            self._unreadable = [*keeper.problems]
             self.is_known = True
         except TROUBLE as error:
+            self._is_journalled = False
             self._lost = f"{error}; {silence_hint(self._rig, self.unit)}"
-        except BaseException:
-            self._was_sought = False
+        except BaseException as error:
+            self._was_sought = self._is_journalled = False
+            if isinstance(error, KeyboardInterrupt):
+                self.journal.discard()  # The keeper has undone what its reading took.
             raise
 
     def ready(self) -> None:
@@ -175,13 +214,97 @@ class UnitCare:
         self._mend(self._put_back)
         problems = [*self.keeper.problems, *filter(None, [self._lost])]
         self._restored = not problems
-        if self._restored:
+        if problems == self._unreadable:
             self.journal.discard()
         return problems
 
+    # At the end of the line
+
+    def settle_at(self, place: Place) -> None:
+        """Take that for its address, in place of the rig file's."""
+        link = self._rig.link(self.unit.entry.link)
+        if isinstance(link, CanLink) and place.bitrate not in (None, link.spec.bitrate):
+            assert place.bitrate is not None
+            link.stay_at(place.bitrate)
+        if place != self._place:
+            self._place = place
+            vars(self).pop("keeper", None)
+
+    def hand_over(self) -> None:
+        """It has its shipping settings, so from now on that is how it was found."""
+        self.journal.discard()
+        self._before_shipping = self.keeper.as_found()
+        self.start_over(is_disturbed=False)
+        self._is_studied = False
+        self.settle_at(shipping_place_of(self._rig.spec, self.unit))
+
+    def _look_at_both_places(self) -> None:
+        home, shipped = (of(self._rig.spec, self.unit) for of in (home_of, shipping_place_of))
+        if home == shipped or self._answers_at_one_of(home, shipped):
+            return
+        self.settle_at(home)
+        if self.unit.entry.power and home.node != shipped.node and home.bitrate != shipped.bitrate:
+            # A run that was killed may have left it halfway between the two.
+            self._switchboard.switch(self.unit, False)
+            self._rig.clock.sleep(wiring(self.unit).off_seconds)
+            if self._answers_at_one_of(home, shipped):
+                return
+            self.settle_at(home)
+        raise NoReply(f"no answer at {home}, nor at its shipping address, {shipped}")
+
+    def _answers_at_one_of(self, home: Place, shipped: Place) -> bool:
+        """By turns. Most units are new, and the first look is lost while they start."""
+        self.switch_on()
+        clock, places = self._rig.clock, [home, home, shipped]
+        deadline = clock.now() + getattr(self.unit.profile, "boot_timeout_ms", 0) / 1000
+        while True:
+            is_last = clock.now() >= deadline
+            for place in places:
+                self.settle_at(place)
+                # Twice, since a unit that starts may put noise on the line.
+                if self.keeper.answers() and self.keeper.answers():
+                    return True
+            if is_last:
+                return False
+            places = [home, shipped]
+
+    def _shipping_record(self) -> ShippingRecord | None:
+        if not (self.may_be_shipped and (shipment := self.unit.shipping)):
+            return None
+        return ShippingRecord(
+            file=shipment.file,
+            sha256=shipment.sha256,
+            settings=shipment.settings.model_dump(mode="json", exclude_defaults=True),
+            is_written=self._before_shipping is not None,
+        )
+
+    # After a crash
+
+    @property
+    def awaits_restore(self) -> bool:
+        """Also after `restore`, if its power has been cut since."""
+        return self.is_known and self._restored is None
+
+    def start_over(self, *, is_disturbed: bool) -> None:
+        """Forget the unit. One that is disturbed is never met, which would take it as found."""
+        vars(self).pop("keeper", None)
+        self.is_known = self._is_journalled = self._must_boot = False
+        self._was_sought, self._lost, self._unreadable = is_disturbed, "", []
+
+    def adopt(self, entry: Entry) -> None:
+        """Carry on where a crashed run ended, with the unit that the keeper now talks to."""
+        self.keeper.recall(entry.as_found, entry.notes)
+        self.identity = entry.identity
+        self.is_known = self._is_journalled = self._is_mending = True
+        self._restored = False
+        try:
+            self.keeper.resume(entry.addresses)
+        finally:
+            self._is_mending = False
+
     def record(self, *, tested: bool) -> UnitRecord:
         unit = self.unit
-        given = {"serial": unit.entry.serial, "firmware": unit.entry.firmware}
+        given = {"serial": self.serial, "firmware": unit.entry.firmware}
         return UnitRecord(
             name=unit.name,
             model=unit.model.title,
@@ -191,11 +314,12 @@ class UnitCare:
             identity={name: text for name, text in given.items() if text} | self.identity,
             profile=unit.profile.model_dump(mode="json"),
             pinned=sorted(unit.profile.model_fields_set),
-            as_found=self.keeper.as_found() if self.is_known else {},
+            as_found=self._before_shipping or (self.keeper.as_found() if self.is_known else {}),
             restored=self._restored,
             not_restored=self.keeper.caveats() if self.is_known else [],
-            flash_writes=self._flash_writes,
+            flash_writes=self.flash_writes,
             retries=self._retrier.count,
+            shipping=self._shipping_record() if tested else None,
         )
 
     def _try_to_ready(self) -> None:
@@ -207,6 +331,7 @@ class UnitCare:
         self.power_on()
         if not self._is_studied:
             self.keeper.read_saved_settings()
+            self.keep_journal()
             self._is_studied = True
         self.keeper.reset(suspect=self._is_suspect)
         self._is_suspect = False

@@ -5,17 +5,18 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import Enum
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from hil.devices.family import Profile
-from hil.errors import NotTested, UnitError
-from hil.results.record import Measurement, Plot, Series
-from hil.text import hex_bytes, number
+from hil.devices.profile import Profile
+from hil.errors import Disturbed, NotTested, UnitError
+from hil.results.record import Limit, Measurement, Plot, Series
+from hil.text import choices, hex_bytes, number
 
 # Limits that are computed, such as 0.1 + 0.2, must not fail a value that lies on them.
 _ROUNDING = 1e-9
+_TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
 
 
 class Checks:
@@ -24,11 +25,15 @@ class Checks:
     A value that cannot be judged lets the case go on, since a later check may still fail it.
     """
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, limits: Callable[[], Iterable[Limit]] = tuple) -> None:
         self.measurements: list[Measurement] = []
         self.plots: list[Plot] = []
+        self.defaults: dict[str, str] = {}
+        self.has_lasting_doubt = False
         self._profile = profile
         self._doubts: list[str] = []
+        self._limits = limits
+        self._failures: list[str] = []
 
     def measure(
         self,
@@ -39,8 +44,14 @@ class Checks:
         low: float | None = None,
         high: float | None = None,
         uncertainty: float = 0.0,
+        timed: bool = False,
+        noisy: bool = False,
     ) -> None:
-        """Fails outside the limits widened by `uncertainty`, which must be under half of them."""
+        """Fails outside the limits widened by `uncertainty`, which must be under half of them.
+
+        `timed` says that the uncertainty comes from timing, as that of a time or a rate does.
+        `noisy` says that the value is mostly chance, and means nothing against another run's.
+        """
         __tracebackhide__ = True
         limits = [limit for limit in (low, high) if limit is not None]
         if not limits or limits != sorted(limits) or not uncertainty >= 0:
@@ -50,6 +61,7 @@ class Checks:
         entry = Measurement(
             name=name, value=float(value), unit=unit, low=low, high=high, uncertainty=uncertainty
         )
+        entry.noisy = noisy
         self.measurements.append(entry)
         slack = uncertainty + _ROUNDING * max(map(abs, limits))
         room = limits[1] - limits[0] if len(limits) == 2 else abs(limits[0])
@@ -59,7 +71,8 @@ class Checks:
             entry.result = "undecided"
             self.undecided(
                 f"needs a finer instrument: {name} is {entry.value_text()}, "
-                f"which cannot be judged against {entry.limits_text()}"
+                f"which cannot be judged against {entry.limits_text()}",
+                transient=timed or unit in _TIMED_UNITS,
             )
         else:
             entry.result = "passed"
@@ -80,10 +93,14 @@ class Checks:
         expected: float,
         tolerance: float,
         uncertainty: float = 0.0,
+        timed: bool = False,
+        noisy: bool = False,
     ) -> None:
         __tracebackhide__ = True
         low, high = expected - tolerance, expected + tolerance
-        self.measure(name, value, unit, low=low, high=high, uncertainty=uncertainty)
+        self.measure(
+            name, value, unit, low=low, high=high, uncertainty=uncertainty, timed=timed, noisy=noisy
+        )
 
     def equal(self, name: str, value: object, expected: object) -> None:
         __tracebackhide__ = True
@@ -93,11 +110,43 @@ class Checks:
             self._fail(entry)
         entry.result = "passed"
 
-    def record(self, name: str, value: object, unit: str = "") -> None:
+    def within(self, name: str, value: float | str, *, uncertainty: float = 0.0) -> None:
+        """Judge by the unit's limit of this name. A failure lets the case measure the rest."""
+        limits = {limit.name: limit for limit in self._limits()}
+        if name not in limits:
+            raise ValueError(f"the unit has no limit '{name}'; {choices(name, limits)}")
+        limit = limits[name]
+        try:
+            if limit.expected is not None:
+                self.equal(name, str(value), limit.expected)
+            elif limit.low is None and limit.high is None:
+                self.record(name, value, limit.unit)
+            else:
+                self._measure_within(limit, float(value), uncertainty)
+        except UnitError as failure:
+            self._failures.append(str(failure))
+
+    def _measure_within(self, limit: Limit, value: float, uncertainty: float) -> None:
+        low, high = limit.low, limit.high
+        self.measure(limit.name, value, limit.unit, low=low, high=high, uncertainty=uncertainty)
+        if (entry := self.measurements[-1]).result == "passed":
+            is_outside = _is_outside(value, low, high)
+            # An engineer's limits hold as written: any allowance for the instruments is in them.
+            if is_outside and limit.line is not None:
+                self._fail(entry)
+            entry.marginal = is_outside or _is_outside(
+                value, limit.marginal_low, limit.marginal_high
+            )
+
+    def record(self, name: str, value: object, unit: str = "", *, noisy: bool = False) -> None:
         """Keep a value that has no limits."""
         is_number = isinstance(value, int | float) and not isinstance(value, bool | Enum)
         kept = float(value) if is_number else _text(value)  # type: ignore[arg-type]
-        self.measurements.append(Measurement(name=name, value=kept, unit=unit))
+        self.measurements.append(Measurement(name=name, value=kept, unit=unit, noisy=noisy))
+
+    def record_defaults(self, settings: Mapping[Any, object]) -> None:
+        """Keep what a factory reset gave, stated or not, for a comparison with another run."""
+        self.defaults |= {str(name): _yaml(value) for name, value in settings.items()}
 
     def assumed(self, key: str, seen: object) -> None:
         """Compare what the unit does with the profile's value for `key`."""
@@ -145,8 +194,9 @@ class Checks:
             with self.assuming(key, seen=nearest):
                 compare(assumed)
 
-    def undecided(self, reason: str) -> None:
-        """Make the case `not_tested`, unless it fails."""
+    def undecided(self, reason: str, *, transient: bool = False) -> None:
+        """Make the case `not_tested`, unless it fails. If `transient`, another try may decide."""
+        self.has_lasting_doubt |= not transient
         self._doubts.append(reason)
 
     def plot(
@@ -175,16 +225,29 @@ class Checks:
             )
         )
 
+    @property
+    def failures(self) -> str:
+        """Those that let the case go on."""
+        return "\n".join(self._failures)
+
     def conclude(self) -> None:
-        """Called when the case has ended without a failure."""
+        """Called when the case has ended without an exception."""
+        if self._failures:
+            raise UnitError(self.failures)
         if self._doubts:
-            raise NotTested("\n".join(dict.fromkeys(self._doubts)))
+            kind = NotTested if self.has_lasting_doubt else Disturbed
+            raise kind("\n".join(dict.fromkeys(self._doubts)))
 
     @staticmethod
     def _fail(entry: Measurement) -> None:
         __tracebackhide__ = True
         entry.result = "failed"
         raise UnitError(f"{entry.name}: {entry.value_text()}, expected {entry.limits_text()}")
+
+
+def _is_outside(value: float, low: float | None, high: float | None) -> bool:
+    is_below = low is not None and value < low - _ROUNDING * abs(low)
+    return is_below or (high is not None and value > high + _ROUNDING * abs(high))
 
 
 def _short(values: Iterable[float]) -> list[float]:

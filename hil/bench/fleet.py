@@ -19,10 +19,18 @@ class Fleet:
         self.borrowed: list[UnitCare] = []
         """The neighbours that the current case has used."""
         self._cares: dict[str, UnitCare] = {}
+        self._may_be_shipped = False
+
+    def expect_retests(self) -> None:
+        """Look for each unit at its shipping address too."""
+        self._may_be_shipped = True
+        for care in self:
+            care.may_be_shipped = True
 
     def care_of(self, unit: UnitSpec) -> UnitCare:
         if unit.name not in self._cares:
             self._cares[unit.name] = UnitCare(unit, self.rig, self.switchboard, self.care_of)
+            self._cares[unit.name].may_be_shipped = self._may_be_shipped
         return self._cares[unit.name]
 
     def isolate(self, unit: UnitSpec) -> None:
@@ -49,6 +57,12 @@ class Fleet:
         for care in borrowed:
             if not self.switchboard.is_off(care.unit):
                 care.tidy_as_neighbour(suspect=suspect)
+
+    def in_order_of_restoring(self) -> Iterator[UnitCare]:
+        """Those that are on come first: one that comes on may land on their stray address."""
+        yield from sorted(self, key=lambda care: self.switchboard.is_off(care.unit))
+        # Putting one back may have restarted another on its relay.
+        yield from [care for care in self if care.awaits_restore]
 
     def __iter__(self) -> Iterator[UnitCare]:
         return (self._cares[name] for name in self.rig.spec.units if name in self._cares)

@@ -1,29 +1,91 @@
 """A note on disk of how a unit was found, for when the host dies before it can put it back."""
 
-import json
+import contextlib
 import os
+import secrets
 import tempfile
-from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
 
 import platformdirs
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from hil.devices.family import Address
+from hil.devices.finder import Address
 from hil.errors import RigError
+from hil.files import sync_folder, write_whole
+from hil.host import lock_folder, make_lock_folder, user_name
+from hil.links.specs import CanLinkSpec
+from hil.rig.ports import digest, file_name, lasting_name, link_port
 from hil.rig.spec import RigSpec, UnitSpec
 from hil.text import slug
 
 FORMAT = 1
 
 
+class Entry(BaseModel):
+    """The file's content. Keys that it does not know are kept."""
+
+    model_config = ConfigDict(frozen=True, strict=True, extra="allow", defer_build=True)
+
+    format: Annotated[int, Field(ge=FORMAT, le=FORMAT)]
+    started: AwareDatetime
+    rig: str
+    unit: str
+    model: str
+    port: str
+    node: int
+    bitrate: int | None
+    identity: dict[str, str]
+    as_found: dict[str, Any]
+    notes: dict[str, Any]
+    addresses: list[Address]
+    flash_written: bool
+    found_shipped: dict[str, int | None] | None = None
+    """The node and the bit rate at which a retest found it, if they are not the rig file's."""
+
+    @classmethod
+    def blank(cls, rig: RigSpec, unit: UnitSpec) -> Self:
+        link = rig.links[unit.entry.link]
+        return cls.model_construct(
+            format=FORMAT,
+            started=datetime.now().astimezone().replace(microsecond=0),
+            rig=file_name(rig),
+            unit=unit.name,
+            model=unit.entry.model,
+            port=lasting_name(link_port(link)),
+            node=unit.node,
+            bitrate=link.bitrate if isinstance(link, CanLinkSpec) else None,
+            identity={},
+            as_found={},
+            notes={},
+            addresses=[],
+            flash_written=False,
+        )
+
+    @property
+    def may_have_moved(self) -> bool:
+        return bool(self.addresses) or self.flash_written
+
+
 def journal_folders() -> list[Path]:
     """In order of preference. A service account may have no home to write to."""
-    return [
-        platformdirs.user_state_path("sensor-hil", appauthor=False) / "journal",
-        Path(tempfile.gettempdir()) / "sensor-hil-journal",
-    ]
+    chosen = os.environ.get("HIL_JOURNAL_DIR")
+    own = platformdirs.user_state_path("sensor-hil", appauthor=False) / "journal"
+    if chosen:
+        return [Path(chosen).absolute(), own]
+    account = f"-{os.getuid()}" if hasattr(os, "getuid") else ""
+    return [own, Path(tempfile.gettempdir()) / f"sensor-hil-journal{account}"]
+
+
+def signpost_of(journal: Path) -> Path:
+    """Tells other users, who cannot see the journal, that there is one."""
+    return lock_folder() / f"{journal.stem}.signpost"
+
+
+def remove_signpost(journal: Path) -> None:
+    with contextlib.suppress(OSError):
+        signpost_of(journal).unlink()
 
 
 class Journal:
@@ -31,50 +93,53 @@ class Journal:
 
     def __init__(self, rig: RigSpec, unit: UnitSpec) -> None:
         self.path: Path | None = None
-        self._is_kept = not rig.simulated
-        self._entry: dict[str, Any] = {
-            "format": FORMAT,
-            "started": datetime.now().astimezone().isoformat(timespec="seconds"),
-            "rig": str(rig.path.resolve()),
-            "unit": unit.name,
-            "model": unit.entry.model,
-            "port": rig.links[unit.entry.link].port,
-            "node": unit.node,
-            "as_found": {},
-            "addresses": [],
-            "flash_written": False,
-        }
+        self.is_kept = not rig.simulated
+        self._entry = Entry.blank(rig, unit)
 
-    def note(
-        self, as_found: Mapping[str, Any], *, address: Address | None = None, flash: bool = False
-    ) -> None:
-        """Returns when the entry is on disk."""
-        entry: dict[str, Any] = self._entry | {"as_found": dict(as_found)}
-        entry["flash_written"] |= flash
+    def carry_on(self, path: Path, entry: Entry) -> None:
+        """Take over the file of a crashed run."""
+        self.path, self._entry = path, entry
+
+    def note(self, *, address: Address | None = None, flash: bool = False, **facts: Any) -> None:
+        """Returns when the entry is on disk. `facts` are keys of it."""
+        facts["flash_written"] = self._entry.flash_written or flash
         if address is not None:
-            entry["addresses"] = [address, *(old for old in entry["addresses"] if old != address)]
-        if self._is_kept and (entry != self._entry or self.path is None):
-            self._write(json.dumps(entry, indent=2))
+            others = (old for old in self._entry.addresses if old != address)
+            facts["addresses"] = [address, *others]
+        entry = self._entry.model_copy(update=facts)
+        if self.is_kept and (entry != self._entry or self.path is None):
+            self._write(entry)
         self._entry = entry
 
     def discard(self) -> None:
         if self.path is not None:
-            self.path.unlink(missing_ok=True)
-            self.path = None
-
-    def _write(self, text: str) -> None:
-        problem = None
-        for folder in [self.path.parent] if self.path else journal_folders():
             try:
-                folder.mkdir(parents=True, exist_ok=True)
-                prefix = f"{slug(self._entry['unit'], 40)}-"
-                handle, name = tempfile.mkstemp(".tmp", prefix, folder)
-                with os.fdopen(handle, "w", encoding="utf-8") as file:
-                    file.write(text)
-                    file.flush()
-                    os.fsync(handle)
-                self.path = Path(name).replace(self.path or Path(name).with_suffix(".json"))
-                return
+                self.path.unlink(missing_ok=True)
+            except OSError as error:
+                raise RigError(f"cannot remove {self.path}: {error.strerror}") from error
+            sync_folder(self.path.parent)
+            remove_signpost(self.path)
+            self.path = None
+        self._entry = self._entry.model_copy(update={"addresses": [], "flash_written": False})
+
+    def _write(self, entry: Entry) -> None:
+        # The name tells whose it is, even if the content is damaged.
+        parts = slug(entry.unit, 40), digest(entry.rig), digest(entry.port), secrets.token_hex(4)
+        name, problem = f"{'.'.join(parts)}.json", None
+        for path in [self.path] if self.path else [f / name for f in journal_folders()]:
+            try:
+                if not path.parent.is_dir():
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    sync_folder(path.parent.parent)
+                write_whole(path, entry.model_dump_json(indent=2), for_everyone=True)
             except OSError as error:
                 problem = error
+                continue
+            if self.path is None:
+                with contextlib.suppress(OSError):
+                    make_lock_folder()
+                    sign = f"{user_name()}\n{path}"
+                    write_whole(signpost_of(path), sign, durably=False, for_everyone=True)
+            self.path = path
+            return
         raise RigError(f"cannot write the journal, so the unit is not changed: {problem}")

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
-from hil.instruments.specs import MeterSpec, ShakerSpec, SupplySpec
+from hil.devices.keeper import missing_consent
+from hil.instruments.specs import FaultInjectorSpec, MeterSpec, ShakerSpec, SupplySpec
 from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate
 from hil.links.port import has_baudrate, is_pseudo_terminal
 from hil.links.specs import CanLinkSpec
@@ -24,6 +25,7 @@ def lacking(rig: RigSpec, unit: UnitSpec, need: str) -> str | None:
         "shaker": ["", "x", "y", "z"],
         "neighbour": ["", "shaken"],
         "allow": [*family.permissions],
+        "fault": [*family.faults],
         "bitrate": [detail if detail.isdigit() else "500000"],
     }.get(kind, [""])
     if detail not in details:
@@ -94,8 +96,15 @@ def _neighbour(rig: RigSpec, unit: UnitSpec, how: str) -> str | None:
 
 
 def _allow(rig: RigSpec, unit: UnitSpec, permission: str) -> str | None:
-    is_allowed = permission in unit.entry.allow
-    return None if is_allowed else f"needs your consent: add `allow: [{permission}]` to the unit"
+    return None if permission in unit.allowed else missing_consent(permission)
+
+
+def _fault(rig: RigSpec, unit: UnitSpec, fault: str) -> str | None:
+    injector = unit.entry.faults and rig.instruments[unit.entry.faults.instrument]
+    if not isinstance(injector, FaultInjectorSpec):
+        return "needs a way to cause faults in the unit: add `faults`"
+    can_cause = injector.causes is None or fault in injector.causes
+    return None if can_cause else f"needs a fault injector that `causes` {fault}"
 
 
 def _bitrate(rig: RigSpec, unit: UnitSpec, rate: str) -> str | None:
@@ -123,7 +132,7 @@ def _baudrate(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
 
 
 def _uart(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
-    if rig.simulated or not is_pseudo_terminal(rig.links[unit.entry.link].port):
+    if rig.is_marked_simulated or not is_pseudo_terminal(rig.links[unit.entry.link].port):
         return _baudrate(rig, unit, "")
     return "needs a real serial port: a pseudo-terminal may not pass its baud rate on"
 
@@ -145,4 +154,5 @@ _NEEDS: Mapping[str, Callable[[RigSpec, UnitSpec, str], str | None]] = {
     "bitrate": _bitrate,
     "withhold_ack": _withhold_ack,
     "allow": _allow,
+    "fault": _fault,
 }

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from hil.bench.care import silence_hint
 from hil.bench.fleet import Fleet
-from hil.devices.family import TROUBLE
-from hil.errors import RigError
+from hil.devices.keeper import TROUBLE
+from hil.errors import NotTested, RigError
 from hil.instruments.capabilities import Instrument
 from hil.results.record import Verdict
 from hil.rig.rig import Rig
@@ -32,7 +32,8 @@ def survey(rig: Rig) -> Iterator[Finding]:
     for name, spec in rig.spec.instruments.items():
         try:
             rig.instrument(name, Instrument)
-            yield Finding("instrument", name, Verdict.PASS, spec.describe())
+            facts = filter(None, [spec.describe(), rig.identities.get(name), spec.resolution()])
+            yield Finding("instrument", name, Verdict.PASS, "; ".join(facts))
         except RigError as error:
             yield Finding("instrument", name, Verdict.ERROR, str(error))
     fleet = Fleet(rig)
@@ -41,7 +42,7 @@ def survey(rig: Rig) -> Iterator[Finding]:
             yield Finding("unit", unit.name, Verdict.PASS, _identify(fleet, unit))
         except TROUBLE as error:
             yield Finding("unit", unit.name, Verdict.FAIL, f"{error}; {silence_hint(rig, unit)}")
-        except RigError as error:
+        except (RigError, NotTested) as error:
             yield Finding("unit", unit.name, Verdict.ERROR, f"not looked for: {error}")
 
 

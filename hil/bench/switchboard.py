@@ -20,12 +20,18 @@ class Switchboard:
     def is_on(self, unit: UnitSpec) -> bool:
         return unit.entry.power is None or self._powered.get(_channel(unit), False)
 
+    def note_off(self, unit: UnitSpec) -> None:
+        """Someone else has switched it off."""
+        if unit.entry.power is not None:
+            self._powered[_channel(unit)] = False
+
     def switch(self, unit: UnitSpec, powered: bool) -> None:
         name, channel = _channel(unit)
         source = self._rig.instrument(name, Power)
         # A supply may still be set for whatever it fed before.
-        if powered and isinstance(source, Supply) and (name, channel) not in self._volts:
-            self.set_volts(unit, unit.family.supply.nominal)
+        is_supply = isinstance(self._rig.spec.instruments[name], SupplySpec)
+        if powered and is_supply and (name, channel) not in self._volts:
+            self.set_volts(unit, unit.supply.nominal)
         self._rig.trace.event(f"{unit.name}: power {'on' if powered else 'off'}")
         self._powered.pop((name, channel), None)
         source.switch(channel, powered)
@@ -33,7 +39,7 @@ class Switchboard:
 
     def set_volts(self, unit: UnitSpec, volts: float) -> float:
         """Returns the setting, which keeps clear of the rated limits by the supply's accuracy."""
-        rating, spec = unit.family.supply, self.supply_spec(unit)
+        rating, spec = unit.supply, self.supply_spec(unit)
         if not rating.lowest <= volts <= rating.highest:
             raise ValueError(f"{volts:g} V is outside {rating.lowest:g}..{rating.highest:g} V")
         margin = min(spec.accuracy_volts, (rating.highest - rating.lowest) / 2)

@@ -8,7 +8,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from hil.cli.console import terminal
+from hil.cli.console import line, terminal
+from hil.instruments import prompts
 from hil.results.record import CaseRecord, Outcome
 from hil.run.session import Listener
 from hil.text import printable
@@ -21,6 +22,9 @@ class _Bar(Listener):
         self._progress = progress
         self._task = progress.add_task("collecting", total=None, failed="")
         self._failed = 0
+
+    def waiting(self, why: str) -> None:
+        self._progress.console.print(line(why))
 
     def collected(self, count: int) -> None:
         self._progress.update(self._task, total=count)
@@ -41,6 +45,9 @@ class _Log(Listener):
     def __init__(self, console: Console) -> None:
         self._console = console
         self._done = self._total = 0
+
+    def waiting(self, why: str) -> None:
+        self._console.print(line(why), soft_wrap=True)
 
     def collected(self, count: int) -> None:
         self._total = count
@@ -79,4 +86,17 @@ def progress_listener() -> Iterator[Listener]:
             redirect_stdout=False,
             redirect_stderr=False,
         ) as progress:
-            yield _Bar(progress)
+            usual, prompts.while_asking = prompts.while_asking, lambda: _paused(progress)
+            try:
+                yield _Bar(progress)
+            finally:
+                prompts.while_asking = usual
+
+
+@contextlib.contextmanager
+def _paused(progress: Progress) -> Iterator[None]:
+    progress.stop()
+    try:
+        yield
+    finally:
+        progress.start()

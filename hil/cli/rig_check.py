@@ -1,24 +1,59 @@
 """`hil rig check`."""
 
+import shlex
+
+from rich.console import Console
+
 from hil.bench.survey import survey
 from hil.cli.console import STYLES, line, terminal
+from hil.reporting.rendering import shorten
 from hil.results.record import Verdict
 from hil.rig.opening import open_rig
 from hil.rig.spec import RigSpec
+from hil.run.claim import claimed, left_overs
+from hil.run.reach import Reach, reach_of
 from hil.run.signals import termination_as_interrupt
 
 _WORDS = {Verdict.PASS: "ok", Verdict.FAIL: "FAIL", Verdict.ERROR: "ERROR"}
+_MOST_LACKS = 12
 
 
-def check_rig(spec: RigSpec) -> int:
+def check_rig(spec: RigSpec, *, counts_cases: bool, wait: float = 0) -> int:
     console = terminal()
-    console.print(line(f"Rig {spec.name}{' (simulated)' if spec.simulated else ''}: {spec.path}"))
+    simulated = " (simulated)" if spec.is_marked_simulated else ""
+    console.print(line(f"Rig {spec.name}{simulated}: {spec.path}"))
     width = max(map(len, [*spec.links, *spec.instruments, *spec.units]))
     verdicts = set()
-    with termination_as_interrupt(), open_rig(spec) as rig:
+    claim = claimed(spec, wait=wait, on_wait=lambda why: console.print(line(why)))
+    with termination_as_interrupt(), claim, open_rig(spec) as rig:
+        for problem in left_overs(spec):
+            verdicts.add(Verdict.ERROR)
+            console.print(line(("ERROR", STYLES[Verdict.ERROR]), f" {'journal':<10} {problem}"))
         for found in survey(rig):
             verdicts.add(found.verdict)
             status = (f"{_WORDS[found.verdict]:<5}", STYLES[found.verdict])
             console.print(line(status, f" {found.kind:<10} {found.name:<{width}}  {found.detail}"))
+    if Verdict.FAIL in verdicts:
+        command = f"hil recover --rig {shlex.quote(str(spec.path))}"
+        advice = f"If a unit may be at another address, `{command}` moves it to the rig file's."
+        console.print(line(advice))
+    if counts_cases and not all(unit.family.has_simulator for unit in spec.units.values()):
+        console.print(line("The cases are not counted, which takes a simulator for each unit."))
+        counts_cases = False
+    for reach in reach_of(spec) if counts_cases else ():
+        _print_reach(console, reach)
     worst = next(v for v in (Verdict.FAIL, Verdict.ERROR, Verdict.PASS) if v in verdicts)
     return worst.exit_code
+
+
+def _print_reach(console: Console, reach: Reach) -> None:
+    count = f": this rig can run {reach.runnable} of {reach.cases} cases"
+    console.print("", line((reach.unit, "bold"), count), sep="\n")
+    if reach.lacks:
+        console.print(line(("  unlocks  with more  what is missing", "dim")))
+    for lack in reach.lacks[:_MOST_LACKS]:
+        console.print(
+            line(f"  {lack.alone:>7}  {lack.cases - lack.alone:>9}  {shorten(lack.what, 160)}")
+        )
+    if more := len(reach.lacks[_MOST_LACKS:]):
+        console.print(line(f"  and {more} more; `hil run --simulate` lists them"))

@@ -6,11 +6,13 @@ from pathlib import Path
 from hil.cli.console import line, terminal
 from hil.cli.progress import progress_listener
 from hil.cli.summary import print_summary
-from hil.reporting.folder import prepare_folder, write_run
+from hil.reporting.folder import keep_run, prepare_folder
 from hil.results.record import Verdict
 from hil.rig.spec import RigSpec
 from hil.run.runner import only_prints, run_cases, shows_pytest
 from hil.run.session import RunOptions, Session
+from hil.run.signals import undisturbed
+from hil.run.spreading import spreading_notices
 
 
 def run_and_report(
@@ -23,7 +25,7 @@ def run_and_report(
     folders: list[Path] = []
     # Not before there are cases to run: a mistyped argument must not cost an earlier run.
     session.before_first_case = lambda: folders.append(prepare_folder(out))
-    simulated = " (simulated)" if spec.simulated else ""
+    simulated = " (simulated)" if spec.is_marked_simulated else ""
     names = ", ".join(unit.name for unit in session.units)
     console.print(line(f"Rig {spec.name}{simulated}, plan {options.plan}: {names}"))
     with contextlib.ExitStack() as shown:
@@ -31,10 +33,11 @@ def run_and_report(
             session.listener = shown.enter_context(progress_listener())
         record = run_cases(session)
     # The reports come first, since the terminal may be gone.
-    try:
-        report = write_run(record, folders[0] if folders else prepare_folder(out))
-    finally:
-        print_summary(console, record)
-    console.print(line(f"Report: {report}"))
+    with undisturbed():
+        report = keep_run(record, folders[0] if folders else prepare_folder(out))
+    print_summary(console, record)
+    for notice in spreading_notices(session) if options.jobs > 1 else ():
+        console.print(line(notice))
+    console.print(line(f"Report: {report}" if report else "No report could be written."))
     is_allowed = allow_incomplete and record.verdict is Verdict.INCOMPLETE
     return 0 if is_allowed else record.verdict.exit_code

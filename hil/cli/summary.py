@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from rich.console import Console
 
 from hil.cli.console import STYLES, line
+from hil.reporting.facts import waiver_notices
 from hil.reporting.rendering import duration, shorten
 from hil.results.record import CaseRecord, Outcome, RunRecord, count_outcomes, verdict_of
 
@@ -17,6 +18,7 @@ _HEADINGS = {
     Outcome.FAILED: ("failed", "red"),
     Outcome.ERROR: ("error", "magenta"),
     Outcome.NOT_TESTED: ("not tested", "yellow"),
+    Outcome.WAIVED: ("waived", "cyan"),
 }
 
 
@@ -36,6 +38,13 @@ def print_summary(console: Console, record: RunRecord) -> None:
     console.print()
     for error in record.errors:
         console.print(line(("error", "magenta"), f": {error}"))
+    for notice in waiver_notices(record):
+        console.print(line(("warning", "yellow"), f": {notice}"))
+    if firmware := record.firmware:
+        fate = f"flashed to {', '.join(firmware.flashed)}" if firmware.flashed else "NOT flashed"
+        console.print(line(f"Firmware {firmware.file}, SHA-256 {firmware.sha256}: {fate}"))
+    if tallies := [f"{name} {t.text}" for name, t in record.coverage.items() if t.testable]:
+        console.print(line(f"Covered: {', '.join(tallies)}"))
     notes = ["simulated"] * record.simulated + [f"with defect {name}" for name in record.defects]
     console.print(
         line(
@@ -50,7 +59,9 @@ def _print_reasons(console: Console, outcome: Outcome, cases: Sequence[CaseRecor
     groups: dict[str, list[CaseRecord]] = defaultdict(list)
     for case in cases:
         # Each line names one thing that is missing. After a failure's first come its details.
-        lines = case.reason.split("\n")[: _MOST_MISSING if outcome is Outcome.NOT_TESTED else 1]
+        lines = case.full_reason.split("\n")[
+            : _MOST_MISSING if outcome is Outcome.NOT_TESTED else 1
+        ]
         for text in lines:
             groups[shorten(text, _LONGEST_REASON)].append(case)
     ranked = list(groups.items())

@@ -1,52 +1,24 @@
 """What the framework needs to know about a family of devices."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+import inspect
+import keyword
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Protocol
+from pathlib import Path
 
-from pydantic import AfterValidator, Field
-
-from hil.errors import AmbiguousReply, UnitError
+from hil.devices.keeper import Connection, Described, Keeper
+from hil.devices.profile import Profile
 from hil.instruments.capabilities import Quantity
-from hil.links.can import CanLink
-from hil.links.serial import SerialLink
 from hil.results.record import Requirement
-from hil.retry import Retrier
-from hil.schema import Fraction, Positive, Section
 
-
-def _in_order(limits: tuple[float, float]) -> tuple[float, float]:
-    if limits[0] >= limits[1]:
-        raise ValueError("expected [lowest, highest]")
-    return limits
-
-
-Milliseconds = Annotated[float, Field(gt=0, le=600_000)]
-Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
-
-
-class Profile(Section):
-    """What a datasheet leaves open. A value that the rig file gives is pinned."""
-
-    stated: ClassVar[frozenset[str]] = frozenset()
-    """Keys that are open for the family, but that the datasheet states for this model."""
-
-    time_tolerance: Fraction = 0.10
-    output_tolerance: Fraction = 0.02
-    sensitivity_tolerance: Fraction = 0.10
-    offset_tolerance_g: Positive = 0.1
-
-    def is_pinned(self, key: str) -> bool:
-        if key not in type(self).model_fields:
-            raise KeyError(f"the profile has no key '{key}'")
-        return key in self.model_fields_set or key in self.stated
+_NO_SIMULATOR = "hil.sim.absent:NoSimulator"
+_FIXTURES = ("bench", "check", "request")
 
 
 def requirement_table(
     stated: Mapping[str, Mapping[str, str]],
-    assumed: Mapping[str, Mapping[str, str]],
-    untestable: Mapping[str, Mapping[str, tuple[str, str]]],
+    assumed: Mapping[str, Mapping[str, str]] = {},
+    untestable: Mapping[str, Mapping[str, tuple[str, str]]] = {},
 ) -> dict[str, Requirement]:
     """Each argument holds statements by section and id. An untestable one comes with its reason."""
     rows = [
@@ -66,7 +38,7 @@ def requirement_table(
 @dataclass(frozen=True)
 class Model:
     title: str
-    profile: type[Profile]
+    profile: type[Profile] = Profile
     baudrate: int = 0
     """Of a serial model."""
     lacks: frozenset[str] = frozenset()
@@ -80,109 +52,86 @@ class SupplyRating:
     highest: float
 
 
-Address = int | dict[str, int]
-"""A node number, or the parts of an address that change, by name."""
-
-
-class Guard(Protocol):
-    """Told before each step that outlives a crash of the host."""
-
-    def before_address_change(self, address: Address) -> None: ...
-
-    def before_flash_write(self) -> None:
-        """Raises NotTested when the budget is spent."""
-
-
-@dataclass(frozen=True)
-class Connection:
-    """All that a keeper gets from the rig."""
-
-    link: SerialLink | CanLink
-    node: int
-    other_nodes: Callable[[], frozenset[int]]
-    """The addresses of the neighbours that may be powered."""
-    other_can_ids: Callable[[], frozenset[int]]
-    """The IDs that those neighbours send with."""
-    profile: Profile
-    retrier: Retrier
-    guard: Guard
-    restart: Callable[[], None] | None
-    """Switches the unit off and on, and waits for it. None without power control."""
-
-
-TROUBLE = (UnitError, AmbiguousReply)
-"""What a unit that misbehaves makes a driver raise."""
-
-
-class Keeper(ABC):
-    """Finds a unit, and puts it back as it was. A method raises UnitError if the unit is lost."""
-
-    driver: Any
-    problems: list[str]
-    """Each setting that could not be read or put back."""
-
-    def caveats(self) -> list[str]:
-        """What even a good unit may have lost in the run, because no command reads it."""
-        return []
-
-    @abstractmethod
-    def answers(self) -> bool:
-        """Look once, briefly, for any sign of life."""
-
-    @abstractmethod
-    def wait_for_boot(self) -> None: ...
-
-    @abstractmethod
-    def identify(self) -> dict[str, str]:
-        """Whatever the unit says about itself. Changes nothing."""
-
-    @abstractmethod
-    def read_working_settings(self) -> None:
-        """Remember what power-off would lose. Changes nothing."""
-
-    @abstractmethod
-    def read_saved_settings(self) -> None:
-        """Remember what is in flash. May disturb the working settings."""
-
-    @abstractmethod
-    def as_found(self) -> dict[str, Any]:
-        """What was remembered, as JSON data."""
-
-    @abstractmethod
-    def check_quiet(self) -> None:
-        """Raise BadReply if the unit sent something that nobody read."""
-
-    @abstractmethod
-    def reset(self, *, suspect: bool) -> None:
-        """Undo a case, and go to the settings that every case starts from.
-
-        `suspect` means that the unit may have done more than it was told.
-        """
-
-    @abstractmethod
-    def restore(self) -> None:
-        """Go back to the remembered settings, and verify them."""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Family:
     name: str
     """Also the name of its pytest fixture."""
     models: Mapping[str, Model]
     link_type: str
-    nodes: range
-    factory_node: int
-    supply: SupplyRating
-    requirements: Mapping[str, Requirement]
+    nodes: range = range(1)
+    factory_node: int | None = 0
+    supply: SupplyRating | None = None
+    """None if only the rig file can say what a unit takes."""
+    requirements: Mapping[str, Requirement] = field(default_factory=dict)
     keeper: Callable[[Connection], Keeper]
     suite: str
     """The package that holds its cases."""
-    simulator: str
+    simulator: str = _NO_SIMULATOR
     """`module:class`. Named and not imported, so that no case can reach it."""
-    defects: str
-    """The module or package that holds its seeded defects."""
+    defects: str = ""
+    """The module or package that holds its seeded defects. By default, the simulator's."""
+    variants: str | None = None
+    """The module that holds the conforming variants of its simulator."""
+    vocabulary: str | None = None
+    """`module:class` of its `Vocabulary`, which counts protocol coverage."""
+    limits: str | None = None
+    """`module:function` that gives a unit's built-in `Limit` for each end-of-line measurement."""
+    eol_suite: str | None = None
+    """The module that holds its end-of-line steps, if they are not in `suite`."""
+    shipping: str | None = None
+    """`module:class` of its `Shipping` settings."""
     analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
     digital_outputs: frozenset[str] = frozenset()
     factory_can_id: int | None = None
     permissions: frozenset[str] = frozenset()
     """What the rig file may `allow`."""
+    granted: frozenset[str] = frozenset()
+    """What is allowed without asking, because the datasheet shows it to be safe."""
+    faults: frozenset[str] = frozenset()
+    """What a fault injector may cause in it."""
+    can_ids: Callable[[int], frozenset[int]] = lambda node: frozenset()
+    """The CAN IDs that come with a node number."""
+    read_eds: Callable[[Path | None, int | None], Described] | None = None
+    """Takes the unit's `eds` and `node`, if the rig file gives them. Raises InputError."""
+    base: "Family | None" = None
+    """A wider family, whose cases and defects apply to this one too."""
+
+    def __post_init__(self) -> None:
+        if objection := next(self._objections(), None):
+            raise ValueError(f"the family '{self.name}': {objection}")
+        if not self.defects:
+            object.__setattr__(self, "defects", self.simulator.partition(":")[0])
+
+    def _objections(self) -> Iterator[str]:
+        if not self.name.isidentifier() or keyword.iskeyword(self.name) or self.name in _FIXTURES:
+            yield f"a fixture gets its name, so it must be an identifier other than {_FIXTURES}"
+        if self.link_type not in ("serial", "can"):
+            yield "`link_type` must be 'serial' or 'can'"
+        if not self.nodes or not (self.factory_node is None or self.factory_node in self.nodes):
+            yield "`factory_node` must be one of `nodes`, or None"
+        if inspect.isabstract(self.keeper):
+            lacks = ", ".join(sorted(vars(self.keeper)["__abstractmethods__"]))
+            yield f"its keeper lacks {lacks}"
+        for name, model in self.models.items():
+            if name != name.lower().strip() or not isinstance(model, Model):
+                yield f"`models` must have a name in lower case and a Model, unlike '{name}'"
+            if self.link_type == "serial" and model.baudrate <= 0:
+                yield f"the serial model '{name}' needs a `baudrate`"
+        if not all(isinstance(row, Requirement) for row in self.requirements.values()):
+            yield "`requirements` must come from `requirement_table`"
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.suite.startswith("hil.")
+
+    @property
+    def has_simulator(self) -> bool:
+        return self.simulator != _NO_SIMULATOR
+
+    @property
+    def lineage(self) -> "tuple[Family, ...]":
+        """From the widest family to this one."""
+        return (*self.base.lineage, self) if self.base else (self,)
+
+    def is_a(self, name: str) -> bool:
+        return any(family.name == name for family in self.lineage)

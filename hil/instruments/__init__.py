@@ -1,1 +1,6 @@
 """What instruments can do, how well, and the back ends that do it."""
+
+import os
+
+# Noted here because the pytest plugin imports this package before pytest takes standard input.
+STARTED_AT_TERMINAL = os.isatty(0)

@@ -4,6 +4,7 @@ A back end raises RigError when it fails. How well it measures stands in its spe
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,13 @@ FACES: tuple[Face, ...] = ("+x", "-x", "+y", "-y", "+z", "-z")
 
 
 class Instrument:
+    def identify(self) -> str:
+        """What the instrument says about itself, if anything. Changes nothing."""
+        return ""
+
+    def meet(self, units: Sequence[str]) -> None:
+        """Learn the names of the units that it turns, or warms and cools."""
+
     def close(self) -> None:
         """Release the connection, if there is one."""
 
@@ -57,10 +65,17 @@ class DigitalInput(Instrument, ABC):
     def stop_watching(self, channel: int) -> list[tuple[float, bool]]:
         """The level at the start and after each change, with times on the rig's clock."""
 
+    def longest_gap(self) -> float:
+        """The most seconds between two looks during the latest watch."""
+        return 0.0
+
 
 class Shaker(Instrument, ABC):
     @abstractmethod
     def start_sine(self, axis: Axis, peak_g: float, hertz: float) -> None: ...
+
+    def prepare_burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
+        """Do the slow part now, so that a `burst` with these values begins at once."""
 
     @abstractmethod
     def burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
@@ -83,6 +98,16 @@ class Chamber(Instrument, ABC):
 
     @abstractmethod
     def release(self) -> None: ...
+
+
+class FaultInjector(Instrument, ABC):
+    """Causes what no command can, such as a broken sensor or errors on the bus."""
+
+    @abstractmethod
+    def begin(self, fault: str) -> None: ...
+
+    @abstractmethod
+    def end(self, fault: str) -> None: ...
 
 
 class Operator(Positioner):

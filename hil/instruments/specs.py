@@ -3,7 +3,7 @@
 A real back end subclasses the spec of its capability, and so has a simulated twin for free.
 """
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -13,8 +13,13 @@ from hil.instruments.capabilities import AXES, Axis, Instrument, Quantity
 from hil.retry import Retrier
 from hil.schema import ANY_CASE, Fraction, Integer, Keyword, Positive, Section
 
+Milliseconds = Annotated[float, Field(ge=1, le=86_400_000)]
+
 
 class InstrumentSpec(Section):
+    shares_port: ClassVar[bool] = False
+    """Whether other instruments that say so too may have the same `port`."""
+
     type: Keyword
 
     @property
@@ -27,19 +32,27 @@ class InstrumentSpec(Section):
     def describe(self) -> str:
         return self.type
 
+    def resolution(self) -> str:
+        """How well it measures or sets, in a few words."""
+        return ""
+
 
 class ChannelSpec(InstrumentSpec):
     channels: Annotated[Integer, Field(ge=1, le=255)] = 16
 
 
 class PowerSpec(ChannelSpec):
-    pass
+    def resolution(self) -> str:
+        return "on or off"
 
 
 class SupplySpec(PowerSpec):
     max_volts: Positive = 32.0
     accuracy_volts: Positive = 0.05
     accuracy_ma: Positive = 1.0
+
+    def resolution(self) -> str:
+        return f"±{self.accuracy_volts * 1000:g} mV, ±{self.accuracy_ma:g} mA"
 
 
 class MeterSpec(ChannelSpec):
@@ -50,9 +63,17 @@ class MeterSpec(ChannelSpec):
     def accuracy(self, quantity: Quantity) -> float:
         return self.accuracy_volts if quantity == "V" else self.accuracy_ma
 
+    def resolution(self) -> str:
+        text = f"±{self.accuracy_volts * 1000:g} mV, ±{self.accuracy_ma:g} mA"
+        interval = self.capture_interval_ms
+        return f"{text}, burst every {interval:g} ms" if interval else text
+
 
 class InputSpec(ChannelSpec):
     resolution_ms: Positive = 1.0
+
+    def resolution(self) -> str:
+        return f"edges to {self.resolution_ms:g} ms"
 
 
 class ShakerSpec(InstrumentSpec):
@@ -68,13 +89,28 @@ class ShakerSpec(InstrumentSpec):
             raise ValueError("min_hz must be below max_hz")
         return self
 
+    def resolution(self) -> str:
+        reach = f"up to {self.max_g:g} g, {self.min_hz:g} to {self.max_hz:g} Hz"
+        return f"±{self.accuracy * 100:g} %, {reach}"
+
 
 class PositionerSpec(InstrumentSpec):
     accuracy_degrees: Annotated[float, Field(ge=0, le=45)] = 0.5
 
+    def resolution(self) -> str:
+        return f"±{self.accuracy_degrees:g}°"
+
 
 class OperatorSpec(PositionerSpec):
     accuracy_degrees: Annotated[float, Field(ge=0, le=45)] = 3.0
+
+
+class FaultInjectorSpec(InstrumentSpec):
+    causes: tuple[Keyword, ...] | None = None
+    """None stands for every fault that its units know."""
+
+    def resolution(self) -> str:
+        return "present or absent"
 
 
 class ChamberSpec(InstrumentSpec):
@@ -87,3 +123,6 @@ class ChamberSpec(InstrumentSpec):
         if self.min_c >= self.max_c:
             raise ValueError("min_c must be below max_c")
         return self
+
+    def resolution(self) -> str:
+        return f"±{self.accuracy_c:g} °C, {self.min_c:g} to {self.max_c:g} °C"

@@ -46,7 +46,6 @@ class CanLink:
         self.clock = clock
         self.trace = trace
         self.garbled_frames = 0
-        self.error_frames = 0
         self.longest_stall = 0.0
         """The longest time that the host was held up in a read. A reader may reset it."""
         self._port = port
@@ -97,7 +96,6 @@ class CanLink:
             self.trace.event(f"{self.name}: {error}")
             return error_frame(self.clock.now())
         if frame is not None:
-            self.error_frames += frame.error
             self.trace.frame(self.name, "rx", frame, "")
         return frame
 
@@ -114,6 +112,12 @@ class CanLink:
         self.trace.event(f"{self.name} at {rate} bit/s")
         self._port.configure(rate, acknowledges=True)
         self.bitrate = rate
+
+    def stay_at(self, bitrate: int) -> None:
+        """Make it the usual rate, as if the rig file had it."""
+        self.set_bitrate(bitrate)
+        rates = {"bitrate": self.bitrate, "bitrates": self.spec.rates}
+        self.spec = self.spec.model_copy(update=rates)
 
     @contextlib.contextmanager
     def at_bitrate(self, bitrate: float) -> Iterator[None]:

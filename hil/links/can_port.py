@@ -5,6 +5,7 @@ import errno
 import logging
 import math
 import subprocess
+import tempfile
 from typing import Any
 
 import can
@@ -13,7 +14,7 @@ from hil.clock import Clock
 from hil.errors import RigError
 from hil.links.can import GarbledFrame
 from hil.links.frame import CanId, Frame, error_frame
-from hil.links.port import PyserialPort
+from hil.links.port import PyserialPort, has_write_timeout
 from hil.links.slcan_lines import SlcanLines
 from hil.links.specs import CanLinkSpec
 from hil.retry import Retrier
@@ -58,6 +59,7 @@ class PythonCanPort:
         self._retrier = retrier
         self._is_slcan = spec.interface == "slcan"
         self._bitrate, self._acknowledges = spec.bitrate, True
+        self._send_seconds = _SEND_SECONDS if has_write_timeout(spec.channel) else None
         self._errors_in_a_row = 0
         self._bus: Any = None
         with contextlib.ExitStack() as lock:
@@ -92,7 +94,7 @@ class PythonCanPort:
 
     def _hand_over(self, message: can.Message) -> bool:
         try:
-            self._bus.send(message, _SEND_SECONDS)
+            self._bus.send(message, self._send_seconds)
         except (can.CanError, OSError) as error:
             codes = {getattr(error, "error_code", None), getattr(error, "errno", None)}
             if self._is_slcan or codes & {errno.ENODEV, errno.ENETDOWN, errno.ENXIO}:
@@ -182,16 +184,20 @@ class PythonCanPort:
 
 
 def _run(command: list[str]) -> None:
+    """Unlike an instrument's command it stays in our session, where sudo finds its ticket."""
     try:
-        done = subprocess.run(
-            command,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=_COMMAND_SECONDS,
-        )
+        # Not a pipe, which a daemon that the command leaves running would hold open.
+        with tempfile.TemporaryFile() as stderr:
+            code = subprocess.call(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=stderr,
+                timeout=_COMMAND_SECONDS,
+            )
+            stderr.seek(0)
+            said = stderr.read().decode(errors="replace").strip()
     except (OSError, subprocess.TimeoutExpired) as error:
         raise RigError(f"`bitrate_command` did not run: {error}") from error
-    if done.returncode:
-        raise RigError(f"`bitrate_command` exited with {done.returncode}: {done.stderr.strip()}")
+    if code:
+        raise RigError(f"`bitrate_command` exited with {code}: {said}")

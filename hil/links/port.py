@@ -54,6 +54,11 @@ def has_baudrate(url: str) -> bool:
     return not url.lower().startswith("socket://")
 
 
+def has_write_timeout(url: str) -> bool:
+    """pyserial's client of a port server refuses to be given one."""
+    return not url.lower().startswith("rfc2217://")
+
+
 def is_pseudo_terminal(url: str) -> bool:
     """What stands behind one, such as socat, may or may not pass its baud rate on."""
     return re.match(r"/dev/(pts/|ttys\d)", os.path.realpath(url)) is not None
@@ -79,16 +84,16 @@ class PyserialPort:
         )
         # Only some Linux drivers have this; the others keep their 16 ms batches.
         with contextlib.suppress(AttributeError, NotImplementedError, ValueError, *_PORT_ERRORS):
-            self._serial.set_low_latency_mode(True)
+            if sys.platform != "win32":
+                self._serial.set_low_latency_mode(True)
 
     def _open(self, baudrate: int) -> serial.Serial:
-        rejects_write_timeout = self._url.lower().startswith("rfc2217://")
         try:
             return serial.serial_for_url(
                 self._url,
                 baudrate=baudrate,
                 timeout=self.poll_interval,
-                write_timeout=None if rejects_write_timeout else _WRITE_SECONDS,
+                write_timeout=_WRITE_SECONDS if has_write_timeout(self._url) else None,
                 exclusive=True,
             )
         except _OPEN_ERRORS as error:

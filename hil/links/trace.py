@@ -1,7 +1,9 @@
 """What crossed the links, in order, with what the drivers made of it."""
 
 import itertools
+from collections import deque
 from dataclasses import dataclass
+from typing import Protocol
 
 from hil.clock import Clock
 from hil.links.frame import Frame
@@ -9,6 +11,9 @@ from hil.text import hex_bytes
 
 MAX_ENTRIES = 4000
 MAX_BYTES = 256 * 1024
+# A storm that lasts would fill every case's trace. So a run has a reserve, to which each case adds.
+RESERVE_ENTRIES = 150_000
+ENTRIES_ADDED = 100
 _SAME_MESSAGE_SECONDS = 0.05
 
 
@@ -33,25 +38,48 @@ class TraceEntry:
         return f"{self.time:9.3f}  {self.link}  {self.direction}  {data:<28}  {self.note}".rstrip()
 
 
+class Tap(Protocol):
+    def hear_bytes(self, data: bytes, *, sent: bool) -> None: ...
+
+    def hear_frame(self, frame: Frame, *, sent: bool) -> None: ...
+
+
 class Trace:
-    """Holds the entries since the last `take`. Past its limits it counts what it drops."""
+    """Holds the entries since the last `take`. Past its limits it keeps the first and the last."""
 
     def __init__(self, clock: Clock) -> None:
+        self.taps: dict[str, Tap] = {}
+        """By link. A tap also hears what a cut trace drops."""
         self._clock = clock
-        self._entries: list[TraceEntry] = []
-        self._bytes = 0
-        self._dropped = 0
-        self._unexplained: TraceEntry | None = None
+        self._reserve = RESERVE_ENTRIES
         self._last_arrival = 0.0
+        self._start_again()
+
+    def renew(self) -> None:
+        """For another run on the same ports."""
+        self._reserve = RESERVE_ENTRIES
+        self._start_again()
+
+    def _start_again(self) -> None:
+        self._first: list[TraceEntry] = []
+        self._last: deque[TraceEntry] = deque()
+        self._most_entries = min(self._reserve, MAX_ENTRIES)
+        self._most_bytes = self._most_entries * MAX_BYTES // MAX_ENTRIES
+        self._bytes = self._dropped = 0
+        self._unexplained: TraceEntry | None = None
 
     def sent(self, link: str, data: bytes, note: str) -> None:
+        if tap := self.taps.get(link):
+            tap.hear_bytes(data, sent=True)
         self._add(link, "tx", data, note)
 
     def received(self, link: str, data: bytes) -> None:
+        if tap := self.taps.get(link):
+            tap.hear_bytes(data, sent=False)
         # Adapters deliver one message in pieces, which belong on one line.
         now, entry = self._clock.now(), self._unexplained
-        continues = now - self._last_arrival < _SAME_MESSAGE_SECONDS and self._bytes < MAX_BYTES
-        if entry is not None and entry.link == link and continues:
+        continues = now - self._last_arrival < _SAME_MESSAGE_SECONDS
+        if entry and entry.link == link and continues and len(entry.data) < self._most_bytes // 8:
             entry.data += data
             self._bytes += len(data)
         else:
@@ -59,10 +87,12 @@ class Trace:
         self._last_arrival = now
 
     def frame(self, link: str, direction: str, frame: Frame, note: str) -> None:
-        if entry := self._add(link, direction, frame.data, note):
-            entry.frame = frame
-            if direction == "rx":
-                entry.time, self._unexplained = frame.time, entry
+        if not frame.error and (tap := self.taps.get(link)):
+            tap.hear_frame(frame, sent=direction == "tx")
+        entry = self._add(link, direction, frame.data, note)
+        entry.frame = frame
+        if direction == "rx":
+            entry.time, self._unexplained = frame.time, entry
 
     def explain(self, note: str) -> None:
         """Say what the bytes just received mean."""
@@ -74,23 +104,31 @@ class Trace:
         self._add("", "", b"", note)
 
     def take(self) -> list[TraceEntry]:
-        entries = self._entries
+        entries = self._first
+        if self._dropped:
+            note = f"trace cut: {self._dropped} entries were not kept here"
+            entries.append(TraceEntry(self._last[0].time, "", "", b"", note))
+        entries += self._last
         for sent, heard in itertools.pairwise(entries):
             is_answer = (sent.direction, heard.direction, sent.link) == ("tx", "rx", heard.link)
             if is_answer and sent.frame is None and heard.data.startswith(sent.data):
                 heard.data, heard.follows_echo = heard.data[len(sent.data) :], True
-        if self._dropped:
-            note = f"trace cut: {self._dropped} more entries were not kept"
-            entries.append(TraceEntry(self._clock.now(), "", "", b"", note))
-        self._entries, self._bytes, self._dropped, self._unexplained = [], 0, 0, None
+        used = max(len(entries), self._bytes * MAX_ENTRIES // MAX_BYTES)
+        self._reserve = max(self._reserve - used, 0) + ENTRIES_ADDED
+        self._start_again()
         return entries
 
-    def _add(self, link: str, direction: str, data: bytes, note: str) -> TraceEntry | None:
-        self._unexplained = None
-        if len(self._entries) >= MAX_ENTRIES or self._bytes >= MAX_BYTES:
-            self._dropped += 1
-            return None
+    def _add(self, link: str, direction: str, data: bytes, note: str) -> TraceEntry:
         entry = TraceEntry(self._clock.now(), link, direction, data, note)
-        self._entries.append(entry)
+        first, last, self._unexplained = self._first, self._last, None
         self._bytes += len(data)
+        if not last and 4 * len(first) < self._most_entries and 4 * self._bytes < self._most_bytes:
+            first.append(entry)
+            return entry
+        last.append(entry)
+        while len(last) > 1 and (
+            len(first) + len(last) > self._most_entries or self._bytes > self._most_bytes
+        ):
+            self._bytes -= len(last.popleft().data)
+            self._dropped += 1
         return entry

@@ -68,7 +68,7 @@ def _result(record: RunRecord, case: CaseRecord) -> model2.TestResult:
     labels += [(kind, name) for name in case.requirements for kind in ("feature", "tag")]
     if record.simulated:
         labels.append(("tag", "simulated"))
-    reason = case.reason
+    reason = case.full_reason
     if case.outcome in (Outcome.WAIVED, Outcome.NOT_TESTED):
         labels.append(("tag", case.outcome.label))
         reason = f"{case.outcome.label}: {reason}"

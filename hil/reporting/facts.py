@@ -30,12 +30,30 @@ def run_facts(record: RunRecord) -> dict[str, str]:
         "rig.file": record.rig.file,
         "rig.sha256": record.rig.sha256,
     }
+    facts["variants"] = ", ".join(record.variants)
+    facts |= {f"coverage.{name}": tally.text for name, tally in record.coverage.items()}
+    if firmware := record.firmware:
+        facts |= {"firmware.file": firmware.file, "firmware.sha256": firmware.sha256}
+        facts["firmware.flashed"] = ", ".join(firmware.flashed) or "none"
+    if waivers := record.waivers:
+        facts |= {"waivers.file": waivers.file, "waivers.sha256": waivers.sha256}
+        facts["waivers.notices"] = "; ".join(waiver_notices(record))
     facts |= {f"software.{name}": version for name, version in record.software.items()}
     for unit in record.units:
         if unit.tested:
             facts[f"unit.{unit.name}.model"] = unit.model
             facts |= {f"unit.{unit.name}.{key}": value for key, value in unit.identity.items()}
     return {name: value for name, value in facts.items() if value}
+
+
+def waiver_notices(record: RunRecord) -> list[str]:
+    """The waivers that someone should look at."""
+    return [
+        f"{file.file}:{waiver.line}: the waiver of {waiver.subject}: {waiver.use.detail}"
+        for file in filter(None, [record.waivers])
+        for waiver in file.waivers
+        if waiver.use and waiver.use.needs_attention
+    ]
 
 
 def measurement_text(measurement: Measurement) -> str:

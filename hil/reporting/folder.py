@@ -1,5 +1,6 @@
 """The run folder: making room for a run, writing it and reading it back."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -9,6 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from hil.errors import InputError, RigError
+from hil.files import start_of, write_whole
 from hil.reporting import allure_results, can_logs, html_report, junit, run_json, traces
 from hil.results.record import RunRecord
 
@@ -36,16 +38,53 @@ def write_run(record: RunRecord, folder: Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         traces.write_traces(record.cases, folder)
         record.can_logs = can_logs.write_can_logs(record, folder)
-        _write_whole(folder / RECORD, run_json.run_json(record))
-        _write_whole(folder / JUNIT, junit.junit_xml(record))
+        write_whole(folder / RECORD, run_json.run_json(record))
+        write_whole(folder / JUNIT, junit.junit_xml(record))
         allure_results.write_allure(record, folder / ALLURE)
-        _write_whole(folder / REPORT, html_report.report_html(record))
+        write_whole(folder / REPORT, *html_report.report_html(record))
     except OSError as error:
         raise _unwritable(folder, error) from error
     return folder / REPORT
 
 
-def read_run(folder: Path) -> RunRecord:
+def keep_run(record: RunRecord, folder: Path) -> Path | None:
+    """As `write_run`, but a failure becomes an error in the record, which is then kept elsewhere.
+
+    Returns the HTML report, or None if nothing could take it.
+    """
+    try:
+        return write_run(record, folder)
+    except RigError as error:
+        record.errors.append(str(error))
+    # What was written may say PASS. Its room may be enough for the record alone.
+    with contextlib.suppress(OSError):
+        _remove_run(folder)
+        for case in record.cases:
+            case.trace_file = None
+        record.can_logs = {}
+        write_whole(folder / RECORD, run_json.run_json(record))
+    with contextlib.suppress(OSError):
+        elsewhere = Path(tempfile.mkdtemp(prefix="sensor-hil-run-"))
+        try:
+            return write_run(record, elsewhere)
+        except RigError:
+            shutil.rmtree(elsewhere)
+    return None
+
+
+def _remove_run(folder: Path) -> None:
+    for path in (folder / name for name in _OUR_NAMES):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def is_part_of_run(path: Path, folder: Path) -> bool:
+    return any(path.resolve().is_relative_to((folder / name).resolve()) for name in _OUR_NAMES)
+
+
+def read_run(folder: Path, *, with_traces: bool = True) -> RunRecord:
     try:
         if not folder.is_dir():
             cause = "it is a file" if folder.exists() else "it does not exist"
@@ -55,7 +94,8 @@ def read_run(folder: Path) -> RunRecord:
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from error
     record = run_json.load_run_json(folder / RECORD)
-    traces.read_traces(record.cases, folder)
+    if with_traces:
+        traces.read_traces(record.cases, folder)
     return record
 
 
@@ -86,11 +126,7 @@ def _make_room(out: Path) -> None:
         )
     # Better to learn it now than after an hour on the bench.
     tempfile.TemporaryFile(dir=out).close()
-    for path in earlier:
-        if path.is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink()
+    _remove_run(out)
 
 
 def _is_ours(path: Path) -> bool:
@@ -108,23 +144,7 @@ def _is_ours(path: Path) -> bool:
 
 
 def _is_signed(path: Path, signature: re.Pattern[bytes]) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return signature.search(file.read(4096)) is not None
-
-
-def _write_whole(path: Path, text: str) -> None:
-    """A reader finds all of the file or none of it, even after a power cut."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with partial.open("w", encoding="utf-8", newline="\n") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    return path.is_file() and signature.search(start_of(path)) is not None
 
 
 def _unwritable(folder: Path, error: OSError) -> RigError:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Iterator
 from html import escape
 from importlib.metadata import version
 from importlib.resources import files
@@ -37,7 +38,8 @@ _COLUMNS = {
 }
 
 
-def report_html(record: RunRecord) -> str:
+def report_html(record: RunRecord) -> Iterator[str]:
+    """In pieces, since the page of a long run takes much memory as one text."""
     simulated = " (simulated)" if record.simulated else ""
     title = f"{record.verdict}{simulated}: {shorten(printable(record.rig.name), 80)}"
     counts = Counter(case.outcome for case in record.cases)
@@ -48,7 +50,7 @@ def report_html(record: RunRecord) -> str:
     filters |= {category: {"label": "", "value": 0} for category in _UNUSED_CATEGORIES}
     base_css = (files("pytest_html") / "resources" / "style.css").read_text(encoding="utf-8")
     pytest_html = Environment(loader=PackageLoader("pytest_html", "resources"), autoescape=True)
-    return pytest_html.get_template("index.jinja2").render(
+    return pytest_html.get_template("index.jinja2").generate(
         title=title,
         date=f"{record.started:%Y-%m-%d}",
         time=f"{record.started:%H:%M:%S}",
@@ -112,7 +114,10 @@ def _environment(record: RunRecord) -> dict[str, str]:
     rig = record.rig
     rows = {"Rig file": rig.file, "Rig file SHA-256": rig.sha256}
     rows |= {f"Link {name}": text for name, text in rig.links.items()}
-    rows |= {f"Instrument {name}": text for name, text in rig.instruments.items()}
+    for name, text in rig.instruments.items():
+        rows[f"Instrument {name}"] = "; ".join(filter(None, (text, rig.identities.get(name))))
+    if waivers := record.waivers:
+        rows |= {"Waiver file": waivers.file, "Waiver file SHA-256": waivers.sha256}
     rows |= {"Rig retries": str(rig.retries), "pytest arguments": " ".join(record.pytest_arguments)}
     rows |= record.software
     return {printable(name): printable(text) for name, text in rows.items() if text}

@@ -68,7 +68,7 @@ def _testcase(case: CaseRecord) -> Element:
         trace = "\n".join([*ending, mark]).rstrip() if ending else ""
         details.text = "\n\n".join(filter(None, (case.reason, trace, case.traceback)))
     elif case.reason:
-        SubElement(element, "system-out").text = f"{case.outcome.label}: {case.reason}"
+        SubElement(element, "system-out").text = f"{case.outcome.label}: {case.full_reason}"
     return element
 
 

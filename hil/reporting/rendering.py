@@ -29,10 +29,10 @@ def duration(seconds: float) -> str:
 
 def _with_keys(advice: str) -> Markup:
     """Advice puts the keys of a rig file between backticks."""
-    return Markup(re.sub(r"`([\w.]+)`", r"<code>\1</code>", str(escape(printable(advice)))))
+    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(printable(advice)))))
 
 
-def _setting(value: object) -> str:
+def setting(value: object) -> str:
     """As it would be typed in a rig file."""
     match value:
         case bool():
@@ -40,9 +40,9 @@ def _setting(value: object) -> str:
         case float():
             return number(value, 12)
         case list() | tuple():
-            return f"[{', '.join(map(_setting, value))}]"
+            return f"[{', '.join(map(setting, value))}]"
         case dict():
-            return ", ".join(f"{key}: {_setting(item)}" for key, item in value.items())
+            return ", ".join(f"{key}: {setting(item)}" for key, item in value.items())
         case _:
             return str(value)
 
@@ -61,7 +61,7 @@ TEMPLATES = Environment(
     auto_reload=False,
 )
 TEMPLATES.filters.update(
-    shorten=shorten, duration=duration, number=number, with_keys=_with_keys, setting=_setting
+    shorten=shorten, duration=duration, number=number, with_keys=_with_keys, setting=setting
 )
 
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import re
+import stat
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -15,6 +16,7 @@ from hil.text import printable
 
 FORMAT = 1
 SIGNATURE = re.compile(rb'\A\{\s*"format":\s*\d+,\s*"verdict":')
+MOST_MEBIBYTES, MOST_LEVELS = 64, 32
 _ESCAPED_CONTROL = re.compile(r"\\[ubfr]")
 
 
@@ -55,12 +57,7 @@ def _plain(value: object) -> object:
 
 
 def load_run_json(path: Path) -> RunRecord:
-    try:
-        stored = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: it is not JSON ({error})") from error
+    stored = _read_json(path)
     version = stored.get("format") if isinstance(stored, dict) else None
     if type(version) is not int or version < FORMAT:
         raise InputError(f"{path} is not a sensor-hil run record: it has no format number")
@@ -69,9 +66,39 @@ def load_run_json(path: Path) -> RunRecord:
             f"{path} has format {version}, and this version reads format {FORMAT}; "
             "upgrade sensor-hil"
         )
+    if _is_too_deep(stored):
+        raise InputError(f"{path} is damaged: it nests more than {MOST_LEVELS} levels deep")
     try:
         return RunRecord.model_validate(stored)
     except ValidationError as error:
         first = error.errors()[0]
-        field = printable(".".join(map(str, first["loc"])))
+        field = printable(".".join(map(str, first["loc"])))[:200]
         raise InputError(f"{path} is damaged: {field}: {first['msg']}") from error
+
+
+def _read_json(path: Path) -> object:
+    try:
+        status = path.stat()
+        # Opening a pipe would wait for ever.
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"cannot read {path}: it is not a regular file")
+        if status.st_size > MOST_MEBIBYTES << 20:
+            raise InputError(f"{path} is too large for a run record: over {MOST_MEBIBYTES} MiB")
+        return json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: it is not JSON ({error})") from error
+
+
+def _is_too_deep(stored: object) -> bool:
+    level = [stored]
+    for _ in range(MOST_LEVELS):
+        level = [
+            item
+            for parent in level
+            if isinstance(parent, dict | list)
+            for item in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(item, dict | list)
+        ]
+    return bool(level)

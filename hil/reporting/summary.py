@@ -2,19 +2,31 @@
 
 from collections import Counter, defaultdict
 
+from hil.reporting.facts import waiver_notices
 from hil.reporting.rendering import render
+from hil.results.coverage import (
+    NumberedCase,
+    Traced,
+    coverage_of,
+    requirement_tally,
+    traced_requirements,
+    word_tally,
+)
 from hil.results.record import (
-    CaseRecord,
     Outcome,
-    Requirement,
     RunRecord,
+    Tally,
     Verdict,
+    WordCount,
     count_outcomes,
     verdict_of,
 )
 
-NumberedCase = tuple[int, CaseRecord]
-
+_BASES = {
+    "stated": "The datasheet says so.",
+    "assumed": "The datasheet leaves these open. A unit fails one only if its profile pins it.",
+    "untestable": "",
+}
 _MEANINGS = {
     Verdict.PASS: "Every case passed or is waived.",
     Verdict.FAIL: "A unit did not meet a requirement.",
@@ -35,7 +47,6 @@ def summary_html(record: RunRecord) -> str:
         cases = record.cases_of(unit.name)
         verdict = verdict_of(cases, broken=bool(record.errors))
         units.append((unit, verdict, Counter(case.outcome for case in cases)))
-    coverage = _coverage(record)
     return render(
         "summary.jinja2",
         record=record,
@@ -49,32 +60,40 @@ def summary_html(record: RunRecord) -> str:
             for outcome, heading in _HEADINGS.items()
             if (groups := _by_reason(record, outcome))
         ],
-        coverage=coverage,
-        met=sum(set(counts) == {Outcome.PASSED} for _, counts in coverage),
-        untestable=sum(item.basis == "untestable" for item in record.requirements.values()),
+        coverage=coverage_of(record),
+        notices=waiver_notices(record),
     )
 
 
 def appendix_html(record: RunRecord) -> str:
-    untestable = [item for item in record.requirements.values() if item.basis == "untestable"]
+    rows = traced_requirements(record)
+    by_basis = {basis: [r for r in rows if r.requirement.basis == basis] for basis in _BASES}
     return render(
         "appendix.jinja2",
         record=record,
-        outcomes=list(Outcome),
-        coverage=_coverage(record),
-        untestable=untestable,
+        matrix=[
+            (basis, _BASES[basis], requirement_tally(rows), [(r, _cells(r)) for r in rows])
+            for basis, rows in by_basis.items()
+            if rows and basis != "untestable"
+        ],
+        untestable=[row.requirement for row in by_basis["untestable"]],
+        protocols=[(unit, _by_kind(unit.protocol)) for unit in record.units if unit.protocol],
     )
 
 
-def _coverage(record: RunRecord) -> list[tuple[Requirement, Counter[Outcome]]]:
-    """Each requirement that a case can check, with the outcomes of its cases in this run."""
-    counts: dict[Requirement, Counter[Outcome]] = {
-        item: Counter() for item in record.requirements.values() if item.basis != "untestable"
-    }
-    for case in record.cases:
-        for item in record.requirements_of(case):
-            counts.setdefault(item, Counter())[case.outcome] += 1
-    return list(counts.items())
+def _cells(row: Traced) -> list[tuple[str, Outcome, list[NumberedCase]]]:
+    """A requirement's cases, by unit and outcome."""
+    groups: dict[tuple[str, Outcome], list[NumberedCase]] = defaultdict(list)
+    for position, case in row.cases:
+        groups[case.dut or "", case.outcome].append((position, case))
+    return [(unit, outcome, cases) for (unit, outcome), cases in groups.items()]
+
+
+def _by_kind(words: list[WordCount]) -> list[tuple[str, Tally, list[WordCount]]]:
+    groups: dict[str, list[WordCount]] = defaultdict(list)
+    for word in words:
+        groups[word.kind].append(word)
+    return [(kind, word_tally(members), members) for kind, members in groups.items()]
 
 
 def _by_reason(record: RunRecord, outcome: Outcome) -> list[tuple[str, list[NumberedCase]]]:
@@ -82,5 +101,5 @@ def _by_reason(record: RunRecord, outcome: Outcome) -> list[tuple[str, list[Numb
     groups: dict[str, list[NumberedCase]] = defaultdict(list)
     for position, case in enumerate(record.cases, start=1):
         if case.outcome is outcome:
-            groups[case.reason.strip().partition("\n")[0]].append((position, case))
+            groups[case.full_reason.strip().partition("\n")[0]].append((position, case))
     return sorted(groups.items(), key=lambda group: -len(group[1]))

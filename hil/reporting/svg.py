@@ -18,6 +18,7 @@ _CHARACTER_WIDTH = 6.5
 _LONGEST_LABEL = 60
 # Okabe and Ito's palette, which stays distinct with colour blindness.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
+_GREY = "#5f6b7a"
 _THINNING_BUCKETS = 500
 # Beyond these, an axis overflows or its ticks underflow. NaN is not below the largest either.
 _LARGEST, _SMALLEST_SPAN = 1e300, 1e-300
@@ -43,15 +44,25 @@ class _Axis:
         return list(zip(self.pixels(self.ticks), labels, strict=True))
 
 
-def plot_svg(plot: Plot) -> str:
-    runs = [_drawable_runs(series) for series in plot.series]
+@dataclass(frozen=True)
+class _Curve:
+    series: Series
+    label: str
+    colour: str
+    is_pale: bool = False
+
+
+def plot_svg(plot: Plot, baseline: Plot | None = None) -> str:
+    """The same plot from a `baseline` run lies beneath, pale and wide, in the same colours."""
+    curves = _curves(plot, baseline)
+    runs = [_drawable_runs(curve.series) for curve in curves]
     points = [point for series in runs for run in series for point in run]
     levels = {label: level for label, level in plot.levels.items() if abs(level) < _LARGEST}
     heights = [y for _, y in points] + list(levels.values())
     x_axis = _Axis(_round_ticks([x for x, _ in points]), _LEFT, _RIGHT)
     y_axis = _Axis(_round_ticks(heights, margin=0.04), _BOTTOM, _TOP)
     paths = [_path(series, plot.style, x_axis, y_axis) for series in runs]
-    legend = _legend([series.label for series in plot.series])
+    legend = _legend([curve.label for curve in curves])
     return render(
         "plot.jinja2",
         plot=plot,
@@ -64,9 +75,20 @@ def plot_svg(plot: Plot) -> str:
         x_marks=x_axis.marks() if points else [],
         y_marks=y_axis.marks() if heights else [],
         levels=_level_marks(levels, y_axis),
-        curves=list(zip(paths, legend, cycle(_COLOURS))),
+        curves=list(zip(paths, legend, curves, strict=True)),
         empty=not points,
     )
+
+
+def _curves(plot: Plot, baseline: Plot | None) -> list[_Curve]:
+    own = list(zip(plot.series, cycle(_COLOURS)))
+    if baseline is None:
+        return [_Curve(series, series.label, colour) for series, colour in own]
+    colours = {series.label: colour for series, colour in own}
+    return [
+        _Curve(series, f"baseline: {series.label}", colours.get(series.label, _GREY), is_pale=True)
+        for series in baseline.series
+    ] + [_Curve(series, f"candidate: {series.label}", colour) for series, colour in own]
 
 
 def _drawable_runs(series: Series) -> list[list[Point]]:

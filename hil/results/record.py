@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 from typing import Any, Literal
 
@@ -46,6 +46,8 @@ class Requirement(BaseModel, frozen=True):
     basis: Literal["stated", "assumed", "untestable"] = "stated"
     reason: str = ""
     """Why it is untestable."""
+    models: tuple[str, ...] = ()
+    """If any are given, it applies to no other model of the family."""
 
 
 def look_up(names: list[str], known: Mapping[str, Requirement]) -> list[Requirement]:
@@ -62,6 +64,10 @@ class Measurement(BaseModel):
     expected: str | None = None
     uncertainty: float = 0.0
     result: Literal["passed", "failed", "undecided", "recorded"] = "recorded"
+    marginal: bool = False
+    """It passed, but lies outside the marginal band of its limits."""
+    noisy: bool = False
+    """The value is mostly chance, so a comparison of two runs leaves it out."""
 
     def value_text(self) -> str:
         if isinstance(self.value, str):
@@ -83,6 +89,37 @@ class Measurement(BaseModel):
         return f"{limits} {self.unit}".rstrip()
 
 
+class Limit(BaseModel, frozen=True):
+    """Of an end-of-line measurement. With no bound and no `expected`, it is only recorded."""
+
+    name: str
+    unit: str = ""
+    meaning: str = ""
+    low: float | None = None
+    marginal_low: float | None = None
+    marginal_high: float | None = None
+    high: float | None = None
+    is_text: bool = False
+    expected: str | None = None
+    line: int | None = None
+    """In the limits file. None if it is built in."""
+
+
+class LimitSet(BaseModel, frozen=True):
+    file: str | None = None
+    sha256: str | None = None
+    limits: list[Limit]
+
+
+class ShippingRecord(BaseModel):
+    file: str
+    """The rig file, if the settings stand there."""
+    sha256: str
+    settings: dict[str, Any]
+    is_written: bool = False
+    """The unit was seen to have them after a power cycle."""
+
+
 class Series(BaseModel):
     label: str
     x: list[float]
@@ -99,6 +136,62 @@ class Plot(BaseModel):
     """Labelled horizontal lines, such as limits."""
 
 
+class WaiverUse(BaseModel, frozen=True):
+    status: Literal["applied", "passes", "expired", "missed", "unused"]
+    detail: str
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.status in ("passes", "expired", "missed")
+
+
+class Waiver(BaseModel, frozen=True):
+    line: int
+    requirement: str | None = None
+    case: str | None = None
+    model: tuple[str, ...]
+    firmware: tuple[str, ...]
+    reason: str
+    failure: str | None = None
+    expires: date | None = None
+    use: WaiverUse | None = None
+    """What became of it in the run. Only the run's own list has it."""
+
+    @property
+    def subject(self) -> str:
+        return " ".join(filter(None, (self.requirement, self.case)))
+
+    @property
+    def text(self) -> str:
+        return self.reason + (f" (until {self.expires})" if self.expires else "")
+
+
+class WaiverFile(BaseModel):
+    file: str
+    sha256: str
+    waivers: list[Waiver]
+
+
+class FirmwareRecord(BaseModel):
+    file: str
+    sha256: str
+    size: int
+    flashed: list[str] = []
+    """The units whose flash command has ended well."""
+
+
+class Tally(BaseModel):
+    covered: int = 0
+    testable: int = 0
+    untestable: int = 0
+
+    @property
+    def text(self) -> str:
+        # Rounded down, so that 100% means all.
+        share = f" ({100 * self.covered // self.testable}%)" if self.testable else ""
+        return f"{self.covered} of {self.testable}{share}"
+
+
 class CaseRecord(BaseModel):
     id: str
     dut: str | None
@@ -108,25 +201,45 @@ class CaseRecord(BaseModel):
     phase: Literal["setup", "call", "teardown"] = "call"
     """Where the outcome was decided."""
     traceback: str = ""
+    transient: bool = False
+    """It is not tested only because of that moment: a stall, coarse timing or noise."""
+    waiver: Waiver | None = None
+    """Of a waived case, whose `reason` is still its failure."""
     started: float = 0.0
     bench_seconds: float = 0.0
     measurements: list[Measurement] = []
     plots: list[Plot] = []
+    defaults: dict[str, str] = {}
+    """The settings that it read after a factory reset."""
     decided_at_line: int | None = None
     """How many lines the trace had when the outcome was decided."""
     trace_file: str | None = None
     trace: list[str] = Field(default=[], exclude=True)
     """The lines of `trace_file`."""
-    can_frames: list[Any] = Field(default=[], exclude=True)
-    """The trace's entries that are CAN frames, for the logs. They are not read back."""
+    can_frames: dict[str, Any] = Field(default={}, exclude=True)
+    """By link, the trace's CAN frames as `hil.links.frame_log` packs them. Not read back."""
 
     @property
     def name(self) -> str:
         return self.id.partition("::")[2] or self.id
 
     @property
+    def full_reason(self) -> str:
+        return f"{self.waiver.text}\nIt fails with: {self.reason}" if self.waiver else self.reason
+
+    @property
     def file(self) -> str:
         return self.id.partition("::")[0]
+
+
+class WordCount(BaseModel):
+    """How often a command, error code or object crossed the wire."""
+
+    kind: str
+    name: str
+    count: int
+    untestable: str = ""
+    """Why no case can bring it about."""
 
 
 class UnitRecord(BaseModel):
@@ -137,6 +250,8 @@ class UnitRecord(BaseModel):
     tested: bool
     """False for a neighbour that only shared a link or a relay with a tested unit."""
     identity: dict[str, str] = {}
+    firmware: str = ""
+    """Its version: as it reports it, or else as the run or the rig file declares it."""
     profile: dict[str, Any] = {}
     pinned: list[str] = []
     as_found: dict[str, Any] = {}
@@ -146,6 +261,9 @@ class UnitRecord(BaseModel):
     """What no command reads, and so may differ from how the unit was found."""
     flash_writes: int = 0
     retries: int = 0
+    protocol: list[WordCount] = []
+    limits: LimitSet | None = None
+    shipping: ShippingRecord | None = None
 
 
 class RigRecord(BaseModel):
@@ -154,6 +272,8 @@ class RigRecord(BaseModel):
     sha256: str
     links: dict[str, str]
     instruments: dict[str, str]
+    identities: dict[str, str] = {}
+    """What the instruments that were used say about themselves."""
     retries: int = 0
 
 
@@ -179,12 +299,16 @@ class RunRecord(BaseModel):
     simulated: bool
     seed: int | None
     defects: list[str]
+    variants: list[str] = []
     plan: str
     pytest_arguments: list[str]
     started: datetime
     bench_seconds: float
     software: dict[str, str]
     rig: RigRecord
+    firmware: FirmwareRecord | None = None
+    waivers: WaiverFile | None = None
+    coverage: dict[str, Tally] = {}
     units: list[UnitRecord]
     errors: list[str]
     """What broke the run outside any case."""

@@ -4,6 +4,8 @@ from typing import Protocol
 
 from hil.clock import Clock, WallClock
 from hil.instruments.capabilities import Instrument
+from hil.labgrid.addresses import Resource, is_resource
+from hil.labgrid.resources import url_of
 from hil.links.can import CanPort
 from hil.links.port import Port, PyserialPort
 from hil.links.specs import CanLinkSpec
@@ -36,4 +38,7 @@ class Hardware:
         return PythonCanPort(spec, self.clock, retrier)
 
     def open_instrument(self, name: str, retrier: Retrier) -> Instrument:
-        return self._spec.instruments[name].open(self.clock, retrier)
+        spec = self._spec.instruments[name]
+        if is_resource(port := getattr(spec, "port", "")):
+            url_of(Resource.at(port))  # pymodbus would keep to itself what is wrong with it.
+        return spec.open(self.clock, retrier)

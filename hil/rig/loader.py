@@ -1,41 +1,27 @@
 """Rig file to `RigSpec`. Each refusal names the file, the line and the cause."""
 
+import itertools
 import os
 from collections.abc import Collection
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
-from typing import NoReturn, TypeVar
-
-from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from typing import NoReturn
 
 from hil import registry
+from hil.devices.family import Family
+from hil.devices.keeper import Described
 from hil.errors import InputError
 from hil.instruments.specs import ChannelSpec, InstrumentSpec, SupplySpec
+from hil.limits.loader import load_limits
 from hil.links.specs import LINK_TYPES, LinkSpec
+from hil.project import find_project
+from hil.rig.place import with_place
+from hil.rig.shipping import with_shipping
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
+from hil.rig.validation import MOST_PROBLEMS, REQUIRED, check_format, validate
 from hil.rig.yaml_file import KeyPath, YamlFile
-from hil.schema import Section, read_hex
 from hil.text import choices
-
-S = TypeVar("S", bound=Section)
-
-_MOST_PROBLEMS = 10
-_NOT_A_MAPPING = "expected keys and values, such as `key: value`"
-_PLAIN_WORDS = {
-    "missing": "this key is required",
-    "model_type": _NOT_A_MAPPING,
-    "dict_type": _NOT_A_MAPPING,
-    "tuple_type": "expected a list, such as [a, b]",
-    "string_type": "expected text",
-    "int_parsing": "expected a whole number",
-    "int_type": "expected a whole number",
-    "float_type": "expected a number",
-    "bool_type": "expected true or false",
-    "string_too_short": "expected text",
-    "float_parsing": "expected a number, with a decimal point if any",
-    "bool_parsing": "expected true or false",
-}
 
 
 def bundled_rig() -> Path:
@@ -43,8 +29,13 @@ def bundled_rig() -> Path:
 
 
 def load_rig(path: str | os.PathLike[str] | None = None, *, simulate: bool = False) -> RigSpec:
-    """Read and validate a rig file, by default the bundled one. Raises InputError."""
-    return _Loader(YamlFile(bundled_rig() if path is None else Path(path))).load(simulate)
+    """Read a rig file, by default the project's or the bundled one. Raises InputError."""
+    if path is None:
+        project = find_project()
+        path = project.rig if project and project.rig else bundled_rig()
+    # Each worker reads the rig file for itself, and so comes to the same devices.
+    registry.use_project(find_project(Path(path).parent) or find_project())
+    return _Loader(YamlFile(Path(path))).load(simulate)
 
 
 class _Loader:
@@ -52,7 +43,7 @@ class _Loader:
         self._file = file
 
     def load(self, simulate: bool) -> RigSpec:
-        self._check_format()
+        check_format(self._file, RIG_FORMAT)
         entry, links = self._entry_and_links()
         instruments = {name: self._instrument(name, raw) for name, raw in entry.instruments.items()}
         for name in entry.companions.keys() & entry.duts.keys():
@@ -70,13 +61,16 @@ class _Loader:
             links=links,
             instruments=instruments,
             units=units,
+            served=entry.served,
+            stands_for_hardware=simulate and not entry.simulate,
         )
+        rig = with_place(rig, entry.labgrid, self._file)
         self._check_ports(rig)
         for unit in units.values():
             self._check_link(rig, unit)
             self._check_wiring(rig, unit)
         self._check_hardware(rig)
-        return rig
+        return with_shipping(rig, self._file)
 
     def _entry_and_links(self) -> tuple[RigEntry, dict[str, LinkSpec]]:
         """A link's keys depend on its type, but its problems are listed with the others."""
@@ -89,63 +83,28 @@ class _Loader:
             except InputError as error:
                 problems.append(str(error))
         try:
-            entry = self._validate(RigEntry, data, ())
+            entry = validate(self._file, RigEntry, data, ())
         except InputError as error:
             problems.append(str(error))
         if problems:
-            raise InputError("\n".join("\n".join(problems).split("\n")[:_MOST_PROBLEMS]))
+            raise InputError("\n".join("\n".join(problems).split("\n")[:MOST_PROBLEMS]))
         return entry, links
 
     def _refuse(self, keys: KeyPath, cause: str) -> NoReturn:
         raise InputError(self._file.locate(keys, cause))
 
-    def _validate(self, section: type[S], data: object, keys: KeyPath) -> S:
-        try:
-            return section.model_validate(data)
-        except ValidationError as error:
-            # pydantic calls a list too short when it has only refused some of its entries.
-            errors = [
-                details
-                for details in error.errors()
-                if details["type"] != "too_short"
-                or len(details["input"]) < details["ctx"]["min_length"]
-            ]
-            problems = [self._explain(keys, details) for details in errors[:_MOST_PROBLEMS]]
-            raise InputError("\n".join(problems)) from None
-
-    def _explain(self, keys: KeyPath, details: ErrorDetails) -> str:
-        keys = [*keys, *(key for key in details["loc"] if key != "[key]")]
-        cause = _PLAIN_WORDS.get(details["type"], details["msg"].removeprefix("Value error, "))
-        cause = cause.replace("Input should be", "expected")
-        if details["type"] in ("too_short", "too_long"):
-            context = details["ctx"]
-            most = context.get("max_length")
-            bound = f"at most {most}" if most else f"at least {context['min_length']}"
-            cause = f"the number of entries must be {bound}; found {len(details['input'])}"
-        elif details["type"] == "unknown_key":
-            keys.append(details["ctx"]["key"])
-        elif isinstance(details["input"], str):
-            cause += f"; found {details['input'][:60]!r}"
-        return self._file.locate(keys, cause)
-
-    def _check_format(self) -> None:
-        # First, because a later format may have keys that this version would call unknown.
-        found = self._file.data.get("format") if isinstance(self._file.data, dict) else None
-        if read_hex(found) not in (None, RIG_FORMAT, str(RIG_FORMAT)):
-            self._refuse(("format",), f"this version of sensor-hil reads format {RIG_FORMAT} only")
-
     def _link(self, name: str, raw: dict[str, object]) -> LinkSpec:
         type_name = self._type("link", name, raw, LINK_TYPES)
-        return self._validate(LINK_TYPES[type_name], raw, ("links", name))
+        return validate(self._file, LINK_TYPES[type_name], raw, ("links", name))
 
     def _instrument(self, name: str, raw: dict[str, object]) -> InstrumentSpec:
         type_name = self._type("instrument", name, raw, registry.instrument_types())
-        return self._validate(registry.instrument_spec(type_name), raw, ("instruments", name))
+        return validate(self._file, registry.instrument_spec(type_name), raw, ("instruments", name))
 
     def _type(self, kind: str, name: str, raw: dict[str, object], known: Collection[str]) -> str:
         type_name = str(raw.get("type") or "").strip().lower()[:60]
         if type_name not in known:
-            cause = f"unknown {kind} type '{type_name}'" if type_name else "this key is required"
+            cause = f"unknown {kind} type '{type_name}'" if type_name else REQUIRED
             self._refuse((f"{kind}s", name, "type"), f"{cause}; {choices(type_name, known)}")
         return type_name
 
@@ -155,8 +114,12 @@ class _Loader:
             cause = f"unknown model '{entry.model}'; choose from {', '.join(sorted(families))}"
             self._refuse((*keys, "model"), cause)
         family = families[entry.model]
+        registry.check_parts(family)
         model = family.models[entry.model]
-        node = family.factory_node if entry.node is None else entry.node
+        description = self._description(keys, entry, family)
+        nodes = (entry.node, description.node if description else None, family.factory_node)
+        if (node := next((node for node in nodes if node is not None), None)) is None:
+            self._refuse((*keys, "node"), REQUIRED)
         if node not in family.nodes:
             allowed = f"{family.nodes[0]}..{family.nodes[-1]}"
             self._refuse(
@@ -169,25 +132,41 @@ class _Loader:
             for signal in wired:
                 if signal not in known:
                     self._refuse((*keys, key, signal), f"unknown signal; {choices(signal, known)}")
+        if entry.flash and entry.flash.power_cycle and entry.power is None:
+            self._refuse((*keys, "flash", "power_cycle"), "the unit has no `power`")
         if entry.can_id is not None and family.factory_can_id is None:
             self._refuse((*keys, "can_id"), f"a {model.title} has no such setting")
         for name in set(entry.allow) - family.permissions:
             cause = f"unknown permission '{name}'; {choices(name, family.permissions)}"
             self._refuse((*keys, "allow"), cause)
-        profile = self._validate(model.profile, entry.profile, (*keys, "profile"))
-        return UnitSpec(keys[1], entry, family, node, profile, keys[0] == "companions")
+        profile = validate(self._file, model.profile, entry.profile, (*keys, "profile"))
+        unit = UnitSpec(keys[1], entry, family, node, profile, keys[0] == "companions", description)
+        if entry.limits is not None:
+            unit = replace(unit, limits=load_limits(self._file.path.parent / entry.limits, unit))
+        return unit
+
+    def _description(self, keys: KeyPath, entry: UnitEntry, family: Family) -> Described | None:
+        if family.read_eds is None:
+            if entry.eds is not None:
+                self._refuse((*keys, "eds"), f"a {family.models[entry.model].title} has no EDS")
+            return None
+        path = None if entry.eds is None else self._file.path.parent / entry.eds
+        try:
+            return family.read_eds(path, entry.node if entry.node in family.nodes else None)
+        except InputError as error:
+            self._refuse((*keys, "eds"), str(error))
 
     def _check_ports(self, rig: RigSpec) -> None:
-        users: dict[str, str] = {}
+        users: dict[str, tuple[str, bool]] = {}
         for section, entries in (("links", rig.links), ("instruments", rig.instruments)):
             for name, entry in entries.items():
-                port = getattr(entry, "port", None)
+                port, shares = getattr(entry, "port", None), getattr(entry, "shares_port", False)
                 # Every loop:// is a port of its own, and a simulation opens none.
                 if port in (None, "loop://") or rig.simulated:
                     continue
-                if port in users:
-                    self._refuse((section, name, "port"), f"{port} is used by {users[port]} too")
-                users[str(port)] = f"{section}.{name}"
+                user, is_shared = users.setdefault(str(port), (f"{section}.{name}", shares))
+                if user != f"{section}.{name}" and not (shares and is_shared):
+                    self._refuse((section, name, "port"), f"{port} is used by {user} too")
 
     def _check_link(self, rig: RigSpec, unit: UnitSpec) -> None:
         link = unit.entry.link
@@ -198,10 +177,14 @@ class _Loader:
         if rig.links[link].type != unit.family.link_type:
             cause = f"a {unit.model.title} needs a link of type {unit.family.link_type}"
             self._refuse((*_keys(unit), "link"), cause)
-        first = next(other for other in rig.on_link(link) if other.node == unit.node)
-        if first is not unit:
-            cause = f"'{first.name}' already has the address node {unit.node} on link '{link}'"
-            self._refuse((*_keys(unit), "node"), cause)
+        for other in itertools.takewhile(lambda other: other is not unit, rig.on_link(link)):
+            if other.family.lineage[0] is not unit.family.lineage[0]:
+                for can_id in sorted(unit.can_ids & other.can_ids):
+                    cause = f"'{other.name}' already uses the CAN ID {can_id:#x} on link '{link}'"
+                    self._refuse((*_keys(unit), "node"), cause)
+            elif other.node == unit.node:
+                cause = f"'{other.name}' already has the address node {unit.node} on link '{link}'"
+                self._refuse((*_keys(unit), "node"), cause)
         first = next(other for other in rig.on_link(link) if other.can_id == unit.can_id)
         if unit.can_id is not None and first is not unit:
             cause = f"'{first.name}' already sends with ID {unit.can_id:#x} on link '{link}'"
@@ -225,9 +208,21 @@ class _Loader:
             channel = wiring.channel if isinstance(wiring, ChannelWiring) else 1
             if isinstance(spec, ChannelSpec) and channel > spec.channels:
                 self._refuse((*keys, "channel"), f"'{name}' has channels 1..{spec.channels}")
-            nominal = unit.family.supply.nominal
-            if isinstance(spec, SupplySpec) and spec.max_volts < nominal:
-                self._refuse(keys, f"'{name}' cannot give the {nominal:g} V that the unit needs")
+            if own_keys == ("power",):
+                self._check_volts(keys, unit, spec)
+
+    def _check_volts(self, keys: KeyPath, unit: UnitSpec, source: InstrumentSpec) -> None:
+        assert unit.entry.power is not None
+        rating, name = unit.supply, unit.entry.power.instrument
+        if not rating.lowest <= rating.nominal <= rating.highest:
+            cause = f"a {unit.model.title} takes {rating.lowest:g} to {rating.highest:g} V"
+            self._refuse((*keys, "volts"), cause)
+        if not isinstance(source, SupplySpec):
+            return
+        if unit.family.supply is None and unit.entry.power.volts is None:
+            self._refuse(keys, f"add `volts`: nothing else says what '{name}' may give this unit")
+        if source.max_volts < rating.nominal:
+            self._refuse(keys, f"'{name}' cannot give the {rating.nominal:g} V that the unit needs")
 
     def _check_hardware(self, rig: RigSpec) -> None:
         for name, spec in rig.instruments.items():

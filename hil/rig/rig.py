@@ -1,7 +1,8 @@
 """A rig in use. It opens each link and instrument when first asked, and only once."""
 
+import contextlib
 from collections.abc import Callable
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
@@ -12,6 +13,8 @@ from hil.links.trace import Trace
 from hil.retry import Retrier
 from hil.rig.backend import Backend
 from hil.rig.spec import RigSpec
+from hil.rig.stimulated import units_set_by
+from hil.rig.supervised import Supervised
 
 T = TypeVar("T")
 
@@ -22,10 +25,14 @@ class Rig:
         self.clock = backend.clock
         self.trace = Trace(self.clock)
         self.retrier = Retrier(self.clock)
+        self.identities: dict[str, str] = {}
+        """What each opened instrument says about itself."""
         self._backend = backend
         self._links: dict[str, SerialLink | CanLink] = {}
         self._instruments: dict[str, Instrument] = {}
+        self._supervised: dict[str, Supervised] = {}
         self._refusals: dict[str, str] = {}
+        self._unfinished: list[Callable[[], object]] = []
 
     def link(self, name: str) -> SerialLink | CanLink:
         if name not in self._links:
@@ -45,12 +52,46 @@ class Rig:
     def instrument(self, name: str, capability: Callable[..., T]) -> T:
         if name not in self._instruments:
             self._instruments[name] = self._open(
-                f"instrument '{name}'", lambda: self._backend.open_instrument(name, self.retrier)
+                f"instrument '{name}'", lambda: self._open_instrument(name)
             )
         instrument = self._instruments[name]
         if not (isinstance(capability, type) and isinstance(instrument, capability)):
             raise RigError(f"the back end of instrument '{name}' is no {capability.__name__}")
-        return instrument  # type: ignore[return-value]
+        if self.spec.simulated:
+            return cast(T, instrument)
+        if name not in self._supervised:
+            self._supervised[name] = Supervised(name, instrument, self.clock)
+        return cast(T, self._supervised[name])
+
+    @property
+    def breakdowns(self) -> int:
+        """How often an instrument has failed to do as it was told."""
+        return sum(instrument.breakdowns for instrument in self._supervised.values())
+
+    def try_everything_again(self) -> None:
+        """For the end of a run, when one more wait is worth it."""
+        for instrument in self._supervised.values():
+            instrument.end_rest()
+
+    def _open_instrument(self, name: str) -> Instrument:
+        with contextlib.ExitStack() as on_error:
+            instrument = self._backend.open_instrument(name, self.retrier)
+            on_error.callback(instrument.close)
+            instrument.meet([*units_set_by(self.spec, name)])
+            if identity := instrument.identify():
+                self.identities[name] = identity
+            on_error.pop_all()
+        return instrument
+
+    def put_back(self, step: Callable[[], object]) -> None:
+        """End a stimulus. Until that has worked, it would be blamed on a unit, so no case runs."""
+        self._unfinished.append(step)
+        self.finish_putting_back()
+
+    def finish_putting_back(self) -> None:
+        while self._unfinished:
+            self._unfinished[-1]()
+            self._unfinished.pop()
 
     def _open(self, what: str, opener: Callable[[], T]) -> T:
         if what not in self._refusals:
@@ -61,10 +102,14 @@ class Rig:
         raise RigError(self._refusals[what])
 
     def close(self) -> None:
-        while self._instruments:
-            self._instruments.popitem()[1].close()
-        while self._links:
-            self._links.popitem()[1].close()
+        with contextlib.ExitStack() as closing:
+            for part in (*self._links.values(), *self._instruments.values()):
+                closing.callback(part.close)
+            self.try_everything_again()
+            self._links, self._instruments = {}, {}
+            for step in reversed(self._unfinished):
+                with contextlib.suppress(RigError):
+                    step()
 
     def __enter__(self) -> Self:
         return self

@@ -1,19 +1,28 @@
 """A rig as its file describes it: where things are, with nothing opened."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, field_validator
 
-from hil.devices.family import Family, Model, Profile
+from hil.devices.family import Family, Model, SupplyRating
+from hil.devices.keeper import Described
+from hil.devices.profile import Profile
+from hil.devices.shipping import Shipment
+from hil.errors import InputError
 from hil.instruments import specs
+from hil.labgrid.addresses import Place, PlaceEntry
 from hil.links.frame import HIGHEST_EXTENDED_ID
 from hil.links.specs import CanLinkSpec, LinkSpec
-from hil.schema import Integer, Keyword, Section, Text
+from hil.results.record import LimitSet, Requirement
+from hil.schema import Integer, Keyword, Positive, Section, Text
+from hil.text import choices
 
 RIG_FORMAT = 1
+_USUAL_VOLTS = 24.0
 
 
 class Wiring(Section):
@@ -26,6 +35,33 @@ class ChannelWiring(Wiring):
 
 class PowerWiring(ChannelWiring):
     off_seconds: Annotated[float, Field(gt=0, le=600)] = 1.0
+    volts: Positive | None = None
+
+
+class InputWiring(ChannelWiring):
+    inverted: bool = False
+
+
+class FlashEntry(Section):
+    command: Annotated[tuple[Text, ...], Field(min_length=1)]
+    timeout_ms: specs.Milliseconds = 600_000
+    wait_seconds: Annotated[float, Field(ge=0, le=600)] = 1.0
+    power_cycle: bool = False
+
+    @field_validator("command")
+    @classmethod
+    def _check_command(cls, command: tuple[str, ...]) -> tuple[str, ...]:
+        if not any("{firmware}" in part for part in command):
+            raise ValueError("one of its arguments must have {firmware}, in quotes")
+        return command
+
+
+def _check_pattern(pattern: str) -> str:
+    try:
+        re.compile(pattern, re.ASCII)
+    except (re.error, OverflowError, ValueError) as error:
+        raise ValueError(f"this is no regular expression: {error}") from None
+    return pattern
 
 
 class UnitEntry(Section):
@@ -33,17 +69,23 @@ class UnitEntry(Section):
     link: Text
     node: Integer | None = None
     can_id: Annotated[Integer, Field(ge=0, le=HIGHEST_EXTENDED_ID)] | None = None
+    eds: Text | None = None
     allow: tuple[Keyword, ...] = ()
     serial: Text | None = None
     firmware: Text | None = None
+    serial_pattern: Annotated[Text, AfterValidator(_check_pattern)] | None = None
+    limits: Text | None = None
+    shipping: Any = None
+    flash: FlashEntry | None = None
     flash_budget: Annotated[Integer, Field(ge=0)] = 100
     power: PowerWiring | None = None
     meters: dict[str, ChannelWiring] = {}
-    inputs: dict[str, ChannelWiring] = {}
+    inputs: dict[str, InputWiring] = {}
     shaker: Wiring | None = None
     orientation: Wiring | None = None
     temperature: Wiring | None = None
     operator: Wiring | None = None
+    faults: Wiring | None = None
     profile: dict[str, Any] = {}
 
     def wirings(self) -> Iterator[tuple[tuple[str, ...], Wiring, type[specs.InstrumentSpec]]]:
@@ -54,6 +96,7 @@ class UnitEntry(Section):
             ("orientation", self.orientation, specs.PositionerSpec),
             ("temperature", self.temperature, specs.ChamberSpec),
             ("operator", self.operator, specs.OperatorSpec),
+            ("faults", self.faults, specs.FaultInjectorSpec),
         ):
             if wiring is not None:
                 yield (key,), wiring, role
@@ -67,6 +110,8 @@ class RigEntry(Section):
     format: Integer = RIG_FORMAT
     name: Text | None = None
     simulate: bool = False
+    served: bool = False
+    labgrid: PlaceEntry | None = None
     links: Annotated[dict[Text, dict[str, Any]], Field(min_length=1)]
     instruments: dict[Text, dict[str, Any]] = {}
     duts: Annotated[dict[Text, UnitEntry], Field(min_length=1)]
@@ -81,6 +126,10 @@ class UnitSpec:
     node: int
     profile: Profile
     is_companion: bool
+    description: Described | None = None
+    limits: LimitSet | None = None
+    """Only if it names a file. `limits_of` always has them."""
+    shipping: Shipment | None = None
 
     @property
     def model(self) -> Model:
@@ -90,6 +139,36 @@ class UnitSpec:
     def can_id(self) -> int | None:
         """The ID that it sends with, where that is a setting of its own."""
         return self.family.factory_can_id if self.entry.can_id is None else self.entry.can_id
+
+    @property
+    def can_ids(self) -> frozenset[int]:
+        """Those that it sends with or obeys."""
+        return self.family.can_ids(self.node).union([] if self.can_id is None else [self.can_id])
+
+    @property
+    def nodes(self) -> frozenset[int]:
+        """Before and after it is shipped."""
+        shipped = self.shipping.settings.node if self.shipping else None
+        return frozenset({self.node, self.node if shipped is None else shipped})
+
+    @property
+    def all_can_ids(self) -> frozenset[int]:
+        """Before and after it is shipped."""
+        shipped = self.shipping.settings.new_can_ids.values() if self.shipping else ()
+        return self.can_ids.union(*map(self.family.can_ids, self.nodes), *shipped)
+
+    @property
+    def allowed(self) -> frozenset[str]:
+        return self.family.granted.union(self.entry.allow)
+
+    @property
+    def supply(self) -> SupplyRating:
+        """With no rated range, it is kept at one voltage."""
+        rating, volts = self.family.supply, self.entry.power and self.entry.power.volts
+        if rating is not None and rating.lowest < rating.highest:
+            return replace(rating, nominal=volts or rating.nominal)
+        volts = volts or (rating.nominal if rating else _USUAL_VOLTS)
+        return SupplyRating(volts, volts, volts)
 
     @property
     def title(self) -> str:
@@ -102,6 +181,20 @@ class UnitSpec:
         return (mine.instrument, mine.channel) == (theirs.instrument, theirs.channel)
 
 
+def families_of(units: Iterable[UnitSpec]) -> dict[str, Family]:
+    return {family.name: family for unit in units for family in unit.family.lineage}
+
+
+def requirements_of(units: Iterable[UnitSpec]) -> dict[str, Requirement]:
+    return {
+        name: requirement
+        for unit in units
+        for family in unit.family.lineage
+        for name, requirement in family.requirements.items()
+        if unit.entry.model in (requirement.models or [unit.entry.model])
+    }
+
+
 @dataclass(frozen=True)
 class RigSpec:
     name: str
@@ -111,10 +204,29 @@ class RigSpec:
     links: Mapping[str, LinkSpec]
     instruments: Mapping[str, specs.InstrumentSpec]
     units: Mapping[str, UnitSpec]
+    served: bool = False
+    """Its ports are real, and `hil sim serve` stands behind them."""
+    stands_for_hardware: bool = False
+    """It is the twin of a real rig, whose flash commands would reach real units."""
+    place: Place | None = None
+    """labgrid's, which a run acquires."""
+
+    @property
+    def is_marked_simulated(self) -> bool:
+        return self.simulated or self.served
 
     @property
     def duts(self) -> list[UnitSpec]:
         return [unit for unit in self.units.values() if not unit.is_companion]
+
+    def choose(self, names: Sequence[str]) -> list[UnitSpec]:
+        """The units under test with these names, or all of them. Raises InputError."""
+        known = [unit.name for unit in self.duts]
+        for name in names:
+            if name not in known:
+                advice = choices(name, known)
+                raise InputError(f"{self.path} has no unit '{name}' under duts; {advice}")
+        return [unit for unit in self.duts if not names or unit.name in names]
 
     def on_link(self, link: str) -> list[UnitSpec]:
         return [unit for unit in self.units.values() if unit.entry.link == link]

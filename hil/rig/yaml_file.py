@@ -69,8 +69,8 @@ class YamlFile:
             raise InputError(printable(f"{path}:{refusal.line}: {refusal.cause}")) from None
         self.data = self._root.plain()
 
-    def locate(self, keys: KeyPath, cause: str) -> str:
-        """A message that names the file, the line of the deepest key that exists, and `cause`."""
+    def line_of(self, keys: KeyPath) -> int:
+        """That of the deepest key that exists."""
         node = self._root
         for key in keys:
             if isinstance(node.value, dict) and key in node.value:
@@ -79,9 +79,22 @@ class YamlFile:
                 node = node.value[key]
             else:
                 break
+        return node.line
+
+    def locate(self, keys: KeyPath, cause: str) -> str:
+        """A message that names the file, the line, the keys and `cause`."""
         where = ".".join(str(key)[:64] for key in keys)
-        message = f"{self.path}:{node.line}: {where + ': ' if where else ''}{cause}"
+        message = f"{self.path}:{self.line_of(keys)}: {where + ': ' if where else ''}{cause}"
         return printable(message).replace("\n", "\\n")
+
+
+def read_text(path: Path) -> tuple[str, bytes]:
+    """A file of another syntax, in the same encodings and size: its text, and its bytes."""
+    content = _read(path)
+    try:
+        return _decode(content)[0], content
+    except _Refusal as refusal:
+        raise InputError(printable(f"{path}:{refusal.line}: {refusal.cause}")) from None
 
 
 def _read(path: Path) -> bytes:

@@ -1,61 +1,87 @@
-"""Proves the cases: sound firmware passes, and each defect fails the requirement that it breaks."""
+"""No escapes: sound firmware passes, and each defect fails the requirement that it breaks.
+
+A manufacturing defect fails its measurement in the whole `eol` plan, and the unit is not shipped.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hil.results.record import CaseRecord, Outcome, RunRecord, count_outcomes
-from hil.rig.spec import RigSpec
-from hil.run.runner import run_cases
-from hil.run.session import RunOptions, Session
-from hil.sim.defects import Defect, defects_of
-
-# Other plugins would only slow down the many short runs.
-_PYTEST_ARGUMENTS = ("--disable-plugin-autoload",)
+from hil.results.record import Outcome, Requirement, RunRecord, count_outcomes
+from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
+from hil.run.plans import NoCases
+from hil.run.runner import run_quietly
+from hil.run.session import RunOptions
+from hil.sim.defects import Defect, defects_of, find_defects
 
 
 @dataclass(frozen=True)
 class Trial:
-    defect: Defect
-    catches: Sequence[CaseRecord]
-    """The first failed case of each unit."""
+    defect: str
+    breaks: str
+    catches: Sequence[str]
+    """The reason of the first failed case of each unit."""
     escapes: Sequence[str]
     """For each unit that did not fail, what happened."""
 
 
-def defects_for(spec: RigSpec) -> list[Defect]:
-    families = {unit.family.name: unit.family for unit in spec.duts}
-    return [defect for family in families.values() for defect in defects_of(family)]
+def run_sound(
+    spec: RigSpec, seed: int, duts: Sequence[str] = (), plan: str = "release"
+) -> RunRecord:
+    return run_quietly(spec, RunOptions(plan=plan, duts=duts, seed=seed))
 
 
-def run_sound(spec: RigSpec, seed: int) -> RunRecord:
-    return _run(spec, RunOptions(seed=seed, pytest_arguments=_PYTEST_ARGUMENTS))
+def has_end_of_line(spec: RigSpec, dut: str) -> bool:
+    """A user's own device need not."""
+    if any(family.eol_suite for family in spec.units[dut].family.lineage):
+        return True
+    try:
+        run_sound(spec, 0, [dut], "eol")
+    except NoCases:
+        return False
+    return True
 
 
-def try_defect(spec: RigSpec, defect: Defect, seed: int) -> Trial:
-    units = [unit.name for unit in spec.duts if unit.family.name == defect.family]
-    options = RunOptions(
-        duts=units,
-        defects=[defect.name],
-        seed=seed,
-        pytest_arguments=_PYTEST_ARGUMENTS,
-        requirements=[defect.breaks],
-    )
-    record = _run(spec, options)
+def try_defect(spec: RigSpec, name: str, seed: int, duts: Sequence[str] = ()) -> Trial:
+    [defect] = find_defects([name], spec.duts)
+    units = [unit.name for unit in spec.choose(duts) if defect.fits(unit)]
+    if defect.plan == "eol":
+        options = RunOptions(plan="eol", duts=units, defects=[name], seed=seed)
+        return _end_of_line_trial(run_quietly(spec, options), defect, units)
+    options = RunOptions(duts=units, defects=[name], seed=seed, requirements=[defect.breaks])
+    try:
+        record = run_quietly(spec, options)
+    except NoCases:
+        return Trial(name, defect.breaks, [], ["no case is marked with this requirement"])
     catches, escapes = [], []
     for unit in units:
         cases = [case for case in record.cases_of(unit) if defect.breaks in case.requirements]
         # A unit that is lost before or after a case says nothing about that case's checks.
         failed = [c for c in cases if c.outcome is Outcome.FAILED and c.phase == "call"]
         if failed:
-            catches.append(failed[0])
+            catches.append(failed[0].reason)
         else:
             escapes.append(f"{unit}: {count_outcomes(cases)}")
-    return Trial(defect, catches, escapes)
+    return Trial(name, defect.breaks, catches, escapes)
 
 
-def _run(spec: RigSpec, options: RunOptions) -> RunRecord:
-    session = Session(spec, options)
-    record = run_cases(session)
-    if session.is_interrupted:
-        raise KeyboardInterrupt
-    return record
+def _end_of_line_trial(record: RunRecord, defect: Defect, units: Sequence[str]) -> Trial:
+    catches, escapes = [], []
+    for unit in (unit for unit in record.units if unit.name in units):
+        cases = record.cases_of(unit.name)
+        found = (m for case in cases for m in case.measurements if m.name == defect.breaks)
+        failed = [measurement for measurement in found if measurement.result == "failed"]
+        if unit.shipping and unit.shipping.is_written:
+            escapes.append(f"{unit.name}: it was shipped")
+        elif failed:
+            catches.append(f"{failed[0].value_text()}, expected {failed[0].limits_text()}")
+        else:
+            escapes.append(f"{unit.name}: {count_outcomes(cases)}")
+    return Trial(defect.name, defect.breaks, catches, escapes)
+
+
+def unproved(units: Sequence[UnitSpec]) -> list[Requirement]:
+    """The stated requirements that no defect breaks. Nothing shows that their cases can fail."""
+    families = families_of(units).values()
+    broken = {defect.breaks for family in families for defect in defects_of(family)}
+    stated = (row for row in requirements_of(units).values() if row.basis == "stated")
+    return [row for row in stated if row.id not in broken]

@@ -3,7 +3,8 @@
 import contextlib
 import io
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -11,16 +12,20 @@ import pytest
 
 from hil.errors import InputError
 from hil.results.record import RunRecord
-from hil.run.session import Session
+from hil.rig.spec import RigSpec
+from hil.run.plans import NoCases, suites_of
+from hil.run.program import Program
+from hil.run.session import RunOptions, Session
 from hil.run.signals import termination_as_interrupt
+from hil.run.spreading import worker_arguments
 
 _PLUGIN = "hil.fixtures.plugin"
-# The bundled cases have no use for these two, which cost a second each.
-_LEAN = ("--assert=plain", "-p", "no:unraisableexception")
+# It costs a second. So does rewriting `assert`, which only the bundled cases have no use for.
+_LEAN = ("-p", "no:unraisableexception")
 _OPTIONS_WITH_A_VALUE = {
     *("-k", "-m", "-p", "-o", "-c", "-r", "-W", "--deselect", "--ignore", "--ignore-glob"),
     *("--rootdir", "--basetemp", "--maxfail", "--junitxml", "--junit-xml", "--html"),
-    *("--alluredir", "--log-file", "--tb", "--cov"),
+    *("--alluredir", "--log-file", "--tb", "--cov", "-n", "--tx", "--px", "--dist"),
 }
 _OPTIONS_THAT_PRINT = {"-s", "--verbose", "--pdb", "--trace", "--durations", "--capture"}
 _OPTIONS_THAT_ONLY_PRINT = {"--collect-only", "--co", "-h", "--help", "--fixtures", "--markers"}
@@ -31,8 +36,9 @@ class Handover:
 
     __name__ = "hil-handover"
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, conveyor: Callable[[Program], None] | None) -> None:
         self.session = session
+        self.conveyor = conveyor
 
 
 def only_prints(pytest_arguments: Sequence[str]) -> bool:
@@ -46,14 +52,18 @@ def shows_pytest(pytest_arguments: Sequence[str]) -> bool:
     return is_verbose or bool(options & _OPTIONS_THAT_PRINT) or only_prints(pytest_arguments)
 
 
-def run_cases(session: Session) -> RunRecord:
-    """Raises InputError if pytest refuses its arguments, or they select no case."""
+def run_cases(session: Session, conveyor: Callable[[Program], None] | None = None) -> RunRecord:
+    """Raises InputError if pytest refuses its arguments, or they select no case.
+
+    A `conveyor` is given the cases, to run as often as it likes.
+    """
     extra = session.options.pytest_arguments
-    arguments = ["-p", _PLUGIN, "-p", "no:cacheprovider", *extra]
+    arguments = ["-p", _PLUGIN, "-p", "no:cacheprovider", *worker_arguments(session), *extra]
     if not _names_tests(extra):
         settings = files("hil.testcases") / "pytest.ini"
-        suites = [str(files(family.suite)) for family in session.families.values()]
-        arguments = ["-c", str(settings), *_LEAN, *suites, *arguments]
+        suites = suites_of(session.options.plan, session.families.values())
+        plain = ["--assert=plain"] * all(each.is_bundled for each in session.families.values())
+        arguments = ["-c", str(settings), *_LEAN, *plain, *suites, *arguments]
     complaints = io.StringIO()
     status: int = pytest.ExitCode.INTERRUPTED
     with termination_as_interrupt():
@@ -63,7 +73,7 @@ def run_cases(session: Session) -> RunRecord:
                     arguments.insert(0, "--tb=no")
                     hidden.enter_context(contextlib.redirect_stdout(io.StringIO()))
                     hidden.enter_context(contextlib.redirect_stderr(complaints))
-                status = pytest.main(arguments, plugins=[Handover(session)])
+                status = pytest.main(arguments, plugins=[Handover(session, conveyor)])
         except KeyboardInterrupt:
             session.note_interrupt()
         finally:
@@ -76,9 +86,19 @@ def run_cases(session: Session) -> RunRecord:
         lines = [line for line in complaints.getvalue().splitlines() if "error: " in line.lower()]
         causes = [line.rpartition("error: ")[2] for line in lines if "usage: " not in line]
         raise InputError(": ".join(["pytest refused its arguments", *causes]))
-    if status == pytest.ExitCode.NO_TESTS_COLLECTED:
+    if status == pytest.ExitCode.NO_TESTS_COLLECTED and not record.cases:
         wanted = " ".join([f"--plan {session.options.plan}", *extra])
-        raise InputError(f"no case matches {wanted}")
+        raise NoCases(f"no case matches {wanted}")
+    return record
+
+
+def run_quietly(spec: RigSpec, options: RunOptions) -> RunRecord:
+    """One of many short runs, which other plugins would only slow down."""
+    arguments = ["--disable-plugin-autoload", *options.pytest_arguments]
+    session = Session(spec, replace(options, pytest_arguments=arguments))
+    record = run_cases(session)
+    if session.is_interrupted:
+        raise KeyboardInterrupt
     return record
 
 

@@ -1,22 +1,32 @@
 """One run, from a validated rig to its record. It knows nothing of pytest."""
 
+import contextlib
 import platform
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 
 from hil import __version__
 from hil.bench.care import UnitCare
 from hil.bench.fleet import Fleet
-from hil.errors import HilError, InputError
-from hil.results.record import CaseRecord, Outcome, RigRecord, RunRecord
+from hil.devices.vocabulary import Vocabulary, vocabulary_of
+from hil.errors import HilError, InputError, RigError
+from hil.limits.loader import limits_of
+from hil.results.coverage import coverage_of
+from hil.results.record import CaseRecord, Outcome, RigRecord, RunRecord, UnitRecord
+from hil.results.waivers import Waivers, load_waivers
 from hil.rig.opening import open_rig
-from hil.rig.spec import RigSpec, UnitSpec
+from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
 from hil.run.case import Case, judge
+from hil.run.claim import claimed, left_overs
+from hil.run.flashing import FirmwareUnderTest
+from hil.run.merging import Part, merge
 from hil.run.plans import PLANS
 from hil.sim.defects import find_defects
+from hil.sim.variants import find_variants
 from hil.text import choices
 
 
@@ -25,14 +35,24 @@ class RunOptions:
     plan: str = "release"
     duts: Sequence[str] = ()
     defects: Sequence[str] = ()
+    variants: Sequence[str] = ()
     seed: int = 0
+    shuffle: bool = False
     pytest_arguments: Sequence[str] = ()
     requirements: Sequence[str] = ()
     """If any are given, only the cases that cover one of them run."""
+    waivers: Path | None = None
+    firmware: Path | None = None
+    firmware_version: str | None = None
+    wait: float = 0.0
+    """Seconds to wait for a rig that another run holds."""
+    jobs: int = 1
 
 
 class Listener:
     """Follows a run's progress."""
+
+    def waiting(self, why: str) -> None: ...
 
     def collected(self, count: int) -> None: ...
 
@@ -46,6 +66,10 @@ class Listener:
 class Session:
     def __init__(self, spec: RigSpec, options: RunOptions) -> None:
         """Raises InputError. Opens nothing yet."""
+        self.begin_again(spec, options)
+
+    def begin_again(self, spec: RigSpec, options: RunOptions, fleet: Fleet | None = None) -> None:
+        """Become a new run, for the same pytest session. A given fleet's rig is left open."""
         if options.plan not in PLANS:
             raise InputError(f"unknown plan '{options.plan}'; {choices(options.plan, PLANS)}")
         if options.seed < 0:
@@ -53,35 +77,103 @@ class Session:
         self.spec = spec
         self.options = options
         self.listener = Listener()
-        self.units = _choose_units(spec, options.duts)
-        self.families = {unit.family.name: unit.family for unit in self.units}
-        self._defects = find_defects(options.defects, self.families.values())
-        self._fleet = Fleet(open_rig(spec, seed=options.seed, defects=self._defects))
+        self.units = spec.choose(options.duts)
+        self.families = families_of(self.units)
+        self._defects = find_defects(options.defects, self.units)
+        self._variants = find_variants(options.variants, self.units)
+        overrides = [*self._defects, *self._variants]
+        self._fleet = fleet or Fleet(open_rig(spec, seed=options.seed, overrides=overrides))
+        self._owns_rig = fleet is None
+        self._bench_start = self._fleet.rig.clock.now() if fleet else 0.0
+        if options.plan == "eol":
+            self._fleet.expect_retests()
+        self._vocabularies: dict[UnitSpec | None, Vocabulary | None] = {
+            unit: vocabulary_of(unit) for unit in self.units if options.plan != "eol"
+        }
         self.cases: list[CaseRecord] = []
         self.errors: list[str] = []
+        self.parts: list[Part] = []
+        """What workers have done with the rig since `hand_over`."""
+        self._bench_end: float | None = None
         self.is_interrupted = False
         self.before_first_case: Callable[[], object] = lambda: None
         self.refusal: HilError | None = None
-        """What `before_first_case` raised."""
+        """Why no case may run."""
+        self._claim = contextlib.ExitStack()
         self._started = datetime.now().astimezone()
+        self._firmware = FirmwareUnderTest(
+            self._fleet, self.units, options.firmware, options.firmware_version
+        )
+        self._waivers = None
+        if options.waivers is not None:
+            self._waivers = Waivers(load_waivers(options.waivers), self._started.date())
 
     def start(self, case_count: int) -> bool:
         """Whether the cases may run."""
         try:
             if case_count:
+                self._claim_rig()
                 self.before_first_case()
         except HilError as error:
             self.refusal = error
+        if case_count and self.refusal is None and not self._install_firmware():
+            return False
         self.listener.collected(case_count)
         return self.refusal is None
 
+    def _install_firmware(self) -> bool:
+        """Whether the units have the firmware that the run is about."""
+        for unit, doing, step in self._firmware.steps():
+            self.listener.waiting(doing)
+            case = Case(self._fleet, f"{unit.name}::firmware", unit, [])
+            try:
+                step()
+            except HilError as error:
+                case.note(Outcome.ERROR, str(error), "setup")
+                self.cases.append(case.update_record())
+                self.note_error("no case was run, since the firmware is not in place")
+                return False
+        return True
+
+    def _claim_rig(self) -> None:
+        claim = claimed(self.spec, wait=self.options.wait, on_wait=self.listener.waiting)
+        self._claim.enter_context(claim)
+        if problems := left_overs(self.spec):
+            raise RigError("\n".join(problems))
+
     def begin(self, case_id: str, unit: UnitSpec | None, requirements: Sequence[str]) -> Case:
         self.listener.started(case_id)
-        return Case(self._fleet, case_id, unit, requirements)
+        return Case(self._fleet, case_id, unit, requirements, self._vocabularies.get(unit))
+
+    def waive(self, case: Case) -> bool:
+        """Whether a waiver covers the failure that the case has just had."""
+        unit, record = case.unit, case.record
+        if self._waivers and unit and (record.outcome, record.phase) == (Outcome.FAILED, "call"):
+            version = self._firmware.version_of(unit)
+            record.waiver = self._waivers.covering(record, unit.entry.model, version)
+        if record.waiver is not None:
+            record.outcome = Outcome.WAIVED
+        return record.waiver is not None
 
     def end(self, case: Case) -> None:
-        self.cases.append(case.update_record())
+        if case.unit:
+            self._fleet.care_of(case.unit).outcomes.add(case.record.outcome)
+        self.adopt(case.update_record(), self.firmware_of(case.unit) if case.unit else None)
         self.listener.finished(case.record)
+
+    def adopt(self, case: CaseRecord, firmware: str | None) -> None:
+        """Keep a case that has ended, here or in a worker. `firmware` is that of its unit."""
+        if self._waivers and case.dut and firmware is not None:
+            self._waivers.note(case, self.spec.units[case.dut].entry.model, firmware)
+        self.cases.append(case)
+
+    def firmware_of(self, unit: UnitSpec) -> str:
+        return self._firmware.version_of(unit)
+
+    def hand_over(self) -> bool:
+        """Close the rig for workers to open, and keep its locks. Whether it is fit for them."""
+        self._leave_rig()
+        return not self.cases
 
     def note_error(self, text: str) -> None:
         if text not in self.errors:
@@ -94,12 +186,18 @@ class Session:
     def finish(self) -> RunRecord:
         """Restore the units and close the rig."""
         self.listener.restoring()
-        with self._fleet.rig:
-            # Those that are on come first: one that comes on may land on their stray address.
-            is_off = self._fleet.switchboard.is_off
-            for care in sorted(self._fleet, key=lambda care: is_off(care.unit)):
+        with self._claim:
+            if self._bench_end is None:
+                self._leave_rig()
+        return self.make_record()
+
+    def _leave_rig(self) -> None:
+        rig = self._fleet.rig
+        with rig if self._owns_rig else contextlib.nullcontext():
+            rig.try_everything_again()
+            for care in self._fleet.in_order_of_restoring():
                 self._restore(care)
-        return self._make_record()
+        self._bench_end = rig.clock.now()
 
     def _restore(self, care: UnitCare) -> None:
         unit = care.unit
@@ -117,26 +215,38 @@ class Session:
             outcome, reason = Outcome.ERROR, judge(error)[1]
         if reason:
             if care.journal.path:
-                reason += f"; its settings as found are in {care.journal.path}"
+                reason += f"; `hil recover` restores it from {care.journal.path}"
             case.note(outcome, f"{unit.name} is not as it was found: {reason}", "teardown")
             self.cases.append(case.update_record())
         self._fleet.rig.trace.take()
 
-    def _make_record(self) -> RunRecord:
+    def _unit_record(self, care: UnitCare, is_tested: bool) -> UnitRecord:
+        record, vocabulary = care.record(tested=is_tested), self._vocabularies.get(care.unit)
+        record.firmware = self._firmware.version_of(care.unit)
+        if is_tested and vocabulary is not None:
+            record.protocol = vocabulary.counts()
+        if is_tested and self.options.plan == "eol":
+            record.limits = limits_of(care.unit)
+        return record
+
+    def make_record(self) -> RunRecord:
         spec, rig = self.spec, self._fleet.rig
+        end = rig.clock.now() if self._bench_end is None else self._bench_end
         # A unit that no selected case is about gets no verdict. One that a broken run missed does.
         tested = {case.dut for case in self.cases}
         units = [unit for unit in self.units if unit.name in tested or self.errors]
         for unit in units:
             self._fleet.care_of(unit)
-        return RunRecord(
-            simulated=spec.simulated,
+        requirements = requirements_of(self.units)
+        record = RunRecord(
+            simulated=spec.is_marked_simulated,
             seed=self.options.seed if spec.simulated else None,
             defects=[defect.name for defect in self._defects],
+            variants=[variant.name for variant in self._variants],
             plan=self.options.plan,
             pytest_arguments=list(self.options.pytest_arguments),
             started=self._started,
-            bench_seconds=rig.clock.now(),
+            bench_seconds=end - self._bench_start,
             software=_software(),
             rig=RigRecord(
                 name=spec.name,
@@ -144,25 +254,19 @@ class Session:
                 sha256=spec.sha256,
                 links={name: spec.describe_link(name) for name in spec.links},
                 instruments={name: entry.describe() for name, entry in spec.instruments.items()},
+                identities=rig.identities,
                 retries=rig.retrier.count,
             ),
-            units=[care.record(tested=care.unit in units) for care in self._fleet],
+            units=[self._unit_record(care, care.unit in units) for care in self._fleet],
             errors=self.errors,
-            requirements={
-                name: requirement
-                for family in self.families.values()
-                for name, requirement in family.requirements.items()
-            },
+            firmware=self._firmware.record,
+            waivers=self._waivers.record(list(requirements)) if self._waivers else None,
+            requirements=requirements,
             cases=self.cases,
         )
-
-
-def _choose_units(spec: RigSpec, names: Sequence[str]) -> list[UnitSpec]:
-    known = [unit.name for unit in spec.duts]
-    for name in names:
-        if name not in known:
-            raise InputError(f"{spec.path} has no unit '{name}' under duts; {choices(name, known)}")
-    return [unit for unit in spec.duts if not names or unit.name in names]
+        merge(record, self.parts, list(spec.units))
+        record.coverage = coverage_of(record)
+        return record
 
 
 @cache

@@ -3,18 +3,38 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
-_NAMES = ("SIGTERM", "SIGHUP", "SIGBREAK")
+_TERMINATIONS = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
+ENDING_SIGNALS = [signal.SIGINT, *_TERMINATIONS]
+
+
+def termination_as_interrupt() -> contextlib.AbstractContextManager[None]:
+    return _handled(signal.default_int_handler, _unclaimed())
+
+
+def interrupts_handled_by(handler: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
+    """For a process that chooses the moment at which it stops."""
+    return _handled(lambda *_: handler(), [signal.SIGINT, *_unclaimed()])
+
+
+def undisturbed() -> contextlib.AbstractContextManager[None]:
+    """For writing the record: the process is about to end anyway, and must not lose it."""
+    return _handled(signal.SIG_IGN, ENDING_SIGNALS)
+
+
+def _unclaimed() -> list[int]:
+    """A signal that is ignored, as under nohup, or handled, stays so."""
+    return [number for number in _TERMINATIONS if signal.getsignal(number) is signal.SIG_DFL]
 
 
 @contextlib.contextmanager
-def termination_as_interrupt() -> Iterator[None]:
+def _handled(handler: Any, numbers: Collection[int]) -> Iterator[None]:
     with contextlib.ExitStack() as undo:
         if threading.current_thread() is threading.main_thread():
-            for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
-                # A signal that is ignored, as under nohup, or handled, stays so.
-                if signal.getsignal(number) is signal.SIG_DFL:
-                    signal.signal(number, signal.default_int_handler)
-                    undo.callback(signal.signal, number, signal.SIG_DFL)
+            for number in numbers:
+                undo.callback(signal.signal, number, signal.signal(number, handler))
         yield

@@ -98,7 +98,9 @@ class CanBus:
         ready = [node for node in self.controllers if node.queue and not node.is_waiting]
         self._is_busy = bool(ready)
         if ready:
-            sender = min(ready, key=lambda node: _priority(node.queue[0].frame))
+            sender = ready[0]
+            if len(ready) > 1:
+                sender = min(ready, key=lambda node: _priority(node.queue[0].frame))
             pending = sender.queue[0]
             assert sender.bitrate is not None
             bits = frame_bits(pending.frame) + _SUSPEND_BITS * sender.is_error_passive
@@ -107,20 +109,22 @@ class CanBus:
 
     def _finish(self, sender: Controller, pending: _Pending) -> None:
         if sender.queue and sender.queue[0] is pending and (rate := sender.bitrate):
-            now, in_step = self.clock.now(), []
+            now, in_step, is_acknowledged = self.clock.now(), [], False
             for node in self.controllers:
                 if node is sender or node.bitrate is None:
                     continue
                 if abs(node.bitrate - rate) <= _RATE_TOLERANCE * rate:
                     in_step.append(node)
+                    is_acknowledged |= node.acknowledges
                 else:
                     node.errors += 8
                     node.deliver(error_frame(now))
-            if any(node.acknowledges for node in in_step):
-                sender.errors = max(sender.errors - 1, 0)
+            if is_acknowledged:
+                sender.errors -= sender.errors > 0
                 frame = pending.frame
+                heard = Frame(frame.id, frame.data, now, frame.remote)
                 for node in in_step:
-                    node.deliver(Frame(frame.id, frame.data, now, frame.remote))
+                    node.deliver(heard)
                 sender.finish()
             else:
                 self._go_unacknowledged(sender, pending)
@@ -157,7 +161,9 @@ class SimulatedAdapter:
         if not self._arrived:
             return None
         frame = self._arrived.popleft()
-        return frame if self._stamps_frames else frame._replace(time=self._clock.now())
+        if self._stamps_frames:
+            return frame
+        return Frame(frame.id, frame.data, self._clock.now(), frame.remote, frame.error)
 
     def send(self, frame: Frame) -> bool:
         return self._controller.send(frame)

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable
 
 
@@ -14,12 +15,17 @@ class VirtualClock:
     def now(self) -> float:
         return self._now
 
+    @property
+    def next_event(self) -> float:
+        return self._events[0][0] if self._events else math.inf
+
     def call_at(self, time: float, action: Callable[[], None]) -> None:
-        heapq.heappush(self._events, (max(time, self._now), next(self._order), action))
+        due = time if time > self._now else self._now
+        heapq.heappush(self._events, (due, next(self._order), action))
 
     def sleep(self, seconds: float, until: Callable[[], object] = bool) -> None:
         """Let `seconds` pass, or stop at the first event after which `until` holds."""
-        deadline = self._now + max(seconds, 0.0)
+        deadline = self._now + seconds if seconds > 0 else self._now
         while not until():
             if not self._events or self._events[0][0] > deadline:
                 self._now = deadline
@@ -34,13 +40,22 @@ class Timers:
     def __init__(self, clock: VirtualClock) -> None:
         self._clock = clock
         self._generation = 0
+        self.pace = 1.0
+        """How long a second lasts by their crystal."""
 
     def at(self, time: float, action: Callable[[], None]) -> None:
         generation = self._generation
         self._clock.call_at(time, lambda: action() if generation == self._generation else None)
 
     def after(self, seconds: float, action: Callable[[], None]) -> None:
-        self.at(self._clock.now() + seconds, action)
+        self.at(self._clock.now() + seconds * self.pace, action)
+
+    def every(self, seconds: float, action: Callable[[], None]) -> None:
+        def repeat() -> None:
+            self.after(seconds, repeat)
+            action()
+
+        self.after(seconds, repeat)
 
     def cancel(self) -> None:
         self._generation += 1

@@ -1,71 +1,56 @@
 """Seeded defects: small overrides of a simulator that the cases must catch."""
 
-import importlib
-import pkgutil
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 from hil.devices.family import Family
-from hil.errors import InputError
+from hil.rig.spec import UnitSpec, families_of
 from hil.sim.firmware import Firmware
-from hil.text import choices
+from hil.sim.overrides import Override, find_by_name, marked_classes
 
 F = TypeVar("F", bound=type[Firmware])
 
-_BREAKS = "__breaks__"
-_WORD_START = re.compile(r"(?<=\D)(?=[A-Z])|(?<=[a-z])(?=\d)|(?<=\d)(?=[A-Z][a-z])")
+_MARKS = {"release": "__breaks__", "eol": "__fails__"}
 
 
 @dataclass(frozen=True)
-class Defect:
-    name: str
-    family: str
+class Defect(Override):
     breaks: str
-    """The id of a requirement."""
-    firmware: type[Firmware]
+    """The id of a requirement, or for a manufacturing defect the name of a measurement."""
+    plan: str = "release"
+    """The one that must catch it."""
 
 
-def defect(*, breaks: str) -> Callable[[F], F]:
+def defect(*, breaks: str, models: Collection[str] = ()) -> Callable[[F], F]:
+    return _marking("release", breaks, models)
+
+
+def manufacturing_defect(*, fails: str, models: Collection[str] = ()) -> Callable[[F], F]:
+    """A fault of one unit and not of its firmware, which fails that end-of-line measurement."""
+    return _marking("eol", fails, models)
+
+
+def _marking(plan: str, breaks: str, models: Collection[str]) -> Callable[[F], F]:
     def mark(firmware: F) -> F:
-        setattr(firmware, _BREAKS, breaks)
+        setattr(firmware, _MARKS[plan], (breaks, models))
         return firmware
 
     return mark
 
 
-def defects_of(family: Family) -> list[Defect]:
-    """Those in the family's module of defects, or in each module of its package."""
-    modules = [importlib.import_module(family.defects)]
-    for found in pkgutil.iter_modules(getattr(modules[0], "__path__", []), f"{family.defects}."):
-        modules.append(importlib.import_module(found.name))
+def defects_of(family: Family, plan: str = "release") -> list[Defect]:
     return [
-        Defect(f"{family.name}-{_kebab(name)}", family.name, vars(member)[_BREAKS], member)
-        for module in modules
-        for name, member in vars(module).items()
-        if isinstance(member, type) and _BREAKS in vars(member)
+        Defect(f"{family.name}-{name}", family.name, firmware, breaks, plan, models=models)
+        for name, firmware, (breaks, models) in marked_classes(family.defects, _MARKS[plan])
     ]
 
 
-def find_defects(names: Iterable[str], families: Iterable[Family]) -> list[Defect]:
-    wanted = list(dict.fromkeys(name.lower() for name in names))
-    if not wanted:
-        return []
-    known = {defect.name: defect for family in families for defect in defects_of(family)}
-    for name in wanted:
-        if name not in known:
-            advice = choices(name, known)
-            if not advice.endswith("?"):
-                advice = "`hil qualify --list` shows them all"
-            raise InputError(f"no unit of this run has a defect '{name}'; {advice}")
-    return [known[name] for name in wanted]
+def defects_for(units: Sequence[UnitSpec]) -> list[Defect]:
+    families = families_of(units).values()
+    defects = (each for plan in _MARKS for family in families for each in defects_of(family, plan))
+    return [defect for defect in defects if any(map(defect.fits, units))]
 
 
-def with_defects(sound: type[Firmware], defects: Sequence[Defect]) -> type[Firmware]:
-    bases = tuple(defect.firmware for defect in defects if issubclass(defect.firmware, sound))
-    return type(f"Defective{sound.__name__}", bases, {}) if bases else sound
-
-
-def _kebab(class_name: str) -> str:
-    return _WORD_START.sub("-", class_name).lower()
+def find_defects(names: Sequence[str], units: Sequence[UnitSpec]) -> list[Defect]:
+    return find_by_name(names, defects_for(units), "defect") if names else []

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from hil.links.frame import Frame
 from hil.rig.spec import UnitSpec
+from hil.sim.build import NOMINAL, Build
 from hil.sim.can_bus import CanBus, Controller
 from hil.sim.clock import Timers, VirtualClock
 from hil.sim.pin import Pin
@@ -17,6 +18,7 @@ class Firmware(ABC):
     lowest_volts: ClassVar[float]
     watts: ClassVar[float]
     boot_seconds: ClassVar[float]
+    build: Build = NOMINAL
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World) -> None:
         self.unit = unit
@@ -43,7 +45,8 @@ class Firmware(ABC):
             pin.drive(0.0)
 
     def supply_milliamps(self) -> float:
-        return 1000 * self.watts / self.world.conditions.volts if self.powered else 0.0
+        watts = self.watts * self.build.current
+        return 1000 * watts / self.world.conditions.volts if self.powered else 0.0
 
     def _follow_supply(self) -> None:
         was_powered, self.powered = self.powered, self.world.conditions.volts >= self.lowest_volts

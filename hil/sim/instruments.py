@@ -28,6 +28,7 @@ class Hookup:
     units: list[tuple[int, Firmware]] = field(default_factory=list)
     pins: dict[tuple[int, str], Pin] = field(default_factory=dict)
     """By channel and quantity. A digital signal has no quantity."""
+    inverted_channels: set[int] = field(default_factory=set)
 
 
 class Simulated(Generic[S]):
@@ -47,6 +48,10 @@ class Simulated(Generic[S]):
     def _units(self, channel: int = 1) -> list[Firmware]:
         return [unit for wired, unit in self._hookup.units if wired == channel]
 
+    def _pin(self, channel: int, quantity: str) -> Pin:
+        """A channel with nothing on it reads 0."""
+        return self._hookup.pins.get((channel, quantity)) or Pin(self._clock)
+
     def _change(self, **changes: Any) -> None:
         for unit in self._units():
             unit.world.change(**changes)
@@ -63,7 +68,7 @@ class Simulated(Generic[S]):
 class Relay(Simulated[specs.PowerSpec], capabilities.Power):
     def switch(self, channel: int, powered: bool) -> None:
         for unit in self._units(channel):
-            unit.world.change(volts=unit.unit.family.supply.nominal * powered)
+            unit.world.change(volts=unit.unit.supply.nominal * powered)
         self._clock.sleep(_SWITCH_SECONDS)
 
 
@@ -86,13 +91,20 @@ class Supply(Simulated[specs.SupplySpec], capabilities.Supply):
 class Meter(Simulated[specs.MeterSpec], capabilities.TimedMeter):
     def read(self, channel: int, quantity: Quantity) -> float:
         self._clock.sleep(_READING_SECONDS)
-        value = self._hookup.pins[channel, quantity].read()
+        value = self._pin(channel, quantity).read()
         return value + self._error(self._spec.accuracy(quantity))
 
     def start_capture(self, channel: int, quantity: Quantity, interval: float, count: int) -> None:
-        self._start_recording("capture", self._hookup.pins[channel, quantity])
+        self._start_recording("capture", self._pin(channel, quantity))
         self._times = self._clock.now() + interval * np.arange(count, dtype=np.float64)
         self._accuracy = self._spec.accuracy(quantity)
+
+    def quantity_on(self, channel: int) -> Quantity:
+        return "mA" if (channel, "mA") in self._hookup.pins else "V"
+
+    def cancel_capture(self) -> None:
+        if "capture" in self._recordings:
+            self._stop_recording("capture")
 
     def fetch_capture(self) -> Floats:
         self._clock.sleep(float(self._times[-1]) - self._clock.now())
@@ -101,8 +113,11 @@ class Meter(Simulated[specs.MeterSpec], capabilities.TimedMeter):
 
 
 class Inputs(Simulated[specs.InputSpec], capabilities.DigitalInput):
+    def level(self, channel: int) -> bool:
+        return (self._pin(channel, "").read() > 0.5) != (channel in self._hookup.inverted_channels)
+
     def start_watching(self, channel: int) -> None:
-        self._start_recording(channel, self._hookup.pins[channel, ""])
+        self._start_recording(channel, self._pin(channel, ""))
 
     def stop_watching(self, channel: int) -> list[tuple[float, bool]]:
         """Polls, and so misses what comes and goes between two looks."""
@@ -112,23 +127,24 @@ class Inputs(Simulated[specs.InputSpec], capabilities.DigitalInput):
         times = np.arange(recording[0][0], self._clock.now(), step, dtype=np.float64)
         levels = sample(recording, times) > 0.5
         levels[0] = bool(recording[0][1])
+        levels ^= channel in self._hookup.inverted_channels
         changes = [0, *(np.flatnonzero(levels[1:] != levels[:-1]) + 1)]
         return [(float(times[index]), bool(levels[index])) for index in changes]
 
 
 class Shaker(Simulated[specs.ShakerSpec], capabilities.Shaker):
     def start_sine(self, axis: Axis, peak_g: float, hertz: float) -> None:
-        self._play(axis, peak_g, hertz, np.inf)
+        self.play(axis, peak_g, hertz, np.inf)
 
     def burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
-        self._play(axis, peak_g, hertz, cycles / hertz)
+        self.play(axis, peak_g, hertz, cycles / hertz)
         self._clock.sleep(cycles / hertz)
         self.stop()
 
     def stop(self) -> None:
         self._change(sine=None)
 
-    def _play(self, axis: Axis, peak_g: float, hertz: float, seconds: float) -> None:
+    def play(self, axis: Axis, peak_g: float, hertz: float, seconds: float) -> None:
         now, actual_g = self._clock.now(), peak_g * (1 + self._error(self._spec.accuracy))
         self._change(sine=Sine(axis, actual_g, hertz, now, now + seconds))
 
@@ -157,6 +173,16 @@ class Chamber(Simulated[specs.ChamberSpec], capabilities.Chamber):
         self._change(celsius=Conditions().celsius)
 
 
+class FaultInjector(Simulated[specs.FaultInjectorSpec], capabilities.FaultInjector):
+    def begin(self, fault: str) -> None:
+        for unit in self._units():
+            unit.world.change(faults=unit.world.conditions.faults | {fault})
+
+    def end(self, fault: str) -> None:
+        for unit in self._units():
+            unit.world.change(faults=unit.world.conditions.faults - {fault})
+
+
 TWINS: Mapping[type[specs.InstrumentSpec], type[Simulated[Any]]] = {
     specs.PowerSpec: Relay,
     specs.SupplySpec: Supply,
@@ -166,4 +192,5 @@ TWINS: Mapping[type[specs.InstrumentSpec], type[Simulated[Any]]] = {
     specs.PositionerSpec: Positioner,
     specs.OperatorSpec: Operator,
     specs.ChamberSpec: Chamber,
+    specs.FaultInjectorSpec: FaultInjector,
 }

@@ -27,8 +27,8 @@ class Pin:
         self.drive(float(not self.level))
 
     def read(self) -> float:
-        now = self._clock.now()
-        return float(sample([(now, self.level)], np.array([now]))[0])
+        level = self.level
+        return float(level(np.array([self._clock.now()]))[0] if callable(level) else level)
 
     def start_recording(self) -> list[tuple[float, Level]]:
         """A list that grows by an entry at each change."""

@@ -83,6 +83,9 @@ class SerialWire:
     def read(self, timeout: float) -> bytes:
         self._clock.sleep(timeout, until=self._delivered.__len__)
         self._clock.sleep(0.0)  # The rest of the batch is due at the same instant.
+        return self.take()
+
+    def take(self) -> bytes:
         data = bytes(self._delivered)
         self._delivered.clear()
         return data

@@ -13,47 +13,52 @@ from hil.links.can import CanPort
 from hil.links.port import Port
 from hil.links.specs import CanLinkSpec, SerialLinkSpec
 from hil.retry import Retrier
-from hil.rig.spec import ChannelWiring, RigSpec, UnitSpec
+from hil.rig.spec import ChannelWiring, InputWiring, RigSpec, UnitSpec
+from hil.sim.build import Build
 from hil.sim.can_bus import CanBus, SimulatedAdapter
 from hil.sim.clock import VirtualClock
-from hil.sim.defects import Defect, with_defects
 from hil.sim.firmware import Firmware
 from hil.sim.instruments import TWINS, Hookup
+from hil.sim.overrides import Override, overridden
 from hil.sim.serial_wire import SerialWire
+from hil.sim.variants import as_built
 from hil.sim.world import World
 
 
 class Twin:
-    def __init__(self, spec: RigSpec, seed: int, defects: Sequence[Defect]) -> None:
+    def __init__(self, spec: RigSpec, seed: int, overrides: Sequence[Override]) -> None:
         self.clock = VirtualClock()
         self._spec = spec
         self._seed = seed
         self._hookups: defaultdict[str, Hookup] = defaultdict(Hookup)
-        self._wires = {
+        self.wires = {
             name: SerialWire(link, self.clock, self._random("link", name))
             for name, link in spec.links.items()
             if isinstance(link, SerialLinkSpec)
         }
-        self._buses = {
+        self.buses = {
             name: CanBus(self.clock, link.bitrate)
             for name, link in spec.links.items()
             if isinstance(link, CanLinkSpec)
         }
-        self.units = {name: self._build(unit, defects) for name, unit in spec.units.items()}
+        self.units = {name: self._build(unit, overrides) for name, unit in spec.units.items()}
 
     def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port:
-        self._wires[link].set_baudrate(baudrate)
-        return self._wires[link]
+        self.wires[link].set_baudrate(baudrate)
+        return self.wires[link]
 
     def open_can_port(self, link: str, spec: CanLinkSpec, retrier: Retrier) -> CanPort:
-        return SimulatedAdapter(self._buses[link], spec, self.clock)
+        return SimulatedAdapter(self.buses[link], spec, self.clock)
 
     def open_instrument(self, name: str, retrier: Retrier) -> Instrument:
+        return self.make_instrument(name, self.clock)
+
+    def make_instrument(self, name: str, clock: VirtualClock) -> Instrument:
         spec = self._spec.instruments[name]
         for kind in type(spec).__mro__:
             if kind in TWINS:
                 random = self._random("instrument", name)
-                twin = TWINS[kind](spec, self._hookups[name], self.clock, random)
+                twin = TWINS[kind](spec, self._hookups[name], clock, random)
                 assert isinstance(twin, Instrument)
                 return twin
         raise RigError(f"a {spec.type} has no simulated twin")
@@ -62,11 +67,16 @@ class Twin:
         """A stream for each part, so that adding one to the rig leaves the others as they were."""
         return np.random.default_rng([self._seed, zlib.crc32(f"{kind} {name}".encode())])
 
-    def _build(self, unit: UnitSpec, defects: Sequence[Defect]) -> Firmware:
+    def _build(self, unit: UnitSpec, overrides: Sequence[Override]) -> Firmware:
         sound: type[Firmware] = pkgutil.resolve_name(unit.family.simulator)
-        kind: Callable[..., Firmware] = sound if unit.is_companion else with_defects(sound, defects)
+        own = [each for each in overrides if each.fits(unit) and not unit.is_companion]
+        kind: Callable[..., Firmware] = overridden(sound, own)
         world = World(self._random("unit", unit.name))
-        firmware = kind(unit, self.clock, world, (self._wires | self._buses)[unit.entry.link])
+        wire = (self.wires | self.buses)[unit.entry.link]
+        firmware = kind(as_built(unit, own), self.clock, world, wire)
+        # A defect or a variant is tuned to lie just outside or inside a limit, so it gets none.
+        if self._seed and not own:
+            firmware.build = Build.drawn(self._random("build", unit.name))
         for keys, wiring, _ in unit.entry.wirings():
             hookup = self._hookups[wiring.instrument]
             channel = wiring.channel if isinstance(wiring, ChannelWiring) else 1
@@ -75,6 +85,8 @@ class Twin:
             else:
                 quantity = unit.family.analogue_outputs.get(keys[1], "")
                 hookup.pins[channel, quantity] = firmware.pins[keys[1]]
+                if isinstance(wiring, InputWiring) and wiring.inverted:
+                    hookup.inverted_channels.add(channel)
         if unit.entry.power is None:
-            world.change(volts=unit.family.supply.nominal)
+            world.change(volts=unit.supply.nominal)
         return firmware

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hil.instruments.capabilities import AXES, Axis, Face
 
 Floats = NDArray[np.float64]
+"""Rows of X, Y and Z are stored by column, where NumPy is many times faster on them."""
 
 NOISE_G = 0.004
 # A prime, so that the repeat lines up with no burst and no average.
@@ -32,6 +33,7 @@ class Conditions:
     celsius: float = 23.0
     up: Face = "+z"
     sine: Sine | None = None
+    faults: frozenset[str] = frozenset()
 
     @property
     def gravity(self) -> Floats:
@@ -42,7 +44,7 @@ class Conditions:
 
     def vibration(self, times: Floats) -> Floats:
         """A row of X, Y and Z in g for each time."""
-        rows = np.zeros((len(times), 3))
+        rows = np.zeros((len(times), 3), order="F")
         if (sine := self.sine) is not None:
             wave = sine.peak_g * np.sin(2 * np.pi * sine.hertz * (times - sine.start))
             rows[:, AXES.index(sine.axis)] = wave * ((times >= sine.start) & (times < sine.end))
@@ -55,7 +57,8 @@ class World:
         self.conditions = Conditions()
         self.before_change: list[Callable[[], None]] = []
         self.after_change: list[Callable[[], None]] = []
-        self._noise = NOISE_G * random.standard_normal((NOISE_PERIOD, 3)).clip(-3.5, 3.5)
+        self.noise_g = NOISE_G
+        self._noise = random.standard_normal((NOISE_PERIOD, 3)).clip(-3.5, 3.5).T.copy()
 
     def change(self, **changes: Any) -> None:
         for listener in self.before_change:
@@ -66,5 +69,5 @@ class World:
 
     def noise(self, samples: NDArray[np.int64]) -> Floats:
         """The same for the same sample number, however often and in whatever blocks it is read."""
-        rows: Floats = self._noise.take(samples % NOISE_PERIOD, axis=0)
+        rows: Floats = self.noise_g * self._noise.take(samples % NOISE_PERIOD, axis=1).T
         return rows

@@ -9,6 +9,7 @@ BITRATES = {1: 1_000_000, 2: 500_000, 3: 250_000, 4: 125_000, 5: 100_000, 6: 50_
 BANDWIDTHS_HZ = {15: 25, 16: 50, 17: 250, 18: 340}
 SAFE = "53 41 46 45"
 FACTORY_RESET = "55 01 52 65 74 66 61 63"
+NO_THERMOMETER = "FE EF 30 00 1D"
 METRES_PER_SECOND_SQUARED = 9.81
 WITH_LOGIC_OUTPUT = ("a2c-tri", "a2c-tri-m12-a-o", "a2c-tri-m12-s-o")
 
@@ -25,6 +26,7 @@ GETS = [
     Get("E8 00", "E8", 6),
     Get("E8 A5", "E8", 6),
     Get("E7", "E7", 4),
+    Get("C3", "C3", 7),
     Get("C3 00", "C3 00", 7),
     Get("C3 A5", "C3 A5", 7),
     *(Get(f"E9 0{kind}", f"E9 0{kind}", 6) for kind in (1, 2, 3, 4)),

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Mode
-from hil.errors import NotTested
+from hil.errors import Disturbed
 
 from .datasheet import ALARMS, AlarmBit
-from .motion import at_rest, poll, settle
+from .motion import at_rest, poll, settle, steady_axes
 
 # How long the register may take to follow.
 REACTION_SECONDS = 1.0
@@ -36,6 +36,10 @@ class Limit:
     def trip(self) -> None:
         self.place(trip=-1, release=-2)
 
+    def loosen(self) -> None:
+        """The value is then between the trip point and the release level."""
+        self.place(trip=2, release=-1)
+
     def clear(self) -> None:
         self.place(trip=2, release=1)
 
@@ -43,10 +47,14 @@ class Limit:
 def require_clear_register(a2c: A2c, bench: Bench, check: Checks) -> None:
     """A sensor may keep the bit of a check that was switched off while it was tripped."""
     for submode in range(6):
-        if not wait_for_register(a2c, bench, 0):
-            a2c.configure(mode=(1, 0), checks=(0,))
+        if not (stuck := wait_for_register(a2c, bench, 0)):
             return
-        a2c.configure(mode=(1, submode), checks=(a2c.read_alarms() & 0xFFF,))
+        # In one of the sub-modes, an angle is well inside the widest limits.
+        a2c.configure(mode=(1, submode))
+        settle(a2c, bench)
+        a2c.set("checks", stuck & 0xFFF)
+        wait_for_register(a2c, bench, 0)
+        a2c.configure(checks=(0,), mode=(1, 0))
     with check.assuming("disabling_clears_alarm"):
         check.equal("alarm register with the widest limits", int(a2c.read_alarms()), 0)
     check.conclude()
@@ -61,6 +69,7 @@ def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
     for face in (None, "-z", "+z", "+x") if bench.has("orientation") else (None,):
         if face:
             bench.turn(face)
+            rest = at_rest(a2c, bench)
         for submode in range(6):
             a2c.set_mode(Mode.ACCELERATION, submode)
             settle(a2c, bench)
@@ -68,9 +77,30 @@ def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
             value, noise = angles.middle[alarm.axis] * 10, angles.spread[alarm.axis] * 10
             margin = min(15 + 2 * noise, (898 - abs(value)) / 2 - 1)
             is_switched_off = submode >= 3 and not angles.rows[:, alarm.axis].any()
-            if margin >= 3 + 1.5 * noise and not is_switched_off:
+            # An unsteady angle will do if the polls show how far it strays.
+            is_known = len(set(angles.rows[:, alarm.axis])) >= 6
+            is_known |= alarm.axis in steady_axes(rest.middle, submode)
+            if margin >= 3 + 1.5 * noise and is_known and not is_switched_off:
                 return Limit(a2c, alarm, round(value), round(margin))
-    raise NotTested("needs the sensor tilted: one of its angles is too near ±90° for any limit")
+    # On a level bench, the noise of these few polls decides it.
+    raise Disturbed("needs the sensor tilted: one of its angles is too near ±90° for any limit")
+
+
+def move_limits(a2c: A2c, side: str, *, passed: bool) -> None:
+    """Every limit of one side goes to an end of its range."""
+    for alarm in {a.quantity: a for a in ALARMS if a.side == side}.values():
+        levels = ((-1 if passed else 1) * alarm.sign * alarm.highest_limit,) * 3
+        name = f"{alarm.quantity}_{side}"
+        a2c.configure(**{name: levels, f"{name}_release": levels})
+
+
+def movable_alarms(a2c: A2c, bench: Bench, side: str) -> list[AlarmBit]:
+    """An angle near or beyond ±89.9° passes its limit, or not, whatever the limit is."""
+    steady = steady_axes(at_rest(a2c, bench, 1).middle, 0)
+    angles = poll(bench, a2c.read_angles)
+    inside = [axis for axis in steady if abs(angles.middle[axis]) + 2 * angles.spread[axis] < 85]
+    alarms = [alarm for alarm in ALARMS if alarm.side == side]
+    return [a for a in alarms if a.quantity == "acceleration" or a.axis in inside]
 
 
 @contextlib.contextmanager

@@ -1,12 +1,13 @@
 """What the sensor reads at rest, however it is mounted."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.bench import Bench
+from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis
 from hil.instruments.capabilities import AXES
 
@@ -60,8 +61,54 @@ def level_axis(bench: Bench, rest: Polls) -> Axis:
     return min(axes, key=lambda axis: abs(rest.middle[axis]))
 
 
+def partner(submode: int, axis: int) -> int | None:
+    """The axis that this one's angle is measured against, if it is neither that nor deactivated."""
+    if submode < 3:
+        reference = (2, 0, 1)[submode]
+        return None if axis == reference else reference
+    plane = ({0, 1}, {1, 2}, {0, 2})[submode - 3]
+    return (plane - {axis}).pop() if axis in plane else None
+
+
+def steady_axes(g: Iterable[float], submode: int) -> list[int]:
+    """Across a plane that gravity is not in, an angle may follow the noise or the last digit."""
+    values = list(g)
+    return [
+        axis
+        for axis in range(3)
+        if (other := partner(submode, axis)) is None
+        or math.hypot(values[axis], values[other]) > 0.3
+    ]
+
+
+def check_same_angles(
+    check: Checks, when: str, axes: Iterable[int], found: Polls, expected: Polls
+) -> None:
+    for axis in axes:
+        # At ±180° it jumps.
+        if (noise := found.spread[axis] + expected.spread[axis]) < 5:
+            apart = (found.middle[axis] - expected.middle[axis] + 180) % 360 - 180
+            name = f"change of angle {AXES[axis]} {when}"
+            check.near(name, apart, "°", expected=0, tolerance=3 * noise + 1)
+
+
+def peak_of_a_sine(
+    a2c: A2c, bench: Bench, axis: Axis, peak_g: float, hertz: float, averages: int = 1
+) -> float:
+    with bench.shake(AXES[axis], peak_g, hertz):
+        settle(a2c, bench, averages)
+        lowest, highest = swing(a2c, bench, axis, max(0.3, 2 / hertz))
+    return (highest - lowest) / 2
+
+
 def swing(a2c: A2c, bench: Bench, axis: Axis, seconds: float) -> tuple[float, float]:
     """The lowest and highest acceleration of the next `seconds`."""
     a2c.reset_extremes()
     bench.wait(seconds)
     return a2c.read_extremes(axis)[1:]
+
+
+def fill_the_window(a2c: A2c, bench: Bench) -> None:
+    """Twice the FFT's 1024 samples, in case the sensor goes block by block."""
+    profile = a2c.profile
+    bench.wait(2.1 * 1024 / (profile.fft_rate_hz if profile.is_pinned("fft_rate_hz") else 700))

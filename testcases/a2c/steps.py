@@ -7,11 +7,11 @@ import numpy as np
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c
 from hil.errors import NotTested
-from hil.links.frame import Frame
+from hil.links.frame import CanId, Frame
 from hil.text import hex_bytes
 from hil.timing import steady_period
 
-from .datasheet import BITRATES
+from .datasheet import BITRATES, FACTORY_RESET, NO_THERMOMETER
 
 Settings = Mapping[str, tuple[int, ...]]
 
@@ -33,6 +33,13 @@ UNUSUAL: dict[str, tuple[int, ...]] = {
     "alarm_delay": (200,),
     "checks": (0x02D,),
     "routing": (2,),
+}
+OTHER_ADDRESSES: dict[str, tuple[int, ...]] = {
+    "can_id": (2, 0x1A2B3C4D),
+    "filters_1_2": (0x2A5, 0x1C1),
+    "filters_3_4": (0x100, 0x734),
+    "extended_filter_1": (0x01020304,),
+    "extended_filter_2": (0x1ABCDEF0,),
 }
 
 
@@ -144,3 +151,35 @@ def plot_intervals(check: Checks, title: str, times: Sequence[float], ms: float)
 
 def times_of(frames: Sequence[Frame], start: str) -> list[float]:
     return [frame.time for frame in frames if frame.data.startswith(bytes.fromhex(start))]
+
+
+def require_thermometer(a2c: A2c) -> None:
+    """Whether it should have one is the matter of the case for the room's temperature."""
+    if shown(answer(a2c, "EF 30")) == NO_THERMOMETER:
+        raise NotTested("needs firmware 2.65 or later, which reports its temperature")
+
+
+def silent_filters(a2c: A2c, settings: Settings) -> list[str]:
+    return [
+        str(each)
+        for each in filters_in(settings)
+        if not a2c.answers(each.value, extended=each.extended, patient=True)
+    ]
+
+
+def filters_in(settings: Settings) -> list[CanId]:
+    filters = {name: values for name, values in settings.items() if "filter" in name}
+    return [
+        CanId(value, "extended" in name) for name, values in filters.items() for value in values
+    ]
+
+
+def identity_of(a2c: A2c) -> tuple[int, int, int]:
+    return a2c.get_firmware_number(), a2c.get_sensor_type(), a2c.get_serial_number()
+
+
+def reset_to_factory(a2c: A2c, check: Checks) -> None:
+    """What a reset must not wipe is checked each time, since only the first would show it."""
+    identity = identity_of(a2c)
+    accept(a2c, check, FACTORY_RESET)
+    check.equal("firmware number, type and serial number", identity_of(a2c), identity)

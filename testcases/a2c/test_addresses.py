@@ -3,11 +3,13 @@
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Task
+from hil.devices.a2c import A2c, Axis, Mode, Task
 from hil.links.frame import CanId, Frame
 
 from .datasheet import words
-from .steps import UNUSUAL, accept, check_reply, check_settings, shown, unusual_settings
+from .limits import armed
+from .motion import fill_the_window
+from .steps import UNUSUAL, accept, check_reply, check_settings, shown, times_of, unusual_settings
 
 ALONE = pytest.mark.needs("alone")
 FILTERS = [CanId(value) for value in (0x2A5, 0x1C1, 0x100, 0x734)]
@@ -25,6 +27,18 @@ def _answered(a2c: A2c, can_ids: list[CanId], filters: list[CanId]) -> list[str]
         for each in can_ids
         if a2c.answers(each.value, extended=each.extended, patient=each in filters)
     ]
+
+
+def _last_obeyed(a2c: A2c, can_ids: list[CanId]) -> str:
+    """Each ID sets WAIT to its own number, so that none needs a wait for silence."""
+    a2c.set("fft_wait", 0)
+    for number, can_id in enumerate(can_ids, start=1):
+        if can_id != a2c.sends_with:
+            a2c.exchange.send(bytes([0x65, number]), can_id)
+            a2c.listen(0.005)
+    a2c.listen(a2c.exchange.patience)
+    [number] = a2c.get("fft_wait")
+    return dict(enumerate(map(str, can_ids), start=1)).get(number, "none")
 
 
 @pytest.mark.requirement("A2C-can-id")
@@ -52,6 +66,28 @@ def test_sensor_sends_with_its_new_id(a2c: A2c, check: Checks, can_id: CanId) ->
     check_settings(a2c, check, "after setting the ID", before)
     a2c.set_task(1, Task(0xC0, 0, 20))
     check.measure("heartbeats with the new ID", len(a2c.listen(0.15)), low=1)
+
+
+@pytest.mark.requirement("A2C-can-id")
+@ALONE
+def test_every_kind_of_message_takes_the_new_id(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """The driver takes only frames with the ID of the replies."""
+    with armed(a2c, bench) as limit:
+        a2c.configure(alarm_delay=(50,), routing=(1,))
+        a2c.set_task(4, Task(0xC0, 0, 50))
+        limit.trip()
+
+        accept(a2c, check, "68 02 0A1B2C3D")
+
+        frames = a2c.listen(0.3)
+        check.equal("ID of its replies", str(a2c.sends_with), "0A1B2C3D")
+        check.measure("messages of a running task", len(times_of(frames, "C0")), low=1)
+        check.measure("messages of a tripped alarm", len(times_of(frames, "EE")), low=1)
+        a2c.set("routing", 0)
+        a2c.set_task(4, None)
+    a2c.set_mode(Mode.FFT)
+    fill_the_window(a2c, bench)
+    check.equal("frames of the FFT", len(a2c.read_spectrum(Axis.X).times), 171)
 
 
 @pytest.mark.requirement("A2C-can-id", "A2C-filters", "A2C-longer-dlc")
@@ -106,11 +142,15 @@ def test_only_the_six_ids_are_obeyed(a2c: A2c, check: Checks) -> None:
         "filters that are answered", _answered(a2c, FILTERS, FILTERS), list(map(str, FILTERS))
     )
     check.equal("other IDs that are answered", _answered(a2c, strangers, FILTERS), [])
-    a2c.history.touched.add("fft_wait")
-    for stranger in strangers:
-        a2c.exchange.send(b"\x65\x63", stranger)
-        a2c.listen(0.005)
+    strangers += [
+        CanId(value ^ 1 << bit, extended)
+        for value, extended in FILTERS
+        for bit in range(1, 29 if extended else 11)
+    ]
+    check.equal("other ID whose SET is obeyed", _last_obeyed(a2c, strangers), "none")
     check_settings(a2c, check, "after a SET with other IDs", before)
+    for each in FILTERS:
+        check.equal("ID whose SET is obeyed", _last_obeyed(a2c, [each]), str(each))
 
 
 @pytest.mark.requirement("A2C-shared-bus")
@@ -127,9 +167,9 @@ def test_sensors_on_one_bus_keep_their_own_settings(a2c: A2c, bench: Bench, chec
     check_settings(other, check, "of the neighbour", UNUSUAL)
 
 
-def _recover(a2c: A2c, bench: Bench, request: bytes) -> list[bytes]:
+def _recover(a2c: A2c, bench: Bench, request: bytes, can_id: int = 0x7FF) -> list[bytes]:
     """The window may be over when the relay call returns, so the frame goes out from before it."""
-    link, frame, replies = a2c.link, Frame(CanId(0x7FF), request), set()
+    link, frame, replies = a2c.link, Frame(CanId(can_id), request), set()
     bench.power_off()
     with link.at_bitrate(75_000):
         link.send(frame, "recover filters")
@@ -150,11 +190,10 @@ def test_saved_filters_can_be_recovered(a2c: A2c, bench: Bench, check: Checks) -
     a2c.configure(can_id=(1, 0x456), filters_1_2=(0x2A5, 0x1C1))
     a2c.save()
 
-    found, found_by_a_wrong_frame = (
-        _recover(a2c, bench, text) for text in (b"Recover1", b"Recover0")
-    )
+    found = _recover(a2c, bench, b"Recover1")
 
     check.equal("reply to Recover1", shown(found), "03 FF 04 56 02 A5 01 C1")
-    leaked = [reply for reply in found_by_a_wrong_frame if reply[:1] == b"\x03"]
-    check.equal("reply to Recover0", shown(leaked), "nothing")
+    for request, can_id in ((b"Recover0", 0x7FF), (b"Recover1", 0x7FE)):
+        leaked = [reply for reply in _recover(a2c, bench, request, can_id) if reply[:1] == b"\x03"]
+        check.equal(f"reply to {request.decode()} on ID {can_id:X}", shown(leaked), "nothing")
     check.equal("filters after recovery", a2c.get("filters_1_2"), (0x2A5, 0x1C1))

@@ -2,23 +2,34 @@
 
 from typing import Literal
 
+import numpy as np
 import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Mode, Routing, Task
+from hil.errors import NotTested
 from hil.instruments.capabilities import AXES, FACES
 
-from .datasheet import ALARMS, AlarmBit
+from .datasheet import ALARMS, AlarmBit, numbers
 from .limits import (
     Limit,
     armed,
     check_register,
     find_limit,
+    movable_alarms,
+    move_limits,
     require_clear_register,
     wait_for_register,
 )
-from .motion import at_rest, level_axis, poll, settle
-from .steps import check_period, check_still_coming, plot_intervals, time_tolerance, times_of
+from .motion import at_rest, level_axis, poll, settle, steady_axes
+from .steps import (
+    check_period,
+    check_reply,
+    check_still_coming,
+    plot_intervals,
+    time_tolerance,
+    times_of,
+)
 
 SIDES: tuple[tuple[int, Literal["max", "min"]], ...] = ((1, "max"), (-1, "min"))
 EACH_ALARM = pytest.mark.parametrize(
@@ -62,10 +73,10 @@ def test_angle_alarm_at_a_limit_far_from_the_angle(
     a2c: A2c, bench: Bench, check: Checks, alarm: AlarmBit
 ) -> None:
     """An angle of ±90° or more has limits on one side only, and this much can always be tested."""
-    at_rest(a2c, bench, 1)
+    steady = steady_axes(at_rest(a2c, bench, 1).middle, 0)
     angles = poll(bench, a2c.read_angles)
     angle, noise = angles.middle[alarm.axis], angles.spread[alarm.axis]
-    if noise > 5 or abs(angle) > 95:
+    if noise > 5 or abs(angle) > 95 or alarm.axis not in steady:
         angle = find_limit(a2c, bench, alarm).value / 10
     level = round(10 * (angle - 25 if angle > 0 else angle + 25))
 
@@ -87,16 +98,41 @@ def test_alarm_lasts_until_its_release_level(
     a2c: A2c, bench: Bench, check: Checks, alarm: AlarmBit
 ) -> None:
     with armed(a2c, bench, alarm) as limit:
-        limit.place(trip=2, release=-1)
+        limit.loosen()
         check_register(a2c, bench, check, "between the levels, untripped", 0)
         limit.trip()
         check_register(a2c, bench, check, "past the limit", alarm.mask)
 
-        limit.place(trip=2, release=-1)
+        limit.loosen()
         check_register(a2c, bench, check, "between the levels, after tripping", alarm.mask)
 
         limit.clear()
         check_register(a2c, bench, check, "past the release level", 0)
+        limit.trip()
+        check_register(a2c, bench, check, "past the limit again", alarm.mask)
+
+
+@pytest.mark.requirement("A2C-alarm-trip", "A2C-hysteresis")
+@pytest.mark.parametrize("pair", [(0, 4), (5, 1)], ids=["max-x-min-y", "min-z-max-y"])
+def test_alarms_come_and_go_apart(
+    a2c: A2c, bench: Bench, check: Checks, pair: tuple[int, int]
+) -> None:
+    with armed(a2c, bench, ALARMS[pair[0]]) as one, armed(a2c, bench, ALARMS[pair[1]]) as other:
+        a2c.set_routing(Routing.CAN)
+        for when, step, tripped in (
+            ("with one alarm", one.trip, [one]),
+            ("with both", other.trip, [one, other]),
+            ("with the second between its levels", other.loosen, [one, other]),
+            ("after the first has ended", one.clear, [other]),
+        ):
+            step()
+            mask = sum(limit.alarm.mask for limit in tripped)
+            settle(a2c, bench)
+            # While alarms are sent, a reply cannot be told from a message.
+            wait_for_register(a2c, bench, mask)
+            sent = {frame.data.hex(" ").upper() for frame in a2c.listen(0.1)}
+            check.equal(f"alarm messages {when}", sent, {_message(mask)})
+        a2c.set_routing(Routing.OFF)
 
 
 @pytest.mark.requirement("A2C-checks")
@@ -106,27 +142,18 @@ def test_only_enabled_checks_trip(
     a2c: A2c, bench: Bench, check: Checks, side: str, order: str
 ) -> None:
     """Every limit of one side is passed, and the checks come on one by one."""
-    at_rest(a2c, bench, 1)
-    angles = poll(bench, a2c.read_angles)
-    alarms = [alarm for alarm in ALARMS if alarm.side == side][:: 1 if order == "rising" else -1]
-    # An angle near or beyond ±89.9° passes its limit, or not, whatever the limit is.
-    reach = abs(angles.middle) + 2 * angles.spread
-    alarms = [a for a in alarms if a.quantity == "acceleration" or reach[a.axis] < 85]
-
-    def place(sign: int) -> None:
-        for alarm in {a.quantity: a for a in ALARMS if a.side == side}.values():
-            levels = (sign * alarm.sign * alarm.highest_limit,) * 3
-            name = f"{alarm.quantity}_{side}"
-            a2c.configure(**{name: levels, f"{name}_release": levels})
-
-    place(-1)
+    alarms = movable_alarms(a2c, bench, side)[:: 1 if order == "rising" else -1]
+    a2c.set_routing(Routing.CAN)
+    move_limits(a2c, side, passed=True)
+    check.equal("alarm messages with no check on", len(a2c.listen(0.15)), 0)
+    a2c.set_routing(Routing.OFF)
     mask = 0
     check_register(a2c, bench, check, "with no check on", 0)
     for alarm in alarms:
         mask |= alarm.mask
         a2c.set("checks", mask)
         check_register(a2c, bench, check, f"with checks {mask:#05x}", mask)
-    place(1)
+    move_limits(a2c, side, passed=False)
     check_register(a2c, bench, check, "with the limits back", 0)
 
 
@@ -139,6 +166,22 @@ def test_alarms_and_tasks_work_in_mode_2(a2c: A2c, bench: Bench, check: Checks) 
 
         a2c.set_task(1, Task(0x0A, 0, 20))
         check.measure("messages of a task in mode 2", len(times_of(a2c.listen(0.2), "0A")), low=2)
+
+
+@pytest.mark.requirement("A2C-mode", "A2C-alarm-register")
+@pytest.mark.parametrize("mode", [Mode.VELOCITY, Mode.FFT, Mode.AC_DISTANCE], ids=lambda m: m.name)
+def test_alarms_work_again_after_another_mode(
+    a2c: A2c, bench: Bench, check: Checks, mode: Mode
+) -> None:
+    with armed(a2c, bench) as limit:
+        a2c.set_mode(mode)
+        check_reply(a2c, check, "EE 01 00 00", "EE 00")
+        bench.wait(0.2)
+
+        a2c.set_mode(Mode.ACCELERATION)
+
+        limit.trip()
+        check_register(a2c, bench, check, "past the limit", 0x001)
 
 
 @pytest.mark.requirement("A2C-checks")
@@ -154,7 +197,7 @@ def test_whether_disabling_a_check_clears_its_alarm(a2c: A2c, bench: Bench, chec
 
 
 @pytest.mark.plan("smoke")
-@pytest.mark.requirement("A2C-routing")
+@pytest.mark.requirement("A2C-routing", "A2C-alarm-register")
 @pytest.mark.parametrize("routing", [0, 1, 2, 3], ids=["off", "can", "logic", "both"])
 def test_messages_are_sent_only_if_routed_to_can(
     a2c: A2c, bench: Bench, check: Checks, routing: int
@@ -197,6 +240,26 @@ def test_messages_repeat_with_the_delay(a2c: A2c, bench: Bench, check: Checks, m
         a2c.set_routing(Routing.OFF)
 
 
+@pytest.mark.requirement("A2C-alarm-delay")
+@pytest.mark.needs("power", "alone")
+def test_delay_of_0_adds_no_pause(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """The messages may fill the bus and shut the host out, so only the power can stop them."""
+    limit = find_limit(a2c, bench, ALARMS[0])
+    limit.trip()
+    a2c.set("checks", 0x001)
+    check_register(a2c, bench, check, "past the limit", 0x001)
+    a2c.set("alarm_delay", 0)
+
+    try:
+        a2c.history.note(b"\x53\x01")
+        a2c.exchange.send(b"\x53\x01")
+        count = len(a2c.listen(0.1 + a2c.exchange.patience))
+    finally:
+        bench.power_cycle()
+
+    check.measure("alarm messages", count, low=3)
+
+
 @pytest.mark.requirement("A2C-hold-time", "A2C-routing")
 def test_messages_end_with_the_hold_time_at_the_latest(
     a2c: A2c, bench: Bench, check: Checks
@@ -216,6 +279,7 @@ def test_messages_end_with_the_hold_time_at_the_latest(
 @pytest.mark.plan("eol", "release")
 @pytest.mark.requirement("A2C-alarm-trip")
 @pytest.mark.needs("orientation")
+@pytest.mark.turns(*FACES)
 def test_turning_the_sensor_trips_its_alarms(a2c: A2c, bench: Bench, check: Checks) -> None:
     a2c.set_bandwidth(25)
     for sign, side in SIDES:
@@ -223,7 +287,7 @@ def test_turning_the_sensor_trips_its_alarms(a2c: A2c, bench: Bench, check: Chec
         a2c.set_limits("angle", side, [sign * 45] * 3, [sign * 43] * 3)
     a2c.set("checks", 0xFFF)
 
-    for face in FACES:
+    for face in bench.each_face(FACES):
         bench.turn(face)
         values = {"acceleration": at_rest(a2c, bench), "angle": poll(bench, a2c.read_angles)}
         expected = sure = 0
@@ -255,3 +319,58 @@ def test_shock_trips_both_alarms_of_its_axis(a2c: A2c, bench: Bench, check: Chec
             int.from_bytes(frame.data[2:4], "little") for frame in a2c.listen(0.2, keep=True)
         }
         check.equal(f"alarms for {peak_g:.2f} g with limits of ±0.5 g", tripped - {0}, expected)
+
+
+def _swinging_angles(a2c: A2c, axis: int) -> list[float]:
+    """In degrees, over several cycles of a slow sine."""
+    a2c.set_task(1, Task(0x0B, 2, 13))
+    frames = a2c.listen(2.0)
+    a2c.set_task(1, None)
+    angles = [numbers(f.data)[axis] / 100 for f in frames if f.data[:2] == b"\x0b\x02"]
+    if len(angles) < 50:
+        raise NotTested("needs a task that sends the angles every 13 ms")
+    return angles
+
+
+@pytest.mark.requirement("A2C-alarm-trip", "A2C-limits")
+@pytest.mark.needs("shaker")
+@pytest.mark.parametrize("side", ["max", "min"])
+def test_angle_alarm_trips_at_a_large_angle(
+    a2c: A2c, bench: Bench, check: Checks, side: str
+) -> None:
+    """Near 0° any scale of the limits fits. A slow sine swings the angle, whatever its formula."""
+    if bench.has("orientation") and bench.shaker_axes != ("z",):
+        # Z is the usual reference, so the other two angles swing about 0° when it reads +1 g.
+        for face in ("-z", "+z"):
+            if at_rest(a2c, bench, 1).middle[2] < 0.7:
+                bench.turn(face)
+    axis = level_axis(bench, at_rest(a2c, bench))
+    [alarm] = [a for a in ALARMS if (a.quantity, a.side, a.axis) == ("angle", side, axis)]
+
+    with armed(a2c, bench, alarm):
+        rest = at_rest(a2c, bench, 20)
+        if abs(rest.middle[axis]) > 0.7:
+            raise NotTested(f"needs the sensor mounted so that {AXES[axis]} is level")
+        # The task shows only some of the samples that the alarm sees.
+        margin = 1 + 2 * float(np.degrees(rest.spread.max())) + 30 * bench.shaker_accuracy
+        a2c.set("checks", 0)
+        with bench.shake(AXES[axis], 0.9, 3.0):
+            settle(a2c, bench)
+            angles = _swinging_angles(a2c, axis)
+            furthest = max(alarm.sign * angle for angle in angles)
+            if max(map(abs, angles)) + margin > 89:
+                raise NotTested("needs the sensor tilted: the angle swings past its widest limit")
+
+            check.record("peak of the angle", alarm.sign * furthest, "°", noisy=True)
+            check.record("distance of the limits from it", margin, "°", noisy=True)
+            for where, degrees, expected in (
+                ("beyond", furthest + margin, 0),
+                ("short of", furthest - margin, alarm.mask),
+            ):
+                # With the release level at the far end, one trip shows for good.
+                trip, release = [alarm.sign * 899] * 3, [alarm.sign * 899] * 3
+                trip[axis], release[axis] = round(10 * alarm.sign * degrees), -alarm.sign * 899
+                a2c.configure(**{f"angle_{side}": trip, f"angle_{side}_release": release})
+                a2c.set("checks", alarm.mask)
+                bench.wait(1.0)
+                check_register(a2c, bench, check, f"with the limit {where} the peak", expected)

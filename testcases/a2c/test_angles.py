@@ -13,26 +13,29 @@ from hil.errors import NotTested
 from hil.instruments.capabilities import AXES
 from hil.links.frame import CanId
 
-from .motion import at_rest, level_axis, poll, settle
+from .motion import (
+    Polls,
+    at_rest,
+    check_same_angles,
+    level_axis,
+    partner,
+    poll,
+    settle,
+    steady_axes,
+)
 from .steps import accept
 
 SUBMODES = range(6)
+DEACTIVATED = {3: 2, 4: 0, 5: 1}
 SHARED_FILTER = 0x100
 
 
 def _from_reference(g: Sequence[float], submode: int, axis: int) -> float | None:
-    """None where gravity has too little of itself in the plane for the angle to be steady."""
-    if submode < 3:
-        other = (2, 0, 1)[submode]
-        if axis == other:
-            return math.degrees(math.acos(g[axis] / math.hypot(*g)))
-    else:
-        plane = {3: {0, 1}, 4: {1, 2}, 5: {0, 2}}[submode]
-        if axis not in plane:
-            return 0.0
-        [other] = plane - {axis}
-    is_steady = math.hypot(g[axis], g[other]) > 0.3
-    return math.degrees(math.atan2(g[axis], g[other])) if is_steady else None
+    if axis not in steady_axes(g, submode):
+        return None
+    if (other := partner(submode, axis)) is not None:
+        return math.degrees(math.atan2(g[axis], g[other]))
+    return math.degrees(math.acos(g[axis] / math.hypot(*g))) if submode < 3 else 0.0
 
 
 def _from_horizon(g: Sequence[float], submode: int, axis: int) -> float | None:
@@ -67,11 +70,12 @@ def test_angles_at_rest_follow_from_gravity(a2c: A2c, bench: Bench, check: Check
 
 @pytest.mark.requirement("A2C-angle-formula")
 @pytest.mark.needs("orientation")
+@pytest.mark.turns("-x", "+y", "-z")
 def test_angles_follow_the_sensor_when_it_is_turned(a2c: A2c, bench: Bench, check: Checks) -> None:
     a2c.set_bandwidth(25)
     seen = []
 
-    for face in ("-x", "+y", "-z"):
+    for face in bench.each_face(("-x", "+y", "-z")):
         bench.turn(face)
         _check_formula(a2c, bench, check)
         a2c.set_mode(Mode.ACCELERATION)
@@ -87,6 +91,7 @@ def test_angles_follow_the_sensor_when_it_is_turned(a2c: A2c, bench: Bench, chec
 def test_three_scales_show_one_angle(a2c: A2c, bench: Bench, check: Checks, submode: int) -> None:
     a2c.configure(mode=(1, submode), bandwidth=(15, 8))
     settle(a2c, bench, 8)
+    steady = steady_axes(a2c.read_acceleration(), submode)
     a2c.sync()
 
     held = [a2c.read_angles(decimals, synced=True) for decimals in (0, 1, 2)]
@@ -97,20 +102,42 @@ def test_three_scales_show_one_angle(a2c: A2c, bench: Bench, check: Checks, subm
         for decimals, step in ((0, 0.511), (1, 0.111)):
             label = f"{name} with {decimals} decimals"
             check.near(
-                f"synced {label}", held[decimals][axis], "°", expected=held[2][axis], tolerance=step
-            )
-            fine, noise = live.middle[6 + axis], live.spread[6 + axis]
-            if noise < 5:
-                found = live.middle[3 * decimals + axis]
-                check.near(label, found, "°", expected=fine, tolerance=step + 1.5 * noise)
-        if noise < 5:
-            check.near(
-                f"synced {name} against live",
-                held[2][axis],
+                f"synced {label}",
+                held[decimals][axis],
                 "°",
-                expected=fine,
-                tolerance=3 * noise + 1,
+                expected=held[2][axis],
+                tolerance=step,
+                noisy=True,
             )
+            # A wrong scale is wrong in every poll, so the closest pair counts.
+            apart = np.abs(live.rows[:, 3 * decimals + axis] - live.rows[:, 6 + axis]).min()
+            if axis in steady and (noise := live.spread[6 + axis]) < 5:
+                check.measure(f"{label} less with 2", apart, "°", high=step + noise)
+    check_same_angles(
+        check, "when held", steady, Polls(np.array(held[2:])), Polls(live.rows[:, 6:])
+    )
+
+
+@pytest.mark.requirement("A2C-mode")
+@pytest.mark.parametrize("submode", SUBMODES)
+def test_modes_1_and_2_measure_alike(a2c: A2c, bench: Bench, check: Checks, submode: int) -> None:
+    """A sub-mode is for the angles. It leaves the acceleration of every active axis alone."""
+    usual, angles = at_rest(a2c, bench), []
+
+    for mode in (1, 2):
+        a2c.set("mode", mode, submode)
+        rest = at_rest(a2c, bench)
+        angles.append(poll(bench, a2c.read_angles))
+        for axis in {0, 1, 2} - {DEACTIVATED.get(submode, -1)}:
+            check.near(
+                f"{AXES[axis]} in mode {mode}",
+                rest.middle[axis],
+                "g",
+                expected=usual.middle[axis],
+                tolerance=rest.spread[axis] + usual.spread[axis] + 0.02,
+            )
+
+    check_same_angles(check, "from mode 1 to mode 2", steady_axes(usual.middle, submode), *angles)
 
 
 @pytest.mark.plan("smoke")
@@ -138,31 +165,49 @@ def test_sync_holds_what_it_names_and_nothing_else(
         held = poll(bench, partial(read, synced=True), 5)
         live = poll(bench, read, 12)
         check.equal(f"held {name} change without a sync", bool(held.spread.any()), False)
-        renewed = bool(np.ptp(after_each_sync[:, first : first + 3], axis=0).any())
+        changes = np.ptp(after_each_sync[:, first : first + 3], axis=0) > 0
+        renewed = bool(changes.any())
+        if name in synced:
+            restless = [len(np.unique(column)) >= 9 for column in live.rows.T]
+            stale = [AXES[axis] for axis in range(3) if restless[axis] and not changes[axis]]
+            check.equal(f"axes whose held {name} never change", stale, [])
         if name not in synced or live.is_noisy:
             check.equal(f"held {name} change with sync {value}", renewed, name in synced)
         elif not renewed:
             check.undecided("needs a shaker: at rest, this unit's readings never change")
         if name == "accelerations":
             apart = float(np.abs(held.middle - live.middle).max())
-            check.measure("held less live", apart, "g", high=2 * float(live.spread.max()) + 0.01)
+            check.measure(
+                "held less live", apart, "g", high=2 * float(live.spread.max()) + 0.01, noisy=True
+            )
 
 
 @pytest.mark.requirement("A2C-sync")
 @pytest.mark.needs("orientation")
+@pytest.mark.turns("+x", "+y", "+z")
 def test_held_values_stay_while_the_sensor_turns(a2c: A2c, bench: Bench, check: Checks) -> None:
-    bench.turn("+y")
-    settle(a2c, bench)
+    def read_held() -> list[Sequence[float]]:
+        angles = [a2c.read_angles(decimals, synced=True) for decimals in (0, 1, 2)]
+        return [a2c.read_acceleration(synced=True), *angles]
+
     a2c.sync()
-    held = a2c.read_acceleration(synced=True), a2c.read_angles(synced=True)
+    held = read_held()
+    for face in bench.each_face(("+x", "+y", "+z")):
+        bench.turn(face)
+        now, angles = at_rest(a2c, bench), poll(bench, a2c.read_angles)
+        check.equal(f"held values with {face} up", read_held(), held)
+        check.measure(f"{face[1]} now", abs(now.middle[AXES.index(face[1])]), "g", low=0.7)
 
-    bench.turn("+z")
+        a2c.sync()
 
-    check.equal(
-        "held values", (a2c.read_acceleration(synced=True), a2c.read_angles(synced=True)), held
-    )
-    check.measure("y when it was held", abs(held[0].y), "g", low=0.7)
-    check.measure("y now", abs(a2c.read_acceleration().y), "g", high=0.3)
+        held = read_held()
+        apart = float(np.abs(held[0] - now.middle).max())
+        check.measure(
+            "held less live", apart, "g", high=2 * float(now.spread.max()) + 0.01, noisy=True
+        )
+        check_same_angles(
+            check, "when held", steady_axes(now.middle, 0), Polls(np.array(held[3:])), angles
+        )
 
 
 def _sync_both(a2c: A2c, other: A2c, bench: Bench) -> list[float]:
@@ -219,4 +264,13 @@ def test_both_sensors_hold_the_same_moment(a2c: A2c, bench: Bench, check: Checks
     check.measure("range of the held values", float(np.ptp(mine)), "g", low=0.4)
     # Two sensitivities at their limits; offsets drop out.
     limit = 2 * 0.8 * a2c.profile.sensitivity_tolerance + 0.05
-    check.measure("widest difference", float(np.ptp(mine - theirs)) / 2, "g", high=limit)
+    # No time is stated. Each sensor may be as late with the sync as it is with a reply.
+    lateness = max(sensor.exchange.round_trip for sensor in (a2c, other))
+    check.measure(
+        "widest difference",
+        float(np.ptp(mine - theirs)) / 2,
+        "g",
+        high=limit,
+        uncertainty=0.8 * math.tau * 3.0 * lateness,
+        timed=True,
+    )

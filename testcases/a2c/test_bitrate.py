@@ -4,20 +4,25 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Task
-from hil.errors import NoReply, NotTested
+from hil.errors import Disturbed, NoReply
 
 from .datasheet import BITRATES, SAFE
 from .steps import (
+    OTHER_ADDRESSES,
     accept,
     check_reply,
     check_settings,
     other_bitrate,
     require_preset_bitrate,
     send,
+    silent_filters,
     unusual_settings,
 )
 
 pytestmark = pytest.mark.needs("alone")
+
+Timing = tuple[int, int, int, int]
+"""The jump width and the two segments in time quanta, and the prescaler."""
 
 EACH_PRESET = pytest.mark.parametrize(
     "code",
@@ -56,6 +61,17 @@ def test_preset_applies_at_once(a2c: A2c, bench: Bench, check: Checks, code: int
     check_reply(a2c, check, "E7", f"E7 {code:02X} 01")
 
 
+@pytest.mark.requirement("A2C-bitrate", "A2C-filters", "A2C-can-id")
+def test_addresses_hold_at_a_new_rate(a2c: A2c, bench: Bench, check: Checks) -> None:
+    code, _ = other_bitrate(a2c, bench)
+    a2c.configure(**OTHER_ADDRESSES)
+
+    _change_to(a2c, bench, check, code)
+
+    check.equal("ID of its replies", str(a2c.sends_with), "1A2B3C4D")
+    check.equal("filters that are not answered", silent_filters(a2c, OTHER_ADDRESSES), [])
+
+
 @pytest.mark.requirement("A2C-bitrate", "A2C-bitrate-unsaved")
 @pytest.mark.needs("power")
 @EACH_PRESET
@@ -85,45 +101,55 @@ def test_rate_saved_at_that_rate_lasts(a2c: A2c, bench: Bench, check: Checks, co
     check_reply(a2c, check, "E7", f"E7 {code:02X} 01")
 
 
-def _go_custom(a2c: A2c, check: Checks, prescaler: int, *, is_less_one: bool) -> None:
-    """With the example's 16 quanta, in either reading of how they are sent."""
-    profile = a2c.profile
+def _go_custom(a2c: A2c, check: Checks, timing: Timing, *, is_less_one: bool) -> None:
+    """In either reading of how the segments are sent."""
+    profile, (jump, first, second, prescaler) = a2c.profile, timing
     a2c.profile = profile.model_copy(update={"timing_is_quanta_less_one": is_less_one})
+    segments = bytes([jump - 1, first - is_less_one, second - is_less_one])
     try:
-        accept(a2c, check, f"54 01 00 {'0C 01' if is_less_one else '0D 02'} {prescaler:04X}")
+        accept(a2c, check, f"54 01 {segments.hex()} {prescaler:04X}")
         accept(a2c, check, f"67 09 01 00 {SAFE}")
     finally:
         a2c.profile = profile
 
 
-@pytest.mark.requirement("A2C-timing", "A2C-bitrate-saved")
-@pytest.mark.needs("power")
-@pytest.mark.parametrize(
-    ("prescaler", "rate"),
-    [
-        pytest.param(prescaler, rate, marks=pytest.mark.needs(f"bitrate:{rate}"), id=str(rate))
-        for prescaler, rate in ((27, 83_333), (18, 125_000))
-    ],
-)
-def test_custom_rate_applies_and_lasts(
-    a2c: A2c, bench: Bench, check: Checks, prescaler: int, rate: int
-) -> None:
+def _change_to_custom(a2c: A2c, bench: Bench, check: Checks, timing: Timing, rate: int) -> None:
     require_preset_bitrate(a2c)
     if a2c.link.bitrate == rate:
         a2c.set_bitrate(other_bitrate(a2c, bench)[1])
     is_less_one = a2c.profile.timing_is_quanta_less_one
 
     try:
-        _go_custom(a2c, check, prescaler, is_less_one=is_less_one)
+        _go_custom(a2c, check, timing, is_less_one=is_less_one)
     except NoReply:
         # It has left the old rate, perhaps for the one that the other reading gives.
         bench.power_cycle()
         is_less_one = not is_less_one
-        _go_custom(a2c, check, prescaler, is_less_one=is_less_one)
+        _go_custom(a2c, check, timing, is_less_one=is_less_one)
 
     check.assumed("timing_is_quanta_less_one", is_less_one)
     check.near("bit rate", a2c.link.bitrate, "bit/s", expected=rate, tolerance=400)
     check_reply(a2c, check, "E7", "E7 09 01")
+
+
+def _each_timing(timings: dict[int, Timing]) -> pytest.MarkDecorator:
+    return pytest.mark.parametrize(
+        ("timing", "rate"),
+        [
+            pytest.param(timing, rate, marks=pytest.mark.needs(f"bitrate:{rate}"), id=str(rate))
+            for rate, timing in timings.items()
+        ],
+    )
+
+
+@pytest.mark.requirement("A2C-timing", "A2C-bitrate-saved")
+@pytest.mark.needs("power")
+@_each_timing({83_333: (1, 13, 2, 27), 125_000: (1, 13, 2, 18)})
+def test_custom_rate_applies_and_lasts(
+    a2c: A2c, bench: Bench, check: Checks, timing: Timing, rate: int
+) -> None:
+    _change_to_custom(a2c, bench, check, timing, rate)
+
     a2c.save()
     old = a2c.link.spec.bitrate
     if old != rate:
@@ -132,9 +158,20 @@ def test_custom_rate_applies_and_lasts(
     check.near("rate after a restart", a2c.link.bitrate, "bit/s", expected=rate, tolerance=400)
 
 
+@pytest.mark.requirement("A2C-timing")
+@pytest.mark.needs("power")
+@_each_timing({250_000: (2, 8, 3, 12), 100_000: (4, 14, 5, 18)})
+def test_custom_rate_follows_both_segments(
+    a2c: A2c, bench: Bench, check: Checks, timing: Timing, rate: int
+) -> None:
+    _change_to_custom(a2c, bench, check, timing, rate)
+
+
 @pytest.mark.requirement("A2C-safe-key")
 @pytest.mark.parametrize(
-    "key", ["sAFE", "SaFE", "SAfE", "SAFe", "EFAS", "\0\0\0\0", "SAF"], ids=repr
+    "key",
+    ["sAFE", "SaFE", "SAfE", "SAFe", "EFAS", "\0\0\0\0", "SAF"],
+    ids=lambda key: key.replace("\0", "0"),
 )
 def test_wrong_key_leaves_the_rate(a2c: A2c, bench: Bench, check: Checks, key: str) -> None:
     code, _ = other_bitrate(a2c, bench)
@@ -156,13 +193,16 @@ def test_autotrans_is_read_back_whatever_the_free_byte(a2c: A2c, check: Checks) 
         check_reply(a2c, check, "E7", f"E7 {code:02X} {retransmits}")
 
 
-@pytest.mark.requirement("A2C-retransmission")
+@pytest.mark.requirement("A2C-retransmission", "A2C-fft-only")
 @pytest.mark.needs("withhold_ack")
 @pytest.mark.parametrize("retransmits", [True, False])
 def test_unacknowledged_frame_is_sent_again_only_if_asked(
     a2c: A2c, bench: Bench, check: Checks, retransmits: bool
 ) -> None:
-    """A heartbeat falls due while nobody acknowledges. It comes late, or never."""
+    """A heartbeat falls due while nobody acknowledges. It comes late, or never.
+
+    The FFT's time-out is far shorter than the wait, and must not apply.
+    """
     a2c.set("bitrate", a2c.get("bitrate")[0], retransmits)
     a2c.set_task(1, Task(0xC0, 0, 2000))
     heartbeats = a2c.listen(2.3)
@@ -172,7 +212,7 @@ def test_unacknowledged_frame_is_sent_again_only_if_asked(
     with a2c.link.withholding_acknowledgement():
         a2c.listen(last + 2.5 - bench.now())
     if bench.now() > last + 3.2:
-        raise NotTested("needs an adapter that leaves listen-only mode within 0.7 s")
+        raise Disturbed("needs an adapter that leaves listen-only mode within 0.7 s")
 
     late = a2c.listen(0.3, keep=True)
     check.equal("the missed heartbeat comes late", bool(late), retransmits)

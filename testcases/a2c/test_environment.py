@@ -6,8 +6,9 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c
 from hil.instruments.capabilities import AXES
 
+from .datasheet import NO_THERMOMETER
 from .motion import Polls, at_rest
-from .steps import answer, check_settings, shown, unusual_settings
+from .steps import answer, check_settings, require_thermometer, shown, unusual_settings
 
 
 def _check_starts_and_reads(
@@ -77,7 +78,7 @@ def test_turn_on_time(a2c: A2c, bench: Bench, check: Checks) -> None:
 def test_temperature_is_that_of_a_room(a2c: A2c, check: Checks) -> None:
     replies = answer(a2c, "EF 30")
 
-    if shown(replies) == "FE EF 30 00 1D":
+    if shown(replies) == NO_THERMOMETER:
         with check.assuming("temperature_since_firmware"):
             newest = a2c.profile.temperature_since_firmware - 1
             check.measure("firmware without a temperature", a2c.get_firmware_number(), high=newest)
@@ -91,8 +92,7 @@ def test_temperature_is_that_of_a_room(a2c: A2c, check: Checks) -> None:
 @pytest.mark.requirement("A2C-temperature")
 @pytest.mark.needs("temperature")
 def test_temperature_follows_the_chamber(a2c: A2c, bench: Bench, check: Checks) -> None:
-    if a2c.get_firmware_number() < a2c.profile.temperature_since_firmware:
-        pytest.skip("needs firmware 2.65 or later, which reports its temperature")
+    require_thermometer(a2c)
     found = []
     for celsius in (10, 60):
         spread = bench.hold_temperature(celsius).uncertainty

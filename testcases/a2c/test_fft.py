@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Axis, Mode
-from hil.errors import NotTested
+from hil.devices.a2c import A2c, Axis, Mode, Task
+from hil.errors import Disturbed, NoReply, NotTested, Refused
 from hil.instruments.capabilities import AXES
 
 from ..marks import each_shaken_axis
-from .steps import check_period, plot_intervals
+from .limits import armed
+from .motion import fill_the_window, settle
+from .steps import check_period, plot_intervals, times_of
 
 # A full frame with its stuff bits.
 FRAME_BITS = 125
@@ -17,13 +19,7 @@ FRAME_BITS = 125
 
 def _enter(a2c: A2c, bench: Bench) -> None:
     a2c.set_mode(Mode.FFT)
-    _fill_the_window(a2c, bench)
-
-
-def _fill_the_window(a2c: A2c, bench: Bench) -> None:
-    """Twice 1024 samples, in case the sensor goes block by block."""
-    profile = a2c.profile
-    bench.wait(2.1 * 1024 / (profile.fft_rate_hz if profile.is_pinned("fft_rate_hz") else 700))
+    fill_the_window(a2c, bench)
 
 
 @pytest.mark.plan("smoke")
@@ -80,7 +76,7 @@ def test_spectrum_peaks_at_the_sine(a2c: A2c, bench: Bench, check: Checks, axis:
     peaks = []
     for hertz in (40.0, 120.0):
         with bench.shake(AXES[axis], 0.6, hertz):
-            _fill_the_window(a2c, bench)
+            fill_the_window(a2c, bench)
             # The lowest bins hold gravity.
             bins = np.array([a2c.read_spectrum(each).bins for each in Axis]) * (np.arange(512) > 2)
         check.equal(
@@ -98,6 +94,13 @@ def test_spectrum_peaks_at_the_sine(a2c: A2c, bench: Bench, check: Checks, axis:
         y_label="counts",
     )
     check.near("bin of 120 Hz", peaks[1], expected=3 * peaks[0], tolerance=3)
+    if AXES[axis] == bench.shaker_axes[0]:
+        # As near the end of the spectrum as the widest bandwidth lets through.
+        times = min(440 / max(peaks[1], 1), 3.0)
+        with bench.shake(AXES[axis], 0.6, 120 * times):
+            fill_the_window(a2c, bench)
+            peak = 3 + int(np.argmax(a2c.read_spectrum(axis).bins[3:]))
+        check.near(f"bin of {120 * times:.0f} Hz", peak, expected=times * peaks[1], tolerance=4)
     with check.assuming("fft_rate_hz", seen=round(120 * 1024 / max(peaks[1], 1), -1)):
         expected = 120 * 1024 / a2c.profile.fft_rate_hz
         check.near(
@@ -145,10 +148,21 @@ def test_wait_of_0_adds_no_pause(a2c: A2c, bench: Bench, check: Checks) -> None:
 
 @pytest.mark.requirement("A2C-fft-timeout")
 @pytest.mark.needs("withhold_ack", "alone")
-@pytest.mark.parametrize(("timeout", "gives_up"), [(10, True), (255, False)])
+@pytest.mark.parametrize(
+    ("timeout", "gives_up", "bitrate"),
+    [
+        pytest.param(10, True, None, id="10-True"),
+        pytest.param(255, False, None, id="255-False"),
+        # A time-out that is counted in bits would be longer at one, and shorter at the other.
+        pytest.param(15, True, 50_000, marks=pytest.mark.needs("bitrate:50000"), id="15-50k"),
+        pytest.param(255, False, 10**6, marks=pytest.mark.needs("bitrate:1000000"), id="255-1000k"),
+    ],
+)
 def test_frame_is_given_up_after_the_timeout(
-    a2c: A2c, bench: Bench, check: Checks, timeout: int, gives_up: bool
+    a2c: A2c, bench: Bench, check: Checks, timeout: int, gives_up: bool, bitrate: int | None
 ) -> None:
+    if bitrate:
+        a2c.set_bitrate(bitrate)
     a2c.configure(fft_timeout=(timeout,), fft_wait=(10,), bitrate=(a2c.get("bitrate")[0], 1))
     _enter(a2c, bench)
     frames = [a2c.start_spectrum(Axis.X)]
@@ -161,7 +175,35 @@ def test_frame_is_given_up_after_the_timeout(
         frames.append(frame)
 
     if withheld > 0.225:
-        raise NotTested("needs an adapter that enters and leaves listen-only mode within 75 ms")
+        raise Disturbed("needs an adapter that enters and leaves listen-only mode within 75 ms")
     # Changing the adapter's mode may itself cost a frame or two.
     missing = 171 - len({frame.data[:2] for frame in frames})
     check.equal(f"frames are given up in {withheld * 1000:.0f} ms", missing > 2, gives_up)
+
+
+@pytest.mark.requirement("A2C-fft-only")
+def test_wait_slows_no_other_message(a2c: A2c, bench: Bench, check: Checks) -> None:
+    with armed(a2c, bench) as limit:
+        a2c.configure(fft_wait=(255,), alarm_delay=(70,), routing=(1,))
+        a2c.set_task(1, Task(0xC0, 0, 30))
+        limit.trip()
+        settle(a2c, bench)
+
+        frames = a2c.listen(1.0)
+
+        check_period(a2c, check, "period of a task", times_of(frames, "C0"), 30)
+        check_period(a2c, check, "delay of an alarm", times_of(frames, "EE"), 70, is_pause=True)
+        a2c.set("routing", 0)
+
+
+@pytest.mark.requirement("A2C-nak-unnamed")
+def test_whether_the_fft_is_refused_in_a_wrong_mode(a2c: A2c, check: Checks) -> None:
+    is_refused = False
+    try:
+        a2c.read_spectrum(Axis.X)
+    except Refused:
+        is_refused = True
+    except NoReply:
+        a2c.get("mode")
+
+    check.assumed("refuses_in_wrong_mode", is_refused)

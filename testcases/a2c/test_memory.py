@@ -5,17 +5,33 @@ from collections.abc import Mapping
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Mode, Task
+from hil.devices.a2c import A2c, Axis, Mode, Task
 
-from .datasheet import BANDWIDTHS_HZ, BITRATES, FACTORY_RESET
+from .datasheet import BANDWIDTHS_HZ, BITRATES
+from .limits import check_register, movable_alarms, move_limits
+from .motion import (
+    at_rest,
+    check_same_angles,
+    fill_the_window,
+    level_axis,
+    peak_of_a_sine,
+    poll,
+    settle,
+    steady_axes,
+)
 from .steps import (
+    OTHER_ADDRESSES,
     UNUSUAL,
     Settings,
     accept,
     answer,
     check_period,
+    check_reply,
     check_settings,
+    filters_in,
     other_bitrate,
+    reset_to_factory,
+    silent_filters,
     times_of,
 )
 
@@ -41,14 +57,7 @@ EXTREME: dict[str, tuple[int, ...]] = {
     "routing": (0,),
 }
 ADDRESSES: list[dict[str, tuple[int, ...]]] = [
-    {
-        "can_id": (2, 0x1A2B3C4D),
-        "filters_1_2": (0x2A5, 0x1C1),
-        "filters_3_4": (0x100, 0x734),
-        "extended_filter_1": (0x01020304,),
-        "extended_filter_2": (0x1ABCDEF0,),
-        "timing": (1, 12, 1, 27),
-    },
+    OTHER_ADDRESSES | {"timing": (1, 12, 1, 27)},
     {
         "can_id": (1, 0x456),
         "filters_1_2": (0x7FF, 0x001),
@@ -122,6 +131,7 @@ def test_the_last_save_counts_and_lasts(a2c: A2c, bench: Bench, check: Checks) -
         a2c.configure(**UNUSUAL)
         bench.power_cycle()
         check_settings(a2c, check, f"after two saves and the {turn} power cycle", EXTREME)
+    check_reply(a2c, check, "0E 03", "0E 03")
     a2c.set_mode(Mode.ACCELERATION)
     check.equal("tasks that were saved as off", _commands_sent(a2c), [])
 
@@ -141,28 +151,79 @@ def test_saved_addresses_survive_and_apply(
     check_settings(a2c, check, "after save and power cycle", saved)
     kind, value = saved["can_id"]
     check.equal("ID of its replies", a2c.sends_with, (value, kind == 2))
-    for name in (name for name in saved if "filter" in name):
-        answers = [
-            a2c.answers(value, extended="extended" in name, patient=True) for value in saved[name]
-        ]
-        check.equal(f"{name} lets requests through", all(answers), True)
+    check.equal("filters that are not answered", silent_filters(a2c, saved), [])
 
 
 @pytest.mark.requirement("A2C-save")
-def test_saved_alarm_works_after_a_power_cycle(a2c: A2c, bench: Bench, check: Checks) -> None:
-    a2c.configure(
-        acceleration_max_release=(-1999,) * 3,
-        acceleration_max=(-1900, 1999, 1999),
-        alarm_delay=(100,),
-        checks=(0x007,),
-        routing=(3,),
-    )
+def test_saved_alarms_work_after_a_power_cycle(a2c: A2c, bench: Bench, check: Checks) -> None:
+    for side in ("max", "min"):
+        mask = sum(alarm.mask for alarm in movable_alarms(a2c, bench, side))
+        move_limits(a2c, side, passed=True)
+        a2c.configure(alarm_delay=(100,), checks=(mask,), routing=(3,))
+        a2c.save()
+
+        bench.power_cycle()
+
+        times = times_of(a2c.listen(1.3), "EE 00")
+        check_period(a2c, check, "delay of the alarm", times, 100, is_pause=True)
+        check.equal("routing", a2c.get("routing"), (3,))
+        check_register(a2c, bench, check, f"with each {side} passed", mask)
+        move_limits(a2c, side, passed=False)
+
+
+@pytest.mark.requirement("A2C-save")
+def test_saved_settings_are_in_force_after_a_power_cycle(
+    a2c: A2c, bench: Bench, check: Checks
+) -> None:
+    """A setting may read back and yet not have been applied, so this compares their effects."""
+    unaveraged = at_rest(a2c, bench, 20)
+    a2c.configure(mode=(1, 1), bandwidth=(16, 64), fft_wait=(8,))
     a2c.save()
+    angles, noise = [], []
+
+    for is_restarted in (False, True):
+        if is_restarted:
+            bench.power_cycle()
+        settle(a2c, bench, 64)
+        angles.append(poll(bench, a2c.read_angles))
+        noise.append(float(poll(bench, a2c.read_acceleration, 20).spread.sum()))
+
+    check_same_angles(check, "by a restart", steady_axes(unaveraged.middle, 1), *angles)
+    if unaveraged.is_noisy and 0 < noise[0] < (raw := float(unaveraged.spread.sum())) / 4:
+        check.measure("noise with the saved averages", noise[1], "g", high=0.75 * raw)
+    a2c.set_mode(Mode.FFT)
+    fill_the_window(a2c, bench)
+    times = a2c.read_spectrum(Axis.X).times
+    check.measure(
+        "time for an FFT with a WAIT of 8 ms",
+        times[-1] - times[0],
+        "s",
+        low=170 * 0.008 / 2,
+    )
+
+
+@pytest.mark.requirement("A2C-save")
+@pytest.mark.needs("shaker")
+def test_saved_bandwidth_is_in_force_after_a_power_cycle(
+    a2c: A2c, bench: Bench, check: Checks
+) -> None:
+    rest = at_rest(a2c, bench)
+    axis = level_axis(bench, rest)
+    a2c.set_bandwidth(50)
+    a2c.save()
+    before = peak_of_a_sine(a2c, bench, axis, 0.8, 70.13)
 
     bench.power_cycle()
 
-    check_period(a2c, check, "delay of the alarm", times_of(a2c.listen(1.3), "EE 00 01 00"), 100)
-    check.equal("routing", a2c.get("routing"), (3,))
+    after = peak_of_a_sine(a2c, bench, axis, 0.8, 70.13)
+    check.near(
+        "peak of a 70 Hz sine",
+        after,
+        "g",
+        expected=before,
+        tolerance=0.15 * before,
+        uncertainty=before * bench.shaker_accuracy + float(rest.spread[axis]),
+    )
 
 
 @pytest.mark.requirement("A2C-unsaved", "A2C-nak-changes-nothing")
@@ -210,10 +271,16 @@ def test_factory_reset_undoes_everything_and_lasts(a2c: A2c, bench: Bench, check
             a2c.set_bitrate(rate, retransmit=not which)
         a2c.save()
 
-        accept(a2c, check, FACTORY_RESET)
+        reset_to_factory(a2c, check)
 
         check_settings(a2c, check, "after a factory reset", STATED_FACTORY_VALUES)
         check.equal("ID of its replies", str(a2c.sends_with), "123")
+        # Whether an extended filter of 0 lets anything through is open.
+        standard = {name: STATED_FACTORY_VALUES[name] for name in ("filters_1_2", "filters_3_4")}
+        check.equal("filters that are not answered", silent_filters(a2c, standard), [])
+        old = filters_in(ADDRESSES[which])
+        answered = [str(each) for each in old if a2c.answers(each.value, extended=each.extended)]
+        check.equal("old filters that are answered", answered, [])
         check.equal("sub-mode", a2c.get("mode")[1], 0)
         check.equal("messages after a factory reset", _commands_sent(a2c), [])
         results.append(a2c.get_settings())
@@ -226,10 +293,11 @@ def test_factory_reset_undoes_everything_and_lasts(a2c: A2c, bench: Bench, check
 @pytest.mark.requirement("A2C-factory-values")
 @pytest.mark.needs("alone")
 def test_factory_values_that_the_datasheet_omits(a2c: A2c, check: Checks) -> None:
-    a2c.factory_reset()
+    reset_to_factory(a2c, check)
 
     found = a2c.get_settings()
 
+    check.record_defaults(found)
     check.assumed("factory_bitrate", a2c.link.bitrate)
     check.assumed("factory_retransmits", bool(found["bitrate"][1]))
     check.assumed("factory_mode", found["mode"][0])

@@ -9,27 +9,29 @@ from hil.instruments.capabilities import AXES
 
 from .datasheet import METRES_PER_SECOND_SQUARED
 from .motion import Floats, at_rest, settle
-from .steps import accept, answer, shown
+from .steps import accept, answer, send, shown
 
 # With 16 averages, a value may be this old.
 LAG_SECONDS = 0.05
+# The noise that is left in the reading at rest, in m/s².
+NOISE = 0.5
 # Fast enough to make what gravity adds a small part.
 SPEEDS = np.array([300.0, -500.0, 700.0])
 
 
-def _enter(a2c: A2c, bench: Bench, submode: int = 0) -> Floats:
+def _enter(a2c: A2c, bench: Bench, submode: int = 0, hertz: int = 25) -> Floats:
     """Returns the acceleration that the sensor will integrate, in m/s²."""
     g = at_rest(a2c, bench).middle - [submode == number for number in (1, 2, 3)]
-    a2c.set_bandwidth(25, 16)
+    a2c.set_bandwidth(hertz, 16)
     a2c.set_mode(Mode.VELOCITY, submode)
     settle(a2c, bench, 16)
     rates: Floats = g * METRES_PER_SECOND_SQUARED
     return rates
 
 
-def _set_speeds(a2c: A2c) -> None:
+def _set_speeds(a2c: A2c, speeds: Floats = SPEEDS) -> None:
     for axis in Axis:
-        a2c.set_velocity(axis, SPEEDS[axis])
+        a2c.set_velocity(axis, speeds[axis])
 
 
 @pytest.mark.requirement("A2C-reply-format", "A2C-longer-dlc")
@@ -44,13 +46,7 @@ def test_motion_replies_have_their_listed_form(a2c: A2c, check: Checks) -> None:
         check.equal("DLC of the reply", len(replies[0]), 6)
 
 
-@pytest.mark.requirement("A2C-velocity")
-@pytest.mark.parametrize("submode", [pytest.param(0, marks=pytest.mark.plan("smoke")), 1, 2, 3])
-def test_velocity_grows_with_the_acceleration(
-    a2c: A2c, bench: Bench, check: Checks, submode: int
-) -> None:
-    rates = _enter(a2c, bench, submode)
-
+def _check_growth(a2c: A2c, bench: Bench, check: Checks, rates: Floats) -> None:
     def read() -> Floats:
         """For each axis: the time before, the velocity, the time after."""
         return np.array([(bench.now(), a2c.read_velocity(axis), bench.now()) for axis in Axis])
@@ -66,17 +62,45 @@ def test_velocity_grows_with_the_acceleration(
             (end - start) / seconds,
             "m/s²",
             expected=rate,
-            # Half a m/s² is the noise that is left in the reading at rest.
-            tolerance=abs(rate) * a2c.profile.time_tolerance + 0.5,
+            tolerance=abs(rate) * a2c.profile.time_tolerance + NOISE,
             uncertainty=abs(rate) * doubt / seconds,
+            timed=True,
         )
 
 
+@pytest.mark.requirement("A2C-velocity")
+@pytest.mark.parametrize("submode", [pytest.param(0, marks=pytest.mark.plan("smoke")), 1, 2, 3])
+def test_velocity_grows_with_the_acceleration(
+    a2c: A2c, bench: Bench, check: Checks, submode: int
+) -> None:
+    rates = _enter(a2c, bench, submode, (25, 50, 250, 340)[submode])
+
+    _check_growth(a2c, bench, check, rates)
+
+
+@pytest.mark.requirement("A2C-velocity")
+def test_velocity_grows_while_a_fast_task_runs(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """The sensor may refuse this task, or not send it. Either way it must lose no samples."""
+    rates = at_rest(a2c, bench).middle * METRES_PER_SECOND_SQUARED
+    a2c.set_bandwidth(25, 16)
+    # Until the mode changes, the task may well be answered with NAKs.
+    a2c.history.unasked.add(0xFE)
+    send(a2c, f"52 01 01 0E 04 {max(2, 1_000_000 // a2c.link.bitrate):04X}")
+    a2c.set_mode(Mode.VELOCITY)
+    settle(a2c, bench, 16)
+    a2c.listen(0.1)
+
+    _check_growth(a2c, bench, check, rates)
+
+
 @pytest.mark.requirement("A2C-distance")
-def test_distance_grows_with_the_velocity(a2c: A2c, bench: Bench, check: Checks) -> None:
-    rates = _enter(a2c, bench)
-    _set_speeds(a2c)
+@pytest.mark.parametrize(("submode", "share"), [(0, 1), (1, 0.01)], ids=["fast", "slow"])
+def test_distance_grows_with_the_velocity(
+    a2c: A2c, bench: Bench, check: Checks, submode: int, share: float
+) -> None:
+    rates, speeds = _enter(a2c, bench, submode), share * SPEEDS
     before = bench.now()
+    _set_speeds(a2c, speeds)
     a2c.reset_motion(velocity=False)
     started = bench.now()
 
@@ -85,15 +109,16 @@ def test_distance_grows_with_the_velocity(a2c: A2c, bench: Bench, check: Checks)
     for axis, name in zip(Axis, AXES, strict=True):
         asked, found, answered = bench.now(), a2c.read_distance(axis), bench.now()
         seconds = (asked + answered - before - started) / 2
-        expected = SPEEDS[axis] * seconds + rates[axis] * seconds**2 / 2
+        fastest = abs(speeds[axis]) + abs(rates[axis]) * seconds
         doubt = (answered - asked + started - before) / 2 + LAG_SECONDS
         check.near(
             f"distance of {name}",
             found,
             "m",
-            expected=expected,
-            tolerance=abs(expected) * a2c.profile.time_tolerance,
-            uncertainty=abs(SPEEDS[axis]) * doubt,
+            expected=speeds[axis] * seconds + rates[axis] * seconds**2 / 2,
+            tolerance=fastest * seconds * a2c.profile.time_tolerance + NOISE * seconds**2 / 2,
+            uncertainty=fastest * doubt,
+            timed=True,
         )
 
 
@@ -113,6 +138,8 @@ def test_one_velocity_is_set(
     rates = _enter(a2c, bench)
     started = bench.now()
     _set_speeds(a2c)
+    # What it gains meanwhile must not be added to the new value.
+    bench.wait(0.5)
     sent = bench.now()
 
     accept(a2c, check, frame)
@@ -120,7 +147,7 @@ def test_one_velocity_is_set(
     for each in (axis, *(other for other in Axis if other != axis)):
         found = a2c.read_velocity(each)
         expected, since = (speed, sent) if each == axis else (SPEEDS[each], started)
-        drift = (abs(rates[each]) * 1.2 + 0.5) * (bench.now() - since + LAG_SECONDS)
+        drift = (abs(rates[each]) * 1.2 + NOISE) * (bench.now() - since + LAG_SECONDS)
         # A sensor may keep the value as a float of seven digits.
         tolerance = drift + abs(expected) * 1e-5
         check.near(
@@ -137,7 +164,7 @@ def test_one_velocity_is_set(
 def test_reset_zeroes_what_it_names(
     a2c: A2c, bench: Bench, check: Checks, value: int, zeroed: set[str]
 ) -> None:
-    _enter(a2c, bench)
+    rates = _enter(a2c, bench)
     a2c.reset_motion()
     _set_speeds(a2c)
     bench.wait(1.5)
@@ -151,8 +178,31 @@ def test_reset_zeroes_what_it_names(
         "velocity": [a2c.read_velocity(axis) / SPEEDS[axis] for axis in Axis],
     }
     if bench.now() - sent > 0.6:
-        check.undecided("needs a less busy host: it stalled while the distance grew")
+        check.undecided(
+            "needs a less busy host: it stalled while the distance grew", transient=True
+        )
         return
     for quantity, found in shares.items():
         is_zeroed = [bool(abs(share) < 0.5) for share in found]
         check.equal(f"{quantity} of x, y and z is zeroed", is_zeroed, [quantity in zeroed] * 3)
+    if "velocity" in zeroed:
+        drifts = (abs(rates) * 1.2 + NOISE) * (bench.now() - sent + LAG_SECONDS)
+        for name, speed, drift in zip(AXES, shares["velocity"] * SPEEDS, drifts, strict=True):
+            check.near(f"velocity of {name}", speed, "m/s", expected=0, tolerance=drift)
+
+
+@pytest.mark.requirement("A2C-motion-set", "A2C-nak-changes-nothing")
+def test_only_a_reset_zeroes_the_motion(a2c: A2c, bench: Bench, check: Checks) -> None:
+    _enter(a2c, bench)
+    a2c.reset_motion()
+    _set_speeds(a2c)
+    bench.wait(1.0)
+
+    for frame in ("0F 08", "0F 0D 00000000", "0F 00"):
+        answer(a2c, frame)
+    slowest = min(a2c.read_velocity(axis) / SPEEDS[axis] for axis in Axis)
+    _set_speeds(a2c, 0 * SPEEDS)
+
+    check.measure("share of the velocity after refused frames", slowest, low=0.5)
+    shortest = min(a2c.read_distance(axis) / SPEEDS[axis] for axis in Axis)
+    check.measure("share of the distance after setting the velocity", shortest, low=0.5)

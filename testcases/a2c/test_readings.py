@@ -7,7 +7,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis
-from hil.instruments.capabilities import AXES, FACES
+from hil.instruments.capabilities import AXES, FACES, Face
 
 from ..marks import each_shaken_axis
 from .motion import Floats, at_rest, poll, settle, swing
@@ -57,10 +57,18 @@ def test_single_axis_lies_between_its_extremes(
     check.near("value by itself", current.mean(), "g", expected=joint.mean(), tolerance=tolerance)
     # The value may be a sample newer than the extremes, so only earlier ones must lie within.
     check.measure(
-        "minimum less the lowest value", lowest[-1] - current[:-1].min(), "g", high=0.0001
+        "minimum less the lowest value",
+        lowest[-1] - current[:-1].min(),
+        "g",
+        high=0.0001,
+        noisy=True,
     )
     check.measure(
-        "maximum less the highest value", highest[-1] - current[:-1].max(), "g", low=-0.0001
+        "maximum less the highest value",
+        highest[-1] - current[:-1].max(),
+        "g",
+        low=-0.0001,
+        noisy=True,
     )
     check.equal(
         "reading resets the extremes",
@@ -94,6 +102,8 @@ def test_reset_narrows_the_extremes_of_its_axes_alone(
         # Noise that has few values, or often reaches its ends, fills any window at once.
         reach = np.array([-polls[:, axis].min(), polls[:, axis].max()])
         would_show = len(np.unique(polls[:, axis])) >= 5 and (reach < before[axis]).all()
+        # So does any noise, if a reply is so slow that the window is long again when it is read.
+        would_show &= a2c.exchange.round_trip < 0.03
         if would_show or narrowed[axis].all():
             check.equal(
                 f"minimum and maximum of {name} are narrowed", narrowed[axis].tolist(), [True] * 2
@@ -143,9 +153,10 @@ def test_shock_is_held_until_its_axis_is_reset(
 @pytest.mark.plan("eol", "release")
 @pytest.mark.requirement("A2C-acceleration", "A2C-sign")
 @pytest.mark.needs("orientation")
+@pytest.mark.turns(*FACES)
 def test_each_axis_reads_gravity_up_and_down(a2c: A2c, bench: Bench, check: Checks) -> None:
     readings: dict[str, Floats] = {}
-    for face in FACES:
+    for face in bench.each_face(FACES):
         tilt = math.radians(bench.turn(face).uncertainty)
         readings[face] = at_rest(a2c, bench).middle
 
@@ -175,7 +186,8 @@ def test_each_axis_reads_gravity_up_and_down(a2c: A2c, bench: Bench, check: Chec
 @pytest.mark.requirement("A2C-linearity")
 @EACH_SHAKEN_AXIS
 def test_axis_is_linear_up_to_2_g(a2c: A2c, bench: Bench, check: Checks, axis: Axis) -> None:
-    if bench.has("orientation"):
+    # Gravity would take up half of the range.
+    if bench.has("orientation") and abs(a2c.read_acceleration()[axis]) > 0.5:
         bench.turn("+x" if axis == Axis.Z else "+z")
     rest = poll(bench, a2c.read_acceleration)
     # Leaves room for gravity, and for a sensitivity at its limit.
@@ -199,3 +211,74 @@ def test_axis_is_linear_up_to_2_g(a2c: A2c, bench: Bench, check: Checks, axis: A
                 tolerance=peak_g * a2c.profile.sensitivity_tolerance + rest.spread[axis],
                 uncertainty=peak_g * bench.shaker_accuracy,
             )
+
+
+@pytest.mark.requirement("A2C-range")
+@pytest.mark.needs("orientation")
+@pytest.mark.parametrize(
+    "face",
+    [
+        pytest.param(face, marks=[pytest.mark.needs(f"shaker:{face[1]}"), pytest.mark.turns(face)])
+        for face in FACES
+    ],
+)
+def test_axis_saturates_no_sooner_than_2_g(
+    a2c: A2c, bench: Bench, check: Checks, face: Face
+) -> None:
+    """Gravity and a sine of 1.4 g go past the range together."""
+    bench.turn(face)
+    axis = Axis(AXES.index(face[1]))
+    rest = at_rest(a2c, bench).middle[axis]
+    a2c.set_bandwidth(340)
+
+    with bench.shake(AXES[axis], 1.4, 7.0):
+        settle(a2c, bench)
+        inner, outer = sorted(np.multiply(swing(a2c, bench, axis, 0.45), np.sign(rest)))
+
+    least = 2 * (1 - a2c.profile.sensitivity_tolerance) - a2c.profile.offset_tolerance_g
+    check.measure("furthest reading", outer, "g", low=least)
+    # A value that wraps round shows at the other end.
+    check.measure("furthest reading against gravity", -inner, "g", high=1)
+
+
+@pytest.mark.requirement("A2C-extremes-reset", "A2C-extremes")
+@pytest.mark.needs("orientation")
+@pytest.mark.turns("+x", "-y", "+z")
+def test_reset_sets_the_extremes_to_the_present_value(
+    a2c: A2c, bench: Bench, check: Checks
+) -> None:
+    for face in bench.each_face(("+x", "-y", "+z")):
+        bench.turn(face)
+        rest = at_rest(a2c, bench)
+
+        for value in (2 + AXES.index(face[1]), 1):
+            accept(a2c, check, f"0F {value:02X}")
+            found = [np.subtract(a2c.read_extremes(Axis(n)), rest.middle[n]) for n in RESETS[value]]
+            check.measure(
+                f"extremes less the value after 0F {value:02X} with {face} up",
+                float(np.abs(found).max()),
+                "g",
+                high=4 * float(rest.spread.max()) + 0.1,
+            )
+
+
+@pytest.mark.requirement("A2C-mode", "A2C-acceleration")
+def test_readings_are_live_again_after_another_mode(a2c: A2c, bench: Bench, check: Checks) -> None:
+    if bench.has("power"):
+        # An earlier case may have been in those modes.
+        bench.power_cycle()
+        a2c.configure(mode=(1, 0), bandwidth=(18, 1))
+        settle(a2c, bench)
+    before = poll(bench, a2c.read_acceleration, 16)
+
+    for mode in ("03 03", "04 00", "05 00"):
+        accept(a2c, check, f"40 {mode}")
+        bench.wait(0.2)
+        accept(a2c, check, "40 01 00")
+
+        settle(a2c, bench)
+        after = poll(bench, a2c.read_acceleration, 16)
+        apart, noise = np.abs(after.middle - before.middle).max(), before.spread.max()
+        check.measure(f"change after mode {mode}", apart, "g", high=noise + 0.02)
+        if before.is_noisy:
+            check.equal(f"readings change after mode {mode}", bool(after.spread.any()), True)

@@ -55,8 +55,8 @@ REFUSALS = {
     0x0E: ["EC 00", "EC 05", "EC FF"],
     0x11: [f"0F {value} 00000000" for value in ("00", "08", "09", "0D", "FF")],
     0x12: [f"52 {number} 01 C0 00 000A" for number in ("05", "81", "FF")],
-    0x13: [f"52 01 01 {UNUSED_COMMAND} 00 000A", "52 04 01 E4 00 000A"],
-    0x14: [f"52 0{number} 01 C0 00 000{ms}" for number in (1, 4) for ms in (0, 1)],
+    0x13: [f"52 0{number} 01 {bad} 00 000A" for number in "1234" for bad in (UNUSED_COMMAND, "E4")],
+    0x14: [f"52 0{number} 01 C0 00 000{ms}" for number in "1234" for ms in (0, 1)],
     0x16: ["53 04", "53 81", "53 FF"],
     0x18: [f"68 01 {value}" for value in ("00000800", "0000FFFF", "00010124", "01000124")],
     0x19: [f"69 01 {pair}" for pair in ("0800 0555", "0555 0800", "FFFF FFFF")],
@@ -82,6 +82,9 @@ REFUSALS = {
     0x31: ["10 00", "10 04", "10 FF"],
     0x34: ["51 04 02 00", "51 04 FF 00"],
 }
+UNLISTED_TIMINGS = [
+    f"54 {fields} 001B" for fields in ("02 00 0C 01", "01 04 0C 01", "01 00 10 01", "01 00 0C 08")
+]
 # A sensor that took these would disturb the others on its bus.
 NEEDS = {0x01: ("alone",), 0x25: ("alone",)}
 SMOKE = (0x02, 0x05, 0x14, 0x24)
@@ -159,7 +162,7 @@ def test_reserved_bit_rate_is_refused(a2c: A2c, check: Checks, code: str) -> Non
 def test_angles_are_refused_in_other_modes(a2c: A2c, check: Checks, mode: Mode) -> None:
     a2c.set_mode(mode)
 
-    for scale in (0, 1, 2):
+    for scale in range(6):
         _check_nak(a2c, check, f"0B 0{scale}", 0x0F)
 
 
@@ -245,12 +248,7 @@ def test_refused_task_leaves_the_running_one(a2c: A2c, check: Checks) -> None:
         pytest.param(0x1B, ["6A 02 01 00", "6A 00 01 00", "6A 01 01 10"], id="0x001B"),
         pytest.param(
             0x17,
-            [
-                "54 02 00 0C 01 001B",
-                "54 01 04 0C 01 001B",
-                "54 01 00 10 01 001B",
-                "54 01 00 0C 08 001B",
-            ],
+            UNLISTED_TIMINGS,
             marks=pytest.mark.needs("power", "alone"),
             id="0x0017",
         ),
@@ -279,11 +277,21 @@ def test_whether_a_long_alarm_delay_is_refused(a2c: A2c, check: Checks) -> None:
 def test_whether_unlisted_values_are_refused(a2c: A2c, check: Checks) -> None:
     # With the present filters for data, a sensor that takes the frame stays within reach.
     filters = words(*a2c.get("filters_1_2"))
-    frames = [f"69 00 {filters}", f"69 05 {filters}", "69 03 20000000", "69 04 FFFFFFFF"]
-    frames += ["6A 02 01 00", "6A 01 01 10", "6D 02 00 14", "C4 01", "52 01 02 C0 00 FFFF"]
-    frames += [f"67 {a2c.get('bitrate')[0]:02X} 02 00 {SAFE}", "40 01 06", "40 03 04"]
+    frames = [f"69 00 {filters}", f"69 05 {filters}", "69 03 20000000", "69 04 20000000"]
+    frames += ["6A 02 01 00", "6A 01 00 10", "6D 02 00 14", "C4 01", "52 01 02 C0 00 FFFF"]
+    frames += [f"67 {a2c.get('bitrate')[0]:02X} 02 00 {SAFE}", "40 01 06", "40 02 06", "40 03 04"]
 
     check.assumed("refuses_unlisted_values", None not in _refused_codes(a2c, check, frames))
+
+
+@pytest.mark.requirement("A2C-nak-unnamed")
+@pytest.mark.needs("power", "alone")
+def test_whether_unlisted_timings_are_refused(a2c: A2c, check: Checks) -> None:
+    require_preset_bitrate(a2c)
+
+    codes = _refused_codes(a2c, check, [*UNLISTED_TIMINGS, "54 01 00 0C 01 0000"])
+
+    check.assumed("refuses_unlisted_values", None not in codes)
 
 
 @pytest.mark.requirement("A2C-nak-unnamed")
@@ -298,6 +306,9 @@ def test_whether_short_frames_are_refused(a2c: A2c, check: Checks) -> None:
         "6A 01 01",
         "6B 01 0700 0700 07",
         "40 01",
+        "0C",
+        "51 01",
+        "52 01 00",
     ]
 
     check.assumed("refuses_short_frames", None not in _refused_codes(a2c, check, frames))
@@ -323,3 +334,13 @@ def test_remote_frame_does_no_harm(a2c: A2c, check: Checks) -> None:
         )
 
     check_settings(a2c, check, "after remote frames", before)
+
+
+@pytest.mark.requirement("A2C-reply-format")
+def test_empty_frame_does_no_harm(a2c: A2c, check: Checks) -> None:
+    """A frame has at least its command, so what comes back is open."""
+    before = unusual_settings(a2c)
+
+    check.record("answer to DLC 0", shown(a2c.send_raw(b"")))
+
+    check_settings(a2c, check, "after an empty frame", before)

@@ -12,6 +12,7 @@ from .steps import (
     answer,
     check_reply,
     check_settings,
+    identity_of,
     require_preset_bitrate,
     send,
     shown,
@@ -124,7 +125,7 @@ def test_longer_sync_and_reset_frames_are_taken(a2c: A2c, check: Checks) -> None
 
 
 @pytest.mark.requirement("A2C-mode")
-@pytest.mark.parametrize("submode", [0, 5])
+@pytest.mark.parametrize("submode", range(6))
 def test_mode_2_is_the_same_as_mode_1(a2c: A2c, check: Checks, submode: int) -> None:
     a2c.set_mode(Mode.VELOCITY)
 
@@ -203,16 +204,14 @@ def test_custom_timing_is_read_back_and_leaves_the_rate(a2c: A2c, check: Checks)
 @pytest.mark.plan("smoke", "eol")
 @pytest.mark.requirement("A2C-information")
 def test_identity_is_the_same_in_every_mode(a2c: A2c, bench: Bench, check: Checks) -> None:
-    def identity() -> tuple[int, int, int]:
-        return a2c.get_firmware_number(), a2c.get_sensor_type(), a2c.get_serial_number()
-
-    first = identity()
+    first, temperature = identity_of(a2c), shown(answer(a2c, "EF 30"))[:5]
     for name, value in zip(("firmware number", "sensor type", "serial number"), first, strict=True):
         check.record(name, str(value))
 
     for mode in (Mode.VELOCITY, Mode.FFT, Mode.AC_DISTANCE):
         a2c.set_mode(mode)
-        check.equal(f"identity in mode {mode.value}", identity(), first)
+        check.equal(f"identity in mode {mode.value}", identity_of(a2c), first)
+        check.equal("start of the reply to EF 30", shown(answer(a2c, "EF 30"))[:5], temperature)
     # The vendor's tool shows an S before the number.
     engraved = (bench.unit.entry.serial or "").upper().removeprefix("S")
     if engraved.isdecimal():

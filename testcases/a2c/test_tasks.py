@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Mode, Task
+from hil.devices.a2c import A2c, Axis, Mode, Task
 from hil.errors import NotTested
+from hil.instruments.capabilities import AXES
 
 from .datasheet import numbers
-from .motion import at_rest, poll
+from .limits import armed, wait_for_register
+from .motion import at_rest, poll, steady_axes
 from .steps import (
     accept,
     answer,
@@ -16,6 +18,7 @@ from .steps import (
     check_still_coming,
     plot_intervals,
     send,
+    shown,
     time_tolerance,
     times_of,
 )
@@ -68,7 +71,64 @@ def test_task_sends_what_its_command_returns(
                 "minimum is at most the maximum", (values[:, 1] <= values[:, 2]).all(), True
             )
         if asked.is_noisy:
-            check.measure("different messages", len(set(sent)), low=2)
+            check.measure("different messages", len(set(sent)), low=2, noisy=True)
+
+
+@pytest.mark.requirement("A2C-task-message")
+def test_any_task_sends_any_message(a2c: A2c, check: Checks) -> None:
+    requests = [request for request, _ in FOUR.values()]
+    rounds = [requests[turn:] + requests[:turn] for turn in (1, 2, 3)]
+
+    for chosen in (*rounds, ["0C 00", "0C 01", "0B 00", "0B 02"]):
+        for number, request in enumerate(chosen, start=1):
+            _start(a2c, check, number, request, 40 + number)
+        a2c.listen(0.06)
+        sent = {shown([frame.data[:2]]) for frame in a2c.listen(0.2)}
+        # The heartbeat has the mode where the others repeat their sub-command.
+        expected = sorted(request.replace("C0 00", "C0 01") for request in chosen)
+        check.equal("messages", sorted(sent), expected)
+
+
+@pytest.mark.requirement("A2C-task-message", "A2C-sync")
+def test_tasks_send_held_values(a2c: A2c, check: Checks) -> None:
+    requests = ("0A 03", "0B 03", "0B 04", "0B 05")
+    a2c.sync()
+    held = {reply for request in requests for reply in answer(a2c, request)}
+
+    for number, request in enumerate(requests, start=1):
+        _start(a2c, check, number, request, 40 + number)
+
+    sent = {frame.data for frame in a2c.listen(0.3)}
+    check.equal("messages", shown(sorted(sent)), shown(sorted(held)))
+
+
+@pytest.mark.requirement("A2C-task-message", "A2C-extremes")
+def test_task_sends_the_extremes_and_keeps_them(a2c: A2c, bench: Bench, check: Checks) -> None:
+    bench.wait(0.3)
+    before = [numbers(reply) for reply in answer(a2c, "0C 01")]
+
+    _start(a2c, check, 3, "0C 01", 20)
+
+    rows = np.array([*before, *(numbers(frame.data) for frame in a2c.listen(0.3))])
+    check.measure("messages in 0.3 s", len(rows) - 1, low=2)
+    lowest, highest = np.diff(rows[:, 1:], axis=0).T
+    check.equal("the extremes narrow", bool((lowest > 0).any() or (highest < 0).any()), False)
+
+
+@pytest.mark.requirement("A2C-task-period")
+def test_task_goes_on_while_commands_come(a2c: A2c, bench: Bench, check: Checks) -> None:
+    _start(a2c, check, 1, "C0 00", 200)
+    a2c.listen(0)
+    started = bench.now()
+
+    while bench.now() < started + 1.5:
+        a2c.read_acceleration()
+        a2c.set_task(2, Task(0x0B, 0, 60_000))
+        bench.wait(0.04)
+
+    due = (bench.now() - started) / 0.2
+    sent = len(times_of(a2c.listen(0, keep=True), "C0"))
+    check.measure("heartbeats", sent, low=0.5 * due - 1)
 
 
 @pytest.mark.requirement("A2C-task-period")
@@ -108,7 +168,7 @@ def test_messages_come_evenly(a2c: A2c, check: Checks) -> None:
     check.measure("messages in 6.5 s", len(times), low=20)
     intervals = np.diff(times) * 1000
     deviations = np.sort(np.abs(intervals - np.median(intervals)))
-    check.record("worst jitter", deviations[-1], "ms")
+    check.record("worst jitter", deviations[-1], "ms", noisy=True)
     if a2c.link.longest_stall < 0.1 and a2c.link.garbled_frames == garbled_before:
         due = round((times[-1] - times[0]) * 1000 / float(np.median(intervals)))
         # The median is blurred by the adapter, so a gap must show as well.
@@ -174,7 +234,7 @@ def test_slow_periods(a2c: A2c, bench: Bench, check: Checks) -> None:
 @pytest.mark.parametrize("number", FOUR)
 def test_one_task_is_stopped_whatever_its_other_bytes(a2c: A2c, check: Checks, number: int) -> None:
     for each, (request, _) in FOUR.items():
-        _start(a2c, check, each, request, 30)
+        _start(a2c, check, each, request, 30 + each)
 
     accept(a2c, check, f"52 0{number} 00 {('0C 02 000A', 'FF FF 0000')[number % 2]}")
     a2c.listen(0.05)
@@ -182,6 +242,8 @@ def test_one_task_is_stopped_whatever_its_other_bytes(a2c: A2c, check: Checks, n
     frames = a2c.listen(0.25)
     running = [each for each, (_, start) in FOUR.items() if times_of(frames, start)]
     check.equal("tasks that run", running, [each for each in FOUR if each != number])
+    _start(a2c, check, number, FOUR[number][0], 30)
+    check.measure("messages when on again", len(times_of(a2c.listen(0.2), FOUR[number][1])), low=2)
 
 
 @pytest.mark.requirement("A2C-task-message", "A2C-task-period", "A2C-longer-dlc")
@@ -224,3 +286,59 @@ def test_whether_the_doubtful_commands_can_be_periodic(
             forms = {(frame.data[:2].hex(" ").upper(), len(frame.data)) for frame in frames}
             check.equal("start and DLC", forms, {FORMS[task.command]})
         check_period(a2c, check, "period", [frame.time for frame in frames], task.period_ms)
+
+
+def _latest_message(a2c: A2c, task: Task) -> bytes:
+    """Of a task that the sensor may refuse, or take and not send."""
+    send(a2c, f"52 01 01 {task.command:02X} {task.sub_command:02X} {task.period_ms:04X}")
+    if task.command == 0x0E:
+        a2c.history.unasked.add(0xFE)
+        a2c.set_mode(Mode.VELOCITY)
+        a2c.set_velocity(Axis.Y, -500)
+    sent = [frame.data for frame in a2c.listen(0.2) if frame.data[0] == task.command]
+    return sent[-1] if sent else b""
+
+
+@pytest.mark.requirement("A2C-task-others")
+@pytest.mark.parametrize("axis", Axis, ids=AXES)
+def test_angle_task_sends_the_angle_of_its_axis(
+    a2c: A2c, bench: Bench, check: Checks, axis: Axis
+) -> None:
+    """Its scale is not given, so any of the three will do."""
+    steady = steady_axes(at_rest(a2c, bench, 1).middle, 0)
+    angles = poll(bench, a2c.read_angles)
+    angle, noise = angles.middle[axis], angles.spread[axis]
+
+    values = numbers(_latest_message(a2c, Task(0x0D, axis, 20)))
+
+    check.assumed("sends_axis_angle_task", bool(values))
+    with check.assuming("sends_axis_angle_task"):
+        if values and noise < 5 and axis in steady:
+            found = min((values[0] / 10**n for n in range(3)), key=lambda x: abs(x - angle))
+            check.near("angle", found, "°", expected=angle, tolerance=2 * noise + 0.6)
+
+
+@pytest.mark.requirement("A2C-task-others")
+def test_motion_task_sends_the_velocity(a2c: A2c, check: Checks) -> None:
+    data = _latest_message(a2c, Task(0x0E, 2, 20))
+
+    check.assumed("sends_motion_task", bool(data))
+    with check.assuming("sends_motion_task"):
+        if data:
+            velocity = int.from_bytes(data[2:6], signed=True) / 10_000
+            check.near("velocity of y", velocity, "m/s", expected=-500, tolerance=50)
+
+
+@pytest.mark.requirement("A2C-task-others")
+def test_register_task_sends_the_alarms(a2c: A2c, bench: Bench, check: Checks) -> None:
+    with armed(a2c, bench) as limit:
+        limit.trip()
+        wait_for_register(a2c, bench, 0x001, 0x001)
+
+        data = _latest_message(a2c, Task(0xEE, 1, 20))
+
+        a2c.set_task(1, None)
+    check.assumed("sends_alarm_register_task", bool(data))
+    with check.assuming("sends_alarm_register_task"):
+        if data:
+            check.equal("message", shown([data]), "EE 00 01 00")

@@ -20,6 +20,8 @@ Floats = NDArray[np.float64]
 # A 12-bit reading at ±16 g, the coarsest that is likely, has 128 counts to a g.
 _LEAST_GRAVITY_COUNTS = 40
 _LEAST_GRAVITY_OVER_NOISE = 3
+# Eight bits at the top of the word, as the "Resolution" row would have it.
+_COARSEST_STEP = 256
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ class Rest:
     def step(self) -> int:
         """The counts from one value to the next that the sensor can report."""
         return max(int(np.gcd.reduce(np.diff(self.readings, axis=0).astype(int).ravel())), 1)
+
+    @property
+    def doubt(self) -> float:
+        """How far noise and rounding may have taken `counts` from the truth."""
+        step = max(int(np.gcd.reduce(self.readings.astype(int).ravel())), 1)
+        return self.noise / 2 + min(step, _COARSEST_STEP) / 2
 
     @property
     def is_noisy(self) -> bool:
@@ -102,6 +110,13 @@ def poll(
 
 def settle(vbr: Vbr, bench: Bench) -> None:
     bench.wait(vbr.profile.settle_ms / 1000)
+
+
+def configure(vbr: Vbr, bench: Bench, **settings: int) -> None:
+    """Vibration is not monitored while the sensor is being configured, so this also waits."""
+    vbr.configure(None, **settings)
+    settle(vbr, bench)
+    vbr.collect_alarms()  # These may be due to the old settings.
 
 
 def at_rest(vbr: Vbr, bench: Bench, full_scale: FullScale, count: int = 9) -> Rest:

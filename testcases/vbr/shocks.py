@@ -4,19 +4,22 @@ from hil.bench import Bench
 from hil.devices.vbr import FullScale, Interrupt, Vbr
 from hil.instruments.capabilities import Axis
 
+from .motion import configure
+
+KNOCK_G, KNOCK_HZ = 6.0, 12.0
 KNOCK_SECONDS = 0.3
 """One knock, and the pause after it."""
 
 
-def arm(vbr: Vbr, interrupt: Interrupt) -> None:
+def arm(vbr: Vbr, bench: Bench, interrupt: Interrupt) -> None:
     """A threshold of 2 g, which gravity never reaches and a knock exceeds in any reading."""
-    vbr.configure(full_scale=FullScale.G8, threshold=32, duration=6, interrupt=interrupt)
+    configure(vbr, bench, full_scale=FullScale.G8, threshold=32, duration=6, interrupt=interrupt)
 
 
 def knock(bench: Bench, axis: Axis | None = None) -> None:
     """One cycle, of which each half stays above 3.5 g for 25 ms."""
     started = bench.now()
-    bench.shock(axis or bench.shaker_axes[0], 6.0, 12.0)
+    bench.shock(axis or bench.shaker_axes[0], KNOCK_G, KNOCK_HZ)
     bench.wait(started + KNOCK_SECONDS - bench.now())
 
 

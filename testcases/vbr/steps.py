@@ -59,10 +59,10 @@ def _answers_cleanly(vbr: Vbr) -> bool:
         return False
 
 
-def free_node(vbr: Vbr, bench: Bench) -> int:
+def free_node(vbr: Vbr, bench: Bench, near: int = 42) -> int:
     """One that no unit of the rig has, even one that is switched off. It is never 0."""
     taken = {vbr.node, bench.unit.node, *bench.neighbour_nodes}
-    return min(set(range(1, 127)) - taken, key=lambda node: (node < 42, node))
+    return min(set(range(1, 127)) - taken, key=lambda node: (node < near, node))
 
 
 def claim(vbr: Vbr, bench: Bench, node: int) -> None:

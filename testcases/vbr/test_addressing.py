@@ -6,7 +6,20 @@ from hil.bench import Bench, Checks
 from hil.devices.vbr import Vbr
 from hil.errors import NotTested
 
-from .datasheet import FACTORY, GETTERS, SET_NODE, VALUE_SETTERS, extended, in_hex, short
+from .datasheet import (
+    CHOICES,
+    DATA_BYTES,
+    FACTORY,
+    FACTORY_RESET,
+    GETTERS,
+    RECALL,
+    SAVE,
+    SET_NODE,
+    VALUE_SETTERS,
+    extended,
+    in_hex,
+    short,
+)
 from .steps import (
     UNUSUAL,
     check_ignored,
@@ -14,6 +27,7 @@ from .steps import (
     claim,
     free_node,
     move,
+    read_settings,
     write_settings,
 )
 
@@ -55,6 +69,49 @@ def test_frame_for_another_node_is_ignored(vbr: Vbr, bench: Bench, check: Checks
     frames = [extended(node, VALUE_SETTERS["threshold"], 77) for node in nodes]
     frames += [short(node, 0x91) for node in (nodes[0], nodes[-1])]
     check_ignored(vbr, check, "a frame for another node", *frames)
+
+
+@pytest.mark.requirement("VBR-addressing")
+@pytest.mark.needs("alone")
+def test_no_command_for_another_node_is_obeyed(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    node = free_node(vbr, bench)
+    for each in (node, 0):  # A sensor that obeys the factory reset goes to 0.
+        claim(vbr, bench, each)
+    vbr.recall()
+    home, saved = vbr.node, read_settings(vbr)
+    changes = [
+        command
+        for name, codes in CHOICES.items()
+        for command, code in codes.items()
+        if code != UNUSUAL[name]
+    ]
+    commands = [SAVE, *changes, *DATA_BYTES, 0x4D, 0x4E, 0x55]
+    frames = [short(node, command) for command in commands]
+    frames += [extended(node, command, 1) for command in VALUE_SETTERS.values()]
+    frames += [extended(node, SET_NODE, node), short(node, FACTORY_RESET)]
+
+    check_ignored(vbr, check, "a command for another node", *frames)
+    vbr.recall()
+    check_settings(vbr, check, "saved after a save for another node", saved)
+    check_ignored(vbr, check, "a recall for another node", short(node, RECALL))
+    check.equal("node", vbr.node, home)
+
+
+@pytest.mark.requirement("VBR-node", "VBR-addressing")
+def test_sensor_is_silent_at_every_other_node_and_takes_each(
+    vbr: Vbr, bench: Bench, check: Checks
+) -> None:
+    free = [node for node in _check_silent_at(vbr, check, set(range(128))) if node < 127]
+
+    vbr.set_node(free[-1])
+
+    # Where a new node needs a save, the walk would wear the flash.
+    applies_at_once = vbr.node == free[-1]
+    for node in free if applies_at_once else ():
+        vbr.set_node(node)
+        if vbr.node != node:
+            check.equal("node that answers", vbr.node, node)
+    check.record("nodes taken", len(free) * applies_at_once)
 
 
 @pytest.mark.requirement("VBR-node", "VBR-addressing")

@@ -6,21 +6,25 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.vbr import FullScale, Interrupt, Vbr
+from hil.errors import NotTested
 from hil.instruments.capabilities import AXES, Axis
 
 from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G, RATES_HZ
-from .motion import Rest, at_rest, level_axis
+from .motion import Rest, at_rest, configure, level_axis, settle
 from .shocks import arm, count_alarms, knock
 from .steps import free_node, move
 
 pytestmark = pytest.mark.needs("shaker")
 
 
-def _sure_levels(vbr: Vbr, bench: Bench, rest: Rest, threshold_g: float) -> tuple[float, float]:
+def _sure_levels(
+    vbr: Vbr, bench: Bench, rest: Rest, shaken: Axis, threshold_g: float
+) -> tuple[float, float]:
     """What the shaker can give without passing the threshold, and what surely passes it."""
-    profile, axis = vbr.profile, AXES.index(level_axis(bench, rest))
+    profile, axis = vbr.profile, AXES.index(shaken)
     slack = threshold_g * profile.sensitivity_tolerance + profile.offset_tolerance_g
+    slack += rest.noise / rest.counts_per_g + FULL_SCALES_G[rest.full_scale] / 256
     low, high = threshold_g - slack, threshold_g + slack
     if not (profile.is_pinned("comparator_ignores_gravity") and profile.comparator_ignores_gravity):
         # Gravity may count, axis by axis or in the length of the vector.
@@ -46,26 +50,91 @@ def _sure_levels(vbr: Vbr, bench: Bench, rest: Rest, threshold_g: float) -> tupl
 def test_alarm_needs_more_than_the_threshold(
     vbr: Vbr, bench: Bench, check: Checks, full_scale: FullScale, level: int
 ) -> None:
-    threshold_g = level * FULL_SCALES_G[full_scale] / 128
     rest = at_rest(vbr, bench, full_scale)
-    below, above = _sure_levels(vbr, bench, rest, threshold_g)
-    vbr.configure(threshold=level, duration=1, interrupt=Interrupt.BUS)
 
+    configure(vbr, bench, threshold=level, duration=1, interrupt=Interrupt.BUS)
+
+    _check_threshold(vbr, bench, check, rest, level_axis(bench, rest), level)
+
+
+def _check_threshold(
+    vbr: Vbr, bench: Bench, check: Checks, rest: Rest, axis: Axis, level: int
+) -> None:
+    threshold_g = level * FULL_SCALES_G[rest.full_scale] / 128
+    below, above = _sure_levels(vbr, bench, rest, axis, threshold_g)
     # 3% more keeps the sine above its level for the two samples that the duration needs.
     for peak_g, expected in ((below, False), (above * 1.03, True), (below, False)):
-        bench.shock(level_axis(bench, rest), peak_g, 8.0)
-        name = f"alarm at {peak_g:.2f} g with a threshold of {threshold_g:.2f} g"
+        bench.shock(axis, peak_g, 8.0)
+        name = f"alarm at {peak_g:.2f} g on {axis} with a threshold of {threshold_g:.2f} g"
         check.equal(name, count_alarms(vbr) > 0, expected)
 
 
 @pytest.mark.requirement("VBR-threshold")
 @each_shaken_axis(AXES)
-def test_every_axis_raises_alarms(vbr: Vbr, bench: Bench, check: Checks, axis: Axis) -> None:
-    arm(vbr, Interrupt.BUS)
+def test_every_axis_has_the_same_threshold(
+    vbr: Vbr, bench: Bench, check: Checks, axis: Axis
+) -> None:
+    rest = at_rest(vbr, bench, FullScale.G8)
 
-    knock(bench, axis)
+    configure(vbr, bench, threshold=80, duration=1, interrupt=Interrupt.BUS)
 
-    check.measure(f"alarms for a knock on {axis}", count_alarms(vbr), low=1)
+    _check_threshold(vbr, bench, check, rest, axis, 80)
+
+
+@pytest.mark.requirement("VBR-threshold", "VBR-duration")
+@pytest.mark.parametrize("last", ["full_scale", "threshold", "duration"])
+def test_setting_applies_while_alarms_are_on(
+    vbr: Vbr, bench: Bench, check: Checks, last: str
+) -> None:
+    """Each of the three, written last, brings the shock within reach by itself."""
+    rest = at_rest(vbr, bench, FullScale.G8)
+    wanted = {"full_scale": FullScale.G8, "threshold": 64, "duration": 1}
+    deaf = {"full_scale": FullScale.G16, "threshold": 127, "duration": 127}
+    configure(vbr, bench, **wanted | {last: deaf[last]}, interrupt=Interrupt.BUS)
+
+    configure(vbr, bench, **{last: wanted[last]})
+
+    _check_threshold(vbr, bench, check, rest, level_axis(bench, rest), 64)
+
+
+@pytest.mark.requirement("VBR-every-sample", "VBR-duration")
+def test_no_short_shock_is_missed(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """Each half of these stays above the threshold for three samples at 400 Hz."""
+    axis = level_axis(bench, at_rest(vbr, bench, FullScale.G16))
+    configure(vbr, bench, threshold=24, duration=0, interrupt=Interrupt.BUS)
+
+    missed = 0
+    for turn in range(12):
+        bench.wait(turn * 0.0037)  # So that no slower loop keeps step with them.
+        bench.shock(axis, 12.0, 50.0)
+        missed += not count_alarms(vbr)
+
+    check.equal("of 12 shocks of 8 ms, those with no alarm", missed, 0)
+
+
+@pytest.mark.requirement("VBR-every-sample")
+@pytest.mark.needs("alone")
+def test_alarms_go_on_after_other_commands(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    arm(vbr, bench, Interrupt.BUS)
+
+    for read in (vbr.read_positive_peaks, vbr.read_average, vbr.get_settings, vbr.read_burst):
+        read()
+        settle(vbr, bench)
+        knock(bench)
+        check.measure(f"alarms after {read.__name__.replace('_', ' ')}", count_alarms(vbr), low=1)
+
+
+@pytest.mark.requirement("VBR-every-sample")
+def test_lasting_vibration_keeps_raising_alarms(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """Each swing is a shock of its own, since the level falls below the threshold in between."""
+    axis = level_axis(bench, at_rest(vbr, bench, FullScale.G8))
+    configure(vbr, bench, threshold=32, duration=6, interrupt=Interrupt.BUS)
+
+    with bench.shake(axis, 6.0, 8.0):
+        counts = [count_alarms(vbr, 0.4) for _ in range(8)]
+    count_alarms(vbr)
+
+    check.measure("fewest alarms in 0.4 s of a lasting vibration", min(counts), low=1)
 
 
 @pytest.mark.requirement("VBR-duration")
@@ -76,8 +145,8 @@ def test_alarm_needs_longer_than_the_duration(
     """Each half of a 12 g sine stays above a 3 g threshold for a time that its frequency sets."""
     profile, peak_g = vbr.profile, 12.0
     rest = at_rest(vbr, bench, FullScale.G16)
-    low, high = _sure_levels(vbr, bench, rest, 3.0)
-    vbr.configure(threshold=24, duration=steps, interrupt=Interrupt.BUS)
+    low, high = _sure_levels(vbr, bench, rest, level_axis(bench, rest), 3.0)
+    configure(vbr, bench, threshold=24, duration=steps, interrupt=Interrupt.BUS)
 
     def check_shock(step: float, *, too_short: bool) -> None:
         sample = min(step, 1 / min(RATES_HZ))
@@ -97,10 +166,38 @@ def test_alarm_needs_longer_than_the_duration(
             check_shock(profile.duration_step_ms / 1000, too_short=too_short)
 
 
+@pytest.mark.requirement("VBR-duration-count")
+def test_which_sample_raises_the_alarm(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """A 6 g sine is above 3 g for a third of a cycle. Its phase decides the last sample."""
+    if bench.shaker_accuracy > 0.05:
+        raise NotTested("needs a shaker that is accurate to 5%")
+    profile = vbr.profile
+    per_step = profile.duration_step_ms / 1000 * profile.sample_rate_hz
+    steps = min(max(round(3 / per_step), 1), 127)
+    needed = round(steps * per_step) + profile.samples_beyond_duration
+    axis = level_axis(bench, at_rest(vbr, bench, FullScale.G8))
+    configure(vbr, bench, threshold=48, duration=steps, interrupt=Interrupt.BUS)
+
+    with (
+        check.assuming("duration_step_ms"),
+        check.assuming("sample_rate_hz"),
+        check.assuming("samples_beyond_duration"),
+    ):
+        for samples, expected in ((needed + 0.5, 8), (needed - 1.5, 0)):
+            alarms = 0
+            for turn in range(8):
+                bench.wait(turn * 0.00037)
+                bench.shock(axis, 6.0, profile.sample_rate_hz / samples / 3)
+                alarms += count_alarms(vbr) > 0
+            check.equal(
+                f"of 8 shocks of {samples:g} samples, those with an alarm", alarms, expected
+            )
+
+
 @pytest.mark.requirement("VBR-duration")
 def test_short_shocks_do_not_add_up(vbr: Vbr, bench: Bench, check: Checks) -> None:
     axis = level_axis(bench, at_rest(vbr, bench, FullScale.G8))
-    vbr.configure(threshold=48, duration=100, interrupt=Interrupt.BUS)
+    configure(vbr, bench, threshold=48, duration=100, interrupt=Interrupt.BUS)
 
     bench.shock(axis, 6.0, 12.0, cycles=12)
 
@@ -114,8 +211,8 @@ def test_alarm_packet_in_each_interrupt_state(
     vbr: Vbr, bench: Bench, check: Checks, interrupt: Interrupt
 ) -> None:
     on_bus = interrupt in (Interrupt.BUS, Interrupt.BOTH)
-    arm(vbr, Interrupt.OFF if on_bus else Interrupt.BOTH)
-    vbr.set_interrupt(interrupt)
+    arm(vbr, bench, Interrupt.OFF if on_bus else Interrupt.BOTH)
+    configure(vbr, bench, interrupt=interrupt)
 
     for turn in (1, 2, 3):
         knock(bench)
@@ -124,9 +221,10 @@ def test_alarm_packet_in_each_interrupt_state(
 
 
 @pytest.mark.requirement("VBR-alarm-packet")
-def test_alarm_packet_names_the_node(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    move(vbr, bench, check, free_node(vbr, bench))
-    arm(vbr, Interrupt.BUS)
+@pytest.mark.parametrize("near", [42, 85])
+def test_alarm_packet_names_the_node(vbr: Vbr, bench: Bench, check: Checks, near: int) -> None:
+    move(vbr, bench, check, free_node(vbr, bench, near))
+    arm(vbr, bench, Interrupt.BUS)
 
     knock(bench)
 
@@ -139,12 +237,14 @@ def test_alarm_packet_names_the_node(vbr: Vbr, bench: Bench, check: Checks) -> N
 def test_saved_alarm_settings_take_effect(vbr: Vbr, bench: Bench, check: Checks) -> None:
     """Reading back right is not enough: the comparator must get them too."""
     axis = level_axis(bench, at_rest(vbr, bench, FullScale.G16))
-    vbr.configure(threshold=48, duration=4, interrupt=Interrupt.BUS)
+    configure(vbr, bench, threshold=48, duration=4, interrupt=Interrupt.BUS)
     vbr.save()
 
     for way, reload in (("recall", vbr.recall), ("power cycle", bench.power_cycle)):
         vbr.configure(full_scale=FullScale.G4, threshold=64, duration=127, interrupt=Interrupt.OFF)
         reload()
+        settle(vbr, bench)
+        vbr.collect_alarms()
         for peak_g, expected in ((3.5, False), (12.0, True)):
             bench.shock(axis, peak_g, 12.0)
             name = f"alarm at {peak_g:g} g with a saved threshold of 6 g, after a {way}"

@@ -4,6 +4,7 @@ That can fill the bus, so these cases need the link to themselves and a way to c
 """
 
 import contextlib
+from collections.abc import Callable
 
 import pytest
 
@@ -32,12 +33,16 @@ def _provoke(
     full_scale: FullScale = FullScale.G2,
     pause: float = 0.0,
 ) -> list[Alarm]:
-    """Drop the threshold for a moment. The alarms' times count from that command."""
     # By way of BOTH, so that a state which fails to switch the packets off shows.
     vbr.configure(full_scale=full_scale, threshold=127, duration=duration, interrupt=Interrupt.BOTH)
     vbr.set_interrupt(interrupt)
     settle(vbr, bench)
     vbr.collect_alarms(pause)
+    return _drop_threshold(vbr, bench, threshold, duration)
+
+
+def _drop_threshold(vbr: Vbr, bench: Bench, threshold: int, duration: int) -> list[Alarm]:
+    """For a moment. The alarms' times count from that command."""
     started = bench.now()
     vbr.set_threshold(threshold)
     alarms: list[Alarm] = []
@@ -115,12 +120,40 @@ def test_packets_at_rest_follow_the_interrupt_state(vbr: Vbr, bench: Bench, chec
         check.equal(f"alarm packets in {state.name}", any(results), True)
 
 
+@pytest.mark.requirement("VBR-power-on", "VBR-recall")
+@MAY_FILL_THE_BUS
+@pytest.mark.parametrize("saved", [Interrupt.BUS, Interrupt.OFF], ids=lambda state: state.name)
+def test_saved_interrupt_state_takes_effect_at_rest(
+    vbr: Vbr, bench: Bench, check: Checks, saved: Interrupt
+) -> None:
+    """Reading back right is not enough: the packets must follow it too."""
+    if (duration := _duration_that_alarms(vbr, bench)) is None:
+        raise _no_alarms()
+    vbr.configure(full_scale=FullScale.G2, threshold=127, duration=duration, interrupt=saved)
+    vbr.save()
+
+    def alarms_after(reload: Callable[[], None]) -> bool:
+        vbr.set_interrupt(Interrupt.OFF if saved.on_bus else Interrupt.BUS)
+        reload()
+        settle(vbr, bench)
+        vbr.collect_alarms()
+        return bool(_drop_threshold(vbr, bench, 0, duration))
+
+    for way, reload in (("recall", vbr.recall), ("power cycle", bench.power_cycle)):
+        seen = any(alarms_after(reload) for _ in range(4 if saved.on_bus else 1))
+        # Silence counts only against a sensor whose noise never fails to raise an alarm.
+        is_missing = saved.on_bus and not seen
+        if is_missing and not all(_provoke(vbr, bench, duration=duration) for _ in range(12)):
+            raise _no_alarms()
+        check.equal(f"alarm packets after a {way} to {saved.name}", seen, saved.on_bus)
+
+
 @pytest.mark.requirement("VBR-alarm-packet")
 @MAY_FILL_THE_BUS
 def test_packet_at_rest_names_the_node(vbr: Vbr, bench: Bench, check: Checks) -> None:
     if (duration := _duration_that_alarms(vbr, bench)) is None:
         raise _no_alarms()
-    node = free_node(vbr, bench)
+    node = free_node(vbr, bench, 125)
     move(vbr, bench, check, node)
 
     alarms = _provoke(vbr, bench, duration=duration)
@@ -128,6 +161,20 @@ def test_packet_at_rest_names_the_node(vbr: Vbr, bench: Bench, check: Checks) ->
     if not alarms:
         raise _no_alarms()
     check.equal("nodes in the alarm packets", sorted({alarm.node for alarm in alarms}), [node])
+
+
+def _short_wait_was_held_up(vbr: Vbr, waits: dict[int, list[float]], jitter: float) -> bool:
+    """A pause after the command, or its slow reply, delays the first alarm of a short duration.
+
+    Then the long wait by itself still fits a step that the sensor may have.
+    """
+    profile, short, long = vbr.profile, min(waits[20]), min(waits[120])
+    is_pinned = profile.is_pinned("duration_step_ms")
+    steps = [profile.duration_step_ms] if is_pinned else [1000 / rate for rate in RATES_HZ]
+    delay = max(profile.settle_ms, vbr.reply_seconds * 1000)
+    least, most = 120 * (1 - profile.time_tolerance), 120 * (1 + profile.time_tolerance)
+    fits = any(least * step <= long <= most * step + delay for step in steps)
+    return fits and short - long * 20 / 120 > jitter + vbr.link.latency * 1000
 
 
 @pytest.mark.requirement("VBR-duration", "VBR-alarms-at-rest")
@@ -161,7 +208,7 @@ def test_first_alarm_at_rest_waits_for_the_duration(vbr: Vbr, bench: Bench, chec
         )
 
     # If the wait does not grow with the duration at all, noise is not a shock to this sensor.
-    is_timed = step > 2 * uncertainty
+    is_timed = step > 2 * uncertainty and not _short_wait_was_held_up(vbr, waits, jitter)
     with contextlib.nullcontext() if is_timed else check.assuming("alarms_at_rest"):
         check.one_of("duration_step_ms", [1000 / rate for rate in RATES_HZ], step, compare)
 

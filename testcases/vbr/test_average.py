@@ -31,12 +31,13 @@ def _two_windows(vbr: Vbr) -> float:
     return 2 * SAMPLES / slowest_rate(vbr) * (1 + vbr.profile.time_tolerance)
 
 
-def _check_average(vbr: Vbr, check: Checks, when: str, rest: Rest, g: float) -> None:
+def _check_average(
+    vbr: Vbr, check: Checks, when: str, rest: Rest, g: float, *, noisy: bool = False
+) -> None:
     for name, found, expected in zip(AXES, vbr.read_average(), rest.counts, strict=True):
         tolerance = rest.agreement(g)
-        check.near(
-            f"average of {name} {when}", found, "counts", expected=expected, tolerance=tolerance
-        )
+        label = f"average of {name} {when}"
+        check.near(label, found, "counts", expected=expected, tolerance=tolerance, noisy=noisy)
 
 
 def _jitter(rows: Floats) -> float:
@@ -100,6 +101,7 @@ def test_average_spans_1024_samples(vbr: Vbr, bench: Bench, check: Checks) -> No
         raise unseen
     limit = _two_windows(vbr)
     bench.wait(limit)
+    _check_average(vbr, check, "at ±16 g", coarse, 0.02)
     course = _Course(vbr, bench, axis, coarse.counts[axis], fine.counts[axis])
 
     asked = bench.now()
@@ -148,13 +150,15 @@ def test_average_removes_vibration(vbr: Vbr, bench: Bench, check: Checks) -> Non
     with bench.shake(level_axis(bench, rest), 4.0, 37.0), scale_assumption(check, rest):
         bench.wait(_two_windows(vbr))
         for _ in range(3):
-            _check_average(vbr, check, "under a 4 g sine", rest, 0.1)
+            _check_average(vbr, check, "under a 4 g sine", rest, 0.1, noisy=True)
             bench.wait(0.11)
 
 
 @pytest.mark.requirement("VBR-average")
 @pytest.mark.needs("orientation")
-@pytest.mark.parametrize("face", ["-x", "+y", "-z"])
+@pytest.mark.parametrize(
+    "face", [pytest.param(f, marks=pytest.mark.turns(f)) for f in ("-x", "+y", "-z")]
+)
 def test_average_follows_gravity(vbr: Vbr, bench: Bench, check: Checks, face: Face) -> None:
     bench.turn(face)
     rest = at_rest(vbr, bench, FullScale.G4)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil.bench import Checks
+from hil.bench import Bench, Checks
 from hil.devices.vbr import Vbr
 
 from .datasheet import (
@@ -17,6 +17,7 @@ from .datasheet import (
     in_hex,
     short,
 )
+from .motion import configure
 from .steps import UNUSUAL, check_ignored, check_settings, write_settings
 
 # Beside the ends of the listed groups, where a bound that is off by one would show.
@@ -33,15 +34,15 @@ def test_echo_is_acknowledged_every_time(vbr: Vbr, check: Checks) -> None:
     for _ in range(30):
         vbr.echo()
         slowest = max(slowest, vbr.reply_seconds)
-    check.record("slowest of 30 replies, adapter included", slowest * 1000, "ms")
+    check.record("slowest of 30 replies, adapter included", slowest * 1000, "ms", noisy=True)
 
 
 @pytest.mark.requirement("VBR-ack")
 @pytest.mark.parametrize(
     "command", [command for codes in CHOICES.values() for command in codes], ids=in_hex
 )
-def test_short_command_is_acknowledged(vbr: Vbr, check: Checks, command: int) -> None:
-    write_settings(vbr, UNUSUAL)
+def test_short_command_is_acknowledged(vbr: Vbr, bench: Bench, check: Checks, command: int) -> None:
+    configure(vbr, bench, **UNUSUAL)
 
     for attempt in ("", " when repeated"):
         reply = vbr.send_raw(short(vbr.node, command), "short command", expect_reply=True)
@@ -56,6 +57,18 @@ def test_extended_command_is_acknowledged(vbr: Vbr, check: Checks, command: int)
     for attempt in ("", " when repeated"):
         reply = vbr.send_raw(frame, "extended command", expect_reply=True)
         check.equal(f"reply to {command:02X}{attempt}", reply, ack(command))
+
+
+@pytest.mark.requirement("VBR-always-ready")
+@pytest.mark.parametrize("behaviour", CHOICES["behaviour"].values())
+def test_commands_work_amid_alarms(vbr: Vbr, bench: Bench, check: Checks, behaviour: int) -> None:
+    """At threshold 0, noise or gravity is a shock. These alarms stay off the bus."""
+    settings = UNUSUAL | {"full_scale": 0, "threshold": 0, "duration": 0, "behaviour": behaviour}
+    configure(vbr, bench, **settings)
+
+    for _ in range(3):
+        check_settings(vbr, check, "amid alarms", settings)
+        vbr.read_acceleration()
 
 
 @pytest.mark.requirement("VBR-get")

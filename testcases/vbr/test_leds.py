@@ -24,12 +24,15 @@ def _check_changed(check: Checks, name: str, watch: Watch) -> None:
 @pytest.mark.requirement("VBR-led-green")
 @pytest.mark.needs("indicator:green_led")
 def test_green_led_flashes(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    with bench.watch("green_led") as led:
-        bench.wait(5.0)
+    for seconds in (5.0, 20.0):  # No pace is stated.
+        with bench.watch("green_led") as led:
+            bench.wait(seconds)
+        if led.changed and (led.edges is None or len(led.edges) >= 2):
+            break
 
     _check_changed(check, "green LED changes", led)
     if led.edges:
-        check.measure("changes in 5 s", len(led.edges), low=2)
+        check.measure(f"changes in {seconds:g} s", len(led.edges), low=2)
 
 
 @pytest.mark.requirement("VBR-led-yellow")
@@ -69,7 +72,7 @@ def test_blue_led_shows_packets(vbr: Vbr, bench: Bench, check: Checks) -> None:
     "interrupt", [Interrupt.BUS, Interrupt.ANALOGUE], ids=lambda state: state.name
 )
 def test_red_led_shows_alarms(vbr: Vbr, bench: Bench, check: Checks, interrupt: Interrupt) -> None:
-    arm(vbr, interrupt)
+    arm(vbr, bench, interrupt)
     bench.wait(1.0)
 
     with bench.watch("red_led") as calm:
@@ -79,3 +82,16 @@ def test_red_led_shows_alarms(vbr: Vbr, bench: Bench, check: Checks, interrupt: 
 
     check.equal("red LED changes at rest", calm.changed, False)
     _check_changed(check, "red LED changes with a knock", knocked)
+
+
+@pytest.mark.requirement("VBR-led-no-fault")
+@pytest.mark.needs("input:yellow_led", "power")
+def test_no_fault_is_flashed_at_power_on(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """Of the three LEDs that would flash, the yellow one has nothing else to show then."""
+    bench.power_off()
+
+    with bench.watch("yellow_led") as led:
+        bench.power_on()
+        bench.wait(3.0)
+
+    check.measure("flashes of the yellow LED at power-on", len(led.edges or ()) / 2, high=3)

@@ -56,9 +56,11 @@ def _move_and_save(vbr: Vbr, bench: Bench, check: Checks) -> None:
 
 def _check_acknowledged(vbr: Vbr, bench: Bench, check: Checks, command: int) -> None:
     reply = vbr.send_raw(short(vbr.node, command), "memory command", expect_reply=True)
+    if command == FACTORY_RESET:
+        reply = reply.removesuffix(b"\0")  # It may restart, which can disturb the line.
     check.equal(f"reply to {command:02X}", reply, ack(command))
     bench.wait(0.25)
-    vbr.find(vbr.profile.save_timeout_ms / 1000)
+    vbr.find((vbr.profile.save_timeout_ms + vbr.profile.boot_timeout_ms) / 1000)
 
 
 @pytest.mark.requirement("VBR-ack", "VBR-save", "VBR-recall")
@@ -157,11 +159,13 @@ def test_unsaved_node_is_lost_at_a_power_cycle(vbr: Vbr, bench: Bench, check: Ch
     vbr.save()
     saved, node = vbr.node, free_node(vbr, bench)
     claim(vbr, bench, node)
+    write_settings(vbr, UNUSUAL)
     vbr.set_node(node)
 
     bench.power_cycle()
 
     check.equal("node after a power cycle with no save", vbr.node, saved)
+    check_settings(vbr, check, "after a new node and a power cycle with no save", FACTORY)
 
 
 @pytest.mark.requirement("VBR-recall")
@@ -193,6 +197,7 @@ def test_factory_reset_gives_the_standard_configuration(
 
     _check_acknowledged(vbr, bench, check, FACTORY_RESET)
 
+    check.record_defaults(read_settings(vbr))
     check_settings(vbr, check, "after a factory reset", FACTORY)
 
 

@@ -1,5 +1,6 @@
 """The analogue output in NORMAL behaviour: every range, axis and full scale."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
 from .motion import Rest, at_rest, level_axis, require_gravity, settle
 from .outputs import any_range, check_level, each_range, plot_capture
+from .steps import UNUSUAL, claim, write_settings
 
 
 def _check_shows(
@@ -58,11 +60,19 @@ def test_high_impedance_drives_nothing(
 ) -> None:
     vbr.set_output(Output(output.code))
     settle(vbr, bench)
+    driven = bench.read(output.signal).value
 
     vbr.set_output(Output.HIGH_IMPEDANCE)
     settle(vbr, bench)
 
-    check_level(vbr, check, "output when switched off", bench.read(output.signal), output, 0)
+    reading = bench.read(output.signal)
+    change = abs(reading.value - driven) / output.span
+    check.measure("change of the output, as a share of its span", change, low=0.02)
+    # A current cannot float, but a voltage with no load on it can.
+    may_float = check.assuming("open_output_reads_zero", seen=False)
+    with may_float if output.unit == "V" else contextlib.nullcontext():
+        if output.unit == "mA" or vbr.profile.open_output_reads_zero:
+            check_level(vbr, check, "output when switched off", reading, output, 0)
 
 
 @pytest.mark.requirement("VBR-output-range")
@@ -88,11 +98,12 @@ def test_output_reaches_both_ends_of_its_range(
 
 @pytest.mark.requirement("VBR-output-follows")
 @pytest.mark.needs("orientation")
+@pytest.mark.turns(*FACES)
 def test_output_follows_gravity_on_each_face(vbr: Vbr, bench: Bench, check: Checks) -> None:
     output, profile = any_range(bench, "meter"), vbr.profile
     vbr.configure(output=Output(output.code), full_scale=FullScale.G2)
 
-    for face in FACES:
+    for face in bench.each_face(FACES):
         tilt = math.radians(bench.turn(face).uncertainty)
         require_gravity(at_rest(vbr, bench, FullScale.G2, 3))
         for axis in Axis:
@@ -149,3 +160,16 @@ def test_saved_output_settings_take_effect(vbr: Vbr, bench: Bench, check: Checks
         vbr.configure(full_scale=FullScale.G16, output=Output.HIGH_IMPEDANCE, axis=(axis + 1) % 3)
         reload()
         _check_shows(vbr, bench, check, output, rest, axis)
+
+
+@pytest.mark.requirement("VBR-factory-reset", "VBR-output-follows")
+@pytest.mark.needs("alone", "meter:voltage_output")
+def test_factory_output_takes_effect(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    rest = at_rest(vbr, bench, FullScale.G4)
+    require_gravity(rest)
+    claim(vbr, bench, 0)
+    write_settings(vbr, UNUSUAL)
+
+    vbr.factory_reset()
+
+    _check_shows(vbr, bench, check, OUTPUT_RANGES[0], rest, Axis.X)

@@ -9,9 +9,9 @@ from hil.errors import NotTested
 from hil.instruments.capabilities import AXES
 
 from .datasheet import OutputRange
-from .motion import settle, slowest_rate
+from .motion import configure, settle, slowest_rate
 from .outputs import any_range, check_level, each_range, plot_capture
-from .shocks import KNOCK_SECONDS, arm, count_alarms, knock
+from .shocks import KNOCK_G, KNOCK_HZ, KNOCK_SECONDS, arm, count_alarms, knock
 
 
 def _prepare(
@@ -20,11 +20,11 @@ def _prepare(
     """The output is on an axis that the knocks leave alone, so only alarms can move it."""
     still = Axis((AXES.index(bench.shaker_axes[0]) + 1) % 3) if bench.has("shaker") else Axis.X
     vbr.configure(output=Output(output.code), axis=still, behaviour=behaviour)
-    arm(vbr, interrupt)
-    settle(vbr, bench)
+    arm(vbr, bench, interrupt)
 
 
 def _capture_knock(bench: Bench, output: OutputRange) -> Capture:
+    bench.prepare_shock(bench.shaker_axes[0], KNOCK_G, KNOCK_HZ)
     with bench.capture(output.signal, KNOCK_SECONDS) as capture:
         bench.wait(0.02)
         knock(bench)
@@ -76,7 +76,7 @@ def test_output_shows_no_vibration(
 ) -> None:
     output, axis = any_range(bench, "capture"), bench.shaker_axes[0]
     _prepare(vbr, bench, output, behaviour, Interrupt.ANALOGUE)
-    vbr.configure(threshold=127, axis=Axis(AXES.index(axis)))
+    configure(vbr, bench, threshold=127, axis=Axis(AXES.index(axis)))
 
     with bench.shake(axis, 4.0, 10.0), bench.capture(output.signal, 0.2) as capture:
         pass
@@ -125,7 +125,7 @@ def test_toggling_moves_between_the_ends(
     for turn in (1, 2):
         capture = _capture_knock(bench, output)
         _require_fine_capture(capture)
-        check.measure(f"toggles for knock {turn}", _edges(capture, output), low=1)
+        check.measure(f"toggles for knock {turn}", _edges(capture, output), low=1, noisy=True)
 
     plot_capture(check, "A knock in TOGGLING", capture, output)
     _check_both_ends(vbr, check, capture, output)
@@ -163,7 +163,9 @@ def test_impulse_is_high_for_5_ms(
         if turn == 1:
             plot_capture(check, "A knock in IMPULSE", capture, output)
         check.equal(f"high before knock {turn}", bool(capture.values[0] > _middle(output)), False)
-        check.measure(f"rises and falls for knock {turn}", _edges(capture, output), low=1)
+        check.measure(
+            f"rises and falls for knock {turn}", _edges(capture, output), low=1, noisy=True
+        )
         # The datasheet gives no longest pulse.
         bench.wait(1.0)
         after = bench.read(output.signal).value
@@ -198,3 +200,54 @@ def test_alarm_reaches_the_output_only_when_enabled(
     _require_fine_capture(capture)
     jumps = float(np.ptp(capture.values)) > output.span / 3
     check.equal(f"output jumps in {behaviour.name} with {interrupt.name}", jumps, is_enabled)
+
+
+@pytest.mark.requirement("VBR-toggling", "VBR-impulse", "VBR-normal")
+@pytest.mark.needs("shaker")
+def test_toggled_level_holds_until_the_behaviour_changes(
+    vbr: Vbr, bench: Bench, check: Checks
+) -> None:
+    output = any_range(bench, "meter")
+    _prepare(vbr, bench, output, Behaviour.TOGGLING, Interrupt.ANALOGUE)
+
+    def is_high() -> bool:
+        return bench.read(output.signal).value > _middle(output)
+
+    # An even count of alarms leaves the output where it was, so the bursts differ in length.
+    for turn in range(12):
+        with bench.shake(bench.shaker_axes[0], 6.0, 8.0):
+            bench.wait(0.05 + 0.017 * turn)
+        bench.wait(KNOCK_SECONDS)
+        was_high = is_high()
+        # After each burst, or a late fall from one could hide the rise of the next.
+        bench.wait(2.0)
+        check.equal(f"high 2 s after burst {turn + 1}, with no alarm", is_high(), was_high)
+        if was_high:
+            break
+    else:
+        check.undecided("each of 12 bursts left the output low", transient=True)
+
+    configure(vbr, bench, behaviour=Behaviour.IMPULSE)
+    bench.wait(1.0)
+    check_level(vbr, check, "output in IMPULSE", bench.read(output.signal), output, 0)
+    configure(vbr, bench, behaviour=Behaviour.NORMAL)
+    # At ±8 g, gravity and an offset are less than a tenth of the span.
+    check_level(vbr, check, "output in NORMAL", bench.read(output.signal), output, 0.5, 0.1)
+
+
+@pytest.mark.requirement("VBR-power-on", "VBR-recall")
+@pytest.mark.needs("shaker", "power")
+def test_saved_behaviour_takes_effect(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """Reading back right is not enough: the output stage must get it too."""
+    output = any_range(bench, "capture")
+    _prepare(vbr, bench, output, Behaviour.IMPULSE, Interrupt.ANALOGUE)
+    vbr.save()
+
+    for way, reload in (("recall", vbr.recall), ("power cycle", bench.power_cycle)):
+        vbr.configure(behaviour=Behaviour.NORMAL, interrupt=Interrupt.OFF)
+        reload()
+        bench.wait(1.0)  # A start may count as a shock.
+        check_level(vbr, check, f"output after a {way}", bench.read(output.signal), output, 0)
+        capture = _capture_knock(bench, output)
+        _require_fine_capture(capture)
+        check.measure(f"rises and falls after a {way}", _edges(capture, output), low=1)

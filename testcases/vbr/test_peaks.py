@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.vbr import FullScale, Vbr
+from hil.devices.vbr import Axis, FullScale, Vbr
 from hil.instruments.capabilities import AXES
 
 from .motion import Floats, Rest, at_rest, level_axis, poll, scale_assumption, settle
@@ -21,6 +21,15 @@ UNSEEN = "needs a shaker: at rest, this unit's peaks do not show their reset"
 def _read(vbr: Vbr, side: str) -> Floats:
     read = vbr.read_positive_peaks if side == "positive" else vbr.read_negative_peaks
     return np.array(read(), dtype=np.float64)
+
+
+def _read_all_but_peaks(vbr: Vbr) -> None:
+    vbr.read_acceleration()
+    for axis in Axis:
+        vbr.read_axis(axis)
+    vbr.read_average()
+    vbr.read_temperature()
+    vbr.get_settings()
 
 
 def _excess(peaks: Floats, side: str, rest: Rest) -> float:
@@ -77,7 +86,7 @@ def test_peaks_at_rest_lie_around_the_reading(vbr: Vbr, bench: Bench, check: Che
     if rest.noisy_axes.all():
         # Two plain readings would be 0 apart on average, and the peaks of 40 samples about 4.
         apart = (highs - lows).mean(axis=0) / rest.readings.std(axis=0)
-        check.measure("peaks apart, in deviations of the noise", apart.mean(), low=0.7)
+        check.measure("peaks apart, in deviations of the noise", apart.mean(), low=0.7, noisy=True)
 
 
 @pytest.mark.requirement("VBR-peak-reset")
@@ -120,7 +129,7 @@ def _check_reset_by_noise(vbr: Vbr, bench: Bench, check: Checks, side: str) -> b
     if max(counts.max() for counts in falls.values()) >= len(quick) / 3:
         for axis in np.flatnonzero(can_fall):
             name = f"falls of the {side} peak of {AXES[axis]} in {len(quick)} readings"
-            check.measure(name, falls[side][axis], low=1)
+            check.measure(name, falls[side][axis], low=1, noisy=True)
         return True
     if falls[side].any() or not bench.has("power"):
         return bool(falls[side].any())
@@ -128,7 +137,7 @@ def _check_reset_by_noise(vbr: Vbr, bench: Bench, check: Checks, side: str) -> b
     steps = _steps(vbr, bench, side, [0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, *quick])
     fallen, risen = int((steps < 0).sum()), int((steps > 0).sum())
     if fallen or risen >= 3:
-        check.measure(f"falls of the {side} peaks beside {risen} rises", fallen, low=1)
+        check.measure(f"falls of the {side} peaks beside {risen} rises", fallen, low=1, noisy=True)
     return fallen > 0
 
 
@@ -146,7 +155,7 @@ def test_reading_the_other_side_keeps_the_peaks(
 
     _make_extremes(vbr, bench)
     _read(vbr, OPPOSITE[side])
-    vbr.read_acceleration()
+    _read_all_but_peaks(vbr)
     bench.wait(WINDOW_SECONDS)
 
     kept = _excess(_read(vbr, side), side, rest)
@@ -189,7 +198,11 @@ def test_shock_is_held_until_it_is_read(vbr: Vbr, bench: Bench, check: Checks, s
         index = AXES.index(axis)
         _read(vbr, side)
         bench.shock(axis, 4.0, 20.0)
-        bench.wait(3.0 if axis == level_axis(bench, rest) else WINDOW_SECONDS)
+        bench.shock(axis, 1.5, 20.0)  # The highest counts, not the latest.
+        if axis == level_axis(bench, rest):
+            bench.wait(3.0)
+            _read_all_but_peaks(vbr)
+        bench.wait(WINDOW_SECONDS)
         _read(vbr, OPPOSITE[side])
 
         held = SIGNS[side] * (_read(vbr, side) - rest.counts)[index]
@@ -201,3 +214,22 @@ def test_shock_is_held_until_it_is_read(vbr: Vbr, bench: Bench, check: Checks, s
             name = f"{side} peak of a 4 g shock on {axis}"
             check.measure(name, held / rest.counts_per_g, "g", low=2.5)
         check.measure(f"{side} peaks after reading them", fresh, "counts", high=_tolerance(rest))
+
+
+@pytest.mark.requirement("VBR-frequency-range", "VBR-peaks")
+@pytest.mark.needs("shaker")
+def test_fast_vibration_reaches_the_peaks(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """Whether the range is a bandwidth or a sampling rate, 97 Hz lies well inside it."""
+    rest = at_rest(vbr, bench, FullScale.G8)
+    axis = level_axis(bench, rest)
+
+    with bench.shake(axis, 4.0, 97.0) as level:
+        settle(vbr, bench)
+        for side in SIGNS:
+            _read(vbr, side)
+        bench.wait(0.3)
+        swing = (_read(vbr, "positive") - _read(vbr, "negative"))[AXES.index(axis)]
+
+    with scale_assumption(check, rest):
+        peak_g = swing / 2 / rest.counts_per_g
+        check.measure("peak of 4 g at 97 Hz", peak_g, "g", low=2, uncertainty=level.uncertainty)

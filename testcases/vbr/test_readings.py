@@ -1,4 +1,4 @@
-"""Accelerations on each axis and at each full scale, and the temperature."""
+"""Accelerations on each axis and at each full scale."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,17 @@ from hil.instruments.capabilities import AXES, FACES
 
 from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G
-from .motion import Floats, Rest, at_rest, poll, require_gravity, settle
+from .motion import (
+    Floats,
+    Rest,
+    at_rest,
+    configure,
+    poll,
+    require_gravity,
+    scale_assumption,
+    settle,
+)
+from .steps import UNUSUAL
 
 EACH_FULL_SCALE = pytest.mark.parametrize("full_scale", FullScale, ids=lambda scale: f"{scale.g}g")
 
@@ -24,8 +34,6 @@ MISREADINGS: dict[str, Callable[[Floats], Floats]] = {
 }
 # Milli-g, and the "Resolution" row taken literally: that looks like the default, byte-swapped.
 LIKELY_SCALES = ((1000,) * 4, (64, 32, 16, 8))
-# The datasheet gives no accuracy, but no sensor is this far out.
-WORST_TEMPERATURE_ERROR = 20.0
 
 
 def _is_steady(readings: Floats) -> bool:
@@ -134,6 +142,46 @@ def test_single_axes_are_not_mixed_up(vbr: Vbr, bench: Bench, check: Checks) -> 
         nearest = min(AXES, key=distances.__getitem__)
         is_mixed_up = distances[name] > 7 and distances[nearest] < 4
         check.equal(f"axis that GET {name} agrees with", nearest if is_mixed_up else name, name)
+    for name, *columns in zip(AXES, np.transpose(joint), np.transpose(single), strict=True):
+        fewest, most = sorted(len(set(column)) for column in columns)
+        check.equal(
+            f"{name} is live in one GET and frozen in the other", fewest == 1 and most >= 6, False
+        )
+
+
+@pytest.mark.requirement("VBR-readings")
+def test_readings_do_not_depend_on_other_settings(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    rest, celsius = at_rest(vbr, bench, FullScale.G8), vbr.read_temperature()
+
+    for settings in (UNUSUAL, {"axis": 1, "output": 0, "behaviour": 1, "interrupt": 1}):
+        configure(vbr, bench, **settings)
+        polled = poll(bench, lambda: [*vbr.read_acceleration(), *map(vbr.read_axis, Axis)], 5)
+        for index, found in enumerate(np.median(polled, axis=0)):
+            name = f"{AXES[index % 3]}{' by itself' * (index > 2)} with output {settings['output']}"
+            expected, tolerance = rest.counts[index % 3], rest.agreement(0.05)
+            check.near(name, found, "counts", expected=expected, tolerance=tolerance)
+        check.near("temperature", vbr.read_temperature(), "°C", expected=celsius, tolerance=5)
+
+
+@pytest.mark.requirement("VBR-readings")
+@each_shaken_axis(Axis)
+def test_readings_follow_a_vibration(vbr: Vbr, bench: Bench, check: Checks, axis: Axis) -> None:
+    """Neither an average nor a peak goes to both sides of the reading at rest."""
+    rest = at_rest(vbr, bench, FullScale.G8)
+    reads: dict[str, Callable[[], int]] = {
+        "with all axes": lambda: vbr.read_acceleration()[axis],
+        "by itself": lambda: vbr.read_axis(axis),
+    }
+
+    with bench.shake(AXES[axis], 4.0, 7.0), scale_assumption(check, rest):
+        for how, read in reads.items():
+            swings = [0.0]
+            while len(swings) < 60 and min(max(swings), -min(swings)) < 2:
+                # Uneven pauses, so that the polls cannot keep step with the sine.
+                bench.wait(len(swings) * 0.0371 % 0.06)
+                swings.append((read() - rest.counts[axis]) / rest.counts_per_g)
+            check.measure(f"highest {AXES[axis]} {how} under 4 g", max(swings), "g", low=2)
+            check.measure(f"lowest {AXES[axis]} {how} under 4 g", min(swings), "g", high=-2)
 
 
 @pytest.mark.requirement("VBR-readings")
@@ -147,16 +195,19 @@ def test_single_axes_agree_with_all_three(
 
     for name, single, joint in zip(AXES, np.median(singles, axis=0), rest.counts, strict=True):
         tolerance = rest.agreement(0.02)
-        check.near(f"{name} by itself", single, "counts", expected=joint, tolerance=tolerance)
+        check.near(
+            f"{name} by itself", single, "counts", expected=joint, tolerance=tolerance, noisy=True
+        )
 
 
 @pytest.mark.plan("smoke", "eol")
 @pytest.mark.requirement("VBR-sensitivity", "VBR-readings")
 @pytest.mark.needs("orientation")
+@pytest.mark.turns(*FACES)
 def test_each_axis_reads_gravity_up_and_down(vbr: Vbr, bench: Bench, check: Checks) -> None:
     """All full scales in one case, so that the sensor is turned six times and not 24."""
     rests: dict[tuple[str, FullScale], Rest] = {}
-    for face in FACES:
+    for face in bench.each_face(FACES):
         tilt = math.radians(bench.turn(face).uncertainty)
         for full_scale in FullScale:
             rest = rests[face, full_scale] = at_rest(vbr, bench, full_scale, 5)
@@ -180,16 +231,18 @@ def test_each_axis_reads_gravity_up_and_down(vbr: Vbr, bench: Bench, check: Chec
         )
         gains, offsets = (ups - downs) / 2, (ups + downs) / 2
         where, spread = f"at ±{full_scale.g} g", profile.sensitivity_tolerance
+        noise = max(rests[face, full_scale].doubt for face in FACES) / max(gains.max(), 1)
         # These two hold whatever a count stands for.
         check.measure(
             f"weakest over strongest axis {where}",
             gains.min() / max(gains.max(), 1),
             low=(1 - spread) / (1 + spread),
-            uncertainty=1 - math.cos(tilt),
+            uncertainty=1 - math.cos(tilt) + 2 * noise,
         )
         for name, offset in zip(AXES, offsets / max(gains.max(), 1), strict=True):
-            limit = profile.offset_tolerance_g * (1 + spread)
-            check.near(f"offset of {name} {where}", offset, "g", expected=0, tolerance=limit)
+            limit = profile.offset_tolerance_g / (1 - spread)
+            label = f"offset of {name} {where}"
+            check.near(label, offset, "g", expected=0, tolerance=limit, uncertainty=noise)
         with check.assuming("counts_per_g"):
             for name, gain in zip(AXES, gains, strict=True):
                 check.near(
@@ -198,7 +251,7 @@ def test_each_axis_reads_gravity_up_and_down(vbr: Vbr, bench: Bench, check: Chec
                     "g/g",
                     expected=1,
                     tolerance=spread,
-                    uncertainty=1 - math.cos(tilt),
+                    uncertainty=1 - math.cos(tilt) + noise,
                 )
 
 
@@ -239,52 +292,3 @@ def test_vibration_is_measured_over_the_full_scale(
                     + vbr.to_g(2 * rest.noise, full_scale),
                     uncertainty=level.uncertainty,
                 )
-
-
-@pytest.mark.plan("smoke", "eol")
-@pytest.mark.requirement("VBR-temperature")
-def test_temperature_is_that_of_a_room(vbr: Vbr, check: Checks) -> None:
-    celsius = vbr.read_temperature()
-
-    check.measure("temperature", celsius, "°C", low=-40, high=85)
-    low, high = vbr.profile.resting_temperature_c
-    with check.assuming("resting_temperature_c", seen=[celsius - 10, celsius + 10]):
-        check.measure("temperature on the bench", celsius, "°C", low=low, high=high)
-
-
-@pytest.mark.requirement("VBR-temperature")
-@pytest.mark.needs("temperature")
-@pytest.mark.parametrize("celsius", [-20, 0, 35, 48])
-def test_temperature_follows_the_chamber(
-    vbr: Vbr, bench: Bench, check: Checks, celsius: int
-) -> None:
-    """Within the rating of the ATEX models, -25 °C to 50 °C."""
-    spread = bench.hold_temperature(celsius).uncertainty
-
-    found, tolerance = vbr.read_temperature(), vbr.profile.temperature_tolerance_c
-
-    widest = max(tolerance, WORST_TEMPERATURE_ERROR)
-    check.near("temperature", found, "°C", expected=celsius, tolerance=widest, uncertainty=spread)
-    with check.assuming("temperature_tolerance_c", seen=abs(found - celsius) + 1):
-        check.near(
-            "temperature", found, "°C", expected=celsius, tolerance=tolerance, uncertainty=spread
-        )
-
-
-@pytest.mark.requirement("VBR-operating-temperature")
-@pytest.mark.needs("temperature")
-@pytest.mark.parametrize("celsius", [-23, 48])
-def test_sensor_works_in_cold_and_heat(vbr: Vbr, bench: Bench, check: Checks, celsius: int) -> None:
-    """Just inside the narrower rating, since no command tells an ATEX model from another."""
-    room = at_rest(vbr, bench, FullScale.G4)
-
-    bench.hold_temperature(celsius)
-    if bench.has("power"):
-        bench.power_cycle()
-
-    rest, profile = at_rest(vbr, bench, FullScale.G4), vbr.profile
-    tolerance = room.agreement(2 * (profile.offset_tolerance_g + profile.sensitivity_tolerance))
-    for name, found, expected in zip(AXES, rest.counts, room.counts, strict=True):
-        check.near(
-            f"{name} at {celsius} °C", found, "counts", expected=expected, tolerance=tolerance
-        )

@@ -2,10 +2,11 @@
 
 import pytest
 
-from hil.bench import Checks
+from hil.bench import Bench, Checks
 from hil.devices.vbr import Vbr
 
 from .datasheet import CHOICES, GETTERS, HIGHEST, VALUE_SETTERS, ack, extended, in_hex, short
+from .motion import configure
 from .steps import UNUSUAL, check_ignored, check_settings, write_settings
 
 VALUES = [
@@ -58,9 +59,11 @@ def test_value_out_of_range_is_refused(vbr: Vbr, check: Checks, name: str, value
     [(name, command) for name, codes in CHOICES.items() for command in codes],
     ids=in_hex,
 )
-def test_choice_is_read_back(vbr: Vbr, check: Checks, name: str, command: int) -> None:
+def test_choice_is_read_back(
+    vbr: Vbr, bench: Bench, check: Checks, name: str, command: int
+) -> None:
     code = CHOICES[name][command]
-    write_settings(vbr, UNUSUAL)
+    configure(vbr, bench, **UNUSUAL)
 
     for earlier in sorted(set(CHOICES[name].values()) - {code}):
         vbr.set(name, earlier)

@@ -8,11 +8,11 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.vbr import FullScale, Vbr
 from hil.devices.vbr.stream import Stream
-from hil.errors import NotTested
+from hil.errors import Disturbed
 from hil.instruments.capabilities import AXES
 
 from .datasheet import ECHO, ack, short
-from .motion import Rest, at_rest, check_rate, level_axis, scale_assumption
+from .motion import Rest, at_rest, check_rate, level_axis, poll, scale_assumption
 from .steps import UNUSUAL, check_settings, read_settings, write_settings
 
 pytestmark = pytest.mark.needs("alone")
@@ -24,7 +24,7 @@ LONGEST_HOST_STALL = 0.25
 def _require_whole(vbr: Vbr, stream: Stream) -> None:
     if stream.host_stall > LONGEST_HOST_STALL:
         vbr.discard_input()
-        raise NotTested("needs a less busy host: it stalled while the sensor was streaming")
+        raise Disturbed("needs a less busy host: it stalled while the sensor was streaming")
 
 
 def _layout_assumption(
@@ -48,6 +48,10 @@ def _check_samples(check: Checks, stream: Stream, rest: Rest) -> None:
     check.equal("samples far from the reading at rest", int(strays.sum()), 0)
     if rest.is_noisy:
         check.measure("different samples", len(np.unique(samples, axis=0)), low=2)
+    for name, is_noisy, column in zip(AXES, rest.noisy_axes, samples.T, strict=True):
+        if is_noisy:
+            # In the last samples too, where a stream that has gone stale would show.
+            check.measure(f"different values of {name} at the end", len(set(column[-200:])), low=2)
 
 
 def _plot_arrival(check: Checks, stream: Stream) -> None:
@@ -82,6 +86,7 @@ def test_layout_and_rate_of_a_burst(vbr: Vbr, check: Checks) -> None:
 
     _plot_arrival(check, burst)
     check.assumed("stream_layout", burst.layout)
+    check.assumed("stream_starts_with_ack", burst.starts_with_ack)
     (rate, uncertainty), expected = burst.rate(), vbr.profile.burst_rate_hz
     with check.assuming("burst_rate_hz", seen=round(rate)):
         check.near(
@@ -92,6 +97,23 @@ def test_layout_and_rate_of_a_burst(vbr: Vbr, check: Checks) -> None:
             tolerance=expected * vbr.profile.time_tolerance,
             uncertainty=uncertainty,
         )
+
+
+@pytest.mark.requirement("VBR-burst", "VBR-readings")
+def test_burst_and_polls_are_both_live(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """With no shaker, the noise in one shows that the other is not a frozen copy."""
+    rest = at_rest(vbr, bench, FullScale.G2, 16)
+    slow = poll(bench, vbr.read_acceleration, 12, pause=0.1)
+
+    burst = vbr.read_burst()
+    _require_whole(vbr, burst)
+
+    with _layout_assumption(check, burst, rest):
+        _check_samples(check, burst, rest)
+        polled = np.vstack([rest.readings, slow])
+        for name, streamed, column in zip(AXES, burst.samples.T, polled.T, strict=True):
+            if np.unique(streamed, return_counts=True)[1].max() < len(streamed) / 5:
+                check.measure(f"different values of {name} in 28 polls", len(set(column)), low=2)
 
 
 @pytest.mark.requirement("VBR-burst")

@@ -5,7 +5,7 @@ import pytest
 
 from hil.bench.readings import Capture
 from hil.devices.vbr.protocol import FullScale
-from hil.errors import NotTested
+from hil.errors import Disturbed, NotTested
 from tests.support import MINIMAL_RIG, SIM_RIG, SimulatedBench
 
 
@@ -99,3 +99,17 @@ def test_outline_keeps_a_single_high_reading():
 
     assert len(kept) < 500
     assert times[kept.argmax()] == pytest.approx(54.321)
+
+
+def test_shock_that_a_stall_put_after_its_capture_blames_no_unit():
+    bench = SimulatedBench(SIM_RIG).bench("vbr1")
+
+    def capture_a_shock(stall):
+        with bench.capture("voltage_output", 0.3):
+            bench.wait(stall)
+            bench.shock("x", 2, 12)
+
+    capture_a_shock(0.02)
+    with pytest.raises(Disturbed, match="the host stalled"):
+        capture_a_shock(0.25)
+    bench.shock("x", 2, 12)

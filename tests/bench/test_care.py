@@ -86,6 +86,17 @@ def test_neighbour_gets_back_what_the_power_cut_lost(tmp_path, channel):
     assert (neighbour.ram, neighbour.powered) == (working, True)
 
 
+def test_unit_is_put_back_again_if_restoring_another_on_its_relay_restarts_it(tmp_path):
+    rig = SimulatedBench(write_rig(tmp_path, f"{{a: {unit(3)}, b: {unit(0)}}}"))
+    working = replace(SAVED, duration=77)
+    first = found_running(rig, "a", SAVED, working)
+    rig.bench("a")
+    rig.bench("b").driver.save()
+
+    assert not any(care.restore() for care in rig.fleet.in_order_of_restoring())
+    assert first.ram == working
+
+
 @pytest.mark.parametrize("channel", [1, None], ids=["shared relay", "no relay"])
 def test_neighbour_that_cannot_be_switched_off_is_named(tmp_path, channel):
     rig = SimulatedBench(write_rig(tmp_path, f"{{a: {unit()}, b: {unit(3, channel)}}}"))
@@ -154,9 +165,9 @@ def test_journal_keeps_every_address_and_no_run_overwrites_another(journal_folde
     spec = load_rig(MINIMAL_RIG)
     crashed, later = (Journal(spec, spec.units["shock"]) for _ in range(2))
 
-    crashed.note({"saved": {"node": 0}}, address=42)
-    crashed.note({"saved": {"node": 0}}, address=85, flash=True)
-    later.note({}, flash=True)
+    crashed.note(as_found={"saved": {"node": 0}}, address=42)
+    crashed.note(address=85, flash=True)
+    later.note(flash=True)
     later.discard()
 
     [path] = journal_folder.iterdir()

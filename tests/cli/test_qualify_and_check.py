@@ -1,10 +1,14 @@
 """`hil qualify` and `hil rig check`."""
 
+import re
+
 from tests.support import MINIMAL_RIG, SIM_RIG, hil, unit, write_rig
 
 
 def test_qualify_passes_when_the_defect_is_caught(tmp_path):
-    done = hil("qualify", "--defect", "vbr-burst-is-one-sample-short", cwd=tmp_path)
+    done = hil(
+        "qualify", "--dut", "vbr1", "--defect", "vbr-burst-is-one-sample-short", cwd=tmp_path
+    )
 
     assert done.returncode == 0
     assert "999, expected 1000" in done.stdout
@@ -16,7 +20,7 @@ def test_qualify_fails_on_a_rig_that_cannot_see_the_defect(tmp_path):
 
     assert done.returncode == 1
     assert "ESCAPED vbr-impulse-is-short" in done.stdout
-    assert "sound firmware gets INCOMPLETE, and 0 of 1 defects are caught" in done.stdout
+    assert re.search("NOT QUALIFIED: .* INCOMPLETE; .* 0 of 1 defects are caught", done.stdout)
 
 
 def test_defects_are_listed_with_their_requirements(tmp_path):
@@ -27,7 +31,7 @@ def test_defects_are_listed_with_their_requirements(tmp_path):
 
 
 def test_check_finds_every_part_of_the_simulated_rig(tmp_path):
-    done = hil("rig", "check", SIM_RIG, cwd=tmp_path)
+    done = hil("rig", "check", "--quick", SIM_RIG, cwd=tmp_path)
 
     assert done.returncode == 0
     assert "VBR2 at node 17" in done.stdout
@@ -41,3 +45,18 @@ def test_check_refuses_two_units_at_one_address(tmp_path):
 
     assert done.returncode == 2
     assert done.stderr.startswith("error: rig.yaml:4: duts.b.node: 'a' already has")
+
+
+def test_check_says_what_would_unlock_more_cases(tmp_path):
+    def reach(rig):
+        text = hil("rig", "check", "--simulate", rig, cwd=tmp_path).stdout
+        return int(re.search(r"can run (\d+) of", text)[1]), text
+
+    before, table = reach(MINIMAL_RIG)
+    promised = int(re.search(r"(\d+) +\d+  .*`temperature`", table)[1])
+    rig = MINIMAL_RIG.read_text().replace(
+        "instruments:", "instruments:\n  oven: {type: sim-chamber}"
+    )
+    (tmp_path / "rig.yaml").write_text(rig + "    temperature: {instrument: oven}\n")
+
+    assert reach("rig.yaml")[0] - before == promised > 0

@@ -17,7 +17,7 @@ def test_default_run_passes_and_writes_a_whole_folder(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"reports"}
     record = run_json(folder)
     assert (record["format"], record["verdict"], record["simulated"]) == (1, "PASS", True)
-    assert {case["dut"] for case in record["cases"]} == {"vbr1", "vbr2", "a2c"}
+    assert {case["dut"] for case in record["cases"]} == {"vbr1", "vbr2", "a2c", "nva"}
     assert record["cases"][0]["id"].startswith("vbr/test_")
     assert "PASS (simulated)" in done.stdout
     assert f"{folder.name}/report.html" in done.stdout
@@ -151,7 +151,7 @@ def test_unit_that_no_case_is_about_gets_no_verdict(tmp_path):
 
 
 def test_listing_the_cases_writes_no_run(tmp_path):
-    done = hil("run", "--plan", "eol", "--", "--collect-only", "-q", cwd=tmp_path)
+    done = hil("run", "--dut", "vbr1", "--", "--collect-only", "-q", cwd=tmp_path)
 
     assert done.returncode == 0
     assert "test_echo_is_acknowledged_every_time[vbr1]" in done.stdout

@@ -172,6 +172,19 @@ def test_command_sets_the_rate_where_the_system_owns_it(buses, tmp_path):
     assert (tmp_path / "log").read_text() == "500000; x\n250000; x\n50000; x\n"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it takes a shell")
+def test_command_may_leave_a_daemon_running(buses, tmp_path):
+    held = tmp_path / "held"
+    held.touch()
+    script = 'while [ -e "$0" ]; do sleep 0.1; done &'
+    try:
+        open_link("socketcan", bitrate_command=["sh", "-c", script, str(held), "{bitrate}"]).close()
+    finally:
+        held.unlink()
+
+    assert len(buses) == 1
+
+
 def test_full_queue_is_no_error_and_a_lost_interface_is(buses, monkeypatch):
     link, frame = open_link("socketcan"), Frame(CanId(1), b"")
 
@@ -189,15 +202,15 @@ def test_full_queue_is_no_error_and_a_lost_interface_is(buses, monkeypatch):
     link.close()
 
 
-def test_error_frames_are_counted_and_passed_over(buses):
+def test_error_frames_are_passed_over(buses):
     link = open_link("socketcan")
     with can.interfaces.virtual.VirtualBus("stand-in") as other:
         for is_error in (True, True, False):
             other.send(can.Message(arbitration_id=7, is_extended_id=False, is_error_frame=is_error))
 
-        assert link.receive(0).id == CanId(7)
+        frame = link.receive(0)
+        assert (frame.id, frame.error, link.receive(0)) == (CanId(7), False, None)
     link.close()
-    assert link.error_frames == 2
 
 
 @pytest.mark.parametrize("origin", [1.7e9, 12.5])

@@ -62,7 +62,7 @@ def test_rig_option_works_for_the_bundled_cases(pytester):
     [
         ("release", ["plain[vbr1]", "quick[vbr1]", "plain[vbr2]", "quick[vbr2]", "fast[vbr2]"]),
         ("smoke", ["quick[vbr1]", "quick[vbr2]"]),
-        ("eol", ["line[vbr1]", "line[vbr2]", "line[a2c]"]),
+        ("eol", ["line[vbr1]", "line[vbr2]", "line[a2c]", "line[nva]"]),
     ],
 )
 def test_plans_and_models_choose_the_cases_unit_by_unit(pytester, plan, expected):

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from hil.results.record import (
     CaseRecord,
+    FirmwareRecord,
     Measurement,
     Outcome,
     Plot,
@@ -12,6 +13,10 @@ from hil.results.record import (
     RunRecord,
     Series,
     UnitRecord,
+    Waiver,
+    WaiverFile,
+    WaiverUse,
+    WordCount,
 )
 
 MARKUP = "</script><script>window.ran=1</script><img src=x onerror=window.ran=1>]]>\"'&amp;{{7*7}}"
@@ -110,13 +115,22 @@ def hostile_run():
         trace=[text],
     )
     unit = make_unit(text, model=text, link=text, identity=table, profile=table, as_found=table)
+    unit.firmware = text + "2"
+    unit.protocol = [WordCount(kind=text, name=text, count=n, untestable=text) for n in (0, 1)]
+    texts = dict.fromkeys(("requirement", "case", "reason", "failure"), text)
+    use = WaiverUse(status="missed", detail=text)
+    waiver = Waiver(line=1, model=[text], firmware=[text], use=use, **texts)
+    waived = make_case("test_waived", Outcome.WAIVED, dut=text, reason=text, waiver=waiver)
     requirement = Requirement(
         id=text, section=text, statement=text, basis="untestable", reason=text
     )
     return make_run(
-        [case],
+        [case, waived],
         simulated=True,
         defects=[text],
+        variants=[text],
+        firmware=FirmwareRecord(file=text, sha256=text, size=1, flashed=[text]),
+        waivers=WaiverFile(file=text, sha256=text, waivers=[waiver]),
         plan=text,
         pytest_arguments=[text],
         software=table,

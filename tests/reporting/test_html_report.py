@@ -6,7 +6,7 @@ from hil.reporting.case_html import case_html
 from hil.reporting.html_report import report_html
 from hil.reporting.rendering import duration
 from hil.reporting.summary import appendix_html, summary_html
-from hil.results.record import Outcome
+from hil.results.record import Outcome, WordCount
 
 from .readers import Page
 from .records import HOLD, failed_case, make_case, make_run, make_unit
@@ -49,7 +49,9 @@ def test_every_finding_links_to_its_case():
     assert [link for link in links if "case" in link] == [f"#case-{n}" for n in range(1, 21)]
 
 
-@pytest.mark.parametrize(("cases", "shown"), [(None, "1 0 0 0 1"), ([], "no case in this run")])
+@pytest.mark.parametrize(
+    ("cases", "shown"), [(None, "failed vbr1 1 passed test_passed vbr1 1 failed"), ([], "no case")]
+)
 def test_requirement_shows_the_outcomes_of_its_cases(cases, shown):
     text = words(appendix_html(make_run(cases)))
     assert f"{HOLD.statement} {shown}" in text
@@ -57,10 +59,30 @@ def test_requirement_shows_the_outcomes_of_its_cases(cases, shown):
 
 
 @pytest.mark.parametrize("outcome", Outcome)
-def test_requirement_is_met_only_if_all_its_cases_pass(outcome):
-    cases = [make_case(outcome=each, requirements=[HOLD.id]) for each in (Outcome.PASSED, outcome)]
-    met = int(outcome is Outcome.PASSED)
-    assert f"Requirements met {met} of 1" in words(summary_html(make_run(cases)))
+def test_requirement_is_covered_only_if_each_unit_came_to_a_decision(outcome):
+    cases = [
+        make_case(requirements=[HOLD.id]),
+        make_case(outcome=outcome, dut="vbr2", requirements=[HOLD.id]),
+    ]
+    covered = int(outcome not in (Outcome.NOT_TESTED, Outcome.ERROR))
+    assert f"Requirements covered {covered} of 1" in words(summary_html(make_run(cases)))
+
+
+def test_matrix_tells_stated_from_assumed():
+    guess = HOLD.model_copy(update={"id": "VBR-guess", "basis": "assumed"})
+    cases = [make_case(requirements=[guess.id])]
+    text = words(appendix_html(make_run(cases, requirements={HOLD.id: HOLD, guess.id: guess})))
+    assert re.search("Stated requirements 0 of 1 .*VBR-4-hold.*Assumed requirements 1 of 1", text)
+
+
+def test_protocol_table_names_what_never_crossed_the_wire():
+    protocol = [
+        WordCount(kind="command", name="save", count=3),
+        WordCount(kind="command", name="load", count=0),
+        WordCount(kind="command", name="erase", count=0, untestable="it bricks the unit"),
+    ]
+    text = words(appendix_html(make_run(units=[make_unit(protocol=protocol)])))
+    assert "command 1 of 2 (50%) 1 never seen load 1 seen save ×3 erase untestable: it" in text  # noqa: RUF001
 
 
 def test_profile_is_shown_as_it_is_typed():
@@ -69,7 +91,7 @@ def test_profile_is_shown_as_it_is_typed():
 
 
 def test_page_loads_no_other_file():
-    page = Page(report_html(make_run()))
+    page = Page("".join(report_html(make_run())))
     assert not any(page.values_of("src"))
     assert "link" not in dict(page.tags)
 

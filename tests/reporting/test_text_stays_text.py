@@ -37,9 +37,10 @@ def test_html(folder):
     assert_is_text(html)
     # pytest-html's script puts these on the page as HTML.
     data = Page(html).table_data()
-    ((row,),) = data["tests"].values()
-    assert_is_text("".join(row["resultsTableRow"]))
-    assert_is_text(row["extras"][0]["content"])
+    (found,), (waived,) = data["tests"].values()
+    assert_is_text("".join(found["resultsTableRow"]))
+    for row in (found, waived):
+        assert_is_text(row["extras"][0]["content"])
     assert_is_text("".join(data["environment"].values()))
 
 

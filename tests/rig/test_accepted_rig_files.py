@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from hil import registry
-from hil.devices.family import Profile
+from hil.devices.profile import Profile
 from hil.links.specs import LINK_TYPES
 from hil.rig import spec
 from hil.rig.loader import bundled_rig, load_rig
@@ -115,5 +115,6 @@ def test_manual_names_every_key_and_instrument_type():
     sections = [spec.RigEntry, *LINK_TYPES.values(), spec.UnitEntry, spec.PowerWiring, Profile]
     sections += map(registry.instrument_spec, types)
     names = {*types, *(key for section in sections for key in section.model_fields)}
-    manual = MANUAL.read_text(encoding="utf-8")
+    pages = (MANUAL, MANUAL.with_name("instruments.md"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     assert {name for name in names if f"`{name}`" not in manual} == set()

@@ -31,6 +31,7 @@ OTHER_READINGS = {
     "down_reads_positive": False,
     "angle_formula": "from_horizon",
     "averaging_lowers_noise": False,
+    "bandwidth_raises_noise": False,
     "sample_rate_hz": 2000,
     "fft_rate_hz": 1600,
     "fft_crc": "crc-16/modbus",
@@ -52,7 +53,7 @@ def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch, 
     firmware = variant({"mode": (3, 1), "bandwidth": (16, 16), "filters_3_4": (7, 8)})
 
     record, units = run_suite(
-        monkeypatch, SIM_RIG, "-p", "tests.shuffle", duts=["a2c"], seed=5, firmware=firmware
+        monkeypatch, SIM_RIG, duts=["a2c"], seed=5, shuffle=True, firmware=firmware
     )
 
     assert reasons(record, *BAD, Outcome.NOT_TESTED) == {}
@@ -67,6 +68,9 @@ def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch, 
         log = list(reader)
     naks = {m.data[4] for m in log if m.is_rx and m.dlc == 5 and m.data[0] == 0xFE}
     assert naks == set(Error) - OUT_OF_REACH
+    words = record.units[0].protocol
+    assert len(words) > 200
+    assert [word.name for word in words if bool(word.count) == bool(word.untestable)] == []
     assert any(m.is_error_frame for m in log)
     assert {m.dlc for m in log if m.is_remote_frame} == {0, 4, 8}
     assert any(m.is_extended_id and m.arbitration_id == 0x1FFFFFFF for m in log)

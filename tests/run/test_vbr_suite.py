@@ -35,10 +35,9 @@ def test_release_plan_passes_in_random_order_and_covers_every_requirement(monkey
     record, units = run_suite(
         monkeypatch,
         SIM_RIG,
-        "-p",
-        "tests.shuffle",
         duts=["vbr1", "vbr2"],
         seed=3,
+        shuffle=True,
         firmware=variant(),
     )
 
@@ -112,6 +111,9 @@ def test_bus_and_relay_are_enough_for_what_needs_no_instrument(monkeypatch):
     on_instruments = ("VBR-led-", "VBR-output-", "VBR-normal", "VBR-toggling", "VBR-impulse")
     assert {name for name in unseen if not name.startswith(on_instruments)} == {
         "VBR-two-levels",
+        "VBR-duration-count",
+        "VBR-frequency-range",
+        "VBR-every-sample",
         "VBR-operating-temperature",
         "VBR-supply",
         "VBR-consumption",

@@ -94,14 +94,17 @@ class A2cAlarming(A2cSensing):
     def register_message(self) -> bytes:
         return bytes([Command.ALARM_REGISTER, 0]) + self.register.to_bytes(2, "little")
 
+    def alarm_message(self) -> bytes | None:
+        return self.register_message() if self.register else None
+
     def routes_to(self, where: Routing) -> bool:
         return bool(self.ram["routing"][0] & where)
 
     def hold_seconds(self) -> float:
-        return self.ram["hold_time"][0] / 1000 / self.clock_error
+        return self.seconds(self.ram["hold_time"][0])
 
     def repeat_seconds(self) -> float:
-        return max(self.ram["alarm_delay"][0], 1) / 1000 / self.clock_error
+        return self.seconds(max(self.ram["alarm_delay"][0], 1))
 
     def is_inverted(self) -> bool:
         return bool(self.ram["inverted"][0])
@@ -117,7 +120,8 @@ class A2cAlarming(A2cSensing):
         self.drive_output()
 
     def _repeat(self) -> None:
-        self._is_repeating = bool(self.register) and self.routes_to(Routing.CAN)
-        if self._is_repeating:
-            self.transmit(self.register_message())
+        message = self.alarm_message() if self.routes_to(Routing.CAN) else None
+        self._is_repeating = message is not None
+        if message is not None:
+            self.transmit(message)
             self._repeats.after(self.repeat_seconds(), self._repeat)

@@ -21,7 +21,8 @@ from hil.devices.a2c.protocol import (
     custom_bitrate,
     loosest_release,
 )
-from hil.devices.family import Guard
+from hil.devices.driver import Driver
+from hil.devices.keeper import Guard
 from hil.errors import NoReply, NotTested
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
@@ -39,7 +40,9 @@ _SLOW_COMMANDS = (
 _CALIBRATION_SECONDS = 3.0
 
 
-class A2cConnection:
+class A2cConnection(Driver):
+    link: CanLink
+
     def __init__(
         self,
         link: CanLink,
@@ -70,15 +73,6 @@ class A2cConnection:
     ) -> Self:
         """`node` is one of the sensor's standard filters. Use the result in a `with` block."""
         return cls(CanLink.open(interface, channel, bitrate, **options), node)
-
-    def close(self) -> None:
-        self.link.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     # Presence
 

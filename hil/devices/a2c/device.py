@@ -29,6 +29,12 @@ A2C = Family(
     suite="hil.testcases.a2c",
     simulator="hil.devices.a2c.simulator:A2cFirmware",
     defects="hil.devices.a2c.defects",
+    variants="hil.devices.a2c.variants",
+    vocabulary="hil.devices.a2c.vocabulary:A2cVocabulary",
+    limits="hil.devices.a2c.limits:built_in",
+    eol_suite="hil.testcases.eol.test_a2c",
+    shipping="hil.devices.a2c.shipping:A2cShipping",
+    can_ids=lambda node: frozenset({node}),
     digital_outputs=_OUTPUT,
     permissions=frozenset({"calibration"}),
 )

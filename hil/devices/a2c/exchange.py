@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from hil.devices.a2c.history import History
 from hil.devices.a2c.protocol import Command
 from hil.devices.a2c.wording import describe_error, describe_reply, describe_request
-from hil.errors import AmbiguousReply, BadReply, NoReply, Refused
+from hil.devices.can_exchange import CanExchange
+from hil.errors import BadReply, NoReply, Refused
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
 from hil.text import hex_bytes
-from hil.timing import ReplyDelays
 
 # Neither can be a periodic task. They differ, so that a late answer to a probe ends no wait.
 PROBE = b"\xef\x14"
@@ -20,14 +20,13 @@ _NAK = bytes([Command.NAK])
 _FLOOD_FRAMES = 50
 _MOST_WAITS_IN_A_FLOOD = 10
 _MOST_MESSAGES = 200_000
-_MOST_FRAMES_AFTER_THE_DEADLINE = 2000
 
 
 def _answers(data: bytes, request: bytes) -> bool:
     return data.removeprefix(_NAK).startswith(request)
 
 
-class Exchange:
+class Exchange(CanExchange):
     def __init__(
         self,
         link: CanLink,
@@ -35,41 +34,27 @@ class Exchange:
         reply_timeout: float,
         other_can_ids: Callable[[], frozenset[int]],
     ) -> None:
-        self.link = link
+        super().__init__(link, reply_timeout)
         self.request_id = history.request_ids[0]
         self.can_id: CanId | None = None
         """What the sensor sends with. Until that is known, any ID but a neighbour's will do."""
-        self.reply_timeout = reply_timeout + link.latency
         self.messages: deque[Frame] = deque(maxlen=_MOST_MESSAGES)
-        self.round_trip = 0.0
-        """Of the latest request. It grows when frames queue up on their way to the host."""
         self._history = history
         self._other_can_ids = other_can_ids
-        self._delays = ReplyDelays(reply_timeout)
         self._missed_probes = 0
         self._garbled_before = 0
         self._stranger: Frame | None = None
 
-    @property
-    def patience(self) -> float:
-        return self._delays.patience + self.link.latency
-
     def frames(self, seconds: float, *, from_any_id: bool = False) -> Iterator[Frame]:
         """The sensor's frames for `seconds`, and those that were waiting when the time was up."""
-        clock, link = self.link.clock, self.link
-        deadline, spare = clock.now() + seconds, _MOST_FRAMES_AFTER_THE_DEADLINE
-        while spare:
-            remaining = deadline - clock.now()
-            spare -= remaining <= 0
-            if (frame := link.receive(max(remaining, 0.0))) is None:
-                return
+        for frame in self._arrivals(seconds):
             if frame.id != self.can_id:
                 if frame.remote or frame.id.value in self._other_can_ids():
                     continue
                 if not (from_any_id or self.can_id is None):
                     self._stranger = frame
                     continue
-            link.trace.explain(describe_reply(frame.data))
+            self.link.trace.explain(describe_reply(frame.data))
             yield frame
 
     def send(
@@ -77,8 +62,7 @@ class Exchange:
     ) -> None:
         note = "remote request" if remote else note or describe_request(data)
         self._garbled_before, self._stranger = self.link.garbled_frames, None
-        if not self.link.send(Frame(to or self.request_id, data, remote=remote), note):
-            raise NoReply(f"{note}: not sent, since nobody acknowledges on the bus")
+        self._transmit(Frame(to or self.request_id, data, remote=remote), note)
 
     def is_expected(self, frame: Frame) -> bool:
         """Files a message that the sensor may send by itself, or a late answer to a probe."""
@@ -102,8 +86,7 @@ class Exchange:
         for frame in self._await_answer(timeout or self.reply_timeout):
             if frame.data.startswith(start):
                 if timeout is None:
-                    self.round_trip = self.link.clock.now() - sent
-                    self._delays.note(self.round_trip)
+                    self._note_reply(sent)
                 self.can_id = frame.id
                 return frame
             if frame.data.startswith(_NAK + request[:1]):
@@ -150,10 +133,8 @@ class Exchange:
             heard.append(frame.data)
 
     def raise_if_garbled(self, what: str) -> None:
-        if self.link.garbled_frames > self._garbled_before:
-            raise AmbiguousReply(
-                f"needs a clean link: the adapter garbled what may have been {what}"
-            )
+        """Since the latest request."""
+        self.raise_if_garbled_since(self._garbled_before, what)
 
     def _silence(self, request: bytes, waited: float) -> NoReply:
         self.raise_if_garbled("a reply")

@@ -10,7 +10,7 @@ from hil.devices.a2c.protocol import (
     SETTINGS,
     Command,
 )
-from hil.devices.family import Guard
+from hil.devices.keeper import Guard
 from hil.links.frame import CanId
 
 _FLASH_WRITES = (b"\x50\xff", b"\x21\xff", FACTORY_RESET)
@@ -78,6 +78,8 @@ class History:
                 self.calibration_touched = True
             case Command.FACTORY_CALIBRATION if data[1:2] == b"\xff":
                 self.calibration_touched = True
+        if self._guard:
+            self._guard.keep_journal()
 
     def note_bitrate(self, bitrate: int) -> None:
         if self._guard:

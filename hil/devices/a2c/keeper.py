@@ -2,15 +2,27 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
+
+from pydantic import TypeAdapter
 
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.profile import A2cProfile
-from hil.devices.a2c.protocol import FACTORY_FILTER, SETTINGS, TASK_NUMBERS, Mode, Task, Values
+from hil.devices.a2c.protocol import (
+    FACTORY_FILTER,
+    SETTINGS,
+    TASK_NUMBERS,
+    Mode,
+    Task,
+    Values,
+    encode_task,
+)
+from hil.devices.a2c.search import A2cFinder, request_id_of
 from hil.devices.a2c.task_watch import are_alike, correct_periods, number_tasks, watch_tasks
-from hil.devices.family import TROUBLE, Connection, Keeper
+from hil.devices.finder import SERIAL_NUMBER, Address, Site, bitrate_of
+from hil.devices.keeper import TROUBLE, Connection, Keeper
 from hil.errors import NoReply, NotTested
 from hil.links.can import CanLink
 from hil.links.frame import CanId
@@ -35,6 +47,8 @@ START: Values = {
 _EVERYTHING = frozenset({*SETTINGS, "tasks", "output"})
 # Longer than an FFT with a WAIT of 20 ms, which a failed case may have left running.
 _DRAIN_SECONDS = 4.0
+# Of the history. Flash holds tasks and the inversion too, so no comparison shows that it changed.
+_NOTED = ("flash_written", "inversion_touched", "calibration_touched", "calibration_saved")
 
 
 @dataclass
@@ -47,6 +61,22 @@ class _State:
     def as_json(self) -> dict[str, Any]:
         tasks = {f"task_{number}": list(task) for number, task in self.tasks.items()}
         return {name: list(fields) for name, fields in self.values.items()} | tasks
+
+    @classmethod
+    def from_json(cls, data: object, *, inverted: bool) -> Self:
+        """Raises ValueError for what no frame could carry."""
+        state = cls(inverted=inverted)
+        numbers = {f"task_{number}": number for number in TASK_NUMBERS}
+        for name, fields in TypeAdapter(Values).validate_python(data).items():
+            if name in SETTINGS:
+                SETTINGS[name].encode(fields)
+                state.values[name] = fields
+            elif name in numbers and len(fields) == len(Task._fields):
+                state.tasks[numbers[name]] = Task(*fields)
+                encode_task(numbers[name], Task(*fields))
+            else:
+                raise ValueError(f"no sensor has {name} {fields}")
+        return state
 
 
 class A2cKeeper(Keeper):
@@ -103,7 +133,7 @@ class A2cKeeper(Keeper):
     def identify(self) -> dict[str, str]:
         identity = {}
         for name, read in (
-            ("serial number", self.driver.get_serial_number),
+            (SERIAL_NUMBER, self.driver.get_serial_number),
             ("firmware number", self.driver.get_firmware_number),
             ("sensor type", self.driver.get_sensor_type),
         ):
@@ -128,6 +158,33 @@ class A2cKeeper(Keeper):
 
     def as_found(self) -> dict[str, Any]:
         return {"working": self._working.as_json(), "saved": self._saved.as_json()}
+
+    def notes(self) -> dict[str, Any]:
+        noted = {name: getattr(self.driver.history, name) for name in _NOTED}
+        return noted | {"calibration_is_lost": self._calibration_is_lost}
+
+    def recall(self, as_found: Mapping[str, Any], notes: Mapping[str, Any]) -> None:
+        self._working, self._saved = (
+            _State.from_json(as_found.get(where), inverted=self._profile.output_inverted)
+            for where in ("working", "saved")
+        )
+        if not self._working.values:
+            raise ValueError("its working settings are missing")
+        self._unreadable = SETTINGS.keys() - self._working.values.keys()
+        for name in _NOTED:
+            setattr(self.driver.history, name, notes.get(name) is True)
+        self._calibration_is_lost = notes.get("calibration_is_lost") is True
+
+    def resume(self, addresses: Sequence[Address]) -> None:
+        history = self.driver.history
+        rates = [*history.bitrates, self._link.spec.bitrate, *map(bitrate_of, addresses)]
+        ids = [*history.request_ids, CanId(self._connection.node), *map(request_id_of, addresses)]
+        history.bitrates = [rate for rate in dict.fromkeys(rates) if rate]
+        history.request_ids = [can_id for can_id in dict.fromkeys(ids) if can_id]
+        self._was_disturbed = self._flash_in_doubt = True
+
+    def finder(self, site: Site) -> A2cFinder:
+        return A2cFinder(self.driver, self._connection, site)
 
     def caveats(self) -> list[str]:
         profile, lost = self._profile, []
@@ -174,6 +231,7 @@ class A2cKeeper(Keeper):
             if _differences(self._saved.values, self._read()):
                 self._write_flash()
             self.problems += [f"saved {x}" for x in _differences(self._saved.values, self._read())]
+            self._flash_in_doubt = False
         self._write(self._working, _EVERYTHING)
         if _differences(self._working.values, self._read()) and restart is not None:
             restart()  # Flash may hold a value that no command can write.
@@ -230,9 +288,10 @@ class A2cKeeper(Keeper):
             if are_alike(tasks, self._watched):
                 state.tasks = dict(known)
             else:
-                if not self._working.values:
-                    self._watched = tasks
                 state.tasks = dict(zip(TASK_NUMBERS, tasks, strict=False))
+                if not self._working.values:
+                    # Numbering switches them off, so the journal must have them first.
+                    self._working, self._watched = state, tasks
                 try:
                     state.tasks = number_tasks(self.driver, tasks)
                     state.tasks = correct_periods(self.driver, state.tasks)

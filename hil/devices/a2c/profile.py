@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from hil.devices.a2c.protocol import BANDWIDTHS_HZ, BITRATES, PERIODIC_COMMANDS
 from hil.devices.a2c.spectrum import DEFAULT_CRC, crc_kinds
-from hil.devices.family import Milliseconds, Profile, Range
+from hil.devices.profile import Milliseconds, Profile, Range
 from hil.schema import ANY_CASE, Integer, Keyword, Positive, Section
 from hil.text import choices
 
@@ -50,6 +50,7 @@ class A2cProfile(Profile):
     down_reads_positive: bool = True
     angle_formula: Annotated[AngleFormula, ANY_CASE] = "from_reference"
     averaging_lowers_noise: bool = True
+    bandwidth_raises_noise: bool = True
     sample_rate_hz: Annotated[float, Field(ge=100, le=100_000)] = 1000
     fft_rate_hz: Annotated[float, Field(ge=100, le=100_000)] = 1000
     fft_crc: Keyword = DEFAULT_CRC

@@ -8,14 +8,23 @@ sections go by their titles.
 from hil.devices.family import requirement_table
 
 _STATED = {
+    "General Description": {
+        "A2C-standalone": "Once set up and saved, its alarms drive the output with no bus.",
+    },
     "2 Specifications": {
         "A2C-supply": "It starts and works on any supply from 7 V to 30 V.",
         "A2C-current": "At 24 V it draws no more than 30 mA; 17 mA is typical.",
-        "A2C-operating-temperature": "It works from -20 °C to 80 °C.",
+        "A2C-operating-temperature": "It works from -20 °C to 80 °C, with small offsets at most.",
         "A2C-linearity": "Each axis is linear over ±2 g.",
     },
+    "2.4 Sensing Direction": {
+        "A2C-range": "Each axis reaches ±2 g, gravity included, and then saturates.",
+    },
     "6.1 Protocol format": {
-        "A2C-reply-format": "Each reply comes once, with the listed first bytes and DLC.",
+        "A2C-reply-format": (
+            "Each reply comes once, with the listed first bytes and DLC. "
+            "A remote or empty frame is no command."
+        ),
         "A2C-longer-dlc": "Where a command allows a longer DLC, the extra bytes are ignored.",
     },
     "7.1 CAN Identifier": {
@@ -36,11 +45,11 @@ _STATED = {
         "A2C-shared-bus": "Sensors with different filters share a bus undisturbed.",
     },
     "8.4.1 Set Sensor Mode": {
-        "A2C-mode": "Command 40 sets each mode and sub-mode, and C0 reads them.",
+        "A2C-mode": "Command 40 sets each mode and sub-mode, C0 reads them, and 2 is like 1.",
     },
     "9 Setup Bandwidth": {
         "A2C-bandwidth-setting": "Command 64 takes four bandwidths, and 1 to 1024 averages.",
-        "A2C-bandwidth": "The response is 3 dB down at 25, 50, 250 or 340 Hz.",
+        "A2C-bandwidth": "On every axis, the response is 3 dB down at 25, 50, 250 or 340 Hz.",
         "A2C-averaging": "Many averages smooth a vibration away, and keep the steady value.",
     },
     "10 Syncing Data": {
@@ -61,13 +70,19 @@ _STATED = {
         "A2C-motion-set": "Command 0F sets one velocity, or zeroes velocities, distances or both.",
     },
     "14 Getting FFT Spectrum": {
-        "A2C-fft-frames": "The spectrum comes as 171 numbered frames of 8 bytes.",
-        "A2C-fft-peak": "The spectrum is that of the chosen axis.",
+        "A2C-fft-frames": "Its 512 values and a CRC come as 171 numbered frames of 8 bytes.",
+        "A2C-fft-peak": "The spectrum is that of the chosen axis, and is continuously updated.",
         "A2C-fft-wait": "WAIT, from 0 to 255 ms, is the pause between the FFT's frames.",
-        "A2C-fft-timeout": "TO, from 0 to 255 ms, is how long it tries to send a frame of the FFT.",
+        "A2C-fft-timeout": (
+            "TO, from 0 to 255 ms, is how long it tries to send a frame of the FFT, "
+            "at any bit rate."
+        ),
+        "A2C-fft-only": "WAIT and TO apply to no message but the FFT's.",
     },
     "15 Getting Sensor Information": {
-        "A2C-information": "Firmware number, type and serial number can be read in any mode.",
+        "A2C-information": (
+            "Firmware number, type and the engraved serial number can be read in any mode."
+        ),
     },
     "16 Setting up Periodic Messages": {
         "A2C-task-message": "A task sends what its command and sub-command would return.",
@@ -82,6 +97,7 @@ _STATED = {
         "A2C-routing": "Command 53 sends alarms to CAN, the logic output, both or neither.",
     },
     "17.2 Alarm registers": {
+        "A2C-alarm-register": "The register can be read at any time, also with alarms turned off.",
         "A2C-alarm-delay": "Alarm messages repeat with the delay of command 6D, from 0 to 255 ms.",
         "A2C-hold-time": "The logic output stays active for at least the hold time.",
         "A2C-output-test": "Command 51 01 switches the logic output on and off.",
@@ -127,7 +143,7 @@ _ASSUMED = {
         "A2C-sign": "The axis that points down reads +1 g.",
     },
     "9 Setup Bandwidth": {
-        "A2C-noise": "Averaging lowers the noise at rest, on this bench.",
+        "A2C-noise": "Averaging and a narrow bandwidth lower the noise at rest, on this bench.",
     },
     "12 Getting Angles": {
         "A2C-angle-formula": "Angles are measured from the sub-mode's reference axis.",
@@ -144,6 +160,9 @@ _ASSUMED = {
     "19 Reset to Factory Settings": {
         "A2C-factory-values": "The other factory settings are those of the profile.",
     },
+    "20 Calibrating Sensor": {
+        "A2C-temperature-calibration": "Command 20 10 sets the reported temperature, in whole °C.",
+    },
     "26 Error Codes": {
         "A2C-nak-unnamed": "Short frames, unlisted values and reads in a wrong mode are refused.",
     },
@@ -156,13 +175,23 @@ _UNTESTABLE = {
             "They are typical figures, and finer than a rig's positioner or shaker.",
         ),
         "A2C-output-rating": (
-            "The output switches 500 mA and 40 V, and the input is clamped above 31 V.",
+            "The output switches 500 mA, 40 V and 10 mH, and shuts down at 4 A to 7.5 A. "
+            "The input is clamped above 31 V.",
             "No rig capability switches loads, and the rig never leaves the rated supply.",
+        ),
+        "A2C-transceiver": (
+            "The CAN driver follows ISO 11898, with a loop delay of at most 150 ns.",
+            "A CAN adapter sees frames, and neither levels nor edges.",
+        ),
+        "A2C-housing": (
+            "The housing has the listed size, weight, material and pins, and warms by about 10 °C.",
+            "No rig capability inspects a housing.",
         ),
     },
     "7.3 Sample-point": {
         "A2C-sample-point": (
-            "At the preset rates, bits are sampled at 75%.",
+            "Bits are sampled at 75% at the preset rates. At a custom one, "
+            "the segments set the sample point, and SJW limits a resynchronisation.",
             "A CAN adapter cannot see another node's sample point.",
         ),
     },
@@ -170,6 +199,28 @@ _UNTESTABLE = {
         "A2C-ac-distance": (
             "AC mode measures the distance of a swing.",
             "No command reads it. Only setting the mode is tested.",
+        ),
+    },
+    "9 Setup Bandwidth": {
+        "A2C-simultaneous": (
+            "All axes are sampled at the same moment.",
+            "A rig shakes one axis at a time.",
+        ),
+        "A2C-response-time": (
+            "A narrower bandwidth and more averages delay the response.",
+            "No figure is given, and no rig capability tells the phase of its shaker.",
+        ),
+    },
+    "14 Getting FFT Spectrum": {
+        "A2C-bus-off": (
+            "It leaves the bus when its transmit error counter reaches 255, whatever TO is.",
+            "No rig capability destroys frames, and missing acknowledgements do not count so far.",
+        ),
+    },
+    "15 Getting Sensor Information": {
+        "A2C-revisions": (
+            "It can send its hardware revision and its boot loader's number.",
+            "No sub-command is given for them, and the reserved ones are never sent.",
         ),
     },
     "18 Save Current Parameters": {

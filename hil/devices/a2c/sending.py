@@ -3,8 +3,6 @@
 import struct
 from abc import abstractmethod
 
-import numpy as np
-
 from hil.devices.a2c import protocol
 from hil.devices.a2c.alarming import A2cAlarming
 from hil.devices.a2c.protocol import Command, Error, Mode, Task
@@ -16,6 +14,7 @@ from hil.sim.clock import Timers, VirtualClock
 from hil.sim.world import Floats, World
 
 NO_TASK = (0, 0, 0)
+SCALE = 10_000
 
 
 class Nak(Exception):
@@ -65,10 +64,10 @@ class A2cSending(A2cAlarming):
 
     def task_refusal(self, state: int, task: Task) -> int | None:
         profile = self.profile
-        optional = {
-            0x0D: profile.sends_axis_angle_task,
-            0x0E: profile.sends_motion_task,
-            0xEE: profile.sends_alarm_register_task,
+        optional: dict[int, bool] = {
+            Command.AXIS_ANGLE: profile.sends_axis_angle_task,
+            Command.MOTION: profile.sends_motion_task,
+            Command.ALARM_REGISTER: profile.sends_alarm_register_task,
         }
         is_known = task.command in protocol.PERIODIC_COMMANDS and optional.get(task.command, True)
         if not is_known or (state > 1 and profile.refuses_unlisted_values):
@@ -76,12 +75,18 @@ class A2cSending(A2cAlarming):
         return Error.TASK_PERIOD if task.period_ms < 2 else None
 
     def task_seconds(self, number: int, task: Task) -> float:
-        return task.period_ms / 1000 / self.clock_error
+        return self.seconds(task.period_ms)
+
+    def first_task_seconds(self, number: int, task: Task) -> float:
+        return self.task_seconds(number, task)
+
+    def axis_angles(self, axis: int) -> Floats:
+        """The average, the minimum and the maximum, over one sample."""
+        return self.latest_angles().take([axis] * 3, mode="wrap")
 
     def task_message(self, task: Task) -> bytes | None:
         if task.command == Command.AXIS_ANGLE:
-            angle = self.latest_angles()[task.sub_command % 3]
-            return bytes(task[:2]) + words(np.full(3, angle), 10)
+            return bytes(task[:2]) + words(self.axis_angles(task.sub_command), 10)
         try:
             return self.execute(bytes(task[:2]))
         except Nak:
@@ -97,20 +102,20 @@ class A2cSending(A2cAlarming):
 
         timers.cancel()
         if task.period_ms:
-            timers.after(self.task_seconds(number, task), run)
+            timers.after(self.first_task_seconds(number, task), run)
 
     # The FFT
 
     def fft_frames(self, axis: int) -> list[bytes]:
-        bins = (self.spectrum(axis) * 10_000).clip(0, 65535).astype(">u2").tobytes()
+        bins = (self.spectrum(axis) * SCALE).clip(0, 65535).astype(">u2").tobytes()
         kind = self.profile.fft_crc
         return encode_spectrum(bins, compute_crc(kind, bins) if kind in crc_kinds() else 0)
 
     def fft_wait_seconds(self) -> float:
-        return self.ram["fft_wait"][0] / 1000 / self.clock_error
+        return self.seconds(self.ram["fft_wait"][0])
 
     def fft_timeout_seconds(self) -> float:
-        return self.ram["fft_timeout"][0] / 1000 / self.clock_error
+        return self.seconds(self.ram["fft_timeout"][0])
 
     def send_fft(self, frames: list[bytes]) -> None:
         def go_on() -> None:

@@ -5,7 +5,6 @@ Nothing ticks. Samples are worked out in blocks when something needs them.
 
 import cmath
 import math
-from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -25,9 +24,10 @@ GRAVITY = 9.80665
 _BLOCK = 65_536
 _FFT_SAMPLES = 1024
 _HOUSING_RISE_C = 10
-# What the element has drifted since the factory, so that calibrating it makes a difference.
-_GAINS = np.array([1.02, 0.985, 1.015])
-_OFFSETS_G = np.array([0.02, -0.025, 0.015])
+# Calibrating both ends of an axis in one position would divide by zero.
+_LEAST_SPAN_G = 0.2
+# The bandwidth at which it has the world's noise.
+_USUAL_HZ = 1360
 _REFERENCES = (2, 0, 1)
 _PLANES = {3: (0, 1), 4: (1, 2), 5: (0, 2)}
 
@@ -40,7 +40,10 @@ class Calibration(NamedTuple):
 
 class A2cSensing(CanFirmware):
     ram: Values
-    clock_error: ClassVar[float] = 1.0
+    range_g: ClassVar[float] = 2
+    # What the element has drifted since the factory, so that calibrating it makes a difference.
+    gains: ClassVar[tuple[float, ...]] = (1.02, 0.985, 1.015)
+    offsets_g: ClassVar[tuple[float, ...]] = (0.02, -0.025, 0.015)
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, bus: CanBus) -> None:
         super().__init__(unit, clock, world, bus)
@@ -61,41 +64,49 @@ class A2cSensing(CanFirmware):
     def submode(self) -> int:
         return self.ram["mode"][1]
 
+    def seconds(self, milliseconds: int) -> float:
+        """How long they last by its own clock."""
+        return milliseconds / 1000
+
     def sample_number(self) -> int:
         return int(self.clock.now() * self.profile.sample_rate_hz + 1e-6)
 
     def bandwidth_hz(self) -> float:
-        return BANDWIDTHS_HZ.get(self.ram["bandwidth"][0], 340)
+        return BANDWIDTHS_HZ[self.ram["bandwidth"][0]]
 
     def averages(self) -> int:
-        return max(self.ram["bandwidth"][1], 1)
+        return self.ram["bandwidth"][1]
 
     def noise_share(self) -> float:
         averages = self.averages() if self.profile.averaging_lowers_noise else 1
-        return 0.5 * math.sqrt(self.bandwidth_hz() / 340 / averages)
+        hertz = self.bandwidth_hz() if self.profile.bandwidth_raises_noise else _USUAL_HZ
+        return math.sqrt(hertz / _USUAL_HZ / averages)
+
+    def gravity(self) -> Floats:
+        gravity = self.world.conditions.gravity
+        return -gravity if self.profile.down_reads_positive else gravity
+
+    def low_pass(self, hertz: float) -> complex:
+        return 1 / complex(1, hertz / self.bandwidth_hz())
+
+    def averaging(self, hertz: float) -> complex:
+        turn = -2j * np.pi * hertz / self.profile.sample_rate_hz
+        return complex(np.exp(turn * np.arange(self.averages())).mean())
 
     def element(self, samples: Ints) -> Floats:
         """Before calibration. A sine takes the steady response of a low-pass and the average."""
-        conditions, rate = self.world.conditions, self.profile.sample_rate_hz
-        rows = self.world.noise(samples) * self.noise_share()
-        rows += conditions.gravity * (-1 if self.profile.down_reads_positive else 1)
+        conditions = self.world.conditions
+        rows = self.world.noise(samples) * self.noise_share() + self.gravity()
         if (sine := conditions.sine) is not None:
-            step, count = math.pi * sine.hertz / rate, self.averages()
-            low_pass = 1 / (1 + 1j * sine.hertz / self.bandwidth_hz())
-            gain = abs(low_pass) * math.sin(count * step) / (count * math.sin(step))
-            delay = -cmath.phase(low_pass) / (2 * math.pi * sine.hertz) + (count - 1) / (2 * rate)
-            filtered = replace(conditions, sine=replace(sine, peak_g=sine.peak_g * gain))
-            rows += filtered.vibration(samples / rate - delay)
-        rows *= _GAINS
-        rows += _OFFSETS_G
-        return rows
+            gain, phase = cmath.polar(self.low_pass(sine.hertz) * self.averaging(sine.hertz))
+            times = samples / self.profile.sample_rate_hz + phase / (math.tau * sine.hertz)
+            rows += gain * conditions.vibration(times)
+        return self.build.sensed(rows * self.gains + self.offsets_g)
 
     def acceleration(self, samples: Ints) -> Floats:
-        rows = self.element(samples)
-        if self.calibration.points != Calibration().points:
-            high, low = np.reshape(self.calibration.points, (2, 3))
-            rows = (rows - (high + low) / 2) / np.maximum((high - low) / 2, 0.1)
-        return rows.clip(-2, 2)
+        high, low = np.array(self.calibration.points).reshape(2, 3)
+        rows: Floats = (2 * self.element(samples) - high - low) / (high - low).clip(_LEAST_SPAN_G)
+        return rows.clip(-self.range_g, self.range_g)
 
     def latest(self) -> Floats:
         row: Floats = self.acceleration(np.array([self.sample_number()]))[0]

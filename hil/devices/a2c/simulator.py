@@ -11,7 +11,7 @@ import numpy as np
 
 from hil.devices.a2c import protocol
 from hil.devices.a2c.protocol import SETTINGS, Command, Error, Fields, Mode, Setting, Task, Values
-from hil.devices.a2c.sending import NO_TASK, A2cSending, Nak, words
+from hil.devices.a2c.sending import NO_TASK, SCALE, A2cSending, Nak, words
 from hil.devices.a2c.sensing import Calibration
 from hil.devices.a2c.validation import SUB_COMMAND_ERRORS, named_error, unlisted_error
 from hil.links.frame import CanId, Frame
@@ -35,6 +35,7 @@ class A2cFirmware(A2cSending):
     boot_seconds = 0.5
     reply_seconds: ClassVar[float] = 0.0003
     firmware_number: ClassVar[int] = 271
+    recovery_id: ClassVar[int] = protocol.RECOVERY_ID
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, bus: CanBus) -> None:
         super().__init__(unit, clock, world, bus)
@@ -73,7 +74,7 @@ class A2cFirmware(A2cSending):
             "filters_1_2": (1000, 1001),
             "filters_3_4": (1002, 1003),
             "can_id": (1, protocol.FACTORY_CAN_ID),
-            "timing": (0, 4, 1, 9),
+            "timing": _timing_for(profile.factory_bitrate),
             "bitrate": (bitrate, int(profile.factory_retransmits)),
         }
 
@@ -81,6 +82,9 @@ class A2cFirmware(A2cSending):
 
     def boot(self) -> None:
         super().boot()
+        self.open_recovery_window()
+
+    def open_recovery_window(self) -> None:
         self.controller.configure(protocol.RECOVERY_BITRATE)
         self.timers.after(_RECOVERY_SECONDS, lambda: self.controller.configure(None))
 
@@ -115,7 +119,7 @@ class A2cFirmware(A2cSending):
             return
         if not self.running:
             if (frame.id, frame.data) == (CanId(protocol.RECOVERY_ID), protocol.RECOVERY_REQUEST):
-                self.controller.send(Frame(CanId(protocol.RECOVERY_ID), self.recovery_reply()))
+                self.controller.send(Frame(CanId(self.recovery_id), self.recovery_reply()))
         elif frame.data and self.passes_filters(frame.id):
             self.timers.after(self.reply_seconds, lambda: self.answer(frame.data))
 
@@ -159,7 +163,7 @@ class A2cFirmware(A2cSending):
             start = data[:2].ljust(2, b"\0") if name == "timing" else setting.reply
             body = struct.pack(setting.reply_layout or setting.layout, *self.get(name))
             return start + body + bytes(name in _PADDED_REPLIES)
-        [sub] = self.fields(data, "B", 1) if data[0] in SUB_COMMAND_ERRORS else data[1:2] or [0]
+        [sub] = self.fields(data, "B", 1) if data[0] in SUB_COMMAND_ERRORS else [0]
         if (reply := self.read(data[0], sub)) is None:
             self.act(data, sub)
         return reply
@@ -191,7 +195,7 @@ class A2cFirmware(A2cSending):
         match command:
             case Command.ACCELERATIONS if sub in (0, 3):
                 self.require_mode(Mode.ACCELERATION, Mode.ANGLE)
-                return start + words(self.synced_acceleration if sub else self.latest(), 10_000)
+                return start + words(self.synced_acceleration if sub else self.latest(), SCALE)
             case Command.ANGLES if sub <= 5:
                 if self.mode > Mode.ANGLE:
                     raise Nak(Error.WRONG_MODE)
@@ -199,11 +203,11 @@ class A2cFirmware(A2cSending):
                 return start + self.angle_words(angles, 10 ** (sub % 3))
             case Command.AXIS_ACCELERATION if sub <= 2:
                 self.require_mode(Mode.ACCELERATION, Mode.ANGLE)
-                return start + words(self.extremes(sub), 10_000)
+                return start + words(self.extremes(sub), SCALE)
             case Command.MOTION if 1 <= sub <= 6:
                 self.require_mode(Mode.VELOCITY)
                 self.catch_up()
-                value: int = round([*self.velocity, *self.distance][sub - 1] * 10_000)
+                value: int = round([*self.velocity, *self.distance][sub - 1] * SCALE)
                 return start + (value % 2**32).to_bytes(4)
             case Command.ALARM_REGISTER:
                 return self.register_message()
@@ -231,7 +235,7 @@ class A2cFirmware(A2cSending):
             case Command.RESET_VALUES, 5 | 6 | 7:
                 self.reset_motion(velocity=sub != 6, distance=sub != 5)
             case Command.RESET_VALUES, 0x0A | 0x0B | 0x0C:
-                self.set_velocity(sub - 0x0A, self.fields(data, ">i", 2)[0] / 10_000)
+                self.set_velocity(sub - 0x0A, self.fields(data, ">i", 2)[0] / SCALE)
             case Command.SYNC, 1 | 2 | 3:
                 self.sync(accelerations=bool(sub & 1), angles=bool(sub & 2))
             case Command.FFT, 0 | 1 | 2:
@@ -318,7 +322,9 @@ def _settings_for(bitrate: int) -> Values:
     for code, preset in protocol.BITRATES.items():
         if preset == bitrate:
             return {"bitrate": (code, 1)}
-    return {
-        "bitrate": (protocol.CUSTOM_BITRATE, 1),
-        "timing": (0, 12, 1, round(2_250_000 / bitrate)),
-    }
+    return {"bitrate": (protocol.CUSTOM_BITRATE, 1), "timing": _timing_for(bitrate)}
+
+
+def _timing_for(bitrate: int) -> Fields:
+    """With the 16 quanta of the datasheet's example."""
+    return 0, 12, 1, round(2_250_000 / bitrate)

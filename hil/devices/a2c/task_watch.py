@@ -44,7 +44,8 @@ def correct_periods(a2c: A2c, tasks: dict[int, Task]) -> dict[int, Task]:
     for number, task in tasks.items():
         period, uncertainty = measured.get(task[:2], (task.period_ms, 0))
         exact = task.period_ms**2 / period
-        slack = uncertainty + _CLOCK_ERROR * exact + 0.5
+        # The period was measured twice.
+        slack = 2 * uncertainty + _CLOCK_ERROR * exact + 0.5
         fitting = (
             ms for step in _STEPS if abs((ms := round(exact / step) * step) - exact) <= slack
         )
@@ -85,18 +86,24 @@ def _by_kind(frames: list[Frame], alarms_are_sent: bool) -> dict[Kind, list[floa
 def _measure(a2c: A2c, seconds: float) -> dict[Kind, tuple[float, float]]:
     """The period of each message, and its uncertainty, in ms."""
     alarms_are_sent = Routing.CAN in a2c.get_routing()
+    link = a2c.link
+    link.longest_stall = 0.0
     frames = a2c.listen(seconds)
-    deadline = a2c.link.clock.now() + _LONGEST_PERIOD
+    deadline = link.clock.now() + _LONGEST_PERIOD
     while any(len(times) < 2 for times in _by_kind(frames, alarms_are_sent).values()):
-        if a2c.link.clock.now() > deadline:
+        if link.clock.now() > deadline:
             break
         frames += a2c.listen(0.5, keep=True)
+    # Without the adapter's own time stamps, a stall of the host moves a frame.
+    blur = link.spec.time_resolution + (
+        0 if link.spec.adapter.stamps_frames else link.longest_stall
+    )
     periods = {}
     for kind, times in _by_kind(frames, alarms_are_sent).items():
         if (intervals := len(times) - 1) and times[-1] > times[0]:
             period, _ = steady_period(np.array(times), np.arange(intervals + 1.0))
             period = period or (times[-1] - times[0]) / intervals
-            periods[kind] = period * 1000, a2c.link.spec.time_resolution / intervals * 1000
+            periods[kind] = period * 1000, blur / intervals * 1000
     return periods
 
 

@@ -6,38 +6,39 @@ from hil.devices.a2c.protocol import (
     CUSTOM_BITRATE,
     HIGHEST_ACCELERATION_LIMIT,
     HIGHEST_ANGLE_LIMIT,
+    Command,
     Error,
     Fields,
+    Mode,
 )
 from hil.links.frame import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID
 
 # For a sub-command that the command does not have.
-SUB_COMMAND_ERRORS = {
-    0x0A: Error.ACCELERATIONS_TYPE,
-    0x0B: Error.ANGLES_TYPE,
-    0x0C: Error.AXIS,
-    0x0E: Error.MOTION_AXIS,
-    0x0F: Error.RESET_VALUES,
-    0x10: Error.SYNC_TYPE,
-    0x1A: Error.AXIS,
-    0x20: Error.CALIBRATION_AXIS,
-    0x21: Error.SAVE_CALIBRATION_KEY,
-    0x22: Error.FACTORY_CALIBRATION_KEY,
-    0x50: Error.SAVE_KEY,
-    0x51: Error.OUTPUT_PARAMETER,
-    0x52: Error.TASK_NUMBER,
-    0x54: Error.TIMING,
-    0x55: Error.FACTORY_RESET_KEY,
-    0x6A: Error.CHECKS,
-    0x6B: Error.ACCELERATION_LIMIT_TYPE,
-    0x6C: Error.ANGLE_LIMIT_TYPE,
-    0x6D: Error.ALARM_DELAY,
-    0xE9: Error.GET_FILTERS,
-    0xEB: Error.GET_ACCELERATION_LIMIT_TYPE,
-    0xEC: Error.GET_ANGLE_LIMIT_TYPE,
-    0xEF: Error.INFORMATION_TYPE,
+SUB_COMMAND_ERRORS: dict[int, Error] = {
+    Command.ACCELERATIONS: Error.ACCELERATIONS_TYPE,
+    Command.ANGLES: Error.ANGLES_TYPE,
+    Command.AXIS_ACCELERATION: Error.AXIS,
+    Command.MOTION: Error.MOTION_AXIS,
+    Command.RESET_VALUES: Error.RESET_VALUES,
+    Command.SYNC: Error.SYNC_TYPE,
+    Command.FFT: Error.AXIS,
+    Command.CALIBRATE: Error.CALIBRATION_AXIS,
+    Command.SAVE_CALIBRATION: Error.SAVE_CALIBRATION_KEY,
+    Command.FACTORY_CALIBRATION: Error.FACTORY_CALIBRATION_KEY,
+    Command.SAVE: Error.SAVE_KEY,
+    Command.SET_OUTPUT: Error.OUTPUT_PARAMETER,
+    Command.SET_TASK: Error.TASK_NUMBER,
+    Command.SET_TIMING: Error.TIMING,
+    Command.FACTORY_RESET: Error.FACTORY_RESET_KEY,
+    Command.SET_CHECKS: Error.CHECKS,
+    Command.SET_ACCELERATION_LIMITS: Error.ACCELERATION_LIMIT_TYPE,
+    Command.SET_ANGLE_LIMITS: Error.ANGLE_LIMIT_TYPE,
+    Command.SET_ALARM_DELAY: Error.ALARM_DELAY,
+    Command.FILTERS: Error.GET_FILTERS,
+    Command.ACCELERATION_LIMITS: Error.GET_ACCELERATION_LIMIT_TYPE,
+    Command.ANGLE_LIMITS: Error.GET_ANGLE_LIMIT_TYPE,
+    Command.INFORMATION: Error.INFORMATION_TYPE,
 }
-_SUBMODES = {1: 6, 2: 6, 3: 4, 4: 6, 5: 6}
 
 
 def named_error(name: str, fields: Fields) -> Error | None:
@@ -45,7 +46,7 @@ def named_error(name: str, fields: Fields) -> Error | None:
     match name, fields:
         case "bitrate", (code, _) if code not in (*BITRATES, CUSTOM_BITRATE):
             return Error.BITRATE
-        case "mode", (mode, _) if mode not in _SUBMODES:
+        case "mode", (mode, _) if mode not in list(Mode):
             return Error.MODE
         case "bandwidth", (code, count) if code not in BANDWIDTHS_HZ or not 1 <= count <= 1024:
             return Error.BANDWIDTH
@@ -72,7 +73,7 @@ def unlisted_error(name: str, fields: Fields) -> Error | None:
     match name, fields:
         case "bitrate", (_, retransmit) if retransmit > 1:
             return Error.BITRATE
-        case "mode", (mode, submode) if submode >= _SUBMODES.get(mode, 6):
+        case "mode", (mode, submode) if submode > (3 if mode == Mode.VELOCITY else 5):
             return Error.MODE
         case "timing", (jump, first, second, scale) if (
             jump > 3 or first > 15 or second > 7 or not scale

@@ -4,9 +4,10 @@ import struct
 from functools import lru_cache
 
 from hil.devices.a2c.protocol import RECOVERY_REQUEST, SETTINGS, Alarm, Command, Error
+from hil.text import in_words
 
-_NAMES = {int(command): command.name.lower().replace("_", " ") for command in Command}
-_ERRORS = {int(error): error.name.lower().replace("_", " ") for error in Error}
+_NAMES = {int(command): in_words(command) for command in Command}
+_ERRORS = {int(error): in_words(error) for error in Error}
 
 
 def _name(command: int) -> str:

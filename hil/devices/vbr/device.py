@@ -18,6 +18,11 @@ VBR = Family(
     suite="hil.testcases.vbr",
     simulator="hil.devices.vbr.simulator:VbrFirmware",
     defects="hil.devices.vbr.defects",
+    variants="hil.devices.vbr.variants",
+    vocabulary="hil.devices.vbr.vocabulary:VbrVocabulary",
+    limits="hil.devices.vbr.limits:built_in",
+    eol_suite="hil.testcases.eol.test_vbr",
+    shipping="hil.devices.vbr.shipping:VbrShipping",
     analogue_outputs={"voltage_output": "V", "current_output": "mA"},
     digital_outputs=frozenset({"green_led", "yellow_led", "blue_led", "red_led"}),
 )

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Self
 
-from hil.devices.family import Guard
+from hil.devices.driver import Driver
+from hil.devices.keeper import Guard
 from hil.devices.vbr.exchange import Alarm, Exchange
 from hil.devices.vbr.history import History
 from hil.devices.vbr.models import MODELS
@@ -29,11 +30,11 @@ from hil.devices.vbr.protocol import (
     Settings,
 )
 from hil.devices.vbr.replies import split_alarms
-from hil.devices.vbr.stream import Stream, detect_layout
+from hil.devices.vbr.stream import Stream, detect_layout, split_ack
 from hil.errors import BadReply, NoReply, UnitError
 from hil.links.serial import Recording, SerialLink
 from hil.retry import Retrier
-from hil.text import choices, hex_bytes
+from hil.text import choices, hex_bytes, in_words
 
 # Far below any rate that the datasheet names. It only bounds a burst that never ends.
 _SLOWEST_BURST_HZ = 50
@@ -43,8 +44,10 @@ _AVERAGE_SECONDS = AVERAGE_SAMPLES / 400
 _FLASH_SETTLE = 0.25
 
 
-class Vbr:
+class Vbr(Driver):
     """One sensor on a link. Methods raise NoReply or BadReply, and never repeat a command."""
+
+    link: SerialLink
 
     def __init__(
         self,
@@ -74,15 +77,6 @@ class Vbr:
         profile = entry.profile()
         assert isinstance(profile, VbrProfile)
         return cls(SerialLink.open(port, entry.baudrate), node, profile)
-
-    def close(self) -> None:
-        self.link.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     # Presence and address
 
@@ -250,9 +244,7 @@ class Vbr:
         return self._ask_counts(Command.GET_NEGATIVE_PEAKS)
 
     def read_average(self) -> Counts:
-        # The sensor may take its samples only when asked.
-        timeout = self._exchange.reply_timeout + self.link.latency + _AVERAGE_SECONDS
-        return self._ask_counts(Command.GET_AVERAGE, timeout)
+        return self._ask_counts(Command.GET_AVERAGE, self._average_timeout)
 
     def read_temperature(self) -> int:
         """In °C."""
@@ -288,12 +280,14 @@ class Vbr:
             self.history.note(request)
         self.history.changed = self.history.alarms_may_be_on = True
         patience = self._exchange.patience
-        wait = self.profile.save_timeout_ms / 1000 if expect_reply else patience
+        longest = max(self.profile.save_timeout_ms / 1000, self._average_timeout)
+        wait = longest if expect_reply else patience
         heard = self._exchange.send_and_record(
             data, note, start_within=wait, seconds=5 * patience, quiet=patience
         )
-        # A neighbour may raise an alarm at any time.
-        return split_alarms(heard.data, self.other_nodes())[1]
+        # A neighbour may raise an alarm at any time, and a reply may look like one.
+        rest = split_alarms(heard.data, self.other_nodes())[1]
+        return heard.data if expect_reply and not rest else rest
 
     def check_quiet(self, seconds: float = 0.0) -> None:
         """Raise BadReply if anything but an alarm packet has come, or comes in `seconds`."""
@@ -306,6 +300,11 @@ class Vbr:
     def reply_seconds(self) -> float:
         """The time from the last request to its reply, the adapter's delay included."""
         return self._exchange.reply_seconds
+
+    @property
+    def _average_timeout(self) -> float:
+        """The sensor may take its samples only when asked."""
+        return self._exchange.reply_timeout + self.link.latency + _AVERAGE_SECONDS
 
     def _alarm_nodes(self) -> frozenset[int]:
         own = {self.node, *self.history.nodes} if self.history.alarms_may_be_on else ()
@@ -333,9 +332,10 @@ class Vbr:
         waited = self.reply_seconds
         self.link.clock.sleep(_FLASH_SETTLE)
         try:
-            self.find(timeout)
+            # It may restart to take up the settings.
+            self.find(timeout + self.profile.boot_timeout_ms / 1000)
         except UnitError as error:
-            raise NoReply(f"after {command.name.lower().replace('_', ' ')}: {error}") from None
+            raise NoReply(f"after {in_words(command)}: {error}") from None
         self._exchange.reply_seconds = waited
 
     def _listen(self, command: Command, delay: float, seconds: float, quiet: float) -> Recording:
@@ -360,7 +360,8 @@ class Vbr:
 
     def _stream(self, command: Command, delay: float, seconds: float) -> Stream:
         heard = self._listen(command, delay, seconds, max(_STREAM_PAUSE, self._exchange.patience))
-        stream = Stream(heard.data, detect_layout(heard.data), heard.arrivals, heard.host_stall)
+        has_ack, data = split_ack(heard.data, command)
+        stream = Stream(data, detect_layout(data), heard.arrivals, heard.host_stall, has_ack)
         self.link.trace.explain(f"{len(stream.samples)} samples")
         return stream
 

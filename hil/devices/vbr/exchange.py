@@ -15,7 +15,7 @@ from hil.devices.vbr.replies import (
 )
 from hil.errors import AmbiguousReply, BadReply, NoReply
 from hil.links.serial import Recording, SerialLink
-from hil.text import hex_bytes
+from hil.text import counted, hex_bytes
 from hil.timing import ReplyDelays
 
 _ANY_NODE = range(EXTENDED)
@@ -112,8 +112,7 @@ class Exchange:
             raise NoReply(f"{asked}: no reply within {waited * 1000:.0f} ms")
         heard = parses.unexplained + self.discard_input()
         raise BadReply(
-            f"{asked}: expected 40 and {length} more byte{'s' * (length > 1)}, "
-            f"got {hex_bytes(heard, 24)}"
+            f"{asked}: expected 40 and {counted(length, 'more byte')}, got {hex_bytes(heard, 24)}"
         )
 
     def send_and_record(

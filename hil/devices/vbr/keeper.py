@@ -1,13 +1,18 @@
 """Finds a VBR, remembers its settings, and puts them back."""
 
 import contextlib
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from hil.devices.family import TROUBLE, Connection, Keeper
+from pydantic import TypeAdapter
+
+from hil.devices.finder import Address, Site, node_of
+from hil.devices.keeper import TROUBLE, Connection, Keeper
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.profile import VbrProfile
-from hil.devices.vbr.protocol import EXTENDED, READABLE_SETTINGS, Interrupt, Settings
+from hil.devices.vbr.protocol import EXTENDED, READABLE_SETTINGS, SETTINGS, Interrupt, Settings
+from hil.devices.vbr.search import VbrFinder
 from hil.errors import BadReply, NoReply
 from hil.links.serial import SerialLink
 from hil.text import hex_bytes
@@ -41,9 +46,16 @@ class VbrKeeper(Keeper):
         self._unreadable: set[str] = set()
         self._flash_in_doubt = False
         self._at_start = False
+        self._has_listened = False
+
+    def _discard_input(self) -> None:
+        """At first contact a silent bus is not waited for, since a station starts at once."""
+        if self._has_listened or self.driver.link.read(0.0):
+            self.driver.discard_input()
+        self._has_listened = True
 
     def answers(self) -> bool:
-        self.driver.discard_input()
+        self._discard_input()
         try:
             return self.driver.answers()
         except TROUBLE:
@@ -52,7 +64,7 @@ class VbrKeeper(Keeper):
     def wait_for_boot(self) -> None:
         vbr = self.driver
         vbr.history.note_restart()
-        vbr.discard_input()
+        self._discard_input()
         try:
             vbr.find(vbr.profile.boot_timeout_ms / 1000)
         except NoReply:
@@ -90,6 +102,22 @@ class VbrKeeper(Keeper):
             where: {name: int(values[name]) for name in values} for where, values in found.items()
         }
 
+    def recall(self, as_found: Mapping[str, Any], notes: Mapping[str, Any]) -> None:
+        self._working, self._saved = (_recalled(as_found.get(k)) for k in ("working", "saved"))
+        if self._working.get("node") != self._connection.node:
+            raise ValueError("its working settings are not those of this node")
+        self._unreadable = set(READABLE_SETTINGS) - self._working.keys()
+
+    def resume(self, addresses: Sequence[Address]) -> None:
+        history = self.driver.history
+        places = [self.driver.node, *map(node_of, addresses), self._saved.get("node")]
+        history.nodes = [n for n in dict.fromkeys(places) if n is not None and 0 <= n < EXTENDED]
+        history.nodes.append(self._connection.node)
+        history.changed = history.node_written = self._flash_in_doubt = True
+
+    def finder(self, site: Site) -> VbrFinder:
+        return VbrFinder(self.driver, self._connection.node, site)
+
     def check_quiet(self) -> None:
         if not self.driver.history.streaming:
             self.driver.check_quiet()
@@ -114,6 +142,7 @@ class VbrKeeper(Keeper):
                 self._write_flash()
                 found = self._read_flash()
             self.problems += [f"saved {text}" for text in _differences(self._saved, found)]
+            self._flash_in_doubt = False
         self._settle_on(_FACTORY | self._working)
         self.problems += _differences(self._working, self._read())
 
@@ -226,6 +255,16 @@ class VbrKeeper(Keeper):
         history, home = self.driver.history, self._connection.node
         history.nodes = list(dict.fromkeys([home, self._saved.get("node", home)]))
         history.changed = history.node_written = history.flash_written = False
+
+
+def _recalled(data: object) -> Values:
+    values = TypeAdapter(Values).validate_python(data, strict=True)
+    for name, value in values.items():
+        if name not in SETTINGS or value not in SETTINGS[name].values:
+            raise ValueError(f"no sensor has {name} {value}")
+    if values and "node" not in values:
+        raise ValueError("the node is missing")
+    return values
 
 
 def _differences(wanted: Values, found: Values) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from hil.devices.family import Milliseconds, Profile, Range
+from hil.devices.profile import Milliseconds, Profile, Range
 from hil.devices.vbr.stream import Layout
 from hil.schema import ANY_CASE, Positive
 
@@ -22,14 +22,18 @@ class VbrProfile(Profile):
     readings_include_gravity: bool = True
     comparator_ignores_gravity: bool = True
     stream_layout: Annotated[Layout, ANY_CASE] = "header_per_sample"
+    stream_starts_with_ack: bool = False
     stream_repeats_samples: bool = False
     sample_rate_hz: Rate = 400
     burst_rate_hz: Rate = 400
     duration_step_ms: Annotated[float, Field(ge=0.1, le=100)] = 2.5
+    samples_beyond_duration: Annotated[int, Field(ge=0, le=2)] = 1
     output_5_min_ma: Annotated[float, Field(ge=0, le=4)] = 0
+    open_output_reads_zero: bool = True
     node_change: Annotated[NodeChange, ANY_CASE] = "at_once"
     strict_syntax: bool = True
     alarms_at_rest: bool = True
+    atex: bool = True
     resting_temperature_c: Range = (5, 45)
 
     reply_timeout_ms: Milliseconds = 1000

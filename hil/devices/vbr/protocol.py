@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
+from hil.text import in_words
+
 START = b"\x23\x74"
 END = 0x65
 ACK = 0x40
@@ -191,7 +193,7 @@ SETTINGS: Mapping[str, Setting] = {
     ),
 }
 READABLE_SETTINGS = tuple(name for name, setting in SETTINGS.items() if setting.getter)
-_COMMAND_NAMES = {int(command): command.name.lower().replace("_", " ") for command in Command}
+_COMMAND_NAMES = {int(command): in_words(command) for command in Command}
 
 
 def checksum(first_six: bytes) -> int:

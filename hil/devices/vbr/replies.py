@@ -26,8 +26,6 @@ class Parse:
 class Parses:
     whole: list[Parse] = field(default_factory=list)
     """Those with a whole reply and nothing illegal after it."""
-    surplus: Parse | None = None
-    """One with a whole reply, and then bytes that are no alarm."""
     awaits_reply: bool = False
     """It may be that the reply has not come yet, or only in part."""
     inside_alarm: bool = False
@@ -79,11 +77,8 @@ def parse_reply(data: bytes, sent: bytes, length: int, alarm_nodes: Container[in
             parses.awaits_reply = True
         elif data[0] == ACK:
             after, rest = split_alarms(data[1 + length :], alarm_nodes)
-            parse = Parse(data[1 : 1 + length], parses.alarms + after, rest)
             if not rest or may_start_alarm(rest, alarm_nodes):
-                parses.whole.append(parse)
-            else:
-                parses.surplus = parse
+                parses.whole.append(Parse(data[1 : 1 + length], parses.alarms + after, rest))
         if not is_alarm(data[:3], alarm_nodes):
             parses.inside_alarm = may_start_alarm(data, alarm_nodes)
             parses.unexplained = data

@@ -12,6 +12,7 @@ _STATED = {
         ),
         "VBR-operating-temperature": "It works from -25 °C to 70 °C, or to 50 °C as an ATEX model.",
         "VBR-sensitivity": "Each axis measures acceleration, with its sign, over each full scale.",
+        "VBR-frequency-range": "It measures vibration well inside its range of 400 Hz or more.",
         "VBR-encoding": "Accelerations are 16-bit two's complement numbers, high byte first.",
     },
     "User interface": {
@@ -19,9 +20,11 @@ _STATED = {
         "VBR-led-yellow": "The yellow LED shows a write to memory.",
         "VBR-led-blue": "The blue LED changes state with each packet on the bus.",
         "VBR-led-red": "The red LED changes state with each alarm, with or without a packet.",
+        "VBR-led-no-fault": "A sound sensor starts without the ten flashes that report a fault.",
     },
     "Functioning": {
         "VBR-power-on": "After power-on, the settings are the ones saved last.",
+        "VBR-always-ready": "While it runs, it takes commands in every state, also amid alarms.",
         "VBR-output-follows": (
             "The analogue output shows the chosen axis over the full scale, with 0 g in the middle."
         ),
@@ -88,6 +91,9 @@ _STATED = {
             "(4..24 mA in one place), or is switched off."
         ),
     },
+    "Interrupt (threshold and duration)": {
+        "VBR-every-sample": "The comparator works all the time, and looks at every sample.",
+    },
     "Threshold": {
         "VBR-threshold": (
             "An alarm needs an acceleration above the threshold, "
@@ -129,8 +135,11 @@ _ASSUMED = {
         "VBR-node-timing": "A new node number applies right after its acknowledgement.",
     },
     "Commands with short syntax": {
-        "VBR-stream-layout": "Each streamed sample is 40 and six bytes.",
+        "VBR-stream-layout": "Each streamed sample is 40 and six bytes, and no ACK comes first.",
         "VBR-burst-rate": "A burst comes at the model's sampling rate.",
+    },
+    "Duration": {
+        "VBR-duration-count": "An alarm needs one sample more than the duration has.",
     },
     "Interrupt (threshold and duration)": {
         "VBR-comparator-gravity": "Gravity does not count towards the threshold.",
@@ -173,6 +182,10 @@ _UNTESTABLE = {
         "VBR-environment": (
             "It meets its ratings for humidity, storage temperature, IP67 and ATEX.",
             "These are type tests of the hardware.",
+        ),
+        "VBR-housing": (
+            "It is an M18 cylinder of 100 g, in Grilamid and steel, with a five-pole connection.",
+            "This is a matter of inspection.",
         ),
     },
 }

@@ -4,7 +4,7 @@ Nothing ticks. Samples are worked out in blocks when something needs them.
 """
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,13 @@ from hil.rig.spec import UnitSpec
 from hil.sim.clock import Timers, VirtualClock
 from hil.sim.firmware import SerialFirmware
 from hil.sim.serial_wire import SerialWire
-from hil.sim.world import NOISE_G, NOISE_PERIOD, Conditions, Floats, World
+from hil.sim.world import NOISE_PERIOD, Conditions, Floats, World
 
 Ints = NDArray[np.int64]
+Side = Literal["positive", "negative"]
+
 
 _LOOK_AHEAD = 512
-_BLOCK = 65_536
 
 
 class VbrSensing(SerialFirmware):
@@ -35,18 +36,16 @@ class VbrSensing(SerialFirmware):
         self.sample_rate = self.profile.sample_rate_hz * self.clock_error
         self._alarm_timers = Timers(clock)
         world.before_change.append(self.catch_up)
-        world.after_change.append(self.arm_comparator)
+        world.after_change.append(self._feel_change)
 
     @abstractmethod
     def alarm(self) -> None: ...
 
     def start(self) -> None:
-        self._taken = self._sample_number()
-        self._window = self.counts(np.array([self._taken]))
-        self.peaks = {1: self._window[0], -1: self._window[0]}
-        """The highest counts under 1, and the lowest under -1."""
-        self._runs_start, self._runs = 0, np.zeros(0, np.int64)
-        self.arm_comparator()
+        self.restart_statistics()
+        self._runs: dict[int, int] = {}
+        """By sample number: how many in a row will have been above the threshold."""
+        self._feel_change()
 
     def stop(self) -> None:
         super().stop()
@@ -54,12 +53,13 @@ class VbrSensing(SerialFirmware):
 
     # Samples
 
-    def _sample_number(self) -> int:
+    def sample_number(self) -> int:
         return int(self.clock.now() * self.sample_rate + 1e-6)
 
     def acceleration(self, samples: Ints, conditions: Conditions, *, gravity: bool) -> Floats:
         rows = conditions.vibration(samples / self.sample_rate) + self.world.noise(samples)
-        return rows + conditions.gravity if gravity else rows
+        rows = rows + conditions.gravity if gravity else rows
+        return self.build.sensed(rows, with_offsets=gravity)
 
     def counts_per_g(self) -> float:
         return self.profile.counts_per_g[self.ram.full_scale]
@@ -74,35 +74,40 @@ class VbrSensing(SerialFirmware):
         return self.digitise(self.acceleration(samples, self.world.conditions, gravity=gravity))
 
     def latest(self) -> Ints:
-        return self.counts(np.array([self._sample_number()]))[0]  # type: ignore[no-any-return]
+        return self.counts(np.array([self.sample_number()])).ravel()
 
     # Peaks and average
 
+    def restart_statistics(self) -> None:
+        self.taken, latest = self.sample_number(), self.latest()
+        self.window = np.array([latest])
+        self.peaks: dict[Side, Ints] = {"positive": latest, "negative": latest}
+
     def catch_up(self) -> None:
         """Take in the samples so far. Call before anything that they depend on changes."""
-        if not self.running:
-            return
-        first, self._taken = self._taken + 1, self._sample_number()
-        if self.world.conditions.sine is None:
-            first = max(first, self._taken - NOISE_PERIOD)  # Older samples only repeat.
-        for start in range(first, self._taken + 1, _BLOCK):
-            block = self.counts(np.arange(start, min(start + _BLOCK, self._taken + 1)))
-            self.peaks[1] = np.maximum(self.peaks[1], block.max(axis=0))
-            self.peaks[-1] = np.minimum(self.peaks[-1], block.min(axis=0))
-            self._window = np.vstack([self._window, block])[-self.average_samples :]
+        if self.running:
+            first, self.taken = self.taken, self.sample_number()
+            # Only a sensor at rest falls further behind, and its older samples repeat.
+            self.take_in(self.counts(np.arange(max(first, self.taken - NOISE_PERIOD), self.taken)))
 
-    def take_peaks(self, sign: int) -> Ints:
+    def take_in(self, block: Ints) -> None:
+        if len(block):
+            self.peaks["positive"] = np.maximum(self.peaks["positive"], block.max(axis=0))
+            self.peaks["negative"] = np.minimum(self.peaks["negative"], block.min(axis=0))
+            self.window = np.concatenate([self.window, block])[-self.average_samples :]
+
+    def take_peaks(self, side: Side) -> Ints:
         self.catch_up()
-        held = self.peaks[sign]
-        self.reset_peaks(sign)
-        return held  # type: ignore[no-any-return]
+        held = self.peaks[side]
+        self.reset_peaks(side)
+        return held
 
-    def reset_peaks(self, sign: int) -> None:
-        self.peaks[sign] = self._window[-1]
+    def reset_peaks(self, side: Side) -> None:
+        self.peaks[side] = self.latest()
 
     def average(self) -> Ints:
         self.catch_up()
-        return np.rint(self._window.mean(axis=0)).astype(np.int64)  # type: ignore[no-any-return]
+        return np.rint(self.window.mean(axis=0)).astype(np.int64)  # type: ignore[no-any-return]
 
     # Comparator
 
@@ -111,29 +116,40 @@ class VbrSensing(SerialFirmware):
 
     def samples_to_alarm(self) -> int:
         seconds = self.ram.duration * self.profile.duration_step_ms / 1000
-        return round(seconds * self.profile.sample_rate_hz) + 1
+        samples = round(seconds * self.profile.sample_rate_hz)
+        return max(samples + self.profile.samples_beyond_duration, 1)
 
     def levels(self, rows: Floats) -> Floats:
         return np.abs(rows).max(axis=1)  # type: ignore[no-any-return]
+
+    def is_due(self, runs: Ints) -> NDArray[np.bool_]:
+        """Which samples raise an alarm, by the length of the run that each ends."""
+        return runs % self.samples_to_alarm() == 0  # type: ignore[no-any-return]
+
+    def _levels_of(self, samples: Ints) -> Floats:
+        gravity = not self.profile.comparator_ignores_gravity
+        return self.levels(self.acceleration(samples, self.world.conditions, gravity=gravity))
+
+    def _feel_change(self) -> None:
+        self._highest_at_rest = self._levels_of(np.arange(NOISE_PERIOD)).max()
+        self.arm_comparator()
 
     def arm_comparator(self) -> None:
         """Schedule the alarms of the next samples, in place of those scheduled so far."""
         self._alarm_timers.cancel()
         if not self.running:
             return
-        last, conditions = self._sample_number(), self.world.conditions
-        position = last - self._runs_start
-        carried = int(self._runs[position]) if 0 <= position < len(self._runs) else 0
-        self._runs_start, self._runs = last, np.array([carried])
-        gravity = not self.profile.comparator_ignores_gravity
-        if conditions.sine is None and self.threshold_g() > gravity + 10 * NOISE_G:
-            return
-        steps = np.arange(1, _LOOK_AHEAD + 1)
-        rows = self.acceleration(last + steps, conditions, gravity=gravity)
-        above = self.levels(rows) > self.threshold_g()
-        # For each sample, how many in a row have been above the threshold.
-        runs = steps - np.maximum.accumulate(np.where(above, -carried, steps))
-        self._runs = np.concatenate([self._runs, runs])
-        for step in steps[above & (runs % self.samples_to_alarm() == 0)].tolist():
-            self._alarm_timers.at((last + step) / self.sample_rate, self.alarm)
-        self._alarm_timers.at((last + _LOOK_AHEAD) / self.sample_rate, self.arm_comparator)
+        last = self.sample_number()
+        carried = self._runs.get(last, 0)
+        self._runs = {last: carried}
+        if self.world.conditions.sine or self._highest_at_rest > self.threshold_g():
+            self.catch_up()
+            self._look_ahead(last + 1 + np.arange(_LOOK_AHEAD), last - carried)
+
+    def _look_ahead(self, samples: Ints, last_below: int) -> None:
+        above = self._levels_of(samples) > self.threshold_g()
+        runs = samples - np.maximum.accumulate(np.where(above, last_below, samples))
+        self._runs.update(zip(samples.tolist(), runs.tolist(), strict=False))
+        for sample in samples[above & self.is_due(runs)].tolist():
+            self._alarm_timers.at(sample / self.sample_rate, self.alarm)
+        self._alarm_timers.at(samples.max() / self.sample_rate, self.arm_comparator)

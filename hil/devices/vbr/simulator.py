@@ -41,7 +41,6 @@ _CHOICE_SETTERS: Mapping[int, tuple[str, int]] = {
     if isinstance(s.setter, tuple)
     for code, command in enumerate(s.setter)
 }
-_FLASH_SECONDS = 0.03
 _STREAM_BLOCK_SECONDS = 0.02
 _DAC_STEPS = 4095
 
@@ -55,6 +54,7 @@ class VbrFirmware(VbrSensing):
     watts = 0.6
     boot_seconds = 0.2
     reply_seconds: ClassVar[float] = 0.001
+    flash_seconds: ClassVar[float] = 0.03
     impulse_seconds: ClassVar[float] = 0.005
     burst_samples: ClassVar[int] = BURST_SAMPLES
     parser_class: ClassVar[type[RequestParser]] = RequestParser
@@ -100,9 +100,12 @@ class VbrFirmware(VbrSensing):
 
     def answer(self, request: Request) -> None:
         if (reply := self.execute(request)) is not None:
-            writes_flash = request.command in (Command.SAVE, Command.FACTORY_RESET)
-            delay = self.reply_seconds + _FLASH_SECONDS * writes_flash
+            delay = self.reply_delay(request.command)
             self.timers.after(delay, lambda: self.transmit(bytes([ACK]) + reply))
+
+    def reply_delay(self, command: int) -> float:
+        writes_flash = command in (Command.SAVE, Command.FACTORY_RESET)
+        return self.flash_seconds if writes_flash else self.reply_seconds
 
     def execute(self, request: Request) -> bytes | None:
         command, value = request.command, request.value
@@ -133,13 +136,13 @@ class VbrFirmware(VbrSensing):
             case Command.GET_X | Command.GET_Y | Command.GET_Z:
                 return words(self.latest()[[command - Command.GET_X]])
             case Command.GET_POSITIVE_PEAKS:
-                return words(self.take_peaks(1))
+                return words(self.take_peaks("positive"))
             case Command.GET_NEGATIVE_PEAKS:
-                return words(self.take_peaks(-1))
+                return words(self.take_peaks("negative"))
             case Command.GET_AVERAGE:
                 return words(self.average())
             case Command.GET_TEMPERATURE:
-                celsius = min(max(round(self.world.conditions.celsius), -40), 85)
+                celsius = min(max(round(self.celsius()), -40), 85)
                 return (celsius - TEMPERATURE_ZERO_C).to_bytes(signed=True)
             case Command.GET_MODEL:
                 return bytes([int(self.unit.entry.model[-1])])
@@ -150,6 +153,9 @@ class VbrFirmware(VbrSensing):
             case Command.GET_CONTINUOUS:
                 self.start_stream(math.inf, self.profile.sample_rate_hz)
         return None
+
+    def celsius(self) -> float:
+        return self.world.conditions.celsius
 
     # Settings and memory
 
@@ -162,8 +168,7 @@ class VbrFirmware(VbrSensing):
         self.apply(replace(self.ram, **{name: value}))  # type: ignore[arg-type]
 
     def apply(self, settings: Settings) -> None:
-        if settings.full_scale != self.ram.full_scale:
-            self.catch_up()
+        self.catch_up()
         if settings.behaviour != self.ram.behaviour:
             self.output_high = False
         self.ram = settings
@@ -192,8 +197,8 @@ class VbrFirmware(VbrSensing):
         self.show_flash_write()
 
     def show_flash_write(self) -> None:
-        self.pins["yellow_led"].drive(1.0)
-        self.timers.after(_FLASH_SECONDS, lambda: self.pins["yellow_led"].drive(0.0))
+        self.pins["yellow_led"].drive(True)
+        self.timers.after(self.flash_seconds, lambda: self.pins["yellow_led"].drive(False))
 
     # Streams
 
@@ -208,7 +213,7 @@ class VbrFirmware(VbrSensing):
         def send_block() -> None:
             times = start + np.arange(count) / hertz
             block = self.stream_counts((times * self.sample_rate).astype(np.int64))
-            self.transmit(encode_samples(block, self.profile.stream_layout, first=first))
+            self.send_samples(block, first=first)
             self.samples_to_stream = max(self.samples_to_stream - count, 0)
             if self.samples_to_stream:
                 self._stream_from(end, hertz, first=False)
@@ -217,6 +222,9 @@ class VbrFirmware(VbrSensing):
 
     def stream_counts(self, samples: Ints) -> Ints:
         return self.counts(samples)
+
+    def send_samples(self, block: Ints, *, first: bool) -> None:
+        self.transmit(encode_samples(block, self.profile.stream_layout, first=first))
 
     # Alarms
 
@@ -278,6 +286,8 @@ class VbrFirmware(VbrSensing):
         if not self.running:
             return
         pin, lowest, highest = self.output_range()
+        error = self.build.output_error * (highest - lowest)
+        lowest, highest = lowest + error, highest + error
         (axis, top_g), conditions = self.output_source(), self.world.conditions
 
         def follow(times: Floats) -> Floats:

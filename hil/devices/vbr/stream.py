@@ -14,7 +14,7 @@ _HEADER_SHARE = 0.9
 
 
 def encode_samples(samples: NDArray[np.int64], layout: Layout, *, first: bool) -> bytes:
-    words = samples.astype(">i2").view(np.uint8).reshape(-1, 6)
+    words = samples.astype(">i2", order="C").view(np.uint8).reshape(-1, 6)
     if layout == "single_header":
         return bytes([ACK] * first) + words.tobytes()
     return np.hstack([np.full((len(words), 1), ACK, np.uint8), words]).tobytes()
@@ -27,14 +27,35 @@ def detect_layout(data: bytes) -> Layout:
     return "header_per_sample" if is_framed else "single_header"
 
 
+def split_ack(data: bytes, command: int) -> tuple[bool, bytes]:
+    """Whether 40 and the command come before the samples, and the stream as it is without that.
+
+    A first sample can start with the same two bytes. Read from the wrong byte, samples are rough.
+    """
+    if data[:2] != bytes([ACK, command]) or detect_layout(data) == "header_per_sample":
+        return False, data
+    if detect_layout(data[2:]) == "header_per_sample":
+        return True, data[2:]
+    if _roughness(data[1:]) < _roughness(data[2:]):
+        return False, data
+    return True, data[:1] + data[2:]
+
+
+def _roughness(body: bytes) -> int:
+    rows = np.frombuffer(body, ">i2", min(len(body) // 6, 50) * 3).astype(int).reshape(-1, 3)
+    return int(np.abs(np.diff(rows, axis=0)).sum())
+
+
 @dataclass(frozen=True)
 class Stream:
     data: bytes
-    """From the first ACK byte on."""
+    """From the first sample's ACK byte on."""
     layout: Layout
     arrivals: list[tuple[float, int]]
     """The time of each delivery, and the count of bytes so far."""
     host_stall: float
+    starts_with_ack: bool = False
+    """Whether 40 and the command came first."""
 
     @property
     def sample_size(self) -> int:

@@ -144,9 +144,12 @@ def test_interrupt_while_the_tasks_are_studied_leaves_them_running(tmp_path, mon
 
 @pytest.mark.parametrize("error", [0.96, 1.05])
 def test_periods_come_back_although_the_sensors_clock_is_off(tmp_path, error):
-    drifting = type("Drifting", (A2cFirmware,), {"clock_error": error})
+    class Drifting(A2cFirmware):
+        def seconds(self, milliseconds):
+            return super().seconds(milliseconds) / error
+
     saved = SAVED | {"task_4": Task(0x0A, 0, 33)}
-    rig, unit, found = found_running(tmp_path, firmware=drifting, saved=saved)
+    rig, unit, found = found_running(tmp_path, firmware=Drifting, saved=saved)
     rig.bench("tilt").driver.factory_reset()
 
     assert rig.care("tilt").restore() == []

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hil.devices.vbr.protocol import Request, RequestParser
 from hil.devices.vbr.replies import parse_reply
-from hil.devices.vbr.stream import Stream, detect_layout, encode_samples
+from hil.devices.vbr.stream import Stream, detect_layout, encode_samples, split_ack
 
 TRICKY = st.sampled_from([0x23, 0x74, 0x65, 0x40, 0x3C, 0x00])
 BYTES = TRICKY | st.integers(0, 255)
@@ -98,6 +98,22 @@ def test_layout_is_detected_although_one_g_starts_with_the_ack_byte(layout):
     rows = np.array([[0x4000, 0x4040, 3]] * 50)
 
     assert detect_layout(encode_samples(rows, layout, first=True)) == layout
+
+
+@pytest.mark.parametrize("layout", ["header_per_sample", "single_header"])
+@pytest.mark.parametrize("has_ack", [False, True])
+@pytest.mark.parametrize("x", [0, 0x4000, 0x5580])
+def test_ack_before_a_stream_is_told_from_a_sample_that_starts_like_one(layout, has_ack, x):
+    rows = np.random.default_rng(0).integers(-60, 60, (50, 3)) + np.array([x, -300, 8000])
+    plain = encode_samples(rows, layout, first=True)
+    sent = b"\x40\x55" + encode_samples(rows, layout, first=False) if has_ack else plain
+
+    assert split_ack(sent, 0x55) == (has_ack, plain)
+
+
+@given(NOISE)
+def test_any_stream_loses_two_bytes_at_most_with_its_ack(noise):
+    assert split_ack(b"\x40\x55" + noise, 0x55)[1].endswith(noise)
 
 
 def test_rate_is_not_misled_by_late_deliveries():

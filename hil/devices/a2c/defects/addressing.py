@@ -106,3 +106,41 @@ class RecoveryReturnsFilters3And4(A2cFirmware):
     def recovery_reply(self) -> bytes:
         filters = b"".join(value.to_bytes(2) for value in self.flash["filters_3_4"])
         return super().recovery_reply()[:4] + filters
+
+
+@defect(breaks="A2C-can-id")
+class AlarmsKeepTheIdOfTheStart(A2cFirmware):
+    def transmit(self, data: bytes) -> None:
+        kind, value = self.flash["can_id"]
+        if data == self.alarm_message() and self.ram["routing"] == (1,):
+            self.controller.send(Frame(CanId(value, kind == 2), data))
+        else:
+            super().transmit(data)
+
+
+@defect(breaks="A2C-filters")
+class ExtendedFiltersIgnoreBit17(A2cFirmware):
+    def passes_filters(self, can_id: CanId) -> bool:
+        twin = CanId(can_id.value ^ 1 << 17, can_id.extended)
+        return super().passes_filters(can_id) or super().passes_filters(twin)
+
+
+@defect(breaks="A2C-filters")
+class NewBitrateDropsTheExtendedFilters(A2cFirmware):
+    def set(self, name: str, fields: Fields) -> None:
+        super().set(name, fields)
+        if name == "bitrate":
+            del self.filters[4:]
+
+
+@defect(breaks="A2C-timing")
+class CustomRateAlwaysHas16Quanta(A2cFirmware):
+    def bitrate(self) -> float:
+        is_custom = self.ram["bitrate"][0] == 9
+        return 2_250_000 / self.ram["timing"][3] if is_custom else super().bitrate()
+
+
+@defect(breaks="A2C-recovery")
+class RecoveryListensToAnyId(A2cFirmware):
+    def receive(self, frame: Frame) -> None:
+        super().receive(frame if self.running else frame._replace(id=CanId(0x7FF)))

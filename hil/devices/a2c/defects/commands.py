@@ -51,6 +51,9 @@ class ZeroAveragesAreTaken(A2cFirmware):
     def refusal(self, name: str, fields: Fields) -> int | None:
         return super().refusal(name, (fields[0], fields[1] or 1) if name == "bandwidth" else fields)
 
+    def averages(self) -> int:
+        return super().averages() or 1
+
 
 @defect(breaks="A2C-limits")
 class LowestAngleLimitIsRefused(A2cFirmware):
@@ -139,3 +142,33 @@ class ShortFramesAreFilledWithZeros(A2cFirmware):
 class SerialNumberNeedsAccelerationMode(A2cFirmware):
     def information(self, kind: int) -> int | None:
         return 0 if kind == 0x14 and self.mode > 2 else super().information(kind)
+
+
+@defect(breaks="A2C-information")
+class TemperatureNeedsAccelerationMode(A2cFirmware):
+    def information(self, kind: int) -> int | None:
+        return None if kind == 0x30 and self.mode > 2 else super().information(kind)
+
+
+@defect(breaks="A2C-reply-format")
+class TimingRequestNeedsASubCommand(A2cFirmware):
+    def execute(self, data: bytes) -> bytes | None:
+        if data == b"\xc3":
+            raise Nak(Error.COMMAND)
+        return super().execute(data)
+
+
+@defect(breaks="A2C-nak-changes-nothing")
+class RefusedInversionTakesItsLowBit(A2cFirmware):
+    def refusal(self, name: str, fields: Fields) -> int | None:
+        if name == "inverted":
+            self.set(name, (fields[0] & 1, 0))
+        return super().refusal(name, fields)
+
+
+@defect(breaks="A2C-nak-changes-nothing")
+class WrongKeyStillSavesTheCalibration(A2cFirmware):
+    def act(self, data: bytes, sub: int) -> None:
+        if data[0] == Command.SAVE_CALIBRATION:
+            self.save_calibration()
+        super().act(data, sub)

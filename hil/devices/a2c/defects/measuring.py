@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hil.devices.a2c.protocol import Fields
 from hil.devices.a2c.sending import words
 from hil.devices.a2c.sensing import Ints
 from hil.devices.a2c.simulator import A2cFirmware
@@ -10,25 +11,18 @@ from hil.sim.defects import defect
 from hil.sim.world import Floats
 
 
-class _Gains(A2cFirmware):
-    gains: tuple[float, float, float]
-
-    def element(self, samples: Ints) -> Floats:
-        return super().element(samples) * np.array(self.gains, dtype=np.float64)
-
-
 @defect(breaks="A2C-acceleration")
-class WeakXAxis(_Gains):
+class WeakXAxis(A2cFirmware):
     gains = (0.85, 1, 1)
 
 
 @defect(breaks="A2C-acceleration")
-class InvertedYAxis(_Gains):
+class InvertedYAxis(A2cFirmware):
     gains = (1, -1, 1)
 
 
 @defect(breaks="A2C-sign")
-class AllAxesAreInverted(_Gains):
+class AllAxesAreInverted(A2cFirmware):
     gains = (-1, -1, -1)
 
 
@@ -190,6 +184,12 @@ class FftTimeoutStaysAt32(A2cFirmware):
         return 0.032
 
 
+@defect(breaks="A2C-fft-timeout")
+class FftTimeoutIsCountedInBits(A2cFirmware):
+    def fft_timeout_seconds(self) -> float:
+        return super().fft_timeout_seconds() * 500_000 / self.bitrate()
+
+
 @defect(breaks="A2C-temperature")
 class TemperatureIsFrozen(A2cFirmware):
     def temperature(self) -> int:
@@ -215,3 +215,82 @@ class StartsSlowly(A2cFirmware):
 class DriftsInTheHeat(A2cFirmware):
     def element(self, samples: Ints) -> Floats:
         return super().element(samples) + 0.004 * (self.world.conditions.celsius - 26)
+
+
+@defect(breaks="A2C-range")
+class OverloadOfYWrapsRound(A2cFirmware):
+    def element(self, samples: Ints) -> Floats:
+        rows = super().element(samples)
+        rows[:, 1] = (rows[:, 1] + 2) % 4 - 2
+        return rows
+
+
+@defect(breaks="A2C-range")
+class ZSaturatesAt1G65(A2cFirmware):
+    def acceleration(self, samples: Ints) -> Floats:
+        return np.minimum(super().acceleration(samples), [2, 2, 1.65])
+
+
+@defect(breaks="A2C-bandwidth")
+class ZIgnoresTheBandwidth(A2cFirmware):
+    def bandwidth_hz(self) -> float:
+        sine = self.world.conditions.sine
+        return 340 if sine and sine.axis == "z" else super().bandwidth_hz()
+
+
+@defect(breaks="A2C-extremes-reset")
+class ResetOfXSetsZero(A2cFirmware):
+    def reset_extremes(self, axes: list[int]) -> None:
+        super().reset_extremes(axes)
+        if axes == [0]:
+            self.lowest[0] = self.highest[0] = 0
+
+
+@defect(breaks="A2C-sync")
+class SyncedTenthsAreLive(A2cFirmware):
+    def read(self, command: int, sub: int) -> bytes | None:
+        if (command, sub) == (0x0B, 4):
+            return b"\x0b\x04" + self.angle_words(self.latest_angles(), 10)
+        return super().read(command, sub)
+
+
+@defect(breaks="A2C-mode")
+class AngleSubmodeSubtractsGravity(A2cFirmware):
+    def latest(self) -> Floats:
+        return super().latest() - self.motion_offset() * (self.mode == 2)
+
+
+@defect(breaks="A2C-mode")
+class ReadingsStayFrozenAfterTheFft(A2cFirmware):
+    frozen: Floats | None = None
+
+    def start(self) -> None:
+        self.frozen = None
+        super().start()
+
+    def latest(self) -> Floats:
+        return super().latest() if self.frozen is None else self.frozen
+
+    def set(self, name: str, fields: Fields) -> None:
+        super().set(name, fields)
+        if self.mode == 4:
+            self.frozen = self.latest()
+
+
+@defect(breaks="A2C-velocity")
+class VelocityDependsOnTheBandwidth(A2cFirmware):
+    def integrate(self, rows: Floats, step: float) -> None:
+        super().integrate(rows, step * (2 if self.bandwidth_hz() > 100 else 1))
+
+
+@defect(breaks="A2C-motion-set")
+class SettingAVelocityZeroesItsDistance(A2cFirmware):
+    def set_velocity(self, axis: int, metres_per_second: float) -> None:
+        super().set_velocity(axis, metres_per_second)
+        self.distance[axis] = 0
+
+
+@defect(breaks="A2C-fft-peak")
+class UpperHalfOfTheFftIsEmpty(A2cFirmware):
+    def spectrum(self, axis: int) -> Floats:
+        return super().spectrum(axis) * (np.arange(512) < 256)

@@ -131,3 +131,97 @@ class FactoryResetWipesCalibration(A2cFirmware):
     def factory_reset(self) -> None:
         self.saved_calibration = Calibration()
         super().factory_reset()
+
+
+class _AppliesOnlyWhenSet(A2cFirmware):
+    """After a start it reads the setting back, and does not use it."""
+
+    setting: str
+    is_applied = False
+
+    def start(self) -> None:
+        self.is_applied = False
+        super().start()
+
+    def set(self, name: str, fields: Fields) -> None:
+        self.is_applied |= name == self.setting
+        super().set(name, fields)
+
+
+@defect(breaks="A2C-save")
+class SavedAveragesAreNotApplied(_AppliesOnlyWhenSet):
+    setting = "bandwidth"
+
+    def averages(self) -> int:
+        return super().averages() if self.is_applied else 1
+
+
+@defect(breaks="A2C-save")
+class SavedBandwidthIsNotApplied(_AppliesOnlyWhenSet):
+    setting = "bandwidth"
+
+    def bandwidth_hz(self) -> float:
+        return super().bandwidth_hz() if self.is_applied else 25
+
+
+@defect(breaks="A2C-save")
+class SavedSubmodeIsNotApplied(_AppliesOnlyWhenSet):
+    setting = "mode"
+
+    def submode(self) -> int:
+        return super().submode() * self.is_applied
+
+
+@defect(breaks="A2C-save")
+class SavedWaitIsNotApplied(_AppliesOnlyWhenSet):
+    setting = "fft_wait"
+
+    def fft_wait_seconds(self) -> float:
+        return super().fft_wait_seconds() * self.is_applied
+
+
+@defect(breaks="A2C-save")
+class SavedHoldTimeIsNotApplied(_AppliesOnlyWhenSet):
+    setting = "hold_time"
+
+    def hold_seconds(self) -> float:
+        return super().hold_seconds() * self.is_applied
+
+
+@defect(breaks="A2C-save")
+class SavedChecksOfMinimaAreNotApplied(_AppliesOnlyWhenSet):
+    setting = "checks"
+
+    def enabled_checks(self) -> int:
+        return super().enabled_checks() & (0xFFF if self.is_applied else 0x1C7)
+
+
+@defect(breaks="A2C-factory-reset")
+class FactoryResetWipesTheSerialNumber(A2cFirmware):
+    is_wiped = False
+
+    def factory_reset(self) -> None:
+        self.is_wiped = True
+        super().factory_reset()
+
+    def information(self, kind: int) -> int | None:
+        return 0 if kind == 0x14 and self.is_wiped else super().information(kind)
+
+
+@defect(breaks="A2C-factory-calibration")
+class FactoryCalibrationLeavesTheAxes(A2cFirmware):
+    def load_factory_calibration(self) -> None:
+        self.calibration = Calibration(self.calibration.points)
+
+
+@defect(breaks="A2C-calibration-storage")
+class FactoryResetWipesTheCalibratedAxes(A2cFirmware):
+    def factory_reset(self) -> None:
+        self.saved_calibration = self.saved_calibration._replace(points=Calibration().points)
+        super().factory_reset()
+
+
+@defect(breaks="A2C-temperature-calibration")
+class TemperatureIsCalibratedIn5Bits(A2cFirmware):
+    def calibrate(self, point: int, celsius: int) -> None:
+        super().calibrate(point, celsius % 32)

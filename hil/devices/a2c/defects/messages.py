@@ -1,7 +1,8 @@
 """Defects in periodic tasks, alarms and the logic output."""
 
 from hil.devices.a2c.alarming import Flags
-from hil.devices.a2c.protocol import Command, Routing, Task
+from hil.devices.a2c.protocol import TASK_NUMBERS, Command, Routing, Task
+from hil.devices.a2c.sending import words
 from hil.devices.a2c.simulator import A2cFirmware
 from hil.sim.defects import defect
 from hil.sim.world import Floats
@@ -105,6 +106,14 @@ class AccelerationLimitsAreHigh(A2cFirmware):
         return levels
 
 
+@defect(breaks="A2C-alarm-trip")
+class AngleLimitsAreLow(A2cFirmware):
+    def levels(self, suffix: str) -> Floats:
+        levels = super().levels(suffix)
+        levels[6:] *= 0.9
+        return levels
+
+
 @defect(breaks="A2C-hysteresis")
 class AnglesHaveNoHysteresis(A2cFirmware):
     def judge(self, values: Floats) -> tuple[Flags, Flags]:
@@ -170,3 +179,92 @@ class OutputTestCannotBeEnded(A2cFirmware):
 class InversionOnlyHoldsAtRest(A2cFirmware):
     def is_inverted(self) -> bool:
         return super().is_inverted() and not self.register
+
+
+@defect(breaks="A2C-standalone")
+class AlarmsWaitForTheFirstFrame(A2cFirmware):
+    has_heard = False
+
+    def start(self) -> None:
+        self.has_heard = False
+        super().start()
+
+    def answer(self, data: bytes) -> None:
+        self.has_heard = True
+        super().answer(data)
+        self.watch_limits()
+
+    def enabled_checks(self) -> int:
+        return super().enabled_checks() * self.has_heard
+
+
+@defect(breaks="A2C-alarm-register")
+class RegisterIsEmptyWithAlarmsOff(A2cFirmware):
+    def register_message(self) -> bytes:
+        return super().register_message() if any(self.ram["routing"]) else b"\xee\0\0\0"
+
+
+@defect(breaks="A2C-alarm-trip")
+class MessagesKeepTheFirstAlarm(A2cFirmware):
+    first: bytes | None = None
+
+    def alarm_message(self) -> bytes | None:
+        self.first = super().alarm_message() and (self.first or super().alarm_message())
+        return self.first
+
+    def set_register(self, register: int) -> None:
+        self.first = self.first if register else None
+        super().set_register(register)
+
+
+@defect(breaks="A2C-alarm-delay")
+class DelayOf0SendsNothing(A2cFirmware):
+    def alarm_message(self) -> bytes | None:
+        return super().alarm_message() if any(self.ram["alarm_delay"]) else None
+
+
+@defect(breaks="A2C-routing")
+class OutputSeesOnlyTheFirstByteOfTheRegister(A2cFirmware):
+    def routes_to(self, where: Routing) -> bool:
+        return super().routes_to(where) and not (where is Routing.LOGIC and self.register > 0xFF)
+
+
+@defect(breaks="A2C-hold-time")
+class HoldTimeIsSigned(A2cFirmware):
+    def hold_seconds(self) -> float:
+        return super().hold_seconds() * (self.ram["hold_time"][0] < 0x8000)
+
+
+@defect(breaks="A2C-hold-time")
+class InvertedOutputIsNotHeld(A2cFirmware):
+    def hold_seconds(self) -> float:
+        return super().hold_seconds() * (not self.is_inverted())
+
+
+@defect(breaks="A2C-fft-only")
+class WaitSlowsTasksToo(A2cFirmware):
+    def task_seconds(self, number: int, task: Task) -> float:
+        return super().task_seconds(number, task) + self.fft_wait_seconds()
+
+
+@defect(breaks="A2C-task-message")
+class TasksSendLiveValuesForHeldOnes(A2cFirmware):
+    def task_message(self, task: Task) -> bytes | None:
+        if task[:2] == (Command.ACCELERATIONS, 3):
+            return b"\x0a\x03" + words(self.latest(), 10_000)
+        return super().task_message(task)
+
+
+@defect(breaks="A2C-task-message")
+class Task4CannotSendAccelerations(A2cFirmware):
+    def schedule_task(self, number: int) -> None:
+        if number != 4 or self.ram["task_4"][0] != Command.ACCELERATIONS:
+            super().schedule_task(number)
+
+
+@defect(breaks="A2C-task-period")
+class SettingOneTaskRestartsAll(A2cFirmware):
+    def set_task(self, number: int, state: int, task: Task) -> None:
+        super().set_task(number, state, task)
+        for each in TASK_NUMBERS:
+            self.schedule_task(each)

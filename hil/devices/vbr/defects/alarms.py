@@ -1,8 +1,10 @@
 """Defects in the comparator and the alarm packet."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hil.devices.vbr.protocol import ACK, ALARM, FullScale, Interrupt
+from hil.devices.vbr.protocol import ACK, ALARM, FullScale, Interrupt, Settings
+from hil.devices.vbr.sensing import Ints
 from hil.devices.vbr.simulator import VbrFirmware
 from hil.sim.defects import defect
 from hil.sim.world import Floats
@@ -98,3 +100,79 @@ class NoPacketInBoth(VbrFirmware):
 class PacketInAnalogue(VbrFirmware):
     def alarms_on_bus(self) -> bool:
         return self.ram.interrupt is not Interrupt.OFF
+
+
+@defect(breaks="VBR-threshold")
+class ComparatorIsDullOnY(VbrFirmware):
+    def levels(self, rows: Floats) -> Floats:
+        return super().levels(rows * [1, 0.8, 1])
+
+
+@defect(breaks="VBR-threshold")
+class ThresholdKeepsTheOldFullScale(VbrFirmware):
+    """Until any other setting is written."""
+
+    stale_g = 0.0
+
+    def apply(self, settings: Settings) -> None:
+        is_new_scale = settings.full_scale != self.ram.full_scale
+        is_alone = is_new_scale and settings.threshold == self.ram.threshold
+        self.stale_g = super().threshold_g() if is_alone else 0.0
+        super().apply(settings)
+
+    def threshold_g(self) -> float:
+        return self.stale_g or super().threshold_g()
+
+
+@defect(breaks="VBR-every-sample")
+class ComparatorSkipsSamples(VbrFirmware):
+    def is_due(self, runs: Ints) -> NDArray[np.bool_]:
+        is_seen = np.arange(len(runs)) % round(0.04 * self.sample_rate) == 0
+        return np.array(super().is_due(runs) & (is_seen | bool(self.ram.duration)))
+
+
+@defect(breaks="VBR-every-sample")
+class BurstEndsAlarms(VbrFirmware):
+    has_streamed = False
+
+    def start_stream(self, samples: float, hertz: float) -> None:
+        self.has_streamed = True
+        super().start_stream(samples, hertz)
+
+    def apply(self, settings: Settings) -> None:
+        self.has_streamed = False
+        super().apply(settings)
+
+    def alarm(self) -> None:
+        if not self.has_streamed:
+            super().alarm()
+
+
+@defect(breaks="VBR-alarm-packet")
+class AlarmNodeHasSixBits(VbrFirmware):
+    def alarm_packet(self) -> bytes:
+        return bytes([ACK, self.address % 64, ALARM])
+
+
+@defect(breaks="VBR-power-on")
+class SavedBusAlarmsStayOff(VbrFirmware):
+    """The state reads back right, but needs a command to take effect."""
+
+    is_enabled = False
+
+    def start(self) -> None:
+        self.is_enabled = False
+        super().start()
+
+    def apply(self, settings: Settings) -> None:
+        self.is_enabled |= settings.interrupt != self.ram.interrupt
+        super().apply(settings)
+
+    def alarms_on_bus(self) -> bool:
+        return self.is_enabled and super().alarms_on_bus()
+
+
+@defect(breaks="VBR-duration-count")
+class DurationIsOneSampleLong(VbrFirmware):
+    def samples_to_alarm(self) -> int:
+        return super().samples_to_alarm() + 1

@@ -1,6 +1,14 @@
 """Defects in frames, replies and addressing."""
 
-from hil.devices.vbr.protocol import END, START, Command, Request, RequestParser, checksum
+from hil.devices.vbr.protocol import (
+    END,
+    START,
+    Behaviour,
+    Command,
+    Request,
+    RequestParser,
+    checksum,
+)
 from hil.devices.vbr.simulator import VbrFirmware
 from hil.sim.defects import defect
 
@@ -134,18 +142,6 @@ class NodeHasSixBits(VbrFirmware):
         return node % 64 == self.address % 64
 
 
-@defect(breaks="VBR-shared-bus")
-class ObeysItsNeighboursDuration(VbrFirmware):
-    def is_addressed(self, node: int) -> bool:
-        return True
-
-    def answer(self, request: Request) -> None:
-        if request.node == self.address:
-            super().answer(request)
-        elif request.command == Command.SET_DURATION:
-            self.execute(request)
-
-
 @defect(breaks="VBR-node")
 class HighestNodeIsRefused(VbrFirmware):
     def accepts(self, name: str, value: int) -> bool:
@@ -169,3 +165,50 @@ class FollowsAnyBaudRate(VbrFirmware):
     def hear(self, data: bytes, baudrate: int) -> None:
         self.baudrate = baudrate
         super().hear(data, baudrate)
+
+
+@defect(breaks="VBR-addressing")
+class AnswersAtAServiceNode(VbrFirmware):
+    def is_addressed(self, node: int) -> bool:
+        return node in (self.address, 99)
+
+
+class _ObeysForAnyNode(VbrFirmware):
+    command: Command
+
+    def is_addressed(self, node: int) -> bool:
+        return True
+
+    def answer(self, request: Request) -> None:
+        if request.node == self.address:
+            super().answer(request)
+        elif request.command == self.command:
+            self.execute(request)
+
+
+@defect(breaks="VBR-shared-bus")
+class ObeysItsNeighboursDuration(_ObeysForAnyNode):
+    command = Command.SET_DURATION
+
+
+@defect(breaks="VBR-addressing")
+class SavesForAnyNode(_ObeysForAnyNode):
+    command = Command.SAVE
+
+
+@defect(breaks="VBR-addressing")
+class RecallsForAnyNode(_ObeysForAnyNode):
+    command = Command.RECALL
+
+
+@defect(breaks="VBR-node")
+class Node13IsRefused(VbrFirmware):
+    def accepts(self, name: str, value: int) -> bool:
+        return (name, value) != ("node", 13) and super().accepts(name, value)
+
+
+@defect(breaks="VBR-always-ready")
+class DeafDuringAnImpulse(VbrFirmware):
+    def is_listening(self) -> bool:
+        is_busy = self.output_high and self.ram.behaviour is Behaviour.IMPULSE
+        return super().is_listening() and not is_busy

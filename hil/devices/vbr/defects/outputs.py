@@ -1,6 +1,6 @@
 """Defects in the analogue output, the LEDs and the supply."""
 
-from hil.devices.vbr.protocol import Axis, Behaviour, FullScale, Interrupt, Output
+from hil.devices.vbr.protocol import Axis, Behaviour, FullScale, Interrupt, Output, Settings
 from hil.devices.vbr.simulator import VbrFirmware
 from hil.sim.defects import defect
 
@@ -125,3 +125,63 @@ class NoStartInTheCold(VbrFirmware):
         super().start()
         if self.world.conditions.celsius < -15:
             self.stop()
+
+
+@defect(breaks="VBR-operating-temperature")
+class NoStartInTheHeat(VbrFirmware):
+    def start(self) -> None:
+        super().start()
+        if self.world.conditions.celsius > (45 if self.profile.atex else 60):
+            self.stop()
+
+
+@defect(breaks="VBR-toggling")
+class ToggleFallsBack(VbrFirmware):
+    def toggle_output(self) -> None:
+        super().toggle_output()
+        if self.ram.behaviour is Behaviour.TOGGLING:
+            self.timers.after(1.5, self.end_impulse)
+
+
+@defect(breaks="VBR-impulse")
+class ImpulseModeKeepsTheToggledLevel(VbrFirmware):
+    def apply(self, settings: Settings) -> None:
+        was_high = self.output_high and self.ram.behaviour is Behaviour.TOGGLING
+        super().apply(settings)
+        if was_high:
+            self.output_high = True
+            self.drive_output()
+
+
+@defect(breaks="VBR-power-on")
+class SavedBehaviourIsNotApplied(VbrFirmware):
+    is_configured = False
+
+    def start(self) -> None:
+        self.is_configured = False
+        super().start()
+
+    def apply(self, settings: Settings) -> None:
+        self.is_configured = True
+        super().apply(settings)
+
+    def output_follows_acceleration(self) -> bool:
+        return super().output_follows_acceleration() or not self.is_configured
+
+
+@defect(breaks="VBR-factory-reset")
+class FactoryResetLeavesTheOutput(VbrFirmware):
+    def factory_reset(self) -> None:
+        levels = {name: self.pins[name].level for name in ("voltage_output", "current_output")}
+        super().factory_reset()
+        for name, level in levels.items():
+            self.pins[name].drive(level)
+
+
+@defect(breaks="VBR-led-no-fault")
+class FlashesAFaultAtPowerOn(VbrFirmware):
+    def start(self) -> None:
+        super().start()
+        for change in range(20):
+            for led in ("yellow_led", "red_led", "blue_led"):
+                self.timers.after(0.1 * change, self.pins[led].toggle)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hil.devices.vbr.protocol import Command, FullScale
-from hil.devices.vbr.sensing import Ints
+from hil.devices.vbr.sensing import Ints, Side
 from hil.devices.vbr.simulator import VbrFirmware, words
 from hil.sim.defects import defect
 from hil.sim.world import Conditions, Floats
@@ -65,44 +65,44 @@ class GetXReturnsY(VbrFirmware):
 
 @defect(breaks="VBR-peaks")
 class PeaksAreSwapped(VbrFirmware):
-    def take_peaks(self, sign: int) -> Ints:
-        return super().take_peaks(-sign)
+    def take_peaks(self, side: Side) -> Ints:
+        return super().take_peaks("negative" if side == "positive" else "positive")
 
 
 @defect(breaks="VBR-peaks")
 class NegativePeaksHaveNoSign(VbrFirmware):
-    def take_peaks(self, sign: int) -> Ints:
-        peaks = super().take_peaks(sign)
-        return np.abs(peaks) if sign < 0 else peaks
+    def take_peaks(self, side: Side) -> Ints:
+        peaks = super().take_peaks(side)
+        return np.abs(peaks) if side == "negative" else peaks
 
 
 @defect(breaks="VBR-peaks")
 class PeaksAreTheLatestSample(VbrFirmware):
-    def take_peaks(self, sign: int) -> Ints:
+    def take_peaks(self, side: Side) -> Ints:
         return self.latest()
 
 
 @defect(breaks="VBR-peak-reset")
 class PositivePeakOfYNeverResets(VbrFirmware):
-    def reset_peaks(self, sign: int) -> None:
-        held = self.peaks[sign]
-        super().reset_peaks(sign)
-        if sign > 0:
-            self.peaks[sign] = np.where([False, True, False], held, self.peaks[sign])
+    def reset_peaks(self, side: Side) -> None:
+        held = self.peaks[side]
+        super().reset_peaks(side)
+        if side == "positive":
+            self.peaks[side] = np.where([False, True, False], held, self.peaks[side])
 
 
 @defect(breaks="VBR-peak-reset")
 class NegativePeaksNeverReset(VbrFirmware):
-    def reset_peaks(self, sign: int) -> None:
-        if sign > 0:
-            super().reset_peaks(sign)
+    def reset_peaks(self, side: Side) -> None:
+        if side == "positive":
+            super().reset_peaks(side)
 
 
 @defect(breaks="VBR-peak-reset")
 class ReadingResetsBothPeaks(VbrFirmware):
-    def reset_peaks(self, sign: int) -> None:
-        super().reset_peaks(1)
-        super().reset_peaks(-1)
+    def reset_peaks(self, side: Side) -> None:
+        super().reset_peaks("positive")
+        super().reset_peaks("negative")
 
 
 @defect(breaks="VBR-average")
@@ -196,3 +196,52 @@ class ContinuousStillAnswers(VbrFirmware):
 class StreamsSendEachSampleTwice(VbrFirmware):
     def stream_counts(self, samples: Ints) -> Ints:
         return super().stream_counts(samples // 2 * 2)
+
+
+@defect(breaks="VBR-burst")
+class StreamsFreezeY(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        return np.where([False, True, False], self.counts(samples * 0), self.counts(samples))
+
+
+@defect(breaks="VBR-readings")
+class GetZReturnsTheAverage(VbrFirmware):
+    def read(self, command: int) -> bytes | None:
+        return words(self.average()[2:]) if command == Command.GET_Z else super().read(command)
+
+
+@defect(breaks="VBR-readings")
+class GetXFollowsTheOutputsAxis(VbrFirmware):
+    def read(self, command: int) -> bytes | None:
+        return super().read(command + self.ram.axis * (command == Command.GET_X))
+
+
+@defect(breaks="VBR-readings")
+class PolledReadingsAreFrozen(VbrFirmware):
+    def read(self, command: int) -> bytes | None:
+        if not Command.GET_XYZ <= command <= Command.GET_Z:
+            return super().read(command)
+        frozen = self.counts(np.zeros(1, np.int64))[0]
+        return words(frozen if command == Command.GET_XYZ else frozen[[command - Command.GET_X]])
+
+
+@defect(breaks="VBR-peak-reset")
+class ReadingTheAverageResetsPeaks(VbrFirmware):
+    def average(self) -> Ints:
+        for side in self.peaks:
+            self.take_peaks(side)
+        return super().average()
+
+
+@defect(breaks="VBR-average")
+class AverageIsHalvedAt16G(VbrFirmware):
+    def average(self) -> Ints:
+        return super().average() // (2 if self.ram.full_scale is FullScale.G16 else 1)
+
+
+@defect(breaks="VBR-frequency-range")
+class BandwidthIs40Hz(VbrFirmware):
+    def counts(self, samples: Ints) -> Ints:
+        taps = range(round(0.01 * self.sample_rate))
+        unfiltered = super().counts
+        return np.array(np.mean([unfiltered(samples - tap) for tap in taps], axis=0), np.int64)

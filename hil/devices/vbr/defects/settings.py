@@ -168,3 +168,12 @@ class FactoryResetKeepsImpulse(VbrFirmware):
 class FactoryResetLeavesFlash(VbrFirmware):
     def factory_reset(self) -> None:
         self.apply(self.factory_settings())
+
+
+@defect(breaks="VBR-unsaved")
+class NewNodeSavesTheOtherSettings(VbrFirmware):
+    def set(self, name: str, code: int) -> None:
+        is_move = name == "node" and code not in (self.ram.node, self.flash.node)
+        super().set(name, code)
+        if is_move:
+            self.flash = replace(self.ram, node=self.flash.node)

@@ -1,0 +1,58 @@
+"""`hil init`."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from hil import registry, starter
+from hil.cli.console import line, terminal
+from hil.errors import InputError
+from hil.rig.json_schema import SCHEMA_FILE, rig_schema
+from hil.starter.thermo.device import THERMO
+
+_SUFFIXES = (".py", ".toml", ".yaml")
+
+
+def start_project(folder: Path) -> None:
+    """Raises InputError, and then leaves nothing behind."""
+    contents = {folder / name: text for name, text in _starter_files().items()}
+    folders = sorted({parent for path in contents for parent in path.parents})
+    in_the_way = [path for path in contents if os.path.lexists(path)]
+    in_the_way += [path for path in folders if os.path.lexists(path) and not path.is_dir()]
+    if in_the_way:
+        names = ", ".join(map(str, in_the_way))
+        raise InputError(f"nothing was written, since it would replace {names}")
+    try:
+        _write_all(folders, contents)
+    except OSError as error:
+        cause = f"cannot write {error.filename or folder}: {error.strerror}"
+        raise InputError(f"nothing was written; {cause}") from None
+    console = terminal()
+    for path in contents:
+        console.print(line(f"wrote {path}"))
+    console.print(line(f"In {folder}, try `hil run`, `hil qualify` and `pytest`."))
+
+
+def _starter_files() -> dict[Path, str]:
+    source = Path(starter.__file__).parent
+    files = {
+        path.relative_to(source): path.read_text(encoding="utf-8")
+        for path in sorted(source.rglob("*"))
+        if path.suffix in _SUFFIXES and path != source / "__init__.py"
+    }
+    # The devices of a project around this one are not this one's.
+    registry.use_project(None)
+    families = [*registry.families().values(), THERMO]
+    return files | {Path(SCHEMA_FILE): rig_schema(families, registry.instrument_types())}
+
+
+def _write_all(folders: list[Path], contents: dict[Path, str]) -> None:
+    with contextlib.ExitStack() as undo:
+        for folder in (folder for folder in folders if not folder.is_dir()):
+            folder.mkdir()
+            undo.callback(folder.rmdir)
+        for path, text in contents.items():
+            with path.open("x", encoding="utf-8") as file:
+                undo.callback(path.unlink)
+                file.write(text)
+        undo.pop_all()

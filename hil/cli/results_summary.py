@@ -1,0 +1,152 @@
+"""A line's results in the terminal. No line is cut or wrapped, so that grep finds any serial."""
+
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TextIO
+
+from rich.cells import cell_len
+from rich.console import Console
+
+from hil.cli.console import STYLES, line, terminal
+from hil.errors import InputError
+from hil.files import objection_to_replacing, write_whole
+from hil.reporting.production import wording
+from hil.reporting.production.pages import SIGNATURE
+from hil.results.record import Outcome
+from hil.results.statistics import Statistics, percent
+from hil.results.store.results import UnitResult, UnitSummary, step_name
+from hil.text import number, printable
+
+_STYLES = STYLES | {"failed": "red", "error": "magenta", "marginal": "yellow"}
+
+
+def print_attempts(found: Sequence[UnitSummary], *, has_more: bool) -> None:
+    console = terminal()
+    rows = [
+        [
+            *(wording.moment(each.started), each.serial, each.model, each.verdict),
+            *(each.station, each.socket, each.operator, _remarks(each)),
+        ]
+        for each in found
+    ]
+    headings = ["Started", "Serial", "Model", "Verdict", "Station", "Socket", "Operator", ""]
+    _print_table(console, headings, rows)
+    if has_more or not found:
+        console.print("There are more: raise --count." if found else "No attempt matches.")
+
+
+def _remarks(summary: UnitSummary) -> str:
+    remarks = ["SIMULATED" * summary.simulated, "marginal" * summary.marginal, summary.reason]
+    return "  ".join(filter(None, remarks))
+
+
+def print_history(results: Sequence[UnitResult]) -> None:
+    console = terminal()
+    for position, result in enumerate(results, start=1):
+        verdict = (result.verdict.value, _STYLES.get(result.verdict, "bold"))
+        title = f"{result.serial}, attempt {position} of {len(results)}: "
+        meaning = _remarks(result) if result.record else wording.MEANINGS[result.verdict]
+        console.print(line("\n" * (position > 1), title, verdict, f"  {meaning}".rstrip()))
+        facts = [*wording.attempt_facts(result).items(), *wording.provenance(result)]
+        facts += [("Error", error) for error in (result.record.errors if result.record else [])]
+        _print_table(console, [], facts, indent="  ")
+        rows = []
+        for case in result.steps:
+            step = step_name(case)
+            rows += [
+                [wording.judgement(each), step, each.name, each.value_text(), each.limits_text()]
+                for each in case.measurements
+            ]
+            if case.outcome is not Outcome.PASSED or not case.measurements:
+                rows.append([case.outcome.label, step, case.full_reason])
+        _print_table(console, ["Result", "Step", "Measurement", "Value", "Limits"], rows, "  ")
+
+
+def print_statistics(statistics: Statistics) -> None:
+    console, yields = terminal(), statistics.yields
+    kind = "simulated" if statistics.selection.simulated else "real"
+    console.print(line(f"{wording.scope(statistics.selection)}: {kind} units"))
+    for name, passed in (("First-pass", yields.passed_first), ("Final", yields.passed_finally)):
+        if yields.units:
+            share = percent(passed, yields.units)
+            console.print(f"{name} yield: {share} ({passed} of {yields.units})")
+    if not yields.units:
+        console.print(f"No {kind} unit had its first verdict here.")
+    if left_out := wording.left_out(yields):
+        console.print(f"Not counted as units: {left_out}.")
+    if yields.simulated_left_out:
+        console.print("See the simulated ones with --simulated.")
+    models = [
+        [
+            model,
+            str(own.units),
+            *(percent(n, own.units) for n in (own.passed_first, own.passed_finally)),
+        ]
+        for model, own in statistics.models.items()
+    ]
+    failures = [
+        [str(bar.units), bar.model, bar.step, bar.measurement] for bar in statistics.failures
+    ]
+    measured = [
+        [
+            *(each.model, each.step, each.name, wording.limits(each), str(figures.count)),
+            "-" if figures.mean is None else number(figures.mean),
+            "-" if figures.deviation is None else number(figures.deviation, 3),
+            *(wording.index(figures.cp), wording.index(figures.cpk), "; ".join(each.notes)),
+        ]
+        for each in statistics.measurements
+        for figures in [each.capability]
+    ]
+    subject = ["Model", "Step", "Measurement"]
+    for headings, rows in (
+        (["Model", "Units", "First-pass", "Final"], models if len(models) > 1 else []),
+        (["Failed", *subject], failures),
+        ([*subject, "Limits", "Values", "Mean", "Std. dev.", "Cp", "Cpk", ""], measured),
+    ):
+        if rows:
+            console.print()
+            _print_table(console, headings, rows)
+
+
+def _print_table(
+    console: Console, headings: Sequence[str], rows: Sequence[Sequence[str]], indent: str = ""
+) -> None:
+    """A row's last cell may be of any length."""
+    table = [[" ".join(printable(cell).split("\n")) for cell in row] for row in (headings, *rows)]
+    widths: dict[int, int] = {}
+    for row in table:
+        for column, cell in enumerate(row[:-1]):
+            widths[column] = max(widths.get(column, 0), cell_len(cell))
+    for row in filter(None, table if rows else []):
+        text = line(indent)
+        for column, cell in enumerate(row):
+            text.append(cell, "dim" if row is table[0] else _STYLES.get(cell, ""))
+            text.append(" " * (widths.get(column, 0) - cell_len(cell) + 2))
+        text.rstrip()
+        console.print(text)
+
+
+def write_page(path: Path, page: str) -> None:
+    """It replaces only an earlier page, or an empty file."""
+    refusal = f"cannot write the page to {path}"
+    try:
+        if objection := objection_to_replacing(path, SIGNATURE, "such a page"):
+            raise InputError(f"{refusal}: {objection}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path.resolve(), page)
+    except OSError as error:
+        raise InputError(f"{refusal}: {error.strerror}") from error
+    terminal().print(line(f"Page: {path}"))
+
+
+def exact_output() -> TextIO:
+    """UTF-8 with untranslated line ends, whatever the system's habits."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    return sys.stdout
+
+
+def warn(text: str) -> None:
+    print(f"warning: {printable(text)}", file=sys.stderr)

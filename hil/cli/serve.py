@@ -1,0 +1,65 @@
+"""`hil sim serve`."""
+
+import asyncio
+import contextlib
+import selectors
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from hil.cli.console import line, terminal
+from hil.errors import InputError
+from hil.rig.spec import RigSpec
+from hil.sim.defects import find_defects
+from hil.sim.served.pty import NO_PTYS
+from hil.sim.served.rig_file import check_place, write_rig_file
+from hil.sim.served.server import Server, serve
+from hil.sim.variants import find_variants
+
+
+def serve_rig(
+    spec: RigSpec, out: Path, defects: Sequence[str], variants: Sequence[str], seed: int
+) -> None:
+    if sys.platform == "win32":
+        raise InputError(NO_PTYS)
+    console = terminal()
+    overrides = [*find_defects(defects, spec.duts), *find_variants(variants, spec.duts)]
+    if out.resolve() == spec.path.resolve():
+        raise InputError(f"{out} is the rig file that is served; choose another name")
+    check_place(out)
+    written: list[str] = []
+
+    def ready(server: Server) -> None:
+        written.append(write_rig_file(spec, server, out))
+        parts = server.links | server.instruments
+        width = max(map(len, parts))
+        for name, entry in parts.items():
+            place = f"{entry['host']}:{entry['tcp_port']}" if "host" in entry else ""
+            place = entry.get("port") or entry.get("channel") or entry.get("resource") or place
+            console.print(
+                line(f"  {name:<{width}}  {entry.get('interface') or entry['type']}  {place}")
+            )
+        console.print(
+            line(f"Serving {spec.name}. Use it with `hil run --rig {out}`; Ctrl-C ends it.")
+        )
+
+    async def until_stopped() -> None:
+        task = asyncio.ensure_future(serve(spec, seed, overrides, ready))
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN:
+                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+
+    try:
+        # select() wakes to the microsecond, and epoll only to the millisecond.
+        with asyncio.Runner(
+            loop_factory=lambda: asyncio.SelectorEventLoop(selectors.SelectSelector())
+        ) as runner:
+            runner.run(until_stopped())
+    finally:
+        # Its pseudo-terminals may soon be another program's.
+        with contextlib.suppress(OSError):
+            if written and out.read_text(encoding="utf-8") == written[0]:
+                out.unlink()

@@ -1,0 +1,23 @@
+"""An A2C-TRI's built-in end-of-line limits."""
+
+from hil.devices.limits import BAD_REPLIES, SWITCHES, of_axes, supply_current, text
+from hil.results.record import Limit
+from hil.rig.spec import UnitSpec
+
+_MILLIAMPS, _AT_VOLTS = 30, 24
+
+
+def built_in(unit: UnitSpec) -> list[Limit]:
+    output = text("logic_output", "The logic output obeys its test command", SWITCHES)
+    # Only the current at 24 V is tabled. At a lower voltage, the same power takes more.
+    highest = _MILLIAMPS * max(_AT_VOLTS / unit.supply.nominal, 1)
+    return [
+        text("serial_number", "The serial number that it reports"),
+        text("sensor_type", "The sensor type that it reports"),
+        text("firmware", "The firmware number that it reports", unit.entry.firmware),
+        supply_current(round(highest, 2)),
+        BAD_REPLIES,
+        *([] if output.name in unit.model.lacks else [output]),
+        text("alarm", "An alarm comes over its limit, and goes under it", SWITCHES),
+        *of_axes("xyz", unit.profile),
+    ]

@@ -1,0 +1,1 @@
+"""Seeded defects that any CANopen device can have."""

@@ -1,0 +1,298 @@
+"""A strict CANopen client for one node. It believes the wire, not what it has commanded."""
+
+import contextlib
+import os
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from hil.devices.canopen import permissions, protocol
+from hil.devices.canopen.connection import CanopenConnection
+from hil.devices.canopen.eds import Address, Entry, Value, load_eds
+from hil.devices.canopen.profile import CanopenProfile
+from hil.devices.canopen.protocol import Emergency, Mapped, Nmt, Sdo, State
+from hil.devices.canopen.wording import name_of
+from hil.errors import BadReply, NoReply, NotTested, Refused
+from hil.links.can import CanLink
+from hil.links.frame import CanId, Frame
+from hil.text import hex_bytes
+
+if TYPE_CHECKING:
+    from hil.devices.canopen.lss import LssClient
+
+# A node may acknowledge a save before it has written its flash.
+_FLASH_SETTLE = 0.3
+_WATCHING_HEARTBEAT_MS = 50
+_SLOWEST_HEARTBEAT_MS = 5000
+_NMT_SETTLE = 0.02
+
+
+def _as_id(can_id: int | CanId) -> CanId:
+    return can_id if isinstance(can_id, CanId) else CanId(can_id)
+
+
+class CanopenNode(CanopenConnection):
+    @classmethod
+    def open(
+        cls,
+        interface: str,
+        channel: str,
+        bitrate: int,
+        node: int,
+        eds: str | os.PathLike[str],
+        **options: Any,
+    ) -> Self:
+        """For use without a rig file, and with everything allowed. Use it in a `with` block."""
+        description = load_eds(eds, node)
+        link = CanLink.open(interface, channel, bitrate, **options)
+        return cls(link, node, description, CanopenProfile())
+
+    # The object dictionary
+
+    def entry(self, address: Address) -> Entry:
+        if address not in self.description.entries:
+            raise NotTested(f"needs an EDS that has {address}")
+        return self.description.entries[address]
+
+    def upload(self, address: Address) -> bytes:
+        """The bytes as sent. Only a reply that gives no size is cut to the size in the EDS."""
+        from hil.devices.canopen import sdo  # Slow to import, so only for a CANopen rig.
+
+        data, transfer = sdo.upload(self.exchange, address)
+        entry = self.description.entries.get(address)
+        if transfer.size is None and not transfer.is_segmented and entry is not None:
+            self.unsized.add(address)
+            return data[: entry.type.size]
+        return data
+
+    def download(self, address: Address, data: bytes) -> None:
+        from hil.devices.canopen import sdo
+
+        self._before_download(address, data)
+        is_slow = permissions.permission_to_write(address) == permissions.STORE
+        timeout = self.profile.save_timeout_ms / 1000 if is_slow else None
+        sizes = self.profile.leeway(address).sizes if address in self.unsized else ()
+        try:
+            sdo.download(self.exchange, address, data, timeout)
+        except Refused:
+            if not (longer := [size for size in sizes if size > len(data)]):
+                raise
+            # The datasheet gives two sizes, and no read has told which one this unit has.
+            sdo.download(self.exchange, address, data.ljust(longer[0], b"\0"), timeout)
+
+    def read(self, address: Address) -> Value:
+        """Raises BadReply if the size is not that of the entry's type."""
+        kind, data = self.entry(address).type, self.upload(address)
+        if len(data) in self.profile.leeway(address).sizes:
+            return int.from_bytes(data, "little")
+        if kind.size not in (None, len(data)):
+            found = f"{len(data)} bytes ({hex_bytes(data, 8)})"
+            raise BadReply(f"read {address}: got {found}, and {kind.name} has {kind.size}")
+        return kind.decode(data)
+
+    def read_int(self, address: Address) -> int:
+        if not isinstance(value := self.read(address), int):
+            raise NotTested(f"needs an EDS in which {address} is a whole number")
+        return value
+
+    def write(self, address: Address, value: Value) -> None:
+        if self.profile.leeway(address).sizes and isinstance(value, int):
+            self.download(address, value.to_bytes(len(self.upload(address)), "little"))
+        else:
+            self.download(address, self.entry(address).type.encode(value))
+
+    def send_sdo(self, request: bytes, *, timeout: float | None = None) -> bytes:
+        """Send any eight bytes as an SDO request, and return the reply unjudged."""
+        if protocol.command_of(request) in (Sdo.DOWNLOAD, Sdo.BLOCK_DOWNLOAD):
+            self._before_download(protocol.address_of(request), request[4:])
+        return self.exchange.ask(request, timeout)
+
+    def save(self) -> None:
+        self.download(protocol.SAVE, b"save")
+        self.listen(_FLASH_SETTLE)
+
+    def load(self) -> None:
+        self.download(protocol.LOAD, b"load")
+        self.listen(_FLASH_SETTLE)
+
+    def _before_download(self, address: Address, data: bytes) -> None:
+        self.require(permissions.permission_to_write(address))
+        if self.profile.leaves_alone(address):
+            raise NotTested(f"needs to write {address}, which is under `leave_alone`")
+        if address.index == protocol.SAVE.index and data == b"save":
+            self._before_save()
+        elif address.index == protocol.LOAD.index and data == b"load":
+            self._before_load()
+        elif self.saves_by_itself:
+            self.require(permissions.STORE)
+            self.history.count_flash_write()
+        self.history.touched.add(address)
+
+    def _before_save(self) -> None:
+        self.history.before_flash_write()
+
+    def _before_load(self) -> None:
+        self.history.reloaded = True
+        if not self.profile.load_applies_at_once:
+            self.history.before_flash_write()
+
+    # What the node sends by itself
+
+    def listen(self, seconds: float) -> list[Frame]:
+        return self.exchange.listen(seconds)
+
+    def forget(self) -> None:
+        """Drop what has been heard so far."""
+        self.exchange.listen(0)
+        self.exchange.heard.clear()
+
+    def heard(self, can_id: int | CanId) -> list[Frame]:
+        """The frames with this ID since `forget`. A plain number is a standard ID."""
+        wanted = _as_id(can_id)
+        return [frame for frame in self.exchange.heard if frame.id == wanted]
+
+    def wait_for(self, can_id: int | CanId, count: int = 1, seconds: float = 0.0) -> list[Frame]:
+        """Like `heard`, but gives `count` frames `seconds` and a reply's time to come."""
+        wanted = _as_id(can_id)
+        missing = count - len(self.heard(wanted))
+
+        def is_last(frame: Frame) -> bool:
+            nonlocal missing
+            missing -= frame.id == wanted
+            return missing <= 0
+
+        if missing > 0:
+            self.exchange.listen(seconds + self.exchange.reply_timeout, until=is_last)
+        return self.heard(wanted)
+
+    def catch_up(self) -> None:
+        """Returns when the node has dealt with all that it was sent, and we with its frames."""
+        self.upload(protocol.ERROR_REGISTER)
+
+    def settle(self, seconds: float = 0.0) -> None:
+        """Like `catch_up`, and long enough for a frame that has not come to count as missing."""
+        self.catch_up()
+        self.listen(seconds + self.exchange.patience)
+        self.catch_up()
+
+    def emergencies(self, can_id: int | None = None) -> list[Emergency]:
+        frames = self.heard(protocol.EMCY_BASE + self.node if can_id is None else can_id)
+        return [Emergency.decode(frame.data, frame.time) for frame in frames]
+
+    # Network management
+
+    def nmt(self, command: int, node: int | None = None) -> None:
+        """To this node, unless another is given. Node 0 is every node."""
+        self.require(permissions.NMT)
+        target = self.node if node is None else node
+        if is_reset := command in (Nmt.RESET_NODE, Nmt.RESET_COMMUNICATION):
+            self.require_restart()
+        self.history.nmt_used = True
+        self.history.reloaded |= is_reset
+        note = f"NMT {name_of(Nmt, command)}, node {target}"
+        self.exchange.send(CanId(protocol.NMT_ID), bytes([command, target]), note)
+
+    def enter(self, state: State) -> None:
+        self.nmt(protocol.COMMAND_FOR[state])
+        self.listen(_NMT_SETTLE + self.exchange.round_trip)
+
+    def reset(self, command: Nmt = Nmt.RESET_NODE) -> Frame:
+        """Returns the boot-up message, and follows the node if that shows a new node ID."""
+        self.forget()
+        self.nmt(command)
+        boot_up = self.wait_for_boot_up()
+        self.find(self.profile.boot_timeout_ms / 1000)
+        self.exchange.boot_ups = 0
+        return boot_up
+
+    def restart(self) -> None:
+        """By NMT. Unlike `reset`, it judges nothing, and finds the node wherever it starts."""
+        self.forget()
+        self.nmt(Nmt.RESET_NODE)
+        with contextlib.suppress(NoReply):
+            self.wait_for_boot_up()
+        self.find_after_restart()
+
+    def wait_for_boot_up(self) -> Frame:
+        ids = {CanId(protocol.HEARTBEAT_BASE + node) for node in self.history.nodes}
+        seconds, garbled = self.profile.boot_timeout_ms / 1000, self.link.garbled_frames
+
+        def is_boot_up(frame: Frame) -> bool:
+            return frame.id in ids and not any(frame.data)
+
+        if not any(map(is_boot_up, self.exchange.heard)):
+            self.exchange.listen(seconds, until=is_boot_up)
+        for frame in filter(is_boot_up, self.exchange.heard):
+            self.exchange.node = frame.id.value - protocol.HEARTBEAT_BASE
+            return frame
+        self.exchange.raise_if_garbled_since(garbled, "the boot-up message")
+        raise NoReply(f"no boot-up message from node {self.node} within {seconds:g} s")
+
+    def state_reader(self) -> Callable[[], State]:
+        """A way to see the NMT state: the heartbeat, which is started if need be, or guarding."""
+        entries, can_write = (
+            self.description.entries,
+            permissions.WRITE_COMMUNICATION in self.allowed,
+        )
+        has_heartbeat = protocol.HEARTBEAT_TIME in entries
+        ms = self.read_int(protocol.HEARTBEAT_TIME) if has_heartbeat else 0
+        if not (ms or (has_heartbeat and can_write)) and protocol.GUARD_TIME in entries:
+            # With a life time, a first request would make the node expect more for ever.
+            if self.read_int(protocol.GUARD_TIME) and self.read_int(protocol.LIFE_TIME_FACTOR):
+                raise NotTested("needs a heartbeat, or node guarding with a life time of 0")
+            return self._guarded_state
+        if not 0 < ms <= (4 * _WATCHING_HEARTBEAT_MS if can_write else _SLOWEST_HEARTBEAT_MS):
+            ms = max(_WATCHING_HEARTBEAT_MS, int(self.entry(protocol.HEARTBEAT_TIME).low or 0))
+            self.write(protocol.HEARTBEAT_TIME, ms)
+        # The first heartbeat may have been made before the latest command.
+        return lambda: self._next_state(
+            2, 3 * ms / 1000, f"heartbeat, though one is due every {ms} ms"
+        )
+
+    def _guarded_state(self) -> State:
+        return self._next_state(1, 0.0, "answer to node guarding", is_guarded=True)
+
+    def _next_state(
+        self, count: int, seconds: float, what: str, *, is_guarded: bool = False
+    ) -> State:
+        self.listen(self.exchange.patience)
+        can_id, garbled = self.exchange.heartbeat_id, self.link.garbled_frames
+        count += len(self.heard(can_id))
+        if is_guarded:
+            self.exchange.send(can_id, b"\0", "node guarding", remote=True)
+        if len(frames := self.wait_for(can_id, count, seconds)) < count:
+            self.exchange.raise_if_garbled_since(garbled, "the node's state")
+            raise NoReply(f"no {what}")
+        data = frames[-1].data
+        # Only an answer to node guarding has a toggle bit.
+        if (
+            len(data) != 1
+            or (code := data[0] & (0x7F if is_guarded else 0xFF)) not in protocol.COMMAND_FOR
+        ):
+            raise BadReply(f"{hex_bytes(data) or 'an empty frame'} is no NMT state")
+        return State(code)
+
+    # Process data
+
+    def sync(self, can_id: int | CanId = protocol.SYNC_ID) -> None:
+        """Every node on the bus may act on it, so it takes the consent to NMT."""
+        self.require(permissions.NMT)
+        self.exchange.send(_as_id(can_id), b"", "SYNC")
+
+    def request_pdo(self, can_id: int | CanId, size: int = 8) -> None:
+        self.exchange.send(_as_id(can_id), bytes(size), "request the PDO", remote=True)
+
+    def mapping(self, pdo_index: int) -> list[Mapped]:
+        """Of the PDO whose communication object has this index."""
+        index = pdo_index + protocol.TO_MAPPING
+        subs = range(1, self.read_int(Address(index)) + 1)
+        values = (int.from_bytes(self.upload(Address(index, sub)), "little") for sub in subs)
+        return [*map(Mapped.decode, values)]
+
+    @cached_property
+    def lss(self) -> "LssClient":
+        from hil.devices.canopen.lss import LssClient
+
+        for permission in sorted(permissions.EVERYTHING):
+            self.require(permission)
+        return LssClient(self.exchange, self.history, self.profile.save_timeout_ms / 1000)

@@ -1,0 +1,36 @@
+"""The NVA65, as the framework sees it."""
+
+from dataclasses import replace
+
+from hil.devices.canopen.device import CANOPEN
+from hil.devices.family import Model, SupplyRating
+from hil.devices.nva import protocol
+from hil.devices.nva.driver import read_nva_eds
+from hil.devices.nva.keeper import NvaKeeper
+from hil.devices.nva.profile import NvaProfile
+from hil.devices.nva.requirements import REQUIREMENTS
+
+NVA = replace(
+    CANOPEN,
+    name="nva",
+    base=CANOPEN,
+    models={"nva65": Model("NVA65", NvaProfile)},
+    factory_node=protocol.FACTORY_NODE,
+    # Its specification gives no rating, so it stays at one voltage.
+    supply=SupplyRating(lowest=24.0, nominal=24.0, highest=24.0),
+    requirements=REQUIREMENTS,
+    keeper=NvaKeeper,
+    suite="hil.testcases.nva",
+    simulator="hil.devices.nva.simulator:NvaFirmware",
+    defects="hil.devices.nva.defects",
+    variants="hil.devices.nva.variants",
+    vocabulary="hil.devices.nva.vocabulary:NvaVocabulary",
+    limits="hil.devices.nva.limits:built_in",
+    eol_suite="hil.testcases.eol.test_nva",
+    shipping="hil.devices.nva.shipping:NvaShipping",
+    analogue_outputs={f"output_{number}": "mA" for number in protocol.OUTPUTS},
+    digital_outputs=frozenset(f"relay_{number}" for number in protocol.RELAYS),
+    granted=CANOPEN.permissions,
+    faults=frozenset({*protocol.SENSOR_FAULTS, *protocol.BUS_FAULTS}),
+    read_eds=read_nva_eds,
+)

@@ -1,0 +1,1 @@
+"""Good NVA65s that read the open points differently. No case may fail one."""

@@ -1,0 +1,42 @@
+"""Relay modules whose relays are Modbus coils."""
+
+from hil.clock import Clock
+from hil.errors import RigError
+from hil.instruments.capabilities import Power
+from hil.instruments.modbus import ModbusSpec
+from hil.instruments.specs import PowerSpec
+from hil.retry import Retrier
+
+# The module reports the coil, and the contact moves later.
+_SWITCH_SECONDS = 0.05
+
+
+class ModbusRelays(Power):
+    def __init__(self, spec: "ModbusRelaysSpec", clock: Clock, retrier: Retrier) -> None:
+        self._spec = spec
+        self._clock = clock
+        self._module = spec.connect(clock, retrier)
+
+    def identify(self) -> str:
+        self._module.read_coil(1)
+        return f"Modbus device {self._spec.device_id} has coils"
+
+    def switch(self, channel: int, powered: bool) -> None:
+        state = powered != self._spec.normally_closed
+        self._module.write_coil(channel, state)
+        if self._module.read_coil(channel) != state:
+            raise RigError(f"relay {channel} was set to {state:d} and reads {not state:d}")
+        self._clock.sleep(_SWITCH_SECONDS)
+
+    def close(self) -> None:
+        self._module.close()
+
+
+class ModbusRelaysSpec(ModbusSpec, PowerSpec):
+    normally_closed: bool = False
+
+    def open(self, clock: Clock, retrier: Retrier) -> ModbusRelays:
+        return ModbusRelays(self, clock, retrier)
+
+    def describe(self) -> str:
+        return f"Modbus relays, device {self.device_id} on {self.place}"

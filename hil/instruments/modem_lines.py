@@ -1,0 +1,60 @@
+"""The handshake lines of a serial port, held open because they move when it opens or closes."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+
+import serial
+
+from hil.errors import RigError
+from hil.instruments.messages import excerpt
+from hil.retry import Retrier
+
+_OPEN_SECONDS = 0.5
+
+
+class ModemLines:
+    def __init__(self, url: str, levels: Mapping[str, bool], retrier: Retrier) -> None:
+        self._url = url
+        self._lock = threading.Lock()
+        self._serial = retrier.call(
+            lambda: self._open(levels), retry_on=RigError, seconds=_OPEN_SECONDS, pause=0.1
+        )
+        if sys.platform != "win32":
+            import termios
+
+            # Otherwise closing the port would drop both lines, and so switch the unit.
+            with contextlib.suppress(OSError, termios.error):
+                settings = termios.tcgetattr(self._serial.fileno())
+                settings[2] &= ~termios.HUPCL
+                termios.tcsetattr(self._serial.fileno(), termios.TCSANOW, settings)
+
+    def set(self, line: str, level: bool) -> None:
+        with self._doing(f"set {line.upper()} of"):
+            setattr(self._serial, line, level)
+
+    def get(self, line: str) -> bool:
+        with self._doing(f"read {line.upper()} of"):
+            return bool(getattr(self._serial, line))
+
+    def close(self) -> None:
+        with contextlib.suppress(RigError), self._doing("close"):
+            self._serial.close()
+
+    def _open(self, levels: Mapping[str, bool]) -> serial.Serial:
+        with self._doing("open"):
+            port = serial.serial_for_url(self._url, do_not_open=True, exclusive=True)
+            for line, level in levels.items():
+                setattr(port, line, level)
+            port.open()
+            return port
+
+    @contextlib.contextmanager
+    def _doing(self, what: str) -> Iterator[None]:
+        with self._lock:
+            try:
+                yield
+            except Exception as error:  # pyserial's classes differ by platform and URL
+                cause = excerpt(str(error), 200)
+                raise RigError(f"cannot {what} serial port {self._url}: {cause}") from error

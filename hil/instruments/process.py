@@ -1,0 +1,74 @@
+"""Running a command from a rig file: no shell, and never for longer than its time-out."""
+
+import contextlib
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from typing import IO
+
+from hil.errors import RigError
+from hil.instruments.messages import excerpt
+
+_STDERR_BYTES = 500
+_BATCH_FILES = (".bat", ".cmd")
+
+
+def run(template: Sequence[str], timeout_ms: float, **values: str) -> None:
+    arguments = [_filled(argument, values) for argument in template]
+    shown = f"`{excerpt(shlex.join(arguments), 200)}`"
+    # Windows hands a batch file's arguments to its shell, whatever the caller wants.
+    is_batch_file = arguments[0].lower().endswith(_BATCH_FILES)
+    if is_batch_file and any(re.search(r'[&|<>^%!"\r\n]', value) for value in values.values()):
+        raise RigError(f"{shown} did not start: a batch file would take a value for commands")
+    with _scratch_file(shown) as stderr:
+        try:
+            process = subprocess.Popen(
+                arguments,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=stderr,
+                start_new_session=True,
+            )
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise RigError(f"{shown} did not start: {cause}") from error
+        try:
+            if (code := process.wait(timeout_ms / 1000)) == 0:
+                return
+            outcome = f"exited with {code}" if code > 0 else f"was ended by signal {-code}"
+        except subprocess.TimeoutExpired:
+            outcome = f"did not finish in {timeout_ms:g} ms"
+        finally:
+            if process.returncode is None:
+                _end(process)
+        stderr.seek(max(stderr.seek(0, os.SEEK_END) - _STDERR_BYTES, 0))
+        said = excerpt(stderr.read(_STDERR_BYTES).decode(errors="replace"), _STDERR_BYTES)
+    raise RigError(f"{shown} {outcome}: {said}" if said else f"{shown} {outcome}")
+
+
+def _filled(argument: str, values: Mapping[str, str]) -> str:
+    """In one pass, so that a value which looks like a placeholder stays as it is."""
+    return re.sub(r"\{(\w+)\}", lambda found: values.get(found[1], found[0]), argument)
+
+
+def _scratch_file(shown: str) -> IO[bytes]:
+    """Not a pipe, which a child that the command leaves running would hold open."""
+    try:
+        return tempfile.TemporaryFile()
+    except OSError as error:
+        raise RigError(f"{shown} did not start: no temporary file: {error.strerror}") from error
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+        if sys.platform == "win32":
+            process.kill()
+        else:
+            # With its children, which could otherwise move the bench during a later case.
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait(1)

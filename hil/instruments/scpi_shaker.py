@@ -1,0 +1,144 @@
+"""A function generator that speaks SCPI and drives a shaker's amplifier."""
+
+import contextlib
+import math
+from decimal import ROUND_DOWN, Context
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hil.clock import Clock
+from hil.errors import RigError
+from hil.instruments.capabilities import Axis, Shaker
+from hil.instruments.generators import DIALECTS
+from hil.instruments.scpi import Scpi, ScpiSpec
+from hil.instruments.specs import ShakerSpec
+from hil.instruments.watchdog import Watchdog
+from hil.retry import Retrier
+from hil.schema import ANY_CASE, Positive
+
+# A generator rounds a setting to four digits, or to 0.1 mV.
+_DIGITS = 4
+_ROUNDING = 0.005
+_RESET_SECONDS = 5.0
+
+
+class ScpiShaker(Shaker):
+    """An output is on only while its load, level and frequency are the confirmed ones."""
+
+    def __init__(self, spec: "ScpiShakerSpec", clock: Clock) -> None:
+        self._spec = spec
+        self._clock = clock
+        self._dialect = DIALECTS[spec.dialect]
+        self._all_off = [f"OUTP{n} OFF" for n in range(1, len(spec.axes) + 1)]
+        self._watchdog: Watchdog | None = None
+        self._prepared: tuple[Axis, float, float, int] | None = None
+        self._may_be_on = False
+        self._scpi = Scpi(spec, clock)
+        self.stop()
+
+    def identify(self) -> str:
+        return self._scpi.identity
+
+    def start_sine(self, axis: Axis, peak_g: float, hertz: float) -> None:
+        self._arm(axis, peak_g, hertz, None)
+
+    def prepare_burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
+        if self._prepared != (axis, peak_g, hertz, cycles):
+            self._arm(axis, peak_g, hertz, cycles)
+            self._prepared = axis, peak_g, hertz, cycles
+
+    def burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
+        self.prepare_burst(axis, peak_g, hertz, cycles)
+        self._prepared = None
+        self._scpi.set(self._dialect.trigger.format(n=self._output(axis)))
+        self._clock.sleep(cycles / hertz)
+        self.stop()
+
+    def stop(self) -> None:
+        self._prepared = None
+        try:
+            self._scpi.insist(*self._all_off)
+        except RigError as error:
+            if self._may_be_on:
+                raise RigError(f"the shaker may still be running: {error}") from error
+            raise
+        self._may_be_on = False
+
+    def close(self) -> None:
+        watchdog, self._watchdog = self._watchdog, None
+        try:
+            with contextlib.closing(self._scpi), contextlib.suppress(RigError):
+                self.stop()
+                if watchdog:
+                    watchdog.dismiss()
+        finally:
+            # If the generator did not confirm, it is tried for a while longer.
+            if watchdog:
+                watchdog.let_loose()
+
+    def _output(self, axis: Axis) -> int:
+        return self._spec.axes.index(axis) + 1
+
+    def _volts(self, peak_g: float) -> float:
+        """Peak to peak."""
+        return 2 * peak_g / self._spec.g_per_volt
+
+    def _take_charge(self) -> None:
+        """Before the first motion and not on opening, which is to change as little as it can."""
+        if self._watchdog is None or not self._watchdog.is_alive:
+            # Modulation, a sweep or coupled outputs, left by another user, could exceed `max_g`.
+            self._scpi.set("*RST", extra_seconds=_RESET_SECONDS)
+            if self._watchdog:
+                self._watchdog.dismiss()
+            self._watchdog = Watchdog(self._spec, self._all_off)
+
+    def _arm(self, axis: Axis, peak_g: float, hertz: float, cycles: int | None) -> None:
+        spec, dialect = self._spec, self._dialect
+        is_in_reach = 0 < peak_g <= spec.max_g and spec.min_hz <= hertz <= spec.max_hz
+        if axis not in spec.axes or not is_in_reach:
+            raise RigError(
+                f"asked for {peak_g:g} g at {hertz:g} Hz along {axis}; `max_g` is {spec.max_g:g}, "
+                f"at {spec.min_hz:g} to {spec.max_hz:g} Hz along {', '.join(spec.axes)}"
+            )
+        self.stop()
+        self._take_charge()
+        output, volts = self._output(axis), _rounded_down(self._volts(peak_g))
+        values = {"n": output, "volts": f"{volts:g}", "hertz": f"{hertz:.9g}", "cycles": cycles}
+        commands = (dialect.load, *dialect.sine, *(() if cycles is None else dialect.burst))
+        self._scpi.set(*(command.format_map(values) for command in commands))
+        self._confirm(f"SOUR{output}:FREQ?", hertz)
+        if (found := self._confirm(f"SOUR{output}:VOLT?", volts)) > self._volts(spec.max_g) + 1e-9:
+            raise RigError(f"the generator made {found:g} V of {volts:g} V, which is above `max_g`")
+        self._may_be_on = True
+        self._scpi.set(f"OUTP{output} ON")
+
+    def _confirm(self, query: str, wanted: float) -> float:
+        # Some generators move a setting into their range, and report no error.
+        if not math.isclose(found := self._scpi.number(query), wanted, rel_tol=_ROUNDING):
+            raise RigError(f"`{query}` reads {found:g} after it was set to {wanted:g}")
+        return found
+
+
+def _rounded_down(volts: float) -> float:
+    """To what a generator can be set to, or it would round up."""
+    return float(Context(_DIGITS, ROUND_DOWN).create_decimal(f"{volts:.12g}"))
+
+
+class ScpiShakerSpec(ScpiSpec, ShakerSpec):
+    dialect: Annotated[Literal["keysight", "rigol"], ANY_CASE] = "keysight"
+    g_per_volt: Positive
+    max_g: Positive
+    axes: Annotated[tuple[Annotated[Axis, ANY_CASE], ...], Field(min_length=1)] = ("z",)
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        if len(set(self.axes)) < len(self.axes):
+            raise ValueError("each of `axes` has an output of its own, so none may be repeated")
+        return self
+
+    def open(self, clock: Clock, retrier: Retrier) -> ScpiShaker:
+        return ScpiShaker(self, clock)
+
+    def describe(self) -> str:
+        return f"shaker on the SCPI generator at {self.resource}"

@@ -1,0 +1,134 @@
+"""Programmable supplies that speak SCPI."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hil.clock import Clock
+from hil.errors import RigError
+from hil.instruments.capabilities import Supply
+from hil.instruments.scpi import Scpi, ScpiSpec
+from hil.instruments.specs import SupplySpec
+from hil.retry import Retrier
+from hil.schema import ANY_CASE, Integer
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    select: str = ""
+    prefix: str = ""
+    output: str = "OUTP {state}"
+    measure: str = "MEAS:{what}?"
+    pause: float = 0.0
+
+
+_DIALECTS = {
+    "common": _Dialect(select="INST:NSEL {n}"),
+    "single": _Dialect(),
+    "siglent": _Dialect(
+        prefix="CH{n}:", output="OUTP CH{n},{state}", measure="MEAS:{what}? CH{n}", pause=0.01
+    ),
+}
+# Wide, since this only looks for an output that is far from its setting.
+_REGULATION = 0.02
+_LOOK_SECONDS = 0.05
+
+
+class ScpiSupply(Supply):
+    def __init__(self, spec: "ScpiSupplySpec", clock: Clock) -> None:
+        self._spec = spec
+        self._clock = clock
+        self._dialect = _DIALECTS[spec.dialect]
+        self._scpi = Scpi(spec, clock, self._dialect.pause)
+        self._volts: dict[int, float] = {}
+        self._live: set[int] = set()
+        self._off: set[int] = set()
+        self._proven: set[int] = set()
+        """The channels that have been seen to give their present setting."""
+
+    def identify(self) -> str:
+        return self._scpi.identity
+
+    def switch(self, channel: int, powered: bool) -> None:
+        self._live.discard(channel)
+        self._off.discard(channel)
+        self._select(channel)
+        self._scpi.set(self._dialect.output.format(n=channel, state="ON" if powered else "OFF"))
+        (self._live if powered else self._off).add(channel)
+        self._settle(channel)
+
+    def set_volts(self, channel: int, volts: float) -> None:
+        spec, prefix = self._spec, self._dialect.prefix.format(n=channel)
+        if not 0 <= volts <= spec.max_volts:
+            raise RigError(f"asked for {volts:g} V, and `max_volts` is {spec.max_volts:g}")
+        self._proven.discard(channel)
+        self._volts.pop(channel, None)
+        self._select(channel)
+        limit = [f"{prefix}CURR {spec.max_ma / 1000:.3f}"] if spec.max_ma else []
+        self._scpi.set(*limit, f"{prefix}VOLT {volts:.3f}")
+        # Some supplies clip a setting to the channel's reach, and report no error.
+        found = self._scpi.number(f"{prefix}VOLT?")
+        if abs(found - volts) > max(spec.accuracy_volts, 0.001):
+            raise RigError(f"channel {channel} was set to {volts:g} V and reads back {found:g} V")
+        self._volts[channel] = volts
+        if channel not in self._off:
+            self._settle(channel)
+
+    def read_milliamps(self, channel: int) -> float:
+        self._select(channel)
+        return 1000 * self._measure(channel, "CURR")
+
+    def close(self) -> None:
+        self._scpi.close()
+
+    def _settle(self, channel: int) -> None:
+        """A unit on a sagging output would take the blame, so each setting is measured.
+
+        Only once, because that takes time, and cases time what follows a power cycle.
+        """
+        spec, volts = self._spec, self._volts.get(channel)
+        self._clock.sleep(spec.settle_ms / 1000)
+        if volts is None or channel not in self._live - self._proven:
+            return
+        deadline = self._clock.now() + spec.timeout_ms / 1000
+        while True:
+            is_last_look = self._clock.now() >= deadline
+            found = self._measure(channel, "VOLT")
+            if abs(found - volts) <= 2 * spec.accuracy_volts + _REGULATION * volts:
+                self._proven.add(channel)
+                return
+            if is_last_look:
+                raise RigError(
+                    f"channel {channel} is set to {volts:g} V and gives {found:g} V; check its "
+                    "current limit (`max_ma`) and protection, and look for a short circuit"
+                )
+            self._clock.sleep(_LOOK_SECONDS)
+
+    def _measure(self, channel: int, what: str) -> float:
+        return self._scpi.number(self._dialect.measure.format(n=channel, what=what))
+
+    def _select(self, channel: int) -> None:
+        if self._dialect.select:
+            self._scpi.set(self._dialect.select.format(n=channel))
+
+
+class ScpiSupplySpec(ScpiSpec, SupplySpec):
+    channels: Annotated[Integer, Field(ge=1, le=255)] = 4
+    dialect: Annotated[Literal["common", "single", "siglent"], ANY_CASE] = "common"
+    max_ma: Annotated[float, Field(ge=1)] | None = None
+    settle_ms: Annotated[float, Field(ge=0, le=60_000)] = 50.0
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        if self.dialect == "single":
+            if "channels" in self.model_fields_set and self.channels > 1:
+                raise ValueError("the `single` dialect cannot choose between several `channels`")
+            object.__setattr__(self, "channels", 1)
+        return self
+
+    def open(self, clock: Clock, retrier: Retrier) -> ScpiSupply:
+        return ScpiSupply(self, clock)
+
+    def describe(self) -> str:
+        return f"SCPI supply at {self.resource}"

@@ -1,0 +1,104 @@
+"""Lines of text to and from a VISA resource, through pyvisa."""
+
+import contextlib
+import importlib
+import socket
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from hil.errors import RigError
+from hil.instruments.messages import missing_extra
+
+T = TypeVar("T")
+
+_GRACE_SECONDS = 0.5
+_LONGEST_LINE = 1 << 25
+_TIMED_OUT = -1073807339  # VI_ERROR_TMO
+_BAD_NAME = -1073807342  # VI_ERROR_INV_RSRC_NAME
+
+
+class VisaPort:
+    """Raises TimeoutError for silence, and whatever the VISA library does for the rest."""
+
+    def __init__(self, manager: Any, resource: str, timeout: float, baudrate: int | None) -> None:
+        self._timeout = timeout
+
+        def connect() -> Any:
+            opened = manager.open_resource(resource, open_timeout=_whole_ms(timeout))
+            opened.timeout = _whole_ms(timeout)
+            opened.read_termination = opened.write_termination = "\n"
+            if baudrate:
+                opened.baud_rate = baudrate
+            if resource.upper().endswith("::SOCKET"):
+                _send_at_once(opened)
+            else:
+                # Not for a socket: a new one is clean, and pyvisa-py hangs in clearing a dead one.
+                with contextlib.suppress(Exception):
+                    opened.clear()
+            return opened
+
+        self._resource = _within(timeout, connect)
+
+    def write(self, line: str) -> None:
+        _within(self._timeout, lambda: self._resource.write(line))
+
+    def read(self, timeout: float) -> str:
+        def read_line() -> bytes:
+            self._resource.timeout = _whole_ms(timeout)
+            return bytes(self._resource.read_bytes(_LONGEST_LINE, break_on_termchar=True))
+
+        return _within(timeout, read_line).decode("latin-1").strip()
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            _within(self._timeout, self._resource.close)
+
+
+def resource_manager(library: str) -> Any:
+    """pyvisa has one for each library, so closing it would close other instruments too."""
+    try:
+        import pyvisa
+
+        if library.endswith("@py"):
+            importlib.import_module("pyvisa_py")
+    except ImportError as error:
+        raise missing_extra(error.name or "pyvisa", "scpi") from error
+    try:
+        return pyvisa.ResourceManager(library)
+    except (OSError, ValueError, pyvisa.Error) as error:
+        raise RigError(f"cannot load the VISA library {library}: {error}") from error
+
+
+def _send_at_once(resource: Any) -> None:
+    """Else TCP holds a query back for 40 ms after a command. Other VISA libraries do this."""
+    # pyvisa-py refuses VI_ATTR_TCPIP_NODELAY, so this goes to its socket.
+    with contextlib.suppress(AttributeError, LookupError, OSError):
+        connection = resource.visalib.sessions[resource.session].interface
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _whole_ms(seconds: float) -> int:
+    return max(round(seconds * 1000), 1)
+
+
+def _in_plain_words(error: Exception) -> Exception:
+    code = getattr(error, "error_code", None)
+    if code == _BAD_NAME:
+        return ValueError("it is no VISA resource name, such as TCPIP::HOST::5025::SOCKET")
+    return TimeoutError() if code == _TIMED_OUT else error
+
+
+def _within(seconds: float, work: Callable[[], T]) -> T:
+    """pyvisa-py's own time-out does not run while bytes trickle in, or while it connects."""
+    outcome: Future[T] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(_in_plain_words(error))
+
+    threading.Thread(target=attempt, name="hil-visa", daemon=True).start()
+    return outcome.result(seconds + _GRACE_SECONDS)

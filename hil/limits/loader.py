@@ -1,0 +1,94 @@
+"""A unit's limits: those of its model, with a file's rows in their place."""
+
+import itertools
+import pkgutil
+import re
+import unicodedata
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.limits.numbers import decimal_mark, read_number
+from hil.limits.sheet import BOUNDS, Row, plain_name, read_sheet, refuse
+from hil.results.record import Limit, LimitSet
+from hil.rig.spec import UnitSpec
+from hil.rig.validation import MOST_PROBLEMS
+from hil.text import choices, number, printable
+
+_LONGEST_TEXT = 256
+
+
+def limits_of(unit: UnitSpec) -> LimitSet:
+    if unit.limits is not None:
+        return unit.limits
+    built_in = pkgutil.resolve_name(unit.family.limits)(unit) if unit.family.limits else ()
+    return LimitSet(limits=list(built_in))
+
+
+def load_limits(path: Path, unit: UnitSpec) -> LimitSet:
+    """Raises InputError, with the line of each bad row."""
+    sheet, problems = read_sheet(path), []
+    limits = {plain_name(limit.name): limit for limit in limits_of(unit).limits}
+    figures = (row.cells.get(bound, "") for row in sheet.rows for bound in BOUNDS)
+    mark = sheet.usual_mark or decimal_mark(figures)
+    lines: dict[str, int] = {}
+    for row in sheet.rows:
+        name = plain_name(row.cells.get("name", ""))
+        try:
+            if name not in limits:
+                refuse(path, row.line, _unknown(row, [each.name for each in limits.values()], unit))
+            if lines.setdefault(name, row.line) != row.line:
+                refuse(path, row.line, f"{name} already has limits, in line {lines[name]}")
+            try:
+                limits[name] = _replaced(limits[name], row, mark)
+            except ValueError as error:
+                refuse(path, row.line, f"{name}: {error}")
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems[:MOST_PROBLEMS]))
+    if not lines:
+        refuse(path, 1, "the file has no limits")
+    return LimitSet(file=str(path), sha256=sheet.sha256, limits=list(limits.values()))
+
+
+def _unknown(row: Row, known: list[str], unit: UnitSpec) -> str:
+    if not (name := row.cells.get("name")):
+        return "this row has no name"
+    advice = choices(plain_name(name), known)
+    return f"a {unit.model.title} has no measurement '{name[:60]}'; {advice}"
+
+
+def _replaced(limit: Limit, row: Row, mark: str) -> Limit:
+    cells = row.cells
+    if "unit" in cells and _plain_unit(cells["unit"]) != _plain_unit(limit.unit):
+        measured = f"in {limit.unit}" if limit.unit else "with no unit"
+        raise ValueError(f"it is measured {measured}, and not in '{cells['unit'][:60]}'")
+    bounds = {key: _figure(key, cells[key], limit, mark) for key in BOUNDS if key in cells}
+    if (expected := cells.get("expected")) is not None:
+        if not limit.is_text:
+            raise ValueError("it is a number, so give `low` and `high`, and not `expected`")
+        if len(expected) > _LONGEST_TEXT or "\n" in expected or printable(expected) != expected:
+            raise ValueError(f"`expected` must be one line of {_LONGEST_TEXT} characters at most")
+        # The apostrophe that keeps a spreadsheet from taking it for a formula.
+        expected = re.sub(r"^'(?=[-+=@])", "", expected)
+        return limit.model_copy(update={"expected": expected, "line": row.line})
+    for (lower, below), (upper, above) in itertools.pairwise(bounds.items()):
+        if below > above:
+            raise ValueError(f"`{lower}` is {number(below)}, above `{upper}` of {number(above)}")
+    if bounds and not bounds.keys() & {"low", "high"}:
+        raise ValueError("a marginal band needs `low` or `high` in the same row")
+    update = dict.fromkeys(BOUNDS) | bounds | {"line": row.line}
+    return limit.model_copy(update=update) if bounds else limit
+
+
+def _figure(key: str, typed: str, limit: Limit, mark: str) -> float:
+    if limit.is_text:
+        raise ValueError(f"it is text, so give `expected`, and not `{key}`")
+    try:
+        return read_number(typed.removesuffix(limit.unit).rstrip(), mark)
+    except ValueError as error:
+        raise ValueError(f"`{key}`: {error}") from None
+
+
+def _plain_unit(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip("[]() ").casefold()

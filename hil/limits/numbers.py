@@ -1,0 +1,34 @@
+"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+([.,]?)[0-9]*|([.,])[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+# One or one thousand, by the country.
+_DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
+_LOOK_ALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u2019": "'"})
+
+
+def decimal_mark(texts: Iterable[str]) -> str:
+    """The one that the file's unambiguous numbers use. Empty if they use none, or both."""
+    tidy = (text.translate(_LOOK_ALIKES) for text in texts)
+    found = (_PLAIN.fullmatch(text) for text in tidy if not _DOUBTFUL.fullmatch(text))
+    marks = {match[1] or match[2] for match in found if match} - {None}
+    return marks.pop() if len(marks) == 1 else ""
+
+
+def read_number(typed: str, mark: str) -> float:
+    """Raises ValueError, with the cause."""
+    text = typed.translate(_LOOK_ALIKES)
+    if _DOUBTFUL.fullmatch(text) and not (mark and mark in text):
+        whole, fraction = re.sub("[.,]", "", text), text + "0"
+        raise ValueError(f"'{typed}' is ambiguous; write {whole} or {fraction}")
+    if not _PLAIN.fullmatch(text):
+        if not (grouped := _GROUPED.fullmatch(text)):
+            raise ValueError(f"expected a number; found '{typed[:60]}'")
+        text = text.replace(grouped[1], "")
+    if not math.isfinite(value := float(text.replace(",", "."))):
+        raise ValueError(f"'{typed[:60]}' is too large")
+    return value

@@ -1,0 +1,1 @@
+"""Finds units that a crashed run left, and puts them back."""

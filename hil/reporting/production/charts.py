@@ -1,0 +1,79 @@
+"""A measurement's histogram and trend."""
+
+import math
+from collections.abc import Callable
+from datetime import datetime
+
+import numpy as np
+from markupsafe import Markup
+
+from hil.reporting.svg import plot_svg
+from hil.results.record import Plot, Series
+from hil.results.statistics import Distribution, Values
+
+_MOST_POINTS, _GROUPS = 600, 200
+
+
+def histogram_svg(distribution: Distribution) -> Markup:
+    edges, counts = distribution.histogram()
+    bars = Series(label=f"{len(distribution.current):,} units", x=[], y=[])
+    for left, right, count in zip(edges, edges[1:], counts, strict=False):
+        bars.x += [left, left, right, right]
+        bars.y += [0, count, count, 0]
+    # One series, broken by NaN, so that both limits look alike.
+    limits = Series(label="limits", x=[], y=[])
+    for limit in _limits(distribution).values():
+        limits.x += [limit, limit, math.nan]
+        limits.y += [0, max(counts, default=1), math.nan]
+    if marks := [*edges, *_limits(distribution).values()]:
+        # A base line that reaches past the limits, so that none lies on the frame.
+        room = (max(marks) - min(marks)) / 50
+        bars.x, bars.y = [min(marks) - room, *bars.x, max(marks) + room], [0, *bars.y, 0]
+    series = [bars, limits] if limits.x else [bars]
+    plot = Plot(
+        title="Histogram",
+        x_label=_label(distribution),
+        y_label="units",
+        style="line",
+        series=series,
+    )
+    return Markup(plot_svg(plot))
+
+
+def trend_svg(distribution: Distribution, period: tuple[datetime, datetime]) -> Markup:
+    values = distribution.values
+    places = np.arange(1.0, len(values) + 1)
+    if len(values) <= _MOST_POINTS:
+        series = [Series(label="first attempts", x=places.tolist(), y=values.tolist())]
+    else:
+        groups = np.array_split(values, _GROUPS)
+        middles = [float(group.mean()) for group in np.array_split(places, _GROUPS)]
+        summaries: dict[str, Callable[[Values], np.floating]] = {
+            f"mean of about {len(groups[0])}": np.mean,
+            "most": np.max,
+            "least": np.min,
+        }
+        series = [
+            Series(label=label, x=middles, y=[float(summary(group)) for group in groups])
+            for label, summary in summaries.items()
+        ]
+    plot = Plot(
+        title="Trend",
+        x_label="units in the order of testing, {:%Y-%m-%d %H:%M} to {:%Y-%m-%d %H:%M}".format(
+            *period
+        ),
+        y_label=_label(distribution),
+        style="points" if len(series) == 1 else "line",
+        series=series,
+        levels=_limits(distribution),
+    )
+    return Markup(plot_svg(plot))
+
+
+def _limits(distribution: Distribution) -> dict[str, float]:
+    limits = {"low": distribution.low, "high": distribution.high}
+    return {name: limit for name, limit in limits.items() if limit is not None}
+
+
+def _label(distribution: Distribution) -> str:
+    return distribution.name + (f" ({distribution.unit})" if distribution.unit else "")

@@ -1,0 +1,34 @@
+"""The results of a production line, in SQLite or PostgreSQL."""
+
+from typing import TYPE_CHECKING
+
+from hil.instruments.messages import missing_extra
+from hil.results.statistics import Selection, Statistics, Yields
+from hil.results.store.opening import open_store
+from hil.results.store.results import Attempt, UnitResult, UnitSummary, UnitVerdict
+
+if TYPE_CHECKING:
+    from hil.results.store.store import Store
+
+__all__ = [
+    "Attempt",
+    "Selection",
+    "Statistics",
+    "Store",
+    "UnitResult",
+    "UnitSummary",
+    "UnitVerdict",
+    "Yields",
+    "open_store",
+]
+
+
+def __getattr__(name: str) -> object:
+    """`Store` needs SQLAlchemy, and the other names must do without."""
+    if name != "Store":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        from hil.results.store.store import Store
+    except ModuleNotFoundError as error:
+        raise missing_extra("SQLAlchemy", "results") from error
+    return Store

@@ -1,0 +1,138 @@
+"""Transactions on a database whose schema is known to be this release's."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import sqlalchemy as sa
+
+from hil.errors import InputError, RigError
+from hil.results.store.place import File, Server
+from hil.results.store.schema import REVISIONS, VERSION_TABLE, metadata
+from hil.text import printable
+
+T = TypeVar("T")
+Work = Callable[[sa.Connection], T]
+
+# Alembic keeps the running migration in module globals.
+_MIGRATING = threading.Lock()
+
+
+class Unavailable(RigError):
+    """The database is down, hangs or is locked. It may be back later."""
+
+
+class Rejected(RigError):
+    """The database works, and will never take this data."""
+
+
+class Database(ABC):
+    """Each transaction has its own connection, so none goes stale or outlives a moved file."""
+
+    def __init__(self, place: File | Server, engine: sa.Engine, *, create: bool) -> None:
+        self._place = place
+        self._engine = engine
+        self._may_create = create
+        self._is_prepared = False
+
+    @abstractmethod
+    def run(self, work: Work[T], *, writes: bool = False, lengthy: bool = False) -> T:
+        """Raises InputError if this is no database to use, and else Unavailable or Rejected."""
+
+    @abstractmethod
+    def _begin(self, connection: sa.Connection, *, writes: bool) -> None: ...
+
+    @abstractmethod
+    def _begin_migration(self, connection: sa.Connection) -> None:
+        """Waits for any other station that is migrating."""
+
+    @abstractmethod
+    def _is_foreign(self, tables: set[str]) -> bool: ...
+
+    @abstractmethod
+    def _is_unusable(self, error: sa.exc.DBAPIError) -> bool:
+        """Whether waiting cannot help."""
+
+    def _check_integrity(self, connection: sa.Connection) -> None:  # noqa: B027
+        """A server looks after its own."""
+
+    def _transact(self, work: Work[T], *, writes: bool) -> T:
+        try:
+            with self._engine.connect() as connection:
+                if not self._is_prepared:
+                    self._prepare(connection)
+                self._begin(connection, writes=writes)
+                # Another station may have been upgraded since.
+                if self._revision(connection) != REVISIONS[-1]:
+                    self._is_prepared = False
+                    raise Unavailable(f"the schema of {self._place.shown} has changed")
+                outcome = work(connection)
+                connection.commit()
+                return outcome
+        except sa.exc.DBAPIError as error:
+            self._is_prepared = False
+            failure = self._explain(error)
+        # Raised out here, so that it holds no exception of the driver, with its parameters.
+        raise failure
+
+    def _explain(self, error: sa.exc.DBAPIError) -> Exception:
+        cause = printable(self._place.hide(str(error.orig)).strip().partition("\n")[0])
+        if isinstance(error, sa.exc.DataError):
+            return Rejected(f"{self._place.shown} refuses the data: {cause}")
+        if self._is_unusable(error):
+            return InputError(f"cannot use {self._place.shown}: {cause}")
+        return Unavailable(f"the database {self._place.shown} is not available: {cause}")
+
+    def _prepare(self, connection: sa.Connection) -> None:
+        self._begin(connection, writes=False)
+        is_current = self._inspect(connection) == REVISIONS[-1]
+        self._check_integrity(connection)
+        connection.rollback()
+        if not is_current:
+            self._begin_migration(connection)
+            self._inspect(connection)
+            migrate(connection)
+            connection.commit()
+        self._is_prepared = True
+
+    def _inspect(self, connection: sa.Connection) -> str | None:
+        """The schema's version, or None for an empty database that may be given one."""
+        tables = set(sa.inspect(connection).get_table_names())
+        if VERSION_TABLE in tables:
+            revision = self._revision(connection)
+            if revision == REVISIONS[-1] and (lost := set(metadata.tables) - tables):
+                raise InputError(f"{self._place.shown} is damaged: it has no table {min(lost)}")
+            return revision
+        if self._is_foreign(tables):
+            raise InputError(
+                f"{self._place.shown} is not a database of sensor-hil results: "
+                f"it has the table '{printable(min(tables))}' and no '{VERSION_TABLE}'"
+            )
+        if not self._may_create:
+            raise InputError(f"{self._place.shown} holds no results: no station has used it")
+        return None
+
+    def _revision(self, connection: sa.Connection) -> str:
+        found = connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar()
+        if found is None:
+            raise InputError(f"{self._place.shown} is damaged: its schema has no version")
+        if found not in REVISIONS:
+            raise InputError(
+                f"{self._place.shown} has schema version {printable(str(found))}, and this "
+                f"release knows up to {REVISIONS[-1]}; upgrade sensor-hil"
+            )
+        return str(found)
+
+
+def migrate(connection: sa.Connection) -> None:
+    # Alembic is slow to import, and seldom needed.
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    scripts = Path(__file__).with_name("migrations")
+    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    with _MIGRATING:
+        command.upgrade(config, "head")

@@ -1,0 +1,159 @@
+"""The queries behind yield, the Pareto and the distributions."""
+
+from array import array
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from hil.results.statistics import (
+    LARGEST_VALUE,
+    Distribution,
+    Failure,
+    Selection,
+    Statistics,
+    Yields,
+    capability,
+    usable_limit,
+)
+from hil.results.store.rows import Condition, matching
+from hil.results.store.schema import attempts, measurements, steps
+
+_NOT_FINITE = ("NaN", "Infinity", "-Infinity")
+_ROWS_AT_ONCE = 5000
+_Limits = tuple[float | None, float | None]
+
+_other = attempts.alias("other")
+_SAME_UNIT_DECIDED = (
+    *(_other.c[key] == attempts.c[key] for key in ("serial", "model", "simulated")),
+    _other.c.verdict.in_(("PASS", "FAIL")),
+)
+_IS_DECIDED = attempts.c.verdict.in_(("PASS", "FAIL"))
+# It looks beyond the selection: a retest is no first pass, wherever and whenever the first was.
+_IS_FIRST = _IS_DECIDED & (
+    attempts.c.id
+    == sa.select(_other.c.id)
+    .where(*_SAME_UNIT_DECIDED)
+    .order_by(_other.c.started, _other.c.id)
+    .limit(1)
+    .scalar_subquery()
+)
+
+
+def yields(connection: sa.Connection, selection: Selection) -> Yields:
+    return _total(_counts_by_model(connection, selection))
+
+
+def statistics(connection: sa.Connection, selection: Selection) -> Statistics:
+    selection = replace(selection, simulated=bool(selection.simulated))
+    counts = _counts_by_model(connection, selection)
+    firsts = [*matching(selection), _IS_FIRST]
+    return Statistics(
+        selection,
+        _total(counts),
+        {model: Yields(**own) for model, own in sorted(counts.items()) if own["units"]},
+        _failures(connection, firsts),
+        _distributions(connection, firsts),
+        _periods(connection, firsts),
+    )
+
+
+def _total(counts: dict[str, Counter[str]]) -> Yields:
+    return Yields(**sum(counts.values(), Counter[str]()))
+
+
+def _counts_by_model(connection: sa.Connection, selection: Selection) -> dict[str, Counter[str]]:
+    last = sa.select(_other.c.verdict).where(*_SAME_UNIT_DECIDED)
+    if selection.until:
+        last = last.where(_other.c.started < selection.until)
+    last = last.order_by(_other.c.started.desc(), _other.c.id.desc()).limit(1)
+    final = sa.case((_IS_FIRST, last.scalar_subquery())).label("final")
+    each = sa.select(attempts.c.model, attempts.c.simulated, attempts.c.verdict, final)
+    kinds = each.where(*matching(replace(selection, simulated=selection.simulated or None)))
+    columns = kinds.subquery().c
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    grouped = sa.select(*columns, sa.func.count()).group_by(*columns)
+    for row in connection.execute(grouped):
+        model, simulated, verdict, final_verdict, count = list[Any](row)
+        own = counts[model]
+        if simulated and not selection.simulated:
+            own["simulated_left_out"] += count
+        elif final_verdict:
+            own["units"] += count
+            own["passed_first"] += count * (verdict == "PASS")
+            own["passed_finally"] += count * (final_verdict == "PASS")
+        elif verdict in ("PASS", "FAIL"):
+            own["retests"] += count
+        else:
+            own["interrupted" if verdict == "INTERRUPTED" else "rig_faults"] += count
+    return counts
+
+
+def _periods(
+    connection: sa.Connection, firsts: list[Condition]
+) -> dict[str, tuple[datetime, datetime]]:
+    model, started = attempts.c.model, attempts.c.started
+    query = sa.select(model, sa.func.min(started), sa.func.max(started)).where(*firsts)
+    return {name: (first, last) for name, first, last in connection.execute(query.group_by(model))}
+
+
+def _failures(connection: sa.Connection, firsts: list[Condition]) -> list[Failure]:
+    cause = (attempts.c.model, steps.c.name, steps.c.failed_measurement)
+    query = (
+        sa.select(*cause, sa.func.count(attempts.c.number.distinct()))
+        .join_from(attempts, steps)
+        .where(attempts.c.verdict == "FAIL", steps.c.outcome == "failed", *firsts)
+        .group_by(*cause)
+    )
+    found = [Failure(*row) for row in connection.execute(query)]
+    return sorted(found, key=lambda bar: (-bar.units, bar.model, bar.cause, bar.step))
+
+
+@dataclass
+class _Gathered:
+    """Packed, since a year of a line is millions of values."""
+
+    values: "array[float]" = field(default_factory=lambda: array("d"))
+    limit_numbers: "array[int]" = field(default_factory=lambda: array("i"))
+    numbered_limits: dict[_Limits, int] = field(default_factory=dict)
+    newest_limits: _Limits = (None, None)
+    failed: int = 0
+    marginal: int = 0
+    not_finite: int = 0
+
+    def distribution(self, model: str, step: str, name: str, unit: str) -> Distribution:
+        values = np.array(self.values)
+        current = values[np.array(self.limit_numbers) == self.numbered_limits[self.newest_limits]]
+        low, high = map(usable_limit, self.newest_limits)
+        counts = self.failed, self.marginal, self.not_finite
+        figures = capability(current, low, high)
+        return Distribution(model, step, name, unit, low, high, values, current, *counts, figures)
+
+
+def _distributions(connection: sa.Connection, firsts: list[Condition]) -> list[Distribution]:
+    of = measurements.c
+    query = (
+        sa.select(attempts.c.model, of.step, of.name, of.unit)
+        .add_columns(of.value, of.low, of.high, of.result, of.marginal)
+        .join_from(attempts, measurements)
+        .where(*firsts, of.result != "undecided", of.value.is_not(None) | of.text.in_(_NOT_FINITE))
+        .order_by(attempts.c.started, attempts.c.number, of.position)
+        .execution_options(yield_per=_ROWS_AT_ONCE)
+    )
+    gathered: dict[tuple[str, str, str, str], _Gathered] = defaultdict(_Gathered)
+    for model, step, name, unit, value, low, high, result, marginal in connection.execute(query):
+        own = gathered[model, step, name, unit]
+        own.newest_limits = limits = low, high
+        number = own.numbered_limits.setdefault(limits, len(own.numbered_limits))
+        own.failed += result == "failed"
+        own.marginal += marginal
+        if value is not None and abs(value) < LARGEST_VALUE:
+            own.values.append(value)
+            own.limit_numbers.append(number)
+        else:
+            own.not_finite += 1
+    found = [own.distribution(*key) for key, own in gathered.items()]
+    return sorted(found, key=lambda distribution: distribution.model)

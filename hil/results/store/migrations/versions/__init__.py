@@ -1,0 +1,1 @@
+"""One module to a version of the schema."""

@@ -1,0 +1,130 @@
+"""Results into the tables, and out again."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from hil.errors import RigError
+from hil.results.record import CaseRecord
+from hil.results.statistics import Selection
+from hil.results.store.results import UnitResult, UnitSummary, UnitVerdict, step_name
+from hil.results.store.schema import attempts, documents, measurements, steps
+from hil.text import printable
+
+Condition = sa.ColumnElement[bool]
+
+_SUMMARY = [attempts.c[name] for name in UnitSummary.model_fields]
+
+
+def insert(connection: sa.Connection, results: Sequence[UnitResult]) -> None:
+    """Storing one again changes nothing, and neither does a beginning that follows its result."""
+    for result in results:
+        _insert(connection, result)
+
+
+def _insert(connection: sa.Connection, result: UnitResult) -> None:
+    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
+    fields = {name: getattr(result, name) for name in UnitSummary.model_fields}
+    new = dialect.insert(attempts)
+    if result.finished is None:
+        connection.execute(new.on_conflict_do_nothing(index_elements=["id"]), fields)
+        return
+    completing = new.on_conflict_do_update(
+        index_elements=["id"],
+        set_={name: new.excluded[name] for name in fields if name != "id"},
+        where=attempts.c.finished.is_(None),
+    )
+    if not connection.execute(
+        completing.execution_options(preserve_rowcount=True), fields
+    ).rowcount:
+        return
+    number = connection.scalar(sa.select(attempts.c.number).where(attempts.c.id == result.id))
+    connection.execute(documents.insert(), {"attempt": number, "json": result.to_json()})
+    for table, rows in ((steps, map(_step_row, result.steps)), (measurements, _measured(result))):
+        numbered = [row | {"attempt": number, "position": at} for at, row in enumerate(rows)]
+        if numbered:
+            connection.execute(table.insert(), numbered)
+
+
+def _step_row(case: CaseRecord) -> dict[str, Any]:
+    failed = (entry.name for entry in case.measurements if entry.result == "failed")
+    return {
+        "name": step_name(case),
+        "outcome": case.outcome.value,
+        "reason": case.reason,
+        "failed_measurement": next(failed, ""),
+    }
+
+
+def _measured(result: UnitResult) -> Iterator[dict[str, Any]]:
+    seen = Counter[tuple[str, str]]()
+    for case in result.steps:
+        step = step_name(case)
+        for entry in case.measurements:
+            # A name that a step repeats is numbered, so that no unit weighs twice.
+            seen[step, entry.name] += 1
+            repeat = seen[step, entry.name]
+            is_text = isinstance(entry.value, str)
+            yield {
+                "step": step,
+                "name": entry.name if repeat == 1 else f"{entry.name} #{repeat}",
+                "unit": entry.unit,
+                "value": None if is_text else entry.value,
+                "text": entry.value if is_text else None,
+                "low": _finite(entry.low),
+                "high": _finite(entry.high),
+                "expected": entry.expected,
+                "uncertainty": _finite(entry.uncertainty),
+                "result": entry.result,
+                "marginal": entry.marginal,
+            }
+
+
+def _finite(figure: float | None) -> float | None:
+    return figure if figure is not None and math.isfinite(figure) else None
+
+
+def matching(selection: Selection, **equal: str | None) -> list[Condition]:
+    """`equal` names more columns of an attempt. None matches anything."""
+    equal |= {"model": selection.model, "station": selection.station}
+    found = [attempts.c[key] == printable(text) for key, text in equal.items() if text is not None]
+    if selection.simulated is not None:
+        found.append(attempts.c.simulated == selection.simulated)
+    if selection.since:
+        found.append(attempts.c.started >= selection.since)
+    if selection.until:
+        found.append(attempts.c.started < selection.until)
+    return found
+
+
+def newest(connection: sa.Connection, where: Sequence[Condition], count: int) -> list[UnitSummary]:
+    query = sa.select(*_SUMMARY).where(*where)
+    query = query.order_by(attempts.c.started.desc(), attempts.c.id.desc()).limit(count)
+    return [UnitSummary(**row) for row in connection.execute(query).mappings()]
+
+
+def oldest(
+    connection: sa.Connection,
+    where: Sequence[Condition],
+    count: int | None = None,
+    after: UnitSummary | None = None,
+) -> list[UnitResult]:
+    query = sa.select(*_SUMMARY, documents.c.json).outerjoin_from(attempts, documents).where(*where)
+    if after:
+        is_later = sa.or_(attempts.c.started > after.started, attempts.c.id > after.id)
+        query = query.where(attempts.c.started >= after.started, is_later)
+    query = query.order_by(attempts.c.started, attempts.c.id).limit(count)
+    return [_result(row) for row in connection.execute(query).mappings().all()]
+
+
+def _result(row: sa.RowMapping) -> UnitResult:
+    try:
+        is_whole = row["verdict"] != UnitVerdict.INTERRUPTED
+        return UnitResult.model_validate(json.loads(row["json"] or "") if is_whole else dict(row))
+    except (ValueError, RecursionError) as error:
+        raise RigError(f"the stored result {printable(row['id'])} is damaged") from error

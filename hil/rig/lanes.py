@@ -1,0 +1,74 @@
+"""Which units can be tested at the same time. Those that cannot form a lane."""
+
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+from hil.errors import InputError
+from hil.rig.loader import load_rig
+from hil.rig.ports import instrument_port, link_port
+from hil.rig.spec import RigSpec, UnitSpec
+
+Ties = Callable[[RigSpec, UnitSpec], set[Hashable]]
+
+
+def link_and_power(spec: RigSpec, unit: UnitSpec) -> set[Hashable]:
+    ties: set[Hashable] = {("link", unit.entry.link)}
+    if power := unit.entry.power:
+        ties.add(("power", power.instrument, power.channel))
+    return ties
+
+
+def all_hardware(spec: RigSpec, unit: UnitSpec) -> set[Hashable]:
+    """Its link, its instruments, and the ports behind them."""
+    names = {wiring.instrument for _, wiring, _ in unit.entry.wirings()}
+    ports = {link_port(spec.links[unit.entry.link])}
+    ports |= {instrument_port(spec.instruments[name]) for name in names}
+    return {
+        ("link", unit.entry.link),
+        *(("instrument", name) for name in names),
+        *(("port", port) for port in ports if port),
+    }
+
+
+def split_into_lanes(
+    spec: RigSpec, wanted: Collection[UnitSpec], ties_of: Ties = link_and_power
+) -> list[RigSpec]:
+    """A rig for each set of units that something joins, if one of them is wanted."""
+    ties = {unit: ties_of(spec, unit) for unit in spec.units.values()}
+    groups: list[set[UnitSpec]] = []
+    for unit in ties:
+        joined = {other for other in ties if ties[other] & ties[unit]}
+        touched = [group for group in groups if group & joined]
+        groups = [group for group in groups if group not in touched] + [joined.union(*touched)]
+    return [
+        replace(spec, units={name: unit for name, unit in spec.units.items() if unit in group})
+        for group in groups
+        if not group.isdisjoint(wanted)
+    ]
+
+
+@dataclass(frozen=True)
+class PackedRig:
+    """A rig or a lane, for another process. A spec holds functions, so that one reads the files."""
+
+    path: Path
+    simulate: bool
+    checksums: dict[str, list[str | None]]
+    """Of the files behind each of its units."""
+
+    @classmethod
+    def of(cls, lane: RigSpec) -> Self:
+        checksums = {
+            name: [lane.sha256, *(file.sha256 for file in (unit.limits, unit.shipping) if file)]
+            for name, unit in lane.units.items()
+        }
+        return cls(lane.path, lane.simulated, checksums)
+
+    def unpack(self) -> RigSpec:
+        spec = load_rig(self.path, simulate=self.simulate)
+        lane = replace(spec, units={n: u for n, u in spec.units.items() if n in self.checksums})
+        if self.of(lane) != self:
+            raise InputError(f"{self.path} or a file that it names has changed; start anew")
+        return lane

@@ -1,0 +1,114 @@
+"""A rig is used by one process at a time, and not while a crashed run's journal waits."""
+
+import contextlib
+import os
+import platform
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from pathlib import Path
+
+from hil.bench.left_overs import find_left_overs
+from hil.clock import WallClock
+from hil.errors import RigError
+from hil.files import write_whole
+from hil.host import lock_folder, make_lock_folder, user_name
+from hil.labgrid.holding import Taken, held
+from hil.rig.ports import digest, ports_of
+from hil.rig.spec import RigSpec
+from hil.text import printable, slug
+
+_POLL_SECONDS = 0.2
+_COORDINATOR_POLL_SECONDS = 2.0
+_LONGEST_NOTE = 500
+
+
+class _Busy(Exception):
+    """Its text says who holds which port."""
+
+
+@contextlib.contextmanager
+def claimed(
+    spec: RigSpec, *, wait: float = 0.0, on_wait: Callable[[str], object] = print
+) -> Iterator[None]:
+    """Holds the rig's ports and its place. Raises RigError if one is taken for `wait` seconds."""
+    clock, told = WallClock(), ""
+    while True:
+        try:
+            locks = contextlib.ExitStack() if spec.simulated else _take_all(spec, on_wait)
+            break
+        except (_Busy, Taken) as busy:
+            if not clock.now() < wait:
+                advice = f"gave up after {wait:g} s" if wait else "--wait SECONDS waits for it"
+                raise RigError(f"the rig is in use: {busy}; {advice}") from None
+            if str(busy) != told:
+                told = str(busy)
+                on_wait(f"waiting for the rig: {busy}")
+            pause = _COORDINATOR_POLL_SECONDS if isinstance(busy, Taken) else _POLL_SECONDS
+            clock.sleep(max(min(pause, wait - clock.now()), 0))
+    with locks:
+        yield
+
+
+def left_overs(spec: RigSpec) -> list[str]:
+    """Why the rig's units cannot be taken as they are. Ask with the rig claimed."""
+    return [left.advice(spec) for left in find_left_overs(spec)]
+
+
+def _take_all(spec: RigSpec, tell: Callable[[str], object]) -> contextlib.ExitStack:
+    """All or none, so that a run that waits keeps nobody else waiting."""
+    with contextlib.ExitStack() as locks:
+        for port in ports_of(spec):
+            try:
+                _lock(port, locks)
+            except OSError as error:
+                raise RigError(
+                    f"cannot lock {port} in {lock_folder()}: {error.strerror or error}; "
+                    "HIL_LOCK_DIR names another folder"
+                ) from error
+        if spec.place is not None:
+            locks.enter_context(held(spec.place, tell))
+        return locks.pop_all()
+
+
+def _lock(port: str, locks: contextlib.ExitStack) -> None:
+    """The operating system ends the lock with its process. The note beside it only informs."""
+    import filelock  # Slow to import, so only for a real rig.
+
+    path = make_lock_folder() / f"{slug(port, 40)}-{digest(port)}.lock"
+    note = path.with_suffix(".holder")
+    lock = filelock.FileLock(path, mode=0o666, thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise _Busy(f"{port} is held by {_holder(note)}") from None
+    locks.callback(lock.release)
+    locks.callback(_remove, note)
+    # A full disk must not keep `hil recover` from a unit.
+    with contextlib.suppress(OSError):
+        _remove(note)
+        write_whole(note, _this_process(), durably=False, for_everyone=True)
+
+
+def _remove(note: Path) -> None:
+    with contextlib.suppress(OSError):
+        note.unlink()
+
+
+def _holder(note: Path) -> str:
+    text = ""
+    with contextlib.suppress(OSError), note.open(encoding="utf-8", errors="replace") as file:
+        text = printable(file.readline(_LONGEST_NOTE).strip())
+    return text or "another process"
+
+
+def _this_process() -> str:
+    program = Path(sys.argv[0] if sys.argv else "python")
+    name = program.parent.name if program.stem == "__main__" else program.name
+    # Other users read the note, and a database's URL may hold a password.
+    arguments = [re.sub(r"(?<=://).*@|(?<=password=).*", "", text) for text in sys.argv[1:]]
+    since = datetime.now().astimezone().isoformat(" ", "seconds")
+    command = printable(shlex.join([name, *arguments])).replace("\n", " ")
+    return f"{user_name()} on {platform.node()}, pid {os.getpid()}, since {since}: {command}"

@@ -1,0 +1,52 @@
+"""One record from those of several lanes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hil.links.frame_log import delayed
+from hil.results.record import CaseRecord, RunRecord, UnitRecord
+
+
+@dataclass(frozen=True)
+class Part:
+    """What became of one lane."""
+
+    units: Sequence[str]
+    cases: Sequence[CaseRecord]
+    record: RunRecord
+    """Its only cases are those that restoring the units has added."""
+
+
+def merge(whole: RunRecord, parts: Sequence[Part], unit_order: Sequence[str]) -> None:
+    """`whole` has the cases that pytest collected already, and gets all the rest."""
+    units = {unit.name: unit for unit in whole.units}
+    for part in parts:
+        record = part.record
+        whole.bench_seconds += record.bench_seconds
+        whole.rig.identities |= record.rig.identities
+        whole.rig.retries += record.rig.retries
+        whole.cases += record.cases
+        for unit in record.units:
+            if unit.name in part.units:
+                units[unit.name] = _joined(units.get(unit.name), unit)
+        if whole.seed is None:
+            _delay_frames([*part.cases, *record.cases], record, whole)
+    whole.units = [units[name] for name in unit_order if name in units]
+
+
+def _joined(before: UnitRecord | None, unit: UnitRecord) -> UnitRecord:
+    """Checking its firmware has met the unit before its worker did."""
+    if before is None:
+        return unit
+    if before.tested and not unit.tested:
+        unit.tested, unit.protocol, unit.limits = True, before.protocol, before.limits
+    unit.flash_writes += before.flash_writes
+    unit.retries += before.retries
+    return unit
+
+
+def _delay_frames(cases: Sequence[CaseRecord], lane: RunRecord, whole: RunRecord) -> None:
+    """A lane's clock starts with the lane, and a real link's log shows the time of day."""
+    delay = (lane.started - whole.started).total_seconds()
+    for case in cases:
+        case.can_frames = {link: delayed(log, delay) for link, log in case.can_frames.items()}

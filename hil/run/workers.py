@@ -1,0 +1,53 @@
+"""Spreads many simulated runs of one rig over the processor's cores."""
+
+import contextlib
+import multiprocessing
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hil.rig.loader import load_rig
+from hil.rig.spec import RigSpec
+
+T = TypeVar("T")
+
+
+class Workers:
+    def __init__(self, spec: RigSpec, pool: ProcessPoolExecutor | None) -> None:
+        self._spec = spec
+        self._pool = pool
+
+    def each(self, job: Callable[..., T], rows: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+        """`job(spec, *row)` for each row, in order. With a pool, all are started at once."""
+        if self._pool is None:
+            return (job(self._spec, *row) for row in rows)
+        futures = [self._pool.submit(_work, job, self._spec.path, row) for row in rows]
+        return (future.result() for future in futures)
+
+
+@contextlib.contextmanager
+def workers(spec: RigSpec, count: int) -> Iterator[Workers]:
+    if count == 1:
+        yield Workers(spec, None)
+        return
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _ignore_ctrl_c)
+    try:
+        yield Workers(spec, pool)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _ignore_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _work(job: Callable[..., T], rig: Path, row: tuple[Any, ...]) -> T:
+    return job(_twin_of(rig), *row)
+
+
+@cache
+def _twin_of(rig: Path) -> RigSpec:
+    return load_rig(rig, simulate=True)

@@ -1,0 +1,1 @@
+"""Serves a simulated rig on real ports, in real time."""

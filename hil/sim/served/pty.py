@@ -1,0 +1,83 @@
+"""The device's end of a pseudo-terminal."""
+
+import asyncio
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Callable
+
+from hil.errors import InputError
+from hil.sim.served.pacer import Pacer
+
+NO_PTYS = "serving a rig takes pseudo-terminals, which Windows does not have"
+
+# Stands for any rate that termios has no name for, and that no unit here uses.
+_ODD_BAUDRATE = 12_345
+
+
+class Pty:
+    def __init__(self, pacer: Pacer, receive: Callable[[bytes], None]) -> None:
+        if sys.platform == "win32":
+            raise InputError(NO_PTYS)
+        import termios
+        import tty
+
+        # The slave stays open here too, or the master would fail whenever the host closes it.
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self.path = os.ttyname(self._slave)
+        self._read_speed: Callable[[], int] = lambda: termios.tcgetattr(self._master)[5]
+        names = filter(re.compile(r"B[1-9]\d*").fullmatch, dir(termios))
+        self._baudrates = {getattr(termios, name): int(name[1:]) for name in names}
+        self._receive = receive
+        asyncio.get_running_loop().add_reader(self._master, pacer.act, self._read)
+
+    @property
+    def baudrate(self) -> int:
+        """As the host has set it."""
+        return self._baudrates.get(self._read_speed(), _ODD_BAUDRATE)
+
+    def write(self, data: bytes) -> int:
+        """Returns how much was taken. It is less when the host does not read."""
+        with contextlib.suppress(BlockingIOError):
+            return os.write(self._master, data)
+        return 0
+
+    def close(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._master)
+        os.close(self._master)
+        os.close(self._slave)
+
+    def _read(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._receive(os.read(self._master, 4096))
+
+
+class Outbox:
+    """What an adapter holds for a host that is behind. Beyond that, whole messages are lost."""
+
+    _MOST_BYTES = 256 * 1024
+    _RETRY_SECONDS = 0.005
+
+    def __init__(self, pacer: Pacer, pty: Pty) -> None:
+        self._pacer = pacer
+        self._pty = pty
+        self._waiting = bytearray()
+        self._retry_at = 0.0
+        pacer.after_each_step.append(self._flush)
+
+    def put(self, message: bytes) -> None:
+        if len(self._waiting) < self._MOST_BYTES:
+            self._waiting += message
+
+    def clear(self) -> None:
+        self._waiting.clear()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            del self._waiting[: self._pty.write(bytes(self._waiting[:8192]))]
+        if self._waiting and (now := self._pacer.clock.now()) >= self._retry_at:
+            self._retry_at = now + self._RETRY_SECONDS
+            self._pacer.clock.call_at(self._retry_at, lambda: None)

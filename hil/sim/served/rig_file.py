@@ -1,0 +1,71 @@
+"""The rig file that reaches a served rig."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hil.errors import InputError
+from hil.files import write_whole
+from hil.rig.spec import RIG_FORMAT, RigSpec, UnitSpec
+from hil.sim.served.server import Server
+
+HEADER = "# Written by `hil sim serve`. Its ports exist while that process runs.\n"
+
+
+def check_place(out: Path) -> None:
+    """Only an earlier file of this kind is replaced. It goes now, so that nobody waits on it."""
+    try:
+        if out.exists() and out.stat().st_size:
+            with out.open(encoding="utf-8", errors="replace") as file:
+                if file.readline(len(HEADER)) != HEADER:
+                    raise InputError(f"{out} exists, and `hil sim serve` did not write it")
+        out.unlink(missing_ok=True)
+        out.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from error
+
+
+def write_rig_file(spec: RigSpec, server: Server, out: Path) -> str:
+    """A reader finds all of the file or none of it. Returns its text."""
+    units = spec.units.values()
+    content = {
+        "format": RIG_FORMAT,
+        "name": spec.name,
+        "served": True,
+        "links": server.links,
+        "instruments": server.instruments,
+        "duts": {unit.name: _unit(spec, unit) for unit in units if not unit.is_companion},
+        "companions": {unit.name: _unit(spec, unit) for unit in units if unit.is_companion},
+    }
+    text = HEADER + yaml.dump(
+        content,
+        Dumper=_Plain,
+        sort_keys=False,
+        allow_unicode=True,
+        default_flow_style=None,
+        width=110,
+    )
+    try:
+        write_whole(out, text, durably=False)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from error
+    return text
+
+
+class _Plain(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+def _unit(spec: RigSpec, unit: UnitSpec) -> dict[str, Any]:
+    entry = unit.entry.model_dump(mode="json", exclude_unset=True)
+    for key in ("eds", "limits", "shipping"):
+        if isinstance(entry.get(key), str):
+            entry[key] = str((spec.path.parent / entry[key]).resolve())
+    if spec.stands_for_hardware:
+        entry.pop("flash", None)
+    # A command takes the place of an operator's hands. Nothing takes that of the eyes.
+    if operator := entry.pop("operator", None):
+        entry.setdefault("orientation", operator)
+    return entry

@@ -1,0 +1,73 @@
+"""The station's instruments. One process has them open, and serves each socket's calls in turn."""
+
+import contextlib
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hil.clock import Clock
+from hil.errors import RigError
+from hil.instruments import capabilities
+from hil.instruments.capabilities import Instrument
+from hil.instruments.person import PromptedChamberSpec, PromptedOperatorSpec
+from hil.retry import Retrier
+from hil.rig.spec import RigSpec
+
+# They open nothing, so each lane has its own, whose prompts name the lane's sockets.
+ASKS_A_PERSON = (PromptedOperatorSpec, PromptedChamberSpec)
+_CAPABILITIES = capabilities.__name__
+
+
+@dataclass(frozen=True)
+class Loan:
+    capabilities: tuple[type[Instrument], ...]
+    identity: str
+
+
+class Cabinet:
+    def __init__(self, spec: RigSpec, clock: Clock) -> None:
+        self._spec = spec
+        self._clock = clock
+        self._locks = {name: threading.Lock() for name in spec.instruments}
+        self._open: dict[str, tuple[Instrument, Loan]] = {}
+        self._broken: set[str] = set()
+
+    def open(self, name: str) -> Loan:
+        """One that has failed is opened anew, since its cable may have been put back."""
+        with self._locks[name]:
+            if name in self._broken:
+                self._close(name)
+            return self._opened(name)[1]
+
+    def use(self, name: str, method: str, arguments: Sequence[object] = ()) -> object:
+        with self._locks[name], self._noting_failure(name):
+            return getattr(self._opened(name)[0], method)(*arguments)
+
+    def close(self) -> None:
+        for name, lock in self._locks.items():
+            with lock:
+                self._close(name)
+
+    def _opened(self, name: str) -> tuple[Instrument, Loan]:
+        if name not in self._open:
+            with contextlib.ExitStack() as on_error:
+                instrument = self._spec.instruments[name].open(self._clock, Retrier(self._clock))
+                on_error.callback(instrument.close)
+                kinds = (k for k in type(instrument).__mro__ if k.__module__ == _CAPABILITIES)
+                self._open[name] = instrument, Loan(tuple(kinds), instrument.identify())
+                on_error.pop_all()
+        return self._open[name]
+
+    def _close(self, name: str) -> None:
+        self._broken.discard(name)
+        if name in self._open:
+            with contextlib.suppress(RigError):
+                self._open.pop(name)[0].close()
+
+    @contextlib.contextmanager
+    def _noting_failure(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except RigError:
+            self._broken.add(name)
+            raise

@@ -1,0 +1,185 @@
+"""The station's side of a lane: it hands out units and instruments, and takes in the records."""
+
+import queue
+import threading
+import uuid
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from hil.errors import HilError, RigError
+from hil.instruments.prompts import Prompt, unanswered
+from hil.instruments.specs import PowerSpec, ShakerSpec
+from hil.results.record import RunRecord
+from hil.results.store import Attempt
+from hil.rig.spec import RigSpec
+from hil.station.cabinet import ASKS_A_PERSON, Cabinet, Loan
+from hil.station.tiles import STOPPED, Question, Tile, ending_of, rig_fault
+from hil.station.turns import Turns
+
+if TYPE_CHECKING:
+    from hil.results.store import Store
+
+
+class Job(NamedTuple):
+    socket: str
+    serial: str
+
+
+@dataclass
+class Ticket:
+    """A unit that has been scanned."""
+
+    attempt: Attempt
+    is_stopped: bool = False
+    answers: "queue.SimpleQueue[tuple[str, bool] | None]" = field(default_factory=queue.SimpleQueue)
+
+    def stop(self) -> None:
+        self.is_stopped = True
+        self.answers.put(None)
+
+
+@dataclass(frozen=True)
+class Commons:
+    """What the desks of a station share."""
+
+    tiles: Mapping[str, Tile]
+    lock: threading.Lock
+    """Held to read or change a tile."""
+    cabinet: Cabinet
+    turns: Turns
+    store: "Store"
+    on_end: Callable[[RunRecord | None], object]
+
+
+class Desk:
+    def __init__(self, spec: RigSpec, commons: Commons) -> None:
+        self.spec = spec
+        self.tickets: queue.SimpleQueue[Ticket | None] = queue.SimpleQueue()
+        """None sends the lane home."""
+        self.has_stored = False
+        """The latest record."""
+        self._commons = commons
+        self._ticket: Ticket | None = None
+
+    # What a tester asks for
+
+    def announce(self, socket: str, gaps: list[str], trouble: str) -> None:
+        troubles = [trouble, *self._try_instruments(socket), *self._switch_off(socket)]
+        with self._commons.lock:
+            tile = self._commons.tiles[socket]
+            tile.gaps, tile.trouble = gaps, "; ".join(dict.fromkeys(filter(None, troubles)))
+            tile.state = "ready" if tile.state == "starting" else tile.state
+
+    def next_job(self) -> Job | None:
+        self._ticket = ticket = self.tickets.get()
+        return Job(ticket.attempt.socket, ticket.attempt.serial) if ticket else None
+
+    def begin_step(self, title: str, position: int, count: int, wanted: Set[str]) -> bool:
+        """Returns when it may begin, or False if the test is stopped."""
+        self._show(step=title, steps_done=position, steps=count, waits_for="")
+        return self._take(wanted, gives_up=True) and not self._current.is_stopped
+
+    def end_step(self) -> None:
+        self._commons.turns.give_back(self)
+
+    def borrow(self, name: str) -> Loan:
+        self._take_unasked(name)
+        return self._commons.cabinet.open(name)
+
+    def use(self, name: str, method: str, arguments: Sequence[object]) -> object:
+        self._take_unasked(name)
+        return self._commons.cabinet.use(name, method, arguments)
+
+    def ask(self, prompt: Prompt) -> bool:
+        ticket, question = self._current, uuid.uuid4().hex
+        self._show(question=Question(question, prompt.text, prompt.is_question))
+        try:
+            while not ticket.is_stopped:
+                answer = ticket.answers.get(timeout=prompt.timeout_seconds)
+                if answer and answer[0] == question:
+                    return answer[1]
+        except queue.Empty:
+            raise unanswered(prompt, f"no answer came in {prompt.timeout_seconds:g} s") from None
+        finally:
+            self._show(question=None)
+        raise RigError(STOPPED)
+
+    def hand_in(self, record: RunRecord) -> None:
+        """The socket goes off and the verdict is stored, and only then is it shown."""
+        attempt = self._current.attempt
+        self.end_step()
+        record.errors += self._switch_off(attempt.socket)
+        self.has_stored = False
+        try:
+            self._commons.store.finish(attempt, record)
+        except HilError as error:
+            record.errors.append(f"the result could not be stored: {error}")
+            ending = rig_fault(record.errors[-1])
+        else:
+            self.has_stored, ending = True, ending_of(record, attempt.id)
+        self._show(state="ended", ending=ending, trouble="")
+        self._ticket = None
+        self._commons.on_end(record)
+
+    # When its tester is gone
+
+    def give_up(self, cause: str) -> None:
+        """The unit stays in the store as interrupted."""
+        problems = [cause]
+        for name in self._commons.turns.held_by(self) if not self.spec.simulated else ():
+            if isinstance(self.spec.instruments[name], ShakerSpec):
+                problems += self._attempt(name, "stop")
+        self.end_step()
+        if self._ticket is not None:
+            problems += self._switch_off(self._ticket.attempt.socket)
+            self._show(state="ended", ending=rig_fault(*problems), question=None, waits_for="")
+            self._ticket = None
+            self._commons.on_end(None)
+
+    @property
+    def _current(self) -> Ticket:
+        assert self._ticket is not None
+        return self._ticket
+
+    def _show(self, **changes: object) -> None:
+        with self._commons.lock:
+            vars(self._commons.tiles[self._current.attempt.socket]).update(changes)
+
+    def _take(self, names: Set[str], *, gives_up: bool) -> bool:
+        def waits(busy: Set[str]) -> bool:
+            self._show(waits_for=", ".join(sorted(busy)))
+            return not (gives_up and self._current.is_stopped)
+
+        try:
+            return self._commons.turns.take(self, names, waits)
+        finally:
+            self._show(waits_for="")
+
+    def _take_unasked(self, name: str) -> None:
+        """A power source has a channel for each socket, and keeps no state between calls."""
+        if self._ticket and not isinstance(self.spec.instruments[name], PowerSpec):
+            self._take({name}, gives_up=False)
+
+    def _try_instruments(self, socket: str) -> list[str]:
+        wirings = () if self.spec.simulated else self.spec.units[socket].entry.wirings()
+        names = dict.fromkeys(wiring.instrument for _, wiring, _ in wirings)
+        own = (name for name in names if not isinstance(self.spec.instruments[name], ASKS_A_PERSON))
+        return [problem for name in own for problem in self._attempt(name, "")]
+
+    def _switch_off(self, socket: str) -> list[str]:
+        """So that the operator handles no live unit."""
+        power = self.spec.units[socket].entry.power
+        if power is None or self.spec.simulated:
+            return []
+        return self._attempt(power.instrument, "switch", power.channel, False)
+
+    def _attempt(self, name: str, method: str, *arguments: object) -> list[str]:
+        """Opens the instrument, calls the method if one is named, and returns what went wrong."""
+        try:
+            self._commons.cabinet.open(name)
+            if method:
+                self._commons.cabinet.use(name, method, arguments)
+        except RigError as error:
+            return [f"instrument '{name}': {error}"]
+        return []

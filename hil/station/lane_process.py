@@ -1,0 +1,138 @@
+"""Each lane is tested in its own process: pytest knows no threads, and a crash stays there."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from multiprocessing.connection import wait
+from typing import Any, Protocol, cast
+
+from hil.errors import HilError, RigError
+from hil.instruments import prompts
+from hil.rig.lanes import PackedRig
+from hil.run.case import judge
+from hil.run.signals import ENDING_SIGNALS
+from hil.station.desk import Desk
+from hil.station.tester import Assignment, Tester
+
+# Far longer than any step. Waiting for an instrument or for the operator does not count.
+MOST_SILENT_SECONDS = 600.0
+_RESTART_SECONDS = 2.0
+_END = "end"
+
+
+class Connection(Protocol):
+    """One end of a pipe, whose class differs on Windows."""
+
+    def send(self, message: Any, /) -> None: ...
+
+    def recv(self) -> Any: ...
+
+    def poll(self, timeout: float, /) -> bool: ...
+
+
+class LaneProcess(threading.Thread):
+    """Serves the calls of the process, and starts another if it dies."""
+
+    def __init__(self, assignment: Assignment, desk: Desk) -> None:
+        super().__init__(name="lane", daemon=True)
+        self.failure: Exception | None = None
+        """Why the first process did not come as far as asking for a unit."""
+        self.has_started = threading.Event()
+        self._assignment = assignment
+        self._desk = desk
+        self._rig = PackedRig.of(desk.spec)
+        self._closing = threading.Event()
+        self._process: multiprocessing.process.BaseProcess | None = None
+
+    def run(self) -> None:
+        while (error := self._serve_one_process()) is not None:
+            self._desk.give_up(judge(error)[1])
+            if not self.has_started.is_set():
+                self.failure = error
+                break
+            if self._closing.wait(_RESTART_SECONDS):
+                break
+        self.has_started.set()
+
+    def send_home(self) -> None:
+        self._closing.set()
+        self._desk.tickets.put(None)
+
+    def wait_until_home(self, seconds: float) -> None:
+        self.join(seconds)
+        if self.is_alive() and self._process is not None:
+            self._process.kill()
+            self.join(seconds)
+
+    def _serve_one_process(self) -> Exception | None:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_work, args=(self._rig, self._assignment, theirs))
+        try:
+            process.start()
+            self._process = process
+            theirs.close()
+            return self._serve(ours)
+        except (EOFError, ConnectionError):
+            process.join(_RESTART_SECONDS)
+            return RigError(f"the socket's test process ended with code {process.exitcode}")
+        except Exception as error:
+            return error
+        finally:
+            ours.close()
+            if process.pid is not None:
+                process.join(_RESTART_SECONDS)
+                process.kill()
+                process.join()
+
+    def _serve(self, pipe: Connection) -> Exception | None:
+        while pipe.poll(MOST_SILENT_SECONDS):
+            method, arguments = pipe.recv()
+            if method == _END:
+                return cast(Exception | None, arguments)
+            if method == "next_job":
+                self.has_started.set()
+            try:
+                pipe.send((getattr(self._desk, method)(*arguments), None))
+            except HilError as error:
+                pipe.send((None, error))
+        return RigError(f"the socket's test process was silent for {MOST_SILENT_SECONDS:g} s")
+
+
+class _FarDesk:
+    def __init__(self, pipe: Connection) -> None:
+        self._pipe = pipe
+
+    def __getattr__(self, method: str) -> Callable[..., object]:
+        def call(*arguments: object) -> object:
+            self._pipe.send((method, arguments))
+            result, error = self._pipe.recv()
+            if error is not None:
+                raise error
+            return result
+
+        return call
+
+
+def _work(rig: PackedRig, assignment: Assignment, pipe: Connection) -> None:
+    # A terminal or a service manager signals the whole group. The station ends a test in order.
+    for number in ENDING_SIGNALS:
+        signal.signal(number, lambda *_: None)
+    threading.Thread(target=_end_with_the_station, daemon=True).start()
+    prompts.asker = desk = cast(Desk, _FarDesk(pipe))
+    try:
+        Tester(rig.unpack(), assignment, desk).run()
+    except HilError as error:
+        pipe.send((_END, error))
+    else:
+        pipe.send((_END, None))
+
+
+def _end_with_the_station() -> None:
+    """The station's locks went with it, so the ports must be free at once."""
+    station = multiprocessing.parent_process()
+    assert station is not None
+    wait([station.sentinel])
+    os._exit(1)

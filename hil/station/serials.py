@@ -1,0 +1,24 @@
+"""What a scanner or a keyboard gives, as a serial."""
+
+import re
+
+from hil.errors import InputError
+from hil.rig.spec import UnitSpec
+
+LONGEST_SERIAL = 64
+
+
+def read_serial(scanned: str, socket: UnitSpec) -> str:
+    """Raises InputError."""
+    # Scanners wrap a code in such marks as STX and ETX, or end it with a tab.
+    serial = scanned.strip("".join(map(chr, range(33))) + "\xa0\ufeff")
+    if not serial:
+        raise InputError("the serial is empty")
+    if len(serial) > LONGEST_SERIAL:
+        raise InputError(f"the serial is longer than {LONGEST_SERIAL} characters")
+    if not serial.isprintable():
+        raise InputError(f"the serial {serial!a} has a control character")
+    pattern = socket.entry.serial_pattern
+    if pattern and not re.fullmatch(pattern, serial, re.ASCII):
+        raise InputError(f"'{serial}' is no serial for socket {socket.name}, which takes {pattern}")
+    return serial

@@ -1,0 +1,171 @@
+"""The station: scan a serial, get a verdict, keep the record."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+from hil.clock import WallClock
+from hil.errors import HilError, InputError, RigError
+from hil.results.record import RunRecord
+from hil.results.store import Attempt
+from hil.rig.lanes import split_into_lanes
+from hil.rig.spec import RigSpec
+from hil.run.claim import claimed, left_overs
+from hil.run.session import RunOptions
+from hil.sim.defects import find_defects
+from hil.station.cabinet import Cabinet
+from hil.station.desk import Commons, Desk, Ticket
+from hil.station.lane_process import LaneProcess
+from hil.station.serials import read_serial
+from hil.station.tester import Assignment
+from hil.station.tiles import Tile
+from hil.station.turns import Turns
+from hil.text import choices
+
+if TYPE_CHECKING:
+    from hil.results.store import Store
+
+LONGEST_OPERATOR = 64
+_SECONDS_TO_END_A_STEP = 60.0
+
+
+class Station:
+    """Any thread may call it."""
+
+    def __init__(self, spec: RigSpec, options: RunOptions, store: "Store", name: str) -> None:
+        """Raises InputError. Opens nothing yet."""
+        sockets, clock = spec.choose(options.duts), WallClock()
+        if options.defects and not spec.simulated:
+            raise InputError("only a simulated unit can have a defect; pass --simulate")
+        defects = find_defects(options.defects, sockets)
+        self.spec, self.store, self.name = spec, store, name
+        self.tiles = {unit.name: Tile(unit.name, unit.model.title) for unit in sockets}
+        self.on_end: Callable[[RunRecord | None], object] = lambda _: None
+        self._wait = options.wait
+        self._lock = threading.Lock()
+        self._tickets: dict[str, Ticket] = {}
+        self._is_open = False
+        self._cabinet = Cabinet(spec, clock)
+        commons = Commons(
+            self.tiles, self._lock, self._cabinet, Turns(), store, lambda done: self.on_end(done)
+        )
+        self.lanes: list[tuple[Assignment, Desk]] = []
+        for lane in split_into_lanes(spec, sockets):
+            own = replace(options, duts=[name for name in self.tiles if name in lane.units])
+            others = (unit for unit in sockets if unit.name not in lane.units)
+            shared = {wiring.instrument for u in others for _, wiring, _ in u.entry.wirings()}
+            names = {u.name: [d.name for d in defects if d.fits(u)] for u in sockets}
+            assignment = Assignment(replace(own, defects=()), names, shared, clock)
+            self.lanes.append((assignment, Desk(lane, commons)))
+
+    @contextlib.contextmanager
+    def holding_the_rig(self, on_wait: Callable[[str], object] = print) -> Iterator[None]:
+        with claimed(self.spec, wait=self._wait, on_wait=on_wait):
+            if problems := left_overs(self.spec):
+                raise RigError("\n".join(problems))
+            self._is_open = True
+            with contextlib.closing(self._cabinet):
+                yield
+
+    @contextlib.contextmanager
+    def running(self, on_wait: Callable[[str], object] = print) -> Iterator[None]:
+        """With each lane in a process. It begins when every socket is ready."""
+        processes = [LaneProcess(*lane) for lane in self.lanes]
+        with self.holding_the_rig(on_wait):
+            try:
+                for process in processes:
+                    process.start()
+                for process in processes:
+                    process.has_started.wait()
+                    if process.failure is not None:
+                        raise process.failure
+                yield
+            finally:
+                self._wind_down([process for process in processes if process.ident])
+
+    def _wind_down(self, processes: Sequence[LaneProcess]) -> None:
+        with self._lock:
+            self._is_open = False
+            for ticket in self._tickets.values():
+                ticket.stop()
+        for process in processes:
+            process.send_home()
+        for process in processes:
+            process.wait_until_home(_SECONDS_TO_END_A_STEP)
+
+    def scan(self, socket: str, scanned: str, operator: str = "") -> Attempt:
+        """Starts a test. Raises InputError, or RigError if it could not be recorded."""
+        tile = self._tile(socket)
+        unit, operator = self.spec.units[socket], operator.strip()
+        serial = read_serial(scanned, unit)
+        if len(operator) > LONGEST_OPERATOR or not operator.isprintable():
+            raise InputError(f"an operator's name is one line of {LONGEST_OPERATOR} characters")
+        attempt = Attempt(
+            serial=serial,
+            model=unit.model.title,
+            station=self.name,
+            socket=socket,
+            operator=operator,
+            simulated=self.spec.is_marked_simulated,
+        )
+        with self._lock:
+            if not self._is_open:
+                raise RigError("the station is closing")
+            for other in (other for other in self.tiles.values() if other.state == "testing"):
+                if other is tile or (other.serial, other.model) == (serial, tile.model):
+                    raise InputError(f"socket {other.socket} is still testing {other.serial}")
+            self.store.begin(attempt)
+            fresh = Tile(socket, tile.model, "testing", tile.gaps, serial=serial, step="In line")
+            vars(tile).update(vars(fresh))
+            self._tickets[socket] = ticket = Ticket(attempt)
+            next(d for _, d in self.lanes if socket in d.spec.units).tickets.put(ticket)
+        return attempt
+
+    def warn_of_retest(self, attempt: Attempt) -> None:
+        """Apart from `scan`, so that no test waits for a database."""
+        warning = self._retest_warning(attempt)
+        with self._lock:
+            if self._tickets[attempt.socket].attempt is attempt:
+                self.tiles[attempt.socket].retest = warning
+
+    def _retest_warning(self, attempt: Attempt) -> str:
+        try:
+            history, is_whole = self.store.history(attempt.serial), not self.store.trouble
+        except HilError:
+            history, is_whole = [], False
+        kind = attempt.model, attempt.simulated
+        earlier = [r for r in history if r.id != attempt.id and (r.model, r.simulated) == kind]
+        if not earlier:
+            return "" if is_whole else "May be a retest: the database is out of reach"
+        last = earlier[-1]
+        when = f"{last.started.astimezone():%Y-%m-%d %H:%M}"
+        return f"RETEST: attempt {len(earlier) + 1}. The last gave {last.verdict}, on {when}"
+
+    def answer(self, socket: str, question: str, is_yes: bool) -> None:
+        tile = self._tile(socket)
+        with self._lock:
+            asked = tile.question
+            if asked is None or asked.id != question:
+                raise InputError("that prompt is over")
+            if not (is_yes or asked.takes_no):
+                raise InputError("an instruction can only be confirmed")
+            tile.question = None
+            self._tickets[socket].answers.put((question, is_yes))
+
+    def stop(self, socket: str) -> None:
+        """After the step that is running."""
+        tile = self._tile(socket)
+        with self._lock:
+            if tile.state == "testing":
+                self._tickets[socket].stop()
+
+    def snapshot(self) -> list[dict[str, Any]]:
+        with self._lock:
+            return [asdict(tile) for tile in self.tiles.values()]
+
+    def _tile(self, socket: str) -> Tile:
+        if socket not in self.tiles:
+            raise InputError(f"there is no socket '{socket[:60]}'; {choices(socket, self.tiles)}")
+        return self.tiles[socket]

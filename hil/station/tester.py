@@ -1,0 +1,162 @@
+"""Tests one lane's units, one after another, in a single pytest session that stays warm."""
+
+import contextlib
+import zlib
+from collections.abc import Callable, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
+from functools import partial
+
+from hil.bench.fleet import Fleet
+from hil.clock import WallClock
+from hil.errors import HilError, InputError, RigError
+from hil.results.record import Outcome, RunRecord
+from hil.rig.opening import open_rig
+from hil.rig.rig import Rig
+from hil.rig.spec import RigSpec, UnitSpec
+from hil.run.program import Program
+from hil.run.runner import run_cases
+from hil.run.session import RunOptions, Session
+from hil.run.signals import undisturbed
+from hil.sim.defects import find_defects
+from hil.station.borrowing import Borrowing
+from hil.station.desk import Desk, Job
+from hil.station.lanes import wanted_by_step
+from hil.station.tiles import STOPPED
+
+
+@dataclass(frozen=True)
+class Assignment:
+    options: RunOptions
+    defects: Mapping[str, Sequence[str]]
+    """By socket."""
+    shared: Set[str]
+    """The instruments that other lanes use."""
+    clock: WallClock
+
+
+class Tester:
+    def __init__(self, spec: RigSpec, assignment: Assignment, desk: Desk) -> None:
+        self._assignment = assignment
+        self._spec, self._options = spec, assignment.options
+        self._desk = desk
+        self._twin = replace(self._spec, simulated=True)
+        self._session = Session(self._twin, self._options)
+        self._rig: Rig | None = None
+        self._refusal: HilError | None = None
+        self._last_job: tuple[str, str] | None = None
+
+    def run(self, when_ready: Callable[[], object] = bool) -> None:
+        """Until the desk has no more jobs. Raises InputError if the cases cannot be loaded."""
+        try:
+            record = run_cases(self._session, conveyor=partial(self._work, when_ready))
+        finally:
+            self._close_rig()
+        if self._session.is_interrupted:
+            raise KeyboardInterrupt
+        if self._refusal is not None:
+            raise self._refusal
+        if record.errors:
+            raise InputError("\n".join(record.errors))
+
+    def _work(self, when_ready: Callable[[], object], program: Program) -> None:
+        try:
+            for unit in self._spec.choose(self._options.duts):
+                self._desk.announce(unit.name, self._rehearse(program, unit), self._try_link(unit))
+            when_ready()
+            while job := self._desk.next_job():
+                record = self._test(program, job)
+                with undisturbed():
+                    self._desk.hand_in(record)
+        except HilError as error:
+            self._refusal = error
+        finally:
+            self._session.begin_again(self._twin, self._options)
+
+    def _rehearse(self, program: Program, unit: UnitSpec) -> list[str]:
+        """The steps that this rig cannot test. It also loads all that the first unit will need."""
+        self._session.begin_again(self._twin, replace(self._options, duts=[unit.name]))
+        steps, gaps = program.steps_of(unit), []
+        for step in steps:
+            step.run()
+            case = self._session.cases[-1]
+            if case.outcome is Outcome.NOT_TESTED and not (step.ships and self._has_a_blemish()):
+                gaps.append(f"{step.title}: {'; '.join(case.reason.splitlines())}")
+        self._session.finish()
+        return gaps if steps else [f"No end-of-line step is about a {unit.model.title}"]
+
+    def _has_a_blemish(self) -> bool:
+        return any(case.outcome is not Outcome.PASSED for case in self._session.cases[:-1])
+
+    def _try_link(self, unit: UnitSpec) -> str:
+        try:
+            if not self._spec.simulated:
+                self._rig_for(unit, "").link(unit.entry.link)
+        except RigError as error:
+            self._close_rig()
+            return str(error)
+        return ""
+
+    def _test(self, program: Program, job: Job) -> RunRecord:
+        unit, session = self._spec.units[job.socket], self._session
+        options = self._options_for(unit, job.serial)
+        fleet = Fleet(self._rig_for(unit, job.serial))
+        for socket in self._spec.duts:
+            # A journal would outlive the unit's stay, and then describe the next one.
+            fleet.care_of(socket).journal.is_kept = False
+            if socket is not unit and not socket.shares_power_with(unit):
+                fleet.switchboard.note_off(socket)
+        fleet.care_of(unit).serial = job.serial
+        session.begin_again(self._spec, options, fleet)
+        try:
+            self._run_steps(program, unit, fleet)
+        except KeyboardInterrupt:
+            session.note_interrupt()
+        finally:
+            program.wind_up()
+        record = session.finish()
+        if record.errors or any(case.outcome is Outcome.ERROR for case in record.cases):
+            self._close_rig()
+        return record
+
+    def _run_steps(self, program: Program, unit: UnitSpec, fleet: Fleet) -> None:
+        steps, session = program.steps_of(unit), self._session
+        for position, step in enumerate(steps):
+            failures = sum(case.outcome is Outcome.FAILED for case in session.cases)
+            if program.most_failures and failures >= program.most_failures:
+                return
+            wanted = wanted_by_step(
+                self._spec, unit, step.needs, ignores_motion=step.ignores_motion
+            )
+            if not self._desk.begin_step(step.title, position, len(steps), wanted):
+                session.note_error(STOPPED)
+                return
+            for name in self._assignment.shared:
+                fleet.faces.pop(name, None)
+            step.run()
+            self._desk.end_step()
+
+    def _options_for(self, unit: UnitSpec, serial: str) -> RunOptions:
+        """In a simulation, each serial is a unit of its own."""
+        seed = zlib.crc32(serial.encode(), self._options.seed)
+        defects = self._assignment.defects[unit.name]
+        return replace(self._options, duts=[unit.name], seed=seed, defects=defects)
+
+    def _rig_for(self, unit: UnitSpec, serial: str) -> Rig:
+        """Real ports stay open from unit to unit. A simulated unit stays for a retest."""
+        if self._spec.simulated and self._last_job != (unit.name, serial):
+            self._close_rig()
+        self._last_job = unit.name, serial
+        if self._rig is None and self._spec.simulated:
+            options = self._options_for(unit, serial)
+            defects = find_defects(options.defects, [unit])
+            self._rig = open_rig(self._spec, seed=options.seed, overrides=defects)
+        elif self._rig is None:
+            self._rig = Rig(self._spec, Borrowing(self._spec, self._assignment.clock, self._desk))
+        self._rig.trace.renew()
+        return self._rig
+
+    def _close_rig(self) -> None:
+        rig, self._rig = self._rig, None
+        if rig is not None:
+            with contextlib.suppress(RigError):
+                rig.close()

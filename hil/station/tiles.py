@@ -1,0 +1,99 @@
+"""What the operator is shown of one socket."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hil.results.record import CaseRecord, Measurement, Outcome, RunRecord, Verdict
+from hil.results.store.results import step_name
+
+STOPPED = "the test was stopped"
+RIG_FAULT = "RIG FAULT"
+
+_MOST_LINES = 6
+_LONGEST_LINE = 400
+
+
+@dataclass(frozen=True)
+class Value:
+    name: str
+    value: str
+    limits: str
+
+
+@dataclass(frozen=True)
+class Ending:
+    word: str
+    advice: str = ""
+    values: list[Value] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+    result_id: str = ""
+
+
+@dataclass(frozen=True)
+class Question:
+    id: str
+    text: str
+    takes_no: bool
+
+
+@dataclass
+class Tile:
+    socket: str
+    model: str
+    state: Literal["starting", "ready", "testing", "ended"] = "starting"
+    gaps: list[str] = field(default_factory=list)
+    """The steps that this rig cannot test, so that no unit can pass."""
+    trouble: str = ""
+    """What did not open at the start. The next scan tries again."""
+    serial: str = ""
+    retest: str = ""
+    step: str = ""
+    steps_done: int = 0
+    steps: int = 0
+    waits_for: str = ""
+    question: Question | None = None
+    ending: Ending | None = None
+
+
+def rig_fault(*lines: str) -> Ending:
+    advice = "The unit is not tested. Scan it again; if this comes back, call the test engineer."
+    return Ending(RIG_FAULT, advice, lines=_few(lines))
+
+
+def ending_of(record: RunRecord, result_id: str) -> Ending:
+    def reasons(outcome: Outcome) -> list[str]:
+        cases = (case for case in record.cases if case.outcome is outcome)
+        return [line for case in cases for line in _unexplained(case)]
+
+    measured = [entry for case in record.cases for entry in case.measurements]
+    broken = [*reasons(Outcome.ERROR), *record.errors]
+    if record.verdict is Verdict.PASS:
+        marginal = [_value(entry) for entry in measured if entry.marginal]
+        return Ending("PASS", "Near a limit:" if marginal else "", marginal, [], result_id)
+    if record.verdict is Verdict.FAIL:
+        failed = [_value(entry) for entry in measured if entry.result == "failed"]
+        lines = _few([*reasons(Outcome.FAILED), *broken])
+        return Ending("FAIL", "Put the unit with the rejects.", failed, lines, result_id)
+    if any(line.endswith(STOPPED) for line in broken):
+        return Ending("STOPPED", "The unit is not tested. Scan it again.")
+    if broken or all(c.transient for c in record.cases if c.outcome is Outcome.NOT_TESTED):
+        return rig_fault(*(broken or reasons(Outcome.NOT_TESTED) or ["no step was run"]))
+    advice = "A step could not be tested, so the unit cannot pass. Call the test engineer."
+    return Ending(RIG_FAULT, advice, lines=_few(reasons(Outcome.NOT_TESTED)))
+
+
+def _value(entry: Measurement) -> Value:
+    texts = entry.name, entry.value_text(), entry.limits_text()
+    return Value(*(text[:_LONGEST_LINE] for text in texts))
+
+
+def _unexplained(case: CaseRecord) -> list[str]:
+    """Its reason, less what its failed values say."""
+    shown = tuple(f"{entry.name}: " for entry in case.measurements if entry.result == "failed")
+    lines = [line for line in case.reason.splitlines() if not line.startswith(shown)]
+    is_about_unit = case.outcome is Outcome.FAILED and case.phase == "call"
+    return [f"{step_name(case)}: {line}" if is_about_unit else line for line in lines]
+
+
+def _few(lines: "list[str] | tuple[str, ...]") -> list[str]:
+    return [line[:_LONGEST_LINE] for line in dict.fromkeys(lines)][:_MOST_LINES]

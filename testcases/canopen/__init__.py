@@ -1,0 +1,1 @@
+"""Cases for any CANopen device, made from its EDS."""

@@ -1,0 +1,49 @@
+"""Steps with transmit PDOs that several suites share."""
+
+from hil.bench import Checks
+from hil.devices.canopen import CanopenNode
+from hil.links.frame import CanId, Frame
+
+# More SYNCs than a PDO can lag behind when each is followed by a read.
+_LAG = 6
+
+
+def send_syncs(node: CanopenNode, count: int, sync_id: int | CanId = 0x80) -> None:
+    """A read after each keeps them from piling up in the node."""
+    for _ in range(count):
+        node.sync(sync_id)
+        node.catch_up()
+
+
+def pdos_for_a_sync(
+    node: CanopenNode, pdo_id: int | CanId, sync_id: int | CanId = 0x80
+) -> list[Frame]:
+    node.forget()
+    node.sync(sync_id)
+    node.settle()
+    return node.heard(pdo_id)
+
+
+def check_every_nth_sync(
+    node: CanopenNode, check: Checks, pdo_id: int | CanId, every: int, sync_id: int | CanId = 0x80
+) -> None:
+    """Where the count starts is open, so a first PDO marks it. It ends on a PDO, too."""
+    if every > 2 * _LAG:
+        node.forget()
+        for _ in range(every + _LAG):
+            if not node.heard(pdo_id):
+                send_syncs(node, 1, sync_id)
+        send_syncs(node, every - _LAG, sync_id)
+        node.settle()
+        check.measure(f"PDOs for under {2 * every} SYNCs", len(node.heard(pdo_id)), low=1, high=2)
+    has_come = any(pdos_for_a_sync(node, pdo_id, sync_id) for _ in range(every + 1))
+    check.equal(f"a PDO comes within {every + 1} SYNCs", has_come, True)
+    for _ in range(1 if every > 2 * _LAG else 3):
+        node.forget()
+        send_syncs(node, every - 1, sync_id)
+        node.settle()
+        check.equal(f"PDOs for the next {every - 1} SYNC(s)", len(node.heard(pdo_id)), 0)
+        node.sync(sync_id)
+        node.wait_for(pdo_id)
+        node.settle()
+        check.equal(f"PDOs for SYNC {every}", len(node.heard(pdo_id)), 1)

@@ -1,0 +1,88 @@
+"""Offset and sensitivity from gravity, with as few turns as the limits allow."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.bench import Bench, Checks
+from hil.instruments.capabilities import AXES, Face
+from hil.limits.loader import limits_of
+
+Floats = NDArray[np.float64]
+
+UPS: tuple[Face, ...] = ("+x", "+y", "+z")
+_DOWNS: tuple[Face, ...] = ("-x", "-y", "-z")
+# Between the element and its housing.
+_ALIGNMENT_DEGREES = 1.0
+
+
+class Axes(NamedTuple):
+    offsets: Floats
+    sensitivities: Floats
+    offset_doubt: float
+    sensitivity_doubt: float
+
+    def scaled(self, per_g: float) -> "Axes":
+        """From the unit's own numbers to g."""
+        size = abs(per_g)
+        doubts = self.offset_doubt / size, self.sensitivity_doubt / size
+        return Axes(self.offsets / size, self.sensitivities / per_g, *doubts)
+
+    def figures(self) -> Iterator[tuple[str, float, float]]:
+        for name, offset, sensitivity in zip(AXES, self.offsets, self.sensitivities, strict=True):
+            yield f"offset_{name}", float(offset), self.offset_doubt
+            yield f"sensitivity_{name}", float(sensitivity), self.sensitivity_doubt
+
+
+def by_gravity(
+    bench: Bench, read: Callable[[], tuple[Floats, float]], to_g: Callable[[Axes], Axes]
+) -> Axes:
+    """`read` gives X, Y and Z at rest, and their doubt.
+
+    Three faces give every figure, but a tilt then counts in full. If that could take one across
+    its limit, the other three faces cancel it.
+    """
+    rows: dict[Face, Floats] = {}
+    noise = tilt = 0.0
+
+    def visit(faces: tuple[Face, ...]) -> Floats:
+        nonlocal noise, tilt
+        for face in bench.each_face(faces):
+            tilt = math.radians(bench.turn(face).uncertainty + _ALIGNMENT_DEGREES)
+            rows[face], doubt = read()
+            noise = max(noise, doubt)
+        return np.array([rows[face] for face in faces])
+
+    table = visit(UPS)
+    ups = table.diagonal()
+    offsets = (table.sum(axis=0) - ups) / 2
+    gravity = float(np.median(np.abs(ups - offsets)))
+    leak = gravity * math.sin(tilt)
+    axes = to_g(Axes(offsets, ups - offsets, noise + leak, 1.5 * noise + leak))
+    if _is_decided(bench, axes):
+        return axes
+    downs = visit(_DOWNS).diagonal()
+    doubt = noise + gravity * (1 - math.cos(tilt))
+    return to_g(Axes((ups + downs) / 2, (ups - downs) / 2, doubt, doubt))
+
+
+def check_axes(check: Checks, axes: Axes) -> None:
+    for name, value, doubt in axes.figures():
+        check.within(name, value, uncertainty=doubt)
+
+
+def _is_decided(bench: Bench, axes: Axes) -> bool:
+    """Every figure is surely inside its limits, or one is surely outside."""
+    limits, is_inside = {limit.name: limit for limit in limits_of(bench.unit).limits}, True
+    for name, value, doubt in axes.figures():
+        low, high = limits[name].low, limits[name].high
+        room = min(
+            math.inf if low is None else value - low, math.inf if high is None else high - value
+        )
+        if room < -doubt:
+            return True
+        is_inside &= room >= doubt
+    return is_inside

@@ -1,0 +1,117 @@
+"""An A2C-TRI at the end of the line."""
+
+import numpy as np
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.a2c import A2c, Alarm
+
+from ..a2c.datasheet import WITH_LOGIC_OUTPUT
+from ..a2c.motion import at_rest
+from .axes import UPS, Axes, Floats, by_gravity, check_axes
+from .steps import check_replies, check_supply_current, comes_true, switching
+
+pytestmark = pytest.mark.plan("eol")
+
+_REACTION_SECONDS = 1.0
+_MARGIN_G = 0.2
+_HIGHEST_LIMIT_G = 1.999
+
+
+@pytest.mark.requirement("A2C-information")
+@pytest.mark.ignores_motion
+def test_identity(a2c: A2c, check: Checks) -> None:
+    """Read the identity"""
+    check.within("serial_number", str(a2c.get_serial_number()))
+    check.within("sensor_type", str(a2c.get_sensor_type()))
+    check.within("firmware", str(a2c.get_firmware_number()))
+
+
+@pytest.mark.requirement("A2C-current")
+@pytest.mark.needs("supply")
+@pytest.mark.ignores_motion
+def test_supply_current(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """Measure the supply current"""
+    a2c.read_acceleration()
+
+    check_supply_current(bench, check)
+
+
+@pytest.mark.requirement("A2C-reply-format")
+@pytest.mark.ignores_motion
+def test_communication(a2c: A2c, check: Checks) -> None:
+    """Check the bus"""
+
+    def is_right(number: int) -> bool:
+        pattern = (0x55AA, 0xAA55, 0xFFFF, 0)[number % 4]
+        a2c.set("hold_time", pattern)
+        return a2c.get("hold_time") == (pattern,)
+
+    check_replies(check, is_right)
+
+
+@pytest.mark.requirement("A2C-output-test")
+@pytest.mark.models(*WITH_LOGIC_OUTPUT)
+@pytest.mark.needs("input:logic_output")
+@pytest.mark.ignores_motion
+def test_logic_output(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """Switch the logic output"""
+
+    def becomes(active: bool) -> bool:
+        return comes_true(bench, lambda: bench.is_active("logic_output") == active, 1.5)
+
+    # No command reads the inversion, so it is touched only if it seems to be on.
+    if bench.is_active("logic_output"):
+        a2c.invert_output(False)
+    was_off = becomes(False)
+    a2c.set("hold_time", 1000)  # The test may last only for the hold time.
+
+    a2c.test_output(True)
+    goes_on = becomes(True)
+    a2c.test_output(False)
+
+    check.within("logic_output", switching(goes_on=goes_on, goes_off=was_off and becomes(False)))
+
+
+@pytest.mark.requirement("A2C-alarm-trip")
+def test_alarm(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """Raise an alarm"""
+    rest_g, alarm = float(at_rest(a2c, bench, 3).middle[0]), Alarm.ACCELERATION_MAX_X
+
+    def move_limit(margin_g: float) -> None:
+        level = min(max(rest_g + margin_g, -_HIGHEST_LIMIT_G), _HIGHEST_LIMIT_G)
+        levels = (level, _HIGHEST_LIMIT_G, _HIGHEST_LIMIT_G)
+        a2c.set_limits("acceleration", "max", levels, levels)
+
+    def becomes(active: bool) -> bool:
+        return comes_true(bench, lambda: (alarm in a2c.read_alarms()) == active, _REACTION_SECONDS)
+
+    move_limit(_MARGIN_G)
+    a2c.set_checks(alarm)
+    was_off = becomes(False)
+
+    move_limit(-_MARGIN_G)
+    goes_on = becomes(True)
+    move_limit(_MARGIN_G)
+
+    check.within("alarm", switching(goes_on=goes_on, goes_off=was_off and becomes(False)))
+
+
+@pytest.mark.requirement("A2C-acceleration")
+@pytest.mark.needs("orientation")
+@pytest.mark.turns(*UPS)
+def test_axes(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """Measure each axis"""
+
+    def read() -> tuple[Floats, float]:
+        rest = at_rest(a2c, bench)
+        return rest.middle, float(rest.spread.max()) / 4
+
+    def to_g(axes: Axes) -> Axes:
+        """Unless the sign is pinned, the axes need only agree on it."""
+        is_down_positive = bool(np.median(axes.sensitivities) < 0)
+        if a2c.profile.is_pinned("down_reads_positive"):
+            is_down_positive = a2c.profile.down_reads_positive
+        return axes.scaled(-1 if is_down_positive else 1)
+
+    check_axes(check, by_gravity(bench, read, to_g))

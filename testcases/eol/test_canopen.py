@@ -1,0 +1,44 @@
+"""Any CANopen device at the end of the line. These steps only read."""
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.canopen import CanopenNode
+from hil.devices.canopen.limits import IDENTITY_OBJECTS, as_hex
+from hil.devices.canopen.protocol import DEVICE_TYPE, IDENTITY
+from hil.errors import NotTested
+from hil.limits.loader import limits_of
+from hil.text import printable
+
+from .steps import check_replies
+
+pytestmark = [pytest.mark.plan("eol"), pytest.mark.ignores_motion]
+
+
+@pytest.mark.requirement("CANOPEN-identity")
+def test_identity(canopen: CanopenNode, bench: Bench, check: Checks) -> None:
+    """Read the identity"""
+    for limit in limits_of(bench.unit).limits:
+        if (address := IDENTITY_OBJECTS.get(limit.name)) is None:
+            continue
+        if not canopen.profile.may_read(canopen.entry(address)):
+            if limit.expected is None:
+                continue
+            raise NotTested(f"needs to read {address}, which the EDS or `leave_alone` rules out")
+        data = canopen.upload(address)
+        if address in IDENTITY:
+            check.within(limit.name, as_hex(int.from_bytes(data, "little")))
+        else:
+            check.within(limit.name, printable(data.rstrip(b"\0 ").decode("latin-1"))[:80])
+
+
+@pytest.mark.requirement("CANOPEN-sdo-reply")
+def test_communication(canopen: CanopenNode, check: Checks) -> None:
+    """Check the bus"""
+    addresses, first = (DEVICE_TYPE, IDENTITY[0]), dict[int, bytes]()
+
+    def is_right(number: int) -> bool:
+        data = canopen.upload(addresses[number % 2])
+        return first.setdefault(number % 2, data) == data
+
+    check_replies(check, is_right)

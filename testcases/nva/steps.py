@@ -1,0 +1,141 @@
+"""Steps on the bus that many of the NVA65's cases share."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.canopen import Address, State
+from hil.devices.nva import Nva
+
+from ..canopen.steps import check_if_assumed
+from . import datasheet as ds
+from .datasheet import at
+
+T = TypeVar("T")
+Values = Mapping[Address, int]
+
+COB_IDS = (ds.PDO_1_ID, ds.PDO_2_ID, ds.EMCY_ID)
+EVERY_SETTING = (*ds.SETTINGS, *COB_IDS)
+
+each_filter = pytest.mark.parametrize("number", ds.FILTERS, ids="filter{}".format)
+# Any two filters are on different sides of one of these.
+each_half = pytest.mark.parametrize(
+    "half", [(1, 3, 5), (2, 3, 6), (4, 5, 6)], ids=["135", "236", "456"]
+)
+
+
+def each_address(addresses: Iterable[Address], *needs_power: Address) -> pytest.MarkDecorator:
+    return pytest.mark.parametrize(
+        "address",
+        [
+            pytest.param(
+                address,
+                id=f"{address.index:04X}-{address.sub:02X}",
+                marks=[pytest.mark.needs("power")] * (address in needs_power),
+            )
+            for address in addresses
+        ],
+    )
+
+
+def by_reading(nva: Nva, in_tables: T, in_listing: T) -> list[T]:
+    """Where the datasheet has two values: both, unless the profile pins one."""
+    if not nva.profile.is_pinned("defaults"):
+        return [in_listing, in_tables]
+    return [in_listing if nva.profile.defaults == "listing" else in_tables]
+
+
+def check_one_of(check: Checks, name: str, value: object, allowed: Sequence[object]) -> None:
+    check.equal(
+        name, value, value if value in allowed else " or ".join(map(str, dict.fromkeys(allowed)))
+    )
+
+
+def write_all(nva: Nva, values: Values) -> None:
+    """A PDO's COB-ID is given as it reads."""
+    for address, value in values.items():
+        nva.write(address, value - nva.node * (address in (ds.PDO_1_ID, ds.PDO_2_ID)))
+
+
+def read_all(nva: Nva, addresses: Iterable[Address] = EVERY_SETTING) -> dict[Address, int]:
+    return {address: nva.read_int(address) for address in addresses}
+
+
+def check_all(nva: Nva, check: Checks, when: str, expected: Values) -> None:
+    found = read_all(nva, expected)
+    wrong = [address for address in expected if found[address] != expected[address]]
+    for address in wrong:
+        check.equal(f"{address} {when}", found[address], expected[address])
+    check.equal(f"settings of {len(expected)} that are wrong {when}", len(wrong), 0)
+
+
+def set_filters(nva: Nva, part: int, value: int, numbers: Iterable[int] = ds.FILTERS) -> None:
+    for number in numbers:
+        nva.write(at(number, part), value)
+
+
+def sample_outputs(nva: Nva, numbers: Iterable[int] = ds.FILTERS) -> dict[int, list[int]]:
+    samples: dict[int, list[int]] = {number: [] for number in numbers}
+    for _ in range(10):
+        for number, values in samples.items():
+            values.append(nva.read_signed_digits(number))
+        nva.listen(0.03)
+    return samples
+
+
+def is_noise(values: Sequence[int]) -> bool:
+    """Unlike a tilt that is still being removed, it goes up and down, and will not end."""
+    rises = [after > before for before, after in itertools.pairwise(values) if after != before]
+    return len(set(values)) >= 4 and sum(a != b for a, b in itertools.pairwise(rises)) >= 2
+
+
+def put_cob_id_to_use(nva: Nva, bench: Bench, check: Checks, is_in_use: bool) -> None:
+    """No text says when a new COB-ID applies. It must at the latest after a save and power-on."""
+    check_if_assumed(nva, check, "cob_ids_apply_at_once", "new COB-ID in use", is_in_use, True)
+    if not is_in_use:
+        if not bench.has("power"):
+            check.conclude()
+        bench.require("power")
+        nva.enter(State.PRE_OPERATIONAL)
+        nva.save()
+        bench.power_cycle()
+
+
+def unusual(nva: Nva, variant: int) -> dict[Address, int]:
+    """Every stored object but the address. The two variants differ in each.
+
+    Each value differs from its default and from its neighbours', as far as its range allows.
+    The limits come first and are out of reach, so that no alarm latches.
+    """
+    values = {}
+    for number in ds.FILTERS:
+        values[at(number, ds.WARNING)] = 40_001 + 1031 * number + 9001 * variant
+        values[at(number, ds.ALARM)] = 47_002 + 1033 * number + 9001 * variant
+    for number in ds.FILTERS:
+        values[at(number, ds.RATE)] = 290 + 37 * number + 263 * variant
+        values[at(number, ds.SOURCE)] = (
+            (0, 2)[(number + variant) % 2] if number != 2 else (1, 0)[variant]
+        )
+        values[at(number, ds.PEAK_TIME)] = 300 + 259 * number + 40_000 * variant
+        values[at(number, ds.TYPE)] = (0, 2, 3)[(number + variant) % 3]
+        values[at(number, ds.RMS_TIME)] = 2 + number + 11 * variant
+    for relay in ds.RELAYS:
+        values[ds.relay_flags(relay)] = (0x135 + 0x242 * relay) ^ 0xFFF * variant
+    return values | {
+        ds.gain(1): (0x0102_4001, 0x8000_3003)[variant],
+        ds.gain(2): (0x0203_5002, 0x9001_2004)[variant],
+        ds.RESOLUTION: (5001, 3003)[variant],
+        ds.TIMER: (50_003, 40_404)[variant],
+        ds.SYNC_ID: (0x101, 0x7E)[variant],
+        ds.EMCY_INHIBIT: (4321, 54_320)[variant],
+        ds.HEARTBEAT: (51_234, 42_345)[variant],
+        ds.PDO_1_ID: (0x310, 0x8000_0420)[variant] + nva.node,
+        ds.PDO_1_TYPE: (252, 254)[variant],
+        ds.PDO_1_INHIBIT: (2570, 45_001)[variant],
+        ds.PDO_2_ID: (0x8000_0330, 0x440)[variant] + nva.node,
+        ds.PDO_2_TYPE: (137, 0)[variant],
+        ds.EMCY_ID: (0x105, 0x21)[variant],
+    }

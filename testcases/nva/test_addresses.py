@@ -1,0 +1,146 @@
+"""Node ID and bit rate, by objects 2000 and 2001 (3.6)."""
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.canopen import Address, Nmt, State
+from hil.devices.canopen.protocol import Place
+from hil.devices.nva import Nva
+
+from ..canopen.steps import start
+from . import datasheet as ds
+from .steps import COB_IDS, check_all, read_all, write_all
+
+pytestmark = pytest.mark.needs("power", "alone")
+
+
+def _other_node(nva: Nva, wanted: int) -> int:
+    return wanted if wanted != nva.node else wanted ^ 3
+
+
+def _check_only_after_power_on(
+    nva: Nva, bench: Bench, check: Checks, address: Address, value: int, new: Place
+) -> None:
+    old, cob_ids = nva.place, read_all(nva, COB_IDS)
+    nva.write(address, value)
+    nva.listen(0.3)
+    check.equal(f"answers as {old} after the write", nva.answers(patient=True), True)
+
+    nva.save()
+    nva.listen(0.3)
+    check.equal(f"answers as {old} after the save", nva.answers(patient=True), True)
+    if new.node != old.node:
+        check.equal(f"answers as {new} after the save", nva.answers_at(new), False)
+        check.equal("100E after the save", nva.read_int(Address(0x100E)), 0x700 + old.node)
+        check_all(nva, check, "after the save", cob_ids)
+
+    bench.power_cycle()
+    check.equal("where it answers after power-on", str(nva.place), str(new))
+    check.equal(f"{address} after power-on", nva.read_int(address), value)
+    if new != old:
+        check.equal(f"answers as {old} after power-on", nva.answers_at(old), False)
+
+
+@pytest.mark.requirement("NVA-node", "NVA-pdo-id")
+@pytest.mark.parametrize("wanted", [1, pytest.param(42, marks=pytest.mark.plan("smoke")), 127])
+def test_node_id_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, wanted: int) -> None:
+    old, node = nva.node, _other_node(nva, wanted)
+
+    _check_only_after_power_on(nva, bench, check, ds.NODE, node, Place(node, nva.link.bitrate))
+
+    expected = {Address(0x100E): 0x700 + node, ds.PDO_1_ID: 0x180 + node, ds.PDO_2_ID: 0x280 + node}
+    check_all(nva, check, "at the new node ID", expected)
+    state = nva.state_reader()
+    nva.nmt(Nmt.ENTER_PRE_OPERATIONAL)
+    nva.nmt(Nmt.START, old)
+    check.equal("state after a start for the old node ID", state(), State.PRE_OPERATIONAL)
+    start(nva)
+    nva.sync()
+    nva.request_pdo(0x180 + node)
+    for base in (0x180, 0x280):
+        check.equal(f"PDOs with ID {base + node:03X}", len(nva.wait_for(base + node)), 1)
+    nva.reset(Nmt.RESET_COMMUNICATION)
+    check.equal("node ID of its boot-up message", nva.node, node)
+
+
+@pytest.mark.requirement("NVA-emcy-id")
+@pytest.mark.parametrize("written", [None, 0xE5], ids=["default", "written"])
+def test_emcy_id_follows_the_node_until_it_is_written(
+    nva: Nva, bench: Bench, check: Checks, written: int | None
+) -> None:
+    node, bitrate = _other_node(nva, 9), nva.read_int(ds.BITRATE)
+    nva.write(ds.EMCY_ID, 0xD3)
+    nva.load()
+    if written is not None:
+        nva.write(ds.EMCY_ID, written)
+        check.equal("1014 after the write", nva.read_int(ds.EMCY_ID), written)
+    write_all(nva, {ds.NODE: node, ds.BITRATE: bitrate})
+
+    nva.save()
+    bench.power_cycle()
+
+    check.equal("1014 at the new node ID", nva.read_int(ds.EMCY_ID), written or 0x80 + nva.node)
+
+
+@pytest.mark.requirement("NVA-bitrate")
+@pytest.mark.parametrize(
+    "index",
+    [
+        pytest.param(
+            index,
+            marks=[
+                pytest.mark.needs(f"bitrate:{kbits}000"),
+                pytest.mark.plan(*["smoke"] * (index == 5)),
+            ],
+            id=f"{index}-{kbits}k",
+        )
+        for index, kbits in enumerate(ds.KBITS)
+    ],
+)
+def test_bitrate_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, index: int) -> None:
+    new = Place(nva.node, ds.KBITS[index] * 1000)
+
+    _check_only_after_power_on(nva, bench, check, ds.BITRATE, index, new)
+
+
+@pytest.mark.requirement("NVA-node", "NVA-bitrate")
+def test_unsaved_address_never_applies(nva: Nva, bench: Bench, check: Checks) -> None:
+    home, saved = nva.place, {address: nva.read_int(address) for address in (ds.NODE, ds.BITRATE)}
+    index = 4 if saved[ds.BITRATE] == 3 else 3
+    bench.require(f"bitrate:{ds.KBITS[index]}000")
+    write_all(nva, {ds.NODE: _other_node(nva, 42), ds.BITRATE: index})
+
+    bench.power_cycle()
+
+    check.equal("where it answers", str(nva.place), str(home))
+    check_all(nva, check, "after a power cycle with no save", saved)
+
+
+@pytest.mark.requirement("NVA-reset-address")
+def test_reset_and_a_saved_node_id(nva: Nva, bench: Bench, check: Checks) -> None:
+    node = _other_node(nva, 42)
+    nva.write(ds.NODE, node)
+    nva.save()
+
+    nva.reset(Nmt.RESET_NODE)
+
+    check.assumed("reset_applies_address", nva.node == node)
+    bench.power_cycle()
+    check.equal("node ID after power-on", nva.node, node)
+
+
+@pytest.mark.requirement("NVA-reset-address")
+@pytest.mark.parametrize(
+    "command", [Nmt.RESET_NODE, Nmt.RESET_COMMUNICATION], ids=["node", "communication"]
+)
+def test_reset_and_an_unsaved_node_id(nva: Nva, check: Checks, command: Nmt) -> None:
+    home = nva.node
+    nva.write(ds.NODE, _other_node(nva, 42))
+
+    nva.reset(command)
+
+    if nva.profile.reset_applies_address:
+        check.record("node ID after the reset", nva.node)
+    else:
+        with check.assuming("reset_applies_address", seen=True):
+            check.equal("node ID after the reset", nva.node, home)
