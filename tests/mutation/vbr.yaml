@@ -1,0 +1,16 @@
+duts: [vbr1, vbr2]
+modules:
+  - hil.devices.vbr.simulator
+  - hil.devices.vbr.sensing
+# Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
+# `missed: why` is a real fault that no case catches.
+survivors:
+  49101691: "equivalent: the comparator also looks at samples of which none can reach the threshold"
+  229f32ad: "equivalent: with `node_change` pinned to at_once, both comparisons hold"
+  bec9f2cf: "equivalent: the line runs only with `node_change` pinned to after_save"
+  5fa1e270: "equivalent: it changes how an argument may be passed, and no value"
+  4887ed1f: "equivalent: samples are taken in later, and those that are dropped only repeat"
+  6dc42701: "open: when sampling starts, so every sample may come one period earlier"
+  8ba44b0a: "open: how far below its rated supply the sensor still runs"
+  a7899849: "open: the longest impulse, so it may last until the shock is over"
+  542a9284: "missed: the comparator skips one sample in 513, which only thousands of shocks would show"

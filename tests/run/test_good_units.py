@@ -1,0 +1,70 @@
+"""The harness that looks for false rejects must be able to find one."""
+
+from dataclasses import replace
+
+import pytest
+
+from hil.devices.vbr.defects.settings import SaveForgetsDuration
+from hil.errors import InputError
+from hil.rig.loader import load_rig
+from hil.run import good_units
+from hil.run.qualify import unproved
+from hil.sim import variants
+from hil.sim.variants import Variant, find_variants
+from tests.reporting.records import make_run
+from tests.support import MINIMAL_RIG, run_json
+
+
+def offer(monkeypatch, *rows):
+    found = [Variant(name, "vbr", SaveForgetsDuration, topic, {}) for name, topic in rows]
+    monkeypatch.setattr(variants, "variants_of", lambda family: found * (family.name == "vbr"))
+
+
+def test_unit_that_fails_is_a_reject_and_its_run_is_kept(monkeypatch, tmp_path):
+    offer(monkeypatch, ("vbr-forgetful", "saving"))
+    spec = load_rig(MINIMAL_RIG, simulate=True)
+
+    unit = good_units.try_good_unit(spec, "shock", 4, ["vbr-forgetful"], tmp_path)
+
+    assert any("test_memory" in reject for reject in unit.rejects)
+    record = run_json(tmp_path / "shock-seed-4")
+    assert (record["verdict"], record["variants"]) == ("FAIL", ["vbr-forgetful"])
+
+
+def test_seeds_draw_unpinned_shuffled_runs_on_rigs_that_differ(monkeypatch):
+    offer(monkeypatch, ("vbr-a", "one"), ("vbr-b", "one"), ("vbr-c", "other"))
+    runs = []
+    monkeypatch.setattr(good_units, "run_quietly", lambda *run: runs.append(run) or make_run([]))
+    spec = load_rig()
+
+    for seed in [*range(40), 0]:
+        good_units.try_good_unit(spec, "vbr1", seed)
+
+    assert (runs[0][0].instruments, runs[0][1]) == (runs[-1][0].instruments, runs[-1][1])
+    assert all(options.shuffle for _, options in runs)
+    assert not any(rig.units["vbr1"].profile.model_fields_set for rig, _ in runs)
+    drawn = {" ".join(options.variants).replace("vbr-", "") for _, options in runs}
+    assert drawn == {"", "a", "b", "c", "a c", "b c"}
+    assert {bool(rig.units["vbr1"].entry.meters) for rig, _ in runs} == {True, False}
+    accuracy = spec.instruments["meter"].accuracy_volts
+    factors = {rig.instruments["meter"].accuracy_volts / accuracy for rig, _ in runs}
+    assert factors == {1, 2, 4, 8}
+
+
+def test_two_readings_of_one_point_are_refused(monkeypatch):
+    offer(monkeypatch, ("vbr-a", "one"), ("vbr-b", "one"))
+
+    with pytest.raises(InputError, match="vbr-a and vbr-b rule each other out"):
+        find_variants(["vbr-a", "vbr-b"], load_rig().duts)
+
+
+def test_stated_requirement_without_a_defect_is_found():
+    unit = load_rig().units["vbr1"]
+    known = unit.family.requirements
+    added = {
+        basis: known["VBR-save"].model_copy(update={"id": basis, "basis": basis})
+        for basis in ("stated", "assumed")
+    }
+    wider = replace(unit, family=replace(unit.family, requirements=known | added))
+
+    assert [row.id for row in unproved([wider])] == ["stated"]
