@@ -2,14 +2,24 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
+OPENHTF := build/openhtf-venv
+REALTIME := tests/realtime tests/faults tests/served tests/recovery/test_killed.py \
+	tests/station/test_sockets.py tests/workers/test_served.py
 
-.PHONY: run test lint qualify benchmark
+.PHONY: run station test test-realtime lint qualify served schema benchmark
 
 run: $(VENV)/.installed
 	$(BIN)/hil run $(ARGS)
 
+station: $(VENV)/.installed-dev
+	$(BIN)/hil station $(ARGS)
+
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(addprefix --ignore=,$(REALTIME)) $(ARGS)
+
+# More workers than cores, since these mostly sleep.
+test-realtime: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 5 --dist worksteal $(REALTIME) $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -20,8 +30,24 @@ lint: $(VENV)/.installed-dev
 qualify: $(VENV)/.installed
 	$(BIN)/hil qualify $(ARGS)
 
-benchmark: $(VENV)/.installed
-	$(BIN)/python benchmarks/simulated_run.py $(ARGS)
+served: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.served $(ARGS)
+
+schema: $(VENV)/.installed
+	$(BIN)/hil rig schema >rigs/rig.schema.json
+
+benchmark: $(VENV)/.installed-dev $(OPENHTF)/.installed
+	$(BIN)/python benchmarks/simulated_run.py
+	$(BIN)/python benchmarks/one_case.py $(OPENHTF)/bin/python
+	$(BIN)/python benchmarks/round_trip.py
+	$(BIN)/python benchmarks/capture.py
+	$(BIN)/python benchmarks/station.py
+	$(BIN)/python benchmarks/results_store.py
+
+$(OPENHTF)/.installed:
+	$(PYTHON) -m venv $(OPENHTF)
+	$(OPENHTF)/bin/pip install --quiet --disable-pip-version-check openhtf==1.6.3
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

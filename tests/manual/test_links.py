@@ -1,0 +1,30 @@
+from urllib.parse import unquote, urlsplit
+
+import pytest
+
+from .pages import PAGES, anchors_of, links_of
+
+
+def is_broken(page, link):
+    parts = urlsplit(link)
+    if parts.scheme:
+        return False
+    target = (PAGES[page].parent / unquote(parts.path)).resolve() if parts.path else PAGES[page]
+    if not target.exists():
+        return True
+    return bool(parts.fragment) and unquote(parts.fragment) not in anchors_of(target.name)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_and_anchors_resolve(page):
+    assert [link for link in links_of(page) if is_broken(page, link)] == []
+
+
+@pytest.mark.parametrize("link", ["absent.md", "#absent", "limits.md#absent", "docs/limits.md"])
+def test_a_broken_link_is_seen(link):
+    assert is_broken("running.md", link)
+
+
+def test_readme_leads_to_every_page():
+    linked = {urlsplit(link).path.removeprefix("docs/") for link in links_of("README.md")}
+    assert PAGES.keys() - linked == {"README.md"}
