@@ -103,6 +103,8 @@ def test_bundled_station_works_at_once_behind_a_token(page, tmp_path):
     token = "a long secret +&ü of the line"
     with station(tmp_path, HIL_STATION_TOKEN=token) as client:
         page.goto(client.url)
+        # Autofocus comes with the first frame, which a busy machine draws after `load`.
+        expect(page.get_by_label("Token")).to_be_focused()
         scan(page, token)
         expect(page.locator(".word")).to_have_text(["READY"] * 4)
 
