@@ -42,8 +42,9 @@ def split_ack(data: bytes, command: int) -> tuple[bool, bytes]:
 
 
 def _roughness(body: bytes) -> int:
+    """The largest step, not the sum: read a byte off, 8-bit samples jump only at the start."""
     rows = np.frombuffer(body, ">i2", min(len(body) // 6, 50) * 3).astype(int).reshape(-1, 3)
-    return int(np.abs(np.diff(rows, axis=0)).sum())
+    return int(np.abs(np.diff(rows, axis=0)).max(initial=0))
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,18 @@ def test_ack_before_a_stream_is_told_from_a_sample_that_starts_like_one(layout, 
     assert split_ack(sent, 0x55) == (has_ack, plain)
 
 
+@pytest.mark.parametrize("command", [0x50, 0x55])
+@pytest.mark.parametrize("step", [1, 16, 64, 256])
+@pytest.mark.parametrize("noise", [0, 60, 400, 1000])
+def test_ack_before_a_stream_is_found_at_any_resolution_and_noise(command, step, noise):
+    for seed in range(20):
+        counts = np.random.default_rng(seed).normal(0, noise, (50, 3))
+        rows = np.round(counts / step).astype(int) * step
+        sent = bytes([0x40, command]) + encode_samples(rows, "single_header", first=False)
+
+        assert split_ack(sent, command) == (True, encode_samples(rows, "single_header", first=True))
+
+
 @given(NOISE)
 def test_any_stream_loses_two_bytes_at_most_with_its_ack(noise):
     assert split_ack(b"\x40\x55" + noise, 0x55)[1].endswith(noise)
