@@ -106,10 +106,13 @@ class CanopenConnection(Driver, ABC):
                 raise NoReply(f"no answer from {self.place} within {seconds:g} s")
 
         self._retrier.call(attempt, retry_on=NoReply, seconds=seconds)
-        # Earlier probes may have waited in the adapter. This reply comes behind theirs.
+        # Earlier probes may have waited in the adapter. This request goes behind them.
         with contextlib.suppress(NoReply):
             exchange.discard_input()
             exchange.ask(protocol.sdo_frame(Sdo.UPLOAD, protocol.ERROR_REGISTER))
+            if exchange.missed_probes:
+                # A node that got several requests at once owes its replies in no order.
+                exchange.listen(exchange.patience)
             exchange.missed_probes = 0
         exchange.discard_input()
 

@@ -28,7 +28,7 @@ class RepliesUnevenly(CanopenFirmware):
 
     def reply(self, request: bytes, reply: bytes) -> None:
         now, seconds = self.clock.now(), 0.001 + 0.06 * self.world.random.random() ** 4
-        # No reply overtakes another.
+        # Replies queue up. Only with a drifting clock can one overtake another.
         self.busy_until = max(self.busy_until, now) + seconds
         self.reply_seconds = self.busy_until - now
         super().reply(request, reply)

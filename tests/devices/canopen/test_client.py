@@ -120,6 +120,29 @@ def test_late_reply_fails_and_is_not_taken_for_the_next():
         node.read(HEARTBEAT)
 
 
+def test_reply_to_a_queued_probe_may_come_after_the_next_reply():
+    device_type, register = "585 43 00 10 00 00 00 00 00", "585 4F 01 10 00 00 00 00 00"
+    heartbeat = "585 4B 17 10 00 E8 03 00 00"
+    node, _ = scripted([], device_type, [(0.001, register), (0.03, device_type)], heartbeat)
+
+    node.find(2.0)
+    node.listen(1)
+
+    assert node.read(HEARTBEAT) == 1000
+
+
+def test_second_reply_is_not_excused_once_the_node_is_found():
+    device_type, register = "585 43 00 10 00 00 00 00 00", "585 4F 01 10 00 00 00 00 00"
+    node, _ = scripted([], device_type, register, [device_type, device_type])
+
+    node.find(2.0)
+    node.upload(Address(0x1000))
+    node.listen(1)
+
+    with pytest.raises(BadReply, match="answers no request"):
+        node.read(HEARTBEAT)
+
+
 def test_extended_frame_is_no_reply_and_no_pdo():
     node, _ = scripted(["00000585 4B 17 10 00 01 00 00 00", "00000185 01"])
 
