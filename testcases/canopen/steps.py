@@ -35,17 +35,26 @@ def shown(entry: Entry, value: Value) -> str:
     return f"{value} (0x{value:X})" if isinstance(value, int) and value > 9 else str(value)
 
 
+def check_one_of(check: Checks, name: str, value: object, allowed: Sequence[object]) -> None:
+    check.equal(
+        name, value, value if value in allowed else " or ".join(map(str, dict.fromkeys(allowed)))
+    )
+
+
 def check_value(
     check: Checks, name: str, entry: Entry, value: Value, allowed: Sequence[Value]
 ) -> None:
     found, texts = shown(entry, value), [shown(entry, each) for each in allowed]
-    expected = found if found in texts else " or ".join(dict.fromkeys(texts))
-    check.equal(f"{entry.address} {name}", found, expected)
+    check_one_of(check, f"{entry.address} {name}", found, texts)
 
 
 def sdo_frame(command: int, address: Address, data: bytes = b"") -> bytes:
     index = address.index.to_bytes(2, "little")
     return bytes([command, *index, address.sub]) + data.ljust(4, b"\0")
+
+
+def another_heartbeat_time(found: int) -> int:
+    return 1300 if found == 1200 else 1200
 
 
 def change_a_setting(node: CanopenNode) -> dict[Address, tuple[int, int]]:

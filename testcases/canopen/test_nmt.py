@@ -16,6 +16,7 @@ from hil.text import hex_bytes
 
 from .entries import each_entry, each_parameter, if_it_has, is_bounded_number
 from .steps import (
+    another_heartbeat_time,
     await_state,
     change_a_setting,
     check_if_assumed,
@@ -250,7 +251,7 @@ def test_reset_undoes_a_setting(
 ) -> None:
     _start_from_power_on_values(canopen)
     at_power_on = canopen.read_int(HEARTBEAT_TIME)
-    canopen.write(HEARTBEAT_TIME, 1300 if at_power_on == 1200 else 1200)
+    canopen.write(HEARTBEAT_TIME, another_heartbeat_time(at_power_on))
 
     canopen.reset(Nmt(command))
 

@@ -16,7 +16,7 @@ from hil.links.frame import CanId
 from hil.rig.spec import UnitSpec
 
 from .entries import each_entry, each_of, eds_of, if_it_has, is_plain_setting, is_readable
-from .steps import check_abort_code, check_aborted, check_refused, sdo_frame
+from .steps import another_heartbeat_time, check_abort_code, check_aborted, check_refused, sdo_frame
 
 READ_DEVICE_TYPE = bytes.fromhex("40 00 10 00 00 00 00 00")
 HEARTBEAT_TIME = Address(0x1017)
@@ -247,9 +247,9 @@ def test_wrong_toggle_aborts_a_download(canopen: CanopenNode, check: Checks, ent
     check.equal(f"{entry.address} afterwards", canopen.upload(entry.address), value)
 
 
-def _another_heartbeat_time(node: CanopenNode, entry: Entry) -> tuple[int, int]:
+def _found_and_other(node: CanopenNode, entry: Entry) -> tuple[int, int]:
     found = node.read_int(entry.address)
-    return found, 1300 if found == 1200 else 1200
+    return found, another_heartbeat_time(found)
 
 
 @pytest.mark.requirement("CANOPEN-write-forms")
@@ -259,7 +259,7 @@ def test_write_in_another_form(
     canopen: CanopenNode, check: Checks, entry: Entry, form: str
 ) -> None:
     """A small device may know only the usual form."""
-    address, (found, wanted) = entry.address, _another_heartbeat_time(canopen, entry)
+    address, (found, wanted) = entry.address, _found_and_other(canopen, entry)
     data = entry.type.encode(wanted)
     segment = bytes([(7 - len(data)) << 1 | 1]) + data.ljust(7, b"\0")
     acknowledgement = sdo_frame(0x60, address)[:4]
@@ -287,7 +287,7 @@ def test_write_to_a_missing_entry_is_refused(
     canopen: CanopenNode, check: Checks, entry: Entry, missing: Address
 ) -> None:
     """No write goes to an entry that a read has found."""
-    found, other = _another_heartbeat_time(canopen, entry)
+    found, other = _found_and_other(canopen, entry)
     check_refused(check, f"read of {missing}", partial(canopen.upload, missing))
 
     write = partial(canopen.download, missing, entry.type.encode(other))

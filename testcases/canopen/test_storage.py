@@ -11,7 +11,15 @@ from hil.devices.canopen.protocol import OBEYS_COMMAND
 from hil.errors import NotTested
 
 from .entries import each_entry, if_it_has, parameters
-from .steps import change_a_setting, check_abort_code, check_refused, check_value, refusal, restart
+from .steps import (
+    another_heartbeat_time,
+    change_a_setting,
+    check_abort_code,
+    check_refused,
+    check_value,
+    refusal,
+    restart,
+)
 
 SAVE, LOAD, HEARTBEAT_TIME = Address(0x1010, 1), Address(0x1011, 1), Address(0x1017)
 # They hold no configuration.
@@ -28,7 +36,7 @@ def _require(node: CanopenNode, bench: Bench, *addresses: Address) -> None:
 def _change(node: CanopenNode) -> tuple[dict[Address, int], dict[Address, int]]:
     """The heartbeat time, and a setting of the application if allowed. Returns old and new."""
     old = {HEARTBEAT_TIME: node.read_int(HEARTBEAT_TIME)}
-    new = {HEARTBEAT_TIME: 1300 if old[HEARTBEAT_TIME] == 1200 else 1200}
+    new = {HEARTBEAT_TIME: another_heartbeat_time(old[HEARTBEAT_TIME])}
     node.write(HEARTBEAT_TIME, new[HEARTBEAT_TIME])
     for address, (before, after) in change_a_setting(node).items():
         old[address], new[address] = before, after

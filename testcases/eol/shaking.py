@@ -14,7 +14,9 @@ from hil.devices.nva import MeasuringType, Nva, Source
 from hil.devices.nva.protocol import FILTERS, Part
 from hil.instruments.capabilities import Axis
 
-DIGITS_PER_G = 4096
+from ..nva.datasheet import DIGITS_PER_G
+from ..nva.motion import LONGEST_SETTLING, ring_seconds
+
 SOURCES: Mapping[Axis, Source] = {"x": Source.X, "y": Source.Y}
 
 _RATES_HZ = (240, 120, 170, 400, 620, 800)
@@ -23,8 +25,6 @@ _STEP_HZ = 2.5
 _SEARCH_HZ = (_STEP_HZ, 6 * _STEP_HZ)
 _LEVEL_G = 0.7
 _SETTLED_G = 0.02
-# "Within a matter of seconds" is not more than this.
-_LONGEST_SETTLING = 60.0
 _RMS_SECONDS = 1.3
 
 
@@ -65,11 +65,6 @@ def level_g(bench: Bench) -> float:
     return min(_LEVEL_G, bench.shaker_reach.max_g)
 
 
-def ring_seconds(hertz: float) -> float:
-    """How long a filter takes to follow a sine."""
-    return max(3 / hertz, 0.5)
-
-
 def tune(nva: Nva, tuning: Tuning, axis: Axis) -> None:
     for number, rate in tuning.rates.items():
         nva.configure_filter(number, source=SOURCES[axis], sample_rate_hz=rate)
@@ -94,7 +89,7 @@ def let_the_tilt_go(nva: Nva, bench: Bench) -> None:
     """The sensor takes seconds to remove the steady part. Leaves filter 1 on X and 2 on Y."""
     profile, start = nva.profile, bench.now()
     usual = profile.settle_ms / 1000
-    longest = usual if profile.is_pinned("settle_ms") else _LONGEST_SETTLING
+    longest = usual if profile.is_pinned("settle_ms") else LONGEST_SETTLING
     nva.configure_filter(2, source=Source.Y, measuring_type=MeasuringType.MOMENTARY)
     while (left := max(abs(at_rest(nva, number, 3)[0]) for number in (1, 2))) > _SETTLED_G:
         if bench.now() - start > (longest if left > profile.offset_tolerance_g / 2 else usual):

@@ -7,13 +7,13 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Alarm
 
 from ..a2c.datasheet import WITH_LOGIC_OUTPUT
+from ..a2c.limits import REACTION_SECONDS
 from ..a2c.motion import at_rest
 from .axes import UPS, Axes, Floats, by_gravity, check_axes
 from .steps import check_replies, check_supply_current, comes_true, switching
 
 pytestmark = pytest.mark.plan("eol")
 
-_REACTION_SECONDS = 1.0
 _MARGIN_G = 0.2
 _HIGHEST_LIMIT_G = 1.999
 
@@ -84,7 +84,7 @@ def test_alarm(a2c: A2c, bench: Bench, check: Checks) -> None:
         a2c.set_limits("acceleration", "max", levels, levels)
 
     def becomes(active: bool) -> bool:
-        return comes_true(bench, lambda: (alarm in a2c.read_alarms()) == active, _REACTION_SECONDS)
+        return comes_true(bench, lambda: (alarm in a2c.read_alarms()) == active, REACTION_SECONDS)
 
     move_limit(_MARGIN_G)
     a2c.set_checks(alarm)

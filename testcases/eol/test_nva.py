@@ -10,8 +10,10 @@ from hil.devices.nva.protocol import OUTPUTS, RELAYS, Part, of_filter
 from hil.errors import NotTested
 from hil.instruments.capabilities import Axis
 
+from ..nva.datasheet import DIGITS_PER_G
+from ..nva.motion import ring_seconds
 from . import shaking
-from .shaking import DIGITS_PER_G, SOURCES, Tuning, at_rest, let_the_tilt_go
+from .shaking import SOURCES, Tuning, at_rest, let_the_tilt_go
 from .steps import check_supply_current, comes_true, switching
 
 pytestmark = pytest.mark.plan("eol")
@@ -118,7 +120,7 @@ def _exceed(nva: Nva, bench: Bench, tuning: Tuning, limit: int) -> bool:
         return any(nva.read_digits(number, Part.PEAK) > 1.2 * limit for number in tuning.rates)
 
     with bench.shake("x", shaking.level_g(bench), tuning.hertz):
-        return comes_true(bench, has_passed, shaking.ring_seconds(tuning.hertz))
+        return comes_true(bench, has_passed, ring_seconds(tuning.hertz))
 
 
 @pytest.mark.requirement("NVA-warning", "NVA-relay")

@@ -22,7 +22,6 @@ pytestmark = pytest.mark.plan("eol")
 # At ±2 g: 16 bits, 1 mg at the top of 12 bits, 1 mg, and fewer bits at the bottom of the word.
 _COMMON_SCALES = (16384, 16000, 1000, 8192, 4096, 2048, 1024, 512, 256, 128, 64)
 _PLAIN_SCALE = 0.03
-_LEAST_GRAVITY_COUNTS = 40
 _THRESHOLD_G, _SHAKE_G, _SHAKE_HZ = 1.5, 3.0, 12.0
 
 
@@ -195,5 +194,5 @@ def test_axes(vbr: Vbr, bench: Bench, check: Checks) -> None:
 
 def _feels_turning(profile: VbrProfile, axes: Axes, scale: float, rest: Rest) -> bool:
     counts = scale * float(np.abs(axes.sensitivities).max())
-    is_clear = counts > max(_LEAST_GRAVITY_COUNTS, 3 * rest.noise)
+    is_clear = counts > rest.least_gravity
     return is_clear or profile.is_pinned("readings_include_gravity")

@@ -48,12 +48,6 @@ def by_reading(nva: Nva, in_tables: T, in_listing: T) -> list[T]:
     return [in_listing if nva.profile.defaults == "listing" else in_tables]
 
 
-def check_one_of(check: Checks, name: str, value: object, allowed: Sequence[object]) -> None:
-    check.equal(
-        name, value, value if value in allowed else " or ".join(map(str, dict.fromkeys(allowed)))
-    )
-
-
 def write_all(nva: Nva, values: Values) -> None:
     """A PDO's COB-ID is given as it reads."""
     for address, value in values.items():

@@ -13,10 +13,9 @@ from hil.errors import NotTested
 
 from . import datasheet as ds
 from .datasheet import at
-from .motion import band_centre, check_steady_part_goes
+from .motion import RMS_FILL_SECONDS, band_centre, check_steady_part_goes
 from .steps import each_half, is_noise, sample_outputs, set_filters
 
-RMS_SECONDS = 1.5
 COARSE = 256
 
 
@@ -41,7 +40,7 @@ def test_unit_at_rest_reads_zero(nva: Nva, bench: Bench, check: Checks, source: 
 def test_vector_sum_is_never_negative(nva: Nva, check: Checks) -> None:
     set_filters(nva, ds.SOURCE, ds.X_AND_Y)
     nva.write(ds.RESOLUTION, ds.FINEST)
-    nva.listen(RMS_SECONDS)
+    nva.listen(RMS_FILL_SECONDS)
 
     rounds = [_each(nva.read_signed_digits) for _ in range(10)]
 
@@ -89,7 +88,7 @@ def test_output_that_is_off_is_zero(nva: Nva, check: Checks) -> None:
 def test_output_is_the_chosen_value(nva: Nva, check: Checks, kind: int, part: int) -> None:
     nva.write(ds.RESOLUTION, ds.FINEST)
     set_filters(nva, ds.TYPE, kind)
-    nva.listen(RMS_SECONDS)
+    nva.listen(RMS_FILL_SECONDS)
 
     for number in ds.FILTERS:
         misses, levels = [], []
@@ -106,7 +105,7 @@ def test_peak_and_rms_value_are_small_amounts(nva: Nva, bench: Bench, check: Che
     check_steady_part_goes(nva, bench, check)
     for number in ds.FILTERS:
         nva.clear_peak(number)
-    nva.listen(RMS_SECONDS + 0.5)
+    nva.listen(RMS_FILL_SECONDS + 0.5)
 
     rms, peaks = _read_each(nva, ds.RMS), _read_each(nva, ds.PEAK)
 
@@ -142,7 +141,7 @@ def test_noise_follows_the_resolution(nva: Nva, check: Checks) -> None:
 
     for resolution in (4, ds.DIGITS_PER_G, ds.FINEST):
         nva.write(ds.RESOLUTION, resolution)
-        nva.listen(nva.profile.settle_ms / 1000 + RMS_SECONDS)
+        nva.listen(nva.profile.settle_ms / 1000 + RMS_FILL_SECONDS)
         found[resolution] = _read_each(nva, ds.RMS)
 
     # If one filter's noise follows the resolution, it is a signal, and each filter's must.
@@ -191,7 +190,7 @@ def _leave_a_peak(
     has_shaker = bench.has("shaker:x")
     nva.write(ds.RESOLUTION, ds.DIGITS_PER_G if has_shaker else COARSE)
     set_filters(nva, ds.PEAK_TIME, peak_seconds, numbers)
-    nva.listen(nva.profile.settle_ms / 1000 + RMS_SECONDS)
+    nva.listen(nva.profile.settle_ms / 1000 + RMS_FILL_SECONDS)
     noise = _read_each(nva, ds.RMS)
     start = bench.now()
     for number in ds.FILTERS:
@@ -235,10 +234,10 @@ def test_any_value_clears_each_peak_and_it_grows_again(
     nva: Nva, bench: Bench, check: Checks
 ) -> None:
     nva.write(ds.RESOLUTION, ds.FINEST)
-    nva.listen(RMS_SECONDS)
+    nva.listen(RMS_FILL_SECONDS)
 
     set_filters(nva, ds.PEAK, 0xF000)
-    nva.listen(RMS_SECONDS)
+    nva.listen(RMS_FILL_SECONDS)
 
     rms, peaks = _read_each(nva, ds.RMS), _read_each(nva, ds.PEAK)
     for number in ds.FILTERS:

@@ -8,10 +8,10 @@ from hil.bench import Bench, Checks
 from hil.devices.canopen import Address
 from hil.devices.nva import Nva
 
-from ..canopen.steps import check_period, refusal, start
+from ..canopen.steps import check_one_of, check_period, refusal, start
 from . import datasheet as ds
 from .datasheet import at
-from .steps import by_reading, check_all, check_one_of, read_all, unusual, write_all
+from .steps import by_reading, check_all, read_all, unusual, write_all
 
 pytestmark = pytest.mark.needs("power", "alone")
 

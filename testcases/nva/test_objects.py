@@ -9,13 +9,12 @@ from hil.bench import Bench, Checks
 from hil.devices.canopen import Address
 from hil.devices.nva import Nva
 
-from ..canopen.steps import check_refused, refusal
+from ..canopen.steps import check_one_of, check_refused, refusal
 from . import datasheet as ds
 from .datasheet import at
 from .steps import (
     by_reading,
     check_all,
-    check_one_of,
     each_address,
     each_filter,
     read_all,

@@ -66,8 +66,13 @@ class Rest:
         return np.array([len(np.unique(column)) >= 5 for column in self.readings.T])
 
     @property
+    def least_gravity(self) -> float:
+        """The counts that 1 g must exceed to be told from noise."""
+        return max(_LEAST_GRAVITY_COUNTS, _LEAST_GRAVITY_OVER_NOISE * self.noise)
+
+    @property
     def stands_out_of_noise(self) -> bool:
-        return self.magnitude > max(_LEAST_GRAVITY_COUNTS, _LEAST_GRAVITY_OVER_NOISE * self.noise)
+        return self.magnitude > self.least_gravity
 
     @property
     def shows_gravity(self) -> bool:
