@@ -11,11 +11,11 @@ from typing import Annotated, Any, Self
 import platformdirs
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from hil.bench.places import home_of
 from hil.devices.finder import Address
 from hil.errors import RigError
 from hil.files import sync_folder, write_whole
 from hil.host import lock_folder, make_lock_folder, user_name
-from hil.links.specs import CanLinkSpec
 from hil.rig.ports import digest, file_name, lasting_name, link_port
 from hil.rig.spec import RigSpec, UnitSpec
 from hil.text import slug
@@ -46,7 +46,7 @@ class Entry(BaseModel):
 
     @classmethod
     def blank(cls, rig: RigSpec, unit: UnitSpec) -> Self:
-        link = rig.links[unit.entry.link]
+        link, home = rig.links[unit.entry.link], home_of(rig, unit)
         return cls.model_construct(
             format=FORMAT,
             started=datetime.now().astimezone().replace(microsecond=0),
@@ -54,8 +54,8 @@ class Entry(BaseModel):
             unit=unit.name,
             model=unit.entry.model,
             port=lasting_name(link_port(link)),
-            node=unit.node,
-            bitrate=link.bitrate if isinstance(link, CanLinkSpec) else None,
+            node=home.node,
+            bitrate=home.bitrate,
             identity={},
             as_found={},
             notes={},

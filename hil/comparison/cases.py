@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from hil.comparison.pairing import Pair
-from hil.results.record import CaseRecord, Outcome, RunRecord
-
-DECIDED = {Outcome.PASSED, Outcome.FAILED, Outcome.WAIVED}
+from hil.results.record import DECIDED, CaseRecord, Outcome, RunRecord
 
 # How many of a unit's cases a busy host may spoil: this many or this share, but never most.
 _FEW_CASES, _SMALL_SHARE = 3, 0.1

@@ -5,13 +5,13 @@ from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from hil.comparison.cases import DECIDED, CaseChange, Change, case_changes, too_many_spoiled
+from hil.comparison.cases import CaseChange, Change, case_changes, too_many_spoiled
 from hil.comparison.coverage import LostCoverage, lost_coverage
 from hil.comparison.drift import Shift, numbers_of, shifts
 from hil.comparison.pairing import pair_cases, pair_units
 from hil.comparison.settings import UnitFacts, unit_facts
 from hil.errors import InputError
-from hil.results.record import Outcome, RunRecord, Verdict
+from hil.results.record import DECIDED, RunRecord, Verdict
 from hil.text import counted
 
 _COUNTED = {
@@ -135,7 +135,7 @@ class Comparison:
                 found.append(f"{unit.before.name} of the baseline is taken to be {unit.name}")
         if old.verdict is Verdict.ERROR:
             found.append("the baseline ended in ERROR, so it may lack cases")
-        if all(case.outcome in (Outcome.NOT_TESTED, Outcome.ERROR) for case in old.cases):
+        if not any(case.outcome in DECIDED for case in old.cases):
             found.append("the baseline decided no case")
         if old.started.tzinfo and new.started.tzinfo and old.started > new.started:
             found.append("the baseline is the later run")

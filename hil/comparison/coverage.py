@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hil.comparison.cases import DECIDED, CaseChange, Change
-from hil.results.record import CaseRecord, UnitRecord
+from hil.comparison.cases import CaseChange, Change
+from hil.results.record import DECIDED, CaseRecord, UnitRecord
 
 
 @dataclass(frozen=True)

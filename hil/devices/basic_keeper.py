@@ -89,7 +89,8 @@ class BasicKeeper(Keeper):
         """Returns what is still not as it was found."""
         self._take_input()
         settings, refusals = self._read(), {}
-        changed = [name for name in settings if name in self._differing(settings)]
+        differing = self._differing(settings)
+        changed = [name for name in settings if name in differing]
         for name in changed:
             try:
                 self.write_setting(name, self._found[name])

@@ -90,3 +90,6 @@ class PromptedChamberSpec(ChamberSpec):
 
     def describe(self) -> str:
         return "a chamber set by an operator"
+
+
+ASKS_A_PERSON = (PromptedOperatorSpec, PromptedChamberSpec)

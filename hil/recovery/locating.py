@@ -14,7 +14,7 @@ from hil.rig.spec import UnitSpec
 
 def finder_of(fleet: Fleet, unit: UnitSpec, tell: Callable[[str], object]) -> Finder | None:
     care, neighbours = fleet.care_of(unit), fleet.rig.spec.neighbours(unit)
-    strangers = [other for other in neighbours if not _are_kin(unit, other)]
+    strangers = [other for other in neighbours if not unit.is_kin_of(other)]
     site = Site(
         can_id=unit.can_id,
         insists_on_can_id=unit.entry.can_id is not None or bool(neighbours),
@@ -128,14 +128,10 @@ class Locator:
         try:
             for other in fleet.rig.spec.neighbours(unit):
                 is_apart = self._can_restart and not other.shares_power_with(unit)
-                if is_apart or fleet.switchboard.is_off(other) or not _are_kin(unit, other):
+                if is_apart or fleet.switchboard.is_off(other) or not unit.is_kin_of(other):
                     continue
                 if not fleet.care_of(other).keeper.answers():
                     return other
             return None
         finally:
             self._finder.look_at(address)
-
-
-def _are_kin(one: UnitSpec, other: UnitSpec) -> bool:
-    return one.family.lineage[0] is other.family.lineage[0]

@@ -3,11 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from hil.results.record import CaseRecord, Outcome, Requirement, RunRecord, Tally, WordCount
+from hil.results.record import (
+    DECIDED,
+    CaseRecord,
+    Outcome,
+    Requirement,
+    RunRecord,
+    Tally,
+    WordCount,
+)
 
 NumberedCase = tuple[int, CaseRecord]
-
-_DECIDED = {Outcome.PASSED, Outcome.FAILED, Outcome.WAIVED}
 
 
 @dataclass
@@ -24,7 +30,7 @@ class Traced:
     @property
     def is_covered(self) -> bool:
         """On each unit that has a case of it, one of them came to a decision."""
-        decided = {case.dut for _, case in self.cases if case.outcome in _DECIDED}
+        decided = {case.dut for _, case in self.cases if case.outcome in DECIDED}
         return bool(decided) and decided == {case.dut for _, case in self.cases}
 
 

@@ -28,6 +28,9 @@ class Outcome(StrEnum):
         return order.index(self) < order.index(other)
 
 
+DECIDED = {Outcome.PASSED, Outcome.FAILED, Outcome.WAIVED}
+
+
 class Verdict(StrEnum):
     PASS = "PASS"
     FAIL = "FAIL"

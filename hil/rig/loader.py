@@ -178,7 +178,7 @@ class _Loader:
             cause = f"a {unit.model.title} needs a link of type {unit.family.link_type}"
             self._refuse((*_keys(unit), "link"), cause)
         for other in itertools.takewhile(lambda other: other is not unit, rig.on_link(link)):
-            if other.family.lineage[0] is not unit.family.lineage[0]:
+            if not unit.is_kin_of(other):
                 for can_id in sorted(unit.can_ids & other.can_ids):
                     cause = f"'{other.name}' already uses the CAN ID {can_id:#x} on link '{link}'"
                     self._refuse((*_keys(unit), "node"), cause)

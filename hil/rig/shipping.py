@@ -67,7 +67,7 @@ def _clashes(rig: RigSpec, unit: UnitSpec, settings: Shipping) -> Iterator[Objec
         return
     for other in rig.neighbours(unit):
         where = f"on link '{name}', and '{unit.name}' would get it too"
-        is_kin = other.family.lineage[0] is family.lineage[0]
+        is_kin = unit.is_kin_of(other)
         can_ids = {**settings.new_can_ids}
         if is_kin and node in other.nodes:
             yield ("node",), f"'{other.name}' has node {node} {where}"

@@ -174,6 +174,10 @@ class UnitSpec:
     def title(self) -> str:
         return f"{self.name} ({self.model.title})"
 
+    def is_kin_of(self, other: "UnitSpec") -> bool:
+        """Whether the two take their nodes from one address space."""
+        return self.family.lineage[0] is other.family.lineage[0]
+
     def shares_power_with(self, other: "UnitSpec") -> bool:
         mine, theirs = self.entry.power, other.entry.power
         if mine is None or theirs is None:

@@ -22,15 +22,6 @@ _COARSENED = (
 _FACTORS = (1, 1, 2, 4, 8)
 _LARGEST = {"accuracy": 0.5, "accuracy_degrees": 45}
 _BARE_SHARE = 0.25
-_INSTRUMENT_KEYS = (
-    "meters",
-    "inputs",
-    "shaker",
-    "orientation",
-    "temperature",
-    "operator",
-    "faults",
-)
 
 
 @dataclass(frozen=True)
@@ -99,7 +90,8 @@ def _coarser(instrument: InstrumentSpec, draw: random.Random) -> InstrumentSpec:
 
 def _unpinned(unit: UnitSpec, is_bare: bool) -> UnitSpec:
     """A bare unit has only its link and its power. Good means good by the datasheet's limits."""
-    dropped = ("profile", "firmware", "limits", *(_INSTRUMENT_KEYS if is_bare else ()))
+    wired = {keys[0] for keys, _, _ in unit.entry.wirings()} - {"power"}
+    dropped = ("profile", "firmware", "limits", *(wired if is_bare else ()))
     update = {key: UnitEntry.model_fields[key].default for key in dropped}
     entry = unit.entry.model_copy(update=update)
     return replace(unit, entry=entry, profile=unit.model.profile(), limits=None)

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 from hil.errors import InputError
 from hil.instruments.messages import missing_extra
-from hil.instruments.person import PromptedChamberSpec, PromptedOperatorSpec
+from hil.instruments.person import ASKS_A_PERSON
 from hil.rig.lanes import all_hardware, link_and_power, split_into_lanes
 from hil.rig.spec import RigSpec
 from hil.run.session import Session
@@ -46,7 +46,7 @@ def refuse_prompts(lanes: Sequence[RigSpec]) -> None:
         for unit in () if lane.simulated else lane.units.values():
             for _, wiring, _ in unit.entry.wirings():
                 instrument = lane.instruments[wiring.instrument]
-                if isinstance(instrument, PromptedOperatorSpec | PromptedChamberSpec):
+                if isinstance(instrument, ASKS_A_PERSON):
                     raise InputError(
                         f"'{wiring.instrument}' asks a person about {unit.name}, and a worker has "
                         "no terminal; run without workers, or choose other units with --dut"

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from hil.clock import WallClock
 from hil.instruments.capabilities import Instrument
+from hil.instruments.person import ASKS_A_PERSON
 from hil.retry import Retrier
 from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
-from hil.station.cabinet import ASKS_A_PERSON
 from hil.station.desk import Desk
 
 
@@ -20,6 +20,7 @@ class Borrowing(Hardware):
 
     def open_instrument(self, name: str, retrier: Retrier) -> Instrument:
         if isinstance(self._spec.instruments[name], ASKS_A_PERSON):
+            # It opens nothing, so each lane has its own, whose prompts name the lane's sockets.
             return super().open_instrument(name, retrier)
         loan = self._desk.borrow(name)
         own = {method for kind in loan.capabilities for method in vars(kind)} - {*vars(Instrument)}

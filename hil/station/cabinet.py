@@ -9,12 +9,9 @@ from hil.clock import Clock
 from hil.errors import RigError
 from hil.instruments import capabilities
 from hil.instruments.capabilities import Instrument
-from hil.instruments.person import PromptedChamberSpec, PromptedOperatorSpec
 from hil.retry import Retrier
 from hil.rig.spec import RigSpec
 
-# They open nothing, so each lane has its own, whose prompts name the lane's sockets.
-ASKS_A_PERSON = (PromptedOperatorSpec, PromptedChamberSpec)
 _CAPABILITIES = capabilities.__name__
 
 

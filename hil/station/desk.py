@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from hil.errors import HilError, RigError
+from hil.instruments.person import ASKS_A_PERSON
 from hil.instruments.prompts import Prompt, unanswered
 from hil.instruments.specs import PowerSpec, ShakerSpec
 from hil.results.record import RunRecord
 from hil.results.store import Attempt
 from hil.rig.spec import RigSpec
-from hil.station.cabinet import ASKS_A_PERSON, Cabinet, Loan
+from hil.station.cabinet import Cabinet, Loan
 from hil.station.tiles import STOPPED, Question, Tile, ending_of, rig_fault
 from hil.station.turns import Turns
 

@@ -52,11 +52,11 @@ class Station:
             self.tiles, self._lock, self._cabinet, Turns(), store, lambda done: self.on_end(done)
         )
         self.lanes: list[tuple[Assignment, Desk]] = []
+        names = {u.name: [d.name for d in defects if d.fits(u)] for u in sockets}
         for lane in split_into_lanes(spec, sockets):
             own = replace(options, duts=[name for name in self.tiles if name in lane.units])
             others = (unit for unit in sockets if unit.name not in lane.units)
             shared = {wiring.instrument for u in others for _, wiring, _ in u.entry.wirings()}
-            names = {u.name: [d.name for d in defects if d.fits(u)] for u in sockets}
             assignment = Assignment(replace(own, defects=()), names, shared, clock)
             self.lanes.append((assignment, Desk(lane, commons)))
 

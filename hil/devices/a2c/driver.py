@@ -12,6 +12,7 @@ from hil.devices.a2c.protocol import (
     CUSTOM_BITRATE,
     FACTORY_RESET,
     FFT_FRAMES,
+    LIMIT_COUNTS,
     Alarm,
     Axis,
     Command,
@@ -30,7 +31,6 @@ from hil.links.frame import CanId, Frame
 Quantity = Literal["acceleration", "angle"]
 Side = Literal["max", "min"]
 
-_LIMIT_COUNTS = {"acceleration": 1000, "angle": 10}
 _CALIBRATION_FACES = ("+x", "+y", "+z", "-x", "-y", "-z")
 # A spectrum needs 1024 samples first, at a rate that is not given.
 _FFT_START_SECONDS = 5.0
@@ -193,13 +193,13 @@ class A2c(A2cConnection):
         self, quantity: Quantity, side: Side, trip: Sequence[float], release: Sequence[float]
     ) -> None:
         """X, Y and Z, in g or degrees. The release is a level of its own, and no band."""
-        scale, name = _LIMIT_COUNTS[quantity], f"{quantity}_{side}"
+        scale, name = LIMIT_COUNTS[quantity], f"{quantity}_{side}"
         levels = {name: trip, f"{name}_release": release}
         self.configure(**{key: [round(x * scale) for x in xyz] for key, xyz in levels.items()})
 
     def get_limits(self, quantity: Quantity, side: Side) -> tuple[Vector, Vector]:
         """The trip points and the release levels."""
-        scale, name = _LIMIT_COUNTS[quantity], f"{quantity}_{side}"
+        scale, name = LIMIT_COUNTS[quantity], f"{quantity}_{side}"
         trip, release = (
             Vector(*(x / scale for x in self.get(n))) for n in (name, f"{name}_release")
         )

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from hil.devices.a2c import protocol
 from hil.devices.a2c.driver import A2c
-from hil.devices.a2c.protocol import Alarm, Values
+from hil.devices.a2c.protocol import LIMIT_COUNTS, Alarm, Values
 from hil.devices.profile import Profile
 from hil.devices.shipping import Objection, Shipping
 from hil.links.frame import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID, CanId
@@ -24,8 +24,12 @@ _BITRATES = {rate: code for code, rate in protocol.BITRATES.items()}
 _BANDWIDTHS = {hertz: code for code, hertz in protocol.BANDWIDTHS_HZ.items()}
 # Of each quantity: the ending of its keys, the counts to one of its units, and its highest limit.
 _QUANTITIES = {
-    "acceleration": ("g", 1000, protocol.HIGHEST_ACCELERATION_LIMIT),
-    "angle": ("degrees", 10, protocol.HIGHEST_ANGLE_LIMIT),
+    "acceleration": (
+        "g",
+        LIMIT_COUNTS["acceleration"],
+        protocol.HIGHEST_ACCELERATION_LIMIT,
+    ),
+    "angle": ("degrees", LIMIT_COUNTS["angle"], protocol.HIGHEST_ANGLE_LIMIT),
 }
 _ADDRESSES = ("filters_1_2", "filters_3_4", "can_id", "bitrate")
 

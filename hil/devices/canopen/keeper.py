@@ -62,8 +62,6 @@ class CanopenKeeper(Keeper):
         self._home = Place(connection.node, connection.link.spec.bitrate)
         self._working: Values = {}
         self._saved: Values = {}
-        self._flash: Values = {}
-        """What flash holds between cases: the saved settings, at the rig file's address."""
         self._state: State | None = None
         self._written: set[Address] = set()
         self._caveats: list[str] = []
@@ -164,8 +162,12 @@ class CanopenKeeper(Keeper):
             return
         self._restart()
         self._saved = self._settings.read()
-        self._flash = self._at_home(self._saved)
         self.driver.history.flash_written = self.driver.place != self._home
+
+    @property
+    def _flash(self) -> Values:
+        """What flash holds between cases: the saved settings, at the rig file's address."""
+        return self._at_home(self._saved)
 
     def _at_home(self, values: Values) -> Values:
         """With the rig file's node ID and bit rate, where settings hold them."""
@@ -192,7 +194,6 @@ class CanopenKeeper(Keeper):
 
     def recall(self, as_found: Mapping[str, Any], notes: Mapping[str, Any]) -> None:
         self._working, self._saved = (self._recalled(as_found.get(k)) for k in ("working", "saved"))
-        self._flash = self._at_home(self._saved)
         states = {None: None} | {state.name: state for state in protocol.COMMAND_FOR}
         if (name := as_found.get("state")) not in [*states]:
             raise ValueError(f"{name} is no NMT state")
@@ -356,12 +357,15 @@ class CanopenKeeper(Keeper):
             self._calm(suspect=not self._at_start or bool(history.touched))
             self._undo_what_lasts()
             self._verify_flash()
-            self._write_ram(self._working, is_whole=True)
+            self._restore_ram()
             self._verify_ram()
             if node.place != self._home:
                 self.problems.append(f"it was {self._home}, and is now {node.place}")
         if self._state_was_changed or history.nmt_used or self._was_reloaded:
             self._restore_state()
+
+    def _restore_ram(self) -> None:
+        self._write_ram(self._working, is_whole=True)
 
     def _verify_flash(self) -> None:
         if self._flash and self._flash_in_doubt:

@@ -22,7 +22,7 @@ def entries_of(description: Description) -> dict[Address, Entry]:
     sizes = dict(_MANDATORY)
     for address, entry in description.entries.items():
         is_mapping = address.index - protocol.TO_MAPPING in protocol.TRANSMIT_PDOS and address.sub
-        value = entry.default if entry.configured is None else entry.configured
+        value = entry.stated
         if is_mapping and isinstance(value, int) and value >> 16 >= 0x2000:
             mapped = Mapped.decode(value)
             sizes[mapped.address] = min(max(mapped.bits // 8, 1), 8)

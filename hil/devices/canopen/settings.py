@@ -54,8 +54,7 @@ class Settings:
         needed = set()
         for address in values.keys() - self.process_data:
             entry = self._node.description.entries[address]
-            stated = entry.default if entry.configured is None else entry.configured
-            usual = b"" if stated is None else entry.type.encode(stated)
+            usual = b"" if entry.stated is None else entry.type.encode(entry.stated)
             if values[address].rstrip(b"\0") != usual.rstrip(b"\0"):
                 needed.add(permission_to_write(address))
         return frozenset(needed)

@@ -50,8 +50,7 @@ class CanopenVocabulary(Vocabulary):
 
     def _stated(self, address: Address, absent: int) -> int:
         entry = self._entries.get(address)
-        values = (entry.configured, entry.default) if entry else ()
-        return next((value for value in values if isinstance(value, int)), absent)
+        return entry.stated if entry and isinstance(entry.stated, int) else absent
 
     def _enabled_pdos(self) -> Iterator[tuple[CanId, Word]]:
         for index in self._description.objects:

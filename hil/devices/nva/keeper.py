@@ -155,15 +155,13 @@ class NvaKeeper(CanopenKeeper):
             self._restart()
         self.driver.may_have_error = False
 
-    def _write_ram(self, wanted: Values, *, is_whole: bool) -> None:
-        nva = self.driver
-        if wanted is self._working:
-            # What the cases left in the filters must not trip the user's limits.
-            unreached = _replaced(wanted, dict.fromkeys(LIMITS, protocol.HIGHEST_LIMIT))
-            super()._write_ram(unreached, is_whole=is_whole)
-            nva.listen(nva.profile.settle_ms / 1000)
-            self._settings.clear_peaks()
-        super()._write_ram(wanted, is_whole=is_whole)
+    def _restore_ram(self) -> None:
+        # What the cases left in the filters must not trip the user's limits.
+        unreached = _replaced(self._working, dict.fromkeys(LIMITS, protocol.HIGHEST_LIMIT))
+        self._write_ram(unreached, is_whole=True)
+        self.driver.listen(self.driver.profile.settle_ms / 1000)
+        self._settings.clear_peaks()
+        super()._restore_ram()
 
     def _vouches_for(self, address: Address) -> bool:
         return True

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
-from hil.devices.vbr.protocol import ALARM, EXTENDED, Request
+from hil.devices.vbr.protocol import ALARM, ANY_NODE, Request
 from hil.devices.vbr.replies import (
     Parse,
     Parses,
@@ -18,7 +18,6 @@ from hil.links.serial import Recording, SerialLink
 from hil.text import counted, hex_bytes
 from hil.timing import ReplyDelays
 
-_ANY_NODE = range(EXTENDED)
 _MOST_BYTES_PER_REPLY = 4096
 _MOST_ALARMS = 100_000
 
@@ -143,11 +142,11 @@ class Exchange:
         while True:
             remaining = deadline - self.link.clock.now()
             chunk = self.link.read(max(remaining, self._packet_gap if rest else 0.0))
-            alarms, rest = split_alarms(rest + chunk, _ANY_NODE)
+            alarms, rest = split_alarms(rest + chunk, ANY_NODE)
             self._note_alarms(alarms)
             if alarms and not rest:
                 self.link.trace.explain(f"alarm from node {alarms[0]}" + _times(len(alarms)))
-            if rest and not (chunk and (rest == b"\0" or may_start_alarm(rest, _ANY_NODE))):
+            if rest and not (chunk and (rest == b"\0" or may_start_alarm(rest, ANY_NODE))):
                 heard = hex_bytes(rest + self.discard_input(), 24)
                 raise BadReply(
                     f"the unit sent {heard}, which is no reply and no alarm (40 node {ALARM:02X})"

@@ -13,6 +13,8 @@ ACK = 0x40
 ALARM = 0x3C
 EXTENDED = 0x80
 NODES = range(127)
+# With 127, which only a faulty sensor takes.
+ANY_NODE = range(EXTENDED)
 LEVELS = range(128)
 BURST_SAMPLES = 1000
 AVERAGE_SAMPLES = 1024

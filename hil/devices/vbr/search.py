@@ -7,14 +7,12 @@ from collections.abc import Iterator, Sequence
 from hil.devices.finder import Address, Finder, Site, node_of
 from hil.devices.keeper import TROUBLE
 from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import EXTENDED, Command, Request, Settings
+from hil.devices.vbr.protocol import ANY_NODE, Command, Request, Settings
 from hil.errors import BadReply
 
 # How long each node gets to answer, in the first sweep and in the second.
 _HASTY, _PATIENT = 0.02, 0.25
 _LONGEST_BURST = 4.0
-# With 127, which only a faulty sensor takes.
-_ANY_NODE = range(EXTENDED)
 # The ACK of an ECHO, unless it is the start of an alarm packet from the node with that number.
 _ANSWER = re.compile(rb"\x40\x28(?!\x3c)")
 
@@ -27,14 +25,14 @@ class VbrFinder(Finder):
         self._vbr = vbr
         self._site = site
         # It takes alarm packets from any node, since the lost sensor may be sending them.
-        self._scout = Vbr(vbr.link, home, vbr.profile, other_nodes=lambda: frozenset(_ANY_NODE))
+        self._scout = Vbr(vbr.link, home, vbr.profile, other_nodes=lambda: frozenset(ANY_NODE))
         self._is_bus_jammed = False
 
     def search(self, hints: Sequence[Address]) -> Iterator[list[Address]]:
         self._is_bus_jammed = not self._falls_quiet()
         if self._is_bus_jammed:
             return
-        free = [node for node in _ANY_NODE if node not in self._vbr.other_nodes()]
+        free = [node for node in ANY_NODE if node not in self._vbr.other_nodes()]
         for node in dict.fromkeys([self.home, *map(node_of, hints)]):
             if node in free and self._answers(node):
                 yield [node]

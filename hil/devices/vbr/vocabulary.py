@@ -6,8 +6,8 @@ from node to node by the commands that it acknowledges.
 
 from hil.devices.vbr.protocol import (
     ACK,
+    ANY_NODE,
     BURST_SAMPLES,
-    EXTENDED,
     LEVELS,
     SETTINGS,
     Command,
@@ -46,7 +46,6 @@ _FREE_FORM: dict[int, int] = {
     Command.GET_CONTINUOUS: 60,
     Command.GET_BURST: 6 * BURST_SAMPLES,
 }
-_ANY_NODE = range(EXTENDED)
 _MOST_BYTES = 8192
 """Of what follows one request. Alarm packets beyond that go uncounted."""
 
@@ -82,7 +81,7 @@ class VbrVocabulary(Vocabulary):
         if len(requests) == 1 and requests[0].command in _COMMANDS:
             alarms = self._count_reply(requests[0], data)
         else:
-            alarms = split_alarms(data, _ANY_NODE)[0]
+            alarms = split_alarms(data, ANY_NODE)[0]
         if not self._is_streaming:
             self.heard[_ALARM] += sum(map(self._is_own, alarms))
 
@@ -90,12 +89,12 @@ class VbrVocabulary(Vocabulary):
         """Returns the nodes of the alarm packets around the reply."""
         command = request.command
         if command in _FREE_FORM:
-            rest = split_alarms(data, [node for node in _ANY_NODE if not self._is_own(node)])[1]
+            rest = split_alarms(data, [node for node in ANY_NODE if not self._is_own(node)])[1]
             is_reply = rest[:1] == bytes([ACK]) and len(rest) >= _FREE_FORM[command]
             if is_reply and not self._is_streaming:
                 self._count_command(request)
             return ()
-        parses = parse_reply(data, b"", _DATA_BYTES.get(command, 1), _ANY_NODE)
+        parses = parse_reply(data, b"", _DATA_BYTES.get(command, 1), ANY_NODE)
         for parse in parses.whole[-1:]:
             if command in _DATA_BYTES or parse.payload[0] == command:
                 self._count_command(request, _CODES.get((command, parse.payload[0])))

@@ -163,7 +163,7 @@ class Store:
             self.trouble = str(error)
             raise Unavailable(str(error)) from None
         # A database that can be read may still be full or locked.
-        if writes or not self.waiting:
+        if self.trouble and (writes or not self.waiting):
             self.trouble = ""
         return outcome
 

@@ -45,6 +45,11 @@ class Entry:
     refuses_write_on_download: bool
 
     @property
+    def stated(self) -> Value | None:
+        """The configured value, or else the default."""
+        return self.default if self.configured is None else self.configured
+
+    @property
     def is_readable(self) -> bool:
         return self.access not in (None, "wo")
 
