@@ -73,9 +73,10 @@ def test_failure_is_a_rig_error_with_its_cause(connect, command, cause):
 def test_late_command_is_ended_with_its_children(connect, plug):
     # The connection closes when the last process that holds it has ended.
     witness = plug(FakeLines())
+    # The sleep outlasts `wait_until`, so a child that was spared fails the test.
     source = (
         f"import os, socket, time; s = socket.create_connection(('127.0.0.1', {witness.port})); "
-        "os.fork(); time.sleep(100)"
+        "os.fork(); time.sleep(600)"
     )
     command = [*PYTHON, source]
     power = connect("command-power", power_on=command, power_off=command, timeout_ms=BRIEF_MS)

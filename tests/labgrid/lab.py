@@ -11,7 +11,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib.util import find_spec
 
@@ -19,6 +18,7 @@ import serial
 import yaml
 
 from tests.served.serving import served
+from tests.support import wait_until
 
 PATIENCE = 120
 SERVED = """
@@ -64,14 +64,6 @@ MATCHES = {
 LOOPBACK_SER2NET = '#!/bin/bash\nexec {} "${{@/,tcp,/,tcp,127.0.0.1,}}"\n'
 
 
-def until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return result
-
-
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
@@ -97,7 +89,7 @@ def coordinator_in(folder, places):
     log = folder / "coordinator.log"
     command = [sys.executable, "-m", "labgrid.remote.coordinator", "--listen", "127.0.0.1:0"]
     with log.open("w") as out, running(command, cwd=folder, stdout=out, stderr=out):
-        until(lambda: "listening on " in log.read_text())
+        wait_until(lambda: "listening on " in log.read_text())
         yield log.read_text().partition("listening on ")[2].split()[0]
 
 
@@ -232,5 +224,5 @@ def running_lab(folder):
 
         lab = Lab(address, strip, modbus_port, folder / "exporter.log")
         stack.callback(lab.channel.close)
-        until(lambda: len(lab.client("resources").split()) == sum(map(len, exports.values())))
+        wait_until(lambda: len(lab.client("resources").split()) == sum(map(len, exports.values())))
         yield lab

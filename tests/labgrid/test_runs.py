@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from tests.labgrid.lab import PATIENCE, running, until
-from tests.support import HIL, hil, run_json
+from tests.labgrid.lab import PATIENCE, running
+from tests.support import HIL, hil, run_json, wait_until
 
 # A user's own case. It moves the unit, says so, and keeps talking to it.
 LONG_CASE = """
@@ -37,7 +37,7 @@ def long_run(lab, tmp_path, request):
     command = [*HIL, "run", *rig, "--dut", "shock", "--out", "out", "--", "test_long.py"]
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with running(command, cwd=tmp_path, **output) as run:
-        until(lambda: (tmp_path / "started").exists() or run.poll() is not None)
+        wait_until(lambda: (tmp_path / "started").exists() or run.poll() is not None)
         assert run.poll() is None, run.stdout.read()
         assert lab.holders()
         yield run
@@ -149,7 +149,7 @@ def test_interrupt_while_the_exporter_starts_its_servers_leaves_the_place_free(l
     before = servers()
     command = [*HIL, "rig", "check", "--quick", lab.rig(tmp_path, "bench")]
     with running(command, stdout=subprocess.DEVNULL) as check:
-        until(lambda: servers() > before)
+        wait_until(lambda: servers() > before)
         check.terminate()
         assert check.wait(PATIENCE) == 3
 

@@ -1,7 +1,6 @@
 """`hil sim serve`, met by programs that know nothing of the framework."""
 
 import socket
-import subprocess
 
 import can
 import pytest
@@ -9,7 +8,7 @@ import serial
 import yaml
 
 from tests.served.serving import served
-from tests.support import HIL, MINIMAL_RIG, SIM_RIG, hil, run_json
+from tests.support import MINIMAL_RIG, SIM_RIG, hil, run_json
 
 PATIENCE = 20
 ECHO = bytes.fromhex("2374002865")
@@ -89,9 +88,7 @@ def test_served_defect_fails_and_the_run_is_marked_simulated(tmp_path):
 def test_users_file_is_never_replaced(tmp_path):
     (tmp_path / "mine.yaml").write_text("name: mine\n")
 
-    done = subprocess.run(
-        [*HIL, "sim", "serve", "--write-rig", "mine.yaml"], cwd=tmp_path, capture_output=True
-    )
+    done = hil("sim", "serve", "--write-rig", "mine.yaml", cwd=tmp_path)
 
     assert done.returncode == 2
     assert (tmp_path / "mine.yaml").read_text() == "name: mine\n"

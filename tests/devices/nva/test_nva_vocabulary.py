@@ -78,7 +78,7 @@ def test_other_traffic_counts_for_nothing(lines):
     assert heard(*lines) == set()
 
 
-def test_garbage_raises_nothing_and_names_no_new_word():
+def test_garbage_raises_nothing_and_leaves_the_word_list_as_it_is():
     draw, vocabulary = random.Random(1), vocabulary_of(UNIT)
     words = vocabulary.words()
 
