@@ -112,6 +112,11 @@ class UnitCare:
         """Returns whether the unit's address has gone silent."""
         if self._relay_fault:
             raise RigError(self._relay_fault)
+        self._switch_off()
+        return not self.keeper.answers()
+
+    def _switch_off(self) -> None:
+        """First remembers what each unit on its channel would lose."""
         for care in map(self._care_of, self._rig.spec.powered_with(self.unit)):
             care.meet()
             care.keep_journal()
@@ -120,7 +125,6 @@ class UnitCare:
                 care._restored = None
         self._switchboard.switch(self.unit, False)
         self._rig.clock.sleep(wiring(self.unit).off_seconds)
-        return not self.keeper.answers()
 
     def blame_relay(self) -> RigError:
         power = wiring(self.unit)
@@ -245,8 +249,7 @@ class UnitCare:
         self.settle_at(home)
         if self.unit.entry.power and home.node != shipped.node and home.bitrate != shipped.bitrate:
             # A run that was killed may have left it halfway between the two.
-            self._switchboard.switch(self.unit, False)
-            self._rig.clock.sleep(wiring(self.unit).off_seconds)
+            self._switch_off()
             if self._answers_at_one_of(home, shipped):
                 return
             self.settle_at(home)

@@ -12,7 +12,7 @@ from hil.limits.loader import limits_of
 from hil.results.record import Outcome
 from hil.sim.build import Build
 from tests.eol.line import SHIPPING, Socket, failed, is_shipped, measured, write_socket
-from tests.support import ROOT, reasons, run_suite
+from tests.support import ROOT, SimulatedBench, reasons, run_suite
 
 # In the units' own codes, worked out from their datasheets.
 IN_FLASH = {
@@ -164,3 +164,31 @@ def test_unit_that_moved_but_lost_a_setting_comes_home(tmp_path, dut, firmware):
 
     assert (failed(record), is_shipped(record)) == ({"shipping"}, False)
     assert (socket.unit.flash, record.units[0].flash_writes) == (socket.first_flash, 2)
+
+
+def test_search_for_a_silent_unit_spares_the_settings_of_one_on_its_relay(tmp_path):
+    power = "power: {instrument: relays, channel: 1}"
+    (tmp_path / "rig.yaml").write_text(
+        "links:\n"
+        "  can0: {type: can, interface: slcan, channel: none, bitrate: 500000}\n"
+        "  rs485: {type: serial, port: none2}\n"
+        "instruments: {relays: {type: lcus, port: none3}}\n"
+        "duts:\n"
+        f"  silent: {{model: nva65, link: can0, node: 1, {power},\n"
+        "    shipping: {node: 33, bitrate: 125000}}\n"
+        f"  other: {{model: vbr1, link: rs485, node: 0, {power}}}\n"
+    )
+    bench = SimulatedBench(tmp_path / "rig.yaml")
+    bench.fleet.expect_retests()
+    silent, other = bench.care("silent"), bench.twin.units["other"]
+    bench.twin.units["silent"].boot = lambda: None
+    silent.switch_on()
+    bench.twin.clock.sleep(5)
+    other.ram = replace(other.ram, threshold=77)
+
+    silent.meet()
+    bench.care("other").ready()
+
+    assert not silent.is_known
+    assert bench.care("other").restore() == []
+    assert other.ram.threshold == 77
