@@ -5,11 +5,12 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hil.clock import Clock
+from hil.clock import WallClock
 from hil.errors import RigError
 from hil.instruments import capabilities
 from hil.instruments.capabilities import Instrument
 from hil.retry import Retrier
+from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
 
 _CAPABILITIES = capabilities.__name__
@@ -22,9 +23,9 @@ class Loan:
 
 
 class Cabinet:
-    def __init__(self, spec: RigSpec, clock: Clock) -> None:
-        self._spec = spec
-        self._clock = clock
+    def __init__(self, spec: RigSpec, clock: WallClock) -> None:
+        self._hardware = Hardware(spec)
+        self._hardware.clock = clock
         self._locks = {name: threading.Lock() for name in spec.instruments}
         self._open: dict[str, tuple[Instrument, Loan]] = {}
         self._broken: set[str] = set()
@@ -48,7 +49,7 @@ class Cabinet:
     def _opened(self, name: str) -> tuple[Instrument, Loan]:
         if name not in self._open:
             with contextlib.ExitStack() as on_error:
-                instrument = self._spec.instruments[name].open(self._clock, Retrier(self._clock))
+                instrument = self._hardware.open_instrument(name, Retrier(self._hardware.clock))
                 on_error.callback(instrument.close)
                 kinds = (k for k in type(instrument).__mro__ if k.__module__ == _CAPABILITIES)
                 self._open[name] = instrument, Loan(tuple(kinds), instrument.identify())

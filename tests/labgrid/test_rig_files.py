@@ -5,11 +5,13 @@ import sys
 import pytest
 import serial
 
+from hil.clock import WallClock
 from hil.errors import InputError, RigError
 from hil.rig.loader import load_rig
 from hil.rig.opening import open_rig
 from hil.rig.ports import link_port
 from hil.run.claim import claimed
+from hil.station.cabinet import Cabinet
 from tests.labgrid.lab import RIGS, free_port
 
 PLACE = "labgrid: {place: p, coordinator: lab.example}"
@@ -100,3 +102,14 @@ def test_without_labgrid_a_twin_opens_and_a_real_rig_says_what_to_install(load, 
     advice = r'pip install "sensor-hil\[labgrid\]" in an environment of its own'
     with pytest.raises(RigError, match=advice), claimed(load(place)):
         pass
+
+
+def test_station_says_why_a_modbus_module_is_out_of_reach(load, monkeypatch):
+    def find(resource, *_):
+        raise RigError(f"{resource.title} is not available")
+
+    monkeypatch.setattr("hil.labgrid.resources.find", find)
+    rig = load(old="type: lcus", new="type: modbus-relays")
+
+    with pytest.raises(RigError, match=r"resource 'relays' .* is not available"):
+        Cabinet(rig, WallClock()).open("relays")
