@@ -187,3 +187,15 @@ def test_twin_of_a_vendors_file_passes_and_keeps_its_targets(monkeypatch, tmp_pa
     assert (unit.ram, unit.flash) == unit.found
     if Address(0x6040) in unit.description.entries:
         assert [address for address in unit.written if address.index >= 0x6000] == []
+
+
+def test_integers_with_fractional_limits_fail_nothing(monkeypatch, tmp_path):
+    text = NODE_RIG.with_suffix(".dcf").read_text()
+    whole = "DefaultValue=16\nLowLimit=2\n"
+    assert whole in text
+    (tmp_path / "node.dcf").write_text(text.replace(whole, "LowLimit=1.5\n"))
+
+    record, _ = run_suite(monkeypatch, rig(tmp_path, EVERYTHING, tmp_path / "node.dcf"))
+
+    assert not reasons(record, *BAD)
+    assert sum(case.outcome is Outcome.PASSED for case in record.cases) > 150

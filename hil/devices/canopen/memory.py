@@ -1,5 +1,6 @@
 """What a simulated node holds, from an EDS that may leave much out."""
 
+import math
 from collections.abc import Mapping
 
 from hil.devices.canopen import protocol
@@ -54,6 +55,10 @@ def _default(entry: Entry, entries: Mapping[Address, Entry]) -> Value:
     zero = entry.type.decode(bytes(entry.type.size or 0))
     if isinstance(zero, bytes):
         return zero
+    # The limit of an integer may have a fraction.
+    is_integer = isinstance(zero, int)
     if entry.low is not None and entry.low > 0:
-        return entry.low
-    return entry.high if entry.high is not None and entry.high < 0 else zero
+        return math.ceil(entry.low) if is_integer else entry.low
+    if entry.high is not None and entry.high < 0:
+        return math.floor(entry.high) if is_integer else entry.high
+    return zero

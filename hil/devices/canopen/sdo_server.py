@@ -115,9 +115,8 @@ class SdoServer(CanFirmware):
 
     def check_range(self, entry: Entry, value: float) -> None:
         def as_stored(limit: float) -> float:
-            stored = (
-                entry.type.decode(entry.type.encode(limit)) if isinstance(limit, float) else limit
-            )
+            is_real = entry.type.kind == "real"
+            stored = entry.type.decode(entry.type.encode(limit)) if is_real else limit
             return limit if isinstance(stored, bytes) else stored
 
         if entry.low is not None and value < as_stored(entry.low):

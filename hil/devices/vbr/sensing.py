@@ -36,7 +36,7 @@ class VbrSensing(SerialFirmware):
         self.sample_rate = self.profile.sample_rate_hz * self.clock_error
         self._alarm_timers = Timers(clock)
         world.before_change.append(self.catch_up)
-        world.after_change.append(self._feel_change)
+        world.after_change.append(self.feel_change)
 
     @abstractmethod
     def alarm(self) -> None: ...
@@ -45,7 +45,7 @@ class VbrSensing(SerialFirmware):
         self.restart_statistics()
         self._runs: dict[int, int] = {}
         """By sample number: how many in a row will have been above the threshold."""
-        self._feel_change()
+        self.feel_change()
 
     def stop(self) -> None:
         super().stop()
@@ -130,7 +130,7 @@ class VbrSensing(SerialFirmware):
         gravity = not self.profile.comparator_ignores_gravity
         return self.levels(self.acceleration(samples, self.world.conditions, gravity=gravity))
 
-    def _feel_change(self) -> None:
+    def feel_change(self) -> None:
         self._highest_at_rest = self._levels_of(np.arange(NOISE_PERIOD)).max()
         self.arm_comparator()
 

@@ -171,10 +171,14 @@ class VbrFirmware(VbrSensing):
         self.catch_up()
         if settings.behaviour != self.ram.behaviour:
             self.output_high = False
+        is_rescaled = settings.full_scale != self.ram.full_scale
         self.ram = settings
         if self.profile.node_change == "at_once":
             self.address = settings.node
-        self.arm_comparator()
+        if is_rescaled:
+            self.feel_change()
+        else:
+            self.arm_comparator()
         self.drive_output()
 
     def save(self) -> None:
