@@ -3,24 +3,48 @@
 import contextlib
 import json
 import math
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Literal
 
 import numpy as np
 
+from hil.bench.decision import Decision, decide, distance_outside, limits_around
 from hil.devices.profile import Profile
 from hil.errors import Disturbed, NotTested, UnitError
 from hil.results.record import Limit, Measurement, Plot, Series
 from hil.text import choices, hex_bytes, number
 
-# Limits that are computed, such as 0.1 + 0.2, must not fail a value that lies on them.
-_ROUNDING = 1e-9
 _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
 
 
+@dataclass(frozen=True, eq=False)
+class _Assumption:
+    """An open `assuming` block."""
+
+    key: str
+    seen: object
+
+
+class CheckFailed(UnitError):
+    """A check found a wrong value. The record has it already, so catching this hides nothing."""
+
+    def __init__(self, message: str, excused_by: _Assumption | None = None) -> None:
+        super().__init__(message)
+        self.excused_by = excused_by
+
+
+class _OpenAssumptions(threading.local):
+    """Each thread has its own, so that a block excuses no check of another thread."""
+
+    def __init__(self) -> None:
+        self.blocks: list[_Assumption] = []
+
+
 class Checks:
-    """A wrong value fails the case at once.
+    """Judges a case's measurements. A wrong value fails the case, and ends it at once.
 
     A value that cannot be judged lets the case go on, since a later check may still fail it.
     """
@@ -33,7 +57,7 @@ class Checks:
         self._profile = profile
         self._doubts: list[str] = []
         self._limits = limits
-        self._failures: list[str] = []
+        self._open = _OpenAssumptions()
 
     def measure(
         self,
@@ -47,42 +71,16 @@ class Checks:
         timed: bool = False,
         noisy: bool = False,
     ) -> None:
-        """Fails outside the limits widened by `uncertainty`, which must be under half of them.
+        """Judge a number against one or two limits, by the rule of `hil.bench.decision`.
 
         `timed` says that the uncertainty comes from timing, as that of a time or a rate does.
         `noisy` says that the value is mostly chance, and means nothing against another run's.
         """
         __tracebackhide__ = True
-        limits = [limit for limit in (low, high) if limit is not None]
-        if not limits or limits != sorted(limits) or not uncertainty >= 0:
-            raise ValueError(f"{name}: give limits with low <= high, and no negative uncertainty")
-        if any(math.isnan(figure) for figure in (value, *limits)):
-            raise ValueError(f"{name}: the value or a limit is not a number")
-        entry = Measurement(
-            name=name, value=float(value), unit=unit, low=low, high=high, uncertainty=uncertainty
-        )
+        entry = self._number(name, value, unit, low, high, uncertainty)
         entry.noisy = noisy
-        self.measurements.append(entry)
-        slack = uncertainty + _ROUNDING * max(map(abs, limits))
-        room = limits[1] - limits[0] if len(limits) == 2 else abs(limits[0])
-        if (low is not None and value < low - slack) or (high is not None and value > high + slack):
-            self._fail(entry)
-        elif uncertainty > room / 2 and not self._is_clear_of_one_limit(entry):
-            entry.result = "undecided"
-            self.undecided(
-                f"needs a finer instrument: {name} is {entry.value_text()}, "
-                f"which cannot be judged against {entry.limits_text()}",
-                transient=timed or unit in _TIMED_UNITS,
-            )
-        else:
-            entry.result = "passed"
-
-    @staticmethod
-    def _is_clear_of_one_limit(entry: Measurement) -> bool:
-        value, spread = float(entry.value), entry.uncertainty
-        if entry.high is None and entry.low is not None:
-            return value - spread >= entry.low
-        return entry.low is None and entry.high is not None and value + spread <= entry.high
+        if entry.low is not None or entry.high is not None:
+            self._conclude(entry, decide(value, entry.low, entry.high, uncertainty), timed=timed)
 
     def near(
         self,
@@ -96,19 +94,20 @@ class Checks:
         timed: bool = False,
         noisy: bool = False,
     ) -> None:
+        """Judge a number against `expected`, less and plus `tolerance`."""
         __tracebackhide__ = True
-        low, high = expected - tolerance, expected + tolerance
+        low, high = limits_around(expected, tolerance)
         self.measure(
             name, value, unit, low=low, high=high, uncertainty=uncertainty, timed=timed, noisy=noisy
         )
 
     def equal(self, name: str, value: object, expected: object) -> None:
+        """Judge anything that is not a number with limits."""
         __tracebackhide__ = True
         entry = Measurement(name=name, value=_text(value), expected=_text(expected))
+        is_wrong = bool(value != expected)
         self.measurements.append(entry)
-        if value != expected:
-            self._fail(entry)
-        entry.result = "passed"
+        self._conclude(entry, Decision.OUTSIDE if is_wrong else Decision.WITHIN)
 
     def within(self, name: str, value: float | str, *, uncertainty: float = 0.0) -> None:
         """Judge by the unit's limit of this name. A failure lets the case measure the rest."""
@@ -116,26 +115,77 @@ class Checks:
         if name not in limits:
             raise ValueError(f"the unit has no limit '{name}'; {choices(name, limits)}")
         limit = limits[name]
-        try:
+        with contextlib.suppress(CheckFailed):
             if limit.expected is not None:
                 self.equal(name, str(value), limit.expected)
             elif limit.low is None and limit.high is None:
                 self.record(name, value, limit.unit)
             else:
                 self._measure_within(limit, float(value), uncertainty)
-        except UnitError as failure:
-            self._failures.append(str(failure))
 
     def _measure_within(self, limit: Limit, value: float, uncertainty: float) -> None:
-        low, high = limit.low, limit.high
-        self.measure(limit.name, value, limit.unit, low=low, high=high, uncertainty=uncertainty)
-        if (entry := self.measurements[-1]).result == "passed":
-            is_outside = _is_outside(value, low, high)
-            # An engineer's limits hold as written: any allowance for the instruments is in them.
-            if is_outside and limit.line is not None:
-                self._fail(entry)
-            entry.marginal = is_outside or _is_outside(
-                value, limit.marginal_low, limit.marginal_high
+        entry = self._number(limit.name, value, limit.unit, limit.low, limit.high, uncertainty)
+        decision = decide(value, limit.low, limit.high, uncertainty)
+        # An engineer's limits hold as written: any allowance for the instruments is in them.
+        if decision is Decision.JUST_OUTSIDE and limit.line is not None:
+            decision = Decision.OUTSIDE
+        if decision is Decision.WITHIN:
+            entry.marginal = distance_outside(value, limit.marginal_low, limit.marginal_high) > 0
+        self._conclude(entry, decision)
+
+    def _number(
+        self,
+        name: str,
+        value: float,
+        unit: str,
+        low: float | None,
+        high: float | None,
+        uncertainty: float,
+    ) -> Measurement:
+        """Put a number into the record, not yet judged. An infinite limit is no limit."""
+        limits = [limit for limit in (low, high) if limit is not None]
+        if any(math.isnan(figure) for figure in (value, *limits)):
+            raise self._unjudged(f"{name}: the value or a limit is not a number")
+        is_impossible = limits != sorted(limits) or low == math.inf or high == -math.inf
+        if not limits or is_impossible or not uncertainty >= 0:
+            raise self._unjudged(
+                f"{name}: give limits with low <= high, and no negative uncertainty"
+            )
+        entry = Measurement(
+            name=name,
+            value=float(value),
+            unit=unit,
+            low=None if low == -math.inf else low,
+            high=None if high == math.inf else high,
+            uncertainty=uncertainty,
+        )
+        self.measurements.append(entry)
+        return entry
+
+    def _unjudged(self, cause: str) -> ValueError:
+        # The case must not pass if it catches the error.
+        self.undecided(cause)
+        return ValueError(cause)
+
+    def _conclude(self, entry: Measurement, decision: Decision, *, timed: bool = False) -> None:
+        __tracebackhide__ = True
+        if decision is Decision.WITHIN:
+            entry.result = "passed"
+        elif decision is Decision.OUTSIDE:
+            excuse = self._excuse(entry.failure_text(), reversed(self._open.blocks))
+            entry.result = "undecided" if excuse else "failed"
+            raise CheckFailed(entry.failure_text(), excuse)
+        else:
+            entry.result = "undecided"
+            limits = entry.limits_text()
+            doubt = (
+                f"cannot be judged against {limits}"
+                if decision is Decision.TOO_COARSE
+                else f"is outside {limits} by less than its uncertainty"
+            )
+            self.undecided(
+                f"needs a finer instrument: {entry.name} is {entry.value_text()}, which {doubt}",
+                transient=timed or entry.unit in _TIMED_UNITS,
             )
 
     def record(self, name: str, value: object, unit: str = "", *, noisy: bool = False) -> None:
@@ -156,26 +206,40 @@ class Checks:
 
     @contextlib.contextmanager
     def assuming(self, key: str, *, seen: object = None) -> Iterator[None]:
-        """A failure in the block counts only if the rig file pins `key`. Either way it ends there.
+        """Make a failed check or `assert` in the block count only if the rig file pins `key`.
 
-        `seen` is the value that would fit the unit.
+        Either way the block ends there. `seen` is the value that would fit the unit; one that
+        `key` cannot have excuses nothing. Silence, a bad reply and a refusal are never excused.
         """
-        is_pinned, first = self._profile.is_pinned(key), len(self.measurements)
+        self._profile.is_pinned(key)  # Raises for a mistyped key, also when nothing fails.
+        block = _Assumption(key, seen)
+        self._open.blocks.append(block)
         try:
             yield
-        except AssertionError as failure:
-            if is_pinned:
+        except CheckFailed as failure:
+            if failure.excused_by is not block:
                 raise
-            for entry in self.measurements[first:]:
-                if entry.result == "failed":
-                    entry.result = "undecided"
+        except AssertionError as failure:
+            if isinstance(failure, UnitError) or not self._excuse(str(failure), [block]):
+                raise
+        finally:
+            self._open.blocks.remove(block)
+
+    def _excuse(self, failure: str, blocks: Iterable[_Assumption]) -> _Assumption | None:
+        """Find the first block whose key may explain a failure, and note what to pin."""
+        for block in blocks:
+            key, seen = block.key, block.seen
+            if self._profile.is_pinned(key) or not (seen is None or self._profile.takes(key, seen)):
+                continue
             default = _yaml(getattr(self._profile, key))
             fitting = f"another `{key}`" if seen is None else f"`{key}: {_yaml(seen)}`"
-            finding = str(failure).partition("\n")[0]
+            finding = failure.partition("\n")[0]
             self.undecided(
                 f"{finding}. The datasheet leaves this open: in the unit's profile, "
                 f"pin {fitting} to accept it, or `{key}: {default}` to fail it"
             )
+            return block
+        return None
 
     def one_of(
         self, key: str, named: Iterable[float], seen: float, compare: Callable[[float], None]
@@ -227,27 +291,16 @@ class Checks:
 
     @property
     def failures(self) -> str:
-        """Those that let the case go on."""
-        return "\n".join(self._failures)
+        """A line for each failed measurement."""
+        return "\n".join(m.failure_text() for m in self.measurements if m.result == "failed")
 
     def conclude(self) -> None:
         """Called when the case has ended without an exception."""
-        if self._failures:
-            raise UnitError(self.failures)
+        if self.failures:
+            raise CheckFailed(self.failures)
         if self._doubts:
             kind = NotTested if self.has_lasting_doubt else Disturbed
             raise kind("\n".join(dict.fromkeys(self._doubts)))
-
-    @staticmethod
-    def _fail(entry: Measurement) -> None:
-        __tracebackhide__ = True
-        entry.result = "failed"
-        raise UnitError(f"{entry.name}: {entry.value_text()}, expected {entry.limits_text()}")
-
-
-def _is_outside(value: float, low: float | None, high: float | None) -> bool:
-    is_below = low is not None and value < low - _ROUNDING * abs(low)
-    return is_below or (high is not None and value > high + _ROUNDING * abs(high))
 
 
 def _short(values: Iterable[float]) -> list[float]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationError
 
 from hil.schema import Fraction, Positive, Section
 
@@ -32,3 +32,11 @@ class Profile(Section):
         if key not in type(self).model_fields:
             raise KeyError(f"the profile has no key '{key}'")
         return key in self.model_fields_set or key in self.stated
+
+    def takes(self, key: str, value: object) -> bool:
+        """Whether a rig file could pin `key` to this value."""
+        try:
+            type(self).model_validate(self.model_dump(exclude_unset=True) | {key: value})
+        except ValidationError:
+            return False
+        return True

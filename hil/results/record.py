@@ -91,6 +91,9 @@ class Measurement(BaseModel):
             limits = low if low == high else f"{low} to {high}"
         return f"{limits} {self.unit}".rstrip()
 
+    def failure_text(self) -> str:
+        return f"{self.name}: {self.value_text()}, expected {self.limits_text()}"
+
 
 class Limit(BaseModel, frozen=True):
     """Of an end-of-line measurement. With no bound and no `expected`, it is only recorded."""
@@ -229,6 +232,11 @@ class CaseRecord(BaseModel):
     @property
     def full_reason(self) -> str:
         return f"{self.waiver.text}\nIt fails with: {self.reason}" if self.waiver else self.reason
+
+    @property
+    def has_judged(self) -> bool:
+        """Whether it held any measurement against a limit or an expected value."""
+        return any(each.result != "recorded" for each in self.measurements)
 
     @property
     def file(self) -> str:

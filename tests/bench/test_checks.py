@@ -27,7 +27,7 @@ def outcome(action, **pins):
         (0.1 + 0.2, {"high": 0.3}, 0, "passed"),
         (11.01, {"low": 9, "high": 11}, 0, "failed"),
         (8.99, {"low": 9, "high": 11}, 0, "failed"),
-        (11.4, {"low": 9, "high": 11}, 0.5, "passed"),
+        (11.4, {"low": 9, "high": 11}, 0.5, "not_tested"),
         (11.6, {"low": 9, "high": 11}, 0.5, "failed"),
         (10, {"low": 9, "high": 11}, 1.1, "not_tested"),
         (13, {"low": 9, "high": 11}, 1.1, "failed"),

@@ -18,7 +18,7 @@ CURRENT = Limit(name="current", unit="mA", low=10, marginal_low=12, marginal_hig
         (3, 40, 1, "passed", True),
         (3, 40.1, 1, "failed", False),
         (3, 9.9, 1, "failed", False),
-        (None, 40.1, 1, "passed", True),
+        (None, 40.1, 1, "undecided", False),
         (None, 41.1, 1, "failed", False),
         (3, 45, 16, "undecided", False),
         (3, 25, 16, "undecided", False),
