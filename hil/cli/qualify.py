@@ -12,10 +12,10 @@ from hil.cli.summary import print_summary
 from hil.errors import InputError
 from hil.reporting.rendering import shorten
 from hil.results.coverage import uncovered
-from hil.results.record import RunRecord, Verdict, count_outcomes
+from hil.results.record import CaseRecord, RunRecord, Verdict, count_outcomes
 from hil.rig.spec import RigSpec
 from hil.run.good_units import GoodUnit, try_good_unit
-from hil.run.qualify import Trial, has_end_of_line, run_sound, try_defect, unproved
+from hil.run.qualify import Trial, has_end_of_line, judging_nothing, run_sound, try_defect, unproved
 from hil.run.workers import workers
 from hil.sim.defects import Defect, defects_for, find_defects
 from hil.sim.variants import find_variants, variants_for
@@ -75,6 +75,8 @@ def qualify_suites(spec: RigSpec, asked: Qualification) -> int:
             findings.append(_show_sound(console, record))
             if record.plan != "eol":
                 findings.append(_show_coverage(console, record))
+            if idle := judging_nothing(spec, record):
+                findings.append(_show_idle(console, idle))
         if rows:
             findings.append(_show_good_units(console, good_units))
         if asked.tries_defects:
@@ -118,6 +120,12 @@ def _show_coverage(console: Console, record: RunRecord) -> Finding:
         console.print(line(("NOT COVERED", STYLES["FAIL"]), f" {gap}"))
     tallies = (f"{name} {tally.text}" for name, tally in record.coverage.items() if tally.testable)
     return not gaps, f"it covers {' and '.join(tallies) or 'nothing'}"
+
+
+def _show_idle(console: Console, cases: Sequence[CaseRecord]) -> Finding:
+    for case in cases:
+        console.print(line(("JUDGES NOTHING", STYLES["FAIL"]), f" {case.id}"))
+    return False, f"{len(cases)} cases cover a requirement and judge nothing"
 
 
 def _show_good_units(console: Console, units: Iterable[GoodUnit]) -> Finding:

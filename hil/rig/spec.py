@@ -174,6 +174,18 @@ class UnitSpec:
     def title(self) -> str:
         return f"{self.name} ({self.model.title})"
 
+    def without(self, *keys: str) -> "UnitSpec":
+        """The unit as if the rig file had not given these keys."""
+        defaults = {
+            key: UnitEntry.model_fields[key].get_default(call_default_factory=True) for key in keys
+        }
+        return replace(
+            self,
+            entry=self.entry.model_copy(update=defaults),
+            profile=self.model.profile() if "profile" in keys else self.profile,
+            limits=None if "limits" in keys else self.limits,
+        )
+
     def is_kin_of(self, other: "UnitSpec") -> bool:
         """Whether the two take their nodes from one address space."""
         return self.family.lineage[0] is other.family.lineage[0]

@@ -9,7 +9,7 @@ from hil.instruments.specs import InstrumentSpec
 from hil.links.specs import USB_LATENCY, LinkSpec, SerialLinkSpec
 from hil.reporting.folder import prepare_folder, write_run
 from hil.results.record import Outcome, count_outcomes
-from hil.rig.spec import RigSpec, UnitEntry, UnitSpec
+from hil.rig.spec import RigSpec, UnitSpec
 from hil.run.runner import run_quietly
 from hil.run.session import RunOptions
 from hil.sim.variants import Variant, find_variants, variants_for
@@ -91,7 +91,4 @@ def _coarser(instrument: InstrumentSpec, draw: random.Random) -> InstrumentSpec:
 def _unpinned(unit: UnitSpec, is_bare: bool) -> UnitSpec:
     """A bare unit has only its link and its power. Good means good by the datasheet's limits."""
     wired = {keys[0] for keys, _, _ in unit.entry.wirings()} - {"power"}
-    dropped = ("profile", "firmware", "limits", *(wired if is_bare else ()))
-    update = {key: UnitEntry.model_fields[key].default for key in dropped}
-    entry = unit.entry.model_copy(update=update)
-    return replace(unit, entry=entry, profile=unit.model.profile(), limits=None)
+    return unit.without("profile", "firmware", "limits", *(wired if is_bare else ()))

@@ -1,12 +1,13 @@
 """No escapes: sound firmware passes, and each defect fails the requirement that it breaks.
 
+A defect of a stated requirement must also fail when the rig file pins nothing.
 A manufacturing defect fails its measurement in the whole `eol` plan, and the unit is not shipped.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from hil.results.record import Outcome, Requirement, RunRecord, count_outcomes
+from hil.results.record import CaseRecord, Outcome, Requirement, RunRecord, count_outcomes
 from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
 from hil.run.plans import NoCases
 from hil.run.runner import run_quietly
@@ -47,6 +48,18 @@ def try_defect(spec: RigSpec, name: str, seed: int, duts: Sequence[str] = ()) ->
     if defect.plan == "eol":
         options = RunOptions(plan="eol", duts=units, defects=[name], seed=seed)
         return _end_of_line_trial(run_quietly(spec, options), defect, units)
+    trial = _release_trial(spec, defect, seed, units)
+    requirement = requirements_of(spec.choose(units)).get(defect.breaks)
+    pinned = [unit for unit in units if spec.units[unit].profile.model_fields_set]
+    if trial.escapes or not pinned or requirement is None or requirement.basis != "stated":
+        return trial
+    unpinned = {name: unit.without("profile") for name, unit in spec.units.items()}
+    second = _release_trial(replace(spec, units=unpinned), defect, seed, pinned)
+    return replace(trial, escapes=[f"with nothing pinned, {each}" for each in second.escapes])
+
+
+def _release_trial(spec: RigSpec, defect: Defect, seed: int, units: Sequence[str]) -> Trial:
+    name = defect.name
     options = RunOptions(duts=units, defects=[name], seed=seed, requirements=[defect.breaks])
     try:
         record = run_quietly(spec, options)
@@ -77,6 +90,19 @@ def _end_of_line_trial(record: RunRecord, defect: Defect, units: Sequence[str]) 
         else:
             escapes.append(f"{unit.name}: {count_outcomes(cases)}")
     return Trial(defect.name, defect.breaks, catches, escapes)
+
+
+def judging_nothing(spec: RigSpec, record: RunRecord) -> list[CaseRecord]:
+    """The bundled cases that passed for a requirement without judging any measurement.
+
+    A user's own case is not held to this, since it may judge with `assert`.
+    """
+    families = families_of(spec.duts).values()
+    bundled = {name for family in families if family.is_bundled for name in family.requirements}
+    passed = (case for case in record.cases if case.outcome is Outcome.PASSED)
+    return [
+        case for case in passed if bundled.intersection(case.requirements) and not case.has_judged
+    ]
 
 
 def unproved(units: Sequence[UnitSpec]) -> list[Requirement]:
