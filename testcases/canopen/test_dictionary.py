@@ -11,10 +11,20 @@ from hil.devices.canopen.permissions import STORE, is_command
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import COMMUNICATION, DEVICE_TYPE, IDENTITY
 from hil.devices.canopen.wording import describe_abort
+from hil.errors import NotTested
 from hil.rig.spec import UnitSpec
 
 from .entries import each_entry, each_of, eds_of, is_readable, parameters
-from .steps import check_abort_code, check_refused, check_value, read_now, refusal, shown
+from .steps import (
+    NOT_NOW,
+    check_abort_code,
+    check_one_of,
+    check_refused,
+    check_value,
+    read_now,
+    refusal,
+    shown,
+)
 
 # The error register, the status register, the error history and the time stamp.
 LIVE = (0x1001, 0x1002, 0x1003, 0x1013)
@@ -84,7 +94,16 @@ def test_entry_can_be_read(canopen: CanopenNode, check: Checks, entry: Entry) ->
         check_abort_code(canopen, check, code, *fitting)
         return
 
-    value = read_now(canopen, entry.address)
+    address, sizes = entry.address, canopen.profile.leeway(entry.address).sizes
+    code = refusal(lambda: canopen.upload(address))
+    if code in NOT_NOW:
+        raise NotTested(f"needs the unit in a state that gives a value; {describe_abort(code)}")
+    outcome = "answered" if code is None else f"aborted with {describe_abort(code)}"
+    check.equal(f"read of {address}", outcome, "answered")
+    if entry.type.size is not None:
+        size = len(canopen.upload(address))
+        check_one_of(check, f"bytes of {entry.type.name}", size, sizes or [entry.type.size])
+    value = read_now(canopen, address)
 
     check.record(f"{entry.address} {entry.name}", shown(entry, value))
     if isinstance(value, bytes):
