@@ -11,6 +11,8 @@ from hil.bench import Bench, Checks
 from hil.instruments.capabilities import AXES, Face
 from hil.limits.loader import limits_of
 
+from ..orientation import Turner
+
 Floats = NDArray[np.float64]
 
 UPS: tuple[Face, ...] = ("+x", "+y", "+z")
@@ -38,9 +40,12 @@ class Axes(NamedTuple):
 
 
 def by_gravity(
-    bench: Bench, read: Callable[[], tuple[Floats, float]], to_g: Callable[[Axes], Axes]
+    bench: Bench,
+    read: Callable[[], tuple[Floats, float]],
+    to_g: Callable[[Axes], Axes],
+    turner: Turner,
 ) -> Axes:
-    """`read` gives X, Y and Z at rest, and their doubt.
+    """Measure each axis by turning the unit. `read` gives X, Y and Z at rest, and their doubt.
 
     Three faces give every figure, but a tilt then counts in full. If that could take one across
     its limit, the other three faces cancel it.
@@ -50,8 +55,8 @@ def by_gravity(
 
     def visit(faces: tuple[Face, ...]) -> Floats:
         nonlocal noise, tilt
-        for face in bench.each_face(faces):
-            tilt = math.radians(bench.turn(face).uncertainty + _ALIGNMENT_DEGREES)
+        for face, angle in turner.each_face(faces):
+            tilt = math.radians(angle.uncertainty + _ALIGNMENT_DEGREES)
             rows[face], doubt = read()
             noise = max(noise, doubt)
         return np.array([rows[face] for face in faces])

@@ -13,15 +13,15 @@ from hil.errors import NotTested
 from hil.instruments.capabilities import AXES
 from hil.text import hex_bytes
 
-from ..vbr.motion import Rest, at_rest, configure, settle
+from ..orientation import NotTurned, is_gravity
+from ..vbr.motion import COMMON_SCALES, Rest, at_rest, configure, settle, turner
 from .axes import UPS, Axes, Floats, by_gravity, check_axes
 from .steps import check_replies, check_supply_current, comes_true, switching
 
 pytestmark = pytest.mark.plan("eol")
 
-# At ±2 g: 16 bits, 1 mg at the top of 12 bits, 1 mg, and fewer bits at the bottom of the word.
-_COMMON_SCALES = (16384, 16000, 1000, 8192, 4096, 2048, 1024, 512, 256, 128, 64)
 _PLAIN_SCALE = 0.03
+_SHAKERS = [f"shaker:{name}" for name in AXES]
 _THRESHOLD_G, _SHAKE_G, _SHAKE_HZ = 1.5, 3.0, 12.0
 
 
@@ -130,21 +130,21 @@ def _counts_per_g(profile: VbrProfile, sensitivities: Floats) -> tuple[float, bo
     if profile.is_pinned("counts_per_g"):
         return profile.counts_per_g[FullScale.G2], True
     sizes, tolerance = np.maximum(np.abs(sensitivities), 1), profile.sensitivity_tolerance
-    worst = {scale: float(np.abs(sizes / scale - 1).max()) for scale in _COMMON_SCALES}
-    if fits := [scale for scale in _COMMON_SCALES if worst[scale] <= tolerance]:
+    worst = {scale: float(np.abs(sizes / scale - 1).max()) for scale in COMMON_SCALES}
+    if fits := [scale for scale in COMMON_SCALES if worst[scale] <= tolerance]:
         return fits[0], True
     usual, middle = float(np.median(sizes)), float(sizes.max() + sizes.min()) / 2
     could_be_good = sizes.max() <= middle * (1 + tolerance)
     # Axes that some other scale would suit are blamed only if the common one is plain to see.
     reach = min(_PLAIN_SCALE, tolerance) if could_be_good else tolerance
-    if near := [scale for scale in _COMMON_SCALES if abs(usual / scale - 1) <= reach]:
+    if near := [scale for scale in COMMON_SCALES if abs(usual / scale - 1) <= reach]:
         return min(near, key=worst.__getitem__), True
     return middle if could_be_good else usual, False
 
 
 def _by_shaker(vbr: Vbr, bench: Bench, rest: Rest) -> Axes:
     """For a sensor that takes gravity out of its readings."""
-    bench.require(*(f"shaker:{name}" for name in AXES))
+    bench.require(*_SHAKERS)
     swings = []
     for axis, name in enumerate(AXES):
         hertz = max(_SHAKE_HZ, bench.shaker_reach.min_hz)
@@ -176,12 +176,22 @@ def test_axes(vbr: Vbr, bench: Bench, check: Checks) -> None:
         scale, is_known = _counts_per_g(profile, axes.sensitivities)
         return axes.scaled(scale)
 
-    lacks_gravity = profile.is_pinned("readings_include_gravity")
-    lacks_gravity &= not profile.readings_include_gravity
-    axes = None if lacks_gravity else by_gravity(bench, read, to_g)
+    axes, not_turned = None, None
+    is_pinned = profile.is_pinned("readings_include_gravity")
+    if profile.readings_include_gravity:
+        try:
+            axes = by_gravity(bench, read, to_g, turner(vbr, bench))
+        except NotTurned as error:
+            # With no scale to go by, it may be the offset of a sensor that removes gravity.
+            if is_pinned or profile.is_pinned("counts_per_g") or not all(map(bench.has, _SHAKERS)):
+                raise
+            not_turned = error
     rest = at_rest(vbr, bench, FullScale.G2)
     if axes is None or not _feels_turning(profile, axes, scale, rest):
         axes = to_g(_by_shaker(vbr, bench, rest))
+        is_live = axes.sensitivities.min() > 0.5
+        if not_turned and is_live and is_gravity(axes.offsets, profile):
+            raise not_turned
 
     check.within("counts_per_g", scale)
     check_axes(check, axes)

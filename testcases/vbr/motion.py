@@ -13,6 +13,7 @@ from hil.devices.vbr.profile import VbrProfile
 from hil.errors import NotTested
 from hil.instruments.capabilities import AXES, Axis
 
+from ..orientation import Turner, is_gravity
 from .datasheet import RATES_HZ
 
 Floats = NDArray[np.float64]
@@ -22,6 +23,8 @@ _LEAST_GRAVITY_COUNTS = 40
 _LEAST_GRAVITY_OVER_NOISE = 3
 # Eight bits at the top of the word, as the "Resolution" row would have it.
 _COARSEST_STEP = 256
+# At ±2 g: 16 bits, 1 mg at the top of 12 bits, 1 mg, and fewer bits at the bottom of the word.
+COMMON_SCALES = (16384, 16000, 1000, 8192, 4096, 2048, 1024, 512, 256, 128, 64)
 
 
 @dataclass(frozen=True)
@@ -129,6 +132,27 @@ def at_rest(vbr: Vbr, bench: Bench, full_scale: FullScale, count: int = 9) -> Re
     vbr.set_full_scale(full_scale)
     settle(vbr, bench)
     return Rest(poll(bench, vbr.read_acceleration, count), full_scale, vbr.profile)
+
+
+def turner(vbr: Vbr, bench: Bench) -> Turner:
+    """Make what turns the sensor and checks that it followed. Each turn leaves it at ±2 g."""
+    profile = vbr.profile
+    scale_is_known = profile.is_pinned("counts_per_g")
+
+    def read() -> Floats:
+        rest = at_rest(vbr, bench, FullScale.G2, 5)
+        if rest.shows_gravity and (scale_is_known or _may_be_gravity(rest)):
+            return rest.counts / profile.counts_per_g[FullScale.G2]
+        return np.zeros(3)
+
+    return Turner(bench, read, scale_is_known=scale_is_known)
+
+
+def _may_be_gravity(rest: Rest) -> bool:
+    """Whether some scale makes 1 g of a reading at ±2 g. With no noise, only a common one may."""
+    if rest.noise and rest.magnitude < max(COMMON_SCALES):
+        return rest.stands_out_of_noise
+    return any(is_gravity(rest.counts / scale, rest.profile) for scale in COMMON_SCALES)
 
 
 def require_gravity(rest: Rest) -> None:

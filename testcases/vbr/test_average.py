@@ -20,6 +20,7 @@ from .motion import (
     require_gravity,
     scale_assumption,
     slowest_rate,
+    turner,
 )
 
 SAMPLES = 1024
@@ -160,7 +161,7 @@ def test_average_removes_vibration(vbr: Vbr, bench: Bench, check: Checks) -> Non
     "face", [pytest.param(f, marks=pytest.mark.turns(f)) for f in ("-x", "+y", "-z")]
 )
 def test_average_follows_gravity(vbr: Vbr, bench: Bench, check: Checks, face: Face) -> None:
-    bench.turn(face)
+    turner(vbr, bench).turn(face)
     rest = at_rest(vbr, bench, FullScale.G4)
     require_gravity(rest)
 

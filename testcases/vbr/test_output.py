@@ -12,7 +12,7 @@ from hil.instruments.capabilities import AXES, FACES
 
 from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
-from .motion import Rest, at_rest, level_axis, require_gravity, settle
+from .motion import Rest, at_rest, level_axis, require_gravity, settle, turner
 from .outputs import any_range, check_level, each_range, plot_capture
 from .steps import UNUSUAL, claim, write_settings
 
@@ -103,8 +103,8 @@ def test_output_follows_gravity_on_each_face(vbr: Vbr, bench: Bench, check: Chec
     output, profile = any_range(bench, "meter"), vbr.profile
     vbr.configure(output=Output(output.code), full_scale=FullScale.G2)
 
-    for face in bench.each_face(FACES):
-        tilt = math.radians(bench.turn(face).uncertainty)
+    for face, angle in turner(vbr, bench).each_face(FACES):
+        tilt = math.radians(angle.uncertainty)
         require_gravity(at_rest(vbr, bench, FullScale.G2, 3))
         for axis in Axis:
             vbr.set_axis(axis)

@@ -21,6 +21,7 @@ from .motion import (
     require_gravity,
     scale_assumption,
     settle,
+    turner,
 )
 from .steps import UNUSUAL
 
@@ -207,8 +208,8 @@ def test_single_axes_agree_with_all_three(
 def test_each_axis_reads_gravity_up_and_down(vbr: Vbr, bench: Bench, check: Checks) -> None:
     """All full scales in one case, so that the sensor is turned six times and not 24."""
     rests: dict[tuple[str, FullScale], Rest] = {}
-    for face in bench.each_face(FACES):
-        tilt = math.radians(bench.turn(face).uncertainty)
+    for face, angle in turner(vbr, bench).each_face(FACES):
+        tilt = math.radians(angle.uncertainty)
         for full_scale in FullScale:
             rest = rests[face, full_scale] = at_rest(vbr, bench, full_scale, 5)
         require_gravity(rest)
