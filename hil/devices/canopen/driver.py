@@ -31,6 +31,12 @@ def _as_id(can_id: int | CanId) -> CanId:
     return can_id if isinstance(can_id, CanId) else CanId(can_id)
 
 
+def _unreserved(can_id: int | CanId, what: str) -> CanId:
+    if protocol.is_reserved(chosen := _as_id(can_id)):
+        raise NotTested(f"needs another identifier for {what}: CiA 301 reserves {chosen}")
+    return chosen
+
+
 class CanopenNode(CanopenConnection):
     @classmethod
     def open(
@@ -277,10 +283,11 @@ class CanopenNode(CanopenConnection):
     def sync(self, can_id: int | CanId = protocol.SYNC_ID) -> None:
         """Every node on the bus may act on it, so it takes the consent to NMT."""
         self.require(permissions.NMT)
-        self.exchange.send(_as_id(can_id), b"", "SYNC")
+        self.exchange.send(_unreserved(can_id, "the SYNC"), b"", "SYNC")
 
     def request_pdo(self, can_id: int | CanId, size: int = 8) -> None:
-        self.exchange.send(_as_id(can_id), bytes(size), "request the PDO", remote=True)
+        pdo_id = _unreserved(can_id, "the PDO")
+        self.exchange.send(pdo_id, bytes(size), "request the PDO", remote=True)
 
     def mapping(self, pdo_index: int) -> list[Mapped]:
         """Of the PDO whose communication object has this index."""

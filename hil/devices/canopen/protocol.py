@@ -36,6 +36,16 @@ TO_MAPPING = 0x200
 # What a read of 1010/01 or 1011/01 tells.
 OBEYS_COMMAND, SAVES_BY_ITSELF = 1, 2
 
+# For NMT, SDO, the heartbeat, LSS and future use. No SYNC, EMCY or PDO may have one of these.
+_RESERVED_IDS = (
+    range(0x080),
+    range(0x101, 0x181),
+    range(0x581, 0x600),
+    range(0x601, 0x680),
+    range(0x6E0, 0x700),
+    range(0x701, 0x800),
+)
+
 SYNCHRONOUS = range(1, 241)
 SYNC_ON_CHANGE, SYNC_THEN_RTR, RTR_ONLY, ON_CHANGE = 0, 252, 253, 254
 
@@ -166,6 +176,11 @@ def can_id_of(cob_id: int) -> CanId:
     if cob_id & EXTENDED:
         return CanId(cob_id & HIGHEST_EXTENDED_ID, extended=True)
     return CanId(cob_id & HIGHEST_STANDARD_ID)
+
+
+def is_reserved(can_id: CanId) -> bool:
+    """Whether it is one of CiA 301's restricted identifiers."""
+    return not can_id.extended and any(can_id.value in ids for ids in _RESERVED_IDS)
 
 
 def predefined_ids(node: int) -> frozenset[int]:

@@ -5,6 +5,7 @@ profile". Passing is no CiA conformance test.
 """
 
 from hil.devices.family import requirement_table
+from hil.results.record import Requirement
 
 _STATED = {
     "Object dictionary": {
@@ -84,3 +85,8 @@ REQUIREMENTS = {
     name: row.model_copy(update={"models": ("canopen",)}) if name in _ONLY_FROM_AN_EDS else row
     for name, row in requirement_table(_STATED, _ASSUMED, _UNTESTABLE).items()
 }
+
+
+def as_assumed(*names: str) -> dict[str, Requirement]:
+    """These requirements, for a device whose own datasheet leaves them open."""
+    return {name: REQUIREMENTS[name].model_copy(update={"basis": "assumed"}) for name in names}
