@@ -51,7 +51,7 @@ def test_cob_id_gets_the_node_id_added(
 
 @pytest.mark.requirement("NVA-sync-id", "NVA-cob-id-timing")
 @alone
-@pytest.mark.parametrize("sync_id", [0x001, 0x100, 0x7FF], ids="{:03X}".format)
+@pytest.mark.parametrize("sync_id", [0x0F0, 0x100, 0x6DF], ids="{:03X}".format)
 def test_sync_id(nva: Nva, bench: Bench, check: Checks, sync_id: int) -> None:
     nva.write(ds.SYNC_ID, sync_id)
     start(nva)
@@ -71,7 +71,7 @@ def test_request_for_another_id_brings_nothing(nva: Nva, check: Checks) -> None:
     start(nva)
 
     def request_others() -> None:
-        for other in (own ^ 0x40, own ^ 0x100, own ^ 0x400):
+        for other in (own ^ 0x40, own ^ 0x100, own ^ 0x200, own ^ 0x500):
             nva.request_pdo(other)
             nva.catch_up()
 

@@ -129,7 +129,7 @@ def test_saved_settings_work_after_power_on(nva: Nva, bench: Bench, check: Check
     """Reading back right is not yet working."""
     pdo_1, pdo_2 = 0x310 + nva.node, 0x410 + nva.node
     write_all(nva, {at(number, ds.TYPE): ds.OFF for number in ds.PDO_FILTERS})
-    write_all(nva, {ds.HEARTBEAT: 150, ds.SYNC_ID: 0x7E, ds.PDO_1_ID: pdo_1, ds.PDO_2_ID: pdo_2})
+    write_all(nva, {ds.HEARTBEAT: 150, ds.SYNC_ID: 0xFE, ds.PDO_1_ID: pdo_1, ds.PDO_2_ID: pdo_2})
 
     nva.save()
     bench.power_cycle()
@@ -137,7 +137,7 @@ def test_saved_settings_work_after_power_on(nva: Nva, bench: Bench, check: Check
     nva.forget()
     check_period(nva, check, "heartbeat period", nva.wait_for(0x700 + nva.node, 17, 4), 150)
     start(nva)
-    nva.sync(0x7E)
+    nva.sync(0xFE)
     nva.request_pdo(pdo_1)
     for name, can_id in (("PDO 1", pdo_1), ("PDO 2", pdo_2)):
         check.equal(f"frames of {name} on its saved ID", len(nva.wait_for(can_id)), 1)

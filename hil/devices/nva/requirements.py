@@ -4,6 +4,7 @@ Sections are those of TWK's "Specifications for vibration sensor NVA65-A552S-1-B
 of filter 1, it repeats for the other five.
 """
 
+from hil.devices.canopen.requirements import as_assumed
 from hil.devices.family import requirement_table
 
 _STATED = {
@@ -171,4 +172,7 @@ _UNTESTABLE = {
     },
 }
 
-REQUIREMENTS = requirement_table(_STATED, _ASSUMED, _UNTESTABLE)
+# The datasheet says neither what an NMT reset reloads, nor what a write of a wrong length gets.
+_OPEN_IN_CANOPEN = as_assumed("CANOPEN-reset", "CANOPEN-length")
+
+REQUIREMENTS = requirement_table(_STATED, _ASSUMED, _UNTESTABLE) | _OPEN_IN_CANOPEN
