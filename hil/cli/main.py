@@ -27,6 +27,7 @@ from hil.cli.recover import recover
 from hil.cli.results import results_app
 from hil.cli.station import station
 from hil.errors import HilError, InputError
+from hil.streams import outlive_readers
 
 EXIT_BAD_INPUT, EXIT_ERROR = 2, 3
 _USUAL_SEEDS = 3
@@ -283,6 +284,7 @@ def check_eds(
 def main() -> None:
     # A run keeps a great many small records, which the usual thresholds scan again and again.
     gc.set_threshold(50_000)
+    outlive_readers()
     try:
         app(prog_name="hil")
     except SystemExit as end:

@@ -1,17 +1,18 @@
 """A run's progress: a bar on a terminal, and a line now and then in a log."""
 
 import contextlib
-import os
+import sys
 from collections.abc import Iterator
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from hil.cli.console import line, terminal
+from hil.cli.console import line
 from hil.instruments import prompts
 from hil.results.record import CaseRecord, Outcome
 from hil.run.session import Listener
+from hil.streams import discarding_copy
 from hil.text import printable
 
 _LOG_LINES = 10
@@ -61,14 +62,13 @@ class _Log(Listener):
 @contextlib.contextmanager
 def progress_listener() -> Iterator[Listener]:
     """Writes to a copy of the standard output, since pytest captures the original."""
-    shown = terminal()
     try:
-        copy = os.dup(shown.file.fileno())
+        copy = discarding_copy(sys.stdout, duplicate=True)
     except (OSError, ValueError):
         yield Listener()
         return
-    with os.fdopen(copy, "w", encoding=shown.encoding, errors="replace") as file:
-        console = Console(file=file, highlight=False)
+    with copy:
+        console = Console(file=copy, highlight=False)
         if not console.is_terminal:
             yield _Log(console)
             return

@@ -11,7 +11,7 @@ from hil.results.record import Verdict
 from hil.rig.spec import RigSpec
 from hil.run.runner import only_prints, run_cases, shows_pytest
 from hil.run.session import RunOptions, Session
-from hil.run.signals import undisturbed
+from hil.run.signals import termination_as_interrupt, undisturbed
 from hil.run.spreading import spreading_notices
 
 
@@ -28,13 +28,13 @@ def run_and_report(
     simulated = " (simulated)" if spec.is_marked_simulated else ""
     names = ", ".join(unit.name for unit in session.units)
     console.print(line(f"Rig {spec.name}{simulated}, plan {options.plan}: {names}"))
-    with contextlib.ExitStack() as shown:
+    with termination_as_interrupt(), contextlib.ExitStack() as shown:
         if not shows_pytest(options.pytest_arguments):
             session.listener = shown.enter_context(progress_listener())
         record = run_cases(session)
-    # The reports come first, since the terminal may be gone.
-    with undisturbed():
-        report = keep_run(record, folders[0] if folders else prepare_folder(out))
+        # The reports come first, since the terminal may be gone.
+        with undisturbed():
+            report = keep_run(record, folders[0] if folders else prepare_folder(out))
     print_summary(console, record)
     for notice in spreading_notices(session) if options.jobs > 1 else ():
         console.print(line(notice))

@@ -13,7 +13,14 @@ ENDING_SIGNALS = [signal.SIGINT, *_TERMINATIONS]
 
 
 def termination_as_interrupt() -> contextlib.AbstractContextManager[None]:
-    return _handled(signal.default_int_handler, _unclaimed())
+    return _handled(_interrupt, _unclaimed())
+
+
+def _interrupt(number: int, _: object) -> None:
+    # A closed terminal hangs up more than once, and the next would cut the restoring short.
+    if number == getattr(signal, "SIGHUP", None):
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def interrupts_handled_by(handler: Callable[[], None]) -> contextlib.AbstractContextManager[None]:

@@ -1,0 +1,56 @@
+"""Standard streams that outlive their reader, so that `| head` or a closed window ends no run."""
+
+import errno
+import io
+import os
+import sys
+from typing import TYPE_CHECKING, TextIO
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+
+# A closed terminal gives EIO, and a closed pipe on Windows EINVAL.
+_READER_IS_GONE = {errno.EPIPE, errno.EIO, errno.EINVAL, errno.ECONNRESET}
+
+
+class _DiscardingFile(io.FileIO):
+    def write(self, data: "ReadableBuffer") -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if error.errno not in _READER_IS_GONE:
+                raise
+            return memoryview(data).nbytes
+
+
+def discarding_copy(stream: TextIO, *, duplicate: bool = False) -> TextIO:
+    """A stream to the same place, which discards its text once nobody reads it.
+
+    With `duplicate`, it has a file descriptor of its own, which pytest does not capture.
+    """
+    number = os.dup(stream.fileno()) if duplicate else stream.fileno()
+    # A Windows console needs a class of its own, and ends the process when it is closed.
+    if sys.platform == "win32" and stream.isatty():
+        raw = os.fdopen(number, "wb", buffering=0, closefd=duplicate)
+    else:
+        raw = _DiscardingFile(number, "w", closefd=duplicate)
+    is_unbuffered = getattr(stream, "write_through", False)
+    return io.TextIOWrapper(
+        raw if is_unbuffered else io.BufferedWriter(raw),
+        encoding=stream.encoding,
+        errors=stream.errors,
+        line_buffering=bool(stream.line_buffering),
+        write_through=is_unbuffered,
+    )
+
+
+def outlive_readers() -> None:
+    """Make `sys.stdout` and `sys.stderr` discard their text once nobody reads it."""
+    for name in ("stdin", "stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            # It was closed from the start. Its number must not go to a serial port.
+            setattr(sys, name, open(os.devnull, "r+", encoding="utf-8"))  # noqa: PTH123, SIM115
+        elif name != "stdin" and stream is getattr(sys, f"__{name}__"):
+            stream.flush()
+            setattr(sys, name, discarding_copy(stream))
