@@ -13,8 +13,8 @@ import numpy as np
 
 from hil.bench.decision import Decision, decide, distance_outside, limits_around
 from hil.devices.profile import Profile
-from hil.errors import Disturbed, NotTested, UnitError
-from hil.results.record import Limit, Measurement, Plot, Series
+from hil.errors import HilError, NotTested, UnitError
+from hil.results.record import Finding, Limit, Measurement, Outcome, Plot, Series
 from hil.text import choices, hex_bytes, number
 
 _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
@@ -28,12 +28,23 @@ class _Assumption:
     seen: object
 
 
-class CheckFailed(UnitError):
-    """A check found a wrong value. The record has it already, so catching this hides nothing."""
+class _Recorded(HilError):
+    """Ends a case for a cause that `checks` has recorded already, so catching it hides nothing."""
 
-    def __init__(self, message: str, excused_by: _Assumption | None = None) -> None:
+    def __init__(
+        self, message: str, checks: "Checks", excused_by: _Assumption | None = None
+    ) -> None:
         super().__init__(message)
+        self.checks = checks
         self.excused_by = excused_by
+
+
+class CheckFailed(_Recorded, UnitError):
+    """A check found a wrong value."""
+
+
+class Undecided(_Recorded, NotTested):
+    """A check could not be judged."""
 
 
 class _OpenAssumptions(threading.local):
@@ -53,9 +64,11 @@ class Checks:
         self.measurements: list[Measurement] = []
         self.plots: list[Plot] = []
         self.defaults: dict[str, str] = {}
-        self.has_lasting_doubt = False
+        self.on_finding: Callable[[Finding], object] = lambda finding: None
+        """Told of each failure and doubt at once, with `lock` held. It may add a waiver."""
+        self.lock = threading.RLock()
         self._profile = profile
-        self._doubts: list[str] = []
+        self._findings: list[Finding] = []
         self._limits = limits
         self._open = _OpenAssumptions()
 
@@ -79,8 +92,10 @@ class Checks:
         __tracebackhide__ = True
         entry = self._number(name, value, unit, low, high, uncertainty)
         entry.noisy = noisy
-        if entry.low is not None or entry.high is not None:
-            self._conclude(entry, decide(value, entry.low, entry.high, uncertainty), timed=timed)
+        if entry.low is None and entry.high is None:
+            self._keep(entry)
+        else:
+            self._judge(entry, decide(value, entry.low, entry.high, uncertainty), timed=timed)
 
     def near(
         self,
@@ -105,9 +120,7 @@ class Checks:
         """Judge anything that is not a number with limits."""
         __tracebackhide__ = True
         entry = Measurement(name=name, value=_text(value), expected=_text(expected))
-        is_wrong = bool(value != expected)
-        self.measurements.append(entry)
-        self._conclude(entry, Decision.OUTSIDE if is_wrong else Decision.WITHIN)
+        self._judge(entry, Decision.OUTSIDE if value != expected else Decision.WITHIN)
 
     def within(self, name: str, value: float | str, *, uncertainty: float = 0.0) -> None:
         """Judge by the unit's limit of this name. A failure lets the case measure the rest."""
@@ -131,7 +144,7 @@ class Checks:
             decision = Decision.OUTSIDE
         if decision is Decision.WITHIN:
             entry.marginal = distance_outside(value, limit.marginal_low, limit.marginal_high) > 0
-        self._conclude(entry, decision)
+        self._judge(entry, decision)
 
     def _number(
         self,
@@ -142,7 +155,7 @@ class Checks:
         high: float | None,
         uncertainty: float,
     ) -> Measurement:
-        """Put a number into the record, not yet judged. An infinite limit is no limit."""
+        """Make the entry for a number, not yet judged. An infinite limit is no limit."""
         limits = [limit for limit in (low, high) if limit is not None]
         if any(math.isnan(figure) for figure in (value, *limits)):
             raise self._unjudged(f"{name}: the value or a limit is not a number")
@@ -151,7 +164,7 @@ class Checks:
             raise self._unjudged(
                 f"{name}: give limits with low <= high, and no negative uncertainty"
             )
-        entry = Measurement(
+        return Measurement(
             name=name,
             value=float(value),
             unit=unit,
@@ -159,40 +172,62 @@ class Checks:
             high=None if high == math.inf else high,
             uncertainty=uncertainty,
         )
-        self.measurements.append(entry)
-        return entry
 
     def _unjudged(self, cause: str) -> ValueError:
         # The case must not pass if it catches the error.
         self.undecided(cause)
         return ValueError(cause)
 
-    def _conclude(self, entry: Measurement, decision: Decision, *, timed: bool = False) -> None:
+    def _judge(self, entry: Measurement, decision: Decision, *, timed: bool = False) -> None:
         __tracebackhide__ = True
         if decision is Decision.WITHIN:
             entry.result = "passed"
+            self._keep(entry)
         elif decision is Decision.OUTSIDE:
-            excuse = self._excuse(entry.failure_text(), reversed(self._open.blocks))
-            entry.result = "undecided" if excuse else "failed"
-            raise CheckFailed(entry.failure_text(), excuse)
+            self._fail(entry)
         else:
-            entry.result = "undecided"
             limits = entry.limits_text()
             doubt = (
                 f"cannot be judged against {limits}"
                 if decision is Decision.TOO_COARSE
                 else f"is outside {limits} by less than its uncertainty"
             )
-            self.undecided(
-                f"needs a finer instrument: {entry.name} is {entry.value_text()}, which {doubt}",
-                transient=timed or entry.unit in _TIMED_UNITS,
+            text = f"needs a finer instrument: {entry.name} is {entry.value_text()}, which {doubt}"
+            entry.result, is_timed = "undecided", timed or entry.unit in _TIMED_UNITS
+            self._keep(entry, Finding(outcome=Outcome.NOT_TESTED, text=text, transient=is_timed))
+
+    def _fail(self, entry: Measurement) -> None:
+        __tracebackhide__ = True
+        failure = entry.failure_text()
+        if excuse := next(filter(self._may_excuse, reversed(self._open.blocks)), None):
+            entry.result = "undecided"
+            self._keep(
+                entry, Finding(outcome=Outcome.NOT_TESTED, text=self._advice(failure, excuse))
             )
+            raise CheckFailed(failure, self, excuse)
+        entry.result, finding = "failed", Finding(outcome=Outcome.FAILED, text=failure)
+        self._keep(entry, finding)
+        # After a failure that is waived by name, the rest of the case may find another.
+        if not (finding.waiver and finding.waiver.failure):
+            raise CheckFailed(failure, self)
+
+    def _keep(self, entry: Measurement, finding: Finding | None = None) -> None:
+        with self.lock:
+            self.measurements.append(entry)
+            if finding is not None:
+                finding.measurement = len(self.measurements) - 1
+                self._report(finding)
+
+    def _report(self, finding: Finding) -> None:
+        with self.lock:
+            self._findings.append(finding)
+            self.on_finding(finding)
 
     def record(self, name: str, value: object, unit: str = "", *, noisy: bool = False) -> None:
         """Keep a value that has no limits."""
         is_number = isinstance(value, int | float) and not isinstance(value, bool | Enum)
         kept = float(value) if is_number else _text(value)  # type: ignore[arg-type]
-        self.measurements.append(Measurement(name=name, value=kept, unit=unit, noisy=noisy))
+        self._keep(Measurement(name=name, value=kept, unit=unit, noisy=noisy))
 
     def record_defaults(self, settings: Mapping[Any, object]) -> None:
         """Keep what a factory reset gave, stated or not, for a comparison with another run."""
@@ -220,26 +255,24 @@ class Checks:
             if failure.excused_by is not block:
                 raise
         except AssertionError as failure:
-            if isinstance(failure, UnitError) or not self._excuse(str(failure), [block]):
+            if isinstance(failure, UnitError) or not self._may_excuse(block):
                 raise
+            self.undecided(self._advice(str(failure) or "an assertion failed", block))
         finally:
             self._open.blocks.remove(block)
 
-    def _excuse(self, failure: str, blocks: Iterable[_Assumption]) -> _Assumption | None:
-        """Find the first block whose key may explain a failure, and note what to pin."""
-        for block in blocks:
-            key, seen = block.key, block.seen
-            if self._profile.is_pinned(key) or not (seen is None or self._profile.takes(key, seen)):
-                continue
-            default = _yaml(getattr(self._profile, key))
-            fitting = f"another `{key}`" if seen is None else f"`{key}: {_yaml(seen)}`"
-            finding = failure.partition("\n")[0]
-            self.undecided(
-                f"{finding}. The datasheet leaves this open: in the unit's profile, "
-                f"pin {fitting} to accept it, or `{key}: {default}` to fail it"
-            )
-            return block
-        return None
+    def _may_excuse(self, block: _Assumption) -> bool:
+        if self._profile.is_pinned(block.key):
+            return False
+        return block.seen is None or self._profile.takes(block.key, block.seen)
+
+    def _advice(self, failure: str, block: _Assumption) -> str:
+        key, first_line = block.key, failure.partition("\n")[0]
+        fitting = f"another `{key}`" if block.seen is None else f"`{key}: {_yaml(block.seen)}`"
+        return (
+            f"{first_line}. The datasheet leaves this open: in the unit's profile, pin {fitting} "
+            f"to accept it, or `{key}: {_yaml(getattr(self._profile, key))}` to fail it"
+        )
 
     def one_of(
         self, key: str, named: Iterable[float], seen: float, compare: Callable[[float], None]
@@ -260,8 +293,7 @@ class Checks:
 
     def undecided(self, reason: str, *, transient: bool = False) -> None:
         """Make the case `not_tested`, unless it fails. If `transient`, another try may decide."""
-        self.has_lasting_doubt |= not transient
-        self._doubts.append(reason)
+        self._report(Finding(outcome=Outcome.NOT_TESTED, text=reason, transient=transient))
 
     def plot(
         self,
@@ -291,16 +323,22 @@ class Checks:
 
     @property
     def failures(self) -> str:
-        """A line for each failed measurement."""
-        return "\n".join(m.failure_text() for m in self.measurements if m.result == "failed")
+        """A line for each failed measurement that is not waived."""
+        return self._texts(Outcome.FAILED)
 
     def conclude(self) -> None:
-        """Called when the case has ended without an exception."""
-        if self.failures:
-            raise CheckFailed(self.failures)
-        if self._doubts:
-            kind = NotTested if self.has_lasting_doubt else Disturbed
-            raise kind("\n".join(dict.fromkeys(self._doubts)))
+        """End the case here if a check has failed or is undecided."""
+        if failures := self.failures:
+            raise CheckFailed(failures, self)
+        if doubts := self._texts(Outcome.NOT_TESTED):
+            raise Undecided(doubts, self)
+
+    def has_recorded(self, error: BaseException) -> bool:
+        """Whether the exception only repeats a finding of these checks."""
+        return isinstance(error, _Recorded) and error.checks is self
+
+    def _texts(self, effect: Outcome) -> str:
+        return "\n".join(dict.fromkeys(f.text for f in self._findings if f.effect is effect))
 
 
 def _short(values: Iterable[float]) -> list[float]:

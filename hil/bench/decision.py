@@ -3,6 +3,13 @@
 import math
 from enum import Enum, auto
 
+RULE = (
+    "Simple acceptance with guarded rejection. A value passes only within its limits, and fails "
+    "outside them by more than its uncertainty. It is undecided between the two, and if the "
+    "uncertainty is more than half the width of the limits. A limits file's figures hold as "
+    "written."
+)
+
 # A computed limit, such as 0.1 + 0.2, must not fail a value that lies on it.
 _ROUNDING = 1e-9
 

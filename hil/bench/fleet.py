@@ -6,6 +6,7 @@ from hil.bench.care import UnitCare
 from hil.bench.switchboard import Switchboard
 from hil.errors import BadReply, HilError
 from hil.instruments.capabilities import Face
+from hil.results.record import Outcome
 from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
 
@@ -18,6 +19,8 @@ class Fleet:
         """What points up, by positioner. Turning is slow, so nothing is turned back."""
         self.borrowed: list[UnitCare] = []
         """The neighbours that the current case has used."""
+        self.outcomes: set[Outcome] = set()
+        """Of all that is about no unit so far: such cases, skipped modules and the run's errors."""
         self._cares: dict[str, UnitCare] = {}
         self._may_be_shipped = False
 

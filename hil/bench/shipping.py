@@ -15,7 +15,7 @@ def ship(fleet: Fleet, unit: UnitSpec) -> list[str]:
         raise NotTested("needs shipping settings: add `shipping` to the unit")
     if not care.outcomes:
         raise NotTested("not shipped, since no other step has tested the unit")
-    if not care.outcomes <= _GOOD:
+    if not care.outcomes | fleet.outcomes <= _GOOD:
         raise NotTested("not shipped, since the unit has not passed every other step")
     if care.keeper.problems:
         raise UnitError(f"not shipped: {'; '.join(care.keeper.problems)}")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from rich.console import Console
 
 from hil.cli.console import STYLES, line
-from hil.reporting.facts import waiver_notices
+from hil.reporting.facts import left_out_notices, outcomes_text, waiver_notices
 from hil.reporting.rendering import duration, shorten
 from hil.results.record import CaseRecord, Outcome, RunRecord, count_outcomes, verdict_of
 
@@ -38,7 +38,7 @@ def print_summary(console: Console, record: RunRecord) -> None:
     console.print()
     for error in record.errors:
         console.print(line(("error", "magenta"), f": {error}"))
-    for notice in waiver_notices(record):
+    for notice in [*waiver_notices(record), *left_out_notices(record)]:
         console.print(line(("warning", "yellow"), f": {notice}"))
     if firmware := record.firmware:
         fate = f"flashed to {', '.join(firmware.flashed)}" if firmware.flashed else "NOT flashed"
@@ -50,7 +50,7 @@ def print_summary(console: Console, record: RunRecord) -> None:
         line(
             (record.verdict, STYLES[record.verdict]),
             f" ({', '.join(notes)})" if notes else "",
-            f": {count_outcomes(record.cases)} in {duration(record.bench_seconds)} of bench time",
+            f": {outcomes_text(record)} in {duration(record.bench_seconds)} of bench time",
         )
     )
 

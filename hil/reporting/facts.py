@@ -1,9 +1,15 @@
 """What several reports say about a run, worked out once so that they agree."""
 
-from hil.results.record import CaseRecord, Measurement, Outcome, RunRecord
+from collections import defaultdict
+from collections.abc import Iterable
+
+from hil.results.record import CaseRecord, LeftOut, Measurement, Outcome, RunRecord, count_outcomes
+from hil.text import counted
 
 RIG_SUITE = "(rig)"
 """Where cases without a unit are listed."""
+
+_MOST_NAMED = 12
 
 
 def cases_for_ci(record: RunRecord) -> list[CaseRecord]:
@@ -26,6 +32,8 @@ def run_facts(record: RunRecord) -> dict[str, str]:
         "defects": ", ".join(record.defects),
         "plan": record.plan,
         "pytest_arguments": " ".join(record.pytest_arguments),
+        "left_out": "; ".join(left_out_notices(record)),
+        "decision_rule": record.decision_rule,
         "rig": record.rig.name,
         "rig.file": record.rig.file,
         "rig.sha256": record.rig.sha256,
@@ -44,6 +52,29 @@ def run_facts(record: RunRecord) -> dict[str, str]:
             facts[f"unit.{unit.name}.model"] = unit.model
             facts |= {f"unit.{unit.name}.{key}": value for key, value in unit.identity.items()}
     return {name: value for name, value in facts.items() if value}
+
+
+def outcomes_text(record: RunRecord) -> str:
+    """How many cases had each outcome, and how many were left out."""
+    left_out = f", {len(record.left_out)} left out" if record.left_out else ""
+    return count_outcomes(record.cases) + left_out
+
+
+def by_reason(cases: Iterable[LeftOut]) -> dict[str, list[LeftOut]]:
+    groups: dict[str, list[LeftOut]] = defaultdict(list)
+    for case in cases:
+        groups[case.reason].append(case)
+    return groups
+
+
+def left_out_notices(record: RunRecord) -> list[str]:
+    """A line for each reason that cases were left out for. It names them if they are few."""
+    notices = []
+    for reason, cases in by_reason(record.left_out).items():
+        names = ", ".join(case.name for case in cases)
+        what = names if len(cases) <= _MOST_NAMED else counted(len(cases), "case")
+        notices.append(f"left out: {what}: {reason}")
+    return notices
 
 
 def waiver_notices(record: RunRecord) -> list[str]:

@@ -96,7 +96,7 @@ def _row(record: RunRecord, case: CaseRecord, position: int) -> dict[str, object
         "testId": name,
         "result": _CATEGORIES[case.outcome],
         "duration": bench_time,
-        "rank": list(Outcome).index(case.outcome),
+        "rank": case.outcome.rank,
         "unit": unit,
         "requirements": requirements,
         "seconds": case.bench_seconds,

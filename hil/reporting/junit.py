@@ -31,6 +31,10 @@ def junit_xml(record: RunRecord) -> str:
         suite = SubElement(root, "testsuite", attributes)
         _add_properties(suite, facts.items())
         suite.extend([_testcase(case) for case in members])
+    if record.left_out:
+        # Not as skipped cases, which a CI server would count.
+        lines = (f"left out: {case.id}: {case.reason}" for case in record.left_out)
+        SubElement(root[0], "system-out").text = "\n".join(lines)
     indent(root)
     # ElementTree escapes markup, but lets through characters that XML forbids.
     body = printable(tostring(root, encoding="unicode"))

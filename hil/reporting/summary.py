@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from hil.reporting.facts import waiver_notices
+from hil.reporting.facts import by_reason, outcomes_text, waiver_notices
 from hil.reporting.rendering import render
 from hil.results.coverage import (
     NumberedCase,
@@ -18,7 +18,6 @@ from hil.results.record import (
     Tally,
     Verdict,
     WordCount,
-    count_outcomes,
     verdict_of,
 )
 
@@ -50,8 +49,9 @@ def summary_html(record: RunRecord) -> str:
     return render(
         "summary.jinja2",
         record=record,
-        meaning=_MEANINGS[record.verdict] if record.cases else "No case was run.",
-        totals=count_outcomes(record.cases),
+        meaning=_meaning(record),
+        totals=outcomes_text(record),
+        left_out=by_reason(record.left_out),
         outcomes=list(Outcome),
         units=units,
         rig_counts=Counter(case.outcome for case in record.cases_of(None)),
@@ -63,6 +63,14 @@ def summary_html(record: RunRecord) -> str:
         coverage=coverage_of(record),
         notices=waiver_notices(record),
     )
+
+
+def _meaning(record: RunRecord) -> str:
+    if not record.cases:
+        return "No case was run."
+    if record.left_out and record.verdict is Verdict.PASS:
+        return "Every case that ran passed or is waived. That says nothing about those left out."
+    return _MEANINGS[record.verdict]
 
 
 def appendix_html(record: RunRecord) -> str:

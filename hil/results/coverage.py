@@ -21,11 +21,13 @@ class Traced:
     requirement: Requirement
     cases: list[NumberedCase] = field(default_factory=list)
     """Each with its position in the run, from 1."""
+    left_out: int = 0
+    """How many more of its cases were left out of the run."""
 
     @property
     def outcome(self) -> Outcome | None:
         """The worst of its cases."""
-        return min((case.outcome for _, case in self.cases), key=list(Outcome).index, default=None)
+        return min((case.outcome for _, case in self.cases), key=lambda o: o.rank, default=None)
 
     @property
     def is_covered(self) -> bool:
@@ -41,6 +43,8 @@ def traced_requirements(record: RunRecord) -> list[Traced]:
     for position, case in enumerate(record.cases, start=1):
         for requirement in record.requirements_of(case):
             rows.setdefault(requirement.id, Traced(requirement)).cases.append((position, case))
+    for name in (name for case in record.left_out for name in case.requirements if name in rows):
+        rows[name].left_out += 1
     return list(rows.values())
 
 

@@ -23,12 +23,25 @@ class Outcome(StrEnum):
     def label(self) -> str:
         return self.replace("_", " ")
 
+    @property
+    def rank(self) -> int:
+        """0 for the worst."""
+        return _RANKS[self]
+
     def is_worse_than(self, other: "Outcome") -> bool:
-        order = list(Outcome)
-        return order.index(self) < order.index(other)
+        return self.rank < other.rank
 
 
+_RANKS = {outcome: rank for rank, outcome in enumerate(Outcome)}
 DECIDED = {Outcome.PASSED, Outcome.FAILED, Outcome.WAIVED}
+
+Phase = Literal["setup", "call", "teardown"]
+
+_RULE_OF_OLDER_RECORDS = (
+    "Relaxed acceptance. A value passes unless it is outside its limits by more than its "
+    "uncertainty. It is undecided if the uncertainty is more than half the width of the limits. "
+    "A limits file's figures hold as written."
+)
 
 
 class Verdict(StrEnum):
@@ -198,19 +211,52 @@ class Tally(BaseModel):
         return f"{self.covered} of {self.testable}{share}"
 
 
+class Finding(BaseModel):
+    """One thing that keeps a case from passing."""
+
+    outcome: Outcome
+    """`failed`, `error` or `not_tested`."""
+    text: str
+    phase: Phase = "call"
+    measurement: int | None = None
+    """The position of the case's measurement that it is about, from 0."""
+    transient: bool = False
+    waiver: Waiver | None = None
+    """The one that covers this failure."""
+
+    @property
+    def effect(self) -> Outcome:
+        return Outcome.WAIVED if self.waiver else self.outcome
+
+
+class LeftOut(BaseModel, frozen=True):
+    """A case of the plan that was deselected, or a file or folder of cases that was ignored."""
+
+    id: str
+    dut: str | None = None
+    requirements: list[str] = []
+    reason: str
+
+    @property
+    def name(self) -> str:
+        return self.id.partition("::")[2] or self.id
+
+
 class CaseRecord(BaseModel):
     id: str
     dut: str | None
     outcome: Outcome
     requirements: list[str] = []
     reason: str = ""
-    phase: Literal["setup", "call", "teardown"] = "call"
+    findings: list[Finding] = []
+    """`hil.results.outcome` derives the outcome from these. Older records have none."""
+    phase: Phase = "call"
     """Where the outcome was decided."""
     traceback: str = ""
     transient: bool = False
     """It is not tested only because of that moment: a stall, coarse timing or noise."""
     waiver: Waiver | None = None
-    """Of a waived case, whose `reason` is still its failure."""
+    """The first one of a waived case, whose `reason` is still its failure."""
     started: float = 0.0
     bench_seconds: float = 0.0
     measurements: list[Measurement] = []
@@ -230,8 +276,16 @@ class CaseRecord(BaseModel):
         return self.id.partition("::")[2] or self.id
 
     @property
+    def waivers(self) -> list[Waiver]:
+        """Each one that covers a failure of the case, also where another failure stands."""
+        used = (self.waiver, *(finding.waiver for finding in self.findings))
+        return list(dict.fromkeys(filter(None, used)))
+
+    @property
     def full_reason(self) -> str:
-        return f"{self.waiver.text}\nIt fails with: {self.reason}" if self.waiver else self.reason
+        if self.waiver is None:
+            return self.reason
+        return f"{'; '.join(each.text for each in self.waivers)}\nIt fails with: {self.reason}"
 
     @property
     def has_judged(self) -> bool:
@@ -313,6 +367,7 @@ class RunRecord(BaseModel):
     variants: list[str] = []
     plan: str
     pytest_arguments: list[str]
+    decision_rule: str = _RULE_OF_OLDER_RECORDS
     started: datetime
     bench_seconds: float
     software: dict[str, str]
@@ -326,6 +381,8 @@ class RunRecord(BaseModel):
     requirements: dict[str, Requirement]
     can_logs: dict[str, str] = {}
     """The file that holds each CAN link's frames."""
+    left_out: list[LeftOut] = []
+    """They have no outcome, and the verdict says nothing about them."""
     cases: list[CaseRecord]
 
     @computed_field  # type: ignore[prop-decorator]

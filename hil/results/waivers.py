@@ -116,10 +116,10 @@ class Waivers:
         self._models: set[str] = set()
         self._other_versions: list[set[str]] = [set() for _ in file.waivers]
 
-    def covering(self, case: CaseRecord, model: str, version: str) -> Waiver | None:
-        """The first waiver in force for a case that has just failed."""
+    def covering(self, case: CaseRecord, failure: str, model: str, version: str) -> Waiver | None:
+        """The first waiver in force for this one failure of the case."""
         for waiver in self._file.waivers:
-            is_this_failure = not waiver.failure or _fits(f"*{waiver.failure}*", case.reason)
+            is_this_failure = not waiver.failure or _fits(f"*{waiver.failure}*", failure)
             is_for_unit = model in waiver.model and self._has_version(waiver, version)
             is_in_force = is_for_unit and not self._has_expired(waiver)
             if is_in_force and is_this_failure and _names(waiver, case):
@@ -151,8 +151,11 @@ class Waivers:
             return WaiverUse(status="unused", detail="no unit of this model was tested")
         if self._has_expired(waiver):
             return WaiverUse(status="expired", detail=f"it expired after {waiver.expires}")
-        if count := sum(case.waiver == waiver for case in cases):
-            return WaiverUse(status="applied", detail=f"it waives {count} of {len(cases)} cases")
+        if covered := [case.outcome for case in cases if waiver in case.waivers]:
+            detail = f"it waives {covered.count(Outcome.WAIVED)} of {len(cases)} cases"
+            if partly := len(covered) - covered.count(Outcome.WAIVED):
+                detail += f", and a failure in {partly} that did not pass for another reason"
+            return WaiverUse(status="applied", detail=detail)
         if set(outcomes) == {Outcome.PASSED}:
             return WaiverUse(status="passes", detail="its cases now pass, so it may be removed")
         if Outcome.FAILED in outcomes:

@@ -1,8 +1,7 @@
-"""One case while it runs: its bench, its checks, and its outcome so far."""
+"""One case while it runs: its bench, its checks, and what has been found so far."""
 
 import contextlib
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Sequence
 
 from hil.bench.bench import Bench
 from hil.bench.checks import Checks
@@ -12,13 +11,11 @@ from hil.errors import HilError, NotTested, RigError
 from hil.limits.loader import limits_of
 from hil.links.frame_log import log_frames
 from hil.links.trace import Tap
-from hil.results.record import CaseRecord, Outcome
+from hil.results.outcome import LONGEST_REASON, settle
+from hil.results.record import CaseRecord, Finding, Outcome, Phase, Waiver
 from hil.rig.spec import UnitSpec
 
-Phase = Literal["setup", "call", "teardown"]
-
 _LONGEST_TRACE_DATA = 4096
-_LONGEST_REASON = 4000
 
 
 def judge(error: BaseException) -> tuple[Outcome, str]:
@@ -36,6 +33,8 @@ def judge(error: BaseException) -> tuple[Outcome, str]:
 
 
 class Case:
+    """Collects a case's findings, from any thread. `settle` derives the outcome from them."""
+
     def __init__(
         self,
         fleet: Fleet,
@@ -48,6 +47,7 @@ class Case:
         self.checks = (
             Checks(unit.profile, lambda: limits_of(unit).limits) if unit else Checks(Profile())
         )
+        self.checks.on_finding = self._add
         self.record = CaseRecord(
             id=case_id,
             dut=unit.name if unit else None,
@@ -55,11 +55,17 @@ class Case:
             requirements=list(requirements),
             started=fleet.rig.clock.now(),
         )
+        self.record.measurements, self.record.plots = self.checks.measurements, self.checks.plots
+        self.phase: Phase = "setup"
         self.is_interrupted = False
+        self.find_waiver: Callable[[str], Waiver | None] = lambda failure: None
+        self.on_late_finding: Callable[[Finding], object] | None = None
+        """Set when the case has ended. A thread that it left running may still find something."""
         self._fleet = fleet
         self._tap = tap
         self._undo = contextlib.ExitStack()
         self._has_bench = False
+        self._marked = Outcome.PASSED
 
     def open_bench(self, needs: Sequence[str]) -> Bench:
         assert self.unit is not None
@@ -77,55 +83,75 @@ class Case:
         self._has_bench = True
         return bench
 
-    def conclude(self) -> None:
-        """The case's own code has ended well. What it left unread or undecided still counts."""
+    def check_quiet(self) -> None:
+        """Fail for bytes that the case left unread. Only for one whose code ran to its end."""
         if self.unit is not None and self._has_bench:
             self._fleet.care_of(self.unit).keeper.check_quiet()
-        self.checks.conclude()
 
     def close_bench(self) -> None:
         assert self.unit is not None
-        record, breakdowns = self.record, self._fleet.rig.breakdowns
+        breakdowns = self._fleet.rig.breakdowns
         try:
             self._undo.close()
             # After an interrupt, the end of the run restores the unit in one go.
             if not self.is_interrupted:
-                suspect = record.outcome in (Outcome.FAILED, Outcome.ERROR, Outcome.WAIVED)
-                self._fleet.tidy(self.unit, suspect=suspect)
+                outcomes = {finding.outcome for finding in self.record.findings}
+                self._fleet.tidy(self.unit, suspect=bool(outcomes - {Outcome.NOT_TESTED}))
         except RigError as error:
-            if record.outcome is Outcome.FAILED and self._fleet.rig.breakdowns > breakdowns:
-                # A supply that has died, for one, first shows as a silent unit.
-                record.outcome = Outcome.ERROR
-                record.reason = f"{error}\nThat may be why the case saw this: {record.reason}"
-                raise RigError(record.reason) from error
+            if self.outcome is Outcome.FAILED and self._fleet.rig.breakdowns > breakdowns:
+                self._blame_the_rig(error)
             raise
 
-    def note(
-        self,
-        outcome: Outcome,
-        reason: str,
-        phase: Phase,
-        traceback: str = "",
-        *,
-        transient: bool = False,
-    ) -> None:
-        """The worst outcome stands, and no reason is lost."""
-        record, reason = self.record, reason[:_LONGEST_REASON]
-        is_only_cause = record.transient or record.outcome is Outcome.PASSED
-        record.transient = transient and is_only_cause and not self.checks.has_lasting_doubt
-        if outcome.is_worse_than(record.outcome):
-            reasons = [reason, record.reason]
-            record.outcome, record.phase, record.traceback = outcome, phase, traceback
-            record.waiver = None
-            record.decided_at_line = len(self.update_record().trace)
-        else:
-            reasons = [record.reason, reason]
-        record.reason = "\n".join(dict.fromkeys(filter(None, reasons)))
+    def _blame_the_rig(self, error: RigError) -> None:
+        """Withdraw the failures. A supply that has died, for one, first shows as a silent unit."""
+        record, with_cause = self.record, f"{error}\nThat may be why the case saw this: "
+        with self.checks.lock:
+            for finding in (each for each in record.findings if each.effect is Outcome.FAILED):
+                finding.outcome, finding.text = Outcome.ERROR, with_cause + finding.text
+                if finding.measurement is not None:
+                    record.measurements[finding.measurement].result = "undecided"
+
+    def note(self, outcome: Outcome, reason: str, *, transient: bool = False) -> None:
+        """Add a finding of the current phase."""
+        with self.checks.lock:
+            self._add(Finding(outcome=outcome, text=reason, transient=transient))
+
+    def _add(self, finding: Finding) -> None:
+        finding.text, finding.phase = finding.text[:LONGEST_REASON], self.phase
+        # A unit that is lost before or after the case's own code is never waived.
+        if (finding.outcome, finding.phase) == (Outcome.FAILED, "call"):
+            finding.waiver = self.find_waiver(finding.text)
+        self.record.findings.append(finding)
+        if self.on_late_finding is not None:
+            settle(self.record)
+            self.on_late_finding(finding)
+
+    @property
+    def outcome(self) -> Outcome:
+        with self.checks.lock:
+            settle(self.record)
+            return self.record.outcome
+
+    def mark(self, traceback: str = "") -> bool:
+        """If the outcome has got worse since the last call, note where. Returns whether it has."""
+        if not self.outcome.is_worse_than(self._marked):
+            return False
+        record = self.update_record()
+        self._marked, record.traceback = record.outcome, traceback
+        record.decided_at_line = len(record.trace)
+        return True
+
+    def break_off(self, outcome: Outcome, reason: str, phase: Phase) -> CaseRecord:
+        """End the case with this finding, for a cause outside its own code."""
+        self.phase = phase
+        self.note(outcome, reason)
+        self.mark()
+        return self.update_record()
 
     def update_record(self) -> CaseRecord:
         rig, record = self._fleet.rig, self.record
+        record.outcome = self.outcome
         record.bench_seconds = rig.clock.now() - record.started
-        record.measurements, record.plots = self.checks.measurements, self.checks.plots
         record.defaults = self.checks.defaults
         entries = rig.trace.take()
         record.trace += [entry.format(_LONGEST_TRACE_DATA) for entry in entries]

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import itertools
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib.resources import files
@@ -28,7 +29,10 @@ _OPTIONS_WITH_A_VALUE = {
     *("--alluredir", "--log-file", "--tb", "--cov", "-n", "--tx", "--px", "--dist"),
 }
 _OPTIONS_THAT_PRINT = {"-s", "--verbose", "--pdb", "--trace", "--durations", "--capture"}
-_OPTIONS_THAT_ONLY_PRINT = {"--collect-only", "--co", "-h", "--help", "--fixtures", "--markers"}
+_OPTIONS_THAT_ONLY_PRINT = {
+    *("--collect-only", "--collectonly", "--co", "-h", "--help", "-V", "--version", "--markers"),
+    *("--fixtures", "--funcargs", "--fixtures-per-test"),
+}
 
 
 class Handover:
@@ -76,6 +80,9 @@ def run_cases(session: Session, conveyor: Callable[[Program], None] | None = Non
                 status = pytest.main(arguments, plugins=[Handover(session, conveyor)])
         except KeyboardInterrupt:
             session.note_interrupt()
+        except OSError as error:
+            # Such as a full disk under pytest's own output, which must not cost the record.
+            session.note_error(f"pytest broke: {error}")
         finally:
             if status == pytest.ExitCode.INTERNAL_ERROR and not session.errors:
                 session.note_error(f"pytest broke: {complaints.getvalue().strip()}")
@@ -88,8 +95,15 @@ def run_cases(session: Session, conveyor: Callable[[Program], None] | None = Non
         raise InputError(": ".join(["pytest refused its arguments", *causes]))
     if status == pytest.ExitCode.NO_TESTS_COLLECTED and not record.cases:
         wanted = " ".join([f"--plan {session.options.plan}", *extra])
-        raise NoCases(f"no case matches {wanted}")
+        raise NoCases(f"no case matches {wanted}{_added_arguments()}")
+    if not (record.cases or record.errors or conveyor or only_prints(extra)):
+        raise NoCases(f"pytest ran no case{_added_arguments()}; an option may make it only list")
     return record
+
+
+def _added_arguments() -> str:
+    added = os.environ.get("PYTEST_ADDOPTS", "").strip()
+    return f" (PYTEST_ADDOPTS is '{added}')" if added else ""
 
 
 def run_quietly(spec: RigSpec, options: RunOptions) -> RunRecord:

@@ -5,26 +5,37 @@ import platform
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
 from hil import __version__
 from hil.bench.care import UnitCare
+from hil.bench.decision import RULE
 from hil.bench.fleet import Fleet
 from hil.devices.vocabulary import Vocabulary, vocabulary_of
 from hil.errors import HilError, InputError, RigError
 from hil.limits.loader import limits_of
 from hil.results.coverage import coverage_of
-from hil.results.record import CaseRecord, Outcome, RigRecord, RunRecord, UnitRecord
+from hil.results.record import (
+    CaseRecord,
+    Finding,
+    Outcome,
+    RigRecord,
+    RunRecord,
+    UnitRecord,
+    Waiver,
+)
 from hil.results.waivers import Waivers, load_waivers
 from hil.rig.opening import open_rig
 from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
 from hil.run.case import Case, judge
 from hil.run.claim import claimed, left_overs
+from hil.run.collection import Collection
 from hil.run.flashing import FirmwareUnderTest
 from hil.run.merging import Part, merge
 from hil.run.plans import PLANS
+from hil.run.signals import undisturbed
 from hil.sim.defects import find_defects
 from hil.sim.variants import find_variants
 from hil.text import choices
@@ -66,6 +77,8 @@ class Listener:
 class Session:
     def __init__(self, spec: RigSpec, options: RunOptions) -> None:
         """Raises InputError. Opens nothing yet."""
+        self.collection = Collection()
+        """Of the whole pytest session, which may serve many runs."""
         self.begin_again(spec, options)
 
     def begin_again(self, spec: RigSpec, options: RunOptions, fleet: Fleet | None = None) -> None:
@@ -92,6 +105,7 @@ class Session:
         }
         self.cases: list[CaseRecord] = []
         self.errors: list[str] = []
+        self._expected = Collection()
         self.parts: list[Part] = []
         """What workers have done with the rig since `hand_over`."""
         self._bench_end: float | None = None
@@ -108,8 +122,14 @@ class Session:
         if options.waivers is not None:
             self._waivers = Waivers(load_waivers(options.waivers), self._started.date())
 
-    def start(self, case_count: int) -> bool:
-        """Whether the cases may run."""
+    def expect(self, collection: Collection) -> None:
+        """Make the record account for all that was collected for this run's units."""
+        self.collection = collection
+        self._expected = collection.of_units([unit.name for unit in self.units])
+
+    def start(self) -> bool:
+        """Claim the rig and flash the units. Returns whether the expected cases may run."""
+        case_count = len(self._expected.planned)
         try:
             if case_count:
                 self._claim_rig()
@@ -129,8 +149,7 @@ class Session:
             try:
                 step()
             except HilError as error:
-                case.note(Outcome.ERROR, str(error), "setup")
-                self.cases.append(case.update_record())
+                self.cases.append(case.break_off(Outcome.ERROR, str(error), "setup"))
                 self.note_error("no case was run, since the firmware is not in place")
                 return False
         return True
@@ -143,23 +162,28 @@ class Session:
 
     def begin(self, case_id: str, unit: UnitSpec | None, requirements: Sequence[str]) -> Case:
         self.listener.started(case_id)
-        return Case(self._fleet, case_id, unit, requirements, self._vocabularies.get(unit))
+        if self.collection.skipped:
+            self._fleet.outcomes.add(Outcome.NOT_TESTED)
+        case = Case(self._fleet, case_id, unit, requirements, self._vocabularies.get(unit))
+        if unit is not None:
+            case.find_waiver = partial(self._waiver_for, case.record, unit)
+        return case
 
-    def waive(self, case: Case) -> bool:
-        """Whether a waiver covers the failure that the case has just had."""
-        unit, record = case.unit, case.record
-        if self._waivers and unit and (record.outcome, record.phase) == (Outcome.FAILED, "call"):
-            version = self._firmware.version_of(unit)
-            record.waiver = self._waivers.covering(record, unit.entry.model, version)
-        if record.waiver is not None:
-            record.outcome = Outcome.WAIVED
-        return record.waiver is not None
+    def _waiver_for(self, case: CaseRecord, unit: UnitSpec, failure: str) -> Waiver | None:
+        if self._waivers is None:
+            return None
+        return self._waivers.covering(case, failure, unit.entry.model, self.firmware_of(unit))
 
     def end(self, case: Case) -> None:
-        if case.unit:
-            self._fleet.care_of(case.unit).outcomes.add(case.record.outcome)
-        self.adopt(case.update_record(), self.firmware_of(case.unit) if case.unit else None)
-        self.listener.finished(case.record)
+        case.on_late_finding = partial(self._note_late, case.record.id)
+        record = case.update_record()
+        (self._fleet.care_of(case.unit) if case.unit else self._fleet).outcomes.add(record.outcome)
+        self.adopt(record, self.firmware_of(case.unit) if case.unit else None)
+        self.listener.finished(record)
+
+    def _note_late(self, case_id: str, finding: Finding) -> None:
+        """The case may have been reported as passed already, so the run must not pass."""
+        self.note_error(f"a thread of {case_id} outlived it, and found this: {finding.text}")
 
     def adopt(self, case: CaseRecord, firmware: str | None) -> None:
         """Keep a case that has ended, here or in a worker. `firmware` is that of its unit."""
@@ -178,6 +202,7 @@ class Session:
     def note_error(self, text: str) -> None:
         if text not in self.errors:
             self.errors.append(text)
+        self._fleet.outcomes.add(Outcome.ERROR)
 
     def note_interrupt(self) -> None:
         self.is_interrupted = True
@@ -186,10 +211,26 @@ class Session:
     def finish(self) -> RunRecord:
         """Restore the units and close the rig."""
         self.listener.restoring()
+        self._add_cases_not_run()
         with self._claim:
             if self._bench_end is None:
                 self._leave_rig()
-        return self.make_record()
+        with undisturbed():
+            return self.make_record()
+
+    def _add_cases_not_run(self) -> None:
+        missing = self._expected.not_among(self.cases)
+        has_failed = any(case.outcome is Outcome.FAILED for case in self.cases)
+        if self.is_interrupted:
+            reason = "not run, since the run was interrupted"
+        elif self.errors:
+            reason = f"not run: {self.errors[0]}"
+        else:
+            reason = "not run, since the run was stopped early"
+            if missing and not has_failed:
+                self.note_error(f"the run stopped with {len(missing)} cases to go")
+        self.cases += [case.not_run(reason) for case in missing]
+        self.cases += self._expected.skipped_cases()
 
     def _leave_rig(self) -> None:
         rig = self._fleet.rig
@@ -216,8 +257,8 @@ class Session:
         if reason:
             if care.journal.path:
                 reason += f"; `hil recover` restores it from {care.journal.path}"
-            case.note(outcome, f"{unit.name} is not as it was found: {reason}", "teardown")
-            self.cases.append(case.update_record())
+            reason = f"{unit.name} is not as it was found: {reason}"
+            self.cases.append(case.break_off(outcome, reason, "teardown"))
         self._fleet.rig.trace.take()
 
     def _unit_record(self, care: UnitCare, is_tested: bool) -> UnitRecord:
@@ -245,6 +286,7 @@ class Session:
             variants=[variant.name for variant in self._variants],
             plan=self.options.plan,
             pytest_arguments=list(self.options.pytest_arguments),
+            decision_rule=RULE,
             started=self._started,
             bench_seconds=end - self._bench_start,
             software=_software(),
@@ -262,6 +304,7 @@ class Session:
             firmware=self._firmware.record,
             waivers=self._waivers.record(list(requirements)) if self._waivers else None,
             requirements=requirements,
+            left_out=self._expected.left_out,
             cases=self.cases,
         )
         merge(record, self.parts, list(spec.units))

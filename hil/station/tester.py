@@ -107,6 +107,7 @@ class Tester:
                 fleet.switchboard.note_off(socket)
         fleet.care_of(unit).serial = job.serial
         session.begin_again(self._spec, options, fleet)
+        session.expect(session.collection)
         try:
             self._run_steps(program, unit, fleet)
         except KeyboardInterrupt:

@@ -69,7 +69,9 @@ def ending_of(record: RunRecord, result_id: str) -> Ending:
     broken = [*reasons(Outcome.ERROR), *record.errors]
     if record.verdict is Verdict.PASS:
         marginal = [_value(entry) for entry in measured if entry.marginal]
-        return Ending("PASS", "Near a limit:" if marginal else "", marginal, [], result_id)
+        lines = _few([f"Left out: {', '.join(map(step_name, record.left_out))}"])
+        advice = "Near a limit:" if marginal else ""
+        return Ending("PASS", advice, marginal, lines if record.left_out else [], result_id)
     if record.verdict is Verdict.FAIL:
         failed = [_value(entry) for entry in measured if entry.result == "failed"]
         lines = _few([*reasons(Outcome.FAILED), *broken])

@@ -1,10 +1,13 @@
+import contextlib
 import math
 
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 from hil.bench.checks import Checks
 from hil.devices.vbr.profile import Vbr1Profile, Vbr2Profile
-from hil.errors import NotTested, UnitError
+from hil.errors import BadReply, NoReply, NotTested, Refused, UnitError
 
 
 def outcome(action, **pins):
@@ -134,3 +137,59 @@ def test_value_is_shown_to_the_digits_that_its_uncertainty_bears():
     check.measure("x", 412.3456, "ms", high=500, uncertainty=2)
 
     assert [entry.value_text() for entry in check.measurements] == ["0 mA ± 0.01", "412.3 ms ± 2"]
+
+
+@given(
+    limit=st.floats(-1e6, 1e6),
+    width=st.sampled_from([10, 1e9, 1e300, math.inf]),
+    beyond=st.floats(0.01, 3),
+    uncertainty=st.floats(0, 2),
+    sign=st.sampled_from([1, -1]),
+)
+def test_value_outside_never_passes_wherever_the_other_limit_is(
+    limit, width, beyond, uncertainty, sign
+):
+    assume(abs(beyond - uncertainty) > 0.002)
+    low, high = sorted((limit, limit + sign * width))
+
+    found = outcome(
+        lambda c: c.measure("x", limit - sign * beyond, low=low, high=high, uncertainty=uncertainty)
+    )
+
+    assert found == ("failed" if beyond > uncertainty else "not_tested")
+
+
+def test_rounding_is_allowed_for_in_computed_limits_and_not_in_counts():
+    assert outcome(lambda c: c.near("x", 0, expected=0.1 + 0.2, tolerance=0.3)) == "passed"
+    assert outcome(lambda c: c.measure("x", 2**32, high=2**32 - 1)) == "failed"
+
+
+@pytest.mark.parametrize("error", [NoReply("silence"), BadReply("junk"), Refused("no", 3)])
+def test_assumption_excuses_no_fault_of_the_protocol(error):
+    def case(check):
+        with check.assuming("strict_syntax"):
+            raise error
+
+    assert outcome(case) == "failed"
+
+
+@pytest.mark.parametrize(
+    ("key", "seen", "expected"),
+    [
+        ("burst_rate_hz", 100, "not_tested"),
+        ("burst_rate_hz", 0, "failed"),
+        ("node_change", "never", "failed"),
+    ],
+)
+def test_assumption_excuses_only_what_its_key_could_be_pinned_to(key, seen, expected):
+    assert outcome(lambda check: check.assumed(key, seen)) == expected
+
+
+def test_assumption_excuses_no_failure_from_before_it():
+    def case(check):
+        with contextlib.suppress(UnitError):
+            check.equal("reply", 1, 2)
+        with check.assuming("strict_syntax"):
+            check.conclude()
+
+    assert outcome(case) == "failed"

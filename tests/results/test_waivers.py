@@ -73,7 +73,7 @@ def failure(name="test_hold[vbr1-500]", outcome=Outcome.FAILED):
 def test_waiver_covers_only_what_it_names(tmp_path, entry, applies):
     waivers = Waivers(load_waivers(write(tmp_path, entry)), TODAY)
 
-    assert (waivers.covering(failure(), "vbr1", "1.10") is not None) == applies
+    assert (waivers.covering(failure(), "Held 412 ms", "vbr1", "1.10") is not None) == applies
 
 
 @pytest.mark.parametrize("text", ["31.03.2027", "31/3/2027", "3/31/2027", "31 Mar 2027"])

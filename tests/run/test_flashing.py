@@ -63,7 +63,8 @@ def test_failed_flash_is_an_error_and_no_case_runs(tmp_path, monkeypatch, image,
 
     record, _ = run_suite(monkeypatch, rig, *ECHO, firmware_file=image)
 
-    [case] = record.cases
+    case, not_run = record.cases
+    assert (not_run.outcome, not_run.reason) == ("not_tested", f"not run: {record.errors[0]}")
     assert (record.verdict, case.id, record.firmware.flashed) == (Verdict.ERROR, "a::firmware", [])
     assert cause in case.reason
 

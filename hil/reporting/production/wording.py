@@ -90,6 +90,7 @@ def provenance(result: UnitResult) -> list[tuple[str, str]]:
             about = filter(None, (rig.instruments.get(name), rig.identities.get(name)))
             facts.append((f"Instrument {name}", ": ".join(about)))
         facts.append(("Plan", " ".join([record.plan, *record.pytest_arguments])))
+        facts.append(("Decision rule", record.decision_rule))
         facts.append(("Seeded defects", ", ".join(record.defects)))
         facts.append(("Software", _pairs(record.software)))
     facts.append(("Finished", moment(result.finished) if result.finished else ""))

@@ -11,7 +11,7 @@ from pydantic import AwareDatetime, BaseModel, BeforeValidator, Field
 
 from hil.errors import InputError
 from hil.reporting.run_json import run_json
-from hil.results.record import CaseRecord, Outcome, RunRecord, UnitRecord, Verdict
+from hil.results.record import CaseRecord, LeftOut, Outcome, RunRecord, UnitRecord, Verdict
 from hil.text import printable
 
 FORMAT = 1
@@ -87,6 +87,10 @@ class UnitResult(UnitSummary, frozen=True):
     def steps(self) -> list[CaseRecord]:
         return self.record.cases if self.record else []
 
+    @property
+    def left_out(self) -> list[LeftOut]:
+        return self.record.left_out if self.record else []
+
     @classmethod
     def begun(cls, attempt: Attempt) -> Self:
         return cls(**_fields_of(attempt))
@@ -120,7 +124,7 @@ class UnitResult(UnitSummary, frozen=True):
         return json.dumps(fields, ensure_ascii=False, separators=(",", ":"))
 
 
-def step_name(case: CaseRecord) -> str:
+def step_name(case: CaseRecord | LeftOut) -> str:
     """The same in every socket: `test_offset[left-x]` of the unit `left` is `offset[x]`."""
     name, _, parameters = case.name.removeprefix("test_").partition("[")
     if case.dut:

@@ -1,0 +1,61 @@
+"""What pytest has collected: the cases that are to run, and those that are not."""
+
+from collections import Counter
+from collections.abc import Collection as Names
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from hil.results.outcome import settle
+from hil.results.record import CaseRecord, Finding, LeftOut, Outcome
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A case that is to run."""
+
+    id: str
+    unit: str | None
+    requirements: list[str]
+
+    def not_run(self, reason: str, outcome: Outcome = Outcome.NOT_TESTED) -> CaseRecord:
+        record = CaseRecord(
+            id=self.id,
+            dut=self.unit,
+            outcome=outcome,
+            requirements=self.requirements,
+            findings=[Finding(outcome=outcome, text=reason)],
+        )
+        settle(record)
+        return record
+
+
+@dataclass(frozen=True)
+class Collection:
+    """Everything that a run has to account for."""
+
+    planned: list[Planned] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    """The reason of each module that skipped itself while it was loaded, by its id."""
+
+    def of_units(self, names: Names[str]) -> "Collection":
+        """The part that is about these units, or about none."""
+        wanted = {None, *names}
+        return Collection(
+            [case for case in self.planned if case.unit in wanted],
+            [case for case in self.left_out if case.dut in wanted],
+            self.skipped,
+        )
+
+    def skipped_cases(self) -> list[CaseRecord]:
+        """One for each skipped module, since nobody knows what cases it holds."""
+        return [Planned(name, None, []).not_run(why) for name, why in self.skipped.items()]
+
+    def not_among(self, ended: Iterable[CaseRecord]) -> list[Planned]:
+        """The planned cases that have no record. pytest can give two cases one id."""
+        counts, missing = Counter(case.id for case in ended), []
+        for case in self.planned:
+            counts[case.id] -= 1
+            if counts[case.id] < 0:
+                missing.append(case)
+        return missing
