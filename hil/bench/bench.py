@@ -247,12 +247,17 @@ class Bench:
         wiring = self.unit.entry.orientation or self.unit.entry.operator
         return starting_with(self._fleet.faces.get(wiring.instrument) if wiring else None, faces)
 
+    @property
+    def chamber_reach(self) -> specs.ChamberSpec:
+        """Its `min_c`, `max_c` and `accuracy_c`."""
+        self.require("temperature")
+        spec: specs.ChamberSpec = self._spec(self.unit.entry.temperature)
+        return spec
+
     def hold_temperature(self, celsius: float) -> Reading:
         """Until the case ends."""
-        self.require("temperature")
-        wiring = self.unit.entry.temperature
+        spec, wiring = self.chamber_reach, self.unit.entry.temperature
         assert wiring is not None
-        spec: specs.ChamberSpec = self._spec(wiring)
         if not spec.min_c <= celsius <= spec.max_c:
             raise NotTested(f"needs a chamber that reaches {celsius:g} °C")
         chamber = self._rig.instrument(wiring.instrument, capabilities.Chamber)
