@@ -10,6 +10,7 @@ from hil.links.specs import USB_LATENCY, LinkSpec, SerialLinkSpec
 from hil.reporting.folder import prepare_folder, write_run
 from hil.results.record import Outcome, count_outcomes
 from hil.rig.spec import RigSpec, UnitSpec
+from hil.run.qualify import judging_nothing
 from hil.run.runner import run_quietly
 from hil.run.session import RunOptions
 from hil.sim.variants import Variant, find_variants, variants_for
@@ -31,7 +32,7 @@ class GoodUnit:
     variants: Sequence[str]
     counts: str
     rejects: Sequence[str]
-    """Each case that failed or broke, with its reason."""
+    """Each case that failed, broke or passed without judging anything, with its reason."""
     plan: str = "release"
 
 
@@ -52,6 +53,9 @@ def try_good_unit(
     record = run_quietly(rig, options)
     wrong = [case for case in record.cases if case.outcome in (Outcome.FAILED, Outcome.ERROR)]
     rejects = [*(f"{case.id}: {case.reason}" for case in wrong), *record.errors]
+    rejects += [
+        f"{case.id}: it passed, and judged nothing" for case in judging_nothing(rig, record)
+    ]
     if rejects and out is not None:
         name = f"{slug(dut)}-seed-{seed}" + f"-{plan}" * (plan != "release")
         write_run(record, prepare_folder(out / name))

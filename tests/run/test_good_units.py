@@ -6,12 +6,13 @@ import pytest
 
 from hil.devices.vbr.defects.settings import SaveForgetsDuration
 from hil.errors import InputError
+from hil.results.record import Measurement
 from hil.rig.loader import load_rig
 from hil.run import good_units
-from hil.run.qualify import unproved
+from hil.run.qualify import try_defect, unproved
 from hil.sim import variants
 from hil.sim.variants import Variant, find_variants
-from tests.reporting.records import make_run
+from tests.reporting.records import make_case, make_run
 from tests.support import MINIMAL_RIG, run_json
 
 
@@ -68,3 +69,33 @@ def test_stated_requirement_without_a_defect_is_found():
     wider = replace(unit, family=replace(unit.family, requirements=known | added))
 
     assert [row.id for row in unproved([wider])] == ["stated"]
+
+
+def test_defect_of_a_stated_requirement_must_fail_with_nothing_pinned():
+    spec, name = load_rig(), "vbr-echo-takes-any-syntax"
+    unit = spec.units["vbr1"]
+    known = unit.family.requirements
+    stated = known["VBR-strict-syntax"].model_copy(update={"basis": "stated"})
+    family = replace(unit.family, requirements=known | {stated.id: stated})
+    stricter = replace(spec, units=spec.units | {"vbr1": replace(unit, family=family)})
+
+    assert try_defect(spec, name, 0, ["vbr1"]).escapes == []
+    [escape] = try_defect(stricter, name, 0, ["vbr1"]).escapes
+    assert escape.startswith("with nothing pinned, vbr1: ")
+
+
+def test_bundled_case_that_judges_nothing_is_a_reject(monkeypatch):
+    def case(name, requirement, result):
+        entry = Measurement(name="x", value=1, result=result)
+        return make_case(name, requirements=[requirement], measurements=[entry])
+
+    cases = [
+        case("test_idle", "VBR-save", "recorded"),
+        case("test_judging", "VBR-save", "passed"),
+        case("test_own", "MINE-1", "recorded"),
+    ]
+    monkeypatch.setattr(good_units, "run_quietly", lambda *_: make_run(cases))
+
+    [reject] = good_units.try_good_unit(load_rig(), "vbr1", 0).rejects
+
+    assert reject.endswith("test_idle: it passed, and judged nothing")
