@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Literal
@@ -120,7 +120,10 @@ class Checks:
         """Judge anything that is not a number with limits."""
         __tracebackhide__ = True
         entry = Measurement(name=name, value=_text(value), expected=_text(expected))
-        self._judge(entry, Decision.OUTSIDE if value != expected else Decision.WITHIN)
+        if value != expected:
+            self._fail(entry, _wrong_parts(name, value, expected))
+        else:
+            self._judge(entry, Decision.WITHIN)
 
     def within(self, name: str, value: float | str, *, uncertainty: float = 0.0) -> None:
         """Judge by the unit's limit of this name. A failure lets the case measure the rest."""
@@ -196,7 +199,7 @@ class Checks:
             entry.result, is_timed = "undecided", timed or entry.unit in _TIMED_UNITS
             self._keep(entry, Finding(outcome=Outcome.NOT_TESTED, text=text, transient=is_timed))
 
-    def _fail(self, entry: Measurement) -> None:
+    def _fail(self, entry: Measurement, parts: Mapping[str, str] | None = None) -> None:
         __tracebackhide__ = True
         failure = entry.failure_text()
         if excuse := next(filter(self._may_excuse, reversed(self._open.blocks)), None):
@@ -205,7 +208,8 @@ class Checks:
                 entry, Finding(outcome=Outcome.NOT_TESTED, text=self._advice(failure, excuse))
             )
             raise CheckFailed(failure, self, excuse)
-        entry.result, finding = "failed", Finding(outcome=Outcome.FAILED, text=failure)
+        entry.result = "failed"
+        finding = Finding(outcome=Outcome.FAILED, text=failure, parts=dict(parts or {}))
         self._keep(entry, finding)
         # After a failure that is waived by name, the rest of the case may find another.
         if not (finding.waiver and finding.waiver.failure):
@@ -339,6 +343,23 @@ class Checks:
 
     def _texts(self, effect: Outcome) -> str:
         return "\n".join(dict.fromkeys(f.text for f in self._findings if f.effect is effect))
+
+
+def _wrong_parts(name: str, value: object, expected: object) -> dict[str, str]:
+    """Split up the keys that differ, or the items of a list that should be empty, for waivers."""
+    if isinstance(value, Mapping) and isinstance(expected, Mapping):
+        return {
+            _text(key): f"{name}: {_only(key, value)}, expected {_only(key, expected)}"
+            for key in {**value, **expected}
+            if _only(key, value) != _only(key, expected)
+        }
+    if isinstance(value, list | tuple | set) and isinstance(expected, Sized) and not len(expected):
+        return {_text(item): f"{name}: {[item]}, expected {expected}" for item in value}
+    return {}
+
+
+def _only(key: object, values: Mapping[Any, object]) -> str:
+    return str({key: values[key]} if key in values else {})
 
 
 def _short(values: Iterable[float]) -> list[float]:

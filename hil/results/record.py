@@ -223,6 +223,8 @@ class Finding(BaseModel):
     transient: bool = False
     waiver: Waiver | None = None
     """The one that covers this failure."""
+    parts: dict[str, str] = Field(default={}, exclude=True)
+    """If one check has found several things wrong: each, and the failure's text with it alone."""
 
     @property
     def effect(self) -> Outcome:

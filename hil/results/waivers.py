@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from hil import registry
 from hil.errors import InputError
-from hil.results.record import CaseRecord, Outcome, Waiver, WaiverFile, WaiverUse
+from hil.results.record import CaseRecord, Finding, Outcome, Waiver, WaiverFile, WaiverUse
 from hil.rig.validation import check_format, validate
 from hil.rig.yaml_file import YamlFile
 from hil.schema import Integer, Keyword, Section, Text
@@ -94,6 +94,14 @@ def is_version(pattern: str, version: str) -> bool:
     return pattern.lower() == ANY_VERSION or (bool(version) and _fits(pattern, version))
 
 
+def _describes(pattern: str, failure: Finding) -> bool:
+    """Whether the failure has this text. If it lists several wrong things, each must be meant."""
+    return _fits(f"*{pattern}*", failure.text) and all(
+        _fits(f"*{pattern}*", alone) or part.casefold() in pattern.casefold()
+        for part, alone in failure.parts.items()
+    )
+
+
 def _names(waiver: Waiver, case: CaseRecord) -> bool:
     if waiver.requirement and not any(_fits(waiver.requirement, r) for r in case.requirements):
         return False
@@ -116,10 +124,12 @@ class Waivers:
         self._models: set[str] = set()
         self._other_versions: list[set[str]] = [set() for _ in file.waivers]
 
-    def covering(self, case: CaseRecord, failure: str, model: str, version: str) -> Waiver | None:
+    def covering(
+        self, case: CaseRecord, failure: Finding, model: str, version: str
+    ) -> Waiver | None:
         """The first waiver in force for this one failure of the case."""
         for waiver in self._file.waivers:
-            is_this_failure = not waiver.failure or _fits(f"*{waiver.failure}*", failure)
+            is_this_failure = not waiver.failure or _describes(waiver.failure, failure)
             is_for_unit = model in waiver.model and self._has_version(waiver, version)
             is_in_force = is_for_unit and not self._has_expired(waiver)
             if is_in_force and is_this_failure and _names(waiver, case):

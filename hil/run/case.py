@@ -58,7 +58,7 @@ class Case:
         self.record.measurements, self.record.plots = self.checks.measurements, self.checks.plots
         self.phase: Phase = "setup"
         self.is_interrupted = False
-        self.find_waiver: Callable[[str], Waiver | None] = lambda failure: None
+        self.find_waiver: Callable[[Finding], Waiver | None] = lambda failure: None
         self.on_late_finding: Callable[[Finding], object] | None = None
         """Set when the case has ended. A thread that it left running may still find something."""
         self._fleet = fleet
@@ -120,7 +120,7 @@ class Case:
         finding.text, finding.phase = finding.text[:LONGEST_REASON], self.phase
         # A unit that is lost before or after the case's own code is never waived.
         if (finding.outcome, finding.phase) == (Outcome.FAILED, "call"):
-            finding.waiver = self.find_waiver(finding.text)
+            finding.waiver = self.find_waiver(finding)
         self.record.findings.append(finding)
         if self.on_late_finding is not None:
             settle(self.record)

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import itertools
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib.resources import files
@@ -93,17 +92,12 @@ def run_cases(session: Session, conveyor: Callable[[Program], None] | None = Non
         lines = [line for line in complaints.getvalue().splitlines() if "error: " in line.lower()]
         causes = [line.rpartition("error: ")[2] for line in lines if "usage: " not in line]
         raise InputError(": ".join(["pytest refused its arguments", *causes]))
+    wanted = " ".join([f"--plan {session.options.plan}", *record.pytest_arguments])
     if status == pytest.ExitCode.NO_TESTS_COLLECTED and not record.cases:
-        wanted = " ".join([f"--plan {session.options.plan}", *extra])
-        raise NoCases(f"no case matches {wanted}{_added_arguments()}")
+        raise NoCases(f"no case matches {wanted}")
     if not (record.cases or record.errors or conveyor or only_prints(extra)):
-        raise NoCases(f"pytest ran no case{_added_arguments()}; an option may make it only list")
+        raise NoCases(f"pytest ran no case with {wanted}; see also PYTEST_ADDOPTS and `addopts`")
     return record
-
-
-def _added_arguments() -> str:
-    added = os.environ.get("PYTEST_ADDOPTS", "").strip()
-    return f" (PYTEST_ADDOPTS is '{added}')" if added else ""
 
 
 def run_quietly(spec: RigSpec, options: RunOptions) -> RunRecord:

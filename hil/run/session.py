@@ -1,7 +1,9 @@
 """One run, from a validated rig to its record. It knows nothing of pytest."""
 
 import contextlib
+import os
 import platform
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -77,6 +79,7 @@ class Listener:
 class Session:
     def __init__(self, spec: RigSpec, options: RunOptions) -> None:
         """Raises InputError. Opens nothing yet."""
+        self._added_arguments = _added_arguments()
         self.collection = Collection()
         """Of the whole pytest session, which may serve many runs."""
         self.begin_again(spec, options)
@@ -169,7 +172,7 @@ class Session:
             case.find_waiver = partial(self._waiver_for, case.record, unit)
         return case
 
-    def _waiver_for(self, case: CaseRecord, unit: UnitSpec, failure: str) -> Waiver | None:
+    def _waiver_for(self, case: CaseRecord, unit: UnitSpec, failure: Finding) -> Waiver | None:
         if self._waivers is None:
             return None
         return self._waivers.covering(case, failure, unit.entry.model, self.firmware_of(unit))
@@ -285,7 +288,7 @@ class Session:
             defects=[defect.name for defect in self._defects],
             variants=[variant.name for variant in self._variants],
             plan=self.options.plan,
-            pytest_arguments=list(self.options.pytest_arguments),
+            pytest_arguments=[*self._added_arguments, *self.options.pytest_arguments],
             decision_rule=RULE,
             started=self._started,
             bench_seconds=end - self._bench_start,
@@ -310,6 +313,15 @@ class Session:
         merge(record, self.parts, list(spec.units))
         record.coverage = coverage_of(record)
         return record
+
+
+def _added_arguments() -> list[str]:
+    """What pytest takes from the environment, in front of its own arguments."""
+    text = os.environ.get("PYTEST_ADDOPTS", "")
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise InputError(f"PYTEST_ADDOPTS cannot be read: {error}") from None
 
 
 @cache

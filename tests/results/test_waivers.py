@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.errors import InputError
-from hil.results.record import Outcome, Verdict
+from hil.results.record import Finding, Outcome, Verdict
 from hil.results.waivers import Waivers, is_version, load_waivers
 from tests.reporting.readers import Page, allure_results
 from tests.reporting.records import make_case
@@ -72,8 +72,9 @@ def failure(name="test_hold[vbr1-500]", outcome=Outcome.FAILED):
 )
 def test_waiver_covers_only_what_it_names(tmp_path, entry, applies):
     waivers = Waivers(load_waivers(write(tmp_path, entry)), TODAY)
+    finding = Finding(outcome=Outcome.FAILED, text="Held 412 ms")
 
-    assert (waivers.covering(failure(), "Held 412 ms", "vbr1", "1.10") is not None) == applies
+    assert (waivers.covering(failure(), finding, "vbr1", "1.10") is not None) == applies
 
 
 @pytest.mark.parametrize("text", ["31.03.2027", "31/3/2027", "3/31/2027", "31 Mar 2027"])

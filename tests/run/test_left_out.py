@@ -174,6 +174,7 @@ def test_every_report_and_the_certificate_name_what_was_left_out(tmp_path):
         assert "deselected by -k 'not axes' in PYTEST_ADDOPTS" in text
     for text in reports:
         assert "Simple acceptance with guarded rejection" in text
+    assert result.record.pytest_arguments == ["-k", "not axes"]
     assert read_run(out).left_out == result.left_out
 
 

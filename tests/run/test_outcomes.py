@@ -232,6 +232,21 @@ def test_each_failure_needs_a_waiver_of_its_own(run, tmp_path):
     ]
 
 
+def test_check_that_lists_several_faults_is_waived_only_for_all_of_them(run, tmp_path):
+    record = run(
+        """
+        def test_one(vbr, check): check.equal("taken", ["mode 6"], [])
+        def test_one_more(vbr, check): check.equal("taken", ["mode 6", "rate 9"], [])
+        def test_both_named(vbr, check): check.equal("taken", ["gain 1", "gain 2"], [])
+        def test_key(vbr, check): check.equal("read", {"hold": 1, "x": 0}, {"hold": 2, "x": 0})
+        def test_other(vbr, check): check.equal("read", {"hold": 2, "x": 1}, {"hold": 2, "x": 0})
+        """,
+        waivers=waivers(tmp_path, "mode 6", "gain 1*gain 2", "hold"),
+    )
+
+    assert list(outcomes(record).values()) == ["waived", "failed", "waived", "waived", "failed"]
+
+
 def test_waiver_of_one_offset_does_not_ship_a_unit_with_swapped_axes(tmp_path):
     def test(defect):
         path = waivers(tmp_path, "offset_y")

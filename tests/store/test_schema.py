@@ -39,6 +39,7 @@ def test_a_database_of_version_1_is_read_and_added_to():
     with open_store("old.db") as store:
         cut_off, failed = store.history("000123")
         assert (cut_off.verdict, failed.verdict, failed.started) == ("INTERRUPTED", "FAIL", at(1))
+        assert failed.record.decision_rule.startswith("Relaxed acceptance")
         assert failed.steps[0].measurements[0].value_text() == "25 mA"
         assert (failed.unit.limits.sha256, failed.unit.shipping.settings) == (
             "cd" * 32,
