@@ -13,6 +13,10 @@ class RigError(HilError):
     """A port or an instrument broke. It says nothing about the unit."""
 
 
+class WrongUnit(RigError):
+    """The unit in the socket is not the one that was scanned, or that the test began with."""
+
+
 class NotTested(HilError):
     """This rig cannot decide the case. The message says what to add or to pin."""
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
+from hil.bench.identity import SerialCheck
 from hil.bench.journal import Entry, Journal
 from hil.bench.places import Place, home_of, shipping_place_of
 from hil.bench.switchboard import Switchboard, wiring
@@ -30,13 +31,16 @@ class UnitCare:
         self.journal = Journal(rig.spec, unit)
         self.serial = unit.entry.serial
         self.identity: dict[str, str] = {}
+        self.serial_check = SerialCheck(unit, lambda: self.keeper)
         self.is_known = False
         """Its working settings have been read."""
         self.outcomes: set[Outcome] = set()
         """Of its cases so far."""
         self.may_be_shipped = False
+        self.before_shipping: Callable[[], object] = lambda: None
+        """Called just before the shipping settings are written. It may raise, to prevent that."""
         self._place = home_of(rig.spec, unit)
-        self._before_shipping: dict[str, Any] | None = None
+        self._as_first_found: dict[str, Any] | None = None
         self._rig = rig
         self._switchboard = switchboard
         self._care_of = care_of
@@ -174,6 +178,9 @@ class UnitCare:
                         raise
                     self.power_cycle()
             self.identity = keeper.identify()
+            self.serial_check.note(self.identity)
+            if self.serial_check.mismatch:
+                return
             self._is_journalled = True
             keeper.read_working_settings()
             self.keep_journal()
@@ -190,25 +197,29 @@ class UnitCare:
 
     def ready(self) -> None:
         """Bring the unit to where every case starts. A lost unit fails one case, not each."""
+        if self.serial_check.mismatch:
+            raise NotTested("not run, since it is the wrong unit")
         self._try_to_ready()
+        self.serial_check.raise_mismatch()
         if self._lost and self._loss_is_reported:
             raise NotTested("the unit does not answer; see its failed case")
         self._report_loss()
 
     def ready_as_neighbour(self) -> None:
         self._try_to_ready()
-        if self._lost:
-            raise NotTested(f"needs '{self.unit.name}' to work: {self._lost}")
+        if problem := self.serial_check.mismatch or self._lost:
+            raise NotTested(f"needs '{self.unit.name}' to work: {problem}")
 
     def tidy(self, *, suspect: bool) -> None:
         """Undo a case. `suspect` means that the unit may have done more than it was told."""
         if self._is_studied and not self._lost:
             self.tidy_as_neighbour(suspect=suspect)
+            self.serial_check.raise_mismatch()
             self._report_loss()
 
     def tidy_as_neighbour(self, *, suspect: bool) -> None:
         self._is_suspect |= suspect
-        self._mend(self._prepare)
+        self._mend(self._undo_case)
 
     def restore(self) -> list[str]:
         """Put the unit back as it was found. Returns what could not be."""
@@ -216,6 +227,11 @@ class UnitCare:
             return []
         self._restored = False
         self._mend(self._put_back)
+        if self.serial_check.mismatch:
+            # The first unit has left the socket. With its power, it lost all that was not saved.
+            if not self.flash_writes:
+                self.journal.discard()
+            return []
         problems = [*self.keeper.problems, *filter(None, [self._lost])]
         self._restored = not problems
         if problems == self._unreadable:
@@ -223,6 +239,22 @@ class UnitCare:
         return problems
 
     # At the end of the line
+
+    def confirm_serial(self) -> None:
+        """Settle whether the right unit was tested. Raises WrongUnit or NotTested."""
+        if self.serial_check.is_open and not self.is_shipped:
+            self.meet()
+            self.serial_check.confirm()
+
+    def begin_shipping(self) -> None:
+        """Make the last checks before the shipping settings are written."""
+        self.serial_check.confirm()
+        self.before_shipping()
+        self.serial_check.has_begun_shipping = True
+
+    @property
+    def is_shipped(self) -> bool:
+        return self._as_first_found is not None
 
     def settle_at(self, place: Place) -> None:
         """Take that for its address, in place of the rig file's."""
@@ -237,7 +269,7 @@ class UnitCare:
     def hand_over(self) -> None:
         """It has its shipping settings, so from now on that is how it was found."""
         self.journal.discard()
-        self._before_shipping = self.keeper.as_found()
+        self._as_first_found = self.keeper.as_found()
         self.start_over(is_disturbed=False)
         self._is_studied = False
         self.settle_at(shipping_place_of(self._rig.spec, self.unit))
@@ -278,7 +310,7 @@ class UnitCare:
             file=shipment.file,
             sha256=shipment.sha256,
             settings=shipment.settings.model_dump(mode="json", exclude_defaults=True),
-            is_written=self._before_shipping is not None,
+            is_written=self.is_shipped,
         )
 
     # After a crash
@@ -291,6 +323,7 @@ class UnitCare:
     def start_over(self, *, is_disturbed: bool) -> None:
         """Forget the unit. One that is disturbed is never met, which would take it as found."""
         vars(self).pop("keeper", None)
+        self.serial_check.start_over()
         self.is_known = self._is_journalled = self._must_boot = False
         self._was_sought, self._lost, self._unreadable = is_disturbed, "", []
 
@@ -317,7 +350,7 @@ class UnitCare:
             identity={name: text for name, text in given.items() if text} | self.identity,
             profile=unit.profile.model_dump(mode="json"),
             pinned=sorted(unit.profile.model_fields_set),
-            as_found=self._before_shipping or (self.keeper.as_found() if self.is_known else {}),
+            as_found=self._as_first_found or (self.keeper.as_found() if self.is_known else {}),
             restored=self._restored,
             not_restored=self.keeper.caveats() if self.is_known else [],
             flash_writes=self.flash_writes,
@@ -327,8 +360,21 @@ class UnitCare:
 
     def _try_to_ready(self) -> None:
         self.meet()
-        if not self._lost:
+        if not (self._lost or self.serial_check.mismatch):
             self._mend(self._prepare)
+
+    def _undo_case(self) -> None:
+        self.power_on()
+        is_read = self._look_at_serial()
+        if not self.serial_check.mismatch:
+            self._prepare()
+            # The case may have left it in a state in which it gives none.
+            if not is_read:
+                self._look_at_serial()
+
+    def _look_at_serial(self) -> bool:
+        """At the end of the line, units change hands: one must not get the settings of another."""
+        return not self.may_be_shipped or self.serial_check.look_after_case()
 
     def _prepare(self) -> None:
         self.power_on()
@@ -340,9 +386,12 @@ class UnitCare:
         self._is_suspect = False
 
     def _put_back(self) -> None:
-        self.power_on()
-        self.keeper.restore()
-        self._lost = ""
+        if not self.serial_check.mismatch:
+            self.power_on()
+            self._look_at_serial()
+        if not self.serial_check.mismatch:
+            self.keeper.restore()
+            self._lost = ""
 
     def _mend(self, step: Callable[[], None]) -> None:
         """If the unit is in a state that `step` cannot cope with, try once more after a restart."""

@@ -22,9 +22,12 @@ def ship(fleet: Fleet, unit: UnitSpec) -> list[str]:
     settings, driver = unit.shipping.settings, care.keeper.driver
     # Only a restart is sure to end all that the steps did, also where no command reads it.
     care.power_cycle()
-    wanted = settings.write(driver, settings.read(driver))
+    before = settings.read(driver)
+    care.begin_shipping()
+    wanted = settings.write(driver, before)
     care.power_cycle()
     found = settings.read(driver)
+    care.serial_check.confirm()
     care.keeper.check_quiet()
     wrong = [
         f"{name} reads {found.get(name, 'nothing')} in place of {value}"

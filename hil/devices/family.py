@@ -43,6 +43,8 @@ class Model:
     """Of a serial model."""
     lacks: frozenset[str] = frozenset()
     """The family's outputs that this model does not have."""
+    zero_is_no_serial: bool = False
+    """A unit may have no serial number, and then reports 0."""
 
 
 @dataclass(frozen=True)

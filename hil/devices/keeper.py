@@ -55,6 +55,9 @@ def missing_consent(permission: str) -> str:
     return f"needs your consent: add `allow: [{permission}]` to the unit"
 
 
+NO_VALID_REPLY = "no valid reply"
+"""What `identify` gives for a fact that could not be read."""
+
 TROUBLE = (UnitError, AmbiguousReply)
 """What a unit that misbehaves makes a driver raise."""
 

@@ -26,6 +26,16 @@ def settle(case: CaseRecord) -> None:
     case.reason = "\n".join(dict.fromkeys(_reasons(ranked, worst)))[:LONGEST_REASON]
 
 
+def withdraw_failures(case: CaseRecord, cause: str) -> None:
+    """Turn the case's failures into errors, since something other than the unit explains them."""
+    for finding in (each for each in case.findings if each.effect is Outcome.FAILED):
+        finding.outcome = Outcome.ERROR
+        finding.text = f"{cause}\nThat may be why the case saw this: {finding.text}"
+        if finding.measurement is not None:
+            case.measurements[finding.measurement].result = "undecided"
+    settle(case)
+
+
 def _unreported(case: CaseRecord) -> Iterator[Finding]:
     """A finding for each failed or undecided measurement that has none."""
     reported = {finding.measurement for finding in case.findings}

@@ -1,12 +1,11 @@
 """A rig as its file describes it: where things are, with nothing opened."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import Field, field_validator
 
 from hil.devices.family import Family, Model, SupplyRating
 from hil.devices.keeper import Described
@@ -18,6 +17,7 @@ from hil.labgrid.addresses import Place, PlaceEntry
 from hil.links.frame import HIGHEST_EXTENDED_ID
 from hil.links.specs import CanLinkSpec, LinkSpec
 from hil.results.record import LimitSet, Requirement
+from hil.rig.serial_match import Pattern, SerialMatchEntry
 from hil.schema import Integer, Keyword, Positive, Section, Text
 from hil.text import choices
 
@@ -56,14 +56,6 @@ class FlashEntry(Section):
         return command
 
 
-def _check_pattern(pattern: str) -> str:
-    try:
-        re.compile(pattern, re.ASCII)
-    except (re.error, OverflowError, ValueError) as error:
-        raise ValueError(f"this is no regular expression: {error}") from None
-    return pattern
-
-
 class UnitEntry(Section):
     model: Keyword
     link: Text
@@ -73,7 +65,8 @@ class UnitEntry(Section):
     allow: tuple[Keyword, ...] = ()
     serial: Text | None = None
     firmware: Text | None = None
-    serial_pattern: Annotated[Text, AfterValidator(_check_pattern)] | None = None
+    serial_pattern: Pattern | None = None
+    serial_match: SerialMatchEntry | None = None
     limits: Text | None = None
     shipping: Any = None
     flash: FlashEntry | None = None

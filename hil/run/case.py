@@ -11,7 +11,7 @@ from hil.errors import HilError, NotTested, RigError
 from hil.limits.loader import limits_of
 from hil.links.frame_log import log_frames
 from hil.links.trace import Tap
-from hil.results.outcome import LONGEST_REASON, settle
+from hil.results.outcome import LONGEST_REASON, settle, withdraw_failures
 from hil.results.record import CaseRecord, Finding, Outcome, Phase, Waiver
 from hil.rig.spec import UnitSpec
 
@@ -99,17 +99,10 @@ class Case:
                 self._fleet.tidy(self.unit, suspect=bool(outcomes - {Outcome.NOT_TESTED}))
         except RigError as error:
             if self.outcome is Outcome.FAILED and self._fleet.rig.breakdowns > breakdowns:
-                self._blame_the_rig(error)
+                # A supply that has died, for one, first shows as a silent unit.
+                with self.checks.lock:
+                    withdraw_failures(self.record, str(error))
             raise
-
-    def _blame_the_rig(self, error: RigError) -> None:
-        """Withdraw the failures. A supply that has died, for one, first shows as a silent unit."""
-        record, with_cause = self.record, f"{error}\nThat may be why the case saw this: "
-        with self.checks.lock:
-            for finding in (each for each in record.findings if each.effect is Outcome.FAILED):
-                finding.outcome, finding.text = Outcome.ERROR, with_cause + finding.text
-                if finding.measurement is not None:
-                    record.measurements[finding.measurement].result = "undecided"
 
     def note(self, outcome: Outcome, reason: str, *, transient: bool = False) -> None:
         """Add a finding of the current phase."""

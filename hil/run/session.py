@@ -170,6 +170,7 @@ class Session:
         case = Case(self._fleet, case_id, unit, requirements, self._vocabularies.get(unit))
         if unit is not None:
             case.find_waiver = partial(self._waiver_for, case.record, unit)
+            self._fleet.care_of(unit).serial_check.begin(case.record)
         return case
 
     def _waiver_for(self, case: CaseRecord, unit: UnitSpec, failure: Finding) -> Waiver | None:
@@ -239,9 +240,37 @@ class Session:
         rig = self._fleet.rig
         with rig if self._owns_rig else contextlib.nullcontext():
             rig.try_everything_again()
+            for unit in self.units if self.options.plan == "eol" else ():
+                self._confirm_serial(unit)
             for care in self._fleet.in_order_of_restoring():
                 self._restore(care)
+            for care in (care for care in self._fleet if care.unit in self.units):
+                self._report_mismatch(care)
         self._bench_end = rig.clock.now()
+
+    def _confirm_serial(self, unit: UnitSpec) -> None:
+        """Let no unit pass with its serial number unchecked, whichever steps have run."""
+        outcomes = {case.outcome for case in self.cases if case.dut in (unit.name, None)}
+        if self.errors or not outcomes or outcomes - {Outcome.PASSED, Outcome.WAIVED}:
+            return
+        try:
+            self._fleet.care_of(unit).confirm_serial()
+        except KeyboardInterrupt:
+            self.note_interrupt()
+        except Exception as error:
+            self._add_serial_case(unit, *judge(error))
+
+    def _report_mismatch(self, care: UnitCare) -> None:
+        """Put a wrong unit on record, also if a case has caught the exception."""
+        if mismatch := care.serial_check.mismatch:
+            care.serial_check.withdraw_failures()
+            errors = (case for case in self.cases if case.outcome is Outcome.ERROR)
+            if not any(case.dut == care.unit.name and mismatch in case.reason for case in errors):
+                self._add_serial_case(care.unit, Outcome.ERROR, mismatch)
+
+    def _add_serial_case(self, unit: UnitSpec, outcome: Outcome, reason: str) -> None:
+        case = Case(self._fleet, f"{unit.name}::serial-number", unit, [])
+        self.cases.append(case.break_off(outcome, reason, "teardown"))
 
     def _restore(self, care: UnitCare) -> None:
         unit = care.unit

@@ -1,6 +1,7 @@
 """Makes a request to end the process act like Ctrl-C, so that units are restored."""
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Callable, Collection, Iterator
@@ -30,7 +31,13 @@ def interrupts_handled_by(handler: Callable[[], None]) -> contextlib.AbstractCon
 
 def undisturbed() -> contextlib.AbstractContextManager[None]:
     """For writing the record: the process is about to end anyway, and must not lose it."""
-    return _handled(signal.SIG_IGN, ENDING_SIGNALS)
+    return _handled(_refuse, ENDING_SIGNALS)
+
+
+def _refuse(*_: object) -> None:
+    # Not through `sys.stderr`, which the signal may have come in the middle of.
+    with contextlib.suppress(OSError):
+        os.write(2, b"too late to stop: the test has ended, and its result is being written\n")
 
 
 def _unclaimed() -> list[int]:

@@ -13,9 +13,17 @@ from hil.instruments.prompts import Prompt, unanswered
 from hil.instruments.specs import PowerSpec, ShakerSpec
 from hil.results.record import RunRecord
 from hil.results.store import Attempt
+from hil.results.store.results import STOPPED, is_shipped_without_pass
 from hil.rig.spec import RigSpec
 from hil.station.cabinet import Cabinet, Loan
-from hil.station.tiles import STOPPED, Question, Tile, ending_of, rig_fault
+from hil.station.tiles import (
+    HAS_SHIPPING_SETTINGS,
+    MAY_HAVE_SHIPPING_SETTINGS,
+    Question,
+    Tile,
+    ending_of,
+    rig_fault,
+)
 from hil.station.turns import Turns
 
 if TYPE_CHECKING:
@@ -29,10 +37,12 @@ class Job(NamedTuple):
 
 @dataclass
 class Ticket:
-    """A unit that has been scanned."""
+    """A unit that has been scanned. Its flags change only under the station's lock."""
 
     attempt: Attempt
     is_stopped: bool = False
+    too_late: str = ""
+    """Why the operator can no longer stop its test. Empty until then."""
     answers: "queue.SimpleQueue[tuple[str, bool] | None]" = field(default_factory=queue.SimpleQueue)
 
     def stop(self) -> None:
@@ -62,6 +72,7 @@ class Desk:
         """The latest record."""
         self._commons = commons
         self._ticket: Ticket | None = None
+        self._is_shipping = False
 
     # What a tester asks for
 
@@ -74,6 +85,7 @@ class Desk:
 
     def next_job(self) -> Job | None:
         self._ticket = ticket = self.tickets.get()
+        self._is_shipping = False
         return Job(ticket.attempt.socket, ticket.attempt.serial) if ticket else None
 
     def begin_step(self, title: str, position: int, count: int, wanted: Set[str]) -> bool:
@@ -106,9 +118,17 @@ class Desk:
             self._show(question=None)
         raise RigError(STOPPED)
 
+    def begin_shipping(self) -> None:
+        """Refuse any Stop from here on. Raises RigError if one has been accepted."""
+        if not self._refuse_stops("its shipping settings are being written"):
+            raise RigError(STOPPED)
+        self._is_shipping = True
+
     def hand_in(self, record: RunRecord) -> None:
         """The socket goes off and the verdict is stored, and only then is it shown."""
         attempt = self._current.attempt
+        if not self._refuse_stops("its test has ended") and STOPPED not in record.errors:
+            record.errors.append(STOPPED)
         self.end_step()
         record.errors += self._switch_off(attempt.socket)
         self.has_stored = False
@@ -117,6 +137,8 @@ class Desk:
         except HilError as error:
             record.errors.append(f"the result could not be stored: {error}")
             ending = rig_fault(record.errors[-1])
+            if is_shipped_without_pass(record):
+                ending = ending.with_warning(HAS_SHIPPING_SETTINGS)
         else:
             self.has_stored, ending = True, ending_of(record, attempt.id)
         self._show(state="ended", ending=ending, trouble="")
@@ -134,7 +156,10 @@ class Desk:
         self.end_step()
         if self._ticket is not None:
             problems += self._switch_off(self._ticket.attempt.socket)
-            self._show(state="ended", ending=rig_fault(*problems), question=None, waits_for="")
+            ending = rig_fault(*problems)
+            if self._is_shipping:
+                ending = ending.with_warning(MAY_HAVE_SHIPPING_SETTINGS)
+            self._show(state="ended", ending=ending, question=None, waits_for="")
             self._ticket = None
             self._commons.on_end(None)
 
@@ -142,6 +167,15 @@ class Desk:
     def _current(self) -> Ticket:
         assert self._ticket is not None
         return self._ticket
+
+    def _refuse_stops(self, why: str) -> bool:
+        """Close the time in which Stop is accepted. Returns False if a Stop came first."""
+        ticket = self._current
+        with self._commons.lock:
+            if ticket.is_stopped and not ticket.too_late:
+                return False
+            ticket.too_late = why
+            return True
 
     def _show(self, **changes: object) -> None:
         with self._commons.lock:

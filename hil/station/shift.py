@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from hil.errors import HilError, InputError
 from hil.results.statistics import percent
 from hil.results.store import Selection
+from hil.station.tiles import word_for
 
 if TYPE_CHECKING:
     from hil.results.store import Store
@@ -76,6 +77,7 @@ class ShiftFigures(threading.Thread):
                     "id": unit.id,
                     "time": f"{unit.started.astimezone():%H:%M:%S}",
                     **unit.model_dump(mode="json", include={"serial", "socket", "verdict"}),
+                    "word": word_for(unit.verdict, unit.reason),
                     "reason": unit.reason,
                 }
                 for unit in self._store.recent(self._selection, _RECENT_UNITS)

@@ -99,7 +99,7 @@ class Station:
         """Starts a test. Raises InputError, or RigError if it could not be recorded."""
         tile = self._tile(socket)
         unit, operator = self.spec.units[socket], operator.strip()
-        serial = read_serial(scanned, unit)
+        serial = read_serial(scanned, unit, is_twin=self.spec.simulated)
         if len(operator) > LONGEST_OPERATOR or not operator.isprintable():
             raise InputError(f"an operator's name is one line of {LONGEST_OPERATOR} characters")
         attempt = Attempt(
@@ -155,11 +155,21 @@ class Station:
             self._tickets[socket].answers.put((question, is_yes))
 
     def stop(self, socket: str) -> None:
-        """After the step that is running."""
+        """End the test after the step that is running, with no PASS.
+
+        Raises InputError if it is too late for that, so a Stop that returns never leaves a PASS.
+        """
         tile = self._tile(socket)
         with self._lock:
-            if tile.state == "testing":
-                self._tickets[socket].stop()
+            if tile.ending and tile.ending.word == "PASS":
+                raise InputError(f"too late to stop {tile.serial}: it has passed")
+            if tile.state != "testing":
+                return
+            ticket = self._tickets[socket]
+            if ticket.too_late:
+                raise InputError(f"too late to stop {tile.serial}: {ticket.too_late}")
+            ticket.stop()
+            tile.is_stopping = True
 
     def snapshot(self) -> list[dict[str, Any]]:
         with self._lock:

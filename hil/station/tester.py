@@ -10,6 +10,7 @@ from hil.bench.fleet import Fleet
 from hil.clock import WallClock
 from hil.errors import HilError, InputError, RigError
 from hil.results.record import Outcome, RunRecord
+from hil.results.store.results import STOPPED
 from hil.rig.opening import open_rig
 from hil.rig.rig import Rig
 from hil.rig.spec import RigSpec, UnitSpec
@@ -21,7 +22,6 @@ from hil.sim.defects import find_defects
 from hil.station.borrowing import Borrowing
 from hil.station.desk import Desk, Job
 from hil.station.lanes import wanted_by_step
-from hil.station.tiles import STOPPED
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,11 @@ class Tester:
             fleet.care_of(socket).journal.is_kept = False
             if socket is not unit and not socket.shares_power_with(unit):
                 fleet.switchboard.note_off(socket)
-        fleet.care_of(unit).serial = job.serial
+        care = fleet.care_of(unit)
+        care.serial, care.before_shipping = job.serial, self._desk.begin_shipping
+        # A twin's serial number comes from the rig file, whatever is scanned.
+        if not self._spec.simulated:
+            care.serial_check.expect(job.serial)
         session.begin_again(self._spec, options, fleet)
         session.expect(session.collection)
         try:

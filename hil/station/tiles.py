@@ -1,13 +1,15 @@
 """What the operator is shown of one socket."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from hil.bench.identity import WRONG_UNIT
 from hil.results.record import CaseRecord, Measurement, Outcome, RunRecord, Verdict
-from hil.results.store.results import step_name
+from hil.results.store.results import STOPPED, is_shipped_without_pass, step_name
 
-STOPPED = "the test was stopped"
 RIG_FAULT = "RIG FAULT"
+HAS_SHIPPING_SETTINGS = "It has its shipping settings, but no PASS: do not ship it."
+MAY_HAVE_SHIPPING_SETTINGS = "It may have its shipping settings, but has no PASS: do not ship it."
 
 _MOST_LINES = 6
 _LONGEST_LINE = 400
@@ -27,6 +29,9 @@ class Ending:
     values: list[Value] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
     result_id: str = ""
+
+    def with_warning(self, warning: str) -> "Ending":
+        return replace(self, advice=f"{warning} {self.advice}")
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,8 @@ class Tile:
     steps_done: int = 0
     steps: int = 0
     waits_for: str = ""
+    is_stopping: bool = False
+    """Stop has been accepted, and the step that is running has yet to end."""
     question: Question | None = None
     ending: Ending | None = None
 
@@ -60,7 +67,21 @@ def rig_fault(*lines: str) -> Ending:
     return Ending(RIG_FAULT, advice, lines=_few(lines))
 
 
+def word_for(verdict: str, reason: str) -> str:
+    """Return what a tile showed for a stored attempt."""
+    if verdict not in (Verdict.ERROR, Verdict.INCOMPLETE):
+        return verdict
+    if reason.startswith(WRONG_UNIT):
+        return "WRONG UNIT"
+    return "STOPPED" if STOPPED in reason else RIG_FAULT
+
+
 def ending_of(record: RunRecord, result_id: str) -> Ending:
+    ending = _ending_of(record, result_id)
+    return ending.with_warning(HAS_SHIPPING_SETTINGS) if is_shipped_without_pass(record) else ending
+
+
+def _ending_of(record: RunRecord, result_id: str) -> Ending:
     def reasons(outcome: Outcome) -> list[str]:
         cases = (case for case in record.cases if case.outcome is outcome)
         return [line for case in cases for line in _unexplained(case)]
@@ -72,6 +93,12 @@ def ending_of(record: RunRecord, result_id: str) -> Ending:
         lines = _few([f"Left out: {', '.join(map(step_name, record.left_out))}"])
         advice = "Near a limit:" if marginal else ""
         return Ending("PASS", advice, marginal, lines if record.left_out else [], result_id)
+    if mismatches := [line for line in broken if line.startswith(WRONG_UNIT)]:
+        advice = "The unit is not tested. Check its label and its socket, and scan it again."
+        if record.verdict is Verdict.FAIL:
+            advice = "The unit that was here first has failed. The one that is here is not tested."
+        lines = [line.removeprefix(WRONG_UNIT) for line in mismatches]
+        return Ending("WRONG UNIT", advice, lines=_few(lines))
     if record.verdict is Verdict.FAIL:
         failed = [_value(entry) for entry in measured if entry.result == "failed"]
         lines = _few([*reasons(Outcome.FAILED), *broken])

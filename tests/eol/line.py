@@ -55,9 +55,11 @@ class Socket:
 
         self.unit.save = counted_save
 
-    def test(self, *arguments):
+    def test(self, *arguments, **more):
         """With the rig opened anew, so that only the unit remembers the last test."""
-        options = RunOptions(plan="eol", pytest_arguments=["--disable-plugin-autoload", *arguments])
+        options = RunOptions(
+            "eol", pytest_arguments=["--disable-plugin-autoload", *arguments], **more
+        )
         session = Session(self.spec, options)
         with Rig(self.spec, self._twin) as rig:
             session.begin_again(self.spec, options, Fleet(rig))

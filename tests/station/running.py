@@ -42,7 +42,7 @@ duts:
 """
 
 # The serial says what these steps do. A test holds one up until it makes a file.
-OWN_STEPS = '''
+PAUSE = """
 import os, pathlib, time
 import pytest
 from hil.errors import RigError
@@ -54,7 +54,8 @@ def pause(bench, where):
         pathlib.Path(f"{bench.serial}.in").touch()
         while not pathlib.Path(f"{bench.serial}.go").exists():
             time.sleep(0.02)
-
+"""
+OWN_STEPS = f'''{PAUSE}
 @pytest.mark.ignores_motion
 def test_talks(vbr, bench):
     """Communication."""

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.station.running import PATIENCE, history, served_sockets, station
+from tests.served.serving import served
+from tests.station.running import PATIENCE, PAUSE, history, served_sockets, station
 
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=PATIENCE * 1000)
@@ -97,6 +98,74 @@ def test_operator_works_a_shift(page, tmp_path):
 
     assert errors == []
     assert history(tmp_path, "turn-bad")[0].operator == "night shift"
+
+
+SHIPPING_STEPS = f"""{PAUSE}
+def test_reads(a2c, check):
+    check.record("type", a2c.get_sensor_type())
+
+@pytest.mark.ships
+def test_ships(bench, check):
+    pause(bench, "early")
+    check.equal("wrong settings", len(bench.ship()), 0)
+    pause(bench, "late")
+"""
+A2C_SOCKET = """
+links: {can: {type: can, interface: slcan, channel: none, bitrate: 500000}}
+instruments: {relays: {type: lcus, port: none}}
+duts:
+  left:
+    model: a2c-tri
+    link: can
+    serial: "111"
+    serial_match: {pattern: '[a-z]+-([0-9]+)'}
+    power: {instrument: relays, off_seconds: 0.2}
+    profile: {tasks: {}}
+    shipping: {averages: 8}
+"""
+
+
+def test_operator_scans_the_wrong_unit_and_stops_early_and_late(page, tmp_path):
+    (tmp_path / "twin.yaml").write_text(A2C_SOCKET)
+    (tmp_path / "test_steps.py").write_text(SHIPPING_STEPS)
+    word, stop = page.locator(".word"), page.get_by_role("button", name="Stop")
+    with (
+        served(tmp_path / "twin.yaml", tmp_path) as rig,
+        station(tmp_path, "--rig", rig, "--", "test_steps.py") as client,
+    ):
+        page.goto(client.url)
+        expect(word).to_have_text("READY")
+        scan(page, "other-222")
+        expect(word).to_have_text("WRONG UNIT")
+        expect(page.locator(".lines")).to_contain_text("other-222, but the unit reports")
+        keep(page, "wrong-unit")
+
+        scan(page, "early-111")
+        client.until(lambda: client.is_paused("early-111"))
+        stop.focus()
+        page.keyboard.press("Enter")
+        expect(word).to_have_text("STOPPING")
+        keep(page, "stopping")
+        client.go_on("early-111")
+        expect(word).to_have_text("STOPPED")
+
+        scan(page, "late-111")
+        client.until(lambda: client.is_paused("late-111"))
+        stop.click()
+        expect(page.locator("#message")).to_have_text(
+            "Refused: too late to stop late-111: its shipping settings are being written"
+        )
+        client.go_on("late-111")
+        expect(word).to_have_text("PASS")
+        expect(page.locator("#recent td:nth-child(4)")).to_have_text(
+            ["PASS", "STOPPED", "WRONG UNIT"]
+        )
+        keep(page, "too-late")
+        assert client.request("/api/stop", {"socket": "left"})[0] == 400
+
+    [stopped], [passed] = history(tmp_path, "early-111"), history(tmp_path, "late-111")
+    assert (stopped.verdict, stopped.unit.shipping.is_written) == ("ERROR", False)
+    assert (passed.verdict, passed.unit.shipping.is_written) == ("PASS", True)
 
 
 def test_bundled_station_works_at_once_behind_a_token(page, tmp_path):

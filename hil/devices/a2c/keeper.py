@@ -22,7 +22,7 @@ from hil.devices.a2c.protocol import (
 from hil.devices.a2c.search import A2cFinder, request_id_of
 from hil.devices.a2c.task_watch import are_alike, correct_periods, number_tasks, watch_tasks
 from hil.devices.finder import SERIAL_NUMBER, Address, Site, bitrate_of
-from hil.devices.keeper import TROUBLE, Connection, Keeper
+from hil.devices.keeper import NO_VALID_REPLY, TROUBLE, Connection, Keeper
 from hil.errors import NoReply, NotTested
 from hil.links.can import CanLink
 from hil.links.frame import CanId
@@ -137,7 +137,7 @@ class A2cKeeper(Keeper):
             ("firmware number", self.driver.get_firmware_number),
             ("sensor type", self.driver.get_sensor_type),
         ):
-            identity[name] = "no valid reply"
+            identity[name] = NO_VALID_REPLY
             with self._despite_faults():
                 identity[name] = str(read())
         return identity | {"CAN ID": str(self.driver.sends_with)}

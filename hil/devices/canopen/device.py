@@ -19,7 +19,7 @@ def _read_eds(path: Path | None, node: int | None) -> Description:
 
 CANOPEN = Family(
     name="canopen",
-    models={"canopen": Model("CANopen device", CanopenProfile)},
+    models={"canopen": Model("CANopen device", CanopenProfile, zero_is_no_serial=True)},
     link_type="can",
     nodes=protocol.NODES,
     factory_node=None,

@@ -15,7 +15,7 @@ from hil.devices.canopen.search import CanopenFinder, store_by_lss
 from hil.devices.canopen.settings import Settings, Values, differences
 from hil.devices.finder import SERIAL_NUMBER, Site, bitrate_of, node_of
 from hil.devices.finder import Address as BusAddress
-from hil.devices.keeper import Connection, Keeper, missing_consent
+from hil.devices.keeper import NO_VALID_REPLY, Connection, Keeper, missing_consent
 from hil.errors import BadReply, NoReply, NotTested
 from hil.links.can import CanLink
 from hil.text import printable
@@ -122,7 +122,7 @@ class CanopenKeeper(Keeper):
         for name, address in _IDENTITY.items():
             entry = node.description.entries.get(address)
             if entry is not None and node.profile.may_read(entry):
-                identity[name] = "no valid reply"
+                identity[name] = NO_VALID_REPLY
                 with self._settings.despite_faults():
                     data = node.upload(address)
                     identity[name] = printable(data.rstrip(b"\0").decode("latin-1"))[:80]

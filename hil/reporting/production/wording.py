@@ -13,7 +13,7 @@ from hil.text import counted
 MEANINGS = {
     UnitVerdict.PASS: "The unit passed.",
     UnitVerdict.FAIL: "The unit failed.",
-    UnitVerdict.ERROR: "The rig broke. That says nothing about the unit.",
+    UnitVerdict.ERROR: "The test could not be finished. That says nothing about the unit.",
     UnitVerdict.INCOMPLETE: "The rig could not test every step.",
     UnitVerdict.INTERRUPTED: "The test was cut off, or is still running.",
 }

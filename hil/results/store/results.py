@@ -18,6 +18,7 @@ FORMAT = 1
 LONGEST_NAME = 200
 MOST_TRACE_LINES, LONGEST_TRACE_LINE, LONGEST_REASON = 200, 300, 4000
 _LINES_AFTER_DECISION = 20
+STOPPED = "the test was stopped"
 
 
 class UnitVerdict(StrEnum):
@@ -133,6 +134,12 @@ def step_name(case: CaseRecord | LeftOut) -> str:
     return f"{name}[{parameters.removesuffix(']')}]" if parameters else name
 
 
+def is_shipped_without_pass(record: RunRecord) -> bool:
+    """Return whether the test went wrong after its unit had got the shipping settings."""
+    is_shipped = any(unit.shipping and unit.shipping.is_written for unit in record.units)
+    return is_shipped and record.verdict is not Verdict.PASS
+
+
 def _fields_of(attempt: Attempt) -> dict[str, Any]:
     return {name: getattr(attempt, name) for name in Attempt.model_fields}
 
@@ -175,4 +182,7 @@ def _reason(record: RunRecord) -> str:
         *reasons(Outcome.NOT_TESTED),
         "" if record.cases else "no step was run",
     ]
-    return found[0].strip().partition("\n")[0][:LONGEST_TRACE_LINE]
+    reason = found[0].strip().partition("\n")[0][:LONGEST_TRACE_LINE]
+    if is_shipped_without_pass(record):
+        return f"{reason}; the unit has its shipping settings"
+    return reason

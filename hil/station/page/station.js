@@ -3,8 +3,7 @@
 
 const POLL_MS = 250;
 const PATIENCE_MS = 4000;
-const LOOKS = { PASS: "pass", FAIL: "fail", "RIG FAULT": "fault", STOPPED: "stopped" };
-const RECENT_WORDS = { ERROR: "RIG FAULT", INCOMPLETE: "RIG FAULT" };
+const LOOKS = { PASS: "pass", FAIL: "fail", "RIG FAULT": "fault", "WRONG UNIT": "fault", STOPPED: "stopped" };
 
 const byId = (id) => document.getElementById(id);
 const serialField = byId("serial");
@@ -36,6 +35,7 @@ function row(...cells) {
 function wordOf(tile) {
   if (tile.ending) return tile.ending.word;
   if (tile.trouble) return "RIG FAULT";
+  if (tile.is_stopping) return "STOPPING";
   return tile.question ? "YOUR TURN" : tile.state.toUpperCase();
 }
 
@@ -106,7 +106,7 @@ function drawFooter({ shift, database }) {
     lastRecent = JSON.stringify(recent);
     const rows = recent.map((unit) => {
       const history = `/units?serial=${encodeURIComponent(unit.serial)}`;
-      return row(unit.time, [unit.serial, history], unit.socket, RECENT_WORDS[unit.verdict] ?? unit.verdict, unit.reason);
+      return row(unit.time, [unit.serial, history], unit.socket, unit.word, unit.reason);
     });
     byId("recent").replaceChildren(...rows);
   }
