@@ -69,7 +69,8 @@ def test_first_failure_can_end_the_test(folder):
     done = hil("station", *OWN, "--serial", "bad", *STEPS, "-x", cwd=folder)
 
     assert done.returncode == 1
-    assert [step.outcome for step in history(folder, "bad")[0].steps][2:] == ["failed"]
+    steps = history(folder, "bad")[0].steps
+    assert [step.outcome for step in steps][2:] == ["failed", "not_tested"]
 
 
 @pytest.mark.parametrize(

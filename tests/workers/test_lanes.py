@@ -119,7 +119,7 @@ def test_worker_refuses_files_that_are_not_the_controllers():
     waivers.write_text("waivers: [{case: '*', model: vbr1, firmware: any, reason: all}]")
 
     with pytest.raises(InputError, match="its waiver file is not the one"):
-        Worker(session_of("rig.yaml", waivers=waivers), order, None)
+        Worker(session_of("rig.yaml", waivers=waivers), None, order, None)
     write_lanes(keys="node: 3")
     with pytest.raises(InputError, match="has changed"):
         order.rig.unpack()

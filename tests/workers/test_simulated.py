@@ -109,7 +109,7 @@ def test_first_failure_stops_all_and_passes_no_half_tested_unit():
         "first[b]": "passed",
         **dict.fromkeys(["second[a]", "second[b]", "first[c]", "second[c]"], "not_tested"),
     }
-    assert [(unit.name, unit.restored) for unit in record.units] == [("a", True), ("b", True)]
+    assert {unit.name: unit.restored for unit in record.units} == {"a": True, "b": True, "c": None}
 
 
 @pytest.fixture
