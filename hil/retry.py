@@ -41,6 +41,15 @@ class Retrier:
             reraise=True,
         )(attempt)
 
+    def repeat(self, attempt: Callable[[], T], *, retry_on: type[Exception], times: int) -> T:
+        """Make `attempt` until it works, and `times` at most."""
+        return tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type(retry_on),
+            stop=tenacity.stop_after_attempt(times),
+            sleep=self._wait,
+            reraise=True,
+        )(attempt)
+
     def _wait(self, seconds: float) -> None:
         self.count += 1
         self._clock.sleep(seconds)

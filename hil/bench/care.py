@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from hil.bench.identity import SerialCheck
 from hil.bench.journal import Entry, Journal
@@ -13,10 +13,13 @@ from hil.devices.finder import Address
 from hil.devices.keeper import TROUBLE, Connection, Keeper
 from hil.errors import NoReply, NotTested, RigError
 from hil.links.can import CanLink
+from hil.links.noise import Noise, NoisyLink
 from hil.results.record import Outcome, ShippingRecord, UnitRecord
 from hil.retry import Retrier
 from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
+
+T = TypeVar("T")
 
 
 class UnitCare:
@@ -31,7 +34,9 @@ class UnitCare:
         self.journal = Journal(rig.spec, unit)
         self.serial = unit.entry.serial
         self.identity: dict[str, str] = {}
-        self.serial_check = SerialCheck(unit, lambda: self.keeper)
+        self.serial_check = SerialCheck(
+            unit, lambda use: self.despite_noise(lambda: use(self.keeper))
+        )
         self.is_known = False
         """Its working settings have been read."""
         self.outcomes: set[Outcome] = set()
@@ -54,6 +59,7 @@ class UnitCare:
         self._lost = ""
         self._loss_is_reported = False
         self._relay_fault = ""
+        self._link_fault = ""
         self._restored: bool | None = None
         self._is_journalled = False
         self._unreadable: list[str] = []
@@ -80,6 +86,20 @@ class UnitCare:
                 description=unit.description,
             )
         )
+
+    @cached_property
+    def noise(self) -> Noise:
+        """The garbled lines of its link. A serial link has no adapter that frames lines."""
+        link = self._rig.link(self.unit.entry.link)
+        return link.noise if isinstance(link, CanLink) else Noise()
+
+    def despite_noise(self, step: Callable[[], T]) -> T:
+        """Do a step that is no part of a case. A garbled line in it is never the unit's fault."""
+        return self.noise.persist(step, self._retrier)
+
+    def check_quiet(self) -> None:
+        with self.noise.housekeeping(self._retrier):
+            self.keeper.check_quiet()
 
     # The guard of its driver
 
@@ -117,7 +137,7 @@ class UnitCare:
         if self._relay_fault:
             raise RigError(self._relay_fault)
         self._switch_off()
-        return not self.keeper.answers()
+        return not self.despite_noise(self.keeper.answers)
 
     def _switch_off(self) -> None:
         """First remembers what each unit on its channel would lose."""
@@ -162,27 +182,18 @@ class UnitCare:
         """Find the unit and remember what power-off would lose. Its silence is kept for `ready`."""
         if self._was_sought:
             return
-        keeper = self.keeper
-        self._was_sought = self._must_boot = True
+        if self._link_fault:
+            raise RigError(self._link_fault)
+        self._was_sought = True
         try:
-            try:
-                if self.may_be_shipped:
-                    self._look_at_both_places()
-                    keeper = self.keeper
-                self.power_on()
-            except NoReply:
-                keeper = self.keeper
-                if not keeper.wake():
-                    # Bytes but no answer: it may have been left streaming.
-                    if self.unit.entry.power is None or not keeper.answers():
-                        raise
-                    self.power_cycle()
-            self.identity = keeper.identify()
+            self.despite_noise(self._find)
+            keeper = self.keeper
+            self.identity = self.despite_noise(keeper.identify)
             self.serial_check.note(self.identity)
             if self.serial_check.mismatch:
                 return
             self._is_journalled = True
-            keeper.read_working_settings()
+            self.despite_noise(keeper.read_working_settings)
             self.keep_journal()
             self._unreadable = [*keeper.problems]
             self.is_known = True
@@ -193,7 +204,22 @@ class UnitCare:
             self._was_sought = self._is_journalled = False
             if isinstance(error, KeyboardInterrupt):
                 self.journal.discard()  # The keeper has undone what its reading took.
+            if isinstance(error, NoisyLink):
+                self._link_fault = str(error)  # Each case would wait as long again.
             raise
+
+    def _find(self) -> None:
+        self._must_boot = True
+        try:
+            if self.may_be_shipped:
+                self._look_at_both_places()
+            self.power_on()
+        except NoReply:
+            if not self.keeper.wake():
+                # Bytes but no answer: it may have been left streaming.
+                if self.unit.entry.power is None or not self.keeper.answers():
+                    raise
+                self.power_cycle()
 
     def ready(self) -> None:
         """Bring the unit to where every case starts. A lost unit fails one case, not each."""
@@ -398,12 +424,12 @@ class UnitCare:
         self._is_mending = True
         try:
             try:
-                step()
+                self.despite_noise(step)
             except TROUBLE:
                 self._is_suspect = True
                 if self.unit.entry.power is not None:
-                    self.power_cycle()
-                step()
+                    self.despite_noise(self.power_cycle)
+                self.despite_noise(step)
         except TROUBLE as error:
             self._lost = f"the unit could not be brought back: {error}"
         finally:

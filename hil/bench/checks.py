@@ -14,10 +14,13 @@ import numpy as np
 from hil.bench.decision import Decision, decide, distance_outside, limits_around
 from hil.devices.profile import Profile
 from hil.errors import HilError, NotTested, UnitError
+from hil.links.noise import Noise
 from hil.results.record import Finding, Limit, Measurement, Outcome, Plot, Series
 from hil.text import choices, hex_bytes, number
 
 _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
+# How the record shows that a case found no frame of some kind.
+_NOTHING = (0, "0", "no", "nothing", "None", "", "[]", "set()")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,8 @@ class Checks:
         self.on_finding: Callable[[Finding], object] = lambda finding: None
         """Told of each failure and doubt at once, with `lock` held. It may add a waiver."""
         self.lock = threading.RLock()
+        self.noise = Noise()
+        """That of the unit's link, from when the case has its bench."""
         self._profile = profile
         self._findings: list[Finding] = []
         self._limits = limits
@@ -184,8 +189,11 @@ class Checks:
     def _judge(self, entry: Measurement, decision: Decision, *, timed: bool = False) -> None:
         __tracebackhide__ = True
         if decision is Decision.WITHIN:
-            entry.result = "passed"
-            self._keep(entry)
+            if entry.value in _NOTHING and (doubt := self.noise.doubt_about_nothing_found()):
+                self._spoil(entry, doubt)
+            else:
+                entry.result = "passed"
+                self._keep(entry)
         elif decision is Decision.OUTSIDE:
             self._fail(entry)
         else:
@@ -202,6 +210,9 @@ class Checks:
     def _fail(self, entry: Measurement, parts: Mapping[str, str] | None = None) -> None:
         __tracebackhide__ = True
         failure = entry.failure_text()
+        if doubt := self.noise.doubt_about_failure():
+            self._spoil(entry, text := f"{doubt}\nThat may be why the case saw this: {failure}")
+            raise Undecided(text, self)
         if excuse := next(filter(self._may_excuse, reversed(self._open.blocks)), None):
             entry.result = "undecided"
             self._keep(
@@ -214,6 +225,10 @@ class Checks:
         # After a failure that is waived by name, the rest of the case may find another.
         if not (finding.waiver and finding.waiver.failure):
             raise CheckFailed(failure, self)
+
+    def _spoil(self, entry: Measurement, doubt: str) -> None:
+        entry.result = "undecided"
+        self._keep(entry, Finding(outcome=Outcome.NOT_TESTED, text=doubt, transient=True))
 
     def _keep(self, entry: Measurement, finding: Finding | None = None) -> None:
         with self.lock:

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from hil.devices.keeper import NO_VALID_REPLY, TROUBLE, Keeper
 from hil.errors import NotTested, WrongUnit
@@ -31,14 +32,15 @@ class SerialCheck:
     A mismatch is final: nothing that happens later in the run clears it.
     """
 
-    def __init__(self, unit: UnitSpec, keeper: Callable[[], Keeper]) -> None:
+    def __init__(self, unit: UnitSpec, ask: Callable[[Callable[[Keeper], Any]], Any]) -> None:
+        """`ask` calls a function with the unit's keeper, as a step that is no part of a case."""
         self.mismatch = ""
         """The message, with both serials. Empty if there has been none."""
         self.scan: str | None = None
         """The scanned label, if it is to be compared."""
         self.has_begun_shipping = False
         self._unit = unit
-        self._keeper = keeper
+        self._ask = ask
         self._match = unit.entry.serial_match or SerialMatch()
         self._first: str | None = None
         self._reports_none = False
@@ -114,7 +116,7 @@ class SerialCheck:
         reported = self._read()
         if reported and self._objection(reported):
             # It may have been a late answer to something else, which `answers` clears away.
-            self._keeper().answers()
+            self._ask(lambda keeper: keeper.answers())
             reported = self._read() or reported
         if reported:
             self._judge(reported)
@@ -122,7 +124,7 @@ class SerialCheck:
 
     def _read(self) -> str | None:
         with contextlib.suppress(NotTested, *TROUBLE):
-            reported = serial_in(self._keeper().identify())
+            reported = serial_in(self._ask(lambda keeper: keeper.identify()))
             return None if reported == NO_VALID_REPLY else reported
         return None
 

@@ -28,7 +28,7 @@ def ship(fleet: Fleet, unit: UnitSpec) -> list[str]:
     care.power_cycle()
     found = settings.read(driver)
     care.serial_check.confirm()
-    care.keeper.check_quiet()
+    care.check_quiet()
     wrong = [
         f"{name} reads {found.get(name, 'nothing')} in place of {value}"
         for name, value in wanted.items()

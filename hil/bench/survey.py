@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from hil.bench.care import silence_hint
 from hil.bench.fleet import Fleet
@@ -32,14 +33,15 @@ def survey(rig: Rig) -> Iterator[Finding]:
     for name, spec in rig.spec.instruments.items():
         try:
             rig.instrument(name, Instrument)
-            facts = filter(None, [spec.describe(), rig.identities.get(name), spec.resolution()])
-            yield Finding("instrument", name, Verdict.PASS, "; ".join(facts))
+            parts = filter(None, [spec.describe(), rig.identities.get(name), spec.resolution()])
+            yield Finding("instrument", name, Verdict.PASS, "; ".join(parts))
         except RigError as error:
             yield Finding("instrument", name, Verdict.ERROR, str(error))
     fleet = Fleet(rig)
     for unit in rig.spec.units.values():
         try:
-            yield Finding("unit", unit.name, Verdict.PASS, _identify(fleet, unit))
+            facts = fleet.care_of(unit).despite_noise(partial(_identify, fleet, unit))
+            yield Finding("unit", unit.name, Verdict.PASS, facts)
         except TROUBLE as error:
             yield Finding("unit", unit.name, Verdict.FAIL, f"{error}; {silence_hint(rig, unit)}")
         except (RigError, NotTested) as error:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hil.errors import AmbiguousReply, NoReply
+from hil.errors import NoReply
 from hil.links.can import CanLink
 from hil.links.frame import Frame
 from hil.timing import ReplyDelays
@@ -34,7 +34,7 @@ class CanExchange:
         while spare:
             remaining = deadline - clock.now()
             spare -= remaining <= 0
-            if (frame := self.link.receive(max(remaining, 0.0))) is None:
+            if (frame := self.link.next_frame(max(remaining, 0.0))) is None:
                 return
             yield frame
 
@@ -43,7 +43,4 @@ class CanExchange:
         self._delays.note(self.round_trip)
 
     def raise_if_garbled_since(self, count_before: int, what: str) -> None:
-        if self.link.garbled_frames > count_before:
-            raise AmbiguousReply(
-                f"needs a clean link: the adapter garbled what may have been {what}"
-            )
+        self.link.noise.raise_if_garbled(count_before, what)

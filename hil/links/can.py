@@ -8,6 +8,7 @@ from hil.clock import Clock, WallClock
 from hil.errors import NotTested
 from hil.links.adapters import is_same_rate
 from hil.links.frame import Frame, error_frame
+from hil.links.noise import Noise
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.retry import Retrier
@@ -45,10 +46,12 @@ class CanLink:
         self.latency = spec.latency_ms / 1000
         self.clock = clock
         self.trace = trace
-        self.garbled_frames = 0
+        self.noise = Noise()
         self.longest_stall = 0.0
         """The longest time that the host was held up in a read. A reader may reset it."""
         self._port = port
+        self._garbled_before_request = 0
+        self._awaits_reply = False
 
     @classmethod
     def open(cls, interface: str, channel: str, bitrate: int, **options: Any) -> Self:
@@ -61,10 +64,16 @@ class CanLink:
         clock = WallClock()
         return cls(channel, PythonCanPort(spec, clock, Retrier(clock)), spec, clock, Trace(clock))
 
+    @property
+    def garbled_frames(self) -> int:
+        return self.noise.garbled
+
     def send(self, frame: Frame, note: str = "") -> bool:
         """Returns whether the adapter took the frame."""
         if not frame.id.is_legal or len(frame.data) > 8:
             raise ValueError(f"ID {frame.id} with {len(frame.data)} bytes is no CAN frame")
+        self.noise.note_request()
+        self._garbled_before_request, self._awaits_reply = self.garbled_frames, True
         if not self._port.send(frame):
             self.trace.event(f"{self.name}: the transmit queue is full; not sent: {note}")
             return False
@@ -72,7 +81,21 @@ class CanLink:
         return True
 
     def receive(self, timeout: float) -> Frame | None:
-        """The next frame, or None after `timeout`. Time lost in a stall of the host is free."""
+        """The next frame, or None after `timeout`. Time lost in a stall of the host is free.
+
+        It notes a garbled line as a possible loss, unless a reply to the latest `send` follows it.
+        """
+        garbled, frame = self.garbled_frames, self.next_frame(timeout)
+        if frame is not None:
+            if not self._awaits_reply:
+                self.noise.note_gap(garbled, "one of the unit's frames")
+            self._awaits_reply = False
+        elif timeout > 0:
+            self.noise.note_gap(self._garbled_before_request, "the unit's frame", is_silence=True)
+        return frame
+
+    def next_frame(self, timeout: float) -> Frame | None:
+        """Like `receive`, for a driver that tells `noise` itself which waits matter."""
         spare_looks = _MOST_NOISE_AFTER_THE_TIMEOUT
         while True:
             step, started = min(timeout, self._port.poll_interval), self.clock.now()
@@ -92,7 +115,7 @@ class CanLink:
         try:
             frame = self._port.receive(timeout)
         except GarbledFrame as error:
-            self.garbled_frames += 1
+            self.noise.garbled += 1
             self.trace.event(f"{self.name}: {error}")
             return error_frame(self.clock.now())
         if frame is not None:

@@ -73,6 +73,8 @@ class PythonCanPort:
     def receive(self, timeout: float) -> Frame | None:
         try:
             message = self._bus.recv(timeout)
+        except GarbledFrame:
+            raise
         except Exception as error:
             return self._make_sense_of(error)
         self._errors_in_a_row = 0
@@ -166,14 +168,10 @@ class PythonCanPort:
             return self.receive(0)
         can_id = CanId(message.arbitration_id, message.is_extended_id)
         data = bytes(message.dlc) if message.is_remote_frame else bytes(message.data)
-        if self._is_slcan and (len(data) != message.dlc or not can_id.is_legal):
-            raise GarbledFrame("the adapter sent a cut line")
         return Frame(can_id, data, time, message.is_remote_frame)
 
     def _make_sense_of(self, error: Exception) -> Frame:
         self._errors_in_a_row += 1
-        if self._is_slcan and isinstance(error, ValueError | LookupError):
-            raise GarbledFrame("the adapter sent a garbled line") from None
         is_bus_error = self._spec.interface == "ixxat" and isinstance(error, can.CanOperationError)
         if is_bus_error and self._errors_in_a_row < _MOST_ERRORS_IN_A_ROW:
             return error_frame(self._clock.now())

@@ -7,7 +7,7 @@ from hil.bench.bench import Bench
 from hil.bench.checks import Checks
 from hil.bench.fleet import Fleet
 from hil.devices.profile import Profile
-from hil.errors import HilError, NotTested, RigError
+from hil.errors import Disturbed, HilError, NotTested, RigError
 from hil.limits.loader import limits_of
 from hil.links.frame_log import log_frames
 from hil.links.trace import Tap
@@ -81,12 +81,22 @@ class Case:
             taps[self.unit.entry.link] = self._tap
             self._undo.callback(taps.clear)
         self._has_bench = True
+        self.checks.noise = self._fleet.care_of(self.unit).noise
+        self.checks.noise.start_case()
         return bench
 
     def check_quiet(self) -> None:
         """Fail for bytes that the case left unread. Only for one whose code ran to its end."""
         if self.unit is not None and self._has_bench:
-            self._fleet.care_of(self.unit).keeper.check_quiet()
+            self._fleet.care_of(self.unit).check_quiet()
+            if doubt := self.checks.noise.doubt_about_pass():
+                self.checks.undecided(doubt, transient=True)
+
+    def raise_if_spoiled(self, failure: BaseException) -> None:
+        """Raise Disturbed in place of a failure that a garbled line may have caused."""
+        doubt = self.checks.noise.doubt_about_failure()
+        if doubt and not self.checks.has_recorded(failure):
+            raise Disturbed(f"{doubt}\nThat may be why the case saw this: {failure}") from failure
 
     def close_bench(self) -> None:
         assert self.unit is not None

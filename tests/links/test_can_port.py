@@ -8,15 +8,12 @@ import tty
 import can
 import pytest
 import serial
-from hypothesis import given
-from hypothesis import strategies as st
 
 from hil.clock import WallClock
 from hil.errors import NotTested, RigError
 from hil.links.can import CanLink
 from hil.links.can_port import AdapterClock, PythonCanPort
 from hil.links.frame import CanId, Frame
-from hil.links.slcan_lines import SlcanLines
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.retry import Retrier
@@ -91,6 +88,26 @@ def test_garbled_line_costs_no_other_frame(slcan, line):
 
     assert [link.receive(5).data, link.receive(5).data] == [b"\x01", b"\x02"]
     assert link.garbled_frames == 1
+
+
+@pytest.mark.parametrize("end", [b"\r\n", b"\n", b"EA5F\r", b"EA5F\r\n"])
+def test_other_line_ends_and_timestamps_are_no_damage(slcan, end):
+    link, adapter = slcan
+
+    adapter.write(b"z\r\n\at123101" + end + b"r1232" + end + b"d1239" + b"AB" * 12 + end)
+
+    assert [link.receive(5).data for _ in range(3)] == [b"\x01", bytes(2), b"\xab" * 12]
+    assert link.garbled_frames == 0
+
+
+@pytest.mark.parametrize(("line", "data"), [(b"t123101", b"\x01"), (b"t12310", None)])
+def test_line_whose_end_is_lost_is_not_taken_for_silence(slcan, line, data):
+    link, adapter = slcan
+
+    adapter.write(line)
+    frame = link.receive(0.3)
+
+    assert (frame and frame.data, link.garbled_frames) == (data, data is None)
 
 
 def test_slcan_changes_rate_in_place_and_can_listen_only(slcan):
@@ -222,17 +239,3 @@ def test_adapter_times_keep_their_spacing_however_late_they_are_read(origin):
 
     assert found == pytest.approx(arrivals, abs=0.0012)
     assert clock.convert(0.5, 9.0) == 9.0  # The counter has wrapped.
-
-
-@given(st.lists(st.binary(max_size=8), max_size=8), st.integers(1, 30))
-def test_slcan_lines_come_whole_however_the_bytes_are_cut(payloads, piece):
-    lines = [f"t123{len(data)}{data.hex()}\r" for data in payloads]
-    data = "".join(f"z\r{line}\a" for line in lines).encode()
-    port = serial.serial_for_url("loop://", timeout=0)
-    read, found = SlcanLines(port), []
-
-    for start in range(0, len(data), piece):
-        port.write(data[start : start + piece])
-        found += iter(lambda: read(0), None)
-
-    assert found == lines

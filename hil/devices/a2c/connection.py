@@ -61,6 +61,7 @@ class A2cConnection(Driver):
         timeout = self.profile.reply_timeout_ms / 1000
         self.exchange = Exchange(link, self.history, timeout, other_can_ids)
         self._retrier = retrier or Retrier(link.clock)
+        self._garbled_before_messages = 0
 
     @classmethod
     def open(
@@ -139,7 +140,8 @@ class A2cConnection(Driver):
             where = f"ID {_either(map(str, ids))} at {_either(f'{r:.0f}' for r in rates)} bit/s"
             raise NoReply(f"no answer to {where}")
 
-        self._retrier.call(look, retry_on=NoReply, seconds=seconds)
+        with link.noise.housekeeping(self._retrier):
+            self._retrier.call(look, retry_on=NoReply, seconds=seconds)
         return heard
 
     def search(self) -> None:
@@ -151,6 +153,10 @@ class A2cConnection(Driver):
 
     def send_raw(self, data: bytes, *, remote: bool = False) -> list[bytes]:
         """Send any bytes, and return the frames that answer them. An accepted SET has none."""
+        garbled = self.link.garbled_frames
+        return self.link.noise.collected(self._send(data, remote=remote), garbled, "the answer")
+
+    def _send(self, data: bytes, *, remote: bool = False) -> list[bytes]:
         if remote or not data:
             return self.exchange.tell(data, remote=remote)
         if data == FACTORY_RESET:
@@ -169,8 +175,10 @@ class A2cConnection(Driver):
 
     def command(self, data: bytes) -> None:
         """Send a frame that has no reply. Raises Refused for a NAK."""
-        for answer in self.send_raw(data):
+        garbled = self.link.garbled_frames
+        for answer in self._send(data):
             raise refusal(data, answer)
+        self.link.noise.note_unconfirmed(garbled)
 
     def listen(self, seconds: float, *, keep: bool = False) -> list[Frame]:
         """The periodic and alarm messages of the next `seconds`. Any other frame is a fault.
@@ -181,8 +189,14 @@ class A2cConnection(Driver):
         if not keep:
             self.exchange.check_quiet()
             messages.clear()
+            self._garbled_before_messages = self.link.garbled_frames
         self.exchange.check_quiet(seconds)
-        return [messages.popleft() for _ in range(len(messages))]
+        garbled, self._garbled_before_messages = (
+            self._garbled_before_messages,
+            self.link.garbled_frames,
+        )
+        frames = [messages.popleft() for _ in range(len(messages))]
+        return self.link.noise.collected(frames, garbled, "one of the unit's messages")
 
     # Settings, as the numbers on the wire
 

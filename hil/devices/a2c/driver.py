@@ -161,12 +161,20 @@ class A2c(A2cConnection):
 
     def start_spectrum(self, axis: Axis) -> Frame:
         """Ask for the FFT, and return its first frame."""
-        request = bytes([Command.FFT, Axis(axis)])
-        return self.exchange.ask(request, request[:1], _FFT_START_SECONDS)
+        request, garbled = bytes([Command.FFT, Axis(axis)]), self.link.garbled_frames
+        first = self.exchange.ask(request, request[:1], _FFT_START_SECONDS)
+        self.link.noise.note_gap_in_series(garbled, "a frame of the FFT")
+        return first
 
     def next_spectrum_frame(self) -> Frame | None:
+        garbled = self.link.garbled_frames
         frames = self.exchange.frames(_LONGEST_FFT_PAUSE + self.exchange.reply_timeout)
-        return next((frame for frame in frames if not self.exchange.is_expected(frame)), None)
+        found = next((frame for frame in frames if not self.exchange.is_expected(frame)), None)
+        if found is None:
+            self.link.noise.note_gap(garbled, "a frame of the FFT", is_silence=True)
+        else:
+            self.link.noise.note_gap_in_series(garbled, "a frame of the FFT")
+        return found
 
     # Information
 

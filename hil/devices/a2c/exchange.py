@@ -79,7 +79,10 @@ class Exchange(CanExchange):
         return list(self.frames(seconds, from_any_id=True))
 
     def ask(self, request: bytes, start: bytes, timeout: float | None = None) -> Frame:
-        """Send a request, and return the next frame that begins with `start`."""
+        """Send a GET, and return the next frame that begins with `start`."""
+        return self.link.noise.read(lambda: self._ask(request, start, timeout))
+
+    def _ask(self, request: bytes, start: bytes, timeout: float | None) -> Frame:
         self.check_quiet()
         self.send(request)
         sent = self.link.clock.now()
@@ -100,16 +103,21 @@ class Exchange(CanExchange):
 
     def tell(self, data: bytes, *, remote: bool = False) -> list[bytes]:
         """Send anything, and return what it brings. A GET after it bounds the wait."""
-        barrier = _SPARE_BARRIER if data[:1] == _BARRIER[:1] else _BARRIER
+        heard: list[bytes] = []
         self.check_quiet()
         self.send(data, remote=remote)
+        self.link.noise.read(lambda: self._hear_out(data, heard))
+        return heard
+
+    def _hear_out(self, data: bytes, heard: list[bytes]) -> None:
+        """Send the GET that ends the wait, and add to `heard` what comes before its reply."""
+        barrier = _SPARE_BARRIER if data[:1] == _BARRIER[:1] else _BARRIER
         self.send(barrier, note="(its reply ends the wait)")
-        heard: list[bytes] = []
         sent = self.link.clock.now()
         for frame in self._await_answer(self.reply_timeout):
             if _answers(frame.data, barrier):
                 self.round_trip = self.link.clock.now() - sent
-                return heard
+                return
             is_reply = not heard and frame.data[:1] == data[:1]
             if is_reply or not self.is_expected(frame):
                 heard.append(frame.data)
@@ -117,6 +125,9 @@ class Exchange(CanExchange):
 
     def probe(self, request_id: CanId, heard: list[bytes], seconds: float) -> CanId | None:
         """The ID that the sensor answers with, if it does. Other answers are added to `heard`."""
+        return self.link.noise.probe(lambda: self._probe(request_id, heard, seconds))
+
+    def _probe(self, request_id: CanId, heard: list[bytes], seconds: float) -> CanId | None:
         self._garbled_before = self.link.garbled_frames
         self.link.send(Frame(request_id, PROBE), "are you there?")
         for frame in self.frames(seconds, from_any_id=True):

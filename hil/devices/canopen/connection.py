@@ -13,7 +13,7 @@ from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Place, Sdo
 from hil.devices.driver import Driver
 from hil.devices.keeper import TROUBLE, Guard, missing_consent
-from hil.errors import NoReply, NotTested
+from hil.errors import AmbiguousReply, NoReply, NotTested
 from hil.links.can import CanLink
 from hil.retry import Retrier
 
@@ -52,6 +52,7 @@ class CanopenConnection(Driver, ABC):
         self.restart_takes: frozenset[str] = frozenset()
         """The permissions without which a restart could lose settings for good."""
         self._retrier = retrier or Retrier(link.clock)
+        self._garbled_before_heard = 0
 
     @property
     def node(self) -> int:
@@ -99,6 +100,10 @@ class CanopenConnection(Driver, ABC):
 
     def find(self, seconds: float) -> None:
         """Wait until the node answers where it is looked for."""
+        with self.link.noise.housekeeping(self._retrier):
+            self._find(seconds)
+
+    def _find(self, seconds: float) -> None:
         exchange = self.exchange
 
         def attempt() -> None:
@@ -107,7 +112,7 @@ class CanopenConnection(Driver, ABC):
 
         self._retrier.call(attempt, retry_on=NoReply, seconds=seconds)
         # Earlier probes may have waited in the adapter. This request goes behind them.
-        with contextlib.suppress(NoReply):
+        with contextlib.suppress(NoReply, AmbiguousReply):
             exchange.discard_input()
             exchange.ask(protocol.sdo_frame(Sdo.UPLOAD, protocol.ERROR_REGISTER))
             if exchange.missed_probes:

@@ -12,7 +12,7 @@ from hil.devices.canopen.eds import Address, Entry, Value, load_eds
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Emergency, Mapped, Nmt, Sdo, State
 from hil.devices.canopen.wording import name_of
-from hil.errors import BadReply, NoReply, NotTested, Refused
+from hil.errors import AmbiguousReply, BadReply, NoReply, NotTested, Refused
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
 from hil.text import hex_bytes
@@ -64,7 +64,7 @@ class CanopenNode(CanopenConnection):
         """The bytes as sent. Only a reply that gives no size is cut to the size in the EDS."""
         from hil.devices.canopen import sdo  # Slow to import, so only for a CANopen rig.
 
-        data, transfer = sdo.upload(self.exchange, address)
+        data, transfer = self.link.noise.read(lambda: sdo.upload(self.exchange, address))
         entry = self.description.entries.get(address)
         if transfer.size is None and not transfer.is_segmented and entry is not None:
             self.unsized.add(address)
@@ -145,22 +145,28 @@ class CanopenNode(CanopenConnection):
     # What the node sends by itself
 
     def listen(self, seconds: float) -> list[Frame]:
-        return self.exchange.listen(seconds)
+        garbled = self.link.garbled_frames
+        return self.link.noise.collected(self.exchange.listen(seconds), garbled, "a node's frame")
 
     def forget(self) -> None:
         """Drop what has been heard so far."""
         self.exchange.listen(0)
         self.exchange.heard.clear()
+        self._garbled_before_heard = self.link.garbled_frames
 
     def heard(self, can_id: int | CanId) -> list[Frame]:
         """The frames with this ID since `forget`. A plain number is a standard ID."""
         wanted = _as_id(can_id)
-        return [frame for frame in self.exchange.heard if frame.id == wanted]
+        what = f"a frame with ID {wanted}"
+        return self.link.noise.collected(self._heard(wanted), self._garbled_before_heard, what)
+
+    def _heard(self, can_id: CanId) -> list[Frame]:
+        return [frame for frame in self.exchange.heard if frame.id == can_id]
 
     def wait_for(self, can_id: int | CanId, count: int = 1, seconds: float = 0.0) -> list[Frame]:
         """Like `heard`, but gives `count` frames `seconds` and a reply's time to come."""
         wanted = _as_id(can_id)
-        missing = count - len(self.heard(wanted))
+        missing = count - len(self._heard(wanted))
 
         def is_last(frame: Frame) -> bool:
             nonlocal missing
@@ -169,7 +175,10 @@ class CanopenNode(CanopenConnection):
 
         if missing > 0:
             self.exchange.listen(seconds + self.exchange.reply_timeout, until=is_last)
-        return self.heard(wanted)
+        if missing > 0:
+            return self.heard(wanted)
+        self.link.noise.note_gap_in_series(self._garbled_before_heard, f"a frame with ID {wanted}")
+        return self._heard(wanted)
 
     def catch_up(self) -> None:
         """Returns when the node has dealt with all that it was sent, and we with its frames."""
@@ -215,13 +224,14 @@ class CanopenNode(CanopenConnection):
         """By NMT. Unlike `reset`, it judges nothing, and finds the node wherever it starts."""
         self.forget()
         self.nmt(Nmt.RESET_NODE)
-        with contextlib.suppress(NoReply):
+        noise = self.link.noise
+        with noise.housekeeping(self._retrier), contextlib.suppress(NoReply, AmbiguousReply):
             self.wait_for_boot_up()
         self.find_after_restart()
 
     def wait_for_boot_up(self) -> Frame:
         ids = {CanId(protocol.HEARTBEAT_BASE + node) for node in self.history.nodes}
-        seconds, garbled = self.profile.boot_timeout_ms / 1000, self.link.garbled_frames
+        seconds = self.profile.boot_timeout_ms / 1000
 
         def is_boot_up(frame: Frame) -> bool:
             return frame.id in ids and not any(frame.data)
@@ -231,7 +241,7 @@ class CanopenNode(CanopenConnection):
         for frame in filter(is_boot_up, self.exchange.heard):
             self.exchange.node = frame.id.value - protocol.HEARTBEAT_BASE
             return frame
-        self.exchange.raise_if_garbled_since(garbled, "the boot-up message")
+        self.exchange.raise_if_garbled_since(self._garbled_before_heard, "the boot-up message")
         raise NoReply(f"no boot-up message from node {self.node} within {seconds:g} s")
 
     def state_reader(self) -> Callable[[], State]:
@@ -263,10 +273,13 @@ class CanopenNode(CanopenConnection):
     ) -> State:
         self.listen(self.exchange.patience)
         can_id, garbled = self.exchange.heartbeat_id, self.link.garbled_frames
-        count += len(self.heard(can_id))
+        count += len(self._heard(can_id))
         if is_guarded:
             self.exchange.send(can_id, b"\0", "node guarding", remote=True)
-        if len(frames := self.wait_for(can_id, count, seconds)) < count:
+        # Any later frame tells the state as well as one that was garbled.
+        with self.link.noise.housekeeping(self._retrier):
+            self.wait_for(can_id, count, seconds)
+        if len(frames := self._heard(can_id)) < count:
             self.exchange.raise_if_garbled_since(garbled, "the node's state")
             raise NoReply(f"no {what}")
         data = frames[-1].data

@@ -78,6 +78,9 @@ class Exchange(CanExchange):
 
     def probe(self, seconds: float) -> bool:
         """Whether a read gets any reply. One that comes later is excused."""
+        return self.link.noise.probe(lambda: self._probe(seconds))
+
+    def _probe(self, seconds: float) -> bool:
         self.discard_input()
         request_id = CanId(protocol.SDO_REQUEST_BASE + self.node)
         self.link.send(Frame(request_id, _PROBE), "are you there?")
@@ -90,7 +93,7 @@ class Exchange(CanExchange):
 
     def sweep(self, nodes: list[int]) -> list[int]:
         """Those of `nodes` that answer a read, or send a heartbeat meanwhile."""
-        frames = []
+        frames, garbled = [], self.link.garbled_frames
         for node in nodes:
             self.link.send(Frame(CanId(protocol.SDO_REQUEST_BASE + node), _PROBE), "who is there?")
             frames += self.listen(200 / self.link.bitrate)
@@ -98,7 +101,8 @@ class Exchange(CanExchange):
         self.missed_probes += 1
         bases = (protocol.SDO_REPLY_BASE, protocol.HEARTBEAT_BASE)
         answered = {frame.id.value - base for frame in frames for base in bases}
-        return [node for node in nodes if node in answered]
+        found = [node for node in nodes if node in answered]
+        return self.link.noise.collected(found, garbled, "a node's answer")
 
     def _frames(self, seconds: float) -> Iterator[Frame]:
         return (frame for frame in self._arrivals(seconds) if not frame.remote)
