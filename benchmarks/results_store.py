@@ -25,6 +25,7 @@ from hil.clock import WallClock
 from hil.results.record import CaseRecord, Measurement, Outcome, RigRecord, RunRecord, UnitRecord
 from hil.results.store import Attempt, Selection, UnitResult, open_store, rows
 from hil.results.store.schema import attempts, documents, measurements, steps
+from hil.results.store.spool import Waiting
 from hil.results.store.store import Store
 
 STEPS, MEASUREMENTS_TO_A_STEP = 8, 3
@@ -71,7 +72,7 @@ def attempt_on(unit: int) -> Attempt:
 def fill(connection: sa.Connection, units: int) -> None:
     chance = random.Random(0)
     block = [UnitResult.of(attempt_on(unit), made_up_record(chance)) for unit in range(BLOCK)]
-    rows.insert(connection, block)
+    rows.insert(connection, [Waiting(result, None) for result in block])
     query = sa.select(attempts, documents.c.json).join_from(attempts, documents)
     originals = [dict(row) for row in connection.execute(query.order_by("number")).mappings()]
     for first in range(BLOCK, units, BLOCK):
@@ -81,7 +82,9 @@ def fill(connection: sa.Connection, units: int) -> None:
             for key in ("id", "serial"):
                 text = text.replace(f'"{original[key]}"', f'"{getattr(new, key)}"')
             heads.append(
-                {k: v for k, v in original.items() if k not in ("number", "json")} | dict(new)
+                {k: v for k, v in original.items() if k not in ("number", "json")}
+                | dict(new)
+                | {"sort_time": new.started}
             )
             texts.append({"attempt": unit + 1, "json": text})
         connection.execute(attempts.insert(), heads)

@@ -1,7 +1,11 @@
 """Time on the bench. Everything that waits does so through a `Clock`."""
 
+import sys
 import time
-from typing import Protocol
+import uuid
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple, Protocol
 
 
 class Clock(Protocol):
@@ -20,3 +24,24 @@ class WallClock:
 
     def sleep(self, seconds: float) -> None:
         time.sleep(max(seconds, 0.0))
+
+
+class Uptime(NamedTuple):
+    boot: str
+    """Two readings compare only if this is the same."""
+    seconds: float
+
+
+def uptime() -> Uptime:
+    """Read a clock that nobody can set. On Linux, all processes share it until the next boot."""
+    if sys.platform == "linux":
+        return Uptime(_boot(), time.clock_gettime(time.CLOCK_BOOTTIME))
+    return Uptime(_boot(), time.perf_counter())
+
+
+@cache
+def _boot() -> str:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
+    except OSError:
+        return uuid.uuid4().hex

@@ -10,14 +10,12 @@ from hil.errors import InputError, RigError
 from hil.reporting.folder import keep_run, prepare_folder
 from hil.results.record import RunRecord, Verdict
 from hil.results.store import open_store
-from hil.results.store.results import is_shipped_without_pass
 from hil.rig.spec import RigSpec
 from hil.run.session import RunOptions
 from hil.run.signals import termination_as_interrupt, undisturbed
 from hil.station.serials import read_serial
 from hil.station.station import Station
 from hil.station.tester import Tester
-from hil.station.tiles import HAS_SHIPPING_SETTINGS
 
 _WARNING = ("warning", "yellow")
 
@@ -60,8 +58,6 @@ def test_one_unit(
     print_summary(console, record)
     for value in ending.values if ending and record.verdict is Verdict.PASS else ():
         console.print(line(_WARNING, f": {value.name} is marginal: {value.value}"))
-    if is_shipped_without_pass(record):
-        console.print(line(_WARNING, f": {HAS_SHIPPING_SETTINGS}"))
     if report:
         console.print(line(f"Report: {report}"))
     # A verdict that is not on record must not send a unit anywhere.

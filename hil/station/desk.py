@@ -11,19 +11,12 @@ from hil.errors import HilError, RigError
 from hil.instruments.person import ASKS_A_PERSON
 from hil.instruments.prompts import Prompt, unanswered
 from hil.instruments.specs import PowerSpec, ShakerSpec
-from hil.results.record import RunRecord
+from hil.results.record import RunRecord, Verdict
 from hil.results.store import Attempt
-from hil.results.store.results import STOPPED, is_shipped_without_pass
+from hil.results.store.results import SHIPPED_WITHOUT_PASS, STOPPED
 from hil.rig.spec import RigSpec
 from hil.station.cabinet import Cabinet, Loan
-from hil.station.tiles import (
-    HAS_SHIPPING_SETTINGS,
-    MAY_HAVE_SHIPPING_SETTINGS,
-    Question,
-    Tile,
-    ending_of,
-    rig_fault,
-)
+from hil.station.tiles import Question, Tile, ending_of, rig_fault
 from hil.station.turns import Turns
 
 if TYPE_CHECKING:
@@ -132,15 +125,17 @@ class Desk:
         self.end_step()
         record.errors += self._switch_off(attempt.socket)
         self.has_stored = False
+        _warn_if_shipped(record)
         try:
             self._commons.store.finish(attempt, record)
         except HilError as error:
-            record.errors.append(f"the result could not be stored: {error}")
-            ending = rig_fault(record.errors[-1])
-            if is_shipped_without_pass(record):
-                ending = ending.with_warning(HAS_SHIPPING_SETTINGS)
+            record.errors.append(cause := f"the result could not be stored: {error}")
+            _warn_if_shipped(record)
+            ending = rig_fault(cause)
         else:
             self.has_stored, ending = True, ending_of(record, attempt.id)
+        if SHIPPED_WITHOUT_PASS in record.errors:
+            ending = ending.with_warning("It has its shipping settings")
         self._show(state="ended", ending=ending, trouble="")
         self._ticket = None
         self._commons.on_end(record)
@@ -158,7 +153,7 @@ class Desk:
             problems += self._switch_off(self._ticket.attempt.socket)
             ending = rig_fault(*problems)
             if self._is_shipping:
-                ending = ending.with_warning(MAY_HAVE_SHIPPING_SETTINGS)
+                ending = ending.with_warning("It may have its shipping settings")
             self._show(state="ended", ending=ending, question=None, waits_for="")
             self._ticket = None
             self._commons.on_end(None)
@@ -218,3 +213,14 @@ class Desk:
         except RigError as error:
             return [f"instrument '{name}': {error}"]
         return []
+
+
+def _warn_if_shipped(record: RunRecord) -> None:
+    """Say so in the record, if the test went wrong after the unit had got its shipping settings."""
+    is_shipped = any(unit.shipping and unit.shipping.is_written for unit in record.units)
+    if (
+        is_shipped
+        and record.verdict is not Verdict.PASS
+        and SHIPPED_WITHOUT_PASS not in record.errors
+    ):
+        record.errors.append(SHIPPED_WITHOUT_PASS)

@@ -5,11 +5,9 @@ from typing import Literal
 
 from hil.bench.identity import WRONG_UNIT
 from hil.results.record import CaseRecord, Measurement, Outcome, RunRecord, Verdict
-from hil.results.store.results import STOPPED, is_shipped_without_pass, step_name
+from hil.results.store.results import STOPPED, step_name
 
 RIG_FAULT = "RIG FAULT"
-HAS_SHIPPING_SETTINGS = "It has its shipping settings, but no PASS: do not ship it."
-MAY_HAVE_SHIPPING_SETTINGS = "It may have its shipping settings, but has no PASS: do not ship it."
 
 _MOST_LINES = 6
 _LONGEST_LINE = 400
@@ -30,8 +28,9 @@ class Ending:
     lines: list[str] = field(default_factory=list)
     result_id: str = ""
 
-    def with_warning(self, warning: str) -> "Ending":
-        return replace(self, advice=f"{warning} {self.advice}")
+    def with_warning(self, settings: str) -> "Ending":
+        """Put first in the advice that the unit looks ready to ship, and is not."""
+        return replace(self, advice=f"{settings}, but no PASS: do not ship it. {self.advice}")
 
 
 @dataclass(frozen=True)
@@ -77,11 +76,6 @@ def word_for(verdict: str, reason: str) -> str:
 
 
 def ending_of(record: RunRecord, result_id: str) -> Ending:
-    ending = _ending_of(record, result_id)
-    return ending.with_warning(HAS_SHIPPING_SETTINGS) if is_shipped_without_pass(record) else ending
-
-
-def _ending_of(record: RunRecord, result_id: str) -> Ending:
     def reasons(outcome: Outcome) -> list[str]:
         cases = (case for case in record.cases if case.outcome is outcome)
         return [line for case in cases for line in _unexplained(case)]

@@ -93,4 +93,4 @@ def test_shipped_unit_without_a_pass_is_pointed_out(tmp_path, monkeypatch, fault
     assert (line.ending.word, line.saves) == ("RIG FAULT", 1)
     assert line.ending.advice.startswith("It has its shipping settings, but no PASS")
     if fault == "relay":
-        assert result.reason == "the relay is silent; the unit has its shipping settings"
+        assert result.reason.startswith("the relay is silent; the unit has its shipping settings")

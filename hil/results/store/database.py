@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from hil.errors import InputError, RigError
 from hil.results.store.place import File, Server
-from hil.results.store.schema import REVISIONS, VERSION_TABLE, metadata
+from hil.results.store.schema import REVISIONS, VERSION_TABLE, VIEW_OF_VERSION_1, metadata
 from hil.text import printable
 
 T = TypeVar("T")
@@ -36,6 +36,8 @@ class Database(ABC):
         self._engine = engine
         self._may_create = create
         self._is_prepared = False
+        self._denial = ""
+        """Why this user may not migrate it. It is then read as it is, and not written."""
 
     @abstractmethod
     def run(self, work: Work[T], *, writes: bool = False, lengthy: bool = False) -> T:
@@ -55,6 +57,10 @@ class Database(ABC):
     def _is_unusable(self, error: sa.exc.DBAPIError) -> bool:
         """Whether waiting cannot help."""
 
+    @abstractmethod
+    def _is_denied(self, error: sa.exc.DBAPIError) -> bool:
+        """Whether this user may not make that change."""
+
     def _check_integrity(self, connection: sa.Connection) -> None:  # noqa: B027
         """A server looks after its own."""
 
@@ -63,9 +69,11 @@ class Database(ABC):
             with self._engine.connect() as connection:
                 if not self._is_prepared:
                     self._prepare(connection)
+                if self._denial:
+                    self._read_as_it_is(connection, writes=writes)
                 self._begin(connection, writes=writes)
                 # Another station may have been upgraded since.
-                if self._revision(connection) != REVISIONS[-1]:
+                if self._revision(connection) != REVISIONS[0 if self._denial else -1]:
                     self._is_prepared = False
                     raise Unavailable(f"the schema of {self._place.shown} has changed")
                 outcome = work(connection)
@@ -77,8 +85,11 @@ class Database(ABC):
         # Raised out here, so that it holds no exception of the driver, with its parameters.
         raise failure
 
+    def _cause(self, error: sa.exc.DBAPIError) -> str:
+        return printable(self._place.hide(str(error.orig)).strip().partition("\n")[0])
+
     def _explain(self, error: sa.exc.DBAPIError) -> Exception:
-        cause = printable(self._place.hide(str(error.orig)).strip().partition("\n")[0])
+        cause = self._cause(error)
         if isinstance(error, sa.exc.DataError):
             return Rejected(f"{self._place.shown} refuses the data: {cause}")
         if self._is_unusable(error):
@@ -87,15 +98,33 @@ class Database(ABC):
 
     def _prepare(self, connection: sa.Connection) -> None:
         self._begin(connection, writes=False)
-        is_current = self._inspect(connection) == REVISIONS[-1]
+        revision = self._inspect(connection)
         self._check_integrity(connection)
         connection.rollback()
-        if not is_current:
-            self._begin_migration(connection)
-            self._inspect(connection)
-            migrate(connection)
-            connection.commit()
-        self._is_prepared = True
+        denial = ""
+        try:
+            if revision != REVISIONS[-1]:
+                self._begin_migration(connection)
+                self._inspect(connection)
+                migrate(connection)
+                connection.commit()
+        except sa.exc.DBAPIError as error:
+            if revision is None or not self._is_denied(error):
+                raise
+            connection.rollback()
+            denial = self._cause(error)
+        self._denial, self._is_prepared = denial, True
+
+    def _read_as_it_is(self, connection: sa.Connection, *, writes: bool) -> None:
+        if writes:
+            self._is_prepared = False
+            raise Unavailable(
+                f"{self._place.shown} has an older schema, which this user may not migrate "
+                f"({self._denial}); run `hil results list` once as its owner"
+            )
+        schema = "main." if connection.dialect.name == "sqlite" else ""
+        connection.exec_driver_sql(VIEW_OF_VERSION_1.format(schema))
+        connection.commit()
 
     def _inspect(self, connection: sa.Connection) -> str | None:
         """The schema's version, or None for an empty database that may be given one."""
@@ -126,7 +155,7 @@ class Database(ABC):
         return str(found)
 
 
-def migrate(connection: sa.Connection) -> None:
+def migrate(connection: sa.Connection, revision: str = "head") -> None:
     # Alembic is slow to import, and seldom needed.
     from alembic import command
     from alembic.config import Config
@@ -135,4 +164,4 @@ def migrate(connection: sa.Connection) -> None:
     scripts = Path(__file__).with_name("migrations")
     config.set_main_option("script_location", str(scripts).replace("%", "%%"))
     with _MIGRATING:
-        command.upgrade(config, "head")
+        command.upgrade(config, revision)

@@ -19,6 +19,7 @@ from hil.results.statistics import (
     capability,
     usable_limit,
 )
+from hil.results.store.order import OLDEST_FIRST
 from hil.results.store.rows import Condition, matching
 from hil.results.store.schema import attempts, measurements, steps
 
@@ -37,7 +38,7 @@ _IS_FIRST = _IS_DECIDED & (
     attempts.c.id
     == sa.select(_other.c.id)
     .where(*_SAME_UNIT_DECIDED)
-    .order_by(_other.c.started, _other.c.id)
+    .order_by(_other.c.sort_time, _other.c.number)
     .limit(1)
     .scalar_subquery()
 )
@@ -69,7 +70,7 @@ def _counts_by_model(connection: sa.Connection, selection: Selection) -> dict[st
     last = sa.select(_other.c.verdict).where(*_SAME_UNIT_DECIDED)
     if selection.until:
         last = last.where(_other.c.started < selection.until)
-    last = last.order_by(_other.c.started.desc(), _other.c.id.desc()).limit(1)
+    last = last.order_by(_other.c.sort_time.desc(), _other.c.number.desc()).limit(1)
     final = sa.case((_IS_FIRST, last.scalar_subquery())).label("final")
     each = sa.select(attempts.c.model, attempts.c.simulated, attempts.c.verdict, final)
     kinds = each.where(*matching(replace(selection, simulated=selection.simulated or None)))
@@ -140,7 +141,7 @@ def _distributions(connection: sa.Connection, firsts: list[Condition]) -> list[D
         .add_columns(of.value, of.low, of.high, of.result, of.marginal)
         .join_from(attempts, measurements)
         .where(*firsts, of.result != "undecided", of.value.is_not(None) | of.text.in_(_NOT_FINITE))
-        .order_by(attempts.c.started, attempts.c.number, of.position)
+        .order_by(*OLDEST_FIRST, of.position)
         .execution_options(yield_per=_ROWS_AT_ONCE)
     )
     gathered: dict[tuple[str, str, str, str], _Gathered] = defaultdict(_Gathered)

@@ -133,3 +133,6 @@ class PostgresDatabase(Database):
 
     def _is_unusable(self, error: sa.exc.DBAPIError) -> bool:
         return bool(_REFUSAL.search(str(error.orig)))
+
+    def _is_denied(self, error: sa.exc.DBAPIError) -> bool:
+        return isinstance(error.orig, psycopg.errors.InsufficientPrivilege)

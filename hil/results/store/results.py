@@ -19,6 +19,7 @@ LONGEST_NAME = 200
 MOST_TRACE_LINES, LONGEST_TRACE_LINE, LONGEST_REASON = 200, 300, 4000
 _LINES_AFTER_DECISION = 20
 STOPPED = "the test was stopped"
+SHIPPED_WITHOUT_PASS = "the unit has its shipping settings, but no PASS: do not ship it"
 
 
 class UnitVerdict(StrEnum):
@@ -118,11 +119,11 @@ class UnitResult(UnitSummary, frozen=True):
             },
         )
 
-    def to_json(self) -> str:
-        """Strict JSON on one line. The record is as in `run.json`."""
+    def to_json(self, **more: object) -> str:
+        """Strict JSON on one line, with any further keys. The record is as in `run.json`."""
         fields = {"format": self.format} | self.model_dump(mode="json", exclude={"record"})
         fields["record"] = self.record and json.loads(run_json(self.record))
-        return json.dumps(fields, ensure_ascii=False, separators=(",", ":"))
+        return json.dumps(fields | more, ensure_ascii=False, separators=(",", ":"))
 
 
 def step_name(case: CaseRecord | LeftOut) -> str:
@@ -132,12 +133,6 @@ def step_name(case: CaseRecord | LeftOut) -> str:
         own = rf"(^|-){re.escape(case.dut)}(-|$)"
         parameters = re.sub(own, lambda m: m[1] and m[2], parameters.removesuffix("]"), count=1)
     return f"{name}[{parameters.removesuffix(']')}]" if parameters else name
-
-
-def is_shipped_without_pass(record: RunRecord) -> bool:
-    """Return whether the test went wrong after its unit had got the shipping settings."""
-    is_shipped = any(unit.shipping and unit.shipping.is_written for unit in record.units)
-    return is_shipped and record.verdict is not Verdict.PASS
 
 
 def _fields_of(attempt: Attempt) -> dict[str, Any]:
@@ -183,6 +178,6 @@ def _reason(record: RunRecord) -> str:
         "" if record.cases else "no step was run",
     ]
     reason = found[0].strip().partition("\n")[0][:LONGEST_TRACE_LINE]
-    if is_shipped_without_pass(record):
-        return f"{reason}; the unit has its shipping settings"
+    if SHIPPED_WITHOUT_PASS in record.errors:
+        return f"{reason}; {SHIPPED_WITHOUT_PASS}"
     return reason

@@ -4,16 +4,20 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from hil.clock import Uptime
 from hil.errors import RigError
 from hil.results.record import CaseRecord
 from hil.results.statistics import Selection
+from hil.results.store.order import NEWEST_FIRST, OLDEST_FIRST, TICK, position_of
 from hil.results.store.results import UnitResult, UnitSummary, UnitVerdict, step_name
 from hil.results.store.schema import attempts, documents, measurements, steps
+from hil.results.store.spool import Waiting
 from hil.text import printable
 
 Condition = sa.ColumnElement[bool]
@@ -21,16 +25,16 @@ Condition = sa.ColumnElement[bool]
 _SUMMARY = [attempts.c[name] for name in UnitSummary.model_fields]
 
 
-def insert(connection: sa.Connection, results: Sequence[UnitResult]) -> None:
+def insert(connection: sa.Connection, results: Sequence[Waiting]) -> None:
     """Storing one again changes nothing, and neither does a beginning that follows its result."""
-    for result in results:
-        _insert(connection, result)
+    for result, began in results:
+        _insert(connection, result, began)
 
 
-def _insert(connection: sa.Connection, result: UnitResult) -> None:
+def _insert(connection: sa.Connection, result: UnitResult, began: Uptime | None) -> None:
     dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
     fields = {name: getattr(result, name) for name in UnitSummary.model_fields}
-    new = dialect.insert(attempts)
+    new = dialect.insert(attempts).values(position_of(connection, result, began)._asdict())
     if result.finished is None:
         connection.execute(new.on_conflict_do_nothing(index_elements=["id"]), fields)
         return
@@ -103,23 +107,39 @@ def matching(selection: Selection, **equal: str | None) -> list[Condition]:
 
 
 def newest(connection: sa.Connection, where: Sequence[Condition], count: int) -> list[UnitSummary]:
-    query = sa.select(*_SUMMARY).where(*where)
-    query = query.order_by(attempts.c.started.desc(), attempts.c.id.desc()).limit(count)
+    query = sa.select(*_SUMMARY).where(*where).order_by(*NEWEST_FIRST).limit(count)
     return [UnitSummary(**row) for row in connection.execute(query).mappings()]
 
 
-def oldest(
-    connection: sa.Connection,
-    where: Sequence[Condition],
-    count: int | None = None,
-    after: UnitSummary | None = None,
+def numbers(connection: sa.Connection, where: Sequence[Condition]) -> Sequence[int]:
+    """Return the attempts' keys, oldest first."""
+    query = sa.select(attempts.c.number).where(*where).order_by(*OLDEST_FIRST)
+    return connection.scalars(query).all()
+
+
+def numbered(connection: sa.Connection, keys: Sequence[int]) -> list[UnitResult]:
+    """Return the attempts with these keys, oldest first."""
+    return [result for _, result in _oldest(connection, [attempts.c.number.in_(keys)])]
+
+
+def with_waiting(
+    connection: sa.Connection, where: Sequence[Condition], waiting: Sequence[Waiting]
 ) -> list[UnitResult]:
-    query = sa.select(*_SUMMARY, documents.c.json).outerjoin_from(attempts, documents).where(*where)
-    if after:
-        is_later = sa.or_(attempts.c.started > after.started, attempts.c.id > after.id)
-        query = query.where(attempts.c.started >= after.started, is_later)
-    query = query.order_by(attempts.c.started, attempts.c.id).limit(count)
-    return [_result(row) for row in connection.execute(query).mappings().all()]
+    """Return the stored attempts, oldest first, with the waiting ones where they will arrive."""
+    coming: list[tuple[datetime, UnitResult]] = []
+    for result, began in waiting:
+        time = position_of(connection, result, began).sort_time
+        coming.append((max(time, coming[-1][0] + TICK) if coming else time, result))
+    found = sorted([*_oldest(connection, where), *coming], key=lambda pair: pair[0])
+    return [result for _, result in found]
+
+
+def _oldest(
+    connection: sa.Connection, where: Sequence[Condition]
+) -> list[tuple[datetime, UnitResult]]:
+    query = sa.select(*_SUMMARY, attempts.c.sort_time, documents.c.json)
+    query = query.outerjoin_from(attempts, documents).where(*where).order_by(*OLDEST_FIRST)
+    return [(row["sort_time"], _result(row)) for row in connection.execute(query).mappings().all()]
 
 
 def _result(row: sa.RowMapping) -> UnitResult:

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-REVISIONS = ("1",)
+REVISIONS = ("1", "2")
 VERSION_TABLE = "hil_schema"
 
 
@@ -42,10 +42,24 @@ attempts = sa.Table(
     sa.Column("finished", Moment),
     *_texts("verdict", "reason", "firmware", "software"),
     sa.Column("marginal", sa.Boolean, nullable=False),
+    # These five are an `order.Position`.
+    sa.Column("sort_time", Moment),
+    sa.Column("clock", sa.Text),
+    sa.Column("clock_offset", sa.Double),
+    sa.Column("boot", sa.Text),
+    sa.Column("uptime", sa.Double),
     sa.Index("hil_attempts_by_id", "id", unique=True),
-    sa.Index("hil_attempts_by_unit", "serial", "model", "simulated", "started"),
+    sa.Index("hil_attempts_by_unit", "serial", "model", "simulated", "sort_time", "number"),
+    sa.Index("hil_attempts_in_order", "sort_time", "number"),
     sa.Index("hil_attempts_by_time", "started"),
     sqlite_autoincrement=True,
+)
+
+# For one who may read a database of version 1, but not migrate it. It hides the table of its name.
+VIEW_OF_VERSION_1 = (
+    "CREATE TEMPORARY VIEW hil_attempts AS SELECT *, started AS sort_time, "
+    "CAST(NULL AS TEXT) AS clock, CAST(NULL AS FLOAT) AS clock_offset, "
+    "CAST(NULL AS TEXT) AS boot, CAST(NULL AS FLOAT) AS uptime FROM {}hil_attempts"
 )
 
 # The whole result. The other tables repeat parts of it, for queries.

@@ -4,15 +4,33 @@ import contextlib
 import hashlib
 import json
 import logging
-from datetime import UTC
+import threading
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
+from pydantic import TypeAdapter
+
+from hil.clock import Uptime, uptime
 from hil.errors import RigError
 from hil.files import sync_folder, write_whole
-from hil.results.store.results import FORMAT, UnitResult
+from hil.results.store.results import FORMAT, Attempt, UnitResult
 
 _log = logging.getLogger(__name__)
 _SET_ASIDE = ".set-aside"
+_TIME_IN_NAME = "%Y%m%dT%H%M%S%f"
+_BEGAN = TypeAdapter[Uptime | None](Uptime | None, config={"allow_inf_nan": False})
+
+
+class Waiting(NamedTuple):
+    result: UnitResult
+    began: Uptime | None
+    """None if an earlier release wrote it."""
+
+
+class _Beginning(NamedTuple):
+    time_in_name: datetime
+    uptime: Uptime
 
 
 class Spool:
@@ -20,34 +38,47 @@ class Spool:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._beginnings: dict[str, _Beginning] = {}
+        self._lock = threading.Lock()
 
     def make(self) -> None:
         if not self.folder.is_dir():
             self.folder.mkdir(parents=True, exist_ok=True)
             sync_folder(self.folder.parent)
 
+    def entry_for(self, result: UnitResult) -> Waiting:
+        """Return what `read` gives for this result, with no need of the disk."""
+        return Waiting(result, self._beginning_of(result).uptime)
+
     def add(self, result: UnitResult) -> Path:
         path = self._path(result, "finished" if result.finished else "begun")
+        began = self._beginning_of(result).uptime._asdict()
         try:
             self.make()
-            write_whole(path, result.to_json(), for_everyone=True)
+            write_whole(path, result.to_json(began=began), for_everyone=True)
         except OSError as error:
             raise RigError(f"cannot keep the result in {self.folder}: {error.strerror}") from error
         if result.finished:
             self.remove(self._path(result, "begun"))
         return path
 
+    def forget(self, attempt: Attempt) -> None:
+        """Drop what was kept in memory from its beginning."""
+        self._beginnings.pop(attempt.id, None)
+
     def files(self, serial: str | None = None) -> list[Path]:
-        """Oldest first. Those of a later release are left for that release."""
+        """In the order in which they began. Those of a later release are left for that release."""
         return self._find(f"*_{'*' if serial is None else _digest(serial)}_*.v{FORMAT}.json")
 
     def files_set_aside(self) -> list[Path]:
         return self._find(f"*{_SET_ASIDE}")
 
-    def read(self, path: Path) -> UnitResult | None:
+    def read(self, path: Path) -> Waiting | None:
         """None if it has been delivered meanwhile, or cannot be read."""
         try:
-            return UnitResult.model_validate(json.loads(path.read_bytes()))
+            data = json.loads(path.read_bytes())
+            result = UnitResult.model_validate(data)
+            return Waiting(result, _BEGAN.validate_python(data.get("began")))
         except OSError:
             return None
         except (ValueError, RecursionError):
@@ -69,8 +100,23 @@ class Spool:
     def attempt_id(path: Path) -> str:
         return path.name.rpartition("_")[2].partition(".")[0]
 
+    def _beginning_of(self, attempt: Attempt) -> _Beginning:
+        with self._lock:
+            if attempt.id not in self._beginnings:
+                self._beginnings[attempt.id] = _Beginning(self._time_in_name(attempt), uptime())
+            return self._beginnings[attempt.id]
+
+    def _time_in_name(self, attempt: Attempt) -> datetime:
+        """Return its start, or a later time if that is needed to sort after all that waits."""
+        started = attempt.started.astimezone(UTC)
+        for path in reversed(self.files()):
+            with contextlib.suppress(ValueError, OverflowError):
+                last = datetime.strptime(path.name.partition("_")[0], _TIME_IN_NAME)
+                return max(started, last.replace(tzinfo=UTC) + timedelta(microseconds=1))
+        return started
+
     def _path(self, result: UnitResult, stage: str) -> Path:
-        started = f"{result.started.astimezone(UTC):%Y%m%dT%H%M%S%f}"
+        started = self._beginning_of(result).time_in_name.strftime(_TIME_IN_NAME)
         return (
             self.folder / f"{started}_{_digest(result.serial)}_{result.id}.{stage}.v{FORMAT}.json"
         )

@@ -85,3 +85,6 @@ class SqliteDatabase(Database):
 
     def _is_unusable(self, error: sa.exc.DBAPIError) -> bool:
         return getattr(error.orig, "sqlite_errorcode", 0) & 0xFF in _UNUSABLE
+
+    def _is_denied(self, error: sa.exc.DBAPIError) -> bool:
+        return getattr(error.orig, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_READONLY

@@ -14,14 +14,14 @@ from hil.results.statistics import Selection, Statistics, Yields
 from hil.results.store import figures, rows
 from hil.results.store.database import Database, Rejected, T, Unavailable, Work
 from hil.results.store.results import Attempt, UnitResult, UnitSummary
-from hil.results.store.spool import Spool
+from hil.results.store.spool import Spool, Waiting
 from hil.text import printable
 
 RETRY_SECONDS = 1.0
 _IDLE_ROUNDS = 10
 """With nothing to deliver, the database is still asked this often, so that `trouble` is true."""
 _BATCH, _PAGE = 10, 200
-_MOST_BEFORE_A_READ, _MOST_AT_CLOSING = 20, 500
+_MOST_IN_PASSING, _MOST_AT_CLOSING = 20, 500
 _EVERYTHING = Selection(simulated=None)
 _log = logging.getLogger(__name__)
 
@@ -83,13 +83,14 @@ class Store:
             path = self._spool.add(result)
         except RigError as no_disk:
             try:
-                self._insert([result])
+                self._insert([self._spool.entry_for(result)])
             except RigError as no_database:
                 raise RigError(f"{no_disk}; and {no_database}") from None
         else:
             self._deliver_or_leave(result, path)
         finally:
             self._under_test.discard(attempt.id)
+            self._spool.forget(attempt)
         return result
 
     def deliver(self) -> None:
@@ -125,10 +126,10 @@ class Store:
     ) -> Iterator[UnitResult]:
         """Oldest first, and read a page at a time."""
         where = rows.matching(selection, serial=serial, verdict=verdict)
-        last = None
-        while page := self._read(partial(rows.oldest, where=where, count=_PAGE, after=last)):
-            yield from page
-            last = page[-1]
+        numbers = self._read(partial(rows.numbers, where=where))
+        for start in range(0, len(numbers), _PAGE):
+            page = numbers[start : start + _PAGE]
+            yield from self._run(partial(rows.numbered, keys=page), lengthy=True)
 
     def yields(self, selection: Selection) -> Yields:
         return self._read(partial(figures.yields, selection=selection))
@@ -138,22 +139,27 @@ class Store:
 
     def _look_up(self, files: Sequence[Path], **equal: str) -> list[UnitResult]:
         # The spool first: a result that leaves it meanwhile is in the database by then.
-        found = list(filter(None, map(self._spool.read, files)))
+        waiting = list(filter(None, map(self._spool.read, files)))
+        found = [each.result for each in waiting]
         if not self.trouble:
             where = rows.matching(_EVERYTHING, **equal)
+            work = partial(rows.with_waiting, where=where, waiting=waiting)
             try:
-                found += self._run(partial(rows.oldest, where=where))
+                found = self._run(work)
             except RigError:
                 if not self.trouble:
                     raise
-        found.sort(key=lambda result: (result.started, result.id, bool(result.finished)))
-        return list({result.id: result for result in found}.values())
+        once: dict[str, UnitResult] = {}
+        for result in found:
+            if result.id not in once or not once[result.id].finished:
+                once[result.id] = result
+        return list(once.values())
 
     def _read(self, work: Work[T]) -> T:
         # One who may only read, or finds the file locked, can read all the same.
         with contextlib.suppress(Unavailable):
             if not self.trouble:
-                self._deliver(self._spool.files()[:_MOST_BEFORE_A_READ])
+                self._deliver(self._spool.files()[:_MOST_IN_PASSING])
         return self._run(work, lengthy=True)
 
     def _run(self, work: Work[T], *, writes: bool = False, lengthy: bool = False) -> T:
@@ -167,14 +173,17 @@ class Store:
             self.trouble = ""
         return outcome
 
-    def _insert(self, results: Sequence[UnitResult]) -> None:
+    def _insert(self, results: Sequence[Waiting]) -> None:
         self._run(partial(rows.insert, results=results), writes=True)
 
     def _deliver_or_leave(self, result: UnitResult, path: Path) -> None:
-        if self.trouble:
+        """Deliver it after those that began before it, or else leave it to the courier."""
+        earlier = [other for other in self._spool.files() if other < path]
+        if self.trouble or len(earlier) > _MOST_IN_PASSING:
             return
         try:
-            self._insert([result])
+            self._deliver(earlier)
+            self._insert([self._spool.entry_for(result)])
         except Unavailable:
             return
         except Rejected as error:
