@@ -61,6 +61,7 @@ duts:
       stream_starts_with_ack: false
       stream_repeats_samples: false
       sample_rate_hz: 400
+      range_is_bandwidth: true
       burst_rate_hz: 400
       duration_step_ms: 2.5
       samples_beyond_duration: 1

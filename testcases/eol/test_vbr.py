@@ -14,7 +14,8 @@ from hil.instruments.capabilities import AXES
 from hil.text import hex_bytes
 
 from ..orientation import NotTurned, is_gravity
-from ..vbr.motion import COMMON_SCALES, Rest, at_rest, configure, settle, turner
+from ..vbr.motion import COMMON_SCALES, Rest, at_rest, configure, turner
+from ..vbr.vibration import swing
 from .axes import UPS, Axes, Floats, by_gravity, check_axes
 from .steps import check_replies, check_supply_current, comes_true, switching
 
@@ -25,7 +26,6 @@ _SHAKERS = [f"shaker:{name}" for name in AXES]
 _THRESHOLD_G, _SHAKE_G, _SHAKE_HZ = 1.5, 3.0, 12.0
 
 
-@pytest.mark.requirement("VBR-reserved")
 @pytest.mark.ignores_motion
 def test_identity(vbr: Vbr, check: Checks) -> None:
     """Read the identity"""
@@ -146,17 +146,11 @@ def _by_shaker(vbr: Vbr, bench: Bench, rest: Rest) -> Axes:
     """For a sensor that takes gravity out of its readings."""
     bench.require(*_SHAKERS)
     swings = []
-    for axis, name in enumerate(AXES):
-        hertz = max(_SHAKE_HZ, bench.shaker_reach.min_hz)
-        with bench.shake(name, 1.5, hertz) as level:
-            settle(vbr, bench)
-            vbr.read_positive_peaks()
-            vbr.read_negative_peaks()
-            bench.wait(0.3)
-            swing = vbr.read_positive_peaks()[axis] - vbr.read_negative_peaks()[axis]
-        swings.append(swing / 2 / level.value)
+    for name in AXES:
+        found = swing(vbr, bench, name, 1.5, max(_SHAKE_HZ, bench.shaker_reach.min_hz))
+        swings.append(found.amplitude / found.level.value)
     # Noise adds to both peaks.
-    doubt = max(swings) * bench.shaker_accuracy + (rest.noise + rest.doubt) / level.value
+    doubt = max(swings) * bench.shaker_accuracy + (rest.noise + rest.doubt) / found.level.value
     return Axes(rest.counts, np.array(swings), rest.doubt, doubt)
 
 

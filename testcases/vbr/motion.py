@@ -1,22 +1,23 @@
 """What the sensor reads at rest, however it is mounted and whatever its counts stand for."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from numpy.typing import NDArray
 
-from hil.bench import Bench, Checks
+from hil.bench import Bench
 from hil.devices.vbr import FullScale, Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.errors import NotTested
 from hil.instruments.capabilities import AXES, Axis
 
 from ..orientation import Turner, is_gravity
-from .datasheet import RATES_HZ
 
 Floats = NDArray[np.float64]
+
+EACH_FULL_SCALE = pytest.mark.parametrize("full_scale", FullScale, ids=lambda scale: f"{scale.g}g")
 
 # A 12-bit reading at ±16 g, the coarsest that is likely, has 128 counts to a g.
 _LEAST_GRAVITY_COUNTS = 40
@@ -160,28 +161,6 @@ def require_gravity(rest: Rest) -> None:
         raise NotTested("needs readings that include gravity, and this unit's do not")
 
 
-def scale_assumption(check: Checks, rest: Rest) -> AbstractContextManager[None]:
-    """For checks that use `rest.counts_per_g`, which only gravity or a pin makes certain."""
-    return nullcontext() if rest.shows_gravity else check.assuming("counts_per_g")
-
-
 def level_axis(bench: Bench, rest: Rest) -> Axis:
     """The axis of the shaker that gravity pulls on least."""
     return min(bench.shaker_axes, key=lambda axis: abs(rest.counts[AXES.index(axis)]))
-
-
-def slowest_rate(vbr: Vbr) -> float:
-    """The lowest sampling rate that the sensor may have."""
-    return vbr.profile.sample_rate_hz if vbr.profile.is_pinned("sample_rate_hz") else 400.0
-
-
-def check_rate(vbr: Vbr, check: Checks, name: str, hertz: float, uncertainty: float) -> None:
-    """The VBR2 may sample at either rate that the datasheet names, but at no third one."""
-
-    def compare(expected: float) -> None:
-        tolerance = expected * vbr.profile.time_tolerance
-        check.near(
-            name, hertz, "Hz", expected=expected, tolerance=tolerance, uncertainty=uncertainty
-        )
-
-    check.one_of("sample_rate_hz", RATES_HZ, hertz, compare)

@@ -1,20 +1,24 @@
 """Judging the analogue output."""
 
+from collections.abc import Sequence
+
 import pytest
 
 from hil.bench import Bench, Capture, Checks, Reading
-from hil.devices.vbr import Vbr
+from hil.devices.vbr import Axis, Vbr
+from hil.instruments.capabilities import AXES
 
-from .datasheet import OUTPUT_RANGES, OutputRange
+from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
+from .motion import Rest, settle
 
 
-def each_range(need: str) -> pytest.MarkDecorator:
+def each_range(need: str, ranges: Sequence[OutputRange] = OUTPUT_RANGES) -> pytest.MarkDecorator:
     """Parametrizes `output`, each range with a `meter` or a `capture` on its own signal."""
     return pytest.mark.parametrize(
         "output",
         [
             pytest.param(output, marks=pytest.mark.needs(f"{need}:{output.signal}"), id=str(output))
-            for output in OUTPUT_RANGES
+            for output in ranges
         ],
     )
 
@@ -53,6 +57,20 @@ def check_level(
         check.one_of("output_5_min_ma", (0, 4), bottom, compare)
     else:
         compare(output.low)
+
+
+def check_shows(
+    vbr: Vbr, bench: Bench, check: Checks, output: OutputRange, rest: Rest, axis: Axis
+) -> None:
+    """The output shows what the sensor itself reads on the bus."""
+    width_g = 2 * FULL_SCALES_G[rest.full_scale]
+    doubt_g = rest.noise / rest.counts_per_g
+    if not vbr.profile.is_pinned("counts_per_g"):
+        doubt_g += rest.gravity_tolerance * abs(rest.g[axis])
+    settle(vbr, bench)
+    name = f"output for {rest.g[axis]:.2f} g on {AXES[axis]} at ±{rest.full_scale.g} g"
+    share = 0.5 + rest.g[axis] / width_g
+    check_level(vbr, check, name, bench.read(output.signal), output, share, doubt_g / width_g)
 
 
 def plot_capture(check: Checks, title: str, capture: Capture, output: OutputRange) -> None:

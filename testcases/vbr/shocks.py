@@ -13,7 +13,11 @@ KNOCK_SECONDS = 0.3
 
 def arm(vbr: Vbr, bench: Bench, interrupt: Interrupt) -> None:
     """A threshold of 2 g, which gravity never reaches and a knock exceeds in any reading."""
-    configure(vbr, bench, full_scale=FullScale.G8, threshold=32, duration=6, interrupt=interrupt)
+    configure(
+        vbr, bench, full_scale=FullScale.G8, threshold=32, duration=6, interrupt=Interrupt.OFF
+    )
+    # Only now, or a late alarm under the old threshold could still start an impulse.
+    configure(vbr, bench, interrupt=interrupt)
 
 
 def knock(bench: Bench, axis: Axis | None = None) -> None:

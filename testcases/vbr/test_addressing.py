@@ -16,6 +16,7 @@ from .datasheet import (
     SAVE,
     SET_NODE,
     VALUE_SETTERS,
+    ack,
     extended,
     in_hex,
     short,
@@ -105,13 +106,17 @@ def test_sensor_is_silent_at_every_other_node_and_takes_each(
 
     vbr.set_node(free[-1])
 
-    # Where a new node needs a save, the walk would wear the flash.
-    applies_at_once = vbr.node == free[-1]
-    for node in free if applies_at_once else ():
-        vbr.set_node(node)
-        if vbr.node != node:
-            check.equal("node that answers", vbr.node, node)
-    check.record("nodes taken", len(free) * applies_at_once)
+    # Where a new node needs a save, moving to each would wear the flash. It must still take each.
+    applies_at_once, home = vbr.node == free[-1], vbr.node
+    wrong = {}
+    for node in free:
+        if applies_at_once:
+            vbr.set_node(node)
+            if vbr.node != node:
+                wrong[node] = f"answers at {vbr.node}"
+        elif vbr.send_raw(extended(home, SET_NODE, node), expect_reply=True) != ack(SET_NODE):
+            wrong[node] = "no ACK"
+    check.equal(f"of {len(free)} nodes, those not taken", wrong, {})
 
 
 @pytest.mark.requirement("VBR-node", "VBR-addressing")

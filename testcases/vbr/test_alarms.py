@@ -1,19 +1,20 @@
 """Threshold, duration and the alarm packet, with a shaker."""
 
 import math
+import statistics
 
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.vbr import FullScale, Interrupt, Vbr
+from hil.devices.vbr import Behaviour, FullScale, Interrupt, Vbr
 from hil.errors import NotTested
 from hil.instruments.capabilities import AXES, Axis
 
 from ..marks import each_shaken_axis
-from .datasheet import FULL_SCALES_G, RATES_HZ
-from .motion import Rest, at_rest, configure, level_axis, settle
+from .datasheet import FACTORY, FULL_SCALES_G, RATES_HZ
+from .motion import EACH_FULL_SCALE, Rest, at_rest, configure, level_axis, settle
 from .shocks import arm, count_alarms, knock
-from .steps import free_node, move
+from .steps import claim, free_node, move
 
 pytestmark = pytest.mark.needs("shaker")
 
@@ -29,7 +30,7 @@ def _sure_levels(
     if not (profile.is_pinned("comparator_ignores_gravity") and profile.comparator_ignores_gravity):
         # Gravity may count, axis by axis or in the length of the vector.
         along = min(abs(rest.g[axis]) + 0.1, 1.0) if rest.shows_gravity else 1.0
-        low, high = math.sqrt(low**2 - 1 + along**2) - along, high + along
+        low, high = math.sqrt(max(low**2 - 1, 0) + along**2) - along, high + along
     return low / (1 + bench.shaker_accuracy), high / (1 - bench.shaker_accuracy)
 
 
@@ -42,6 +43,7 @@ def _sure_levels(
         (FullScale.G4, 110),
         (FullScale.G8, 32),
         (FullScale.G8, 100),
+        (FullScale.G16, 15),
         (FullScale.G16, 16),
         (FullScale.G16, 100),
     ],
@@ -67,6 +69,23 @@ def _check_threshold(
         bench.shock(axis, peak_g, 8.0)
         name = f"alarm at {peak_g:.2f} g on {axis} with a threshold of {threshold_g:.2f} g"
         check.equal(name, count_alarms(vbr) > 0, expected)
+
+
+@pytest.mark.requirement("VBR-threshold")
+@EACH_FULL_SCALE
+def test_no_alarm_under_the_highest_threshold(
+    vbr: Vbr, bench: Bench, check: Checks, full_scale: FullScale
+) -> None:
+    """Whether anything exceeds it is not asked, since the readings end a step above it."""
+    rest, threshold_g = at_rest(vbr, bench, full_scale), FULL_SCALES_G[full_scale] * 127 / 128
+    axis = level_axis(bench, rest)
+    below, _ = _sure_levels(vbr, bench, rest, axis, threshold_g)
+    configure(vbr, bench, threshold=127, duration=1, interrupt=Interrupt.BUS)
+
+    bench.shock(axis, below, 8.0)
+
+    name = f"alarms at {below:.2f} g with a threshold of {threshold_g:.2f} g"
+    check.equal(name, count_alarms(vbr), 0)
 
 
 @pytest.mark.requirement("VBR-threshold")
@@ -137,33 +156,50 @@ def test_lasting_vibration_keeps_raising_alarms(vbr: Vbr, bench: Bench, check: C
     check.measure("fewest alarms in 0.4 s of a lasting vibration", min(counts), low=1)
 
 
+def _check_duration(
+    vbr: Vbr, bench: Bench, check: Checks, rest: Rest, axis: Axis, steps: int
+) -> None:
+    """Each half of a 12 g sine stays above a 3 g threshold for a time that its frequency sets."""
+    profile, peak_g = vbr.profile, 12.0
+    low, high = _sure_levels(vbr, bench, rest, axis, 3.0)
+    configure(vbr, bench, threshold=24, duration=steps, interrupt=Interrupt.BUS)
+
+    def alarms_after(ms: float, level_g: float) -> bool:
+        share = 0.5 - math.asin(level_g / peak_g) / math.pi
+        bench.shock(axis, peak_g, 1000 * share / ms)
+        return count_alarms(vbr) > 0
+
+    def compare(step: float) -> None:
+        sample, duration = min(step, 1000 / min(RATES_HZ)), steps * step
+        margin = max(duration * profile.time_tolerance, sample) + sample
+        short, long = (duration - margin, low, False), (duration + margin + sample, high, True)
+        for ms, level_g, expected in (short, long, short):
+            name = f"alarm after {ms:.1f} ms on {axis} with a duration of {duration:.1f} ms"
+            check.equal(name, alarms_after(ms, level_g), expected)
+
+    named, seen = [1000 / rate for rate in RATES_HZ], profile.duration_step_ms
+    if not profile.is_pinned("duration_step_ms"):
+        between = steps * statistics.geometric_mean(named)
+        seen = min(named) if alarms_after(between, 3.0) else max(named)
+    check.one_of("duration_step_ms", named, seen, compare)
+
+
 @pytest.mark.requirement("VBR-duration")
 @pytest.mark.parametrize("steps", [pytest.param(12, marks=pytest.mark.plan("smoke")), 40, 127])
 def test_alarm_needs_longer_than_the_duration(
     vbr: Vbr, bench: Bench, check: Checks, steps: int
 ) -> None:
-    """Each half of a 12 g sine stays above a 3 g threshold for a time that its frequency sets."""
-    profile, peak_g = vbr.profile, 12.0
     rest = at_rest(vbr, bench, FullScale.G16)
-    low, high = _sure_levels(vbr, bench, rest, level_axis(bench, rest), 3.0)
-    configure(vbr, bench, threshold=24, duration=steps, interrupt=Interrupt.BUS)
 
-    def check_shock(step: float, *, too_short: bool) -> None:
-        sample = min(step, 1 / min(RATES_HZ))
-        duration = steps * step
-        margin = max(duration * profile.time_tolerance, sample) + sample
-        seconds = duration - margin if too_short else duration + margin + sample
-        share = 0.5 - math.asin((low if too_short else high) / peak_g) / math.pi
-        bench.shock(level_axis(bench, rest), peak_g, share / seconds)
-        name = f"alarm after {seconds * 1000:.1f} ms with a duration of {duration * 1000:.1f} ms"
-        check.equal(name, count_alarms(vbr) > 0, not too_short)
+    _check_duration(vbr, bench, check, rest, level_axis(bench, rest), steps)
 
-    if not profile.is_pinned("duration_step_ms"):
-        check_shock(1 / max(RATES_HZ), too_short=True)
-        check_shock(1 / min(RATES_HZ), too_short=False)
-    with check.assuming("duration_step_ms"):
-        for too_short in (True, False, True):
-            check_shock(profile.duration_step_ms / 1000, too_short=too_short)
+
+@pytest.mark.requirement("VBR-duration")
+@each_shaken_axis(AXES)
+def test_every_axis_has_the_same_duration(
+    vbr: Vbr, bench: Bench, check: Checks, axis: Axis
+) -> None:
+    _check_duration(vbr, bench, check, at_rest(vbr, bench, FullScale.G16), axis, 23)
 
 
 @pytest.mark.requirement("VBR-duration-count")
@@ -178,6 +214,8 @@ def test_which_sample_raises_the_alarm(vbr: Vbr, bench: Bench, check: Checks) ->
     axis = level_axis(bench, at_rest(vbr, bench, FullScale.G8))
     configure(vbr, bench, threshold=48, duration=steps, interrupt=Interrupt.BUS)
 
+    knock(bench, axis)
+    check.measure("alarms for a knock, which is long enough by any count", count_alarms(vbr), low=1)
     with (
         check.assuming("duration_step_ms"),
         check.assuming("sample_rate_hz"),
@@ -214,9 +252,12 @@ def test_alarm_packet_in_each_interrupt_state(
     arm(vbr, bench, Interrupt.OFF if on_bus else Interrupt.BOTH)
     configure(vbr, bench, interrupt=interrupt)
 
-    for turn in (1, 2, 3):
+    for turn, behaviour in enumerate([Behaviour.NORMAL, *Behaviour], start=1):
+        if behaviour is not Behaviour.NORMAL:
+            configure(vbr, bench, behaviour=behaviour)
         knock(bench)
-        check.equal(f"packet for knock {turn} in {interrupt.name}", count_alarms(vbr) > 0, on_bus)
+        name = f"packet for knock {turn} in {interrupt.name} and {behaviour.name}"
+        check.equal(name, count_alarms(vbr) > 0, on_bus)
     check.equal("packets with no knock", count_alarms(vbr, 0.5), 0)
 
 
@@ -236,8 +277,10 @@ def test_alarm_packet_names_the_node(vbr: Vbr, bench: Bench, check: Checks, near
 @pytest.mark.needs("power")
 def test_saved_alarm_settings_take_effect(vbr: Vbr, bench: Bench, check: Checks) -> None:
     """Reading back right is not enough: the comparator must get them too."""
-    axis = level_axis(bench, at_rest(vbr, bench, FullScale.G16))
-    configure(vbr, bench, threshold=48, duration=4, interrupt=Interrupt.BUS)
+    rest = at_rest(vbr, bench, FullScale.G16)
+    axis = level_axis(bench, rest)
+    below, _ = _sure_levels(vbr, bench, rest, axis, 6.0)
+    configure(vbr, bench, threshold=48, duration=16, interrupt=Interrupt.BUS)
     vbr.save()
 
     for way, reload in (("recall", vbr.recall), ("power cycle", bench.power_cycle)):
@@ -245,7 +288,28 @@ def test_saved_alarm_settings_take_effect(vbr: Vbr, bench: Bench, check: Checks)
         reload()
         settle(vbr, bench)
         vbr.collect_alarms()
-        for peak_g, expected in ((3.5, False), (12.0, True)):
-            bench.shock(axis, peak_g, 12.0)
-            name = f"alarm at {peak_g:g} g with a saved threshold of 6 g, after a {way}"
+        # With either step, the duration lies between the times that the last two stay above 6 g.
+        for peak_g, hertz, expected in ((below, 4, False), (12, 50, False), (12, 4, True)):
+            bench.shock(axis, peak_g, hertz)
+            name = f"alarm at {peak_g:.1f} g and {hertz} Hz, after a {way} to 6 g and 16 steps"
             check.equal(name, count_alarms(vbr) > 0, expected)
+
+
+@pytest.mark.requirement("VBR-factory-reset")
+@pytest.mark.needs("alone")
+def test_factory_alarm_settings_take_effect(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """The threshold is judged at ±16 g, where gravity cannot reach it and fill the bus."""
+    rest = at_rest(vbr, bench, FullScale.G16)
+    claim(vbr, bench, 0)
+    arm(vbr, bench, Interrupt.BUS)
+    configure(vbr, bench, threshold=48, duration=5)
+
+    vbr.factory_reset()
+
+    settle(vbr, bench)
+    vbr.collect_alarms()
+    knock(bench)
+    check.equal("packets for a knock after a factory reset", count_alarms(vbr), 0)
+    configure(vbr, bench, full_scale=FullScale.G16)
+    configure(vbr, bench, interrupt=Interrupt.BUS)
+    _check_threshold(vbr, bench, check, rest, level_axis(bench, rest), FACTORY["threshold"])

@@ -10,18 +10,9 @@ from hil.devices.vbr import FullScale, Vbr
 from hil.errors import NotTested
 from hil.instruments.capabilities import AXES, Face
 
-from .motion import (
-    Floats,
-    Rest,
-    at_rest,
-    check_rate,
-    level_axis,
-    poll,
-    require_gravity,
-    scale_assumption,
-    slowest_rate,
-    turner,
-)
+from .datasheet import RATES_HZ
+from .motion import Floats, Rest, at_rest, level_axis, poll, require_gravity, turner
+from .sampling import check_rate
 
 SAMPLES = 1024
 POLL_SECONDS = 0.02
@@ -29,7 +20,9 @@ POLL_SECONDS = 0.02
 
 def _two_windows(vbr: Vbr) -> float:
     """After this long, even an average that goes block by block holds only new samples."""
-    return 2 * SAMPLES / slowest_rate(vbr) * (1 + vbr.profile.time_tolerance)
+    profile = vbr.profile
+    slowest = profile.sample_rate_hz if profile.is_pinned("sample_rate_hz") else min(RATES_HZ)
+    return 2 * SAMPLES / slowest * (1 + profile.time_tolerance)
 
 
 def _check_average(
@@ -92,8 +85,7 @@ class _Course:
         return None
 
 
-@pytest.mark.requirement("VBR-average")
-def test_average_spans_1024_samples(vbr: Vbr, bench: Bench, check: Checks) -> None:
+def _check_window(vbr: Vbr, bench: Bench, check: Checks) -> None:
     """A change of full scale is a step in counts, which the average takes one window to follow."""
     fine, coarse = at_rest(vbr, bench, FullScale.G2), at_rest(vbr, bench, FullScale.G16)
     axis = int(np.argmax(np.abs(fine.counts)))
@@ -144,11 +136,16 @@ def test_average_spans_1024_samples(vbr: Vbr, bench: Bench, check: Checks) -> No
 
 
 @pytest.mark.requirement("VBR-average")
+def test_average_spans_1024_samples(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    _check_window(vbr, bench, check)
+
+
+@pytest.mark.requirement("VBR-average")
 @pytest.mark.needs("shaker")
 def test_average_removes_vibration(vbr: Vbr, bench: Bench, check: Checks) -> None:
     rest = at_rest(vbr, bench, FullScale.G8)
 
-    with bench.shake(level_axis(bench, rest), 4.0, 37.0), scale_assumption(check, rest):
+    with bench.shake(level_axis(bench, rest), 4.0, 37.0):
         bench.wait(_two_windows(vbr))
         for _ in range(3):
             _check_average(vbr, check, "under a 4 g sine", rest, 0.1, noisy=True)
@@ -168,3 +165,4 @@ def test_average_follows_gravity(vbr: Vbr, bench: Bench, check: Checks, face: Fa
     bench.wait(_two_windows(vbr))
 
     _check_average(vbr, check, f"with {face} up", rest, 0.02)
+    _check_window(vbr, bench, check)

@@ -9,7 +9,18 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.vbr import Vbr
 
-from .datasheet import ECHO, FRAMING_BYTES, SET_NODE, VALUE_SETTERS, ack, extended, in_hex, short
+from .datasheet import (
+    CHOICES,
+    ECHO,
+    FRAMING_BYTES,
+    GETTERS,
+    SET_NODE,
+    VALUE_SETTERS,
+    ack,
+    extended,
+    in_hex,
+    short,
+)
 from .steps import (
     UNUSUAL,
     check_ignored,
@@ -18,6 +29,7 @@ from .steps import (
     claim,
     free_node,
     move,
+    read_settings,
     write_settings,
 )
 
@@ -131,14 +143,25 @@ def test_wrong_syntax_bit_is_ignored(vbr: Vbr, check: Checks, syntax: str) -> No
     check_settings(vbr, check, "after a wrong syntax bit", UNUSUAL)
 
 
-@pytest.mark.requirement("VBR-strict-syntax")
+@pytest.mark.requirement("VBR-strict-syntax", "VBR-ack")
 def test_command_in_the_other_syntax(vbr: Vbr, check: Checks) -> None:
-    frames = [extended(vbr.node, ECHO, 0), short(vbr.node, SET_THRESHOLD)]
+    """The sensor may obey such a frame, but then it must acknowledge it."""
+    choices = [command for codes in CHOICES.values() for command in codes]
+    frames = [extended(vbr.node, command, 0) for command in (ECHO, GETTERS["axis"], *choices)]
+    frames += [short(vbr.node, command) for command in VALUE_SETTERS.values()]
+    write_settings(vbr, UNUSUAL)
 
-    replies = [vbr.send_raw(frame, "the other syntax") for frame in frames]
-
-    check_recovers(vbr, check)
-    check.assumed("strict_syntax", not any(replies))
+    answered = []
+    for frame in frames:
+        reply = vbr.send_raw(frame, "the other syntax")
+        check_recovers(vbr, check)
+        if reply:
+            check.equal(f"first byte of the reply to {frame[3]:02X}", reply[:1], b"\x40")
+            answered.append(frame)
+            write_settings(vbr, UNUSUAL)
+        else:
+            check.equal(f"settings after an unanswered {frame[3]:02X}", read_settings(vbr), UNUSUAL)
+    check.assumed("strict_syntax", not answered)
 
 
 @pytest.mark.requirement("VBR-framing-bytes")

@@ -69,7 +69,7 @@ def test_blue_led_shows_packets(vbr: Vbr, bench: Bench, check: Checks) -> None:
 @pytest.mark.requirement("VBR-led-red")
 @pytest.mark.needs("indicator:red_led", "shaker")
 @pytest.mark.parametrize(
-    "interrupt", [Interrupt.BUS, Interrupt.ANALOGUE], ids=lambda state: state.name
+    "interrupt", [Interrupt.BUS, Interrupt.ANALOGUE, Interrupt.BOTH], ids=lambda state: state.name
 )
 def test_red_led_shows_alarms(vbr: Vbr, bench: Bench, check: Checks, interrupt: Interrupt) -> None:
     arm(vbr, bench, interrupt)

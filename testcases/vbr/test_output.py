@@ -12,23 +12,9 @@ from hil.instruments.capabilities import AXES, FACES
 
 from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
-from .motion import Rest, at_rest, level_axis, require_gravity, settle, turner
-from .outputs import any_range, check_level, each_range, plot_capture
+from .motion import EACH_FULL_SCALE, at_rest, level_axis, require_gravity, settle, turner
+from .outputs import any_range, check_level, check_shows, each_range, plot_capture
 from .steps import UNUSUAL, claim, write_settings
-
-
-def _check_shows(
-    vbr: Vbr, bench: Bench, check: Checks, output: OutputRange, rest: Rest, axis: Axis
-) -> None:
-    """The output shows what the sensor itself reads on the bus."""
-    width_g = 2 * FULL_SCALES_G[rest.full_scale]
-    doubt_g = rest.noise / rest.counts_per_g
-    if not vbr.profile.is_pinned("counts_per_g"):
-        doubt_g += rest.gravity_tolerance * abs(rest.g[axis])
-    settle(vbr, bench)
-    name = f"output for {rest.g[axis]:.2f} g on {AXES[axis]} at ±{rest.full_scale.g} g"
-    share = 0.5 + rest.g[axis] / width_g
-    check_level(vbr, check, name, bench.read(output.signal), output, share, doubt_g / width_g)
 
 
 @pytest.mark.plan("smoke", "eol")
@@ -44,7 +30,7 @@ def test_output_at_rest_shows_each_axis(
         require_gravity(rest)
         for axis in Axis:
             vbr.set_axis(axis)
-            _check_shows(vbr, bench, check, output, rest, axis)
+            check_shows(vbr, bench, check, output, rest, axis)
 
 
 @pytest.mark.requirement("VBR-output-range")
@@ -116,7 +102,7 @@ def test_output_follows_gravity_on_each_face(vbr: Vbr, bench: Bench, check: Chec
 
 
 @pytest.mark.requirement("VBR-output-follows")
-@pytest.mark.parametrize("full_scale", FullScale, ids=lambda scale: f"{scale.g}g")
+@EACH_FULL_SCALE
 @each_shaken_axis(Axis)
 def test_output_follows_vibration(
     vbr: Vbr, bench: Bench, check: Checks, axis: Axis, full_scale: FullScale
@@ -146,10 +132,11 @@ def test_output_follows_vibration(
 
 @pytest.mark.requirement("VBR-power-on", "VBR-recall")
 @pytest.mark.needs("power")
-def test_saved_output_settings_take_effect(vbr: Vbr, bench: Bench, check: Checks) -> None:
+@each_range("meter", OUTPUT_RANGES[1:3])
+def test_saved_output_settings_take_effect(
+    vbr: Vbr, bench: Bench, check: Checks, output: OutputRange
+) -> None:
     """Reading back right is not enough: the output stage must get them too."""
-    signal = any_range(bench, "meter").signal
-    output = next(other for other in OUTPUT_RANGES[1:] if other.signal == signal)
     rest = at_rest(vbr, bench, FullScale.G2)
     require_gravity(rest)
     axis = Axis(int(np.argmax(np.abs(rest.counts))))
@@ -159,7 +146,7 @@ def test_saved_output_settings_take_effect(vbr: Vbr, bench: Bench, check: Checks
     for reload in (vbr.recall, bench.power_cycle):
         vbr.configure(full_scale=FullScale.G16, output=Output.HIGH_IMPEDANCE, axis=(axis + 1) % 3)
         reload()
-        _check_shows(vbr, bench, check, output, rest, axis)
+        check_shows(vbr, bench, check, output, rest, axis)
 
 
 @pytest.mark.requirement("VBR-factory-reset", "VBR-output-follows")
@@ -172,4 +159,4 @@ def test_factory_output_takes_effect(vbr: Vbr, bench: Bench, check: Checks) -> N
 
     vbr.factory_reset()
 
-    _check_shows(vbr, bench, check, OUTPUT_RANGES[0], rest, Axis.X)
+    check_shows(vbr, bench, check, OUTPUT_RANGES[0], rest, Axis.X)

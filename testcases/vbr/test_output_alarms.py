@@ -8,9 +8,10 @@ from hil.devices.vbr import Axis, Behaviour, Interrupt, Output, Vbr
 from hil.errors import NotTested
 from hil.instruments.capabilities import AXES
 
-from .datasheet import OutputRange
-from .motion import configure, settle, slowest_rate
+from .datasheet import IMPULSE_MS, RATES_HZ, OutputRange
+from .motion import configure, settle
 from .outputs import any_range, check_level, each_range, plot_capture
+from .sampling import streamed_rate
 from .shocks import KNOCK_G, KNOCK_HZ, KNOCK_SECONDS, arm, count_alarms, knock
 
 
@@ -111,7 +112,18 @@ def test_normal_shows_acceleration_and_no_alarm(
     furthest = float(np.abs(still.values - _middle(output)).max())
     check.measure("furthest from the middle", furthest, output.unit, high=output.span * 2.5 / 16)
     swing, expected = float(np.ptp(knocked.values)), output.span * 12 / 16
-    check.near("swing for ±6 g", swing, output.unit, expected=expected, tolerance=expected / 5)
+    # A third of a g is for the noise, which adds to both crests.
+    tolerance = expected * vbr.profile.sensitivity_tolerance
+    tolerance += output.span * (2 * vbr.profile.output_tolerance + 0.33 / 16)
+    doubt = expected * bench.shaker_accuracy + 2 * knocked.uncertainty
+    check.near(
+        "swing for ±6 g",
+        swing,
+        output.unit,
+        expected=expected,
+        tolerance=tolerance,
+        uncertainty=doubt,
+    )
 
 
 @pytest.mark.requirement("VBR-toggling")
@@ -149,6 +161,34 @@ def test_each_alarm_gives_one_toggle_and_one_packet(vbr: Vbr, bench: Bench, chec
         check.equal(f"toggles for {packets} packets", _edges(capture, output), packets)
 
 
+def _check_shortest_impulse(
+    vbr: Vbr, bench: Bench, check: Checks, captures: list[Capture], output: OutputRange
+) -> None:
+    """The stated minimum is shortened only by how fast the unit's own clock is seen to run."""
+    lengths = [length for capture in captures for length in capture.pulses(_middle(output))]
+    if not lengths:
+        # Each outlasted its capture, so it is at least as long as what was seen of it.
+        lengths = [max(np.sum(c.values > _middle(output)) * c.interval for c in captures)]
+    shortest, doubt = round(1000 * min(lengths), 6), 1000 * captures[0].interval
+    fastest = 1 + vbr.profile.time_tolerance
+    least = IMPULSE_MS
+    if shortest < IMPULSE_MS / fastest - doubt:
+        least /= fastest
+    elif shortest < IMPULSE_MS:
+        if rate := streamed_rate(vbr, bench):
+            nominal = min(RATES_HZ, key=lambda hertz: abs(rate.value - hertz))
+            check.record("clock over its nominal rate", rate.value / nominal)
+            least /= min(max(rate.value / nominal, 1), fastest)
+            doubt += IMPULSE_MS * rate.uncertainty / nominal
+        else:
+            check.record("shortest impulse", shortest, "ms")
+            raise NotTested(
+                f"needs `power` and `alone`: only a fast clock would excuse an impulse of "
+                f"{shortest:g} ms, and only continuous mode shows the clock"
+            )
+    check.measure("shortest impulse", shortest, "ms", low=least, uncertainty=doubt)
+
+
 @pytest.mark.requirement("VBR-impulse")
 @pytest.mark.needs("shaker")
 @each_range("capture")
@@ -157,9 +197,11 @@ def test_impulse_is_high_for_5_ms(
 ) -> None:
     _prepare(vbr, bench, output, Behaviour.IMPULSE, Interrupt.ANALOGUE)
 
+    captures = []
     for turn in (1, 2):
         capture = _capture_knock(bench, output)
         _require_fine_capture(capture)
+        captures.append(capture)
         if turn == 1:
             plot_capture(check, "A knock in IMPULSE", capture, output)
         check.equal(f"high before knock {turn}", bool(capture.values[0] > _middle(output)), False)
@@ -170,16 +212,30 @@ def test_impulse_is_high_for_5_ms(
         bench.wait(1.0)
         after = bench.read(output.signal).value
         check.equal(f"high 1 s after knock {turn}", after > _middle(output), False)
-        for length in sorted(capture.pulses(_middle(output)))[:1]:
-            check.measure(
-                "shortest impulse",
-                length * 1000,
-                "ms",
-                low=5 - max(5 * vbr.profile.time_tolerance, 1000 / slowest_rate(vbr)),
-                uncertainty=capture.interval * 1000,
-            )
 
     _check_both_ends(vbr, check, capture, output)
+    _check_shortest_impulse(vbr, bench, check, captures, output)
+
+
+@pytest.mark.requirement("VBR-impulse")
+@pytest.mark.needs("shaker")
+def test_briefest_alarm_gives_a_whole_impulse(vbr: Vbr, bench: Bench, check: Checks) -> None:
+    """Some of these shocks pass the threshold of 3 g for only a sample or two."""
+    output, axis = any_range(bench, "capture"), bench.shaker_axes[0]
+    _prepare(vbr, bench, output, Behaviour.IMPULSE, Interrupt.ANALOGUE)
+    configure(vbr, bench, threshold=48, duration=0)
+
+    captures = []
+    for peak_g in (2.5, 3.2, 3.5, 3.9, 4.5, 7.0):
+        bench.prepare_shock(axis, peak_g, 60.0)
+        with bench.capture(output.signal, 0.15) as capture:
+            bench.wait(0.02)
+            bench.shock(axis, peak_g, 60.0)
+        _require_fine_capture(capture)
+        captures.append(capture)
+
+    check.measure("rises and falls", sum(_edges(c, output) for c in captures), low=1, noisy=True)
+    _check_shortest_impulse(vbr, bench, check, captures, output)
 
 
 @pytest.mark.requirement("VBR-output-modes")
@@ -237,17 +293,27 @@ def test_toggled_level_holds_until_the_behaviour_changes(
 
 @pytest.mark.requirement("VBR-power-on", "VBR-recall")
 @pytest.mark.needs("shaker", "power")
-def test_saved_behaviour_takes_effect(vbr: Vbr, bench: Bench, check: Checks) -> None:
+@pytest.mark.parametrize(
+    ("behaviour", "interrupt"),
+    [(Behaviour.IMPULSE, Interrupt.ANALOGUE), (Behaviour.TOGGLING, Interrupt.BOTH)],
+    ids=lambda value: value.name,
+)
+def test_saved_behaviour_takes_effect(
+    vbr: Vbr, bench: Bench, check: Checks, behaviour: Behaviour, interrupt: Interrupt
+) -> None:
     """Reading back right is not enough: the output stage must get it too."""
     output = any_range(bench, "capture")
-    _prepare(vbr, bench, output, Behaviour.IMPULSE, Interrupt.ANALOGUE)
+    _prepare(vbr, bench, output, behaviour, interrupt)
     vbr.save()
 
     for way, reload in (("recall", vbr.recall), ("power cycle", bench.power_cycle)):
         vbr.configure(behaviour=Behaviour.NORMAL, interrupt=Interrupt.OFF)
         reload()
-        bench.wait(1.0)  # A start may count as a shock.
-        check_level(vbr, check, f"output after a {way}", bench.read(output.signal), output, 0)
+        count_alarms(vbr, 1.0)  # A start may count as a shock.
+        reading = bench.read(output.signal)
+        is_high = behaviour is Behaviour.TOGGLING and reading.value > _middle(output)
+        check_level(vbr, check, f"output after a {way}", reading, output, is_high)
         capture = _capture_knock(bench, output)
         _require_fine_capture(capture)
         check.measure(f"rises and falls after a {way}", _edges(capture, output), low=1)
+        check.equal(f"packets after a {way}", count_alarms(vbr) > 0, interrupt.on_bus)

@@ -9,12 +9,15 @@ from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, FullScale, Vbr
 from hil.instruments.capabilities import AXES
 
-from .motion import Floats, Rest, at_rest, level_axis, poll, scale_assumption, settle
+from .motion import Floats, Rest, at_rest, level_axis, poll, settle
+from .vibration import check_ratio, check_responds
 
 SIGNS = {"positive": 1, "negative": -1}
 OPPOSITE = {"positive": "negative", "negative": "positive"}
 EACH_SIDE = pytest.mark.parametrize("side", SIGNS)
 WINDOW_SECONDS = 0.1
+# No two shocks have their crest sampled alike.
+KEPT_SHARE = 0.94
 UNSEEN = "needs a shaker: at rest, this unit's peaks do not show their reset"
 
 
@@ -198,6 +201,12 @@ def test_shock_is_held_until_it_is_read(vbr: Vbr, bench: Bench, check: Checks, s
         index = AXES.index(axis)
         _read(vbr, side)
         bench.shock(axis, 4.0, 20.0)
+        bench.wait(WINDOW_SECONDS)
+        at_once = SIGNS[side] * (_read(vbr, side) - rest.counts)[index]
+        name = f"{side} peak of a 4 g shock on {axis}"
+        check_responds(check, name, at_once, rest)
+
+        bench.shock(axis, 4.0, 20.0)
         bench.shock(axis, 1.5, 20.0)  # The highest counts, not the latest.
         if axis == level_axis(bench, rest):
             bench.wait(3.0)
@@ -209,27 +218,7 @@ def test_shock_is_held_until_it_is_read(vbr: Vbr, bench: Bench, check: Checks, s
         bench.wait(WINDOW_SECONDS)
         fresh = _excess(_read(vbr, side), side, rest)
 
-        # A wide limit, since the exact size is another case's matter.
-        with scale_assumption(check, rest):
-            name = f"{side} peak of a 4 g shock on {axis}"
-            check.measure(name, held / rest.counts_per_g, "g", low=2.5)
+        noise = 2 * (rest.noise + rest.doubt) / at_once
+        label = f"{name}, held over fresh"
+        check_ratio(bench, check, label, held / at_once, low=KEPT_SHARE, noise=noise)
         check.measure(f"{side} peaks after reading them", fresh, "counts", high=_tolerance(rest))
-
-
-@pytest.mark.requirement("VBR-frequency-range", "VBR-peaks")
-@pytest.mark.needs("shaker")
-def test_fast_vibration_reaches_the_peaks(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    """Whether the range is a bandwidth or a sampling rate, 97 Hz lies well inside it."""
-    rest = at_rest(vbr, bench, FullScale.G8)
-    axis = level_axis(bench, rest)
-
-    with bench.shake(axis, 4.0, 97.0) as level:
-        settle(vbr, bench)
-        for side in SIGNS:
-            _read(vbr, side)
-        bench.wait(0.3)
-        swing = (_read(vbr, "positive") - _read(vbr, "negative"))[AXES.index(axis)]
-
-    with scale_assumption(check, rest):
-        peak_g = swing / 2 / rest.counts_per_g
-        check.measure("peak of 4 g at 97 Hz", peak_g, "g", low=2, uncertainty=level.uncertainty)

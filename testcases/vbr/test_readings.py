@@ -1,6 +1,5 @@
 """Accelerations on each axis and at each full scale."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,20 +11,10 @@ from hil.instruments.capabilities import AXES, FACES
 
 from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G
-from .motion import (
-    Floats,
-    Rest,
-    at_rest,
-    configure,
-    poll,
-    require_gravity,
-    scale_assumption,
-    settle,
-    turner,
-)
+from .gravity import check_no_drift, check_on_each_face
+from .motion import EACH_FULL_SCALE, Floats, at_rest, configure, poll, require_gravity
 from .steps import UNUSUAL
-
-EACH_FULL_SCALE = pytest.mark.parametrize("full_scale", FullScale, ids=lambda scale: f"{scale.g}g")
+from .vibration import check_responds, swing
 
 # What a number would mean if the sensor had one of these faults.
 MISREADINGS: dict[str, Callable[[Floats], Floats]] = {
@@ -94,19 +83,11 @@ def test_gravity_reads_as_one_g(vbr: Vbr, bench: Bench, check: Checks) -> None:
 def test_gravity_points_the_same_way_at_each_full_scale(
     vbr: Vbr, bench: Bench, check: Checks
 ) -> None:
-    first, *others = (at_rest(vbr, bench, full_scale) for full_scale in FullScale)
-    require_gravity(first)
-
-    profile = vbr.profile
-    for rest in others:
-        shift = rest.counts / max(rest.magnitude, 1) - first.counts / max(first.magnitude, 1)
-        check.measure(
-            f"change in the direction of gravity from ±2 g to ±{rest.full_scale.g} g",
-            float(np.abs(shift).max()),
-            "g",
-            high=2 * (profile.offset_tolerance_g + profile.sensitivity_tolerance),
-            uncertainty=rest.noise / max(rest.magnitude, 1) / 2,
-        )
+    for full_scale in list(FullScale)[1:]:
+        # Anew each time, since a marked drift has the sensor turned.
+        first, rest = at_rest(vbr, bench, FullScale.G2), at_rest(vbr, bench, full_scale)
+        require_gravity(first)
+        check_no_drift(vbr, bench, check, f"from ±2 g to ±{full_scale.g} g", first, rest)
 
 
 @pytest.mark.requirement("VBR-sensitivity")
@@ -129,7 +110,7 @@ def test_full_scale_fits_in_16_bits(
 @pytest.mark.requirement("VBR-readings")
 def test_single_axes_are_not_mixed_up(vbr: Vbr, bench: Bench, check: Checks) -> None:
     """On a level sensor only small offsets tell X from Y, so this takes the mean of many polls."""
-    at_rest(vbr, bench, FullScale.G2, 1)
+    rest = at_rest(vbr, bench, FullScale.G2)
     joint, single = [], []
     for turn in range(24):
         # Uneven pauses, so that a hum on the bench cannot keep step with the polls.
@@ -139,10 +120,13 @@ def test_single_axes_are_not_mixed_up(vbr: Vbr, bench: Bench, check: Checks) -> 
 
     error = float(np.sqrt((np.var(joint, axis=0) + np.var(single, axis=0)).max() / 24)) + 1
     for name, mean in zip(AXES, np.mean(single, axis=0), strict=True):
-        distances = dict(zip(AXES, np.abs(np.mean(joint, axis=0) - mean) / error, strict=True))
-        nearest = min(AXES, key=distances.__getitem__)
-        is_mixed_up = distances[name] > 7 and distances[nearest] < 4
-        check.equal(f"axis that GET {name} agrees with", nearest if is_mixed_up else name, name)
+        gaps = dict(zip(AXES, mean - np.mean(joint, axis=0), strict=True))
+        if abs(gaps[name]) > 7 * error:
+            others = [other for other in AXES if abs(gaps[other]) < 4 * error]
+            check.equal(f"other axes that GET {name} agrees with", others, [])
+        tolerance = 7 * error + 0.01 * rest.counts_per_g
+        label = f"mean of GET {name} less that of {name} with all axes"
+        check.near(label, gaps[name], "counts", expected=0, tolerance=tolerance, noisy=True)
     for name, *columns in zip(AXES, np.transpose(joint), np.transpose(single), strict=True):
         fewest, most = sorted(len(set(column)) for column in columns)
         check.equal(
@@ -174,15 +158,19 @@ def test_readings_follow_a_vibration(vbr: Vbr, bench: Bench, check: Checks, axis
         "by itself": lambda: vbr.read_axis(axis),
     }
 
-    with bench.shake(AXES[axis], 4.0, 7.0), scale_assumption(check, rest):
+    peak = swing(vbr, bench, AXES[axis], 4.0, 7.0).amplitude
+    check_responds(check, "peak of 4 g", peak, rest)
+
+    with bench.shake(AXES[axis], 4.0, 7.0):
         for how, read in reads.items():
-            swings = [0.0]
-            while len(swings) < 60 and min(max(swings), -min(swings)) < 2:
+            shares = [0.0]
+            while len(shares) < 80 and min(max(shares), -min(shares)) < 0.5:
                 # Uneven pauses, so that the polls cannot keep step with the sine.
-                bench.wait(len(swings) * 0.0371 % 0.06)
-                swings.append((read() - rest.counts[axis]) / rest.counts_per_g)
-            check.measure(f"highest {AXES[axis]} {how} under 4 g", max(swings), "g", low=2)
-            check.measure(f"lowest {AXES[axis]} {how} under 4 g", min(swings), "g", high=-2)
+                bench.wait(len(shares) * 0.0371 % 0.06)
+                shares.append((read() - rest.counts[axis]) / peak)
+            name = f"{AXES[axis]} {how}, as a share of the peak"
+            check.measure(f"highest {name}", max(shares), low=0.5, high=1.2, noisy=True)
+            check.measure(f"lowest {name}", min(shares), low=-1.2, high=-0.5, noisy=True)
 
 
 @pytest.mark.requirement("VBR-readings")
@@ -202,94 +190,9 @@ def test_single_axes_agree_with_all_three(
 
 
 @pytest.mark.plan("smoke", "eol")
-@pytest.mark.requirement("VBR-sensitivity", "VBR-readings")
+@pytest.mark.requirement("VBR-sensitivity", "VBR-readings", "VBR-counts-per-g")
 @pytest.mark.needs("orientation")
 @pytest.mark.turns(*FACES)
 def test_each_axis_reads_gravity_up_and_down(vbr: Vbr, bench: Bench, check: Checks) -> None:
     """All full scales in one case, so that the sensor is turned six times and not 24."""
-    rests: dict[tuple[str, FullScale], Rest] = {}
-    for face, angle in turner(vbr, bench).each_face(FACES):
-        tilt = math.radians(angle.uncertainty)
-        for full_scale in FullScale:
-            rest = rests[face, full_scale] = at_rest(vbr, bench, full_scale, 5)
-        require_gravity(rest)
-        pulled = int(np.argmax(np.abs(rest.counts)))
-        check.equal(f"face with {face} up", "+-"[int(rest.counts[pulled] < 0)] + AXES[pulled], face)
-        for axis in Axis:
-            check.near(
-                f"{AXES[axis]} by itself with {face} up",
-                vbr.read_axis(axis),
-                "counts",
-                expected=rest.counts[axis],
-                tolerance=rest.agreement(0.1),
-            )
-
-    profile = vbr.profile
-    for full_scale in FullScale:
-        ups, downs = (
-            np.array([rests[sign + name, full_scale].counts[i] for i, name in enumerate(AXES)])
-            for sign in "+-"
-        )
-        gains, offsets = (ups - downs) / 2, (ups + downs) / 2
-        where, spread = f"at ±{full_scale.g} g", profile.sensitivity_tolerance
-        noise = max(rests[face, full_scale].doubt for face in FACES) / max(gains.max(), 1)
-        # These two hold whatever a count stands for.
-        check.measure(
-            f"weakest over strongest axis {where}",
-            gains.min() / max(gains.max(), 1),
-            low=(1 - spread) / (1 + spread),
-            uncertainty=1 - math.cos(tilt) + 2 * noise,
-        )
-        for name, offset in zip(AXES, offsets / max(gains.max(), 1), strict=True):
-            limit = profile.offset_tolerance_g / (1 - spread)
-            label = f"offset of {name} {where}"
-            check.near(label, offset, "g", expected=0, tolerance=limit, uncertainty=noise)
-        with check.assuming("counts_per_g"):
-            for name, gain in zip(AXES, gains, strict=True):
-                check.near(
-                    f"sensitivity of {name} {where}",
-                    vbr.to_g(gain, full_scale),
-                    "g/g",
-                    expected=1,
-                    tolerance=spread,
-                    uncertainty=1 - math.cos(tilt) + noise,
-                )
-
-
-@pytest.mark.requirement("VBR-sensitivity", "VBR-peaks")
-@EACH_FULL_SCALE
-@each_shaken_axis(Axis)
-def test_vibration_is_measured_over_the_full_scale(
-    vbr: Vbr, bench: Bench, check: Checks, axis: Axis, full_scale: FullScale
-) -> None:
-    rest = at_rest(vbr, bench, full_scale)
-    # Leaves room for gravity, offset and a sensitivity at its limit.
-    room = 0.85 * FULL_SCALES_G[full_scale] - abs(rest.g[axis]) - 0.1
-    for peak_g in (room / 2, room):
-        with bench.shake(AXES[axis], peak_g, 7.0) as level:
-            settle(vbr, bench)
-            vbr.read_positive_peaks()
-            vbr.read_negative_peaks()
-            bench.wait(0.5)
-            high, low = vbr.read_positive_peaks(), vbr.read_negative_peaks()
-        swings = np.subtract(high, low) - np.abs(rest.counts) * (np.arange(3) != axis)
-        check.equal("axis that moves most", AXES[int(np.argmax(swings))], AXES[axis])
-
-        # A peak that never crosses zero may read as zero, so only the far side is sure.
-        sides = {
-            "positive": vbr.to_g(high[axis] - rest.counts[axis], full_scale),
-            "negative": vbr.to_g(rest.counts[axis] - low[axis], full_scale),
-        }
-        if abs(rest.g[axis]) > 0.7 * peak_g:
-            del sides["negative" if rest.g[axis] > 0 else "positive"]
-        with check.assuming("counts_per_g"):
-            for side, value in sides.items():
-                check.near(
-                    f"{side} peak of {peak_g:.2f} g",
-                    value,
-                    "g",
-                    expected=peak_g,
-                    tolerance=peak_g * vbr.profile.sensitivity_tolerance
-                    + vbr.to_g(2 * rest.noise, full_scale),
-                    uncertainty=level.uncertainty,
-                )
+    check_on_each_face(vbr, bench, check, FullScale)

@@ -1,40 +1,27 @@
 """The burst of 1000 samples, and continuous mode."""
 
-import contextlib
+from collections.abc import Callable
 
 import numpy as np
 import pytest
 
-from hil.bench import Bench, Checks
+from hil.bench import Bench, Checks, Reading
 from hil.devices.vbr import FullScale, Vbr
 from hil.devices.vbr.stream import Stream
-from hil.errors import Disturbed
-from hil.instruments.capabilities import AXES
+from hil.instruments.capabilities import AXES, Axis
 
-from .datasheet import ECHO, ack, short
-from .motion import Rest, at_rest, check_rate, level_axis, poll, scale_assumption
+from ..marks import each_shaken_axis
+from .datasheet import ECHO, FULL_SCALES_G, ack, short
+from .motion import Floats, Rest, at_rest, poll
+from .sampling import check_rate, require_whole
 from .steps import UNUSUAL, check_settings, read_settings, write_settings
+from .vibration import check_amplitude
 
 pytestmark = pytest.mark.needs("alone")
 
-# Longer than this, and the port's buffer of 4 KiB may have overflowed.
-LONGEST_HOST_STALL = 0.25
-
-
-def _require_whole(vbr: Vbr, stream: Stream) -> None:
-    if stream.host_stall > LONGEST_HOST_STALL:
-        vbr.discard_input()
-        raise Disturbed("needs a less busy host: it stalled while the sensor was streaming")
-
-
-def _layout_assumption(
-    check: Checks, stream: Stream, rest: Rest
-) -> contextlib.AbstractContextManager[None]:
-    """Samples can be counted only in a layout that the bytes themselves bear out."""
-    start = stream.samples[:50]
-    agrees = len(start) and np.abs(np.median(start, 0) - rest.counts).max() < rest.agreement(0.1)
-    is_certain = stream.layout == "header_per_sample" or agrees or len(stream.data) == 6001
-    return contextlib.nullcontext() if is_certain else check.assuming("stream_layout")
+SINE_HZ = 20.0
+# Together with the cases at rest, each stream is seen at every full scale.
+SHAKEN_AT = {"x": FullScale.G4, "y": FullScale.G16, "z": FullScale.G8}
 
 
 def _check_samples(check: Checks, stream: Stream, rest: Rest) -> None:
@@ -44,7 +31,7 @@ def _check_samples(check: Checks, stream: Stream, rest: Rest) -> None:
     for name, found, expected in zip(AXES, np.median(samples, axis=0), rest.counts, strict=True):
         tolerance = rest.agreement(0.02)
         check.near(f"streamed {name}", found, "counts", expected=expected, tolerance=tolerance)
-    strays = np.abs(samples - rest.counts).max(axis=1) > rest.agreement(0.4)
+    strays = np.abs(samples - rest.counts).max(axis=1) > rest.agreement(0.1)
     check.equal("samples far from the reading at rest", int(strays.sum()), 0)
     if rest.is_noisy:
         check.measure("different samples", len(np.unique(samples, axis=0)), low=2)
@@ -52,6 +39,13 @@ def _check_samples(check: Checks, stream: Stream, rest: Rest) -> None:
         if is_noisy:
             # In the last samples too, where a stream that has gone stale would show.
             check.measure(f"different values of {name} at the end", len(set(column[-200:])), low=2)
+
+
+def _check_repeats(check: Checks, samples: Floats) -> None:
+    """At most, samples taken at 400 Hz are sent at 1250 Hz, so that two in three are repeats."""
+    repeats = float(np.mean((np.diff(samples, axis=0) == 0).all(axis=1)))
+    check.measure("share of samples that repeat the one before", repeats, high=0.8, noisy=True)
+    check.assumed("stream_repeats_samples", repeats > 0.2)
 
 
 def _plot_arrival(check: Checks, stream: Stream) -> None:
@@ -71,18 +65,17 @@ def test_burst_has_1000_samples_and_then_commands_work(
 
     for turn in ("first", "second"):
         burst = vbr.read_burst()
-        _require_whole(vbr, burst)
-        with _layout_assumption(check, burst, rest):
-            check.equal(f"samples in the {turn} burst", len(burst.samples), 1000)
-            check.equal("bytes after the last sample", burst.leftover_bytes, 0)
-            _check_samples(check, burst, rest)
+        require_whole(vbr, burst)
+        check.equal(f"samples in the {turn} burst", len(burst.samples), 1000)
+        check.equal("bytes after the last sample", burst.leftover_bytes, 0)
+        _check_samples(check, burst, rest)
         check_settings(vbr, check, "after a burst", UNUSUAL)
 
 
 @pytest.mark.requirement("VBR-stream-layout", "VBR-burst-rate")
 def test_layout_and_rate_of_a_burst(vbr: Vbr, check: Checks) -> None:
     burst = vbr.read_burst()
-    _require_whole(vbr, burst)
+    require_whole(vbr, burst)
 
     _plot_arrival(check, burst)
     check.assumed("stream_layout", burst.layout)
@@ -106,41 +99,60 @@ def test_burst_and_polls_are_both_live(vbr: Vbr, bench: Bench, check: Checks) ->
     slow = poll(bench, vbr.read_acceleration, 12, pause=0.1)
 
     burst = vbr.read_burst()
-    _require_whole(vbr, burst)
+    require_whole(vbr, burst)
 
-    with _layout_assumption(check, burst, rest):
-        _check_samples(check, burst, rest)
-        polled = np.vstack([rest.readings, slow])
-        for name, streamed, column in zip(AXES, burst.samples.T, polled.T, strict=True):
-            if np.unique(streamed, return_counts=True)[1].max() < len(streamed) / 5:
-                check.measure(f"different values of {name} in 28 polls", len(set(column)), low=2)
+    _check_samples(check, burst, rest)
+    polled = np.vstack([rest.readings, slow])
+    for name, streamed, column in zip(AXES, burst.samples.T, polled.T, strict=True):
+        if np.unique(streamed, return_counts=True)[1].max() < len(streamed) / 5:
+            check.measure(f"different values of {name} in 28 polls", len(set(column)), low=2)
+
+
+def _stream_a_sine(
+    vbr: Vbr, bench: Bench, check: Checks, axis: Axis, start: Callable[[], Stream]
+) -> Floats:
+    """Shake one axis, and check that the stream shows it there. Returns that axis's samples."""
+    rest = at_rest(vbr, bench, SHAKEN_AT[axis])
+    peak_g = FULL_SCALES_G[rest.full_scale] / 2
+    with bench.shake(axis, peak_g, SINE_HZ) as level:
+        bench.wait(0.5)
+        stream = start()
+    require_whole(vbr, stream)
+
+    swing = stream.samples - rest.counts
+    check.measure("samples", len(swing), low=100)
+    series = dict(zip(AXES, swing[:200].T / rest.counts_per_g, strict=True))
+    check.plot("The first samples", range(len(swing[:200])), series, x_label="sample", y_label="g")
+    peaks = swing.std(axis=0) * 2**0.5
+    check.equal("axis that moves most", AXES[int(np.argmax(peaks))], axis)
+    # The samples need not span whole cycles.
+    level = Reading(level.value, level.uncertainty + 0.01 * level.value)
+    check_amplitude(check, f"peak of a {peak_g:g} g sine", peaks.max(), rest, level)
+    return swing[:, AXES.index(axis)]
 
 
 @pytest.mark.requirement("VBR-burst")
-@pytest.mark.needs("shaker")
-def test_burst_shows_the_vibration(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    rest = at_rest(vbr, bench, FullScale.G4)
-    axis, hertz = level_axis(bench, rest), 20.0
+@each_shaken_axis(AXES)
+def test_burst_shows_the_vibration(vbr: Vbr, bench: Bench, check: Checks, axis: Axis) -> None:
+    wave = _stream_a_sine(vbr, bench, check, axis, vbr.read_burst)
 
-    with bench.shake(axis, 2.0, hertz):
-        bench.wait(0.5)
-        burst = vbr.read_burst()
-    _require_whole(vbr, burst)
+    cycles = int(np.argmax(np.abs(np.fft.rfft(wave - wave.mean(), 16 * len(wave))))) / 16
+    check.measure("cycles in the burst, at any rate", cycles, low=1)
+    expected = SINE_HZ * len(wave) / vbr.profile.burst_rate_hz
+    with check.assuming("burst_rate_hz", seen=round(SINE_HZ * len(wave) / cycles)):
+        tolerance = expected * vbr.profile.time_tolerance
+        check.near("cycles in the burst", cycles, expected=expected, tolerance=tolerance)
 
-    swing = (burst.samples - rest.counts) / rest.counts_per_g
-    series = dict(zip(AXES, swing[:200].T, strict=True))
-    check.plot(
-        "The start of the burst", range(len(swing[:200])), series, x_label="sample", y_label="g"
-    )
-    with _layout_assumption(check, burst, rest), scale_assumption(check, rest):
-        check.measure("samples", len(swing), low=100)
-        wave = swing[:, AXES.index(axis)]
-        check.near("peak of a 2 g sine", wave.std() * 2**0.5, "g", expected=2, tolerance=0.8)
-        cycles = int(np.argmax(np.abs(np.fft.rfft(wave - wave.mean(), 16 * len(wave))))) / 16
-        expected = hertz * len(wave) / vbr.profile.burst_rate_hz
-        with check.assuming("burst_rate_hz"):
-            tolerance = expected * vbr.profile.time_tolerance
-            check.near("cycles in the burst", cycles, expected=expected, tolerance=tolerance)
+
+@pytest.mark.requirement("VBR-continuous", "VBR-stream-samples")
+@pytest.mark.needs("power")
+@each_shaken_axis(AXES)
+def test_continuous_mode_shows_the_vibration(
+    vbr: Vbr, bench: Bench, check: Checks, axis: Axis
+) -> None:
+    wave = _stream_a_sine(vbr, bench, check, axis, lambda: vbr.start_continuous(1.0))
+
+    _check_repeats(check, wave[:, np.newaxis])
 
 
 @pytest.mark.requirement("VBR-continuous")
@@ -151,17 +163,15 @@ def test_continuous_mode_streams_at_the_sampling_rate(
     rest = at_rest(vbr, bench, FullScale.G2, 16)
 
     stream = vbr.start_continuous(4.0)
-    _require_whole(vbr, stream)
+    require_whole(vbr, stream)
 
     _plot_arrival(check, stream)
     times, _ = stream.progress()
     check.measure("length of the stream", times[-1] - times[0], "s", low=3.5)
-    with _layout_assumption(check, stream, rest):
-        _check_samples(check, stream, rest)
-        check_rate(vbr, check, "rate of the stream", *stream.rate())
-        if rest.noisy_axes.all():
-            repeats = np.mean((np.diff(stream.samples, axis=0) == 0).all(axis=1))
-            check.assumed("stream_repeats_samples", bool(repeats > 0.2))
+    _check_samples(check, stream, rest)
+    check_rate(vbr, check, "rate of the stream", *stream.rate())
+    if rest.noisy_axes.all():
+        _check_repeats(check, stream.samples.astype(float))
 
 
 @pytest.mark.requirement("VBR-continuous")

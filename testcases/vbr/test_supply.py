@@ -8,8 +8,12 @@ from hil.instruments.capabilities import AXES
 
 from .motion import at_rest, settle
 from .steps import UNUSUAL, check_settings, write_settings
+from .working import Baseline
 
 pytestmark = pytest.mark.needs("supply")
+
+# An end of the range counts as tried if the supply is set this close to it.
+NEAR_THE_END_VOLTS = 0.5
 
 
 def _set_within_rating(bench: Bench, volts: float) -> Reading:
@@ -23,10 +27,12 @@ def _set_within_rating(bench: Bench, volts: float) -> Reading:
 def test_sensor_works_at_the_limits_of_its_supply(
     vbr: Vbr, bench: Bench, check: Checks, volts: float
 ) -> None:
+    baseline = Baseline(vbr, bench)
     write_settings(vbr, UNUSUAL)
     nominal = at_rest(vbr, bench, FullScale.G8)
 
-    check.record("supply", _set_within_rating(bench, volts).value, "V")
+    supply = _set_within_rating(bench, volts)
+    check.record("supply", supply.value, "V")
     bench.wait(0.5)
 
     check_settings(vbr, check, f"at {volts} V", UNUSUAL)
@@ -40,6 +46,9 @@ def test_sensor_works_at_the_limits_of_its_supply(
             expected=expected,
             tolerance=nominal.agreement(vbr.profile.offset_tolerance_g),
         )
+    baseline.check_still_works(check, f"at {volts} V")
+    if abs(supply.value - volts) > NEAR_THE_END_VOLTS:
+        check.undecided(f"needs a supply that is accurate to {NEAR_THE_END_VOLTS:g} V")
 
 
 @pytest.mark.requirement("VBR-consumption")

@@ -2,14 +2,40 @@
 
 import pytest
 
-from hil.bench import Bench, Checks
-from hil.devices.vbr import FullScale, Vbr
-from hil.instruments.capabilities import AXES
+from hil.bench import Bench, Checks, Reading
+from hil.devices.vbr import Vbr
+from hil.errors import NotTested
 
-from .motion import at_rest
+from .datasheet import COLDEST_C, HOTTEST_ATEX_C, HOTTEST_C
+from .working import Baseline
 
 # The datasheet gives no accuracy, but no sensor is this far out.
 WORST_TEMPERATURE_ERROR = 20.0
+# An end of the range counts as tried if the chamber is set this close to it.
+NEAR_THE_END_C = 2.0
+
+
+def _hottest(vbr: Vbr) -> int:
+    """No command tells an ATEX model from another, so the profile does."""
+    return HOTTEST_ATEX_C if vbr.profile.atex else HOTTEST_C
+
+
+def _hold_near(vbr: Vbr, bench: Bench, celsius: float) -> Reading:
+    """Go as near to `celsius` as the chamber can, and surely stay inside the unit's rating."""
+    chamber = bench.chamber_reach
+    lowest = max(COLDEST_C + chamber.accuracy_c, chamber.min_c)
+    highest = min(_hottest(vbr) - chamber.accuracy_c, chamber.max_c)
+    if lowest > highest:
+        raise NotTested(f"needs a chamber that stays within {COLDEST_C} to {_hottest(vbr)} °C")
+    return bench.hold_temperature(min(max(celsius, lowest), highest))
+
+
+def _require_reached(check: Checks, held: Reading, celsius: float) -> None:
+    if abs(held.value - celsius) > NEAR_THE_END_C:
+        check.undecided(
+            f"needs a chamber that reaches {celsius:g} °C, and is accurate to "
+            f"{NEAR_THE_END_C:g} °C: this one was set to {held.value:g} °C"
+        )
 
 
 @pytest.mark.plan("smoke", "eol")
@@ -29,14 +55,15 @@ def test_temperature_is_that_of_a_room(vbr: Vbr, check: Checks) -> None:
 def test_temperature_follows_the_chamber(
     vbr: Vbr, bench: Bench, check: Checks, celsius: int
 ) -> None:
-    """Within the rating of the ATEX models, -25 °C to 50 °C."""
-    spread = bench.hold_temperature(celsius).uncertainty
+    held = _hold_near(vbr, bench, celsius)
 
-    _check_temperature(vbr, check, celsius, spread)
+    _check_temperature(vbr, check, held)
+    _require_reached(check, held, celsius)
 
 
-def _check_temperature(vbr: Vbr, check: Checks, celsius: int, spread: float) -> None:
+def _check_temperature(vbr: Vbr, check: Checks, held: Reading) -> None:
     found, tolerance = vbr.read_temperature(), vbr.profile.temperature_tolerance_c
+    celsius, spread = held
 
     widest = max(tolerance, WORST_TEMPERATURE_ERROR)
     check.near("temperature", found, "°C", expected=celsius, tolerance=widest, uncertainty=spread)
@@ -50,18 +77,18 @@ def _check_temperature(vbr: Vbr, check: Checks, celsius: int, spread: float) -> 
 @pytest.mark.needs("temperature")
 @pytest.mark.parametrize("end", ["cold", "heat"])
 def test_sensor_works_in_cold_and_heat(vbr: Vbr, bench: Bench, check: Checks, end: str) -> None:
-    """Just inside the rating. No command tells an ATEX model from another, so the profile does."""
-    celsius = -23 if end == "cold" else 48 if vbr.profile.atex else 68
-    room = at_rest(vbr, bench, FullScale.G4)
+    celsius = COLDEST_C if end == "cold" else _hottest(vbr)
+    room = Baseline(vbr, bench)
 
-    spread = bench.hold_temperature(celsius).uncertainty
+    held = _hold_near(vbr, bench, celsius)
     if bench.has("power"):
         bench.power_cycle()
 
-    rest, profile = at_rest(vbr, bench, FullScale.G4), vbr.profile
-    tolerance = room.agreement(2 * (profile.offset_tolerance_g + profile.sensitivity_tolerance))
-    for name, found, expected in zip(AXES, rest.counts, room.counts, strict=True):
-        check.near(
-            f"{name} at {celsius} °C", found, "counts", expected=expected, tolerance=tolerance
+    _check_temperature(vbr, check, held)
+    room.check_still_works(check, f"at {held.value:g} °C")
+    _require_reached(check, held, celsius)
+    if end == "heat" and not vbr.profile.is_pinned("atex"):
+        check.undecided(
+            f"it was heated to {held.value:g} °C only, in case it is an ATEX model: in the unit's "
+            f"profile, pin `atex: false` to go on to {HOTTEST_C} °C, or `atex: true` if it is one"
         )
-    _check_temperature(vbr, check, celsius, spread)

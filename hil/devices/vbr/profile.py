@@ -10,6 +10,8 @@ from hil.schema import ANY_CASE, Positive
 
 NodeChange = Literal["at_once", "after_save", "after_restart"]
 Rate = Annotated[float, Field(ge=10, le=10_000)]
+# A burst from a buffer comes as fast as the link delivers it.
+BurstRate = Annotated[float, Field(ge=10)]
 
 
 class VbrProfile(Profile):
@@ -25,7 +27,8 @@ class VbrProfile(Profile):
     stream_starts_with_ack: bool = False
     stream_repeats_samples: bool = False
     sample_rate_hz: Rate = 400
-    burst_rate_hz: Rate = 400
+    range_is_bandwidth: bool = True
+    burst_rate_hz: BurstRate = 400
     duration_step_ms: Annotated[float, Field(ge=0.1, le=100)] = 2.5
     samples_beyond_duration: Annotated[int, Field(ge=0, le=2)] = 1
     output_5_min_ma: Annotated[float, Field(ge=0, le=4)] = 0
@@ -49,5 +52,5 @@ class Vbr1Profile(VbrProfile):
 
 class Vbr2Profile(VbrProfile):
     sample_rate_hz: Rate = 1250
-    burst_rate_hz: Rate = 1250
+    burst_rate_hz: BurstRate = 1250
     duration_step_ms: Annotated[float, Field(ge=0.1, le=100)] = 0.8

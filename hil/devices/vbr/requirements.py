@@ -12,7 +12,11 @@ _STATED = {
         ),
         "VBR-operating-temperature": "It works from -25 °C to 70 °C, or to 50 °C as an ATEX model.",
         "VBR-sensitivity": "Each axis measures acceleration, with its sign, over each full scale.",
-        "VBR-frequency-range": "It measures vibration well inside its range of 400 Hz or more.",
+        "VBR-frequency-range": (
+            "Its frequency range is 400 Hz (VBR1) or 1250 Hz (VBR2). "
+            "Even if that is a sampling rate, it measures up to half of it within 3 dB."
+        ),
+        "VBR-operative-range": "Each axis reaches both ends of each full scale, up to ±16 g.",
         "VBR-encoding": "Accelerations are 16-bit two's complement numbers, high byte first.",
     },
     "User interface": {
@@ -127,6 +131,7 @@ _STATED = {
 _ASSUMED = {
     "Technical data": {
         "VBR-counts-per-g": "Readings include gravity, and 32768 counts are the full scale.",
+        "VBR-bandwidth": "The frequency range is a bandwidth: it ends no more than 3 dB down.",
     },
     "RS-485 syntax": {
         "VBR-strict-syntax": "Each command is refused in the syntax that it is not listed under.",
@@ -136,6 +141,7 @@ _ASSUMED = {
     },
     "Commands with short syntax": {
         "VBR-stream-layout": "Each streamed sample is 40 and six bytes, and no ACK comes first.",
+        "VBR-stream-samples": "A stream sends each sample once.",
         "VBR-burst-rate": "A burst comes at the model's sampling rate.",
     },
     "Duration": {

@@ -3,6 +3,7 @@
 Nothing ticks. Samples are worked out in blocks when something needs them.
 """
 
+import math
 from abc import abstractmethod
 from typing import ClassVar, Literal
 
@@ -22,6 +23,11 @@ Side = Literal["positive", "negative"]
 
 
 _LOOK_AHEAD = 512
+
+
+def low_pass(hertz: float, corner_hz: float) -> float:
+    """The response of a first-order filter."""
+    return 1 / math.hypot(1, hertz / corner_hz)
 
 
 class VbrSensing(SerialFirmware):
@@ -57,9 +63,16 @@ class VbrSensing(SerialFirmware):
         return int(self.clock.now() * self.sample_rate + 1e-6)
 
     def acceleration(self, samples: Ints, conditions: Conditions, *, gravity: bool) -> Floats:
-        rows = conditions.vibration(samples / self.sample_rate) + self.world.noise(samples)
+        rows = conditions.vibration(samples / self.sample_rate)
+        if conditions.sine:
+            rows *= self.response(conditions.sine.hertz)
+        rows += self.world.noise(samples)
         rows = rows + conditions.gravity if gravity else rows
         return self.build.sensed(rows, with_offsets=gravity)
+
+    def response(self, hertz: float) -> float | Floats:
+        """The share of a sine that passes the filters: one for all axes, or one for each."""
+        return 1.0
 
     def counts_per_g(self) -> float:
         return self.profile.counts_per_g[self.ram.full_scale]

@@ -29,7 +29,7 @@ from hil.rig.spec import UnitSpec
 from hil.sim.clock import VirtualClock
 from hil.sim.pin import Level
 from hil.sim.serial_wire import SerialWire
-from hil.sim.world import Floats, World
+from hil.sim.world import Conditions, Floats, World
 
 _GETTERS: Mapping[int, str] = {s.getter: name for name, s in SETTINGS.items() if s.getter}
 _VALUE_SETTERS: Mapping[int, str] = {
@@ -55,7 +55,7 @@ class VbrFirmware(VbrSensing):
     boot_seconds = 0.2
     reply_seconds: ClassVar[float] = 0.001
     flash_seconds: ClassVar[float] = 0.03
-    impulse_seconds: ClassVar[float] = 0.005
+    impulse_seconds: ClassVar[float] = 0.0055
     burst_samples: ClassVar[int] = BURST_SAMPLES
     parser_class: ClassVar[type[RequestParser]] = RequestParser
 
@@ -283,6 +283,9 @@ class VbrFirmware(VbrSensing):
         """The axis that the output follows, and the acceleration at the top of its range."""
         return self.ram.axis, self.ram.full_scale.g
 
+    def output_acceleration(self, samples: Ints, conditions: Conditions) -> Floats:
+        return self.acceleration(samples, conditions, gravity=self.profile.readings_include_gravity)
+
     def output_follows_acceleration(self) -> bool:
         return self.ram.behaviour == Behaviour.NORMAL
 
@@ -296,8 +299,7 @@ class VbrFirmware(VbrSensing):
 
         def follow(times: Floats) -> Floats:
             samples = (times * self.sample_rate).astype(np.int64)
-            gravity = self.profile.readings_include_gravity
-            felt = self.acceleration(samples, conditions, gravity=gravity)[:, axis]
+            felt = self.output_acceleration(samples, conditions)[:, axis]
             steps = np.rint((0.5 + felt / (2 * top_g)).clip(0, 1) * _DAC_STEPS)
             return lowest + (highest - lowest) * steps / _DAC_STEPS  # type: ignore[no-any-return]
 

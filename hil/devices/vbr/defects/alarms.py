@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.devices.vbr.protocol import ACK, ALARM, FullScale, Interrupt, Settings
+from hil.devices.vbr.protocol import ACK, ALARM, Behaviour, FullScale, Interrupt, Settings
 from hil.devices.vbr.sensing import Ints
 from hil.devices.vbr.simulator import VbrFirmware
 from hil.sim.defects import defect
@@ -176,3 +176,65 @@ class SavedBusAlarmsStayOff(VbrFirmware):
 class DurationIsOneSampleLong(VbrFirmware):
     def samples_to_alarm(self) -> int:
         return super().samples_to_alarm() + 1
+
+
+@defect(breaks="VBR-duration", models=["vbr2"])
+class DurationStepIsAThirdValue(VbrFirmware):
+    """For a shock from outside. Its own noise is timed as it should be."""
+
+    def samples_to_alarm(self) -> int:
+        return round(super().samples_to_alarm() * (1.6 if self.world.conditions.sine else 1))
+
+
+@defect(breaks="VBR-duration")
+class DurationIsIgnoredOnZ(VbrFirmware):
+    def samples_to_alarm(self) -> int:
+        sine = self.world.conditions.sine
+        return 1 if sine and sine.axis == "z" else super().samples_to_alarm()
+
+
+@defect(breaks="VBR-threshold")
+class HighestThresholdIsLow(VbrFirmware):
+    def threshold_g(self) -> float:
+        return super().threshold_g() * (0.75 if self.ram.threshold == 127 else 1)
+
+
+@defect(breaks="VBR-alarm-modes")
+class NoPacketInImpulse(VbrFirmware):
+    def alarms_on_bus(self) -> bool:
+        return super().alarms_on_bus() and self.ram.behaviour is not Behaviour.IMPULSE
+
+
+@defect(breaks="VBR-power-on")
+class SavedDurationIsNotApplied(VbrFirmware):
+    is_written = False
+
+    def start(self) -> None:
+        self.is_written = False
+        super().start()
+
+    def apply(self, settings: Settings) -> None:
+        self.is_written = True
+        super().apply(settings)
+
+    def samples_to_alarm(self) -> int:
+        return super().samples_to_alarm() if self.is_written else 2
+
+
+@defect(breaks="VBR-factory-reset")
+class FactoryResetLeavesTheComparator(VbrFirmware):
+    stale_threshold: int | None = None
+
+    def factory_reset(self) -> None:
+        self.stale_threshold = self.ram.threshold
+        super().factory_reset()
+
+    def set(self, name: str, code: int) -> None:
+        if name == "threshold":
+            self.stale_threshold = None
+        super().set(name, code)
+
+    def threshold_g(self) -> float:
+        if self.stale_threshold is None:
+            return super().threshold_g()
+        return self.stale_threshold * self.ram.full_scale.threshold_step_g

@@ -1,6 +1,10 @@
-"""Defects in the analogue output, the LEDs and the supply."""
+"""Defects in the analogue output and the LEDs."""
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hil.devices.vbr.protocol import Axis, Behaviour, FullScale, Interrupt, Output, Settings
+from hil.devices.vbr.sensing import Ints
 from hil.devices.vbr.simulator import VbrFirmware
 from hil.sim.defects import defect
 
@@ -73,6 +77,27 @@ class ImpulseIsShort(VbrFirmware):
 
 
 @defect(breaks="VBR-impulse")
+class ImpulseIsJustShort(VbrFirmware):
+    impulse_seconds = 0.0047
+
+
+@defect(breaks="VBR-impulse")
+class ImpulseEndsWithTheShock(VbrFirmware):
+    """Each sample over the threshold holds it for 3 ms more."""
+
+    impulses = 0
+
+    def is_due(self, runs: Ints) -> NDArray[np.bool_]:
+        return runs >= self.samples_to_alarm()
+
+    def start_impulse(self) -> None:
+        self.impulses = latest = self.impulses + 1
+        self.output_high = True
+        self.drive_output()
+        self.timers.after(0.003, lambda: self.end_impulse() if self.impulses == latest else None)
+
+
+@defect(breaks="VBR-impulse")
 class ImpulseNeverEnds(VbrFirmware):
     impulse_seconds = 1e9
 
@@ -106,33 +131,6 @@ class RedLedNeedsBusAlarms(VbrFirmware):
     def show_alarm(self) -> None:
         if self.alarms_on_bus():
             super().show_alarm()
-
-
-@defect(breaks="VBR-supply")
-class BrownsOutAt20V(VbrFirmware):
-    lowest_volts = 20.0
-
-
-@defect(breaks="VBR-consumption")
-class DrawsTooMuchAtHighSupply(VbrFirmware):
-    def supply_milliamps(self) -> float:
-        return 38.0 * self.powered
-
-
-@defect(breaks="VBR-operating-temperature")
-class NoStartInTheCold(VbrFirmware):
-    def start(self) -> None:
-        super().start()
-        if self.world.conditions.celsius < -15:
-            self.stop()
-
-
-@defect(breaks="VBR-operating-temperature")
-class NoStartInTheHeat(VbrFirmware):
-    def start(self) -> None:
-        super().start()
-        if self.world.conditions.celsius > (45 if self.profile.atex else 60):
-            self.stop()
 
 
 @defect(breaks="VBR-toggling")
@@ -185,3 +183,40 @@ class FlashesAFaultAtPowerOn(VbrFirmware):
         for change in range(20):
             for led in ("yellow_led", "red_led", "blue_led"):
                 self.timers.after(0.1 * change, self.pins[led].toggle)
+
+
+@defect(breaks="VBR-power-on")
+class BootsWithTheCurrentOutputOff(VbrFirmware):
+    """It reads back right, but needs a command to take effect."""
+
+    is_configured = False
+
+    def start(self) -> None:
+        self.is_configured = False
+        super().start()
+
+    def apply(self, settings: Settings) -> None:
+        self.is_configured = True
+        super().apply(settings)
+
+    def output_range(self) -> tuple[str, float, float]:
+        pin, lowest, highest = super().output_range()
+        is_off = pin == "current_output" and not self.is_configured
+        return (pin, 0.0, 0.0) if is_off else (pin, lowest, highest)
+
+
+@defect(breaks="VBR-power-on")
+class SavedTogglingGivesNoAlarms(SavedBehaviourIsNotApplied):
+    def output_follows_acceleration(self) -> bool:
+        return self.ram.behaviour is Behaviour.NORMAL
+
+    def alarms_on_output(self) -> bool:
+        is_lost = self.ram.behaviour is Behaviour.TOGGLING and not self.is_configured
+        return super().alarms_on_output() and not is_lost
+
+
+@defect(breaks="VBR-led-red")
+class RedLedIsDarkInBoth(VbrFirmware):
+    def show_alarm(self) -> None:
+        if self.ram.interrupt is not Interrupt.BOTH:
+            super().show_alarm()

@@ -4,17 +4,26 @@ import math
 
 import numpy as np
 
-from hil.devices.vbr.protocol import Command, FullScale
+from hil.devices.vbr.protocol import ACK, Command, FullScale
 from hil.devices.vbr.sensing import Ints, Side
 from hil.devices.vbr.simulator import VbrFirmware, words
 from hil.sim.defects import defect
 from hil.sim.world import Conditions, Floats
 
 
-@defect(breaks="VBR-sensitivity")
+@defect(breaks="VBR-counts-per-g")
 class WeakYAxis(VbrFirmware):
+    """With 7% fewer counts to a g, all three axes would be within their tolerance."""
+
+    gain = 0.85
+
     def acceleration(self, samples: Ints, conditions: Conditions, *, gravity: bool) -> Floats:
-        return super().acceleration(samples, conditions, gravity=gravity) * [1, 0.85, 1]
+        return super().acceleration(samples, conditions, gravity=gravity) * [1, self.gain, 1]
+
+
+@defect(breaks="VBR-sensitivity")
+class YAxisIsWeakAtAnyScale(WeakYAxis):
+    gain = 0.79
 
 
 @defect(breaks="VBR-sensitivity")
@@ -192,7 +201,7 @@ class ContinuousStillAnswers(VbrFirmware):
         return math.isinf(self.samples_to_stream) or super().is_listening()
 
 
-@defect(breaks="VBR-continuous")
+@defect(breaks="VBR-stream-samples")
 class StreamsSendEachSampleTwice(VbrFirmware):
     def stream_counts(self, samples: Ints) -> Ints:
         return super().stream_counts(samples // 2 * 2)
@@ -239,9 +248,79 @@ class AverageIsHalvedAt16G(VbrFirmware):
         return super().average() // (2 if self.ram.full_scale is FullScale.G16 else 1)
 
 
-@defect(breaks="VBR-frequency-range")
-class BandwidthIs40Hz(VbrFirmware):
-    def counts(self, samples: Ints) -> Ints:
-        taps = range(round(0.01 * self.sample_rate))
-        unfiltered = super().counts
-        return np.array(np.mean([unfiltered(samples - tap) for tap in taps], axis=0), np.int64)
+@defect(breaks="VBR-readings")
+class GetXIsOffsetAmidOtherGets(VbrFirmware):
+    """It is right by itself, and wrong just after command 51."""
+
+    previous = 0
+
+    def read(self, command: int) -> bytes | None:
+        previous, self.previous = self.previous, command
+        if (previous, command) == (Command.GET_XYZ, Command.GET_X):
+            return words(self.latest()[:1] + round(0.04 * self.counts_per_g()))
+        return super().read(command)
+
+
+@defect(breaks="VBR-peaks")
+class PeaksFade(VbrFirmware):
+    """By a twentieth in each second since the shaker last moved."""
+
+    moved_at = 0.0
+
+    def feel_change(self) -> None:
+        self.moved_at = self.clock.now()
+        super().feel_change()
+
+    def take_peaks(self, side: Side) -> Ints:
+        rest, seconds = self.latest(), min(self.clock.now() - self.moved_at, 5)
+        return np.array(rest + (super().take_peaks(side) - rest) * 0.95**seconds, np.int64)
+
+
+@defect(breaks="VBR-average")
+class AverageOfYIsShort(VbrFirmware):
+    def average(self) -> Ints:
+        means = super().average()
+        means[1] = self.window[-800:, 1].mean()
+        return means
+
+
+@defect(breaks="VBR-burst")
+class BurstSwapsYAndZOfAVibration(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        block = super().stream_counts(samples)
+        rest = np.rint(self.world.conditions.gravity * self.counts_per_g()).astype(np.int64)
+        return np.array((block - rest)[:, [0, 2, 1]] + rest).clip(-32768, 32767)
+
+
+@defect(breaks="VBR-burst")
+class BurstIsWeakOnX(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        return np.array(super().stream_counts(samples) * [0.65, 1, 1], np.int64)
+
+
+@defect(breaks="VBR-burst")
+class BurstHasGlitches(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        block = super().stream_counts(samples)
+        block[samples % 250 == 0, 0] += round(0.2 * self.counts_per_g())
+        return block
+
+
+@defect(breaks="VBR-burst")
+class BurstLacksZ(VbrFirmware):
+    def send_samples(self, block: Ints, *, first: bool) -> None:
+        self.transmit(b"".join(bytes([ACK]) + words(row[:2]) for row in block))
+
+
+@defect(breaks="VBR-continuous")
+class ContinuousSwapsXAndY(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        order = [1, 0, 2] if math.isinf(self.samples_to_stream) else [0, 1, 2]
+        return np.ascontiguousarray(super().stream_counts(samples)[:, order])
+
+
+@defect(breaks="VBR-continuous")
+class ContinuousSendsEachSampleSixTimes(VbrFirmware):
+    def stream_counts(self, samples: Ints) -> Ints:
+        is_burst = math.isfinite(self.samples_to_stream)
+        return super().stream_counts(samples if is_burst else samples // 6 * 6)

@@ -177,3 +177,12 @@ class NewNodeSavesTheOtherSettings(VbrFirmware):
         super().set(name, code)
         if is_move:
             self.flash = replace(self.ram, node=self.flash.node)
+
+
+@defect(breaks="VBR-ack")
+class ObeysTheOtherSyntaxInSilence(VbrFirmware):
+    def execute(self, request: Request) -> bytes | None:
+        if request.value is not None and request.command == 0x91:
+            self.set("axis", 1)
+            return None
+        return super().execute(request)

@@ -45,6 +45,11 @@ class TogglingStartsHigh(VbrFirmware):
 
 
 @variant("impulse")
+class ImpulseIsExactly5Ms(VbrFirmware):
+    impulse_seconds = 0.005
+
+
+@variant("impulse")
 class ImpulseIsLong(VbrFirmware):
     impulse_seconds = 0.1
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from hil.devices.vbr.protocol import ACK, AVERAGE_SAMPLES, Command, Request, Settings
-from hil.devices.vbr.sensing import Ints, Side
+from hil.devices.vbr.sensing import Ints, Side, low_pass
 from hil.devices.vbr.simulator import VbrFirmware, words
 from hil.sim.variants import variant
 from hil.sim.world import Conditions, Floats
@@ -163,6 +163,18 @@ class KeepsTheLongDurationStep(VbrFirmware):
 class StreamsAt400Hz(VbrFirmware):
     def start_stream(self, samples: float, hertz: float) -> None:
         super().start_stream(samples, 400)
+
+
+@variant("filter")
+class FiltersAtItsFrequencyRange(VbrFirmware):
+    def response(self, hertz: float) -> float:
+        return low_pass(hertz, 1250 if self.unit.entry.model == "vbr2" else 400)
+
+
+@variant("filter", profile={"range_is_bandwidth": False})
+class FiltersAtHalfItsSampleRate(VbrFirmware):
+    def response(self, hertz: float) -> float:
+        return low_pass(hertz, self.sample_rate / 2)
 
 
 @variant("temperature")
