@@ -81,6 +81,9 @@ def test_every_reader_takes_the_newer_attempt_for_the_last(place, monkeypatch, c
     with open_store(place) as store:
         assert (verdicts(store), verdicts(store, "8")) == (["PASS", "FAIL"], ["FAIL", "PASS"])
         assert [(r.serial, r.verdict) for r in store.recent(Selection(), 9)] == truth[::-1]
+        for short_period in (2000, 2):
+            monkeypatch.setattr("hil.results.store.rows._SHORT_PERIOD", short_period)
+            assert [r.started for r in store.recent(Selection(since=at(1)), 2)] == [at(1), at(61)]
         write_json(store.results(Selection(since=at(0))), export := io.StringIO())
         assert [(r["serial"], r["verdict"]) for r in json.loads(export.getvalue())] == truth
         assert store.statistics(Selection()).measurements[0].values.tolist() == [14, 26]

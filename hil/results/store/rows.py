@@ -23,6 +23,8 @@ from hil.text import printable
 Condition = sa.ColumnElement[bool]
 
 _SUMMARY = [attempts.c[name] for name in UnitSummary.model_fields]
+_SHORT_PERIOD = 2000
+"""In attempts."""
 
 
 def insert(connection: sa.Connection, results: Sequence[Waiting]) -> None:
@@ -111,10 +113,23 @@ def newest(connection: sa.Connection, where: Sequence[Condition], count: int) ->
     return [UnitSummary(**row) for row in connection.execute(query).mappings()]
 
 
-def numbers(connection: sa.Connection, where: Sequence[Condition]) -> Sequence[int]:
-    """Return the attempts' keys, oldest first."""
-    query = sa.select(attempts.c.number).where(*where).order_by(*OLDEST_FIRST)
-    return connection.scalars(query).all()
+def newest_of_period(
+    connection: sa.Connection, where: Sequence[Condition], count: int
+) -> list[UnitSummary]:
+    """As `newest`, but a short period is not searched for through all the other attempts."""
+    keys = numbers(connection, where, _SHORT_PERIOD + 1)
+    if len(keys) <= _SHORT_PERIOD:
+        where = [attempts.c.number.in_(keys[-count:])]
+    return newest(connection, where, count)
+
+
+def numbers(
+    connection: sa.Connection, where: Sequence[Condition], most: int | None = None
+) -> list[int]:
+    """Return the attempts' keys, oldest first. Which ones `most` leaves out is not defined."""
+    # Sorted here, since with ORDER BY the database would not use the index of a period.
+    query = sa.select(*OLDEST_FIRST).where(*where).limit(most)
+    return [number for _, number in sorted(map(tuple, connection.execute(query)))]
 
 
 def numbered(connection: sa.Connection, keys: Sequence[int]) -> list[UnitResult]:

@@ -119,7 +119,8 @@ class Store:
     ) -> list[UnitSummary]:
         """Newest first."""
         where = rows.matching(selection, serial=serial, verdict=verdict)
-        return self._read(partial(rows.newest, where=where, count=count))
+        find = rows.newest_of_period if selection.since or selection.until else rows.newest
+        return self._read(partial(find, where=where, count=count))
 
     def results(
         self, selection: Selection, *, serial: str | None = None, verdict: str | None = None
