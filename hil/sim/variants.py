@@ -21,13 +21,19 @@ class Variant(Override):
     """The open point that it reads in its own way. A unit has one variant to a topic."""
     profile: Mapping[str, object]
     """What the simulator follows in place of the unit's profile. The cases are not told."""
+    conforms: bool = True
+    """False for a released name whose reading breaks the datasheet. It is only used if named."""
 
 
 def variant(
-    topic: str, *, profile: Mapping[str, object] | None = None, models: Collection[str] = ()
+    topic: str,
+    *,
+    profile: Mapping[str, object] | None = None,
+    models: Collection[str] = (),
+    conforms: bool = True,
 ) -> Callable[[F], F]:
     def mark(firmware: F) -> F:
-        setattr(firmware, _MARK, (topic, profile or {}, models))
+        setattr(firmware, _MARK, (topic, profile or {}, models, conforms))
         return firmware
 
     return mark
@@ -36,18 +42,25 @@ def variant(
 def variants_of(family: Family) -> list[Variant]:
     found = marked_classes(family.variants, _MARK) if family.variants else ()
     return [
-        Variant(f"{family.name}-{name}", family.name, firmware, topic, profile, models=models)
-        for name, firmware, (topic, profile, models) in found
+        Variant(
+            f"{family.name}-{name}", family.name, firmware, topic, profile, conforms, models=models
+        )
+        for name, firmware, (topic, profile, models, conforms) in found
     ]
 
 
 def variants_for(units: Sequence[UnitSpec]) -> list[Variant]:
+    """The good units that these can be."""
+    return [each for each in _fitting(units) if each.conforms]
+
+
+def _fitting(units: Sequence[UnitSpec]) -> list[Variant]:
     variants = (each for family in families_of(units).values() for each in variants_of(family))
     return [each for each in variants if any(map(each.fits, units))]
 
 
 def find_variants(names: Sequence[str], units: Sequence[UnitSpec]) -> list[Variant]:
-    variants = find_by_name(names, variants_for(units), "variant") if names else []
+    variants = find_by_name(names, _fitting(units), "variant") if names else []
     for unit in units:
         topics: dict[str, str] = {}
         for each in (each for each in variants if each.fits(unit)):
