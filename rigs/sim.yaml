@@ -187,7 +187,6 @@ duts:
       cob_ids_apply_at_once: true
       timer_works_with_every_type: true
       inhibit_time_limits_timer: true
-      takes_over_at_first_sync: true
       pass_bands_hz: [1, 15]
       settle_ms: 5000
       noise_is_vibration: true

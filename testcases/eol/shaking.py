@@ -1,7 +1,8 @@
-"""Getting a sine through an NVA65's filters, whose pass bands differ by version.
+"""Getting a sine through an NVA65's filters quickly, though their pass bands differ by version.
 
 A band moves with its filter's sampling frequency. So unless the bands are pinned, the six filters
 get six frequencies, and the one that passes the most is in its band if another passes as much.
+Only a unit for which that fails gets the slow sweep.
 """
 
 import math
@@ -9,20 +10,21 @@ import statistics
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from hil.bench import Bench
+from hil.bench import Bench, Checks
 from hil.devices.nva import MeasuringType, Nva, Source
 from hil.devices.nva.protocol import FILTERS, Part
+from hil.errors import NotTested
 from hil.instruments.capabilities import Axis
 
-from ..nva.datasheet import DIGITS_PER_G
-from ..nva.motion import LONGEST_SETTLING, ring_seconds
+from ..nva.bands import STEP_HZ, Tone, ring_seconds, tone_in, within_reach
+from ..nva.datasheet import DIGITS_PER_G, LONGEST_SETTLING
+from ..nva.motion import UNKNOWN_BANDS, band_of
+from ..nva.sweep import peaks_g, responses
 
 SOURCES: Mapping[Axis, Source] = {"x": Source.X, "y": Source.Y}
 
 _RATES_HZ = (240, 120, 170, 400, 620, 800)
-# Whole half cycles fit in the 0.2 s blocks of the RMS value.
-_STEP_HZ = 2.5
-_SEARCH_HZ = (_STEP_HZ, 6 * _STEP_HZ)
+_SEARCH_HZ = (STEP_HZ, 6 * STEP_HZ)
 _LEVEL_G = 0.7
 _SETTLED_G = 0.02
 _RMS_SECONDS = 1.3
@@ -32,33 +34,45 @@ class Tuning(NamedTuple):
     hertz: float
     rates: Mapping[int, int]
     """The sampling frequency of each filter that takes part."""
+    tone: Tone | None = None
+    """Given if the sine is known to lie in the band of the one filter."""
+
+    @property
+    def ring_seconds(self) -> float:
+        return self.tone.ring_seconds if self.tone else ring_seconds(self.hertz)
 
 
-def tunings(nva: Nva, bench: Bench) -> Iterator[Tuning]:
-    """The likeliest first. With pinned bands there is one."""
-    shaker = bench.shaker_reach
+def guesses(nva: Nva, bench: Bench) -> Iterator[Tuning]:
+    """What to try before a sweep, the likeliest first. Pinned bands need no guess."""
     if nva.profile.is_pinned("pass_bands_hz"):
-        yield _in_a_known_band(nva, shaker.min_hz, shaker.max_hz)
         return
-    frequencies = dict.fromkeys(min(max(hz, shaker.min_hz), shaker.max_hz) for hz in _SEARCH_HZ)
+    frequencies = dict.fromkeys(within_reach(bench, hertz) for hertz in _SEARCH_HZ)
     for turn in (0, 3):
         rates = dict(zip(FILTERS, _RATES_HZ[turn:] + _RATES_HZ[:turn], strict=True))
         yield from (Tuning(hertz, rates) for hertz in frequencies)
 
 
-def _in_a_known_band(nva: Nva, lowest: float, highest: float) -> Tuning:
-    """As near to the middle of a band as the shaker gets, and as quick as can be."""
-    choices = []
-    for number, (low, high) in zip(FILTERS, nva.profile.pass_bands_hz, strict=True):
-        for rate in _RATES_HZ:
-            edges = low * rate / 240, high * rate / 240
-            middle = math.sqrt(edges[0] * edges[1])
-            for wanted in (max(round(middle / _STEP_HZ), 1) * _STEP_HZ, middle):
-                hertz = min(max(wanted, lowest), highest)
-                room = min(hertz / edges[0], edges[1] / hertz)
-                rank = min(room, 1.25), hertz % _STEP_HZ == 0, hertz >= 2 * _STEP_HZ
-                choices.append((rank, Tuning(hertz, {number: rate})))
-    return max(choices, key=lambda choice: choice[0])[1]
+def in_a_band(nva: Nva, bench: Bench, check: Checks) -> Tuning:
+    """The best sine for one filter, by the pinned bands or by a sweep.
+
+    If the sweep shows that no filter responds, any sine will do to measure that.
+    """
+    bands = {number: band_of(nva, bench, check, number) for number in FILTERS}
+    tones = {n: tone for n, band in bands.items() if band and (tone := tone_in(bench, band))}
+    if tones:
+        number = max(tones, key=lambda n: _rank(tones[n]))
+        return Tuning(tones[number].hertz, {number: tones[number].rate}, tones[number])
+    if nva.profile.is_pinned("pass_bands_hz"):
+        raise NotTested("needs a shaker that reaches one of the filters' `pass_bands_hz`")
+    found = responses(nva, bench, check).values()
+    if not all(response.is_dead for response in found):
+        highest = max(response.highest for response in found)
+        raise NotTested(f"at most {highest:.2f} of a swept sine came through, and {UNKNOWN_BANDS}")
+    return next(guesses(nva, bench))
+
+
+def _rank(tone: Tone) -> tuple[float, ...]:
+    return tone.band.gain is None, tone.has_steady_rms, tone.band.gain or 1, -tone.ring_seconds
 
 
 def level_g(bench: Bench) -> float:
@@ -74,9 +88,14 @@ def gains(nva: Nva, bench: Bench, tuning: Tuning, axis: Axis) -> list[float]:
     """What each filter reads for each g of a sine, the highest first."""
     tune(nva, tuning, axis)
     with bench.shake(axis, level_g(bench), tuning.hertz) as level:
-        nva.listen(ring_seconds(tuning.hertz) + _RMS_SECONDS)
-        digits = [nva.read_digits(number, Part.RMS) for number in tuning.rates]
-    return sorted((math.sqrt(2) * n / DIGITS_PER_G / level.value for n in digits), reverse=True)
+        nva.listen(tuning.ring_seconds + _RMS_SECONDS)
+        if tuning.tone and not tuning.tone.has_steady_rms:
+            found = [*peaks_g(nva, tuning.rates, 1.1 / tuning.hertz).values()]
+        else:
+            found = [
+                math.sqrt(2) * nva.read_digits(n, Part.RMS) / DIGITS_PER_G for n in tuning.rates
+            ]
+    return sorted((g / level.value for g in found), reverse=True)
 
 
 def at_rest(nva: Nva, number: int, count: int = 5) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from hil.errors import NotTested
 from hil.instruments.capabilities import Axis
 
 from ..nva.datasheet import DIGITS_PER_G
-from ..nva.motion import ring_seconds
+from ..nva.motion import UNKNOWN_BANDS, possible_shares
+from ..nva.sweep import FLATNESS
 from . import shaking
 from .shaking import SOURCES, Tuning, at_rest, let_the_tilt_go
 from .steps import check_supply_current, comes_true, switching
@@ -21,9 +22,6 @@ pytestmark = pytest.mark.plan("eol")
 _MA_PER_G = 8
 _FOLLOW_SECONDS = 0.3
 _WARNING_SECONDS = 10
-# Two filters this close to each other are both on the flat top of their bands.
-_FLAT = 0.03
-_UNKNOWN_BANDS = "the filters differ by version: pin `pass_bands_hz` in the unit's profile"
 
 
 @pytest.mark.requirement("NVA-no-error")
@@ -75,32 +73,45 @@ def test_outputs(nva: Nva, bench: Bench, check: Checks) -> None:
         check.within(f"output_{live}_mid", middle, uncertainty=off.uncertainty + noise)
 
 
-@pytest.mark.requirement("NVA-source", "NVA-rms")
-@pytest.mark.needs("shaker:x", "shaker:y")
+def _guess_a_band(nva: Nva, bench: Bench, axis: Axis) -> tuple[Tuning, float] | None:
+    """A sine that two filters pass alike and in full, so on the flat top of their bands."""
+    for tuning in shaking.guesses(nva, bench):
+        highest, second, *_ = shaking.gains(nva, bench, tuning, axis)
+        if highest >= 1 - nva.profile.sensitivity_tolerance and second > (1 - FLATNESS) * highest:
+            return tuning, highest
+    return None
+
+
+@pytest.mark.requirement("NVA-response", "NVA-source", "NVA-rms")
+@pytest.mark.needs("shaker")
 def test_sensitivity(nva: Nva, bench: Bench, check: Checks) -> None:
     """Shake each axis"""
+    if not (axes := [axis for axis in SOURCES if bench.has(f"shaker:{axis}")]):
+        bench.require("shaker:x", "shaker:y")
     let_the_tilt_go(nva, bench)
-    enough = 1 - nva.profile.sensitivity_tolerance
-    tunings = [*shaking.tunings(nva, bench)]
-    is_in_band = nva.profile.is_pinned("pass_bands_hz")
-    best: dict[Axis, float] = dict.fromkeys(SOURCES, 0.0)
+    gains: dict[Axis, float] = {}
 
-    for axis in SOURCES:
-        for tuning in tunings:
-            highest, *others = shaking.gains(nva, bench, tuning, axis)
-            best[axis] = max(best[axis], highest)
-            is_flat = bool(others) and others[0] > (1 - _FLAT) * highest > enough / 2
-            if is_flat and highest >= enough:
-                tunings = [tuning]
-            is_in_band |= is_flat
-            if tunings == [tuning]:
-                break
+    if guess := _guess_a_band(nva, bench, axes[0]):
+        tuning, gains[axes[0]] = guess
+    else:
+        tuning = shaking.in_a_band(nva, bench, check)
+    for axis in (axis for axis in axes if axis not in gains):
+        gains[axis] = shaking.gains(nva, bench, tuning, axis)[0]
 
-    if not is_in_band and max(best.values()) < enough:
-        seen = " and ".join(f"{gain:.2f}" for gain in best.values())
-        raise NotTested(f"at most {seen} of the shaker's level came through, and {_UNKNOWN_BANDS}")
-    for axis, gain in best.items():
-        check.within(f"sensitivity_{axis}", gain, uncertainty=bench.shaker_accuracy)
+    for axis, gain in gains.items():
+        if _may_be_the_filters_doing(nva, tuning, gain, max(gains.values())):
+            check.undecided(f"{gain:.2f} of the level in {axis} came through, and {UNKNOWN_BANDS}")
+        else:
+            check.within(f"sensitivity_{axis}", gain, uncertainty=bench.shaker_accuracy)
+    bench.require("shaker:x", "shaker:y")
+
+
+def _may_be_the_filters_doing(nva: Nva, tuning: Tuning, gain: float, best: float) -> bool:
+    """Whether a filter with no flat band could explain a gain that is out of tolerance."""
+    if tuning.tone is None or tuning.tone.band.gain is None:
+        return False
+    low, high = possible_shares(nva, tuning.tone.band._replace(gain=best))
+    return low <= gain <= high and abs(gain - 1) > nva.profile.sensitivity_tolerance
 
 
 def _active_relays(nva: Nva, bench: Bench, assigned: dict[int, int]) -> set[int]:
@@ -120,7 +131,7 @@ def _exceed(nva: Nva, bench: Bench, tuning: Tuning, limit: int) -> bool:
         return any(nva.read_digits(number, Part.PEAK) > 1.2 * limit for number in tuning.rates)
 
     with bench.shake("x", shaking.level_g(bench), tuning.hertz):
-        return comes_true(bench, has_passed, ring_seconds(tuning.hertz))
+        return comes_true(bench, has_passed, tuning.ring_seconds)
 
 
 @pytest.mark.requirement("NVA-warning", "NVA-relay")
@@ -129,10 +140,11 @@ def test_relays(nva: Nva, bench: Bench, check: Checks) -> None:
     """Raise a warning, and switch each relay"""
     # A warning and no alarm, which only a power cycle would end.
     let_the_tilt_go(nva, bench)
-    tunings, limit = (
-        [*shaking.tunings(nva, bench)],
-        round(shaking.level_g(bench) / 3 * DIGITS_PER_G),
+    is_pinned = nva.profile.is_pinned("pass_bands_hz")
+    tunings = (
+        [shaking.in_a_band(nva, bench, check)] if is_pinned else [*shaking.guesses(nva, bench)]
     )
+    limit = round(shaking.level_g(bench) / 3 * DIGITS_PER_G)
     flags: int = sum(Flag[f"WARNING_{number}"].value for number in tunings[0].rates)
     for number in tunings[0].rates:
         nva.write(of_filter(number, Part.WARNING_LIMIT), limit)
@@ -144,7 +156,10 @@ def test_relays(nva: Nva, bench: Bench, check: Checks) -> None:
     )
 
     if not any(_exceed(nva, bench, tuning, limit) for tuning in tunings):
-        raise NotTested(f"the shaker took no filter over its warning limit; {_UNKNOWN_BANDS}")
+        # The sweep may raise a warning by itself, which is as good.
+        tuning = shaking.in_a_band(nva, bench, check)
+        if not _exceed(nva, bench, tuning, limit) and tuning.tone and tuning.tone.band.gain:
+            raise NotTested(f"the shaker took no filter over its warning limit; {UNKNOWN_BANDS}")
 
     # Any two relays are on different sides of one of these, and each is seen on and off.
     groups = ({1, 2}, {1, 3}, {3, 4}, {2, 4})

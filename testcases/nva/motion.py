@@ -3,66 +3,129 @@
 import contextlib
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import pytest
 
 from hil.bench import Bench, Checks, Reading
 from hil.devices.nva import Nva
+from hil.errors import NotTested
 from hil.instruments.capabilities import Axis
 
 from . import datasheet as ds
+from .bands import STEP_HZ, Band, Tone, rate_that_moves, tone_in, within_reach
 from .datasheet import at
+from .sweep import LEAST_RESPONSE, noise_g, responses
 
-# "Within a matter of seconds" is not more than this.
-LONGEST_SETTLING = 60.0
 RMS_FILL_SECONDS = 1.5
+RMS_SHARE = 1 / math.sqrt(2)
+UNKNOWN_BANDS = "the filters differ by version: pin `pass_bands_hz` in the unit's profile"
+# A filter's ripple may lift its best frequency by up to 2 dB.
+_MOST_RIPPLE = 1.26
+_ENOUGH_LOOKS, _MOST_LOOKS = 12, 120
 
 each_axis = pytest.mark.parametrize(
     "axis", [pytest.param(axis, marks=pytest.mark.needs(f"shaker:{axis}")) for axis in "xy"]
 )
 
 
-def band_centre(nva: Nva, number: int) -> float:
-    """At a sampling frequency of 240 Hz."""
-    low, high = nva.profile.pass_bands_hz[number - 1]
-    return math.sqrt(low * high)
+def band_of(nva: Nva, bench: Bench, check: Checks, number: int) -> Band | None:
+    """The pinned band of a filter, or else the one that a sweep finds."""
+    if nva.profile.is_pinned("pass_bands_hz"):
+        return Band(*nva.profile.pass_bands_hz[number - 1])
+    return responses(nva, bench, check)[number].band
 
 
-def ring_seconds(hertz: float) -> float:
-    """How long a filter takes to follow a sine."""
-    return max(3 / hertz, 0.5)
+def tune_all(
+    nva: Nva, bench: Bench, check: Checks, numbers: Iterable[int] = ds.FILTERS
+) -> dict[int, Tone]:
+    """Find each filter a sine that it passes, and set its sampling frequency for that.
+
+    Call it before setting a limit or the resolution, since it may sweep the unit. A filter that
+    passes nothing fails the case.
+    """
+    tones = {number: _tone_for(nva, bench, check, number) for number in numbers}
+    for number, tone in tones.items():
+        nva.write(at(number, ds.RATE), tone.rate)
+    noise = noise_g(nva, bench, tones)
+    return {number: tone._replace(noise_g=noise[number]) for number, tone in tones.items()}
+
+
+def tune(nva: Nva, bench: Bench, check: Checks, number: int) -> Tone:
+    """`tune_all` for one filter."""
+    return tune_all(nva, bench, check, [number])[number]
+
+
+def _tone_for(nva: Nva, bench: Bench, check: Checks, number: int) -> Tone:
+    if (band := band_of(nva, bench, check, number)) is None:
+        response = responses(nva, bench, check)[number]
+        name = f"highest share of a swept sine that filter {number} passes"
+        if response.is_dead:
+            check.measure(name, response.highest, low=LEAST_RESPONSE)
+        raise NotTested(f"the {name} is {response.highest:.2f}, and {UNKNOWN_BANDS}")
+    if (tone := tone_in(bench, band)) is None:
+        raise NotTested(
+            f"needs a shaker that reaches the band of filter {number}, "
+            f"{band.low:.3g} to {band.high:.3g} Hz"
+        )
+    return tone
+
+
+def by_frequency(tones: Mapping[int, Tone]) -> dict[Tone, list[int]]:
+    """Group the filters that one sine serves, each group under its slowest filter's tone."""
+    groups: dict[float, list[int]] = {}
+    for number, tone in tones.items():
+        groups.setdefault(tone.hertz, []).append(number)
+    return {
+        max((tones[number] for number in numbers), key=lambda tone: tone.ring_seconds): numbers
+        for numbers in groups.values()
+    }
+
+
+def require_steady_rms(tone: Tone) -> None:
+    if not tone.has_steady_rms:
+        raise NotTested(
+            f"needs a filter that passes more than {tone.hertz:.3g} Hz, for an RMS value"
+        )
 
 
 @contextlib.contextmanager
-def shaken(
-    nva: Nva, bench: Bench, number: int, axis: Axis, peak_g: float, hertz: float = 0.0
-) -> Iterator[Reading]:
-    """In the middle of the filter's pass band, unless told, and with its RMS value settled."""
-    hertz = hertz or band_centre(nva, number)
-    with bench.shake(axis, peak_g, hertz) as level:
-        nva.listen(ring_seconds(hertz) + RMS_FILL_SECONDS)
+def shaken(nva: Nva, bench: Bench, tone: Tone, axis: Axis, peak_g: float) -> Iterator[Reading]:
+    """Shake the unit, and wait until the filter and its RMS value have followed."""
+    with bench.shake(axis, peak_g, tone.hertz) as level:
+        nva.listen(tone.ring_seconds + RMS_FILL_SECONDS)
         yield level
 
 
-def in_the_pass_band(check: Checks) -> contextlib.AbstractContextManager[None]:
-    """The filters differ by version, so a level only counts once the rig file gives their bands."""
-    return check.assuming("pass_bands_hz")
+def possible_shares(nva: Nva, band: Band) -> tuple[float, float]:
+    """The lowest and the highest share of a sine that a good unit reads in this band.
+
+    Where a sweep found no flat band, the filter's own gain cannot be told from the sensitivity.
+    Both axes still go through the same filter, and each is within the tolerance.
+    """
+    low, high = 1 - nva.profile.sensitivity_tolerance, 1 + nva.profile.sensitivity_tolerance
+    if band.gain is None:
+        return low, high
+    highest = min(band.gain * high / low, _MOST_RIPPLE * high)
+    return min(band.gain, highest) * low / high, highest
 
 
 def check_level(
-    nva: Nva, check: Checks, name: str, g: float, level: Reading, share: float = 1.0
+    nva: Nva, check: Checks, name: str, g: float, level: Reading, tone: Tone, share: float = 1.0
 ) -> None:
+    """Judge what a filter reads of a sine: its amplitude, or with `RMS_SHARE` its RMS value."""
     expected = level.value * share
-    tolerance = abs(expected) * nva.profile.sensitivity_tolerance
-    check.near(
-        name,
-        g,
-        "g",
-        expected=expected,
-        tolerance=tolerance,
-        uncertainty=level.uncertainty * abs(share),
-    )
+    # Noise adds to a peak as it is, and to an RMS value by its square.
+    noise = tone.noise_g if share == 1 else math.hypot(expected, tone.noise_g) - expected
+    low, high = (expected * each for each in possible_shares(nva, tone.band))
+    check.measure(name, g, "g", low=low, high=high, uncertainty=level.uncertainty * share + noise)
+    if tone.band.gain is not None:
+        check.undecided(f"a sweep found no flat band to judge a level in, and {UNKNOWN_BANDS}")
+
+
+def check_sine_comes_through(check: Checks, amplitude_g: float, level_g: float) -> None:
+    """For a case that goes by the unit's own reading of the sine."""
+    check.measure("amplitude at the filter's output", amplitude_g, "g", low=level_g / 4)
 
 
 def momentary_range(nva: Nva, bench: Bench, number: int, hertz: float) -> tuple[int, int]:
@@ -73,6 +136,39 @@ def momentary_range(nva: Nva, bench: Bench, number: int, hertz: float) -> tuple[
         values.append(nva.read_signed_digits(number))
         nva.listen(len(values) * 0.618 % 1 / hertz / 10)
     return min(values), max(values)
+
+
+def share_with_the_filters_sign(
+    nva: Nva, bench: Bench, number: int, tone: Tone, least: float, read: Callable[[], float]
+) -> float:
+    """How often `read` has the sign of the filter's momentary value, while a sine shakes it.
+
+    A look counts if the filter is beyond `least` digits, on one side, just before and after it.
+    """
+    agreements: list[bool] = []
+    for look in range(_MOST_LOOKS):
+        start = bench.now()
+        before, value, after = (
+            nva.read_signed_digits(number),
+            read(),
+            nva.read_signed_digits(number),
+        )
+        is_in_one_half_cycle = bench.now() - start < 0.5 / tone.hertz and before * after > 0
+        if is_in_one_half_cycle and min(abs(before), abs(after)) > least:
+            agreements.append(value * before > 0)
+        if len(agreements) == _ENOUGH_LOOKS:
+            return statistics.fmean(agreements)
+        nva.listen(look * 0.618 % 1 / tone.hertz / 2)
+    raise NotTested(f"needs replies that are quick enough to follow {tone.hertz:.3g} Hz")
+
+
+def slowed(nva: Nva, bench: Bench, number: int, tone: Tone) -> Tone:
+    """Lower a filter's sampling frequency and its sine together, so that reads can follow it."""
+    usual_hertz = tone.hertz * ds.USUAL_RATE / tone.rate
+    wanted = max(usual_hertz * ds.LOWEST_RATE / ds.USUAL_RATE, min(tone.hertz, STEP_HZ))
+    hertz = within_reach(bench, wanted)
+    nva.write(at(number, ds.RATE), rate := rate_that_moves(usual_hertz, hertz))
+    return tone._replace(hertz=hertz, rate=rate)
 
 
 def level_again(nva: Nva, bench: Bench) -> None:
@@ -94,7 +190,7 @@ def check_steady_part_goes(
 
     last_moving, waited = 0.0, 0.0
     nva.listen(0.5)
-    while max(map(abs, (found := offsets()).values())) > still and waited < LONGEST_SETTLING:
+    while max(map(abs, (found := offsets()).values())) > still and waited < ds.LONGEST_SETTLING:
         last_moving, waited = waited, bench.now() - start
         nva.listen(0.5)
     for number, digits in found.items():

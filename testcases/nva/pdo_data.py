@@ -64,6 +64,10 @@ def words(data: bytes) -> tuple[int, ...]:
     return struct.unpack("<4H", data.ljust(8, b"\0"))
 
 
+def signed_words(data: bytes) -> tuple[int, ...]:
+    return struct.unpack("<4h", data.ljust(8, b"\0"))
+
+
 def marks_in(frames: list[Frame]) -> list[str]:
     """For each frame: `marked` if it has filter 3's output, and `zeros` if not."""
     return ["marked" if words(frame.data)[0] else "zeros" for frame in frames]

@@ -71,6 +71,11 @@ def set_filters(nva: Nva, part: int, value: int, numbers: Iterable[int] = ds.FIL
         nva.write(at(number, part), value)
 
 
+def read_each(nva: Nva, part: int) -> dict[int, int]:
+    """That object of each filter, by the filter's number."""
+    return {number: nva.read_int(at(number, part)) for number in ds.FILTERS}
+
+
 def sample_outputs(nva: Nva, numbers: Iterable[int] = ds.FILTERS) -> dict[int, list[int]]:
     samples: dict[int, list[int]] = {number: [] for number in numbers}
     for _ in range(10):

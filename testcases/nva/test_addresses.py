@@ -1,17 +1,24 @@
 """Node ID and bit rate, by objects 2000 and 2001 (3.6)."""
 
+import contextlib
+
 import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Address, Nmt, State
 from hil.devices.canopen.protocol import Place
 from hil.devices.nva import Nva
+from hil.errors import NoReply
 
-from ..canopen.steps import start
+from ..canopen.steps import check_one_of, start
 from . import datasheet as ds
 from .steps import COB_IDS, check_all, read_all, write_all
 
 pytestmark = pytest.mark.needs("power", "alone")
+
+each_reset = pytest.mark.parametrize(
+    "command", [Nmt.RESET_NODE, Nmt.RESET_COMMUNICATION], ids=["node", "communication"]
+)
 
 
 def _other_node(nva: Nva, wanted: int) -> int:
@@ -90,7 +97,7 @@ def test_emcy_id_follows_the_node_until_it_is_written(
             index,
             marks=[
                 pytest.mark.needs(f"bitrate:{kbits}000"),
-                pytest.mark.plan(*["smoke"] * (index == 5)),
+                pytest.mark.plan("smoke" if index == 5 else "release"),
             ],
             id=f"{index}-{kbits}k",
         )
@@ -103,12 +110,34 @@ def test_bitrate_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, i
     _check_only_after_power_on(nva, bench, check, ds.BITRATE, index, new)
 
 
+def _other_index(nva: Nva, bench: Bench) -> int:
+    """An index of 2001 for another rate, at which the adapter could follow the unit."""
+    others = [index for index in (3, 4, 1, 6, 7, 0) if ds.KBITS[index] * 1000 != nva.link.bitrate]
+    index = next((i for i in others if bench.has(f"bitrate:{ds.KBITS[i]}000")), others[0])
+    bench.require(f"bitrate:{ds.KBITS[index]}000")
+    return index
+
+
+def _reset_and_find(nva: Nva, command: Nmt) -> Place:
+    """Unlike `nva.reset`, it also follows the unit to another bit rate."""
+    old = nva.place
+    nva.forget()
+    nva.nmt(command)
+    with contextlib.suppress(NoReply):
+        nva.wait_for_boot_up()
+    try:
+        nva.find(nva.profile.boot_timeout_ms / 1000)
+    except NoReply:
+        nva.search()
+    if nva.place != old:
+        nva.enter(State.PRE_OPERATIONAL)
+    return nva.place
+
+
 @pytest.mark.requirement("NVA-node", "NVA-bitrate")
 def test_unsaved_address_never_applies(nva: Nva, bench: Bench, check: Checks) -> None:
     home, saved = nva.place, {address: nva.read_int(address) for address in (ds.NODE, ds.BITRATE)}
-    index = 4 if saved[ds.BITRATE] == 3 else 3
-    bench.require(f"bitrate:{ds.KBITS[index]}000")
-    write_all(nva, {ds.NODE: _other_node(nva, 42), ds.BITRATE: index})
+    write_all(nva, {ds.NODE: _other_node(nva, 42), ds.BITRATE: _other_index(nva, bench)})
 
     bench.power_cycle()
 
@@ -116,31 +145,62 @@ def test_unsaved_address_never_applies(nva: Nva, bench: Bench, check: Checks) ->
     check_all(nva, check, "after a power cycle with no save", saved)
 
 
-@pytest.mark.requirement("NVA-reset-address")
+@pytest.mark.requirement("NVA-node")
+@each_reset
+def test_reset_and_an_unsaved_node_id(nva: Nva, check: Checks, command: Nmt) -> None:
+    home = nva.place
+    nva.write(ds.NODE, _other_node(nva, 42))
+
+    found = _reset_and_find(nva, command)
+
+    check.equal("where it answers after the reset", str(found), str(home))
+
+
+@pytest.mark.requirement("NVA-bitrate")
+@each_reset
+def test_reset_and_an_unsaved_bitrate(nva: Nva, bench: Bench, check: Checks, command: Nmt) -> None:
+    home = nva.place
+    nva.write(ds.BITRATE, _other_index(nva, bench))
+
+    found = _reset_and_find(nva, command)
+
+    check.equal("where it answers after the reset", str(found), str(home))
+
+
+@pytest.mark.requirement("NVA-reset-address", "NVA-node")
 def test_reset_and_a_saved_node_id(nva: Nva, bench: Bench, check: Checks) -> None:
-    node = _other_node(nva, 42)
+    """Another ID is written after the save, and no reading lets that one apply."""
+    home, node = nva.node, _other_node(nva, 42)
+    unsaved = next(other for other in (77, 78) if other != home)
     nva.write(ds.NODE, node)
     nva.save()
+    moved = []
 
-    nva.reset(Nmt.RESET_NODE)
+    for command in (Nmt.RESET_COMMUNICATION, Nmt.RESET_NODE):
+        nva.write(ds.NODE, unsaved)
+        found = _reset_and_find(nva, command).node
+        check_one_of(check, f"node ID after command {command:02X}", found, (home, node))
+        moved.append(found == node)
 
-    check.assumed("reset_applies_address", nva.node == node)
+    check.assumed("reset_applies_address", any(moved))
     bench.power_cycle()
     check.equal("node ID after power-on", nva.node, node)
 
 
-@pytest.mark.requirement("NVA-reset-address")
-@pytest.mark.parametrize(
-    "command", [Nmt.RESET_NODE, Nmt.RESET_COMMUNICATION], ids=["node", "communication"]
-)
-def test_reset_and_an_unsaved_node_id(nva: Nva, check: Checks, command: Nmt) -> None:
-    home = nva.node
-    nva.write(ds.NODE, _other_node(nva, 42))
+@pytest.mark.requirement("NVA-reset-address", "NVA-bitrate")
+def test_reset_and_a_saved_bitrate(nva: Nva, bench: Bench, check: Checks) -> None:
+    """A unit whose reset applies a saved node ID may still keep its bit rate."""
+    home, index = nva.place, _other_index(nva, bench)
+    new = Place(home.node, ds.KBITS[index] * 1000)
+    nva.write(ds.BITRATE, index)
+    nva.save()
 
-    nva.reset(command)
+    for command in (Nmt.RESET_COMMUNICATION, Nmt.RESET_NODE):
+        found, name = _reset_and_find(nva, command), f"where it answers after command {command:02X}"
+        check_one_of(check, name, str(found), (str(home), str(new)))
+        if not nva.profile.reset_applies_address:
+            with check.assuming("reset_applies_address", seen=True):
+                check.equal(name, str(found), str(home))
 
-    if nva.profile.reset_applies_address:
-        check.record("node ID after the reset", nva.node)
-    else:
-        with check.assuming("reset_applies_address", seen=True):
-            check.equal("node ID after the reset", nva.node, home)
+    bench.power_cycle()
+    check.equal("where it answers after power-on", str(nva.place), str(new))

@@ -1,9 +1,8 @@
 """What the filters show with no stimulus but their own noise (1.1, 3.9)."""
 
 import contextlib
-import itertools
 import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import pytest
 
@@ -13,18 +12,12 @@ from hil.errors import NotTested
 
 from . import datasheet as ds
 from .datasheet import at
-from .motion import RMS_FILL_SECONDS, band_centre, check_steady_part_goes
-from .steps import each_half, is_noise, sample_outputs, set_filters
-
-COARSE = 256
+from .motion import RMS_FILL_SECONDS, check_steady_part_goes
+from .steps import each_half, is_noise, read_each, sample_outputs, set_filters
 
 
 def _each(read: Callable[[int], int]) -> dict[int, int]:
     return {number: read(number) for number in ds.FILTERS}
-
-
-def _read_each(nva: Nva, part: int) -> dict[int, int]:
-    return _each(lambda number: nva.read_int(at(number, part)))
 
 
 @pytest.mark.requirement("NVA-steady-part", "NVA-source")
@@ -76,7 +69,7 @@ def test_output_that_is_off_is_zero(nva: Nva, check: Checks) -> None:
     set_filters(nva, ds.TYPE, ds.OFF)
     nva.settle()
 
-    rounds = [_read_each(nva, ds.OUT) for _ in range(5)]
+    rounds = [read_each(nva, ds.OUT) for _ in range(5)]
     for number in ds.FILTERS:
         check.equal(f"outputs of filter {number}", {each[number] for each in rounds}, {0})
 
@@ -107,7 +100,7 @@ def test_peak_and_rms_value_are_small_amounts(nva: Nva, bench: Bench, check: Che
         nva.clear_peak(number)
     nva.listen(RMS_FILL_SECONDS + 0.5)
 
-    rms, peaks = _read_each(nva, ds.RMS), _read_each(nva, ds.PEAK)
+    rms, peaks = read_each(nva, ds.RMS), read_each(nva, ds.PEAK)
 
     still = nva.profile.offset_tolerance_g * ds.DIGITS_PER_G
     for number in ds.FILTERS:
@@ -142,7 +135,7 @@ def test_noise_follows_the_resolution(nva: Nva, check: Checks) -> None:
     for resolution in (4, ds.DIGITS_PER_G, ds.FINEST):
         nva.write(ds.RESOLUTION, resolution)
         nva.listen(nva.profile.settle_ms / 1000 + RMS_FILL_SECONDS)
-        found[resolution] = _read_each(nva, ds.RMS)
+        found[resolution] = read_each(nva, ds.RMS)
 
     # If one filter's noise follows the resolution, it is a signal, and each filter's must.
     if any(found[4][n] <= 1 and found[ds.FINEST][n] >= 10 for n in ds.FILTERS):
@@ -183,52 +176,6 @@ def test_momentary_value_has_both_signs(nva: Nva, check: Checks) -> None:
             check.measure("its highest", max(values), "digits", low=1, noisy=True)
 
 
-def _leave_a_peak(
-    nva: Nva, bench: Bench, peak_seconds: int, numbers: Sequence[int] = ds.FILTERS
-) -> tuple[float, float, dict[int, int]]:
-    """A peak far above the present signal. Returns the times between which it arose, and it."""
-    has_shaker = bench.has("shaker:x")
-    nva.write(ds.RESOLUTION, ds.DIGITS_PER_G if has_shaker else COARSE)
-    set_filters(nva, ds.PEAK_TIME, peak_seconds, numbers)
-    nva.listen(nva.profile.settle_ms / 1000 + RMS_FILL_SECONDS)
-    noise = _read_each(nva, ds.RMS)
-    start = bench.now()
-    for number in ds.FILTERS:
-        nva.clear_peak(number)
-    if has_shaker:
-        for hertz in {band_centre(nva, number) for number in ds.FILTERS}:
-            bench.shock("x", 0.3, hertz, max(round(hertz / 2), 2))
-    else:
-        nva.write(ds.RESOLUTION, ds.FINEST)
-        nva.listen(0.6)
-        nva.write(ds.RESOLUTION, COARSE)
-    nva.listen(0.1)
-    end, peaks = bench.now(), _read_each(nva, ds.PEAK)
-    if any(peaks[number] < 8 * (noise[number] + 1) for number in ds.FILTERS):
-        raise NotTested("needs a `shaker`, to leave a peak that stands out of the noise")
-    return start, end, peaks
-
-
-@pytest.mark.requirement("NVA-peak", "NVA-peak-decay", "NVA-peak-clears")
-def test_peak_holds_until_it_is_written(nva: Nva, bench: Bench, check: Checks) -> None:
-    *_, held = _leave_a_peak(nva, bench, 0)
-
-    nva.listen(nva.profile.settle_ms / 1000)
-
-    for number in ds.FILTERS:
-        # Any value clears it. Each filter's peak is read after those before it were written.
-        check.measure(
-            f"peak of filter {number}",
-            nva.read_int(at(number, ds.PEAK)),
-            "digits",
-            low=held[number],
-        )
-        nva.write(at(number, ds.PEAK), 0 if number % 2 else 0x7000)
-        nva.listen(0.1)
-        cleared = nva.read_int(at(number, ds.PEAK))
-        check.measure("after a write", cleared, "digits", high=0.75 * held[number])
-
-
 @pytest.mark.requirement("NVA-peak-clears")
 def test_any_value_clears_each_peak_and_it_grows_again(
     nva: Nva, bench: Bench, check: Checks
@@ -239,7 +186,7 @@ def test_any_value_clears_each_peak_and_it_grows_again(
     set_filters(nva, ds.PEAK, 0xF000)
     nva.listen(RMS_FILL_SECONDS)
 
-    rms, peaks = _read_each(nva, ds.RMS), _read_each(nva, ds.PEAK)
+    rms, peaks = read_each(nva, ds.RMS), read_each(nva, ds.PEAK)
     for number in ds.FILTERS:
         check.measure(f"peak of filter {number}", peaks[number], "digits", high=0xE000)
     with _noise_as_a_signal(nva, check):
@@ -247,61 +194,6 @@ def test_any_value_clears_each_peak_and_it_grows_again(
             check.measure(
                 f"peak of filter {number}", peaks[number], "digits", low=0.8 * rms[number] - 2
             )
-
-
-@pytest.mark.requirement("NVA-peak-decay")
-@pytest.mark.parametrize("seconds", [3, 12])
-def test_peak_falls_after_the_peak_time(
-    nva: Nva, bench: Bench, check: Checks, seconds: int
-) -> None:
-    """3.9.7 has a period that runs freely, so the fall may come up to two peak times late."""
-    start, end, highest = _leave_a_peak(nva, bench, seconds)
-    tolerance = nva.profile.time_tolerance
-    deadline = end + 2 * seconds * (1 + tolerance) + 1
-    falls: dict[int, tuple[float, int]] = {}
-
-    is_last_look = False
-    while len(falls) < len(ds.FILTERS) and not is_last_look:
-        is_last_look = bench.now() > deadline
-        for number in (number for number in ds.FILTERS if number not in falls):
-            if (peak := nva.read_int(at(number, ds.PEAK))) < highest[number]:
-                falls[number] = bench.now(), highest[number] - peak
-            highest[number] = max(highest[number], peak)
-        nva.listen(0.1)
-
-    check.equal("filters whose peak did not fall", [n for n in ds.FILTERS if n not in falls], [])
-    for number, (time, _) in falls.items():
-        check.measure(
-            f"time to the fall in filter {number}",
-            time - start,
-            "s",
-            low=seconds * (1 - tolerance),
-        )
-    check.assumed(
-        "peak_step", "one_digit" if {step for _, step in falls.values()} == {1} else "other"
-    )
-
-
-@pytest.mark.requirement("NVA-filters-apart", "NVA-peak-decay")
-@each_half
-def test_peak_goes_on_falling_only_with_its_own_peak_time(
-    nva: Nva, bench: Bench, check: Checks, half: tuple[int, ...]
-) -> None:
-    *_, left = _leave_a_peak(nva, bench, 1, half)
-    looks = [left]
-
-    for _ in range(25):
-        nva.listen(0.2)
-        looks.append(_read_each(nva, ds.PEAK))
-
-    for number in ds.FILTERS:
-        peaks = [look[number] for look in looks]
-        falls = sum(after < before for before, after in itertools.pairwise(peaks))
-        if number not in half:
-            check.equal(f"falls of filter {number}'s peak, with a peak time of 0", falls, 0)
-        # One that has come down to the noise has nowhere left to fall.
-        elif min(peaks) > 0.6 * left[number]:
-            check.measure(f"falls of filter {number}'s peak, with one of 1 s", falls, low=2)
 
 
 @pytest.mark.requirement("NVA-filters-apart", "NVA-source", "NVA-measuring-type")
@@ -337,12 +229,12 @@ def test_rms_value_of_the_noise_lasts_for_the_rms_time(nva: Nva, check: Checks) 
         for number, seconds in times.items():
             nva.write(at(number, ds.RMS_TIME), seconds)
         nva.listen(7)
-        full = _read_each(nva, ds.RMS)
+        full = read_each(nva, ds.RMS)
         if min(full.values()) < 10:
             raise NotTested("needs some vibration or noise, to give an RMS value")
         nva.write(ds.RESOLUTION, 4)
         nva.listen(2)
-        for number, digits in _read_each(nva, ds.RMS).items():
+        for number, digits in read_each(nva, ds.RMS).items():
             left[number, times[number]] = digits / full[number]
 
     # If one filter shows its RMS time in this way, each must.
@@ -365,7 +257,7 @@ def test_rms_value_is_possible_soon_after_power_on(nva: Nva, bench: Bench, check
     nva.wait_for_boot_up()
     nva.listen(ds.RMS_START_SECONDS)
 
-    rounds = [_read_each(nva, ds.RMS) for _ in range(10)]
+    rounds = [read_each(nva, ds.RMS) for _ in range(10)]
 
     bench.power_on()
     resolution = nva.read_int(ds.RESOLUTION)

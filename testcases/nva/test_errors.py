@@ -5,11 +5,13 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Nmt, State
 from hil.devices.nva import Nva
+from hil.errors import NotTested
 from hil.links.frame import Frame
 from hil.text import hex_bytes
 
 from ..canopen.steps import await_state
 from . import datasheet as ds
+from .periods import check_gap
 from .steps import put_cob_id_to_use
 
 # The EEPROM's message, and the last two, are the examples of 2.2.
@@ -123,25 +125,38 @@ def test_no_emcy_when_stopped(nva: Nva, bench: Bench, check: Checks, fault: str)
 
 @pytest.mark.requirement("NVA-emcy-inhibit", "NVA-emcy-clears")
 @_each("bus_off")
-@pytest.mark.parametrize("ms", [100, 1500])
+@pytest.mark.parametrize("ms", [40.1, 100, 6553.5])
 def test_error_free_message_follows_after_the_inhibit_time(
-    nva: Nva, bench: Bench, check: Checks, fault: str, ms: int
+    nva: Nva, bench: Bench, check: Checks, fault: str, ms: float
 ) -> None:
-    nva.write(ds.EMCY_INHIBIT, ms * 10)
+    nva.write(ds.EMCY_INHIBIT, round(ms * 10))
 
     frames = _cause(nva, bench, fault, 2)
-    if _shown(frames[-1:]) != [ERROR_FREE]:
-        frames = nva.wait_for(nva.read_int(ds.EMCY_ID), len(frames) + 1, 2 * ms / 1000)
+    # A message for the way to bus-off may come first, and hold the other two back.
+    for _ in range(2):
+        if _shown(frames[-1:]) != [ERROR_FREE]:
+            frames = nva.wait_for(nva.read_int(ds.EMCY_ID), len(frames) + 1, 1.5 * ms / 1000)
 
     check.equal("last two EMCY messages", _shown(frames[-2:]), [BUS_ERRORS[fault], ERROR_FREE])
-    check.near(
-        "time between them",
-        (frames[-1].time - frames[-2].time) * 1000,
-        "ms",
-        expected=ms,
-        tolerance=ms * nva.profile.time_tolerance,
-        uncertainty=max(nva.link.spec.time_resolution, nva.link.longest_stall) * 1000,
-    )
+    check_gap(nva, check, "time between them", frames, ms)
+
+
+@pytest.mark.requirement("NVA-emcy-inhibit")
+@pytest.mark.needs("fault:eeprom", "fault:sensor", "power", "alone")
+def test_second_error_waits_for_the_inhibit_time(nva: Nva, bench: Bench, check: Checks) -> None:
+    ms, can_id = 3000, nva.read_int(ds.EMCY_ID)
+    nva.write(ds.EMCY_INHIBIT, ms * 10)
+    start = bench.now()
+    first = _cause(nva, bench, "eeprom", 1)
+
+    with bench.fault("sensor"):
+        caused = bench.now()
+        frames = nva.wait_for(can_id, len(first) + 1, 1.5 * ms / 1000)
+
+    check.equal("EMCY messages for two errors", len(frames), 2)
+    if caused - start > 0.8 * ms / 1000:
+        raise NotTested("needs a fault injector that causes two faults in quick succession")
+    check_gap(nva, check, "time between them", frames, ms)
 
 
 @pytest.mark.requirement("NVA-emcy-id", "NVA-cob-id-timing")

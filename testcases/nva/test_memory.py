@@ -8,7 +8,7 @@ from hil.bench import Bench, Checks
 from hil.devices.canopen import Address
 from hil.devices.nva import Nva
 
-from ..canopen.steps import check_one_of, check_period, refusal, start
+from ..canopen.steps import check_one_of, refusal
 from . import datasheet as ds
 from .datasheet import at
 from .steps import by_reading, check_all, read_all, unusual, write_all
@@ -122,25 +122,6 @@ def test_second_save_replaces_the_first(nva: Nva, bench: Bench, check: Checks) -
     bench.power_cycle()
 
     check_all(nva, check, "after two saves and a power cycle", second)
-
-
-@pytest.mark.requirement("NVA-save")
-def test_saved_settings_work_after_power_on(nva: Nva, bench: Bench, check: Checks) -> None:
-    """Reading back right is not yet working."""
-    pdo_1, pdo_2 = 0x310 + nva.node, 0x410 + nva.node
-    write_all(nva, {at(number, ds.TYPE): ds.OFF for number in ds.PDO_FILTERS})
-    write_all(nva, {ds.HEARTBEAT: 150, ds.SYNC_ID: 0xFE, ds.PDO_1_ID: pdo_1, ds.PDO_2_ID: pdo_2})
-
-    nva.save()
-    bench.power_cycle()
-
-    nva.forget()
-    check_period(nva, check, "heartbeat period", nva.wait_for(0x700 + nva.node, 17, 4), 150)
-    start(nva)
-    nva.sync(0xFE)
-    nva.request_pdo(pdo_1)
-    for name, can_id in (("PDO 1", pdo_1), ("PDO 2", pdo_2)):
-        check.equal(f"frames of {name} on its saved ID", len(nva.wait_for(can_id)), 1)
 
 
 @pytest.mark.requirement("NVA-load-unsaved", "NVA-defaults")

@@ -8,22 +8,25 @@ from hil.instruments.capabilities import Axis
 
 from ..canopen.steps import check_if_assumed
 from . import datasheet as ds
+from .bands import Tone
 from .datasheet import at
 from .motion import (
-    band_centre,
+    RMS_SHARE,
+    check_sine_comes_through,
     check_steady_part_goes,
     each_axis,
-    in_the_pass_band,
     momentary_range,
-    ring_seconds,
+    require_steady_rms,
     shaken,
+    share_with_the_filters_sign,
+    slowed,
+    tune,
 )
 from .steps import set_filters, write_all
 
 SPAN_MA = 16
 SIGNED_MA_PER_G = 8
 UNIT_GAIN = 0x1_0000
-SOURCES = {"none": ds.NONE, "x": ds.X, "y": ds.Y, "x+y": ds.X_AND_Y}
 TYPES = {"off": ds.OFF, "momentary": ds.MOMENTARY, "peak": ds.PEAK_VALUE, "rms": ds.RMS_VALUE}
 
 
@@ -37,11 +40,10 @@ def _each_output(need: str) -> pytest.MarkDecorator:
     )
 
 
-def _noise_at_rest_g(nva: Nva, bench: Bench, output: int) -> float:
+def _noise_at_rest_g(nva: Nva, bench: Bench, output: int, tone: Tone) -> float:
     """The bus and the output are not read at one instant, so their extremes differ by this."""
-    hertz = band_centre(nva, output)
-    nva.listen(ring_seconds(hertz))
-    lowest, highest = momentary_range(nva, bench, output, hertz)
+    nva.listen(tone.ring_seconds)
+    lowest, highest = momentary_range(nva, bench, output, tone.hertz)
     return min((highest - lowest) / 2 / ds.DIGITS_PER_G, nva.profile.offset_tolerance_g)
 
 
@@ -61,7 +63,7 @@ def _check_current(
 
 @pytest.mark.requirement("NVA-output-zero")
 @_each_output("meter")
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("source", ds.SOURCES)
 @pytest.mark.parametrize("kind", TYPES)
 def test_zero_point(
     nva: Nva, bench: Bench, check: Checks, output: int, source: str, kind: str
@@ -71,7 +73,7 @@ def test_zero_point(
     # The other filter is set otherwise, so that an output that follows it shows.
     nva.write(at(3 - output, ds.SOURCE), ds.X if is_off else ds.NONE)
 
-    write_all(nva, {ds.gain(output): UNIT_GAIN, at(output, ds.SOURCE): SOURCES[source]})
+    write_all(nva, {ds.gain(output): UNIT_GAIN, at(output, ds.SOURCE): ds.SOURCES[source]})
     nva.write(at(output, ds.TYPE), TYPES[kind])
     nva.listen(1.5)
     nva.clear_peak(output)
@@ -95,26 +97,19 @@ def test_zero_point(
 
 
 def _swing(
-    nva: Nva, bench: Bench, check: Checks, output: int, level_g: float, axis: Axis = "x"
+    nva: Nva, bench: Bench, check: Checks, output: int, tone: Tone, level_g: float, axis: Axis = "x"
 ) -> tuple[tuple[float, float], Reading, Reading]:
     """The filter's own extremes in g, and the lowest and the highest current."""
     nva.write(at(3 - output, ds.SOURCE), ds.Y if axis == "x" else ds.X)
-    hertz = band_centre(nva, output)
-    with shaken(nva, bench, output, axis, level_g):
-        lowest, highest = momentary_range(nva, bench, output, hertz)
-        with bench.capture(f"output_{output}", 2 / hertz) as capture:
-            nva.listen(2 / hertz)
+    with shaken(nva, bench, tone, axis, level_g):
+        lowest, highest = momentary_range(nva, bench, output, tone.hertz)
+        with bench.capture(f"output_{output}", 2 / tone.hertz) as capture:
+            nva.listen(2 / tone.hertz)
     times, values = capture.outline()
     check.plot("Output current", times, {f"output {output}": values}, x_label="s", y_label="mA")
-    _require_signal(check, (highest - lowest) / 2 / ds.DIGITS_PER_G, level_g)
+    check_sine_comes_through(check, highest / ds.DIGITS_PER_G, level_g)
     low, high = (Reading(float(end), capture.uncertainty) for end in (values.min(), values.max()))
     return (lowest / ds.DIGITS_PER_G, highest / ds.DIGITS_PER_G), low, high
-
-
-def _require_signal(check: Checks, found_g: float, level_g: float) -> None:
-    with in_the_pass_band(check):
-        check.measure("amplitude at the filter's output", found_g, "g", low=level_g / 4)
-    check.conclude()
 
 
 @pytest.mark.requirement("NVA-output-signal")
@@ -123,14 +118,35 @@ def _require_signal(check: Checks, found_g: float, level_g: float) -> None:
 def test_signed_output_follows_its_filter(
     nva: Nva, bench: Bench, check: Checks, output: int, axis: Axis
 ) -> None:
-    nva.write(at(output, ds.SOURCE), SOURCES[axis])
+    nva.write(at(output, ds.SOURCE), ds.SOURCES[axis])
+    tone = tune(nva, bench, check, output)
     write_all(nva, {ds.gain(output): UNIT_GAIN, ds.gain(3 - output): 3 * UNIT_GAIN})
-    noise = SIGNED_MA_PER_G * _noise_at_rest_g(nva, bench, output)
+    noise = SIGNED_MA_PER_G * _noise_at_rest_g(nva, bench, output, tone)
 
-    (low_g, high_g), lowest, highest = _swing(nva, bench, check, output, 0.8, axis)
+    (low_g, high_g), lowest, highest = _swing(nva, bench, check, output, tone, 0.8, axis)
 
     _check_current(nva, check, "lowest current", lowest, 12 + SIGNED_MA_PER_G * low_g, noise)
     _check_current(nva, check, "highest current", highest, 12 + SIGNED_MA_PER_G * high_g, noise)
+
+
+@pytest.mark.requirement("NVA-output-signal")
+@pytest.mark.needs("shaker:x")
+@_each_output("meter")
+def test_current_is_above_12_ma_for_a_positive_value(
+    nva: Nva, bench: Bench, check: Checks, output: int
+) -> None:
+    """A sine's extremes look the same upside down, so single readings are compared."""
+    tone = slowed(nva, bench, output, tune(nva, bench, check, output))
+    nva.write(ds.gain(output), UNIT_GAIN)
+
+    with shaken(nva, bench, tone, "x", 0.7):
+        peak = nva.read_int(at(output, ds.PEAK))
+        check_sine_comes_through(check, peak / ds.DIGITS_PER_G, 0.7)
+        share = share_with_the_filters_sign(
+            nva, bench, output, tone, peak / 2, lambda: bench.read(f"output_{output}").value - 12
+        )
+
+    check.measure("share of the readings on the filter's side of 12 mA", share, low=0.5)
 
 
 @pytest.mark.requirement("NVA-gain")
@@ -139,10 +155,11 @@ def test_signed_output_follows_its_filter(
 @pytest.mark.parametrize("gain", [0x8000, 0x2_4000], ids=["0.5", "2.25"])
 def test_gain(nva: Nva, bench: Bench, check: Checks, output: int, gain: int) -> None:
     """The formula multiplies by the gain. The hint below it, on 0x8000, divides."""
+    tone = tune(nva, bench, check, output)
     write_all(nva, {ds.gain(output): gain, ds.gain(3 - output): UNIT_GAIN})
-    noise_g = _noise_at_rest_g(nva, bench, output)
+    noise_g = _noise_at_rest_g(nva, bench, output, tone)
 
-    (low_g, high_g), lowest, highest = _swing(nva, bench, check, output, 0.4)
+    (low_g, high_g), lowest, highest = _swing(nva, bench, check, output, tone, 0.4)
 
     g, swing = (high_g - low_g) / 2, (highest.value - lowest.value) / 2
     factor = gain / UNIT_GAIN
@@ -154,24 +171,10 @@ def test_gain(nva: Nva, bench: Bench, check: Checks, output: int, gain: int) -> 
     check.assumed("gain_follows_formula", follows_formula)
 
 
-@pytest.mark.requirement("NVA-output-signal")
-@pytest.mark.needs("shaker:x")
-@_each_output("meter")
-@pytest.mark.parametrize("kind", ["peak", "rms"])
-def test_unsigned_output_follows_its_filter(
-    nva: Nva, bench: Bench, check: Checks, output: int, kind: str
+def _check_unsigned_current(
+    nva: Nva, check: Checks, current: Reading, g: float, noise_g: float
 ) -> None:
-    """No text says whether 1 g is then the whole span, or half of it as when signed."""
-    # An RMS value averages the noise away.
-    noise_g = _noise_at_rest_g(nva, bench, output) if kind == "peak" else 0.0
-    write_all(nva, {ds.gain(output): UNIT_GAIN, at(output, ds.TYPE): TYPES[kind]})
-    set_filters(nva, ds.SOURCE, ds.Y, [3 - output])
-
-    with shaken(nva, bench, output, "x", 0.7):
-        current = bench.read(f"output_{output}")
-        g = nva.read_int(at(output, ds.OUT)) / ds.DIGITS_PER_G
-
-    _require_signal(check, g, 0.7)
+    """No text says whether 1 g is the whole span, or half of it as when signed."""
     check.one_of(
         "unsigned_ma_per_g",
         (SPAN_MA, SIGNED_MA_PER_G),
@@ -182,6 +185,49 @@ def test_unsigned_output_follows_its_filter(
     )
 
 
+@pytest.mark.requirement("NVA-output-signal", "NVA-gain")
+@pytest.mark.needs("shaker:x")
+@_each_output("meter")
+@pytest.mark.parametrize("kind", ["peak", "rms"])
+def test_unsigned_output_follows_its_filter(
+    nva: Nva, bench: Bench, check: Checks, output: int, kind: str
+) -> None:
+    tone, noise_g, factor = tune(nva, bench, check, output), 0.0, 0.75
+    if kind == "peak":
+        noise_g = _noise_at_rest_g(nva, bench, output, tone)
+    else:
+        require_steady_rms(tone)
+    write_all(nva, {ds.gain(output): UNIT_GAIN, at(output, ds.TYPE): TYPES[kind]})
+    set_filters(nva, ds.SOURCE, ds.Y, [3 - output])
+
+    with shaken(nva, bench, tone, "x", 0.6):
+        current = bench.read(f"output_{output}")
+        g = nva.read_int(at(output, ds.OUT)) / ds.DIGITS_PER_G
+        nva.write(ds.gain(output), round(factor * UNIT_GAIN))
+        nva.listen(0.3)
+        scaled = bench.read(f"output_{output}")
+
+    check_sine_comes_through(check, g if kind == "peak" else g / RMS_SHARE, 0.6)
+    _check_unsigned_current(nva, check, current, g, noise_g)
+    # Whether a gain multiplies or divides is for `test_gain` to say.
+    rise = (current.value - 4) * (factor if scaled.value < current.value else 1 / factor)
+    both = Reading(scaled.value, scaled.uncertainty + current.uncertainty / factor)
+    _check_current(nva, check, f"current at a gain of {factor}", both, 4 + rise, SPAN_MA * noise_g)
+
+
+@pytest.mark.requirement("NVA-output-signal")
+@pytest.mark.needs("shaker:x")
+@_each_output("capture")
+def test_output_follows_the_vector_sum(nva: Nva, bench: Bench, check: Checks, output: int) -> None:
+    tone = tune(nva, bench, check, output)
+    noise_g = _noise_at_rest_g(nva, bench, output, tone)
+    write_all(nva, {ds.gain(output): UNIT_GAIN, at(output, ds.SOURCE): ds.X_AND_Y})
+
+    (_, high_g), _, highest = _swing(nva, bench, check, output, tone, 0.7)
+
+    _check_unsigned_current(nva, check, highest, high_g, noise_g)
+
+
 @pytest.mark.requirement("NVA-gain", "NVA-output-span")
 @pytest.mark.needs("shaker:x")
 @_each_output("capture")
@@ -189,14 +235,15 @@ def test_unsigned_output_follows_its_filter(
 def test_overdriven_output(nva: Nva, bench: Bench, check: Checks, output: int, kind: str) -> None:
     """One of the two gains overdrives it, whether a gain multiplies or divides."""
     currents: list[float] = []
-    hertz = band_centre(nva, output)
+    tone = tune(nva, bench, check, output)
+    hertz = tone.hertz
 
-    with shaken(nva, bench, output, "x", 0.7):
-        _require_signal(check, nva.read_int(at(output, ds.RMS)) * 2**0.5 / ds.DIGITS_PER_G, 0.7)
+    with shaken(nva, bench, tone, "x", 0.7):
+        check_sine_comes_through(check, nva.read_int(at(output, ds.PEAK)) / ds.DIGITS_PER_G, 0.7)
         nva.write(at(output, ds.TYPE), TYPES[kind])
         for gain in (16 * UNIT_GAIN, UNIT_GAIN // 16):
             nva.write(ds.gain(output), gain)
-            nva.listen(0.3)
+            nva.listen(max(0.3, 0.6 / hertz))
             with bench.capture(f"output_{output}", 2 / hertz) as capture:
                 nva.listen(2 / hertz)
             currents += [float(capture.values.min()), float(capture.values.max())]

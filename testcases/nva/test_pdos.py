@@ -1,56 +1,26 @@
-"""Both PDOs: their data and their transmission types (3.2, 3.4)."""
+"""The transmission types and the inhibit time of the PDOs (3.4)."""
 
 import itertools
 from functools import partial
 
 import pytest
 
-from hil.bench import Bench, Checks
+from hil.bench import Checks
 from hil.devices.canopen import State
 from hil.devices.nva import Nva
-from hil.errors import NotTested
+from hil.links.frame import Frame
 
 from ..canopen.pdos import check_every_nth_sync, pdos_for_a_sync, send_syncs
 from ..canopen.steps import start
 from . import datasheet as ds
-from .datasheet import at
 from .pdo_data import Marks, marked_filters, marks_in, words
-from .pdo_steps import alone, brings, each_pdo, fetch, pdo_id, usual_gap
-from .steps import is_noise, sample_outputs, set_filters, write_all
+from .pdo_steps import alone, brings, fetch, pdo_id, require_changing_data, usual_gap
+from .periods import check_gap, check_spacing, frame_ms, spacings, tolerance_ms
+from .steps import set_filters, write_all
 
 
 def _requested(nva: Nva) -> list[str]:
     return marks_in(fetch(nva, 1, pdo_id(nva, 1)))
-
-
-@pytest.mark.requirement("NVA-pdo-data")
-@pytest.mark.plan("smoke")
-@each_pdo
-@pytest.mark.parametrize("kind", [ds.PEAK_VALUE, ds.RMS_VALUE], ids=["peak", "rms"])
-def test_data(nva: Nva, check: Checks, pdo: int, kind: int) -> None:
-    marks = Marks(nva, ds.PDO_FILTERS, kind)
-    start(nva)
-
-    for position, number in enumerate(ds.PDO_FILTERS):
-        marks.show(True, number)
-        before = nva.read_int(at(number, ds.OUT))
-        frames = fetch(nva, pdo, pdo_id(nva, pdo))
-        after = nva.read_int(at(number, ds.OUT))
-        marks.show(False, number)
-
-        check.equal("lengths of the PDOs", [len(frame.data) for frame in frames], [8])
-        sent = list(words(frames[0].data))
-        # The value may move between the PDO and each read.
-        slack = 2 + max(before, after) // 3
-        low, high = max(min(before, after) - slack, 1), max(before, after) + slack
-        check.measure(
-            f"filter {number} in word {position + 1}",
-            sent.pop(position),
-            "digits",
-            low=low,
-            high=high,
-        )
-        check.equal("the words of the filters that are off", sent, [0, 0, 0])
 
 
 @pytest.mark.requirement("NVA-pdo-253")
@@ -116,33 +86,11 @@ def test_type_254_sends_each_change_and_nothing_else(nva: Nva, check: Checks) ->
     )
 
 
-@pytest.mark.requirement("NVA-pdo-254", "NVA-save")
-@pytest.mark.needs("power", "alone")
-def test_saved_type_254_sends_the_first_change_after_power_on(
-    nva: Nva, bench: Bench, check: Checks
-) -> None:
-    set_filters(nva, ds.TYPE, ds.OFF, ds.PDO_FILTERS)
-    nva.write(ds.PDO_1_TYPE, 254)
-    nva.save()
-    bench.power_cycle()
-    marks = Marks(nva)
-    start(nva)
-
-    frames = brings(nva, pdo_id(nva, 1), partial(marks.show, True))
-
-    check.equal("the last PDO", marks_in(frames[-1:]), ["marked"])
-
-
 @pytest.mark.requirement("NVA-pdo-inhibit")
 @pytest.mark.parametrize("ms", [200, 600])
 def test_inhibit_time_spaces_the_changes(nva: Nva, check: Checks, ms: int) -> None:
-    set_filters(nva, ds.SOURCE, ds.X, (3, 5))
-    set_filters(nva, ds.SOURCE, ds.Y, (4, 6))
-    write_all(nva, {ds.RESOLUTION: ds.FINEST, ds.PDO_1_INHIBIT: ms * 10, ds.PDO_1_TYPE: 254})
-    nva.listen(0.3)
-    samples = sample_outputs(nva, ds.PDO_FILTERS).values()
-    if len(set(zip(*samples, strict=True))) < 9 or not any(map(is_noise, samples)):
-        raise NotTested("needs some vibration or noise, so that the data keeps changing")
+    require_changing_data(nva)
+    write_all(nva, {ds.PDO_1_INHIBIT: ms * 10, ds.PDO_1_TYPE: 254})
     nva.forget()
 
     nva.enter(State.OPERATIONAL)
@@ -163,10 +111,40 @@ def test_inhibit_time_spaces_the_changes(nva: Nva, check: Checks, ms: int) -> No
     )
 
 
+def _changes(nva: Nva, check: Checks, inhibit_ms: float, count: int) -> list[Frame]:
+    write_all(nva, {ds.PDO_1_INHIBIT: round(inhibit_ms * 10), ds.PDO_1_TYPE: 254})
+    nva.forget()
+    nva.enter(State.OPERATIONAL)
+    frames = nva.wait_for(pdo_id(nva, 1), count, count * (inhibit_ms / 1000 + 0.15))
+    nva.enter(State.PRE_OPERATIONAL)
+    # Frames may still wait for the bus, ahead of any reply.
+    nva.listen(0.5)
+    check.measure(f"PDOs at an inhibit time of {inhibit_ms:g} ms", len(frames), low=count)
+    return frames
+
+
+@pytest.mark.requirement("NVA-pdo-inhibit")
+@alone
+def test_short_inhibit_time(nva: Nva, check: Checks) -> None:
+    """A change that was held back may be as late as changes are apart with no inhibit time."""
+    ms = 40.1
+    require_changing_data(nva)
+    unhindered = _changes(nva, check, 0, 64)
+
+    frames = _changes(nva, check, ms, 64)
+
+    delay = max(period + uncertainty for period, uncertainty in spacings(nva, unhindered))
+    if delay > ms / 2:
+        check.undecided(f"needs data that changes more often than every {delay:.0f} ms")
+    # The inhibit time may count from the end of the frame.
+    high = ms + tolerance_ms(nva, ms) + delay + frame_ms(nva, 8)
+    check_spacing(nva, check, "time between PDOs", frames, ms - tolerance_ms(nva, ms), high)
+
+
 @pytest.mark.requirement("NVA-pdo-inhibit", "NVA-pdo-254")
 def test_change_within_the_inhibit_time_is_sent_at_its_end(nva: Nva, check: Checks) -> None:
-    marks, can_id, ms = Marks(nva), pdo_id(nva, 1), 3500
-    write_all(nva, {ds.PDO_1_TYPE: 254, ds.PDO_1_INHIBIT: ms * 10})
+    marks, can_id, ms = Marks(nva), pdo_id(nva, 1), 0xFFFF / 10
+    write_all(nva, {ds.PDO_1_TYPE: 254, ds.PDO_1_INHIBIT: 0xFFFF})
     start(nva)
     nva.link.longest_stall = 0.0
 
@@ -176,14 +154,7 @@ def test_change_within_the_inhibit_time_is_sent_at_its_end(nva: Nva, check: Chec
     frames = nva.wait_for(can_id, 2, 1.5 * ms / 1000)
 
     check.equal("PDOs for two changes", marks_in(frames), ["marked", "zeros"])
-    check.near(
-        "time between them",
-        (frames[1].time - frames[0].time) * 1000,
-        "ms",
-        expected=ms,
-        tolerance=ms * nva.profile.time_tolerance,
-        uncertainty=max(nva.link.spec.time_resolution, nva.link.longest_stall) * 1000,
-    )
+    check_gap(nva, check, "time between them", frames, ms)
 
 
 @pytest.mark.requirement("NVA-pdo-254", "NVA-pdo-enable")
@@ -252,15 +223,22 @@ def test_every_nth_sync(nva: Nva, check: Checks, every: int) -> None:
 
 @pytest.mark.requirement("NVA-pdo-take-over")
 @alone
-def test_data_is_taken_over_at_the_first_sync(nva: Nva, check: Checks) -> None:
-    marks = Marks(nva)
-    nva.write(ds.PDO_2_TYPE, 3)
+@pytest.mark.parametrize("every", [2, 3, 240])
+def test_data_is_taken_over_at_the_first_sync(nva: Nva, check: Checks, every: int) -> None:
+    marks, can_id = Marks(nva, ds.PDO_FILTERS), pdo_id(nva, 2)
+    nva.write(ds.PDO_2_TYPE, every)
     start(nva)
-    check_every_nth_sync(nva, check, pdo_id(nva, 2), 3)
-    marks.show(True)
-    pdos_for_a_sync(nva, pdo_id(nva, 2))
-    marks.show(False)
+    # This ends on a PDO, so the next SYNC is the first of a round.
+    check_every_nth_sync(nva, check, can_id, every)
 
-    frames = brings(nva, pdo_id(nva, 2), lambda: send_syncs(nva, 2))
+    for at_the_first in (True, False):
+        marks.show_all(at_the_first)
+        check.equal("PDOs for the first SYNC", len(pdos_for_a_sync(nva, can_id)), 0)
+        marks.show_all(not at_the_first)
+        frames = brings(nva, can_id, partial(send_syncs, nva, every - 1))
 
-    check.assumed("takes_over_at_first_sync", marks_in(frames) == ["marked"])
+        found = [marked_filters(frame) for frame in frames]
+        expected = ds.PDO_FILTERS if at_the_first else ()
+        check.equal(
+            "filters above 0 in the PDO, after a change behind the first SYNC", found, [expected]
+        )

@@ -1,21 +1,41 @@
 """Warnings, alarms and the relay matrix (1.1, 3.9.2, 3.9.3, 3.9.64). Only a relay shows a flag."""
 
+import math
+from collections.abc import Sequence
+
 import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Nmt, State
 from hil.devices.nva import Nva
 from hil.errors import NotTested
+from hil.instruments.capabilities import Axis
 
 from . import datasheet as ds
+from .bands import Tone
 from .datasheet import at
-from .motion import band_centre, check_steady_part_goes, in_the_pass_band, level_again, shaken
+from .motion import (
+    by_frequency,
+    check_sine_comes_through,
+    check_steady_part_goes,
+    level_again,
+    require_steady_rms,
+    shaken,
+    tune,
+    tune_all,
+)
+from .relay_steps import (
+    OUT_OF_REACH,
+    REACTION_SECONDS,
+    WARNINGS,
+    flag_bit,
+    relay_follows,
+    start_clear,
+    wired_relay,
+)
 from .steps import each_filter, set_filters
+from .sweep import LEVEL_G
 
-REACTION_SECONDS = 0.3
-OUT_OF_REACH = 0xFFFF
-WARNINGS = 0x555
-LEVEL_G = 0.5
 FLAGS = [(number, kind) for number in ds.FILTERS for kind in (ds.WARNING, ds.ALARM)]
 KINDS = {ds.WARNING: "warning", ds.ALARM: "alarm"}
 
@@ -31,39 +51,6 @@ each_kind = pytest.mark.parametrize(
     "kind",
     [pytest.param(ds.WARNING, id="warning"), pytest.param(ds.ALARM, marks=latches, id="alarm")],
 )
-
-
-def _bit(number: int, kind: int) -> int:
-    return 1 << 2 * (number - 1) + kind
-
-
-def _wired_relay(bench: Bench) -> int:
-    relay = next((n for n in ds.RELAYS if bench.has(f"input:relay_{n}")), 1)
-    bench.require(f"input:relay_{relay}")
-    return relay
-
-
-def _follows(nva: Nva, bench: Bench, relay: int, flags: int) -> bool:
-    """Whether the relay is active when it is assigned these flags."""
-    nva.write(ds.relay_flags(relay), flags)
-    nva.listen(REACTION_SECONDS)
-    return bench.is_active(f"relay_{relay}")
-
-
-def _start_clear(nva: Nva, bench: Bench, check: Checks, relay: int) -> None:
-    check.equal(
-        f"relay {relay} is active with no flag assigned", _follows(nva, bench, relay, 0), False
-    )
-    if _follows(nva, bench, relay, 0xFFF):
-        deadline = bench.now() + 1.2 * ds.WARNING_SECONDS
-        is_active = _follows(nva, bench, relay, WARNINGS)
-        while is_active and bench.now() < deadline:
-            nva.listen(REACTION_SECONDS)
-            is_active = bench.is_active(f"relay_{relay}")
-        check.equal("a warning stays with its limit out of reach", is_active, False)
-        if _follows(nva, bench, relay, 0xFFF):
-            nva.may_be_latched = True
-            raise NotTested("needs saved limits that the unit at rest does not trip when it starts")
 
 
 def _exceed(nva: Nva, number: int, kind: int) -> None:
@@ -83,8 +70,8 @@ def _exceed(nva: Nva, number: int, kind: int) -> None:
     [pytest.param(n, kind, marks=[latches] * kind, id=f"{KINDS[kind]}{n}") for n, kind in FLAGS],
 )
 def test_matrix(nva: Nva, bench: Bench, check: Checks, relay: int, number: int, kind: int) -> None:
-    _start_clear(nva, bench, check, relay)
-    own = _bit(number, kind)
+    start_clear(nva, bench, check, relay)
+    own = flag_bit(number, kind)
     for other in ds.RELAYS:
         nva.write(ds.relay_flags(other), 0xFFF)
 
@@ -92,7 +79,9 @@ def test_matrix(nva: Nva, bench: Bench, check: Checks, relay: int, number: int, 
 
     check.equal("active with no further write", bench.is_active(f"relay_{relay}"), True)
     for flags, expected in ((own, True), (0xFFF ^ own, False), (0xFFF, True), (0, False)):
-        check.equal(f"active with flags {flags:#05x}", _follows(nva, bench, relay, flags), expected)
+        check.equal(
+            f"active with flags {flags:#05x}", relay_follows(nva, bench, relay, flags), expected
+        )
 
 
 @pytest.mark.requirement("NVA-relay")
@@ -100,15 +89,15 @@ def test_matrix(nva: Nva, bench: Bench, check: Checks, relay: int, number: int, 
 @each_relay
 def test_flags_are_joined_by_or(nva: Nva, bench: Bench, check: Checks, relay: int) -> None:
     """With the example of 3.9.64: 18 is the alarm of filter 1 and the warning of filter 3."""
-    _start_clear(nva, bench, check, relay)
+    start_clear(nva, bench, check, relay)
 
     _exceed(nva, 3, ds.WARNING)
-    check.equal("active with the warning", _follows(nva, bench, relay, 18), True)
+    check.equal("active with the warning", relay_follows(nva, bench, relay, 18), True)
     _exceed(nva, 1, ds.ALARM)
-    check.equal("active with both", _follows(nva, bench, relay, 18), True)
+    check.equal("active with both", relay_follows(nva, bench, relay, 18), True)
     nva.write(at(3, ds.WARNING), OUT_OF_REACH)
     nva.listen(1.2 * ds.WARNING_SECONDS)
-    check.equal("active with the alarm", _follows(nva, bench, relay, 18), True)
+    check.equal("active with the alarm", relay_follows(nva, bench, relay, 18), True)
 
 
 @pytest.mark.requirement("NVA-warning-clears")
@@ -116,10 +105,10 @@ def test_flags_are_joined_by_or(nva: Nva, bench: Bench, check: Checks, relay: in
 def test_warning_clears_10_s_after_the_last_excess(
     nva: Nva, bench: Bench, check: Checks, number: int
 ) -> None:
-    relay, limit = _wired_relay(bench), at(number, ds.WARNING)
-    _start_clear(nva, bench, check, relay)
+    relay, limit = wired_relay(bench), at(number, ds.WARNING)
+    start_clear(nva, bench, check, relay)
     _exceed(nva, number, ds.WARNING)
-    check.equal("warning", _follows(nva, bench, relay, _bit(number, ds.WARNING)), True)
+    check.equal("warning", relay_follows(nva, bench, relay, flag_bit(number, ds.WARNING)), True)
 
     with bench.watch(f"relay_{relay}") as watch:
         # A second excess, halfway through, must start the time afresh.
@@ -147,10 +136,10 @@ def test_warning_clears_10_s_after_the_last_excess(
 @latches
 @each_filter
 def test_alarm_holds_until_power_on(nva: Nva, bench: Bench, check: Checks, number: int) -> None:
-    relay, flag = _wired_relay(bench), _bit(number, ds.ALARM)
-    _start_clear(nva, bench, check, relay)
+    relay, flag = wired_relay(bench), flag_bit(number, ds.ALARM)
+    start_clear(nva, bench, check, relay)
     _exceed(nva, number, ds.ALARM)
-    check.equal("alarm", _follows(nva, bench, relay, flag), True)
+    check.equal("alarm", relay_follows(nva, bench, relay, flag), True)
 
     with bench.watch(f"relay_{relay}") as watch:
         nva.write(at(number, ds.ALARM), OUT_OF_REACH)
@@ -161,38 +150,56 @@ def test_alarm_holds_until_power_on(nva: Nva, bench: Bench, check: Checks, numbe
 
     check.equal("the relay changed", watch.changed, False)
     bench.power_cycle()
-    check.equal("alarm after a power cycle", _follows(nva, bench, relay, flag), False)
+    check.equal("alarm after a power cycle", relay_follows(nva, bench, relay, flag), False)
 
 
-def _peak_of_the_sine(nva: Nva, check: Checks, number: int) -> int:
+def _peak_of_the_sine(nva: Nva, check: Checks, number: int, tone: Tone) -> int:
     nva.clear_peak(number)
-    nva.listen(2.0)
-    if (peak := nva.read_int(at(number, ds.PEAK))) < LEVEL_G * ds.DIGITS_PER_G / 4:
-        with in_the_pass_band(check):
-            check.measure("peak of the sine", peak, "digits", low=LEVEL_G * ds.DIGITS_PER_G / 4)
-        check.conclude()
+    nva.listen(_seconds_for_a_peak(tone))
+    peak = nva.read_int(at(number, ds.PEAK))
+    check_sine_comes_through(check, peak / nva.read_int(ds.RESOLUTION), LEVEL_G)
     return peak
 
 
-@pytest.mark.requirement("NVA-warning", "NVA-alarm")
-@pytest.mark.needs("shaker:x")
-@each_filter
-@each_kind
-def test_limit(nva: Nva, bench: Bench, check: Checks, number: int, kind: int) -> None:
-    """Against the unit's own peak value, at a resolution other than the basic one."""
-    relay, flag = _wired_relay(bench), _bit(number, kind)
-    _start_clear(nva, bench, check, relay)
-    nva.write(ds.RESOLUTION, 2 * ds.DIGITS_PER_G)
+def _seconds_for_a_peak(tone: Tone) -> float:
+    return max(2.0, 1.1 / tone.hertz)
 
-    with shaken(nva, bench, number, "x", LEVEL_G):
-        peak = _peak_of_the_sine(nva, check, number)
+
+def _limit_case(number: int, kind: int, source: str, axis: Axis) -> object:
+    marks = [pytest.mark.needs(f"shaker:{axis}")]
+    if kind == ds.ALARM:
+        marks.append(latches)
+    name = f"{KINDS[kind]}-filter{number}" + ("" if source == "x" else f"-{source}")
+    return pytest.param(number, kind, ds.SOURCES[source], axis, marks=marks, id=name)
+
+
+@pytest.mark.requirement("NVA-warning", "NVA-alarm")
+@pytest.mark.parametrize(
+    ("number", "kind", "source", "axis"),
+    [
+        *(_limit_case(number, kind, "x", "x") for number, kind in FLAGS),
+        *(_limit_case(2 + kind, kind, "y", "y") for kind in KINDS),
+        *(_limit_case(4 + kind, kind, "x+y", "y") for kind in KINDS),
+    ],
+)
+def test_limit(
+    nva: Nva, bench: Bench, check: Checks, number: int, kind: int, source: int, axis: Axis
+) -> None:
+    """Against the unit's own peak value, at a resolution other than the basic one."""
+    relay, flag, tone = wired_relay(bench), flag_bit(number, kind), tune(nva, bench, check, number)
+    start_clear(nva, bench, check, relay)
+    nva.write(ds.RESOLUTION, 2 * ds.DIGITS_PER_G)
+    nva.write(at(number, ds.SOURCE), source)
+
+    with shaken(nva, bench, tone, axis, LEVEL_G):
+        peak = _peak_of_the_sine(nva, check, number, tone)
         for share in (1.05, 0.95):
             nva.write(at(number, kind), limit := round(share * peak))
             if share < 1:
                 nva.clear_peak(number)
-            nva.listen(2.0)
+            nva.listen(_seconds_for_a_peak(tone))
             before = nva.read_int(at(number, ds.PEAK))
-            is_active = _follows(nva, bench, relay, flag)
+            is_active = relay_follows(nva, bench, relay, flag)
             after = nva.read_int(at(number, ds.PEAK))
             if {before > limit, after > limit} != {share < 1}:
                 raise NotTested("needs a sine whose peak stays within 5%, despite the noise")
@@ -206,10 +213,10 @@ def test_limit(nva: Nva, bench: Bench, check: Checks, number: int, kind: int) ->
 @each_kind
 def test_negative_swing_exceeds_a_limit(nva: Nva, bench: Bench, check: Checks, kind: int) -> None:
     """A sine has both signs, and a tilt only one until it is removed."""
-    relay, limit = _wired_relay(bench), round(LEVEL_G * ds.DIGITS_PER_G / 2)
+    relay, limit = wired_relay(bench), round(LEVEL_G * ds.DIGITS_PER_G / 2)
     bench.turn("+z")
     check_steady_part_goes(nva, bench, check)
-    _start_clear(nva, bench, check, relay)
+    start_clear(nva, bench, check, relay)
     set_filters(nva, ds.PEAK, 0)
     set_filters(nva, kind, limit)
     start = bench.now()
@@ -218,7 +225,7 @@ def test_negative_swing_exceeds_a_limit(nva: Nva, bench: Bench, check: Checks, k
         bench.turn("-x")
         nva.listen(REACTION_SECONDS)
         over = [n for n in ds.FILTERS if nva.read_int(at(n, ds.PEAK)) > 1.1 * limit]
-        missing = [n for n in over if not _follows(nva, bench, relay, _bit(n, kind))]
+        missing = [n for n in over if not relay_follows(nva, bench, relay, flag_bit(n, kind))]
         seconds = bench.now() - start
         set_filters(nva, kind, OUT_OF_REACH)
     finally:
@@ -228,20 +235,49 @@ def test_negative_swing_exceeds_a_limit(nva: Nva, bench: Bench, check: Checks, k
     if not over or (missing and kind == ds.WARNING and may_have_cleared):
         raise NotTested("needs a turn so quick that the filters show it, and a warning outlasts it")
     check.equal(f"filters with a peak above the limit and no {KINDS[kind]}", missing, [])
+    if unmoved := [number for number in ds.FILTERS if number not in over]:
+        check.undecided(f"needs a turn so quick that filter {unmoved[0]} shows it too")
+
+
+def _trips(
+    nva: Nva, bench: Bench, check: Checks, kind: int, type_: int, shares: Sequence[float]
+) -> list[bool]:
+    """Whether filter 1 raises its flag, with its limit at each falling share of a sine's peak."""
+    relay, tone, found = wired_relay(bench), tune(nva, bench, check, 1), []
+    require_steady_rms(tone)
+    start_clear(nva, bench, check, relay)
+    nva.write(at(1, ds.TYPE), type_)
+    with shaken(nva, bench, tone, "x", LEVEL_G):
+        peak = _peak_of_the_sine(nva, check, 1, tone)
+        for share in shares:
+            nva.write(at(1, kind), round(share * peak))
+            nva.clear_peak(1)
+            nva.listen(1.0)
+            found.append(relay_follows(nva, bench, relay, flag_bit(1, kind)))
+    return found
+
+
+@pytest.mark.requirement("NVA-warning", "NVA-alarm")
+@pytest.mark.needs("shaker:x")
+@each_kind
+@pytest.mark.parametrize(
+    ("type_", "under"), [(ds.PEAK_VALUE, 0.82), (ds.RMS_VALUE, 0.4)], ids=["peak", "rms"]
+)
+def test_limit_works_with_each_measuring_type(
+    nva: Nva, bench: Bench, check: Checks, kind: int, type_: int, under: float
+) -> None:
+    """These limits give the same result, whether or not a limit follows the type."""
+    found = _trips(nva, bench, check, kind, type_, (1.3, under))
+
+    check.equal(f"{KINDS[kind]} with the limit above the peak", found[0], False)
+    check.equal(f"{KINDS[kind]} with the limit at {under:.0%} of the peak", found[1], True)
 
 
 @pytest.mark.requirement("NVA-limit-type")
 @pytest.mark.needs("shaker:x")
 def test_limit_and_the_measuring_type(nva: Nva, bench: Bench, check: Checks) -> None:
     """The limit lies between the sine's RMS value and its peak."""
-    relay = _wired_relay(bench)
-    _start_clear(nva, bench, check, relay)
-    nva.write(at(1, ds.TYPE), ds.RMS_VALUE)
-
-    with shaken(nva, bench, 1, "x", LEVEL_G):
-        nva.write(at(1, ds.WARNING), round(0.85 * _peak_of_the_sine(nva, check, 1)))
-        nva.listen(2.0)
-        has_tripped = _follows(nva, bench, relay, _bit(1, ds.WARNING))
+    [has_tripped] = _trips(nva, bench, check, ds.WARNING, ds.RMS_VALUE, [0.82])
 
     check.assumed("limits_follow_measuring_type", not has_tripped)
 
@@ -252,15 +288,15 @@ def test_value_on_the_limit_does_not_exceed_it(
     nva: Nva, bench: Bench, check: Checks, kind: int
 ) -> None:
     """With no source, the value is exactly 0."""
-    relay = _wired_relay(bench)
-    _start_clear(nva, bench, check, relay)
+    relay = wired_relay(bench)
+    start_clear(nva, bench, check, relay)
     set_filters(nva, ds.SOURCE, ds.NONE)
     nva.listen(nva.profile.settle_ms / 1000)
     set_filters(nva, ds.PEAK, 0)
     nva.listen(1.5)
 
     set_filters(nva, kind, 0)
-    is_active = _follows(nva, bench, relay, WARNINGS << kind)
+    is_active = relay_follows(nva, bench, relay, WARNINGS << kind)
 
     if any(nva.read_int(at(n, part)) for n in ds.FILTERS for part in (ds.PEAK, ds.RMS)):
         raise NotTested("needs filters that come to rest at 0 when they have no source")
@@ -270,17 +306,17 @@ def test_value_on_the_limit_does_not_exceed_it(
 @pytest.mark.requirement("NVA-warning", "NVA-source")
 @pytest.mark.needs("shaker:x")
 def test_limit_ignores_the_other_axis(nva: Nva, bench: Bench, check: Checks) -> None:
-    relay = _wired_relay(bench)
-    _start_clear(nva, bench, check, relay)
+    relay, tones = wired_relay(bench), tune_all(nva, bench, check)
+    start_clear(nva, bench, check, relay)
     set_filters(nva, ds.SOURCE, ds.Y)
     check_steady_part_goes(nva, bench, check)
     set_filters(nva, ds.WARNING, round(LEVEL_G * ds.DIGITS_PER_G / 2))
 
-    for hertz in sorted({band_centre(nva, number) for number in ds.FILTERS}):
-        with shaken(nva, bench, 1, "x", LEVEL_G, hertz):
-            is_active = _follows(nva, bench, relay, WARNINGS)
+    for tone in by_frequency(tones):
+        with shaken(nva, bench, tone, "x", LEVEL_G):
+            is_active = relay_follows(nva, bench, relay, WARNINGS)
 
-        check.equal(f"warning for Y, with {hertz:.3g} Hz in X", is_active, False)
+        check.equal(f"warning for Y, with {tone.hertz:.3g} Hz in X", is_active, False)
 
 
 @pytest.mark.requirement("NVA-warning", "NVA-relay")
@@ -288,16 +324,14 @@ def test_limit_ignores_the_other_axis(nva: Nva, bench: Bench, check: Checks) -> 
 def test_shock_switches_a_relay_with_no_request_on_the_bus(
     nva: Nva, bench: Bench, check: Checks
 ) -> None:
-    relay, hertz = _wired_relay(bench), band_centre(nva, 3)
-    _start_clear(nva, bench, check, relay)
+    relay, tone = wired_relay(bench), tune(nva, bench, check, 3)
+    start_clear(nva, bench, check, relay)
     check_steady_part_goes(nva, bench, check)
-    nva.write(at(3, ds.WARNING), round(LEVEL_G * ds.DIGITS_PER_G / 2))
-    check.equal("warning at rest", _follows(nva, bench, relay, _bit(3, ds.WARNING)), False)
+    nva.write(at(3, ds.WARNING), round(LEVEL_G * (tone.band.gain or 1) * ds.DIGITS_PER_G / 2))
+    check.equal("warning at rest", relay_follows(nva, bench, relay, flag_bit(3, ds.WARNING)), False)
     nva.enter(State.OPERATIONAL)
 
-    bench.shock("x", LEVEL_G, hertz, max(round(hertz), 4))
+    bench.shock("x", LEVEL_G, tone.hertz, math.ceil(tone.ring_seconds * tone.hertz) + 1)
     nva.listen(REACTION_SECONDS)
-    is_active = bench.is_active(f"relay_{relay}")
 
-    with in_the_pass_band(check):
-        check.equal("warning after the shock", is_active, True)
+    check.equal("warning after the shock", bench.is_active(f"relay_{relay}"), True)

@@ -34,4 +34,3 @@ survivors:
   85adf725: "open: no tolerance is given, and an RMS time of 20 s is 1% short"
   c971f011: "open: no tolerance is given, and a warning clears up to 50 ms early"
   a639cf57: "open: no tolerance is given, and the inhibit time is 0.01% short"
-  977df9f8: "missed: it differs only until the simulator's first PDO 1, and an earlier case sends one"

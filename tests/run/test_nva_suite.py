@@ -30,8 +30,6 @@ OTHER_READINGS = {
     "lss_bit_table": "cia",
     "timer_works_with_every_type": False,
     "inhibit_time_limits_timer": False,
-    "takes_over_at_first_sync": False,
-    "pass_bands_hz": ((0.1, 1.0),) * 6,
     "settle_ms": 30_000,
 }
 
@@ -74,7 +72,7 @@ def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch):
 
 
 def test_other_readings_of_the_gaps_are_never_failed(monkeypatch, unpinned_rig):
-    firmware = in_use(defaults="object_tables", **OTHER_READINGS)
+    firmware = in_use(defaults="object_tables", pass_bands_hz=((0.1, 1.0),) * 6, **OTHER_READINGS)
 
     record, units = run_suite(monkeypatch, unpinned_rig, duts=["nva"], firmware=firmware)
 
@@ -96,7 +94,7 @@ def test_other_readings_of_the_gaps_are_never_failed(monkeypatch, unpinned_rig):
     ids=lambda reading: next(iter(reading)),
 )
 def test_reading_is_open_until_it_is_pinned(monkeypatch, unpinned_rig, reading):
-    selection = ("-k", "test_gain or limit_and or unsigned or inquiry or peak_falls")
+    selection = ("-k", "test_gain or limit_and or unsigned or inquiry or (peak_falls and 3)")
     firmware = in_use(**reading)
 
     unpinned, _ = run_suite(monkeypatch, unpinned_rig, *selection, duts=["nva"], firmware=firmware)
@@ -112,7 +110,7 @@ def test_reading_is_open_until_it_is_pinned(monkeypatch, unpinned_rig, reading):
         ("ignores-the-length-of-a-write", "refuses_wrong_length", "wrong_length and 6111"),
         ("cob-ids-apply-after-a-restart", "cob_ids_apply_at_once", "sync_id and 100"),
         ("current-overruns-its-span", "outputs_stay_in_span", "overdriven and output1"),
-        ("load-leaves-the-heartbeat-running", "load_applies_at_once", "saved_timers"),
+        ("load-leaves-the-heartbeat-running", "load_applies_at_once", "load_stops"),
         ("either-reset-reloads-everything", "reset_communication_spares_application", "only_a_res"),
     ],
 )

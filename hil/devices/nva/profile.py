@@ -59,6 +59,7 @@ class NvaProfile(CanopenProfile):
     timer_works_with_every_type: bool = True
     inhibit_time_limits_timer: bool = True
     takes_over_at_first_sync: bool = True
+    """Has no effect, since 3.4.1 states it. It is accepted for the rig files that give it."""
 
     pass_bands_hz: Annotated[
         tuple[Range, ...],

@@ -10,11 +10,13 @@ from hil.devices.family import requirement_table
 _STATED = {
     "1.1 Design": {
         "NVA-steady-part": "The steady part of the acceleration is gone within seconds.",
+        "NVA-response": "Each filter passes a vibration of X and of Y in its band, at its level.",
         "NVA-filters-apart": "Each filter follows its own settings, and no other filter's.",
         "NVA-no-other-objects": "It has no seventh filter, fifth relay, third PDO or object 1029.",
     },
     "1.2 Analogue Outputs": {
         "NVA-output-zero": "An output rests at 12 mA if signed, 4 mA if not, and 2 mA if off.",
+        "NVA-measuring-range": "A weak vibration reads right, and so does one of ±1 g.",
         "NVA-output-signal": "Outputs 1 and 2 follow filters 1 and 2: 4..20 mA for ±1 g at gain 1.",
     },
     "2.2 Error behaviour": {
@@ -33,7 +35,7 @@ _STATED = {
     "3.3.2 Object 1001": {"NVA-no-error": "A sound unit reports no error in 1001 and 6503."},
     "3.3.3 Object 1005": {"NVA-sync-id": "It obeys the SYNC with the ID in 1005, and no other."},
     "3.3.8 Object 1010": {
-        "NVA-save": "`save` stores every writable object; what is not saved is lost at power-off.",
+        "NVA-save": "What `save` stores acts after any restart; the rest is lost at power-off.",
         "NVA-password": "A wrong password saves nothing and loads nothing.",
     },
     "3.3.9 Object 1011": {
@@ -44,12 +46,14 @@ _STATED = {
         "NVA-emcy-id": "1014 is 0x80 plus the node ID until it is written, and then as written.",
     },
     "3.3.11 Object 1015": {"NVA-emcy-inhibit": "EMCY messages keep 1015 times 100 µs apart."},
+    "3.3.12 Object 1017": {"NVA-heartbeat": "It beats every 1017 ms, up to 65535 ms."},
     "3.4.1 COB ID structure": {
         "NVA-cob-id-unchecked": "A COB-ID is not checked, so any of 11 bits is taken.",
         "NVA-standard-ids": "It takes no frame with a 29-bit identifier for one of its own.",
         "NVA-pdo-enable": "Bit 31 of its COB-ID disables a PDO.",
         "NVA-pdo-id": "A PDO is sent with, and reads back as, the written COB-ID plus the node ID.",
         "NVA-pdo-data": "Both PDOs carry the outputs of filters 3 to 6, low byte first.",
+        "NVA-pdo-take-over": "PDO 2 has the data of the first of n SYNCs.",
     },
     "3.4.2 Object 1800": {
         "NVA-pdo-252": "With type 252, a SYNC takes the data over, and a request sends it.",
@@ -113,7 +117,6 @@ _ASSUMED = {
         "NVA-lss-node": "LSS sets and stores its node ID.",
     },
     "3.4.1 COB ID structure": {
-        "NVA-pdo-take-over": "PDO 2 has the data of the first of n SYNCs.",
         "NVA-cob-id-timing": "A new COB-ID applies by the next NMT start, with no save.",
     },
     "3.6.1 Object 2000": {"NVA-reset-address": "An NMT reset does not apply a saved address."},

@@ -17,13 +17,14 @@ from hil.sim.world import World
 _GUARD_COB_ID = Address(0x100E)
 _SERIAL_NUMBERS = (canopen.IDENTITY[3], Address(0x650B))
 _ASYNCHRONOUS = 0x1800
-_CHANGE_POLL_SECONDS = 0.02
 
 
 class NvaFirmware(Addressing, Erring, Measuring, CanopenFirmware):
     lowest_volts = 9.0
     watts = 1.5
     boot_seconds = 0.4
+    # How often it looks for a change to send: soon after a PDO, and otherwise.
+    busy_poll_seconds, idle_poll_seconds = 0.007, 0.02
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, bus: CanBus) -> None:
         super().__init__(unit, clock, world, bus)
@@ -67,6 +68,11 @@ class NvaFirmware(Addressing, Erring, Measuring, CanopenFirmware):
 
     # PDOs
 
+    def power_on(self) -> None:
+        super().power_on()
+        for pdo in self.pdos:
+            pdo.sent_at = Pdo.sent_at
+
     def pdo_cob_id(self, pdo: Pdo) -> int:
         return super().pdo_cob_id(pdo) + self.node
 
@@ -87,7 +93,14 @@ class NvaFirmware(Addressing, Erring, Measuring, CanopenFirmware):
     def restart_pdo(self, pdo: Pdo) -> None:
         super().restart_pdo(pdo)
         if self.is_active(pdo) and self.pdo_type(pdo) == canopen.ON_CHANGE:
-            pdo.timers.every(_CHANGE_POLL_SECONDS, lambda: self.send_if_changed(pdo))
+            pdo.timers.after(self.idle_poll_seconds, lambda: self._poll(pdo))
+
+    def _poll(self, pdo: Pdo) -> None:
+        since_sent = self.clock.now() - pdo.sent_at
+        is_busy = since_sent < max(self.inhibit_seconds(pdo), self.idle_poll_seconds)
+        pause = self.busy_poll_seconds if is_busy else self.idle_poll_seconds
+        pdo.timers.after(pause, lambda: self._poll(pdo))
+        self.send_if_changed(pdo)
 
     def send_if_changed(self, pdo: Pdo) -> None:
         is_due = self.clock.now() - pdo.sent_at >= self.inhibit_seconds(pdo) - 1e-9
@@ -95,6 +108,6 @@ class NvaFirmware(Addressing, Erring, Measuring, CanopenFirmware):
             self.send_pdo(pdo, data)
 
     def count_sync(self, pdo: Pdo, every: int, data: bytes) -> None:
-        if not pdo.syncs or not self.profile.takes_over_at_first_sync:
+        if not pdo.syncs:
             pdo.taken = data
         super().count_sync(pdo, every, pdo.taken or data)

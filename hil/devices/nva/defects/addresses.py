@@ -1,5 +1,7 @@
 """Defects in the node ID, the bit rate and LSS."""
 
+from typing import ClassVar
+
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.eds import Address, Value
 from hil.devices.canopen.protocol import Lss
@@ -56,6 +58,42 @@ class ResetAppliesTheNodeId(NvaFirmware):
     def reset(self, *, is_whole: bool) -> None:
         super().reset(is_whole=is_whole)
         self.apply_address()
+
+
+class _ResetAppliesWhatWasWritten(NvaFirmware):
+    address: ClassVar[Address]
+    is_whole: ClassVar[bool]
+
+    def reset(self, *, is_whole: bool) -> None:
+        written = self.number(self.address)
+        super().reset(is_whole=is_whole)
+        if is_whole != self.is_whole or written == self.flash[self.address]:
+            return
+        if self.address == NODE_ID:
+            self.node = written
+        else:
+            self.bitrate = self.bitrate_of(written)
+            self.controller.configure(self.bitrate)
+
+
+@defect(breaks="NVA-node")
+class ResetAppliesAnUnsavedNodeId(_ResetAppliesWhatWasWritten):
+    address, is_whole = NODE_ID, True
+
+
+@defect(breaks="NVA-node")
+class ResetOfCommunicationAppliesAnUnsavedNodeId(_ResetAppliesWhatWasWritten):
+    address, is_whole = NODE_ID, False
+
+
+@defect(breaks="NVA-bitrate")
+class ResetAppliesAnUnsavedBitRate(_ResetAppliesWhatWasWritten):
+    address, is_whole = BITRATE_INDEX, True
+
+
+@defect(breaks="NVA-bitrate")
+class ResetOfCommunicationAppliesAnUnsavedBitRate(_ResetAppliesWhatWasWritten):
+    address, is_whole = BITRATE_INDEX, False
 
 
 @defect(breaks="NVA-emcy-id")

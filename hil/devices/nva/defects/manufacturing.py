@@ -17,6 +17,21 @@ class DeadYAxis(NvaFirmware):
 
 
 @manufacturing_defect(fails="sensitivity_x")
+class DeadXAxis(NvaFirmware):
+    build = Build(gains=(0, 1, 1))
+
+
+@manufacturing_defect(fails="sensitivity_x")
+class DeadElement(NvaFirmware):
+    build = Build(gains=(0, 0, 0))
+
+
+@manufacturing_defect(fails="sensitivity_x")
+class WeakElement(NvaFirmware):
+    build = Build(gains=(0.3, 0.3, 1))
+
+
+@manufacturing_defect(fails="sensitivity_x")
 class SwappedAxes(NvaFirmware):
     build = Build(axes=(1, 0, 2))
 

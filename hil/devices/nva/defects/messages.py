@@ -77,6 +77,21 @@ class DataIsTakenAtTheLastSync(NvaFirmware):
         super().count_sync(pdo, every, data)
 
 
+@defect(breaks="NVA-pdo-take-over")
+class DataIsTakenAtMostFiveSyncsAhead(NvaFirmware):
+    def count_sync(self, pdo: Pdo, every: int, data: bytes) -> None:
+        if pdo.syncs == every - 5:
+            pdo.taken = data
+        super().count_sync(pdo, every, data)
+
+
+@defect(breaks="NVA-pdo-take-over")
+class Filter6IsTakenAtTheLastSync(NvaFirmware):
+    def count_sync(self, pdo: Pdo, every: int, data: bytes) -> None:
+        pdo.taken = pdo.taken and pdo.taken[:6] + data[6:]
+        super().count_sync(pdo, every, data)
+
+
 @defect(breaks="NVA-pdo-enable")
 class DisabledPdo1AnswersRequests(NvaFirmware):
     def pdo_cob_id(self, pdo: Pdo) -> int:

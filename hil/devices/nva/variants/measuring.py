@@ -9,6 +9,7 @@ from hil.devices.nva import protocol
 from hil.devices.nva.protocol import MeasuringType, Part, Source
 from hil.devices.nva.sensing import Filter, Signal, Steady
 from hil.devices.nva.simulator import NvaFirmware
+from hil.sim.build import Build
 from hil.sim.pin import Level
 from hil.sim.variants import variant
 
@@ -24,6 +25,30 @@ class FiltersForATowersSway(NvaFirmware):
 )
 class HasSixDifferentFilters(NvaFirmware):
     pass
+
+
+@variant(
+    "pass bands",
+    profile={"pass_bands_hz": ((0.05, 0.2), (2, 2.2), (0.3, 0.4), (70, 100), (11, 12), (1, 110))},
+)
+class HasNarrowAndFarOutFilters(NvaFirmware):
+    pass
+
+
+@variant("pass bands")
+class FiltersAreOfTheFirstOrder(NvaFirmware):
+    """They have no flat top, and pass 0.83 of a sine at best."""
+
+    def signal(self, number: int) -> Signal:
+        signal = super().signal(number)
+        if (sine := signal.conditions.sine) is None:
+            return signal
+        hertz = sine.hertz * 240 / signal.rate
+        passed = replace(
+            sine, peak_g=sine.peak_g / math.hypot(1, 2 / hertz) / math.hypot(1, hertz / 10)
+        )
+        conditions = replace(signal.conditions, sine=passed)
+        return replace(signal, conditions=conditions, pass_band=(1e-6, 1e6))
 
 
 @variant("settling", profile={"settle_ms": 30_000})
@@ -79,6 +104,11 @@ class KeepsASmallOffset(NvaFirmware):
 @variant("sensitivity")
 class ReadsHigh(_HasOtherSensitivity):
     sensitivity = 1.07
+
+
+@variant("sensitivity")
+class AxesDiffer(NvaFirmware):
+    build = Build(gains=(1.07, 0.93, 1))
 
 
 @variant("sensitivity")

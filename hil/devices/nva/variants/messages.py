@@ -1,10 +1,13 @@
 """Other readings of the PDOs and the EMCY messages."""
 
+import math
+
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import Nmt, State, can_id_of
 from hil.devices.canopen.simulator import Pdo
-from hil.devices.nva.protocol import BUS_FAULTS, PDO_COB_IDS, SENSOR_FAULTS
+from hil.devices.nva.defects.messages import DataIsTakenAtTheLastSync
+from hil.devices.nva.protocol import BUS_FAULTS, CYCLIC_TIMER, PDO_COB_IDS, SENSOR_FAULTS
 from hil.devices.nva.simulator import NvaFirmware
 from hil.links.frame import CanId
 from hil.sim.variants import variant
@@ -26,6 +29,19 @@ class TimerIgnoresTheInhibitTime(NvaFirmware):
     pass
 
 
+@variant("timer and inhibit time")
+class TimerSkipsItsRoundsWithinTheInhibitTime(NvaFirmware):
+    def event_seconds(self, pdo: Pdo) -> float:
+        period = self.number(CYCLIC_TIMER) / 1000
+        seconds = super().event_seconds(pdo)
+        return seconds and period * math.ceil(round(seconds / period, 6))
+
+
+@variant("looking for a change")
+class LooksForAChangeEvery25Ms(NvaFirmware):
+    busy_poll_seconds = idle_poll_seconds = 0.025
+
+
 @variant("timer and changes")
 class ChangeRestartsTheTimer(NvaFirmware):
     def send_if_changed(self, pdo: Pdo) -> None:
@@ -37,9 +53,9 @@ class ChangeRestartsTheTimer(NvaFirmware):
             pdo.sent = sent
 
 
-@variant("taking data over", profile={"takes_over_at_first_sync": False})
-class TakesDataAtTheLastSync(NvaFirmware):
-    pass
+@variant("taking data over", conforms=False)
+class TakesDataAtTheLastSync(DataIsTakenAtTheLastSync):
+    """3.4.1 rules this out, so it fails."""
 
 
 class _HoldsItsCobIds(NvaFirmware):

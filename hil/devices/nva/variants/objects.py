@@ -115,6 +115,13 @@ class ResetAppliesTheAddress(NvaFirmware):
     pass
 
 
+@variant("reset and the address")
+class EitherResetAppliesTheSavedNodeId(NvaFirmware):
+    def reset(self, *, is_whole: bool) -> None:
+        super().reset(is_whole=is_whole)
+        self.node = int(self.flash[protocol.NODE_ID])
+
+
 @variant("reset and the settings", profile={"reset_reloads_settings": False})
 class ResetKeepsTheSettings(NvaFirmware):
     pass

@@ -1,0 +1,150 @@
+"""What the PDOs carry: the outputs of filters 3 to 6, with their signs (3.2, 3.5)."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devices.canopen import State
+from hil.devices.nva import Nva
+from hil.errors import NoReply
+
+from ..canopen.steps import start
+from . import datasheet as ds
+from .datasheet import at
+from .motion import (
+    check_level,
+    check_sine_comes_through,
+    shaken,
+    share_with_the_filters_sign,
+    slowed,
+    tune,
+)
+from .pdo_data import Marks, signed_words, words
+from .pdo_steps import alone, each_pdo, fetch, pdo_id, require_changing_data, start_timer
+from .steps import set_filters, write_all
+from .sweep import LEVEL_G
+
+pytestmark = pytest.mark.requirement("NVA-pdo-data")
+
+ROUNDS = 60
+# With this many among the reads, PDOs with no negative value are a one-in-a-million chance.
+ENOUGH_NEGATIVE_READS = 18
+
+
+@pytest.mark.plan("smoke")
+@each_pdo
+@pytest.mark.parametrize("kind", [ds.PEAK_VALUE, ds.RMS_VALUE], ids=["peak", "rms"])
+def test_data(nva: Nva, check: Checks, pdo: int, kind: int) -> None:
+    marks = Marks(nva, ds.PDO_FILTERS, kind)
+    start(nva)
+
+    for position, number in enumerate(ds.PDO_FILTERS):
+        marks.show(True, number)
+        before = nva.read_int(at(number, ds.OUT))
+        frames = fetch(nva, pdo, pdo_id(nva, pdo))
+        after = nva.read_int(at(number, ds.OUT))
+        marks.show(False, number)
+
+        check.equal("lengths of the PDOs", [len(frame.data) for frame in frames], [8])
+        sent = list(words(frames[0].data))
+        # The value may move between the PDO and each read.
+        slack = 2 + max(before, after) // 3
+        low, high = max(min(before, after) - slack, 1), max(before, after) + slack
+        check.measure(
+            f"filter {number} in word {position + 1}",
+            sent.pop(position),
+            "digits",
+            low=low,
+            high=high,
+        )
+        check.equal("the words of the filters that are off", sent, [0, 0, 0])
+
+
+@contextlib.contextmanager
+def _sending(nva: Nva, check: Checks, way: str) -> Iterator[Callable[[], tuple[int, ...]]]:
+    """Start a PDO with a transmission type, or the timer. Yields a step to get its next words."""
+    can_id = pdo_id(nva, 2 if way in ("0", "1") else 1)
+    if way == "timer":
+        start_timer(nva, check, 50, 1)
+        nva.enter(State.PRE_OPERATIONAL)
+        nva.write(ds.PDO_1_INHIBIT, 400)
+        set_filters(nva, ds.TYPE, ds.MOMENTARY, ds.PDO_FILTERS)
+    elif way in ("0", "1"):
+        nva.write(ds.PDO_2_TYPE, int(way))
+    else:
+        write_all(nva, {ds.PDO_1_TYPE: int(way), ds.PDO_1_INHIBIT: 500 if way == "254" else 0})
+
+    def next_words() -> tuple[int, ...]:
+        # Type 0 sends nothing for a SYNC that finds the same data, so it gets more than one.
+        for _ in range(5 if way == "0" else 1):
+            nva.forget()
+            if way in ("0", "1", "252"):
+                nva.sync()
+            if way == "252":
+                nva.settle()
+            if way in ("252", "253"):
+                nva.request_pdo(can_id)
+            if frames := nva.wait_for(can_id, 1, 0.1):
+                return signed_words(frames[-1].data)
+        raise NoReply(f"no PDO with ID {can_id:03X}")
+
+    start(nva)
+    yield next_words
+    nva.enter(State.PRE_OPERATIONAL)
+
+
+@pytest.mark.parametrize(
+    "way", ["253", "254", "timer", *(pytest.param(way, marks=alone) for way in ("252", "0", "1"))]
+)
+def test_noise_keeps_its_sign(nva: Nva, check: Checks, way: str) -> None:
+    """PDOs and reads take turns, so they see the same noise."""
+    require_changing_data(nva)
+
+    with _sending(nva, check, way) as next_words:
+        rounds = [
+            (next_words(), [nva.read_signed_digits(number) for number in ds.PDO_FILTERS])
+            for _ in range(ROUNDS)
+        ]
+
+    for position, number in enumerate(ds.PDO_FILTERS):
+        sent, read = ([each[side][position] for each in rounds] for side in (0, 1))
+        name, most = f"filter {number}'s value in the PDOs", 4 * max(map(abs, read)) + 20
+        check.measure(
+            f"largest amount of {name}", max(map(abs, sent)), "digits", high=most, noisy=True
+        )
+        if sum(value < 0 for value in read) >= ENOUGH_NEGATIVE_READS:
+            check.measure(f"lowest of {name}", min(sent), "digits", high=-1, noisy=True)
+        else:
+            check.undecided(f"needs noise that often takes filter {number} below 0")
+
+
+@pytest.mark.needs("shaker:x")
+@each_pdo
+@pytest.mark.parametrize("number", ds.PDO_FILTERS, ids="filter{}".format)
+def test_sine_keeps_its_level_and_its_sign(
+    nva: Nva, bench: Bench, check: Checks, pdo: int, number: int
+) -> None:
+    """At the finest resolution, so that the value fills the high byte too."""
+    tone = slowed(nva, bench, number, tune(nva, bench, check, number))
+    nva.write(ds.RESOLUTION, ds.FINEST)
+    position, sent = ds.PDO_FILTERS.index(number), []
+
+    with (
+        _sending(nva, check, "253" if pdo == 1 else "1") as next_words,
+        shaken(nva, bench, tone, "x", LEVEL_G) as level,
+    ):
+        peak = nva.read_int(at(number, ds.PEAK))
+        check_sine_comes_through(check, peak / ds.FINEST, LEVEL_G)
+        end = bench.now() + 3 / tone.hertz
+        while len(sent) < 80 or bench.now() < end:
+            sent.append(next_words()[position] / ds.FINEST)
+            # Uneven pauses keep the PDOs out of step with the sine.
+            nva.listen(len(sent) * 0.618 % 1 / tone.hertz / 10)
+        check_level(nva, check, "swing in the PDOs", (max(sent) - min(sent)) / 2, level, tone)
+        share = share_with_the_filters_sign(
+            nva, bench, number, tone, peak / 2, lambda: next_words()[position]
+        )
+
+    check.measure("share of the PDOs with the filter's sign", share, low=0.5)
