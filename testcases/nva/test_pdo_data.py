@@ -28,9 +28,9 @@ from .sweep import LEVEL_G
 
 pytestmark = pytest.mark.requirement("NVA-pdo-data")
 
-ROUNDS = 60
+MOST_ROUNDS = 120
 # With this many among the reads, PDOs with no negative value are a one-in-a-million chance.
-ENOUGH_NEGATIVE_READS = 18
+ENOUGH_NEGATIVE_READS = 20
 
 
 @pytest.mark.plan("smoke")
@@ -67,14 +67,14 @@ def _sending(nva: Nva, check: Checks, way: str) -> Iterator[Callable[[], tuple[i
     """Start a PDO with a transmission type, or the timer. Yields a step to get its next words."""
     can_id = pdo_id(nva, 2 if way in ("0", "1") else 1)
     if way == "timer":
-        start_timer(nva, check, 50, 1)
+        start_timer(nva, check, 47, 1)
         nva.enter(State.PRE_OPERATIONAL)
         nva.write(ds.PDO_1_INHIBIT, 400)
         set_filters(nva, ds.TYPE, ds.MOMENTARY, ds.PDO_FILTERS)
     elif way in ("0", "1"):
         nva.write(ds.PDO_2_TYPE, int(way))
     else:
-        write_all(nva, {ds.PDO_1_TYPE: int(way), ds.PDO_1_INHIBIT: 500 if way == "254" else 0})
+        write_all(nva, {ds.PDO_1_TYPE: int(way), ds.PDO_1_INHIBIT: 470 if way == "254" else 0})
 
     def next_words() -> tuple[int, ...]:
         # Type 0 sends nothing for a SYNC that finds the same data, so it gets more than one.
@@ -101,21 +101,24 @@ def _sending(nva: Nva, check: Checks, way: str) -> Iterator[Callable[[], tuple[i
 def test_noise_keeps_its_sign(nva: Nva, check: Checks, way: str) -> None:
     """PDOs and reads take turns, so they see the same noise."""
     require_changing_data(nva)
+    sent: dict[int, list[int]] = {number: [] for number in ds.PDO_FILTERS}
+    negative_reads = dict.fromkeys(ds.PDO_FILTERS, 0)
 
     with _sending(nva, check, way) as next_words:
-        rounds = [
-            (next_words(), [nva.read_signed_digits(number) for number in ds.PDO_FILTERS])
-            for _ in range(ROUNDS)
-        ]
+        for _ in range(MOST_ROUNDS):
+            for number, word in zip(ds.PDO_FILTERS, next_words(), strict=True):
+                sent[number].append(word)
+                negative_reads[number] += nva.read_signed_digits(number) < 0
+            if min(negative_reads.values()) >= ENOUGH_NEGATIVE_READS:
+                break
 
-    for position, number in enumerate(ds.PDO_FILTERS):
-        sent, read = ([each[side][position] for each in rounds] for side in (0, 1))
-        name, most = f"filter {number}'s value in the PDOs", 4 * max(map(abs, read)) + 20
-        check.measure(
-            f"largest amount of {name}", max(map(abs, sent)), "digits", high=most, noisy=True
-        )
-        if sum(value < 0 for value in read) >= ENOUGH_NEGATIVE_READS:
-            check.measure(f"lowest of {name}", min(sent), "digits", high=-1, noisy=True)
+    for number, values in sent.items():
+        name = f"filter {number}'s value in the PDOs"
+        # A negative value in another coding reads as more than 1 g.
+        largest = max(map(abs, values))
+        check.measure(f"largest amount of {name}", largest, "digits", high=ds.FINEST, noisy=True)
+        if negative_reads[number] >= ENOUGH_NEGATIVE_READS:
+            check.measure(f"lowest of {name}", min(values), "digits", high=-1, noisy=True)
         else:
             check.undecided(f"needs noise that often takes filter {number} below 0")
 

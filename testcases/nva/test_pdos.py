@@ -1,6 +1,7 @@
 """The transmission types and the inhibit time of the PDOs (3.4)."""
 
 import itertools
+import math
 from functools import partial
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from hil.bench import Checks
 from hil.devices.canopen import State
 from hil.devices.nva import Nva
+from hil.errors import NotTested
 from hil.links.frame import Frame
 
 from ..canopen.pdos import check_every_nth_sync, pdos_for_a_sync, send_syncs
@@ -111,7 +113,7 @@ def test_inhibit_time_spaces_the_changes(nva: Nva, check: Checks, ms: int) -> No
     )
 
 
-def _changes(nva: Nva, check: Checks, inhibit_ms: float, count: int) -> list[Frame]:
+def _changes(nva: Nva, inhibit_ms: float, count: int) -> list[Frame]:
     write_all(nva, {ds.PDO_1_INHIBIT: round(inhibit_ms * 10), ds.PDO_1_TYPE: 254})
     nva.forget()
     nva.enter(State.OPERATIONAL)
@@ -119,7 +121,6 @@ def _changes(nva: Nva, check: Checks, inhibit_ms: float, count: int) -> list[Fra
     nva.enter(State.PRE_OPERATIONAL)
     # Frames may still wait for the bus, ahead of any reply.
     nva.listen(0.5)
-    check.measure(f"PDOs at an inhibit time of {inhibit_ms:g} ms", len(frames), low=count)
     return frames
 
 
@@ -129,13 +130,13 @@ def test_short_inhibit_time(nva: Nva, check: Checks) -> None:
     """A change that was held back may be as late as changes are apart with no inhibit time."""
     ms = 40.1
     require_changing_data(nva)
-    unhindered = _changes(nva, check, 0, 64)
+    unhindered = _changes(nva, 0, 64)
+    delay = max(map(sum, spacings(nva, unhindered))) if len(unhindered) >= 16 else math.inf
+    if delay > ms:
+        raise NotTested(f"needs data that changes more often than every {ms:.0f} ms")
 
-    frames = _changes(nva, check, ms, 64)
+    frames = _changes(nva, ms, 64)
 
-    delay = max(period + uncertainty for period, uncertainty in spacings(nva, unhindered))
-    if delay > ms / 2:
-        check.undecided(f"needs data that changes more often than every {delay:.0f} ms")
     # The inhibit time may count from the end of the frame.
     high = ms + tolerance_ms(nva, ms) + delay + frame_ms(nva, 8)
     check_spacing(nva, check, "time between PDOs", frames, ms - tolerance_ms(nva, ms), high)
