@@ -4,11 +4,14 @@ import itertools
 import pkgutil
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 
 from hil.errors import InputError
+from hil.limits.csv_sheet import read_csv
 from hil.limits.numbers import decimal_mark, read_number
-from hil.limits.sheet import BOUNDS, Row, plain_name, read_sheet, refuse
+from hil.limits.sheet import BOUNDS, SPREADSHEET_ERROR, Row, Sheet, plain_name, refuse
+from hil.limits.yaml_sheet import read_yaml
 from hil.results.record import Limit, LimitSet
 from hil.rig.spec import UnitSpec
 from hil.rig.validation import MOST_PROBLEMS
@@ -26,18 +29,21 @@ def limits_of(unit: UnitSpec) -> LimitSet:
 
 def load_limits(path: Path, unit: UnitSpec) -> LimitSet:
     """Raises InputError, with the line of each bad row."""
-    sheet, problems = read_sheet(path), []
     limits = {plain_name(limit.name): limit for limit in limits_of(unit).limits}
+    sheet, problems = _read_sheet(path, limits), []
     figures = (row.cells.get(bound, "") for row in sheet.rows for bound in BOUNDS)
     mark = sheet.usual_mark or decimal_mark(figures)
     lines: dict[str, int] = {}
     for row in sheet.rows:
         name = plain_name(row.cells.get("name", ""))
         try:
+            if row.problem:
+                refuse(path, row.line, row.problem)
             if name not in limits:
                 refuse(path, row.line, _unknown(row, [each.name for each in limits.values()], unit))
-            if lines.setdefault(name, row.line) != row.line:
+            if name in lines:
                 refuse(path, row.line, f"{name} already has limits, in line {lines[name]}")
+            lines[name] = row.line
             try:
                 limits[name] = _replaced(limits[name], row, mark)
             except ValueError as error:
@@ -51,6 +57,13 @@ def load_limits(path: Path, unit: UnitSpec) -> LimitSet:
     return LimitSet(file=str(path), sha256=sheet.sha256, limits=list(limits.values()))
 
 
+def _read_sheet(path: Path, limits: Mapping[str, Limit]) -> Sheet:
+    suffix = path.suffix.lower()
+    if suffix in (".xls", ".xlsx", ".xlsm", ".ods", ".numbers"):
+        raise InputError(f"{path}: a workbook cannot be read; save its sheet as CSV")
+    return read_yaml(path, limits) if suffix in (".yaml", ".yml") else read_csv(path, limits)
+
+
 def _unknown(row: Row, known: list[str], unit: UnitSpec) -> str:
     if not (name := row.cells.get("name")):
         return "this row has no name"
@@ -60,13 +73,17 @@ def _unknown(row: Row, known: list[str], unit: UnitSpec) -> str:
 
 def _replaced(limit: Limit, row: Row, mark: str) -> Limit:
     cells = row.cells
-    if "unit" in cells and _plain_unit(cells["unit"]) != _plain_unit(limit.unit):
-        measured = f"in {limit.unit}" if limit.unit else "with no unit"
-        raise ValueError(f"it is measured {measured}, and not in '{cells['unit'][:60]}'")
+    in_headings = [unit for column, unit in row.units.items() if column in cells]
+    for unit in (cells.get("unit", limit.unit), *in_headings):
+        if _plain_unit(unit) != _plain_unit(limit.unit):
+            measured = f"in {limit.unit}" if limit.unit else "with no unit"
+            raise ValueError(f"it is measured {measured}, and not in '{unit[:60]}'")
     bounds = {key: _figure(key, cells[key], limit, mark) for key in BOUNDS if key in cells}
     if (expected := cells.get("expected")) is not None:
         if not limit.is_text:
             raise ValueError("it is a number, so give `low` and `high`, and not `expected`")
+        if SPREADSHEET_ERROR.fullmatch(expected):
+            raise ValueError(f"`expected` is '{expected}', a spreadsheet's error value")
         if len(expected) > _LONGEST_TEXT or "\n" in expected or printable(expected) != expected:
             raise ValueError(f"`expected` must be one line of {_LONGEST_TEXT} characters at most")
         # The apostrophe that keeps a spreadsheet from taking it for a formula.

@@ -4,10 +4,14 @@ import math
 import re
 from collections.abc import Iterable
 
+UNITS = r"[kmu\u00b5\u03bcn]?(?:A|V|g|s|Hz|W|m|\u03a9)|g/g|m/s2?|\xb0C?|deg|%|ppm"
+"""A pattern of those that are known as units without brackets around them."""
+
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+([.,]?)[0-9]*|([.,])[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 # One or one thousand, by the country.
 _DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
+_FIGURE = re.compile(rf"(?:{_PLAIN.pattern}) ?(?:{UNITS})?")
 _LOOK_ALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u2019": "'"})
 
 
@@ -17,6 +21,11 @@ def decimal_mark(texts: Iterable[str]) -> str:
     found = (_PLAIN.fullmatch(text) for text in tidy if not _DOUBTFUL.fullmatch(text))
     marks = {match[1] or match[2] for match in found if match} - {None}
     return marks.pop() if len(marks) == 1 else ""
+
+
+def is_figure(text: str) -> bool:
+    """Whether a cell looks like a number, with or without a unit."""
+    return _FIGURE.fullmatch(text.strip().translate(_LOOK_ALIKES)) is not None
 
 
 def read_number(typed: str, mark: str) -> float:
