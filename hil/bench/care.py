@@ -1,6 +1,7 @@
 """One unit through a run: met, made ready for each case, and put back as it was found."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
@@ -20,6 +21,9 @@ from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
 
 T = TypeVar("T")
+
+_SECONDS_TO_SWAP = 0.5
+"""No hand is quicker."""
 
 
 class UnitCare:
@@ -56,6 +60,7 @@ class UnitCare:
         self._is_studied = False
         self._must_boot = False
         self._is_suspect = False
+        self._tidied_at = math.inf
         self._lost = ""
         self._loss_is_reported = False
         self._relay_fault = ""
@@ -246,6 +251,7 @@ class UnitCare:
     def tidy_as_neighbour(self, *, suspect: bool) -> None:
         self._is_suspect |= suspect
         self._mend(self._undo_case)
+        self._tidied_at = self._rig.clock.now()
 
     def restore(self) -> list[str]:
         """Put the unit back as it was found. Returns what could not be."""
@@ -387,7 +393,15 @@ class UnitCare:
     def _try_to_ready(self) -> None:
         self.meet()
         if not (self._lost or self.serial_check.mismatch):
-            self._mend(self._prepare)
+            self._mend(self._prepare_for_case)
+
+    def _prepare_for_case(self) -> None:
+        """A step may have waited for an instrument, long enough for the unit to be swapped."""
+        self.power_on()
+        if self.may_be_shipped and self._rig.clock.now() - self._tidied_at > _SECONDS_TO_SWAP:
+            self.serial_check.look()
+        if not self.serial_check.mismatch:
+            self._prepare()
 
     def _undo_case(self) -> None:
         self.power_on()

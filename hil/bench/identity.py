@@ -69,9 +69,22 @@ class SerialCheck:
         if reported and not is_blank and reported != NO_VALID_REPLY:
             self._judge(reported)
 
-    def look_after_case(self) -> bool:
+    def look(self) -> bool:
         """Read the serial number again. Returns False if the unit did not give it."""
-        is_read = self._look()
+        if self._reports_none or self.mismatch:
+            return True
+        reported = self._read()
+        if reported and self._objection(reported):
+            # It may have been a late answer to something else, which `answers` clears away.
+            self._ask(lambda keeper: keeper.answers())
+            reported = self._read() or reported
+        if reported:
+            self._judge(reported)
+        return bool(reported)
+
+    def look_after_case(self) -> bool:
+        """As `look`. The same number confirms that the cases so far have tested this unit."""
+        is_read = self.look()
         if is_read and self._first is not None and not self.mismatch:
             self._unconfirmed.clear()
             self._is_confirmed = True
@@ -79,7 +92,7 @@ class SerialCheck:
 
     def confirm(self) -> None:
         """Read the serial number again. Raises WrongUnit, or NotTested if it cannot be compared."""
-        is_read = not self._has_a_reference or any(self._look() for _ in range(_TRIES))
+        is_read = not self._has_a_reference or any(self.look() for _ in range(_TRIES))
         self.raise_mismatch()
         if self._reports_none and self.scan and self._unit.entry.serial_match:
             raise NotTested(
@@ -109,18 +122,6 @@ class SerialCheck:
     @property
     def _has_a_reference(self) -> bool:
         return bool(self.scan or self._first)
-
-    def _look(self) -> bool:
-        if self._reports_none or self.mismatch:
-            return True
-        reported = self._read()
-        if reported and self._objection(reported):
-            # It may have been a late answer to something else, which `answers` clears away.
-            self._ask(lambda keeper: keeper.answers())
-            reported = self._read() or reported
-        if reported:
-            self._judge(reported)
-        return bool(reported)
 
     def _read(self) -> str | None:
         with contextlib.suppress(NotTested, *TROUBLE):

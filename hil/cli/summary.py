@@ -35,6 +35,9 @@ def print_summary(console: Console, record: RunRecord) -> None:
             _print_reasons(console, outcome, [case for case in cases if case.outcome is outcome])
         for caveat in (c for unit in record.units if unit.name == name for c in unit.not_restored):
             console.print(line("  ", ("not restored", "yellow"), f": {caveat}"))
+        shipped = [u.name for u in record.units if u.shipping and u.shipping.is_written]
+        if verdict != "PASS" and name in shipped:
+            console.print(line("  ", ("warning", "yellow"), ": it has its shipping settings"))
     console.print()
     for error in record.errors:
         console.print(line(("error", "magenta"), f": {error}"))

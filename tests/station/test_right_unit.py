@@ -13,6 +13,7 @@ from hil.errors import InputError
 from hil.results.store import Selection, Yields, open_store
 from hil.rig.loader import load_rig
 from hil.rig.serial_match import SerialMatch
+from hil.station.desk import Desk
 from hil.station.serials import read_serial
 from hil.station.tiles import word_for
 from tests.eol.line import Socket, is_shipped, write_socket
@@ -222,6 +223,23 @@ def test_swap_at_any_moment_gives_no_pass_and_fails_neither_unit(tmp_path, monke
     assert set(saves) == ({0, 1} if shipping else {0})
     # Only a swap between the last reading and the write itself reaches the second unit.
     assert sum(saves_of_the_second) == int(bool(shipping))
+
+
+def test_swap_while_a_step_waits_its_turn_is_seen_before_the_step(tmp_path, monkeypatch):
+    line, begin_step = Line(monkeypatch, a2c(tmp_path), *QUICK), Desk.begin_step
+
+    def wait_for_an_instrument(desk, title, position, *more):
+        if position == 1:
+            line.swap("333")
+            line.twin.clock.sleep(5)
+        return begin_step(desk, title, position, *more)
+
+    monkeypatch.setattr(Desk, "begin_step", wait_for_an_instrument)
+
+    [result] = line.work(["111"])
+
+    assert [step.outcome for step in result.steps] == ["passed", "error", "not_tested"]
+    assert result.steps[1].measurements == []
 
 
 SWAPPING = """
