@@ -136,7 +136,6 @@ duts:
       disabling_clears_alarm: true
       down_reads_positive: true
       angle_formula: from_reference
-      averaging_lowers_noise: true
       bandwidth_raises_noise: true
       sample_rate_hz: 1000
       fft_rate_hz: 1000

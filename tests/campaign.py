@@ -44,7 +44,6 @@ GOOD = {
 BEYOND_REACH = {
     "one_axis_weak_at_8g": "at rest, the error is within the tolerance of an offset",
     "stream_repeats_samples": "not_tested until `stream_repeats_samples` is pinned",
-    "AveragingDoesNothing": "not_tested until `averaging_lowers_noise` is pinned",
     "ShortestPeriodStretched": "3 ms for 2 ms is within one sample",
     "CalibrationSaveAlsoSavesSettings": "the rig file does not allow calibration",
     "SteadyPartStaysInY": "the sensor's tilt is within the tolerance of an offset",

@@ -11,6 +11,12 @@ SAFE = "53 41 46 45"
 FACTORY_RESET = "55 01 52 65 74 66 61 63"
 NO_THERMOMETER = "FE EF 30 00 1D"
 METRES_PER_SECOND_SQUARED = 9.81
+RANGE_G = 2.0
+# A full frame with its stuff bits.
+FRAME_BITS = 125
+# By the sub-mode of the angles: its reference axis, or the axis that it deactivates.
+REFERENCES = {0: 2, 1: 0, 2: 1}
+DEACTIVATED = {3: 2, 4: 0, 5: 1}
 WITH_LOGIC_OUTPUT = ("a2c-tri", "a2c-tri-m12-a-o", "a2c-tri-m12-s-o")
 
 

@@ -9,7 +9,7 @@ from hil.devices.a2c import A2c, Mode
 from hil.errors import Disturbed
 
 from .datasheet import ALARMS, AlarmBit
-from .motion import at_rest, poll, settle, steady_axes
+from .motion import at_rest, poll, settle, steady_axes, turner
 
 # How long the register may take to follow.
 REACTION_SECONDS = 1.0
@@ -55,8 +55,11 @@ def require_clear_register(a2c: A2c, bench: Bench, check: Checks) -> None:
         a2c.set("checks", stuck & 0xFFF)
         wait_for_register(a2c, bench, 0)
         a2c.configure(checks=(0,), mode=(1, 0))
-    with check.assuming("disabling_clears_alarm"):
-        check.equal("alarm register with the widest limits", int(a2c.read_alarms()), 0)
+    register = int(a2c.read_alarms())
+    # Only an angle can lie beyond its widest limit at rest.
+    check.equal("bits of the register that are no angle's", register & 0xF03F, 0)
+    with check.assuming("disabling_clears_alarm", seen=False):
+        check.equal("alarm register with the widest limits", register, 0)
     check.conclude()
 
 
@@ -68,7 +71,8 @@ def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
     # Limits end at ±89.9°, so it takes a sub-mode, or a side, where the angle is well inside.
     for face in (None, "-z", "+z", "+x") if bench.has("orientation") else (None,):
         if face:
-            bench.turn(face)
+            a2c.set_mode(Mode.ACCELERATION)
+            turner(a2c, bench).turn(face)
             rest = at_rest(a2c, bench)
         for submode in range(6):
             a2c.set_mode(Mode.ACCELERATION, submode)

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis
-from hil.instruments.capabilities import AXES
+from hil.instruments.capabilities import AXES, FACES, Face
+
+from ..orientation import Turner
+from .datasheet import DEACTIVATED, REFERENCES
 
 Floats = NDArray[np.float64]
 
@@ -55,6 +58,24 @@ def at_rest(a2c: A2c, bench: Bench, count: int = 9) -> Polls:
     return poll(bench, a2c.read_acceleration, count)
 
 
+def turner(a2c: A2c, bench: Bench) -> Turner:
+    """Make what turns the sensor and checks that it followed.
+
+    It needs mode 1 with no axis deactivated, and each turn leaves the sensor at 25 Hz.
+    """
+    sign = -1 if a2c.profile.down_reads_positive else 1
+    return Turner(bench, lambda: sign * at_rest(a2c, bench, 3).middle)
+
+
+def faces_of(axis: int) -> tuple[Face, ...]:
+    """The two on which that axis is vertical."""
+    return tuple(face for face in FACES if face[1] == AXES[axis])
+
+
+def axis_of(face: Face) -> Axis:
+    return Axis(AXES.index(face[1]))
+
+
 def level_axis(bench: Bench, rest: Polls) -> Axis:
     """The axis of the shaker that gravity pulls on least."""
     axes = [Axis(AXES.index(name)) for name in bench.shaker_axes]
@@ -63,10 +84,9 @@ def level_axis(bench: Bench, rest: Polls) -> Axis:
 
 def partner(submode: int, axis: int) -> int | None:
     """The axis that this one's angle is measured against, if it is neither that nor deactivated."""
-    if submode < 3:
-        reference = (2, 0, 1)[submode]
-        return None if axis == reference else reference
-    plane = ({0, 1}, {1, 2}, {0, 2})[submode - 3]
+    if submode in REFERENCES:
+        return None if axis == REFERENCES[submode] else REFERENCES[submode]
+    plane = {0, 1, 2} - {DEACTIVATED[submode]}
     return (plane - {axis}).pop() if axis in plane else None
 
 
@@ -106,6 +126,11 @@ def swing(a2c: A2c, bench: Bench, axis: Axis, seconds: float) -> tuple[float, fl
     a2c.reset_extremes()
     bench.wait(seconds)
     return a2c.read_extremes(axis)[1:]
+
+
+def noise_reach(a2c: A2c, bench: Bench, axis: Axis) -> float:
+    """How far noise alone takes the extremes from the value, in g. At a peak it adds up to that."""
+    return float(np.ptp(swing(a2c, bench, axis, 0.3))) / 2
 
 
 def fill_the_window(a2c: A2c, bench: Bench) -> None:

@@ -11,7 +11,7 @@ from hil.links.frame import CanId, Frame
 from hil.text import hex_bytes
 from hil.timing import steady_period
 
-from .datasheet import BITRATES, FACTORY_RESET, NO_THERMOMETER
+from .datasheet import BITRATES, FACTORY_RESET, FRAME_BITS, NO_THERMOMETER
 
 Settings = Mapping[str, tuple[int, ...]]
 
@@ -71,6 +71,21 @@ def check_reply(a2c: A2c, check: Checks, request: str, expected: str) -> None:
     check.equal(f"reply to {request}", shown(found), shown([wanted]))
 
 
+def check_refused_as_assumed(
+    a2c: A2c, check: Checks, key: str, taken: Sequence[str], nak: str = "NAK"
+) -> None:
+    """Name the frames that got no NAK, if the profile's `key` says that they must.
+
+    With `key` false either will do, since a sensor may refuse some of its frames and not others.
+    """
+    name, frames = f"frames that got no {nak}", shown([bytes.fromhex(each) for each in taken])
+    if getattr(a2c.profile, key):
+        with check.assuming(key, seen=False):
+            check.equal(name, frames, "nothing")
+    else:
+        check.record(name, frames)
+
+
 def unusual_settings(a2c: A2c) -> Settings:
     """Writes them, and returns every setting as it then reads."""
     a2c.configure(**UNUSUAL)
@@ -97,6 +112,13 @@ def other_bitrate(a2c: A2c, bench: Bench) -> tuple[int, int]:
 def require_preset_bitrate(a2c: A2c) -> None:
     if a2c.link.bitrate not in BITRATES.values():
         raise NotTested("needs the sensor at a preset bit rate, since it changes the custom one")
+
+
+def check_no_pause(a2c: A2c, check: Checks, times: Sequence[float]) -> None:
+    """Judge the times of an FFT's frames with a WAIT of 0."""
+    # No speed is stated. The adapter's own line may take 2 ms for a frame.
+    usual = float(np.median(np.subtract(times[20:], times[:-20]))) / 20 * 1000
+    check.measure("usual spacing", usual, "ms", high=5 + 1000 * FRAME_BITS / a2c.link.bitrate)
 
 
 def time_tolerance(a2c: A2c, milliseconds: float) -> float:
@@ -147,6 +169,23 @@ def plot_intervals(check: Checks, title: str, times: Sequence[float], ms: float)
         style="points",
         levels={"set": ms},
     )
+
+
+def task_messages(
+    a2c: A2c, check: Checks, requests: Sequence[str], ms: int, seconds: float
+) -> list[list[bytes]]:
+    """Run a task for each request for `seconds`, and give the messages of each."""
+    for number, request in enumerate(requests, start=1):
+        accept(a2c, check, f"52 0{number} 01 {request} {ms:04X}")
+    frames = [frame.data for frame in a2c.listen(seconds)]
+    for number in range(1, len(requests) + 1):
+        a2c.set_task(number, None)
+    sent = [[data for data in frames if data[:2] == bytes.fromhex(each)] for each in requests]
+    for request, messages in zip(requests, sent, strict=True):
+        due = seconds * 1000 / ms
+        check.measure(f"messages of task {request}", len(messages), low=due // 3, noisy=True)
+        check.equal(f"DLCs of task {request}", {len(data) for data in messages}, {8})
+    return sent
 
 
 def times_of(frames: Sequence[Frame], start: str) -> list[float]:

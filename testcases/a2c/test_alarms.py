@@ -1,16 +1,18 @@
 """The 12 alarms: trip, hysteresis, check mask, and their CAN messages."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Mode, Routing, Task
+from hil.devices.a2c import A2c, Axis, Mode, Routing, Task
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES, FACES
+from hil.instruments.capabilities import AXES, FACES, Face
 
-from .datasheet import ALARMS, AlarmBit, numbers
+from ..marks import each_shaken_axis
+from .datasheet import ALARMS, REFERENCES, AlarmBit, numbers
 from .limits import (
     Limit,
     armed,
@@ -21,12 +23,14 @@ from .limits import (
     require_clear_register,
     wait_for_register,
 )
-from .motion import at_rest, level_axis, poll, settle, steady_axes
+from .marks import EACH_FACE, EACH_SHAKEN_FACE
+from .motion import at_rest, axis_of, faces_of, level_axis, poll, settle, steady_axes, swing, turner
 from .steps import (
     check_period,
     check_reply,
     check_still_coming,
     plot_intervals,
+    task_messages,
     time_tolerance,
     times_of,
 )
@@ -44,6 +48,11 @@ EACH_ALARM = pytest.mark.parametrize(
 @pytest.fixture(autouse=True)
 def _clear_register(a2c: A2c, bench: Bench, check: Checks) -> None:
     require_clear_register(a2c, bench, check)
+
+
+def _alarm(quantity: str, side: str, axis: int) -> AlarmBit:
+    [alarm] = [a for a in ALARMS if (a.quantity, a.side, a.axis) == (quantity, side, axis)]
+    return alarm
 
 
 def _message(mask: int) -> str:
@@ -224,7 +233,7 @@ def test_messages_are_sent_only_if_routed_to_can(
 
 
 @pytest.mark.requirement("A2C-alarm-delay")
-@pytest.mark.parametrize("ms", [4, pytest.param(10, marks=pytest.mark.plan("smoke")), 50, 255])
+@pytest.mark.parametrize("ms", [4, pytest.param(10, marks=pytest.mark.plan("smoke")), 23, 50, 255])
 def test_messages_repeat_with_the_delay(a2c: A2c, bench: Bench, check: Checks, ms: int) -> None:
     with armed(a2c, bench) as limit:
         a2c.configure(alarm_delay=(ms,), routing=(1,))
@@ -287,8 +296,7 @@ def test_turning_the_sensor_trips_its_alarms(a2c: A2c, bench: Bench, check: Chec
         a2c.set_limits("angle", side, [sign * 45] * 3, [sign * 43] * 3)
     a2c.set("checks", 0xFFF)
 
-    for face in bench.each_face(FACES):
-        bench.turn(face)
+    for face, _ in turner(a2c, bench).each_face(FACES):
         values = {"acceleration": at_rest(a2c, bench), "angle": poll(bench, a2c.read_angles)}
         expected = sure = 0
         for alarm in ALARMS:
@@ -297,6 +305,66 @@ def test_turning_the_sensor_trips_its_alarms(a2c: A2c, bench: Bench, check: Chec
             expected |= alarm.mask * bool(beyond > 0)
             sure |= alarm.mask * bool(abs(beyond) > level / 4 + 4 * polls.spread[alarm.axis])
         check_register(a2c, bench, check, f"with {face} up", expected & sure, sure)
+
+
+@pytest.mark.requirement("A2C-alarm-trip", "A2C-hysteresis")
+@EACH_FACE
+def test_levels_are_exact_at_1_g(a2c: A2c, bench: Bench, check: Checks, face: Face) -> None:
+    """Near 0 g any scale of the levels fits."""
+    turner(a2c, bench).turn(face)
+
+    for _, side in SIDES:
+        alarm = _alarm("acceleration", side, axis_of(face))
+        with armed(a2c, bench, alarm) as limit:
+            for when, step, expected in (
+                ("just short of its limit", partial(limit.place, trip=1, release=1), 0),
+                ("just past its limit", limit.trip, alarm.mask),
+                ("just short of its release level", limit.loosen, alarm.mask),
+                ("just past its release level", limit.clear, 0),
+            ):
+                step()
+                check_register(a2c, bench, check, f"with {alarm} {when}", expected)
+        move_limits(a2c, side, passed=False)
+
+
+def _check_trips_at_the_peak(
+    a2c: A2c, bench: Bench, check: Checks, alarm: AlarmBit, peak: float, margin: float
+) -> None:
+    """Put the limit either side of a sine's peak. Both figures are in the limit's counts."""
+    name, top = f"{alarm.quantity}_{alarm.side}", alarm.sign * alarm.highest_limit
+    for where, steps, expected in (("beyond", 1, 0), ("short of", -1, alarm.mask)):
+        # With the release level at the far end, one trip shows for good.
+        trip, release = [top] * 3, [top] * 3
+        trip[alarm.axis], release[alarm.axis] = round(peak + alarm.sign * steps * margin), -top
+        a2c.configure(**{name: trip, f"{name}_release": release})
+        a2c.set("checks", alarm.mask)
+        bench.wait(1.0)
+        check_register(a2c, bench, check, f"with the limit {where} the peak", expected)
+
+
+@pytest.mark.requirement("A2C-alarm-trip", "A2C-limits")
+@pytest.mark.needs("orientation")
+@EACH_SHAKEN_FACE
+def test_alarm_trips_near_the_end_of_the_range(
+    a2c: A2c, bench: Bench, check: Checks, face: Face
+) -> None:
+    turner(a2c, bench).turn(face)
+    rest, axis = at_rest(a2c, bench, 20), axis_of(face)
+    size = abs(float(rest.middle[axis]))
+    check.measure(f"size of {face[1]}", size, "g", low=0.5, high=1.5)
+    alarm = _alarm("acceleration", "max" if rest.middle[axis] > 0 else "min", axis)
+
+    with armed(a2c, bench, alarm):
+        a2c.set("checks", 0)
+        with bench.shake(AXES[axis], (1.85 - size) / size, 3.0) as level:
+            settle(a2c, bench)
+            peak = swing(a2c, bench, axis, 0.7)[alarm.sign > 0]
+            margin = 0.02 + 2 * float(rest.spread[axis]) + level.uncertainty
+            check.record("peak", peak, "g", noisy=True)
+            if abs(peak) + margin > alarm.highest_limit / 1000:
+                raise NotTested("needs a finer shaker: this one may pass the widest limit")
+
+            _check_trips_at_the_peak(a2c, bench, check, alarm, 1000 * peak, 1000 * margin)
 
 
 @pytest.mark.requirement("A2C-alarm-trip")
@@ -321,56 +389,49 @@ def test_shock_trips_both_alarms_of_its_axis(a2c: A2c, bench: Bench, check: Chec
         check.equal(f"alarms for {peak_g:.2f} g with limits of ±0.5 g", tripped - {0}, expected)
 
 
-def _swinging_angles(a2c: A2c, axis: int) -> list[float]:
-    """In degrees, over several cycles of a slow sine."""
-    a2c.set_task(1, Task(0x0B, 2, 13))
-    frames = a2c.listen(2.0)
-    a2c.set_task(1, None)
-    angles = [numbers(f.data)[axis] / 100 for f in frames if f.data[:2] == b"\x0b\x02"]
-    if len(angles) < 50:
-        raise NotTested("needs a task that sends the angles every 13 ms")
-    return angles
+def _stand_on_a_reference(a2c: A2c, bench: Bench, axis: Axis) -> int:
+    """Give a sub-mode in which that axis's angle swings about 0°, turning the sensor if need be."""
+
+    def fitting() -> list[int]:
+        g = at_rest(a2c, bench, 3).middle
+        return [each for each, other in REFERENCES.items() if other != axis and g[other] > 0.7]
+
+    if bench.has("orientation"):
+        turning = turner(a2c, bench)
+        for face in faces_of(Axis.X if axis == Axis.Z else Axis.Z)[::-1]:
+            if not fitting():
+                turning.turn(face)
+    # Some formulas do not mind which end of the reference is up.
+    return next(iter(fitting()), 1 if axis == Axis.Z else 0)
 
 
 @pytest.mark.requirement("A2C-alarm-trip", "A2C-limits")
-@pytest.mark.needs("shaker")
+@each_shaken_axis(Axis)
 @pytest.mark.parametrize("side", ["max", "min"])
 def test_angle_alarm_trips_at_a_large_angle(
-    a2c: A2c, bench: Bench, check: Checks, side: str
+    a2c: A2c, bench: Bench, check: Checks, side: str, axis: Axis
 ) -> None:
     """Near 0° any scale of the limits fits. A slow sine swings the angle, whatever its formula."""
-    if bench.has("orientation") and bench.shaker_axes != ("z",):
-        # Z is the usual reference, so the other two angles swing about 0° when it reads +1 g.
-        for face in ("-z", "+z"):
-            if at_rest(a2c, bench, 1).middle[2] < 0.7:
-                bench.turn(face)
-    axis = level_axis(bench, at_rest(a2c, bench))
-    [alarm] = [a for a in ALARMS if (a.quantity, a.side, a.axis) == ("angle", side, axis)]
+    submode, alarm = _stand_on_a_reference(a2c, bench, axis), _alarm("angle", side, axis)
+    rest = at_rest(a2c, bench, 20)
+    if abs(rest.middle[axis]) > 0.7:
+        raise NotTested(f"needs the sensor mounted so that {AXES[axis]} is level")
+    a2c.set_mode(Mode.ACCELERATION, submode)
+    # The task shows only some of the samples that the alarm sees.
+    margin = 1 + 2 * float(np.degrees(rest.spread.max())) + 30 * bench.shaker_accuracy
 
-    with armed(a2c, bench, alarm):
-        rest = at_rest(a2c, bench, 20)
-        if abs(rest.middle[axis]) > 0.7:
-            raise NotTested(f"needs the sensor mounted so that {AXES[axis]} is level")
-        # The task shows only some of the samples that the alarm sees.
-        margin = 1 + 2 * float(np.degrees(rest.spread.max())) + 30 * bench.shaker_accuracy
-        a2c.set("checks", 0)
-        with bench.shake(AXES[axis], 0.9, 3.0):
-            settle(a2c, bench)
-            angles = _swinging_angles(a2c, axis)
-            furthest = max(alarm.sign * angle for angle in angles)
-            if max(map(abs, angles)) + margin > 89:
-                raise NotTested("needs the sensor tilted: the angle swings past its widest limit")
+    with bench.shake(AXES[axis], 0.9, 3.0):
+        settle(a2c, bench)
+        [sent] = task_messages(a2c, check, ["0B 02"], 13, 1.4)
+        angles = [numbers(data)[axis] / 100 for data in sent]
+        peak = alarm.sign * max(alarm.sign * angle for angle in angles)
+        if max(map(abs, angles)) + margin > 89:
+            raise NotTested("needs the sensor tilted: the angle swings past its widest limit")
+        check.record("peak of the angle", peak, "°", noisy=True)
+        check.record("distance of the limits from it", margin, "°", noisy=True)
 
-            check.record("peak of the angle", alarm.sign * furthest, "°", noisy=True)
-            check.record("distance of the limits from it", margin, "°", noisy=True)
-            for where, degrees, expected in (
-                ("beyond", furthest + margin, 0),
-                ("short of", furthest - margin, alarm.mask),
-            ):
-                # With the release level at the far end, one trip shows for good.
-                trip, release = [alarm.sign * 899] * 3, [alarm.sign * 899] * 3
-                trip[axis], release[axis] = round(10 * alarm.sign * degrees), -alarm.sign * 899
-                a2c.configure(**{f"angle_{side}": trip, f"angle_{side}_release": release})
-                a2c.set("checks", alarm.mask)
-                bench.wait(1.0)
-                check_register(a2c, bench, check, f"with the limit {where} the peak", expected)
+        _check_trips_at_the_peak(a2c, bench, check, alarm, 10 * peak, 10 * margin)
+
+    # Switching a check off may leave its bit set for the next case.
+    move_limits(a2c, side, passed=False)
+    wait_for_register(a2c, bench, 0)

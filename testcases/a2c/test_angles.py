@@ -10,9 +10,10 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Mode
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES
+from hil.instruments.capabilities import AXES, FACES
 from hil.links.frame import CanId
 
+from .datasheet import DEACTIVATED
 from .motion import (
     Polls,
     at_rest,
@@ -22,11 +23,11 @@ from .motion import (
     poll,
     settle,
     steady_axes,
+    turner,
 )
 from .steps import accept
 
 SUBMODES = range(6)
-DEACTIVATED = {3: 2, 4: 0, 5: 1}
 SHARED_FILTER = 0x100
 
 
@@ -39,50 +40,62 @@ def _from_reference(g: Sequence[float], submode: int, axis: int) -> float | None
 
 
 def _from_horizon(g: Sequence[float], submode: int, axis: int) -> float | None:
-    return math.degrees(math.asin(g[axis] / math.hypot(*g)))
+    if axis == DEACTIVATED.get(submode):
+        return 0.0
+    length = math.hypot(*(g[each] for each in range(3) if each != DEACTIVATED.get(submode)))
+    return math.degrees(math.asin(g[axis] / length)) if length > 0.3 else None
 
 
 FORMULAS = {"from_reference": _from_reference, "from_horizon": _from_horizon}
 
 
-def _check_formula(a2c: A2c, bench: Bench, check: Checks) -> None:
+def _fitting_formulas(a2c: A2c, bench: Bench, check: Checks, where: str = "") -> set[str]:
+    """Compare the angles of every sub-mode with the accelerations of the same moment."""
     errors = dict.fromkeys(FORMULAS, 0.0)
     for submode in SUBMODES:
         a2c.set_mode(Mode.ACCELERATION, submode)
         settle(a2c, bench)
         a2c.sync()
         g, angles = a2c.read_acceleration(synced=True), a2c.read_angles(synced=True)
-        check.measure("synced gravity", math.hypot(*g), "g", low=0.5)
-        check.record(f"angles in sub-mode {submode}", ", ".join(f"{angle:g}°" for angle in angles))
+        # A deactivated axis may read 0 g.
+        if submode not in DEACTIVATED:
+            check.measure("synced gravity", math.hypot(*g), "g", low=0.5)
+        shown = ", ".join(f"{angle:g}°" for angle in angles)
+        check.record(f"angles in sub-mode {submode}{where}", shown)
         for name, formula in FORMULAS.items():
             for axis, angle in enumerate(angles):
                 if (expected := formula(g, submode, axis)) is not None:
                     errors[name] = max(errors[name], abs((angle - expected + 180) % 360 - 180))
-    check.assumed("angle_formula", next((name for name in FORMULAS if errors[name] < 2), "other"))
+    a2c.set_mode(Mode.ACCELERATION)
+    return {name for name in FORMULAS if errors[name] < 2}
+
+
+def _check_formula(a2c: A2c, check: Checks, fitting: set[str]) -> None:
+    """Another formula may agree with a known one in some positions, so `other` fits any."""
+    assumed = a2c.profile.angle_formula
+    fits = assumed == "other" or assumed in fitting
+    check.assumed("angle_formula", assumed if fits else min(fitting, default="other"))
 
 
 @pytest.mark.requirement("A2C-angle-formula")
 def test_angles_at_rest_follow_from_gravity(a2c: A2c, bench: Bench, check: Checks) -> None:
     a2c.set_bandwidth(25)
 
-    _check_formula(a2c, bench, check)
+    _check_formula(a2c, check, _fitting_formulas(a2c, bench, check))
 
 
 @pytest.mark.requirement("A2C-angle-formula")
 @pytest.mark.needs("orientation")
-@pytest.mark.turns("-x", "+y", "-z")
+@pytest.mark.turns(*FACES)
 def test_angles_follow_the_sensor_when_it_is_turned(a2c: A2c, bench: Bench, check: Checks) -> None:
-    a2c.set_bandwidth(25)
-    seen = []
+    fitting, seen = set(FORMULAS), []
 
-    for face in bench.each_face(("-x", "+y", "-z")):
-        bench.turn(face)
-        _check_formula(a2c, bench, check)
-        a2c.set_mode(Mode.ACCELERATION)
-        settle(a2c, bench)
+    for face, _ in turner(a2c, bench).each_face(FACES):
         seen.append(a2c.read_angles())
+        fitting &= _fitting_formulas(a2c, bench, check, f" with {face} up")
 
     check.measure("widest change of an angle", float(np.ptp(seen, axis=0).max()), "°", low=45)
+    _check_formula(a2c, check, fitting)
 
 
 @pytest.mark.plan("smoke")
@@ -192,8 +205,7 @@ def test_held_values_stay_while_the_sensor_turns(a2c: A2c, bench: Bench, check: 
 
     a2c.sync()
     held = read_held()
-    for face in bench.each_face(("+x", "+y", "+z")):
-        bench.turn(face)
+    for face, _ in turner(a2c, bench).each_face(("+x", "+y", "+z")):
         now, angles = at_rest(a2c, bench), poll(bench, a2c.read_angles)
         check.equal(f"held values with {face} up", read_held(), held)
         check.measure(f"{face[1]} now", abs(now.middle[AXES.index(face[1])]), "g", low=0.7)

@@ -3,8 +3,8 @@
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Task
-from hil.errors import Disturbed, NoReply
+from hil.devices.a2c import A2c
+from hil.errors import NoReply
 
 from .datasheet import BITRATES, SAFE
 from .steps import (
@@ -18,6 +18,7 @@ from .steps import (
     silent_filters,
     unusual_settings,
 )
+from .unacknowledged import check_retransmission
 
 pytestmark = pytest.mark.needs("alone")
 
@@ -199,20 +200,7 @@ def test_autotrans_is_read_back_whatever_the_free_byte(a2c: A2c, check: Checks) 
 def test_unacknowledged_frame_is_sent_again_only_if_asked(
     a2c: A2c, bench: Bench, check: Checks, retransmits: bool
 ) -> None:
-    """A heartbeat falls due while nobody acknowledges. It comes late, or never.
-
-    The FFT's time-out is far shorter than the wait, and must not apply.
-    """
+    """The FFT's time-out is far shorter than the wait, and must not apply."""
     a2c.set("bitrate", a2c.get("bitrate")[0], retransmits)
-    a2c.set_task(1, Task(0xC0, 0, 2000))
-    heartbeats = a2c.listen(2.3)
-    check.measure("heartbeats in 2.3 s", len(heartbeats), low=1)
-    last = heartbeats[-1].time
 
-    with a2c.link.withholding_acknowledgement():
-        a2c.listen(last + 2.5 - bench.now())
-    if bench.now() > last + 3.2:
-        raise Disturbed("needs an adapter that leaves listen-only mode within 0.7 s")
-
-    late = a2c.listen(0.3, keep=True)
-    check.equal("the missed heartbeat comes late", bool(late), retransmits)
+    check_retransmission(a2c, bench, check, retransmits=retransmits)

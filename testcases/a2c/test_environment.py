@@ -1,5 +1,7 @@
 """Supply, turn-on time and temperature."""
 
+import math
+
 import pytest
 
 from hil.bench import Bench, Checks
@@ -32,7 +34,9 @@ def test_sensor_works_at_the_limits_of_its_supply(
 ) -> None:
     usual, settings = at_rest(a2c, bench), unusual_settings(a2c)
 
-    check.record("supply", bench.set_supply(volts).value, "V")
+    # The supply's own error must not take it out of the range.
+    error = bench.set_supply(bench.unit.supply.nominal).uncertainty
+    check.record("supply", bench.set_supply(volts + (error if volts < 24 else -error)).value, "V")
     bench.wait(1.0)
 
     check_settings(a2c, check, f"at {volts:g} V", settings)
@@ -114,10 +118,15 @@ def test_temperature_follows_the_chamber(a2c: A2c, bench: Bench, check: Checks) 
 
 @pytest.mark.requirement("A2C-operating-temperature")
 @pytest.mark.needs("temperature")
-@pytest.mark.parametrize("celsius", [-18, 78])
+@pytest.mark.parametrize("celsius", [-20, 80])
 def test_sensor_works_in_cold_and_heat(a2c: A2c, bench: Bench, check: Checks, celsius: int) -> None:
-    usual = at_rest(a2c, bench)
+    usual, chamber = at_rest(a2c, bench), bench.chamber_reach
+    # The chamber's own error must not take it out of the range.
+    wanted = celsius - math.copysign(chamber.accuracy_c, celsius)
+    held = min(max(wanted, chamber.min_c), chamber.max_c)
 
-    bench.hold_temperature(celsius)
+    bench.hold_temperature(held)
 
-    _check_starts_and_reads(a2c, bench, check, f"at {celsius} °C", usual)
+    _check_starts_and_reads(a2c, bench, check, f"at {held:g} °C", usual)
+    if held != wanted:
+        check.undecided(f"needs a chamber that reaches {wanted:g} °C")

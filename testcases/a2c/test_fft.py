@@ -5,16 +5,22 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode, Task
-from hil.errors import Disturbed, NoReply, NotTested, Refused
+from hil.errors import NoReply, NotTested, Refused
 from hil.instruments.capabilities import AXES
 
 from ..marks import each_shaken_axis
+from .datasheet import FRAME_BITS
 from .limits import armed
 from .motion import fill_the_window, settle
-from .steps import check_period, plot_intervals, times_of
-
-# A full frame with its stuff bits.
-FRAME_BITS = 125
+from .steps import (
+    check_no_pause,
+    check_period,
+    check_refused_as_assumed,
+    check_settings,
+    plot_intervals,
+    times_of,
+)
+from .unacknowledged import check_fft_timeout
 
 
 def _enter(a2c: A2c, bench: Bench) -> None:
@@ -112,7 +118,9 @@ def test_spectrum_peaks_at_the_sine(a2c: A2c, bench: Bench, check: Checks, axis:
 
 
 @pytest.mark.requirement("A2C-fft-wait")
-@pytest.mark.parametrize("wait", [5, 40, pytest.param(200, marks=pytest.mark.needs("power"))])
+@pytest.mark.parametrize(
+    "wait", [5, 23, *(pytest.param(ms, marks=pytest.mark.needs("power")) for ms in (131, 255))]
+)
 def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: int) -> None:
     frame_ms = 1000 * FRAME_BITS / a2c.link.bitrate
     if frame_ms > wait / 4:
@@ -120,10 +128,10 @@ def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: 
     a2c.set("fft_wait", wait)
     _enter(a2c, bench)
 
-    if wait <= 40:
+    if wait < 100:
         times = list(a2c.read_spectrum(Axis.X).times)
     else:
-        # All of it would take over half a minute, and only a restart cuts it short.
+        # All of it would take 20 s or more, and only a restart cuts it short.
         frames = [a2c.start_spectrum(Axis.X), *(a2c.next_spectrum_frame() for _ in range(11))]
         times = [frame.time for frame in frames if frame]
         bench.power_cycle()
@@ -139,11 +147,7 @@ def test_wait_of_0_adds_no_pause(a2c: A2c, bench: Bench, check: Checks) -> None:
     a2c.set("fft_wait", 0)
     _enter(a2c, bench)
 
-    times = a2c.read_spectrum(Axis.X).times
-
-    # No speed is stated. The adapter's own line may take 2 ms for a frame.
-    usual = float(np.median(np.subtract(times[20:], times[:-20]))) / 20 * 1000
-    check.measure("usual spacing", usual, "ms", high=5 + 1000 * FRAME_BITS / a2c.link.bitrate)
+    check_no_pause(a2c, check, a2c.read_spectrum(Axis.X).times)
 
 
 @pytest.mark.requirement("A2C-fft-timeout")
@@ -165,20 +169,8 @@ def test_frame_is_given_up_after_the_timeout(
         a2c.set_bitrate(bitrate)
     a2c.configure(fft_timeout=(timeout,), fft_wait=(10,), bitrate=(a2c.get("bitrate")[0], 1))
     _enter(a2c, bench)
-    frames = [a2c.start_spectrum(Axis.X)]
 
-    started = bench.now()
-    with a2c.link.withholding_acknowledgement():
-        bench.wait(0.15)
-    withheld = bench.now() - started
-    while (frame := a2c.next_spectrum_frame()) is not None:
-        frames.append(frame)
-
-    if withheld > 0.225:
-        raise Disturbed("needs an adapter that enters and leaves listen-only mode within 75 ms")
-    # Changing the adapter's mode may itself cost a frame or two.
-    missing = 171 - len({frame.data[:2] for frame in frames})
-    check.equal(f"frames are given up in {withheld * 1000:.0f} ms", missing > 2, gives_up)
+    check_fft_timeout(a2c, bench, check, gives_up=gives_up)
 
 
 @pytest.mark.requirement("A2C-fft-only")
@@ -198,12 +190,13 @@ def test_wait_slows_no_other_message(a2c: A2c, bench: Bench, check: Checks) -> N
 
 @pytest.mark.requirement("A2C-nak-unnamed")
 def test_whether_the_fft_is_refused_in_a_wrong_mode(a2c: A2c, check: Checks) -> None:
-    is_refused = False
+    before, taken = a2c.get_settings(), ["1A 00"]
     try:
         a2c.read_spectrum(Axis.X)
     except Refused:
-        is_refused = True
+        taken = []
     except NoReply:
         a2c.get("mode")
 
-    check.assumed("refuses_in_wrong_mode", is_refused)
+    check_settings(a2c, check, "after asking for the FFT", before)
+    check_refused_as_assumed(a2c, check, "refuses_in_wrong_mode", taken)

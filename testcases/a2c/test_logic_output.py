@@ -81,15 +81,26 @@ def test_output_stays_while_any_alarm_lasts(a2c: A2c, bench: Bench, check: Check
 @pytest.mark.requirement("A2C-hold-time")
 @pytest.mark.needs("power")
 def test_hold_time_of_16_bits_is_not_cut_short(a2c: A2c, bench: Bench, check: Checks) -> None:
-    """Only its start is watched, and a restart ends it."""
+    """It is watched up to its lower limit, and a restart ends it."""
     limit = find_limit(a2c, bench, ALARMS[0])
-    a2c.configure(hold_time=(0x8001,), checks=(0x001,), routing=(Routing.LOGIC,))
+    a2c.configure(hold_time=(0xFFFF,), checks=(0x001,), routing=(Routing.LOGIC,))
     try:
+        tripped = bench.now()
         limit.trip()
         check_register(a2c, bench, check, "past the limit", 0x001)
         limit.clear()
-        bench.wait(1.0)
-        check.equal("active 1 s after the alarm", _is_active(a2c, bench), True)
+        least = 0xFFFF - time_tolerance(a2c, 0xFFFF)
+        with bench.watch("logic_output") as output:
+            bench.wait(tripped + least / 1000 - bench.now())
+        check.equal("active after the alarm", output.was_active, True)
+        ends = (output.edges or [bench.now()])[0]
+        check.measure(
+            "time active, as far as it was watched",
+            (ends - tripped) * 1000,
+            "ms",
+            low=least,
+            uncertainty=output.resolution * 1000,
+        )
     finally:
         bench.power_cycle()
 
@@ -101,10 +112,11 @@ def test_hold_time_of_16_bits_is_not_cut_short(a2c: A2c, bench: Bench, check: Ch
         (500, 0.02, 0, False),
         (2000, 0.02, 5, False),
         (300, 0.6, 0, False),
+        (290, 0.02, 1, False),
         (0, 0.3, 0, False),
         (700, 0.02, 10, True),
     ],
-    ids=["500-short", "2000-short", "300-long", "0-long", "700-short-angle-inverted"],
+    ids=["500-short", "2000-short", "300-long", "290-short", "0-long", "700-short-angle-inverted"],
 )
 def test_output_is_held(
     a2c: A2c,

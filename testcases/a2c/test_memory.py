@@ -1,6 +1,7 @@
 """Every setting through save, power cycle and factory reset. Many go into each write."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import pytest
 
@@ -8,8 +9,9 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode, Task
 
 from .datasheet import BANDWIDTHS_HZ, BITRATES
-from .limits import check_register, movable_alarms, move_limits
+from .limits import armed, check_register, movable_alarms, move_limits
 from .motion import (
+    Polls,
     at_rest,
     check_same_angles,
     fill_the_window,
@@ -25,6 +27,7 @@ from .steps import (
     Settings,
     accept,
     answer,
+    check_no_pause,
     check_period,
     check_reply,
     check_settings,
@@ -34,6 +37,8 @@ from .steps import (
     silent_filters,
     times_of,
 )
+from .unacknowledged import check_fft_timeout, check_retransmission
+from .velocity import check_growth
 
 pytestmark = pytest.mark.needs("power")
 
@@ -168,6 +173,11 @@ def test_saved_alarms_work_after_a_power_cycle(a2c: A2c, bench: Bench, check: Ch
         check_period(a2c, check, "delay of the alarm", times, 100, is_pause=True)
         check.equal("routing", a2c.get("routing"), (3,))
         check_register(a2c, bench, check, f"with each {side} passed", mask)
+        # With the trip points out of the way, only the saved release levels keep the alarms.
+        sign = 1 if side == "max" else -1
+        a2c.set(f"acceleration_{side}", *(sign * 1999,) * 3)
+        a2c.set(f"angle_{side}", *(sign * 899,) * 3)
+        check_register(a2c, bench, check, f"short of each {side}'s release level", mask)
         move_limits(a2c, side, passed=False)
 
 
@@ -226,6 +236,38 @@ def test_saved_bandwidth_is_in_force_after_a_power_cycle(
     )
 
 
+@pytest.mark.requirement("A2C-save")
+def test_saved_velocity_mode_is_in_force_after_a_power_cycle(
+    a2c: A2c, bench: Bench, check: Checks
+) -> None:
+    rest = at_rest(a2c, bench)
+    a2c.configure(mode=(3, 2), bandwidth=(15, 16))
+    a2c.save()
+
+    bench.power_cycle()
+
+    settle(a2c, bench, 16)
+    check_growth(a2c, bench, check, rest, 2)
+
+
+@pytest.mark.requirement("A2C-save")
+@pytest.mark.needs("withhold_ack", "alone")
+def test_saved_timeout_and_autotrans_are_in_force_after_a_power_cycle(
+    a2c: A2c, bench: Bench, check: Checks
+) -> None:
+    code = a2c.get("bitrate")[0]
+    a2c.configure(mode=(4, 0), fft_timeout=(255,), fft_wait=(10,), bitrate=(code, 1))
+    a2c.save()
+    bench.power_cycle()
+    fill_the_window(a2c, bench)
+    check_fft_timeout(a2c, bench, check, gives_up=False)
+
+    a2c.configure(mode=(1, 0), bitrate=(code, 0))
+    a2c.save()
+    bench.power_cycle()
+    check_retransmission(a2c, bench, check, retransmits=False)
+
+
 @pytest.mark.requirement("A2C-unsaved", "A2C-nak-changes-nothing")
 @pytest.mark.parametrize(
     "what", ["settings", pytest.param("addresses", marks=pytest.mark.needs("alone"))]
@@ -253,6 +295,65 @@ def test_unsaved_changes_are_lost(a2c: A2c, bench: Bench, check: Checks, what: s
         f"{t.command:02X}" for t in TASKS.values() if len(times_of(frames, f"{t.command:02X}")) > 1
     }
     check.equal("unsaved tasks that still run", sorted(ours - {*sent_before}), [])
+
+
+class _Effects(NamedTuple):
+    """What the sub-mode, the bandwidth and the averages do to the readings."""
+
+    angles: Polls
+    accelerations: Polls
+    peak_g: float | None
+    """Of a sine, if the rig has a shaker for it."""
+
+
+def _effects(a2c: A2c, bench: Bench) -> _Effects:
+    """Measure them without writing a setting, unless the mode has no readings."""
+    if a2c.get("mode")[0] > Mode.ANGLE:
+        a2c.set_mode(Mode.ACCELERATION)
+    averages = a2c.get("bandwidth")[1]
+    settle(a2c, bench, averages)
+    angles, rest = poll(bench, a2c.read_angles), poll(bench, a2c.read_acceleration, 30)
+    peak_g = None
+    if bench.has("shaker") and (shaker := bench.shaker_reach).min_hz < 37 < shaker.max_hz:
+        axis = level_axis(bench, rest)
+        peak_g = peak_of_a_sine(a2c, bench, axis, min(0.7, shaker.max_g), 37.0, averages)
+    return _Effects(angles, rest, peak_g)
+
+
+def _check_same_effects(bench: Bench, check: Checks, found: _Effects, expected: _Effects) -> None:
+    rest, when = expected.accelerations, "by a power cycle after the reset"
+    check_same_angles(check, when, steady_axes(rest.middle, 0), found.angles, expected.angles)
+    # Averages in blocks make the readings stand still for a while.
+    if rest.is_noisy:
+        noise, least = float(found.accelerations.spread.sum()), float(rest.spread.sum()) / 4
+        check.measure("noise right after the reset", noise, "g", low=least, noisy=True)
+    if found.peak_g is not None and expected.peak_g is not None:
+        check.near(
+            "peak of a 37 Hz sine right after the reset",
+            found.peak_g,
+            "g",
+            expected=expected.peak_g,
+            tolerance=0.08,
+            uncertainty=2 * expected.peak_g * bench.shaker_accuracy + float(rest.spread.max()),
+        )
+
+
+def _check_factory_pauses(a2c: A2c, bench: Bench, check: Checks) -> None:
+    """Judge WAIT and the alarm delay by the frames, without writing either."""
+    for side in ("min", "max"):
+        move_limits(a2c, side, passed=False)
+    with armed(a2c, bench) as limit:
+        a2c.set("routing", 1)
+        limit.trip()
+        settle(a2c, bench)
+        times = times_of(a2c.listen(0.9), "EE 00")
+        # The delay may count from the start of a frame, or from its end.
+        ms = 10 + 45_000 / a2c.link.bitrate
+        check_period(a2c, check, "delay of an alarm after the reset", times, ms, is_pause=True)
+        a2c.set("routing", 0)
+    a2c.set_mode(Mode.FFT)
+    fill_the_window(a2c, bench)
+    check_no_pause(a2c, check, a2c.read_spectrum(Axis.X).times)
 
 
 @pytest.mark.requirement("A2C-factory-reset")
@@ -285,9 +386,15 @@ def test_factory_reset_undoes_everything_and_lasts(a2c: A2c, bench: Bench, check
         check.equal("messages after a factory reset", _commands_sent(a2c), [])
         results.append(a2c.get_settings())
     check_settings(a2c, check, "after a reset from other settings", results[0])
+    check.equal("its bandwidth is one of 9.1.1", results[0]["bandwidth"][0] in BANDWIDTHS_HZ, True)
+    effects = _effects(a2c, bench)
+    _check_factory_pauses(a2c, bench, check)
+
     bench.power_cycle()
+
     check_settings(a2c, check, "after a factory reset and a power cycle", results[0])
     check.equal("messages after a power cycle", _commands_sent(a2c), [])
+    _check_same_effects(bench, check, effects, _effects(a2c, bench))
 
 
 @pytest.mark.requirement("A2C-factory-values")
@@ -301,7 +408,7 @@ def test_factory_values_that_the_datasheet_omits(a2c: A2c, check: Checks) -> Non
     check.assumed("factory_bitrate", a2c.link.bitrate)
     check.assumed("factory_retransmits", bool(found["bitrate"][1]))
     check.assumed("factory_mode", found["mode"][0])
-    check.assumed("factory_bandwidth_hz", BANDWIDTHS_HZ.get(found["bandwidth"][0]))
+    check.assumed("factory_bandwidth_hz", BANDWIDTHS_HZ.get(found["bandwidth"][0], 0))
     check.assumed("factory_averages", found["bandwidth"][1])
     check.assumed("factory_fft_timeout_ms", found["fft_timeout"][0])
     check.assumed("factory_alarms_are_off", found["checks"] == found["routing"] == (0,))

@@ -1,32 +1,34 @@
 """Velocity and distance. At rest, gravity is the acceleration that is integrated."""
 
+import math
+
 import numpy as np
 import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode
-from hil.instruments.capabilities import AXES
+from hil.instruments.capabilities import AXES, Face
 
+from ..marks import each_shaken_axis
 from .datasheet import METRES_PER_SECOND_SQUARED
-from .motion import Floats, at_rest, settle
+from .marks import EACH_FACE
+from .motion import Floats, Polls, at_rest, axis_of, settle, turner
 from .steps import accept, answer, send, shown
+from .velocity import LAG_SECONDS, check_growth, rates_of, timed_velocities
 
-# With 16 averages, a value may be this old.
-LAG_SECONDS = 0.05
 # The noise that is left in the reading at rest, in m/s².
 NOISE = 0.5
 # Fast enough to make what gravity adds a small part.
 SPEEDS = np.array([300.0, -500.0, 700.0])
 
 
-def _enter(a2c: A2c, bench: Bench, submode: int = 0, hertz: int = 25) -> Floats:
-    """Returns the acceleration that the sensor will integrate, in m/s²."""
-    g = at_rest(a2c, bench).middle - [submode == number for number in (1, 2, 3)]
+def _enter(a2c: A2c, bench: Bench, submode: int = 0, hertz: int = 25) -> Polls:
+    """Go into velocity mode. Returns the accelerations before it."""
+    rest = at_rest(a2c, bench)
     a2c.set_bandwidth(hertz, 16)
     a2c.set_mode(Mode.VELOCITY, submode)
     settle(a2c, bench, 16)
-    rates: Floats = g * METRES_PER_SECOND_SQUARED
-    return rates
+    return rest
 
 
 def _set_speeds(a2c: A2c, speeds: Floats = SPEEDS) -> None:
@@ -46,42 +48,75 @@ def test_motion_replies_have_their_listed_form(a2c: A2c, check: Checks) -> None:
         check.equal("DLC of the reply", len(replies[0]), 6)
 
 
-def _check_growth(a2c: A2c, bench: Bench, check: Checks, rates: Floats) -> None:
-    def read() -> Floats:
-        """For each axis: the time before, the velocity, the time after."""
-        return np.array([(bench.now(), a2c.read_velocity(axis), bench.now()) for axis in Axis])
-
-    first = read()
-    bench.wait(2.0)
-    second = read()
-
-    for name, rate, (a, start, b), (c, end, d) in zip(AXES, rates, first, second, strict=True):
-        seconds, doubt = (c + d - a - b) / 2, (b - a + d - c) / 2 + LAG_SECONDS
-        check.near(
-            f"growth of the velocity of {name}",
-            (end - start) / seconds,
-            "m/s²",
-            expected=rate,
-            tolerance=abs(rate) * a2c.profile.time_tolerance + NOISE,
-            uncertainty=abs(rate) * doubt / seconds,
-            timed=True,
-        )
-
-
 @pytest.mark.requirement("A2C-velocity")
 @pytest.mark.parametrize("submode", [pytest.param(0, marks=pytest.mark.plan("smoke")), 1, 2, 3])
 def test_velocity_grows_with_the_acceleration(
     a2c: A2c, bench: Bench, check: Checks, submode: int
 ) -> None:
-    rates = _enter(a2c, bench, submode, (25, 50, 250, 340)[submode])
+    rest = _enter(a2c, bench, submode, (25, 50, 250, 340)[submode])
 
-    _check_growth(a2c, bench, check, rates)
+    check_growth(a2c, bench, check, rest, submode)
+
+
+@pytest.mark.requirement("A2C-velocity")
+@EACH_FACE
+def test_velocity_grows_on_the_vertical_axis(
+    a2c: A2c, bench: Bench, check: Checks, face: Face
+) -> None:
+    turner(a2c, bench).turn(face)
+    rest = _enter(a2c, bench)
+    check.measure(f"size of {face[1]}", abs(rest.middle[axis_of(face)]), "g", low=0.5)
+
+    check_growth(a2c, bench, check, rest, 0)
+
+    # With 1 g less, that is the end of the range.
+    if rest.middle[axis_of(face)] < 0:
+        submode = 1 + axis_of(face)
+        a2c.set_mode(Mode.VELOCITY, submode)
+        settle(a2c, bench, 16)
+        check_growth(a2c, bench, check, rest, submode)
+
+
+@pytest.mark.requirement("A2C-velocity")
+@each_shaken_axis(Axis)
+def test_velocity_swings_on_the_shaken_axis(
+    a2c: A2c, bench: Bench, check: Checks, axis: Axis
+) -> None:
+    rates = rates_of(_enter(a2c, bench, hertz=340), 0)
+    peak_g, hertz = 0.7, max(2.0, bench.shaker_reach.min_hz)
+    omega = math.tau * hertz
+    expected = peak_g * METRES_PER_SECOND_SQUARED / omega
+
+    with bench.shake(AXES[axis], peak_g, hertz):
+        settle(a2c, bench, 16)
+        polls = []
+        for turn in range(30):
+            bench.wait(turn * 0.618 % 1 * 0.1)
+            polls.append(timed_velocities(a2c, bench))
+
+    for each, (asked, velocities, answered) in enumerate(np.transpose(polls, (1, 2, 0))):
+        # Gravity adds a straight line to the sine.
+        times = (asked + answered) / 2 - asked[0]
+        terms = [np.sin(omega * times), np.cos(omega * times), times, np.ones_like(times)]
+        sine, cosine, *_ = np.linalg.lstsq(np.column_stack(terms), velocities, rcond=None)[0]
+        jitter = float(np.mean(answered - asked) - np.min(answered - asked))
+        # How much 16 averages take off the sine depends on the sampling rate, which is not given.
+        low, high = (0.4, 1.3) if each == axis else (None, 0.25)
+        check.measure(
+            f"swing of the velocity of {AXES[each]}, as a share of the shaker's",
+            math.hypot(sine, cosine) / expected,
+            low=low,
+            high=high,
+            uncertainty=(abs(rates[each]) / expected + omega) * jitter + bench.shaker_accuracy,
+            timed=True,
+            noisy=each != axis,
+        )
 
 
 @pytest.mark.requirement("A2C-velocity")
 def test_velocity_grows_while_a_fast_task_runs(a2c: A2c, bench: Bench, check: Checks) -> None:
     """The sensor may refuse this task, or not send it. Either way it must lose no samples."""
-    rates = at_rest(a2c, bench).middle * METRES_PER_SECOND_SQUARED
+    rest = at_rest(a2c, bench)
     a2c.set_bandwidth(25, 16)
     # Until the mode changes, the task may well be answered with NAKs.
     a2c.history.unasked.add(0xFE)
@@ -90,15 +125,17 @@ def test_velocity_grows_while_a_fast_task_runs(a2c: A2c, bench: Bench, check: Ch
     settle(a2c, bench, 16)
     a2c.listen(0.1)
 
-    _check_growth(a2c, bench, check, rates)
+    check_growth(a2c, bench, check, rest, 0)
 
 
 @pytest.mark.requirement("A2C-distance")
-@pytest.mark.parametrize(("submode", "share"), [(0, 1), (1, 0.01)], ids=["fast", "slow"])
+@pytest.mark.parametrize(
+    ("submode", "share"), [(0, 1), (2, -1.07), (1, 0.01)], ids=["fast", "reversed", "slow"]
+)
 def test_distance_grows_with_the_velocity(
     a2c: A2c, bench: Bench, check: Checks, submode: int, share: float
 ) -> None:
-    rates, speeds = _enter(a2c, bench, submode), share * SPEEDS
+    rates, speeds = rates_of(_enter(a2c, bench, submode), submode), share * SPEEDS
     before = bench.now()
     _set_speeds(a2c, speeds)
     a2c.reset_motion(velocity=False)
@@ -129,13 +166,19 @@ def test_distance_grows_with_the_velocity(
         ("0F 0A 00 12 D6 87", Axis.X, 123.4567),
         ("0F 0B C4 65 36 00 A5 5A", Axis.Y, -100_000.0),
         ("0F 0C FF FD B6 10", Axis.Z, -15.0),
+        # Near both ends of the 32 bits, with room for what gravity adds.
+        *(
+            (f"0F {0x0A + axis:02X} {counts % 2**32:08X}", axis, counts / 10_000)
+            for axis in Axis
+            for counts in (2_140_123_456, -2_140_654_321)
+        ),
     ],
-    ids=AXES,
+    ids=[*AXES, *(f"{name}-{end}" for name in AXES for end in ("highest", "lowest"))],
 )
 def test_one_velocity_is_set(
     a2c: A2c, bench: Bench, check: Checks, frame: str, axis: Axis, speed: float
 ) -> None:
-    rates = _enter(a2c, bench)
+    rates = rates_of(_enter(a2c, bench), 0)
     started = bench.now()
     _set_speeds(a2c)
     # What it gains meanwhile must not be added to the new value.
@@ -164,7 +207,7 @@ def test_one_velocity_is_set(
 def test_reset_zeroes_what_it_names(
     a2c: A2c, bench: Bench, check: Checks, value: int, zeroed: set[str]
 ) -> None:
-    rates = _enter(a2c, bench)
+    rates = rates_of(_enter(a2c, bench), 0)
     a2c.reset_motion()
     _set_speeds(a2c)
     bench.wait(1.5)

@@ -7,11 +7,27 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis
+from hil.errors import NotTested
 from hil.instruments.capabilities import AXES, FACES, Face
 
 from ..marks import each_shaken_axis
-from .motion import Floats, at_rest, poll, settle, swing
-from .steps import accept
+from .datasheet import RANGE_G, numbers
+from .linearity import Point, check_on_a_line, gain_of, highest_reading, points_of_sines
+from .marks import EACH_FACE, EACH_SHAKEN_FACE
+from .motion import (
+    Floats,
+    Polls,
+    at_rest,
+    axis_of,
+    check_same_angles,
+    faces_of,
+    poll,
+    settle,
+    steady_axes,
+    swing,
+    turner,
+)
+from .steps import accept, task_messages
 
 EACH_SHAKEN_AXIS = each_shaken_axis(Axis)
 RESETS = {0x01: (0, 1, 2), 0x02: (0,), 0x03: (1,), 0x04: (2,)}
@@ -156,8 +172,8 @@ def test_shock_is_held_until_its_axis_is_reset(
 @pytest.mark.turns(*FACES)
 def test_each_axis_reads_gravity_up_and_down(a2c: A2c, bench: Bench, check: Checks) -> None:
     readings: dict[str, Floats] = {}
-    for face in bench.each_face(FACES):
-        tilt = math.radians(bench.turn(face).uncertainty)
+    for face, angle in turner(a2c, bench).each_face(FACES):
+        tilt = math.radians(angle.uncertainty)
         readings[face] = at_rest(a2c, bench).middle
 
     profile, signs = a2c.profile, set()
@@ -178,67 +194,136 @@ def test_each_axis_reads_gravity_up_and_down(a2c: A2c, bench: Bench, check: Chec
             expected=0,
             tolerance=profile.offset_tolerance_g,
         )
+        for other in (each for each in AXES if each != name):
+            check.near(
+                f"sensitivity of {name} to {other}",
+                (readings[f"+{other}"][axis] - readings[f"-{other}"][axis]) / 2,
+                "g/g",
+                expected=0,
+                tolerance=profile.sensitivity_tolerance,
+                uncertainty=math.sin(tilt),
+            )
         signs.add(bool(down > up))
     check.equal("all axes have the same sign", len(signs) == 1, True)
     check.assumed("down_reads_positive", signs.pop())
 
 
-@pytest.mark.requirement("A2C-linearity")
-@EACH_SHAKEN_AXIS
-def test_axis_is_linear_up_to_2_g(a2c: A2c, bench: Bench, check: Checks, axis: Axis) -> None:
-    # Gravity would take up half of the range.
-    if bench.has("orientation") and abs(a2c.read_acceleration()[axis]) > 0.5:
-        bench.turn("+x" if axis == Axis.Z else "+z")
-    rest = poll(bench, a2c.read_acceleration)
-    # Leaves room for gravity, and for a sensitivity at its limit.
-    levels = np.linspace(0.25, 1, 4) * (1.75 - abs(rest.middle[axis]))
-    found = []
-    for peak_g in levels:
-        with bench.shake(AXES[axis], peak_g, 7.0):
-            settle(a2c, bench)
-            found.append(np.subtract(swing(a2c, bench, axis, 0.45), rest.middle[axis]))
+@pytest.mark.requirement("A2C-extremes", "A2C-sync", "A2C-task-message")
+@EACH_FACE
+def test_every_command_shows_the_same_axes(
+    a2c: A2c, bench: Bench, check: Checks, face: Face
+) -> None:
+    turner(a2c, bench).turn(face)
+    rest, angles, upright = at_rest(a2c, bench), poll(bench, a2c.read_angles), axis_of(face)
+    check.measure(f"size of {face[1]}", abs(rest.middle[upright]), "g", low=0.5)
 
-    lows, highs = np.array(found).T
-    series = {"maximum": highs, "minimum": lows}
-    check.plot("Extremes of a sine", levels, series, x_label="peak applied, g", y_label="g")
-    for peak_g, low, high in zip(levels, lows, highs, strict=True):
-        for name, value in (("minimum", -low), ("maximum", high)):
-            check.near(
-                f"{name} of {peak_g:.2f} g",
-                value,
-                "g",
-                expected=peak_g,
-                tolerance=peak_g * a2c.profile.sensitivity_tolerance + rest.spread[axis],
-                uncertainty=peak_g * bench.shaker_accuracy,
-            )
+    def check_same(name: str, found: Floats, expected: Floats) -> None:
+        apart, high = float(np.abs(found - expected).max()), 2 * float(rest.spread.max()) + 0.02
+        check.measure(f"difference of {name}", apart, "g", high=high, noisy=True)
+
+    a2c.sync()
+    check_same("the held values", np.array(a2c.read_acceleration(synced=True)), rest.middle)
+    held_angles = Polls(np.array([a2c.read_angles(synced=True)]))
+    single = np.array([a2c.read_extremes(axis) for axis in Axis])
+    check_same("the single axes", single[:, 0], rest.middle)
+    requests = ["0A 00", "0B 02", f"0C 0{upright}"]
+    sent = [np.array(numbers(each[-1])) for each in task_messages(a2c, check, requests, 30, 0.15)]
+
+    check_same("task 0A", sent[0] / 10_000, rest.middle)
+    check_same("task 0C", sent[2] / 10_000, single[upright])
+    steady = steady_axes(rest.middle, 0)
+    check_same_angles(check, "when held", steady, held_angles, angles)
+    check_same_angles(check, "in a task", steady, Polls(sent[1][None] / 100), angles)
+
+
+@pytest.mark.requirement("A2C-linearity")
+@pytest.mark.parametrize(
+    "axis",
+    [
+        pytest.param(
+            axis,
+            marks=[pytest.mark.needs(f"shaker:{AXES[axis]}"), pytest.mark.turns(*faces_of(axis))],
+            id=AXES[axis],
+        )
+        for axis in Axis
+    ],
+)
+def test_axis_is_linear_up_to_2_g(a2c: A2c, bench: Bench, check: Checks, axis: Axis) -> None:
+    """Gravity is known far better than a shaker's level, so it bears half the range if it can."""
+    points: list[Point] = []
+    if bench.has("orientation"):
+        for _, angle in turner(a2c, bench).each_face(faces_of(axis)):
+            # One more degree lies between the element and its housing.
+            doubt = 1 - math.cos(math.radians(angle.uncertainty + 1))
+            points += points_of_sines(a2c, bench, check, axis, gravity_doubt=doubt)
+    else:
+        points = points_of_sines(a2c, bench, check, axis)
+
+    check_on_a_line(a2c, check, points)
+
+
+def _polled_values(
+    a2c: A2c, bench: Bench, axis: Axis, direction: int, enough_g: float
+) -> dict[str, Floats]:
+    """Poll each request that has the axis, until each has come that far in that direction."""
+    rows: list[tuple[float, float, float]] = []
+    for turn in range(80):
+        # Steps of the golden ratio reach every part of the sine, whatever a reply takes.
+        bench.wait(turn * 0.618 % 1 / 7.0)
+        a2c.sync()
+        held = a2c.read_acceleration(synced=True)[axis]
+        rows.append((a2c.read_acceleration()[axis], a2c.read_extremes(axis).current, held))
+        if (direction * np.array(rows)).max(axis=0).min() >= enough_g:
+            break
+    return dict(zip(("0A", "0C", "a sync"), np.array(rows).T, strict=True))
 
 
 @pytest.mark.requirement("A2C-range")
-@pytest.mark.needs("orientation")
-@pytest.mark.parametrize(
-    "face",
-    [
-        pytest.param(face, marks=[pytest.mark.needs(f"shaker:{face[1]}"), pytest.mark.turns(face)])
-        for face in FACES
-    ],
-)
+@EACH_SHAKEN_FACE
 def test_axis_saturates_no_sooner_than_2_g(
     a2c: A2c, bench: Bench, check: Checks, face: Face
 ) -> None:
-    """Gravity and a sine of 1.4 g go past the range together."""
-    bench.turn(face)
-    axis = Axis(AXES.index(face[1]))
-    rest = at_rest(a2c, bench).middle[axis]
+    """Gravity and a sine go past the range together, or a larger sine does alone."""
+    axis, direction = axis_of(face), 1 if face[0] == "+" else -1
+    if bench.has("orientation"):
+        turner(a2c, bench).turn(face)
+    rest = float(at_rest(a2c, bench).middle[axis])
+    if bench.has("orientation"):
+        direction = 1 if rest > 0 else -1
+    rest *= direction
+    peak_g = min(RANGE_G + 0.4 - rest, bench.shaker_reach.max_g)
+    if rest + peak_g < RANGE_G - 0.1:
+        raise NotTested(f"needs a shaker that makes {RANGE_G + 0.4 - rest:.1f} g, or a positioner")
     a2c.set_bandwidth(340)
+    gain = gain_of(a2c, bench, axis)
+    least = highest_reading(a2c, gain.value)
 
-    with bench.shake(AXES[axis], 1.4, 7.0):
+    with bench.shake(AXES[axis], peak_g, 7.0) as level:
         settle(a2c, bench)
-        inner, outer = sorted(np.multiply(swing(a2c, bench, axis, 0.45), np.sign(rest)))
+        extremes = np.array(swing(a2c, bench, axis, 0.45))
+        values = _polled_values(a2c, bench, axis, direction, least)
+        tasks = task_messages(a2c, check, ["0A 00", f"0C 0{axis}"], 13, 0.6)
+    values["task 0A"] = np.array([numbers(data)[axis] for data in tasks[0]]) / 10_000
+    values["task 0C"] = np.array([numbers(data)[0] for data in tasks[1]]) / 10_000
 
-    least = 2 * (1 - a2c.profile.sensitivity_tolerance) - a2c.profile.offset_tolerance_g
-    check.measure("furthest reading", outer, "g", low=least)
-    # A value that wraps round shows at the other end.
-    check.measure("furthest reading against gravity", -inner, "g", high=1)
+    lowest_gain = gain.value - gain.uncertainty
+    for name, found in {"the extremes": extremes, **values}.items():
+        # Only the extremes see every sample. The others may miss the top tenth of the sine.
+        share = 1 if found is extremes else 0.9
+        surely_applied = rest + share * lowest_gain * (peak_g - level.uncertainty)
+        doubt = least - min(highest_reading(a2c, lowest_gain), surely_applied)
+        furthest = float((direction * found).max())
+        check.measure(
+            f"furthest value of {name}", furthest, "g", low=least, uncertainty=doubt, noisy=True
+        )
+        # A value that wraps round shows at the other end.
+        check.measure(
+            f"furthest value of {name} the other way",
+            float((-direction * found).max()),
+            "g",
+            high=max(1.2 * (peak_g + level.uncertainty) - rest + 0.3, 1),
+            noisy=True,
+        )
 
 
 @pytest.mark.requirement("A2C-extremes-reset", "A2C-extremes")
@@ -247,8 +332,7 @@ def test_axis_saturates_no_sooner_than_2_g(
 def test_reset_sets_the_extremes_to_the_present_value(
     a2c: A2c, bench: Bench, check: Checks
 ) -> None:
-    for face in bench.each_face(("+x", "-y", "+z")):
-        bench.turn(face)
+    for face, _ in turner(a2c, bench).each_face(("+x", "-y", "+z")):
         rest = at_rest(a2c, bench)
 
         for value in (2 + AXES.index(face[1]), 1):

@@ -1,6 +1,6 @@
 """Every error code that can be provoked safely: the exact NAK, and nothing changed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pytest
 
@@ -10,9 +10,9 @@ from hil.devices.a2c import A2c, Axis, Mode, Task
 from .datasheet import FACTORY_RESET, SAFE, words
 from .motion import settle
 from .steps import (
-    Settings,
     answer,
     check_period,
+    check_refused_as_assumed,
     check_settings,
     require_preset_bitrate,
     send,
@@ -82,9 +82,25 @@ REFUSALS = {
     0x31: ["10 00", "10 04", "10 FF"],
     0x34: ["51 04 02 00", "51 04 FF 00"],
 }
-UNLISTED_TIMINGS = [
-    f"54 {fields} 001B" for fields in ("02 00 0C 01", "01 04 0C 01", "01 00 10 01", "01 00 0C 08")
-]
+# Section 26 states a NAK for a parameter out of range, and 26.2 names no code for these. The
+# present rate and filters fill the braces, so that a sensor that takes a frame stays within reach.
+OUT_OF_RANGE = {
+    "angle-sub-mode": [f"40 {mode} {bad}" for mode in ("01", "02") for bad in ("06", "81", "FF")],
+    "velocity-sub-mode": [f"40 03 {bad}" for bad in ("04", "05", "06", "81", "FF")],
+    "autotrans": [f"67 {{rate}} {bad} 00 {SAFE}" for bad in ("02", "81", "FF")],
+    "filter-number": [f"69 {bad} {{filters}}" for bad in ("00", "05", "81", "FF")],
+    "extended-filter": [
+        f"69 {number} {bad}"
+        for number in ("03", "04")
+        for bad in ("20000000", "40000124", "80000124", "FFFFFFFF")
+    ],
+    "task-state": [f"52 0{n} {bad} C0 00 FFFF" for n in "1234" for bad in ("02", "81", "FF")],
+    "jump-width": [f"54 01 {bad} 0C 01 001B" for bad in ("04", "81", "FF")],
+    "first-segment": [f"54 01 00 {bad} 01 001B" for bad in ("10", "8C", "FF")],
+    "second-segment": [f"54 01 00 0C {bad} 001B" for bad in ("08", "81", "FF")],
+}
+TIMING_FIELDS = ("jump-width", "first-segment", "second-segment")
+WRONG_TIMING_SUB_COMMAND = "54 02 00 0C 01 001B"
 # A sensor that took these would disturb the others on its bus.
 NEEDS = {0x01: ("alone",), 0x25: ("alone",)}
 SMOKE = (0x02, 0x05, 0x14, 0x24)
@@ -105,20 +121,31 @@ def _check_any_nak(check: Checks, frame: str, replies: Sequence[bytes]) -> int:
     return int.from_bytes(replies[0][3:])
 
 
-def _refused_codes(a2c: A2c, check: Checks, frames: Sequence[str]) -> list[int | None]:
-    """For frames that a sensor may take. If it does refuse one, it must do that properly."""
-    codes: list[int | None] = []
-    before: Settings = a2c.get_settings()
-    for frame in frames:
+def _refused_codes(a2c: A2c, check: Checks, frames: Mapping[str, str]) -> dict[str, int | None]:
+    """Send frames that a sensor may take, and give the code of each NAK, or None.
+
+    Each frame comes with the setting that it would change, if any. It must change no other, and
+    none at all if it is refused.
+    """
+    codes: dict[str, int | None] = {}
+    for frame, setting in frames.items():
+        before = dict(a2c.get_settings())
         replies = send(a2c, frame)
         if replies and replies[0][:1] == b"\xfe":
-            codes.append(_check_any_nak(check, frame, replies))
+            codes[frame] = _check_any_nak(check, frame, replies)
             check_settings(a2c, check, f"after refusing {frame}", before)
         else:
-            codes.append(None)
+            codes[frame] = None
             check.record(f"answer to {frame}", shown(replies))
-            before = a2c.get_settings()
+            foreign = [reply for reply in replies if reply[:1] != bytes.fromhex(frame)[:1]]
+            check.equal(f"answers to {frame} of another command", shown(foreign), "nothing")
+            before.pop(setting, None)
+            check_settings(a2c, check, f"after taking {frame}", before)
     return codes
+
+
+def _taken(codes: Mapping[str, int | None]) -> list[str]:
+    return [frame for frame, code in codes.items() if code is None]
 
 
 @pytest.mark.requirement("A2C-nak", "A2C-nak-changes-nothing")
@@ -183,7 +210,33 @@ def test_unknown_axis_of_the_fft_is_refused(a2c: A2c, bench: Bench, check: Check
         _check_nak(a2c, check, f"1A {axis}", 0x04)
 
 
-@pytest.mark.requirement("A2C-nak-changes-nothing", "A2C-bandwidth-setting")
+@pytest.mark.requirement("A2C-nak-range", "A2C-nak-changes-nothing")
+@pytest.mark.parametrize(
+    "field",
+    [
+        pytest.param(field, marks=pytest.mark.needs("power", "alone"))
+        if field in TIMING_FIELDS
+        else field
+        for field in OUT_OF_RANGE
+    ],
+)
+def test_value_out_of_range_is_refused(a2c: A2c, check: Checks, field: str) -> None:
+    if field in TIMING_FIELDS:
+        require_preset_bitrate(a2c)
+    before, taken = unusual_settings(a2c), []
+    present = {"rate": f"{before['bitrate'][0]:02X}", "filters": words(*before["filters_1_2"])}
+
+    for frame in (each.format(**present) for each in OUT_OF_RANGE[field]):
+        if replies := answer(a2c, frame):
+            _check_any_nak(check, frame, replies)
+        else:
+            taken.append(bytes.fromhex(frame))
+
+    check.equal("frames out of range that got no NAK", shown(taken), "nothing")
+    check_settings(a2c, check, f"after the refused {field}", before)
+
+
+@pytest.mark.requirement("A2C-nak-range", "A2C-nak-changes-nothing", "A2C-bandwidth-setting")
 def test_averages_out_of_range_are_refused(a2c: A2c, check: Checks) -> None:
     before = unusual_settings(a2c)
 
@@ -235,6 +288,9 @@ def test_refused_task_leaves_the_running_one(a2c: A2c, check: Checks) -> None:
 
     _check_nak(a2c, check, "52 01 01 C0 00 0001", 0x14)
     _check_nak(a2c, check, f"52 01 01 {UNUSED_COMMAND} 00 0064", 0x13)
+    for state in ("02", "03"):
+        frame = f"52 01 {state} C0 00 0064"
+        _check_any_nak(check, frame, answer(a2c, frame))
 
     frames = a2c.listen(0.6)
     check.equal("commands that are sent", sorted({frame.data[0] for frame in frames}), [0x0A])
@@ -248,7 +304,7 @@ def test_refused_task_leaves_the_running_one(a2c: A2c, check: Checks) -> None:
         pytest.param(0x1B, ["6A 02 01 00", "6A 00 01 00", "6A 01 01 10"], id="0x001B"),
         pytest.param(
             0x17,
-            UNLISTED_TIMINGS,
+            [WRONG_TIMING_SUB_COMMAND, *(OUT_OF_RANGE[field][0] for field in TIMING_FIELDS)],
             marks=pytest.mark.needs("power", "alone"),
             id="0x0017",
         ),
@@ -261,66 +317,77 @@ def test_code_with_an_unclear_cause_is_given(
     if code == 0x17:
         require_preset_bitrate(a2c)
 
-    codes = _refused_codes(a2c, check, frames)
+    setting = "timing" if code == 0x17 else "checks"
 
-    check.equal(f"error {code:#06x} is given", code in codes, True)
+    codes = _refused_codes(a2c, check, dict.fromkeys(frames, setting))
+
+    check.equal(f"error {code:#06x} is given", code in codes.values(), True)
 
 
 @pytest.mark.requirement("A2C-nak-unnamed", "A2C-alarm-delay")
 def test_whether_a_long_alarm_delay_is_refused(a2c: A2c, check: Checks) -> None:
-    codes = _refused_codes(a2c, check, ["6D 01 0100", "6D 01 0105", "6D 01 FFFF"])
+    frames = dict.fromkeys(("6D 01 0100", "6D 01 0105", "6D 01 FFFF"), "alarm_delay")
 
-    check.assumed("refuses_long_alarm_delay", codes == [0x0C] * 3)
+    codes = _refused_codes(a2c, check, frames)
+
+    others = [frame for frame, code in codes.items() if code != 0x0C]
+    check_refused_as_assumed(a2c, check, "refuses_long_alarm_delay", others, "error 0x000c")
 
 
-@pytest.mark.requirement("A2C-nak-unnamed")
+@pytest.mark.requirement("A2C-nak-unnamed", "A2C-nak-changes-nothing")
 def test_whether_unlisted_values_are_refused(a2c: A2c, check: Checks) -> None:
-    # With the present filters for data, a sensor that takes the frame stays within reach.
-    filters = words(*a2c.get("filters_1_2"))
-    frames = [f"69 00 {filters}", f"69 05 {filters}", "69 03 20000000", "69 04 20000000"]
-    frames += ["6A 02 01 00", "6A 01 00 10", "6D 02 00 14", "C4 01", "52 01 02 C0 00 FFFF"]
-    frames += [f"67 {a2c.get('bitrate')[0]:02X} 02 00 {SAFE}", "40 01 06", "40 02 06", "40 03 04"]
+    """These are a reserved bit, and other sub-commands where the datasheet shows only one."""
+    unusual_settings(a2c)
+    frames = {"6A 02 01 00": "checks", "6A 01 00 10": "checks", "6D 02 00 14": "alarm_delay"}
 
-    check.assumed("refuses_unlisted_values", None not in _refused_codes(a2c, check, frames))
+    codes = _refused_codes(a2c, check, frames | {"C4 01": ""})
+
+    check_refused_as_assumed(a2c, check, "refuses_unlisted_values", _taken(codes))
 
 
-@pytest.mark.requirement("A2C-nak-unnamed")
+@pytest.mark.requirement("A2C-nak-unnamed", "A2C-nak-changes-nothing")
 @pytest.mark.needs("power", "alone")
 def test_whether_unlisted_timings_are_refused(a2c: A2c, check: Checks) -> None:
+    """The prescaler has no stated range, though 0 means nothing."""
     require_preset_bitrate(a2c)
+    frames = dict.fromkeys((WRONG_TIMING_SUB_COMMAND, "54 01 00 0C 01 0000"), "timing")
 
-    codes = _refused_codes(a2c, check, [*UNLISTED_TIMINGS, "54 01 00 0C 01 0000"])
+    codes = _refused_codes(a2c, check, frames)
 
-    check.assumed("refuses_unlisted_values", None not in codes)
+    check_refused_as_assumed(a2c, check, "refuses_unlisted_values", _taken(codes))
 
 
 @pytest.mark.requirement("A2C-nak-unnamed")
 def test_whether_short_frames_are_refused(a2c: A2c, check: Checks) -> None:
     unusual_settings(a2c)
-    frames = [
-        "64 0F 00",
-        "66",
-        "65",
-        "51 02 01",
-        "6D 01 00",
-        "6A 01 01",
-        "6B 01 0700 0700 07",
-        "40 01",
-        "0C",
-        "51 01",
-        "52 01 00",
-    ]
+    frames = {
+        "64 0F 00": "bandwidth",
+        "66": "fft_timeout",
+        "65": "fft_wait",
+        "51 02 01": "hold_time",
+        "6D 01 00": "alarm_delay",
+        "6A 01 01": "checks",
+        "6B 01 0700 0700 07": "acceleration_max",
+        "40 01": "mode",
+        "0C": "",
+        "51 01": "",
+        "52 01 00": "",
+    }
 
-    check.assumed("refuses_short_frames", None not in _refused_codes(a2c, check, frames))
+    codes = _refused_codes(a2c, check, frames)
+
+    check_refused_as_assumed(a2c, check, "refuses_short_frames", _taken(codes))
 
 
 @pytest.mark.requirement("A2C-nak-unnamed")
 def test_whether_commands_are_refused_in_a_wrong_mode(a2c: A2c, check: Checks) -> None:
-    codes = _refused_codes(a2c, check, ["0E 01"])
+    codes = _refused_codes(a2c, check, {"0E 01": ""})
     a2c.set_mode(Mode.VELOCITY)
-    codes += _refused_codes(a2c, check, ["0A 00", "0C 00", "52 01 01 C0 00 FFFF"])
+    codes |= _refused_codes(
+        a2c, check, dict.fromkeys(("0A 00", "0C 00", "52 01 01 C0 00 FFFF"), "")
+    )
 
-    check.assumed("refuses_in_wrong_mode", None not in codes)
+    check_refused_as_assumed(a2c, check, "refuses_in_wrong_mode", _taken(codes))
 
 
 @pytest.mark.requirement("A2C-reply-format")

@@ -9,8 +9,8 @@ from hil.errors import NotTested
 from hil.instruments.capabilities import AXES
 
 from .datasheet import numbers
-from .limits import armed, wait_for_register
-from .motion import at_rest, poll, steady_axes
+from .limits import armed, check_register
+from .motion import at_rest, faces_of, poll, steady_axes, turner
 from .steps import (
     accept,
     answer,
@@ -138,7 +138,9 @@ def test_task_goes_on_while_commands_come(a2c: A2c, bench: Bench, check: Checks)
         *((number, 2) for number in FOUR),
         (2, 3),
         pytest.param(3, 10, marks=pytest.mark.plan("smoke")),
+        (4, 7),
         (1, 25),
+        (2, 37),
         (4, 100),
         (1, 255),
         (2, 256),
@@ -282,29 +284,33 @@ def test_whether_the_doubtful_commands_can_be_periodic(
 
     check.assumed(key, bool(frames))
     if frames:
-        with check.assuming(key):
-            forms = {(frame.data[:2].hex(" ").upper(), len(frame.data)) for frame in frames}
-            check.equal("start and DLC", forms, {FORMS[task.command]})
+        forms = {(frame.data[:2].hex(" ").upper(), len(frame.data)) for frame in frames}
+        check.equal("start and DLC", forms, {FORMS[task.command]})
         check_period(a2c, check, "period", [frame.time for frame in frames], task.period_ms)
 
 
 def _latest_message(a2c: A2c, task: Task) -> bytes:
     """Of a task that the sensor may refuse, or take and not send."""
     send(a2c, f"52 01 01 {task.command:02X} {task.sub_command:02X} {task.period_ms:04X}")
-    if task.command == 0x0E:
-        a2c.history.unasked.add(0xFE)
-        a2c.set_mode(Mode.VELOCITY)
-        a2c.set_velocity(Axis.Y, -500)
     sent = [frame.data for frame in a2c.listen(0.2) if frame.data[0] == task.command]
     return sent[-1] if sent else b""
 
 
-@pytest.mark.requirement("A2C-task-others")
-@pytest.mark.parametrize("axis", Axis, ids=AXES)
+@pytest.mark.requirement("A2C-task-others", "A2C-task-message")
+@pytest.mark.parametrize(
+    "axis",
+    [
+        pytest.param(axis, marks=pytest.mark.turns(faces_of(axis)[0]), id=AXES[axis])
+        for axis in Axis
+    ],
+)
 def test_angle_task_sends_the_angle_of_its_axis(
     a2c: A2c, bench: Bench, check: Checks, axis: Axis
 ) -> None:
     """Its scale is not given, so any of the three will do."""
+    if bench.has("orientation"):
+        # On a level bench, X and Y have much the same angle.
+        turner(a2c, bench).turn(faces_of(axis)[0])
     steady = steady_axes(at_rest(a2c, bench, 1).middle, 0)
     angles = poll(bench, a2c.read_angles)
     angle, noise = angles.middle[axis], angles.spread[axis]
@@ -312,33 +318,53 @@ def test_angle_task_sends_the_angle_of_its_axis(
     values = numbers(_latest_message(a2c, Task(0x0D, axis, 20)))
 
     check.assumed("sends_axis_angle_task", bool(values))
-    with check.assuming("sends_axis_angle_task"):
-        if values and noise < 5 and axis in steady:
-            found = min((values[0] / 10**n for n in range(3)), key=lambda x: abs(x - angle))
-            check.near("angle", found, "°", expected=angle, tolerance=2 * noise + 0.6)
+    if values and noise < 5 and axis in steady:
+        # At ±180° it jumps.
+        scaled = [each for n in range(3) if abs(each := values[0] / 10**n) <= 180] or values[:1]
+        apart = min(abs((each - angle + 180) % 360 - 180) for each in scaled)
+        check.measure("difference from the angle", apart, "°", high=2 * noise + 1, noisy=True)
+    elif values:
+        check.undecided(f"needs the sensor tilted: the angle of {AXES[axis]} follows the noise")
 
 
-@pytest.mark.requirement("A2C-task-others")
-def test_motion_task_sends_the_velocity(a2c: A2c, check: Checks) -> None:
-    data = _latest_message(a2c, Task(0x0E, 2, 20))
+@pytest.mark.requirement("A2C-task-others", "A2C-task-message")
+@pytest.mark.parametrize(("quantity", "first"), [("velocity", 1), ("distance", 4)])
+def test_motion_task_sends_the_velocity(a2c: A2c, check: Checks, quantity: str, first: int) -> None:
+    """A distance shows its velocity by how it grows from one message to the next."""
+    speeds = (300, -500, 800)
+    # Until the mode changes, the tasks may well be answered with NAKs.
+    a2c.history.unasked.add(0xFE)
+    for axis in Axis:
+        send(a2c, f"52 0{1 + axis} 01 0E 0{first + axis} {50:04X}")
+    a2c.set_mode(Mode.VELOCITY)
+    for axis in Axis:
+        a2c.set_velocity(axis, speeds[axis])
+    a2c.listen(0.1)
 
-    check.assumed("sends_motion_task", bool(data))
-    with check.assuming("sends_motion_task"):
-        if data:
-            velocity = int.from_bytes(data[2:6], signed=True) / 10_000
-            check.near("velocity of y", velocity, "m/s", expected=-500, tolerance=50)
+    frames = [frame.data for frame in a2c.listen(0.4)]
+
+    sent = [[data for data in frames if data[:2] == bytes([0x0E, first + axis])] for axis in Axis]
+    check.assumed("sends_motion_task", any(sent))
+    if not any(sent):
+        return
+    for name, speed, messages in zip(AXES, speeds, sent, strict=True):
+        check.measure(f"messages for {name}", len(messages), low=3, noisy=True)
+        values = np.array([int.from_bytes(data[2:6], signed=True) for data in messages]) / 10_000
+        found = float(np.median(values if quantity == "velocity" else np.diff(values) / 0.05))
+        check.near(f"velocity of {name}", found, "m/s", expected=speed, tolerance=abs(speed) / 4)
 
 
-@pytest.mark.requirement("A2C-task-others")
+@pytest.mark.requirement("A2C-task-others", "A2C-task-message")
 def test_register_task_sends_the_alarms(a2c: A2c, bench: Bench, check: Checks) -> None:
     with armed(a2c, bench) as limit:
         limit.trip()
-        wait_for_register(a2c, bench, 0x001, 0x001)
+        check_register(a2c, bench, check, "past the limit", 0x001, 0x001)
+        # The bit of a check that an earlier case switched off may still be set.
+        register = int(a2c.read_alarms()).to_bytes(2, "little")
 
         data = _latest_message(a2c, Task(0xEE, 1, 20))
 
         a2c.set_task(1, None)
     check.assumed("sends_alarm_register_task", bool(data))
-    with check.assuming("sends_alarm_register_task"):
-        if data:
-            check.equal("message", shown([data]), "EE 00 01 00")
+    if data:
+        check.equal("message", shown([data]), shown([b"\xee\0" + register]))

@@ -8,8 +8,7 @@ from hil.devices.a2c import A2c, Alarm
 
 from ..a2c.datasheet import WITH_LOGIC_OUTPUT
 from ..a2c.limits import REACTION_SECONDS
-from ..a2c.motion import at_rest
-from ..orientation import Turner
+from ..a2c.motion import at_rest, turner
 from .axes import UPS, Axes, Floats, by_gravity, check_axes
 from .steps import check_replies, check_supply_current, comes_true, switching
 
@@ -115,6 +114,4 @@ def test_axes(a2c: A2c, bench: Bench, check: Checks) -> None:
             is_down_positive = a2c.profile.down_reads_positive
         return axes.scaled(-1 if is_down_positive else 1)
 
-    sign = -1 if a2c.profile.down_reads_positive else 1
-    turner = Turner(bench, lambda: sign * at_rest(a2c, bench, 3).middle)
-    check_axes(check, by_gravity(bench, read, to_g, turner))
+    check_axes(check, by_gravity(bench, read, to_g, turner(a2c, bench)))

@@ -30,7 +30,6 @@ OTHER_READINGS = {
     "disabling_clears_alarm": False,
     "down_reads_positive": False,
     "angle_formula": "from_horizon",
-    "averaging_lowers_noise": False,
     "bandwidth_raises_noise": False,
     "sample_rate_hz": 2000,
     "fft_rate_hz": 1600,

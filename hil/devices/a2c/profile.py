@@ -49,8 +49,10 @@ class A2cProfile(Profile):
 
     down_reads_positive: bool = True
     angle_formula: Annotated[AngleFormula, ANY_CASE] = "from_reference"
+    # Accepted for the rig files that have it. Section 9.1.1 states this, so no case asks.
     averaging_lowers_noise: bool = True
     bandwidth_raises_noise: bool = True
+    linearity_tolerance_g: Positive = 0.04
     sample_rate_hz: Annotated[float, Field(ge=100, le=100_000)] = 1000
     fft_rate_hz: Annotated[float, Field(ge=100, le=100_000)] = 1000
     fft_crc: Keyword = DEFAULT_CRC

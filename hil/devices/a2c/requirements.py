@@ -15,10 +15,10 @@ _STATED = {
         "A2C-supply": "It starts and works on any supply from 7 V to 30 V.",
         "A2C-current": "At 24 V it draws no more than 30 mA; 17 mA is typical.",
         "A2C-operating-temperature": "It works from -20 °C to 80 °C, with small offsets at most.",
-        "A2C-linearity": "Each axis is linear over ±2 g.",
+        "A2C-linearity": "The readings of each axis lie on a straight line over ±2 g.",
     },
     "2.4 Sensing Direction": {
-        "A2C-range": "Each axis reaches ±2 g, gravity included, and then saturates.",
+        "A2C-range": "Every reading of each axis reaches ±2 g with gravity, and then saturates.",
     },
     "6.1 Protocol format": {
         "A2C-reply-format": (
@@ -46,11 +46,20 @@ _STATED = {
     },
     "8.4.1 Set Sensor Mode": {
         "A2C-mode": "Command 40 sets each mode and sub-mode, C0 reads them, and 2 is like 1.",
+        "A2C-angle-reference": "In sub-modes 0, 1 and 2, the angles have Z, X and Y as reference.",
+        "A2C-angle-plane": (
+            "In sub-modes 3, 4 and 5, the angle of Z, X and Y is deactivated, "
+            "and the sensor measures in the plane of the other two."
+        ),
     },
     "9 Setup Bandwidth": {
         "A2C-bandwidth-setting": "Command 64 takes four bandwidths, and 1 to 1024 averages.",
         "A2C-bandwidth": "On every axis, the response is 3 dB down at 25, 50, 250 or 340 Hz.",
-        "A2C-averaging": "Many averages smooth a vibration away, and keep the steady value.",
+        "A2C-averaging": (
+            "Each axis is the average of the set number of samples, "
+            "which smooths a vibration away and keeps the steady value."
+        ),
+        "A2C-averaging-noise": "More averages lower the noise of accelerations and angles.",
     },
     "10 Syncing Data": {
         "A2C-sync": "Command 10 holds the accelerations, the angles or both, until the next one.",
@@ -133,6 +142,7 @@ _STATED = {
     },
     "26 Error Codes": {
         "A2C-nak": "A bad frame gets FE, its first two bytes and the listed error code.",
+        "A2C-nak-range": "A value outside its stated range gets a NAK, also if no code is named.",
         "A2C-nak-changes-nothing": "A refused command changes nothing, not even in part.",
     },
 }
@@ -143,10 +153,10 @@ _ASSUMED = {
         "A2C-sign": "The axis that points down reads +1 g.",
     },
     "9 Setup Bandwidth": {
-        "A2C-noise": "Averaging and a narrow bandwidth lower the noise at rest, on this bench.",
+        "A2C-noise": "A narrow bandwidth lowers the noise at rest, on this bench.",
     },
     "12 Getting Angles": {
-        "A2C-angle-formula": "Angles are measured from the sub-mode's reference axis.",
+        "A2C-angle-formula": "Each angle is that from the reference axis, or within the plane.",
     },
     "14 Getting FFT Spectrum": {
         "A2C-fft-crc": "The FFT's CRC is CRC-16/CCITT-FALSE.",
@@ -164,7 +174,10 @@ _ASSUMED = {
         "A2C-temperature-calibration": "Command 20 10 sets the reported temperature, in whole °C.",
     },
     "26 Error Codes": {
-        "A2C-nak-unnamed": "Short frames, unlisted values and reads in a wrong mode are refused.",
+        "A2C-nak-unnamed": (
+            "Short frames, values that have no stated range and no meaning, "
+            "and reads in a wrong mode are refused."
+        ),
     },
 }
 
@@ -172,7 +185,8 @@ _UNTESTABLE = {
     "2 Specifications": {
         "A2C-alignment": (
             "Alignment errors and cross-axis sensitivity are about 1°, and nonlinearity 0.005 g.",
-            "They are typical figures, and finer than a rig's positioner or shaker.",
+            "They are typical figures, and finer than a rig's positioner or shaker. "
+            "Only far larger errors are found.",
         ),
         "A2C-output-rating": (
             "The output switches 500 mA, 40 V and 10 mH, and shuts down at 4 A to 7.5 A. "

@@ -70,7 +70,7 @@ class A2cSending(A2cAlarming):
             Command.ALARM_REGISTER: profile.sends_alarm_register_task,
         }
         is_known = task.command in protocol.PERIODIC_COMMANDS and optional.get(task.command, True)
-        if not is_known or (state > 1 and profile.refuses_unlisted_values):
+        if not is_known or state > 1:
             return Error.TASK_NOT_VALID
         return Error.TASK_PERIOD if task.period_ms < 2 else None
 

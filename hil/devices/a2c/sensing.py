@@ -78,9 +78,8 @@ class A2cSensing(CanFirmware):
         return self.ram["bandwidth"][1]
 
     def noise_share(self) -> float:
-        averages = self.averages() if self.profile.averaging_lowers_noise else 1
         hertz = self.bandwidth_hz() if self.profile.bandwidth_raises_noise else _USUAL_HZ
-        return math.sqrt(hertz / _USUAL_HZ / averages)
+        return math.sqrt(hertz / _USUAL_HZ / self.averages())
 
     def gravity(self) -> Floats:
         gravity = self.world.conditions.gravity
@@ -114,6 +113,12 @@ class A2cSensing(CanFirmware):
 
     def angles(self, rows: Floats) -> Floats:
         """In degrees, for each row of accelerations."""
+        active = np.array([axis in _PLANES.get(self.submode(), range(3)) for axis in range(3)])
+        angles: Floats = np.degrees(self.radians(rows * active)) * active
+        return angles
+
+    def radians(self, rows: Floats) -> Floats:
+        """The angle formula. The acceleration of a deactivated axis is 0 in `rows`."""
         submode, length = self.submode(), np.linalg.norm(rows, axis=1).clip(1e-9)
         angles = np.zeros_like(rows)
         if self.profile.angle_formula != "from_reference":
@@ -126,7 +131,7 @@ class A2cSensing(CanFirmware):
             reference = _REFERENCES[submode % 3]
             angles = np.arctan2(rows, rows[:, [reference]])
             angles[:, reference] = np.arccos(rows[:, reference] / length)
-        return np.degrees(angles)
+        return angles
 
     def latest_angles(self) -> Floats:
         row: Floats = self.angles(self.latest()[None])[0]

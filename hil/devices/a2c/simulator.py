@@ -13,7 +13,7 @@ from hil.devices.a2c import protocol
 from hil.devices.a2c.protocol import SETTINGS, Command, Error, Fields, Mode, Setting, Task, Values
 from hil.devices.a2c.sending import NO_TASK, SCALE, A2cSending, Nak, words
 from hil.devices.a2c.sensing import Calibration
-from hil.devices.a2c.validation import SUB_COMMAND_ERRORS, named_error, unlisted_error
+from hil.devices.a2c.validation import SUB_COMMAND_ERRORS, named_error, range_error, unlisted_error
 from hil.links.frame import CanId, Frame
 from hil.rig.spec import UnitSpec
 from hil.sim.can_bus import CanBus
@@ -175,7 +175,7 @@ class A2cFirmware(A2cSending):
         if name == "alarm_delay" and fields[0] > 255 and self.profile.refuses_long_alarm_delay:
             return Error.ALARM_DELAY
         unlisted = unlisted_error(name, fields) if self.profile.refuses_unlisted_values else None
-        return named_error(name, fields) or unlisted
+        return named_error(name, fields) or range_error(name, fields) or unlisted
 
     def get(self, name: str) -> Fields:
         return (self.ram[name][0] % 256,) if name == "alarm_delay" else self.ram[name]

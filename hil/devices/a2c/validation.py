@@ -68,19 +68,25 @@ def named_error(name: str, fields: Fields) -> Error | None:
     return None
 
 
-def unlisted_error(name: str, fields: Fields) -> Error | None:
-    """For what the datasheet does not list, and gives no code for."""
+def range_error(name: str, fields: Fields) -> Error | None:
+    """For what the datasheet has a range, and no code of its own."""
     match name, fields:
         case "bitrate", (_, retransmit) if retransmit > 1:
             return Error.BITRATE
         case "mode", (mode, submode) if submode > (3 if mode == Mode.VELOCITY else 5):
             return Error.MODE
-        case "timing", (jump, first, second, scale) if (
-            jump > 3 or first > 15 or second > 7 or not scale
-        ):
+        case "timing", (jump, first, second, _) if jump > 3 or first > 15 or second > 7:
+            return Error.TIMING
+        case "extended_filter_1" | "extended_filter_2", (value,) if value > HIGHEST_EXTENDED_ID:
+            return Error.EXTENDED_ID
+    return None
+
+
+def unlisted_error(name: str, fields: Fields) -> Error | None:
+    """For what has no stated range, and no meaning."""
+    match name, fields:
+        case "timing", (_, _, _, 0):
             return Error.TIMING
         case "checks", (mask,) if mask > 0xFFF:
             return Error.CHECKS
-        case "extended_filter_1" | "extended_filter_2", (value,) if value > HIGHEST_EXTENDED_ID:
-            return Error.EXTENDED_ID
     return None

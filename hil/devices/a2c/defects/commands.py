@@ -172,3 +172,74 @@ class WrongKeyStillSavesTheCalibration(A2cFirmware):
         if data[0] == Command.SAVE_CALIBRATION:
             self.save_calibration()
         super().act(data, sub)
+
+
+class _TakesOutOfRange(A2cFirmware):
+    """One field takes `value`, which is just outside its range."""
+
+    setting: str
+    field: int
+    value: int
+
+    def refusal(self, name: str, fields: Fields) -> int | None:
+        if name == self.setting and fields[self.field] == self.value:
+            fields = (*fields[: self.field], 0, *fields[self.field + 1 :])
+        return super().refusal(name, fields)
+
+
+@defect(breaks="A2C-nak-range")
+class Submode6IsTaken(_TakesOutOfRange):
+    setting, field, value = "mode", 1, 6
+
+
+@defect(breaks="A2C-nak-range")
+class VelocitySubmode4IsTaken(_TakesOutOfRange):
+    setting, field, value = "mode", 1, 4
+
+
+@defect(breaks="A2C-nak-range")
+class Autotrans2IsTaken(_TakesOutOfRange):
+    setting, field, value = "bitrate", 1, 2
+
+
+@defect(breaks="A2C-nak-range")
+class JumpWidthOf5IsTaken(_TakesOutOfRange):
+    setting, field, value = "timing", 0, 4
+
+
+@defect(breaks="A2C-nak-range")
+class FirstSegmentOf17IsTaken(_TakesOutOfRange):
+    setting, field, value = "timing", 1, 0x10
+
+
+@defect(breaks="A2C-nak-range")
+class SecondSegmentOf9IsTaken(_TakesOutOfRange):
+    setting, field, value = "timing", 2, 8
+
+
+@defect(breaks="A2C-nak-range")
+class FilterOf30BitsIsTaken(_TakesOutOfRange):
+    setting, field, value = "extended_filter_2", 0, 0x2000_0000
+
+
+@defect(breaks="A2C-nak-range")
+class FilterNumber5IsIgnored(A2cFirmware):
+    def execute(self, data: bytes) -> bytes | None:
+        return None if data[:2] == b"\x69\x05" else super().execute(data)
+
+
+@defect(breaks="A2C-nak-range")
+class TaskState2MeansOn(A2cFirmware):
+    def task_refusal(self, state: int, task: Task) -> int | None:
+        return super().task_refusal(1 if state == 2 else state, task)
+
+
+@defect(breaks="A2C-nak-changes-nothing")
+class ReservedCheckBitClearsTheRouting(A2cFirmware):
+    """Taking the bit is legal. Changing another setting is not."""
+
+    def refusal(self, name: str, fields: Fields) -> int | None:
+        if name == "checks" and fields[0] > 0xFFF:
+            self.ram["routing"] = (0,)
+            return None
+        return super().refusal(name, fields)

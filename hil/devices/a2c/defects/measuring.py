@@ -70,7 +70,7 @@ class AveragesHaveOneByte(A2cFirmware):
         return super().averages() % 256 or 1
 
 
-@defect(breaks="A2C-noise")
+@defect(breaks="A2C-averaging-noise")
 class NoiseIsAddedAfterAveraging(A2cFirmware):
     def noise_share(self) -> float:
         return 0.5
@@ -88,7 +88,7 @@ class HundredthsAreTenths(A2cFirmware):
         return words(angles, min(scale, 10))
 
 
-@defect(breaks="A2C-angle-formula")
+@defect(breaks="A2C-angle-reference")
 class AnglesIgnoreTheSubmode(A2cFirmware):
     def submode(self) -> int:
         return 0
@@ -294,3 +294,68 @@ class SettingAVelocityZeroesItsDistance(A2cFirmware):
 class UpperHalfOfTheFftIsEmpty(A2cFirmware):
     def spectrum(self, axis: int) -> Floats:
         return super().spectrum(axis) * (np.arange(512) < 256)
+
+
+@defect(breaks="A2C-noise")
+class NoiseIsAddedAfterTheLowPass(A2cFirmware):
+    def noise_share(self) -> float:
+        return float(0.5 / np.sqrt(self.averages()))
+
+
+@defect(breaks="A2C-averaging-noise")
+class AveragingDoesNothing(A2cFirmware):
+    def averages(self) -> int:
+        return 1
+
+
+@defect(breaks="A2C-averaging-noise")
+class AveragingIsOffAt50Hz(A2cFirmware):
+    def averages(self) -> int:
+        return 1 if self.ram["bandwidth"][0] == 16 else super().averages()
+
+
+@defect(breaks="A2C-averaging-noise")
+class AnglesAreNotAveraged(A2cFirmware):
+    def latest_angles(self) -> Floats:
+        single = self.noise_share() * (np.sqrt(self.averages()) - 1)
+        noise = single * self.world.noise(np.array([self.sample_number()]))
+        row: Floats = self.angles(self.latest() + noise)[0]
+        return row
+
+
+@defect(breaks="A2C-averaging")
+class AveragesStopAt512(A2cFirmware):
+    def averages(self) -> int:
+        return min(super().averages(), 512)
+
+
+@defect(breaks="A2C-averaging")
+class AveragesAreAPowerOfTwo(A2cFirmware):
+    def averages(self) -> int:
+        return 1 << (super().averages().bit_length() - 1)
+
+
+@defect(breaks="A2C-averaging")
+class FewAveragesAreIgnored(A2cFirmware):
+    def averages(self) -> int:
+        return super().averages() if super().averages() >= 8 else 1
+
+
+@defect(breaks="A2C-averaging")
+class YAveragesHalfAsMany(A2cFirmware):
+    def averages(self) -> int:
+        sine = self.world.conditions.sine
+        return max(super().averages() // 2, 1) if sine and sine.axis == "y" else super().averages()
+
+
+@defect(breaks="A2C-bandwidth")
+class Bandwidth50OfYIs65(A2cFirmware):
+    def bandwidth_hz(self) -> float:
+        sine, hertz = self.world.conditions.sine, super().bandwidth_hz()
+        return 65 if sine and sine.axis == "y" and hertz == 50 else hertz
+
+
+@defect(breaks="A2C-operating-temperature")
+class DriftsAbove78C5(A2cFirmware):
+    def element(self, samples: Ints) -> Floats:
+        return super().element(samples) + 0.3 * (self.world.conditions.celsius > 78.5)

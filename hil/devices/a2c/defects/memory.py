@@ -4,6 +4,7 @@ from hil.devices.a2c.protocol import FACTORY_RESET, Fields, Values
 from hil.devices.a2c.sensing import Calibration
 from hil.devices.a2c.simulator import A2cFirmware
 from hil.sim.defects import defect
+from hil.sim.world import Floats
 
 
 class _SaveForgets(A2cFirmware):
@@ -196,6 +197,107 @@ class SavedChecksOfMinimaAreNotApplied(_AppliesOnlyWhenSet):
         return super().enabled_checks() & (0xFFF if self.is_applied else 0x1C7)
 
 
+@defect(breaks="A2C-save")
+class SavedTimeoutIsNotApplied(_AppliesOnlyWhenSet):
+    setting = "fft_timeout"
+
+    def fft_timeout_seconds(self) -> float:
+        return super().fft_timeout_seconds() if self.is_applied else 0.032
+
+
+@defect(breaks="A2C-save")
+class SavedAutotransIsNotApplied(_AppliesOnlyWhenSet):
+    setting = "bitrate"
+
+    def apply_bitrate(self) -> None:
+        super().apply_bitrate()
+        self.controller.retransmits |= not self.is_applied
+
+
+@defect(breaks="A2C-save")
+class SavedVelocityOffsetIsNotApplied(_AppliesOnlyWhenSet):
+    setting = "mode"
+
+    def motion_offset(self) -> Floats:
+        return super().motion_offset() * self.is_applied
+
+
+@defect(breaks="A2C-save")
+class SavedReleaseLevelsAreNotApplied(_AppliesOnlyWhenSet):
+    setting = "acceleration_min_release"
+
+    def levels(self, suffix: str) -> Floats:
+        levels = super().levels(suffix)
+        if not self.is_applied:
+            levels[3:6] = super().levels("")[3:6]
+        return levels
+
+
+class _StaysInForceAfterAFactoryReset(A2cFirmware):
+    """It reads the factory's value back, and uses the old one until that is set or power goes."""
+
+    setting: str
+    old: Fields | None = None
+
+    def factory_reset(self) -> None:
+        old = self.ram[self.setting]
+        super().factory_reset()
+        self.old = old
+
+    def stop(self) -> None:
+        self.old = None
+        super().stop()
+
+    def set(self, name: str, fields: Fields) -> None:
+        if name == self.setting:
+            self.old = None
+        super().set(name, fields)
+
+    def in_force(self) -> Fields:
+        return self.old or self.ram[self.setting]
+
+
+@defect(breaks="A2C-factory-reset")
+class OldSubmodeOutlastsAFactoryReset(_StaysInForceAfterAFactoryReset):
+    setting = "mode"
+
+    def submode(self) -> int:
+        return self.in_force()[1]
+
+
+@defect(breaks="A2C-factory-reset")
+class OldAveragesOutlastAFactoryReset(_StaysInForceAfterAFactoryReset):
+    setting = "bandwidth"
+
+    def averages(self) -> int:
+        return self.in_force()[1]
+
+
+@defect(breaks="A2C-factory-reset")
+class OldWaitOutlastsAFactoryReset(_StaysInForceAfterAFactoryReset):
+    setting = "fft_wait"
+
+    def fft_wait_seconds(self) -> float:
+        return self.seconds(self.in_force()[0])
+
+
+@defect(breaks="A2C-factory-reset")
+class OldAlarmDelayOutlastsAFactoryReset(_StaysInForceAfterAFactoryReset):
+    setting = "alarm_delay"
+
+    def repeat_seconds(self) -> float:
+        return self.seconds(max(self.in_force()[0], 1))
+
+
+@defect(breaks="A2C-factory-reset")
+class FactoryBandwidthIsAReservedCode(A2cFirmware):
+    def factory_settings(self) -> Values:
+        return super().factory_settings() | {"bandwidth": (0, 1)}
+
+    def bandwidth_hz(self) -> float:
+        return super().bandwidth_hz() if self.ram["bandwidth"][0] else 25
+
+
 @defect(breaks="A2C-factory-reset")
 class FactoryResetWipesTheSerialNumber(A2cFirmware):
     is_wiped = False
@@ -225,3 +327,10 @@ class FactoryResetWipesTheCalibratedAxes(A2cFirmware):
 class TemperatureIsCalibratedIn5Bits(A2cFirmware):
     def calibrate(self, point: int, celsius: int) -> None:
         super().calibrate(point, celsius % 32)
+
+
+@defect(breaks="A2C-temperature-calibration")
+class TemperatureCalibrationDoesNothing(A2cFirmware):
+    def calibrate(self, point: int, celsius: int) -> None:
+        if point != 0x10:
+            super().calibrate(point, celsius)

@@ -268,3 +268,35 @@ class SettingOneTaskRestartsAll(A2cFirmware):
         super().set_task(number, state, task)
         for each in TASK_NUMBERS:
             self.schedule_task(each)
+
+
+@defect(breaks="A2C-task-period")
+class PeriodsAbove5MsGoInStepsOf5(A2cFirmware):
+    def task_seconds(self, number: int, task: Task) -> float:
+        ms = task.period_ms
+        return self.seconds(ms if ms < 5 else ms + -ms % 5)
+
+
+@defect(breaks="A2C-alarm-delay")
+class DelaysAbove10MsGoInStepsOf10(A2cFirmware):
+    def repeat_seconds(self) -> float:
+        [ms] = self.ram["alarm_delay"]
+        return super().repeat_seconds() if ms < 10 else self.seconds(ms + -ms % 10)
+
+
+@defect(breaks="A2C-fft-wait")
+class WaitEndsAt200Ms(A2cFirmware):
+    def fft_wait_seconds(self) -> float:
+        return min(super().fft_wait_seconds(), 0.2)
+
+
+@defect(breaks="A2C-hold-time")
+class HoldTimeEndsAt33Seconds(A2cFirmware):
+    def hold_seconds(self) -> float:
+        return min(super().hold_seconds(), 32.767)
+
+
+@defect(breaks="A2C-hold-time")
+class HoldTimeGoesInStepsOf100Ms(A2cFirmware):
+    def hold_seconds(self) -> float:
+        return self.seconds(self.ram["hold_time"][0] // 100 * 100)

@@ -5,7 +5,7 @@ import struct
 from hil.devices.a2c.protocol import Command, Error, Fields, Mode
 from hil.devices.a2c.sending import Nak
 from hil.devices.a2c.simulator import A2cFirmware
-from hil.devices.a2c.validation import named_error, unlisted_error
+from hil.devices.a2c.validation import range_error, unlisted_error
 from hil.links.frame import CanId, Frame
 from hil.sim.variants import variant
 
@@ -70,7 +70,7 @@ class UnlistedValuesAreTaken(A2cFirmware):
 @variant("unlisted values")
 class UnlistedValuesAreIgnored(_MayIgnore):
     def refusal(self, name: str, fields: Fields) -> int | None:
-        if unlisted_error(name, fields) and not named_error(name, fields):
+        if unlisted_error(name, fields) and not range_error(name, fields):
             raise _Ignored
         return super().refusal(name, fields)
 

@@ -92,9 +92,24 @@ class HasNoNoise(A2cFirmware):
         return 0.0
 
 
-@variant("noise", profile={"averaging_lowers_noise": False, "bandwidth_raises_noise": False})
+@variant("noise", profile={"bandwidth_raises_noise": False})
 class StandsOnAShakyBench(A2cFirmware):
-    pass
+    """The bench hums at 19 Hz, which every bandwidth lets through, and sways slowly."""
+
+    def element(self, samples: Ints) -> Floats:
+        turns = math.tau * samples[:, None] / self.profile.sample_rate_hz
+        hum_g = 0.004 * abs(self.averaging(19.0))
+        rows: Floats = hum_g * np.sin(19.0 * turns) + 0.002 * np.sin(0.2 * turns)
+        return super().element(samples) + rows
+
+
+@variant("linearity")
+class IsThreeTimesAsCurvedAsTypical(A2cFirmware):
+    """It strays 0.015 g from the best line over ±2 g."""
+
+    def element(self, samples: Ints) -> Floats:
+        rows = super().element(samples)
+        return rows + 0.0075 * (1 - rows**2)
 
 
 @variant("resolution")
@@ -106,6 +121,15 @@ class Resolves4Mg(A2cFirmware):
 @variant("range")
 class SaturatesLate(A2cFirmware):
     range_g = 2.6
+
+
+@variant("range")
+class ElementSaturatesAt2G(A2cFirmware):
+    """Its gain and offset then move the ends of the readings."""
+
+    def element(self, samples: Ints) -> Floats:
+        reach, offsets = 2 * np.abs(self.gains), np.array(self.offsets_g)
+        return super().element(samples).clip(offsets - reach, offsets + reach)
 
 
 @variant("sign", profile={"down_reads_positive": False})
@@ -171,9 +195,37 @@ class ReferenceAngleIsZero(A2cFirmware):
 
 @variant("angles")
 class AnglesAreFromTheVertical(A2cFirmware):
+    def radians(self, rows: Floats) -> Floats:
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-9)
+        angles: Floats = np.arccos(rows / lengths)
+        return angles
+
+
+@variant("angles")
+class AnglesAreRollAndPitch(A2cFirmware):
+    """One angle goes full circle about the reference, and the next is an elevation."""
+
+    def radians(self, rows: Floats) -> Floats:
+        angles = super().radians(rows)
+        if (axis := self.submode()) < 3:
+            across = np.hypot(rows[:, axis - 1], rows[:, axis - 2])
+            angles[:, axis] = np.arctan2(-rows[:, axis], across)
+        return angles
+
+
+@variant("deactivated axis")
+class DeactivatedAngleKeepsItsLastValue(A2cFirmware):
+    _last = np.zeros(3)
+
+    def set(self, name: str, fields: Fields) -> None:
+        if name == "mode":
+            self._last = self.latest_angles()
+        super().set(name, fields)
+
     def angles(self, rows: Floats) -> Floats:
-        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-        angles: Floats = np.degrees(np.arccos(rows / lengths))
+        angles = super().angles(rows)
+        if (submode := self.submode()) >= 3:
+            angles[:, (submode - 1) % 3] = self._last[(submode - 1) % 3]
         return angles
 
 
