@@ -80,8 +80,12 @@ def check_no_drift(
     between one and two tolerances is undecided.
     """
     profile = vbr.profile
-    is_same_scale = after.full_scale is before.full_scale
-    per_g = before.counts_per_g if is_same_scale else after.counts_per_g
+    if after.full_scale is before.full_scale:
+        per_g = before.counts_per_g
+    elif profile.is_pinned("counts_per_g"):
+        per_g = after.counts_per_g
+    else:
+        per_g = max(after.magnitude, 1.0)  # Gravity, however few counts it has at this full scale.
     drifts = after.counts / per_g - before.g
     noise = before.doubt / before.counts_per_g + after.doubt / per_g
     scale_error = 0.0 if profile.is_pinned("counts_per_g") else before.gravity_tolerance

@@ -70,7 +70,9 @@ def check_shows(
     settle(vbr, bench)
     name = f"output for {rest.g[axis]:.2f} g on {AXES[axis]} at ±{rest.full_scale.g} g"
     share = 0.5 + rest.g[axis] / width_g
-    check_level(vbr, check, name, bench.read(output.signal), output, share, doubt_g / width_g)
+    # The middle one of three, since each is a single noisy sample.
+    reading = sorted(bench.read(output.signal) for _ in range(3))[1]
+    check_level(vbr, check, name, reading, output, share, doubt_g / width_g)
 
 
 def plot_capture(check: Checks, title: str, capture: Capture, output: OutputRange) -> None:

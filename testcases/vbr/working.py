@@ -64,7 +64,7 @@ class Baseline:
             name = f"bottom of the {output} output {when}"
             check_level(vbr, check, name, bench.read(output.signal), output, 0)
             vbr.set_behaviour(Behaviour.NORMAL)
-            rest = at_rest(vbr, bench, FullScale.G2, 5)
+            rest = at_rest(vbr, bench, FullScale.G2)
             if rest.shows_gravity:
                 for axis in Axis:
                     vbr.set_axis(axis)
