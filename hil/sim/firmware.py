@@ -83,7 +83,7 @@ class SerialFirmware(Firmware):
 
 
 class CanFirmware(Firmware):
-    mailboxes: ClassVar[int] = 8
+    mailboxes: int = 8
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, bus: CanBus) -> None:
         super().__init__(unit, clock, world)

@@ -9,6 +9,8 @@ from hil.devices.canopen import Address
 from hil.devices.canopen.eds import Description, Entry
 from hil.devices.canopen.permissions import is_delicate, is_process_data, permission_to_write
 from hil.devices.canopen.profile import CanopenProfile
+from hil.devices.canopen.protocol import HEARTBEAT_TIME
+from hil.devices.canopen.standard import contradicts_cia_301
 from hil.rig.spec import UnitSpec
 
 Filter = Callable[[Entry, CanopenProfile], object]
@@ -30,7 +32,7 @@ def each_of(
         for entry in choose(unit, profile):
             address = entry.address
             needs = [f"allow:{permission_to_write(address)}", *profile.leeway(address).needs]
-            if not profile.leaves_alone(address):
+            if not (profile.leaves_alone(address) or contradicts_cia_301(entry)):
                 marks = [pytest.mark.needs(*needs)] if writes else []
                 yield pytest.param(entry, marks=marks, id=f"{address.index:04X}-{address.sub:02X}")
 
@@ -64,15 +66,16 @@ def is_plain_setting(entry: Entry, profile: CanopenProfile) -> bool:
 
 def is_bounded_number(entry: Entry) -> bool:
     """Of the application. Its limits are values that it must take."""
-    low, high = entry.low, entry.high
-    is_bounded = isinstance(low, int) and isinstance(high, int) and low < high
+    low, high = entry.limits
+    is_bounded = low is not None and high is not None and low < high
     return is_bounded and entry.address.index >= 0x2000
 
 
 def parameters(eds: Description, profile: CanopenProfile) -> list[Entry]:
     """The settings that may be given other values."""
     entries = eds.entries.values()
-    return [e for e in entries if is_plain_setting(e, profile) and not is_process_data(e, eds)]
+    settings = (e for e in entries if is_plain_setting(e, profile) and not contradicts_cia_301(e))
+    return [entry for entry in settings if not is_process_data(entry, eds)]
 
 
 def each_parameter(keep: Filter, *, most: int | None = None) -> pytest.MarkDecorator:
@@ -80,3 +83,10 @@ def each_parameter(keep: Filter, *, most: int | None = None) -> pytest.MarkDecor
         return [entry for entry in parameters(eds_of(unit), profile) if keep(entry, profile)][:most]
 
     return each_of(choose, writes=True)
+
+
+def _is_heartbeat_setting(entry: Entry, profile: CanopenProfile) -> bool:
+    return entry.address == HEARTBEAT_TIME and entry.type.is_integer and profile.is_setting(entry)
+
+
+sets_heartbeat = each_entry(_is_heartbeat_setting, writes=True)

@@ -1,11 +1,29 @@
 """Steps with transmit PDOs that several suites share."""
 
 from hil.bench import Checks
-from hil.devices.canopen import CanopenNode
+from hil.devices.canopen import Address, CanopenNode
+from hil.devices.canopen.protocol import DISABLED
 from hil.links.frame import CanId, Frame
+
+from .entries import is_plain_setting
 
 # More SYNCs than a PDO can lag behind when each is followed by a read.
 _LAG = 6
+
+
+def disable_pdo(node: CanopenNode, index: int) -> bytes | None:
+    """Set the top bit of its COB-ID, if the EDS allows that. Returns the bytes from before."""
+    entry = node.description.entries.get(Address(index, 1))
+    if entry is None or entry.type.size != 4 or not is_plain_setting(entry, node.profile):
+        return None
+    found = node.read_bytes(entry.address)
+    disabled = (int.from_bytes(found, "little") | DISABLED).to_bytes(4, "little")
+    value = entry.type.decode(disabled)
+    if disabled == found or not (isinstance(value, int) and entry.allows(value)):
+        return None
+    node.require_reversible(entry.address)
+    node.download(entry.address, disabled)
+    return found
 
 
 def send_syncs(node: CanopenNode, count: int, sync_id: int | CanId = 0x80) -> None:

@@ -6,33 +6,14 @@ import numpy as np
 
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Abort, Address, CanopenNode, State
-from hil.devices.canopen.eds import Entry, Value
-from hil.devices.canopen.permissions import permission_to_write
-from hil.devices.canopen.protocol import abort_code
+from hil.devices.canopen.protocol import ERROR_REGISTER, abort_code
 from hil.devices.canopen.wording import describe_abort
 from hil.errors import NotTested, Refused
 from hil.links.frame import Frame
-from hil.text import hex_bytes, number, printable
+from hil.text import hex_bytes
 from hil.timing import steady_period
 
-from .entries import is_bounded_number, parameters
-
 FRAMES_FOR_A_PERIOD = 17
-NOT_NOW = (Abort.NO_RESOURCE, Abort.NO_DATA, Abort.UNDER_LOCAL_CONTROL, Abort.NOT_IN_THIS_STATE)
-"""The entry is there, and the device's state keeps it out of reach."""
-
-
-def shown(entry: Entry, value: Value) -> str:
-    """Values that mean the same look the same."""
-    if isinstance(value, bytes):
-        if entry.type.kind != "text":
-            return hex_bytes(value) or "nothing"
-        # A string may be padded to its longest length.
-        return repr(printable(value.rstrip(b"\0 ").decode("latin-1")))
-    if entry.type.kind == "real":
-        stored = entry.type.decode(entry.type.encode(value))
-        return number(stored, 7) if isinstance(stored, float) else str(stored)
-    return f"{value} (0x{value:X})" if isinstance(value, int) and value > 9 else str(value)
 
 
 def check_one_of(check: Checks, name: str, value: object, allowed: Sequence[object]) -> None:
@@ -41,31 +22,9 @@ def check_one_of(check: Checks, name: str, value: object, allowed: Sequence[obje
     )
 
 
-def check_value(
-    check: Checks, name: str, entry: Entry, value: Value, allowed: Sequence[Value]
-) -> None:
-    found, texts = shown(entry, value), [shown(entry, each) for each in allowed]
-    check_one_of(check, f"{entry.address} {name}", found, texts)
-
-
 def sdo_frame(command: int, address: Address, data: bytes = b"") -> bytes:
     index = address.index.to_bytes(2, "little")
     return bytes([command, *index, address.sub]) + data.ljust(4, b"\0")
-
-
-def another_heartbeat_time(found: int) -> int:
-    return 1300 if found == 1200 else 1200
-
-
-def change_a_setting(node: CanopenNode) -> dict[Address, tuple[int, int]]:
-    """The first number of the application that has limits, if allowed: its old and new value."""
-    for entry in filter(is_bounded_number, parameters(node.description, node.profile)):
-        if permission_to_write(entry.address) in node.allowed:
-            old = node.read_int(entry.address)
-            new = int((entry.low if old != entry.low else entry.high) or 0)
-            node.write(entry.address, new)
-            return {entry.address: (old, new)}
-    return {}
 
 
 def refusal(step: Callable[[], object]) -> int | None:
@@ -111,15 +70,6 @@ def check_if_assumed(
         check.record(name, value)
 
 
-def read_now(node: CanopenNode, address: Address) -> Value:
-    try:
-        return node.read(address)
-    except Refused as error:
-        if error.code in NOT_NOW:
-            raise NotTested(f"needs the unit in a state that gives a value; {error}") from None
-        raise
-
-
 def restart(node: CanopenNode, bench: Bench) -> None:
     node.require_restart()
     if bench.has("power"):
@@ -136,11 +86,34 @@ def await_state(node: CanopenNode, state: Callable[[], State], expected: State) 
     return found
 
 
+def require_no_error(node: CanopenNode) -> None:
+    """For a node that has not started: CiA 301 lets an error send it to PRE-OPERATIONAL."""
+    if register := int.from_bytes(node.upload(ERROR_REGISTER), "little"):
+        raise NotTested(
+            f"needs a unit with no error: 1001 reads 0x{register:02X}, and it is not OPERATIONAL"
+        )
+
+
 def start(node: CanopenNode) -> None:
     """A node may send each PDO once when it starts."""
     node.enter(State.OPERATIONAL)
     node.settle(0.1)
     node.forget()
+
+
+def measure_period(
+    node: CanopenNode, frames: Sequence[Frame], nearest_to: float
+) -> tuple[float, float]:
+    """The period and its uncertainty in ms, from the half of the frames that fits better.
+
+    A wrong period is wrong throughout, unlike a stall of the host.
+    """
+    times, fits = np.array([frame.time for frame in frames]), []
+    for stretch in np.array_split(times, min(len(times) // 8, 2)):
+        period, uncertainty = steady_period(stretch, np.arange(len(stretch), dtype=np.float64))
+        uncertainty = max(uncertainty, node.link.spec.time_resolution / (len(stretch) - 1))
+        fits.append((period * 1000, uncertainty * 1000))
+    return min(fits, key=lambda fit: abs(fit[0] - nearest_to) + fit[1])
 
 
 def check_period(
@@ -152,14 +125,9 @@ def check_period(
     *,
     is_longest: bool = False,
 ) -> None:
-    """A wrong period is wrong throughout, unlike a stall of the host: the better half counts."""
+    """Check the period of these frames. With `is_longest`, a shorter one passes too."""
     check.measure(f"frames for the {name}", len(frames), low=frames_for_a_period(ms))
-    times, fits = np.array([frame.time for frame in frames]), []
-    for stretch in np.array_split(times, min(len(times) // 8, 2)):
-        period, uncertainty = steady_period(stretch, np.arange(len(stretch), dtype=np.float64))
-        uncertainty = max(uncertainty, node.link.spec.time_resolution / (len(stretch) - 1))
-        fits.append((period * 1000, uncertainty * 1000))
-    period, uncertainty = min(fits, key=lambda fit: abs(fit[0] - ms * (not is_longest)) + fit[1])
+    period, uncertainty = measure_period(node, frames, 0 if is_longest else ms)
     tolerance = max(ms * node.profile.time_tolerance, 1)
     low = None if is_longest else ms - tolerance
     check.measure(name, period, "ms", low=low, high=ms + tolerance, uncertainty=uncertainty)

@@ -1,6 +1,8 @@
 """What the EDS says that the device holds. These cases only read."""
 
+import math
 from collections.abc import Iterator
+from functools import partial
 
 import pytest
 
@@ -9,22 +11,21 @@ from hil.devices.canopen import Abort, Address, CanopenNode
 from hil.devices.canopen.eds import Entry
 from hil.devices.canopen.permissions import STORE, is_command
 from hil.devices.canopen.profile import CanopenProfile
-from hil.devices.canopen.protocol import COMMUNICATION, DEVICE_TYPE, IDENTITY
+from hil.devices.canopen.protocol import (
+    COMMUNICATION,
+    DEVICE_TYPE,
+    IDENTITY,
+    PDO_OBJECTS,
+    TO_MAPPING,
+)
+from hil.devices.canopen.standard import header_value, is_storage_command
 from hil.devices.canopen.wording import describe_abort
 from hil.errors import NotTested
 from hil.rig.spec import UnitSpec
 
 from .entries import each_entry, each_of, eds_of, is_readable, parameters
-from .steps import (
-    NOT_NOW,
-    check_abort_code,
-    check_one_of,
-    check_refused,
-    check_value,
-    read_now,
-    refusal,
-    shown,
-)
+from .steps import check_abort_code, check_one_of, check_refused, refusal
+from .values import NOT_NOW, check_value, defaults, read_now, shown
 
 # The error register, the status register, the error history and the time stamp.
 LIVE = (0x1001, 0x1002, 0x1003, 0x1013)
@@ -50,25 +51,23 @@ def test_mandatory_entry(
     check.equal("size in bytes", size if gives_no_size else len(data), size)
 
 
-def _stated_identity(unit: UnitSpec, _: CanopenProfile) -> Iterator[Entry]:
+def _stated_identity(unit: UnitSpec, profile: CanopenProfile) -> Iterator[Entry]:
     eds = eds_of(unit)
-    numbers = (eds.vendor_number, eds.product_number, eds.revision_number)
-    for address, number in zip(IDENTITY, numbers, strict=False):
-        if address in eds.entries and (number or eds.entries[address].default):
-            yield eds.entries[address]
+    for entry in filter(None, map(eds.entries.get, IDENTITY[:3])):
+        if is_readable(entry, profile) and (header_value(eds, entry) or entry.default):
+            yield entry
 
 
 @pytest.mark.requirement("CANOPEN-identity")
 @pytest.mark.plan("smoke")
 @each_of(_stated_identity)
 def test_identity(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    eds = canopen.description
-    in_header = (eds.vendor_number, eds.product_number, eds.revision_number)[entry.address.sub - 1]
+    in_header = header_value(canopen.description, entry)
 
     # A file that contradicts itself may mean either. Tools write 0 where nothing was entered.
     stated = [value for value in (entry.configured, entry.default, in_header) if value]
 
-    check_value(check, entry.name, entry, canopen.read(entry.address), stated)
+    check_value(canopen, check, entry.name, entry, canopen.read_bytes(entry.address), stated)
 
 
 def _is_beyond_the_count(node: CanopenNode, entry: Entry) -> bool:
@@ -83,59 +82,79 @@ def _is_beyond_the_count(node: CanopenNode, entry: Entry) -> bool:
     return entry.address.sub > node.read_int(count.address)
 
 
-@pytest.mark.requirement("CANOPEN-presence", "CANOPEN-limits")
+@pytest.mark.requirement("CANOPEN-presence")
 @each_entry(is_readable)
 def test_entry_can_be_read(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    if _is_beyond_the_count(canopen, entry) and (
-        code := refusal(lambda: canopen.upload(entry.address))
-    ):
+    address, sizes = entry.address, canopen.profile.leeway(entry.address).sizes
+    code = refusal(partial(canopen.upload, address))
+    if code is not None and _is_beyond_the_count(canopen, entry):
+        check.equal("unused entry of a list has no object", code == Abort.NO_OBJECT, False)
         fitting = (Abort.NO_DATA, Abort.NO_SUB_INDEX, Abort.NO_RESOURCE)
-        check.record("unused entry of a list", describe_abort(code))
         check_abort_code(canopen, check, code, *fitting)
         return
-
-    address, sizes = entry.address, canopen.profile.leeway(entry.address).sizes
-    code = refusal(lambda: canopen.upload(address))
     if code in NOT_NOW:
         raise NotTested(f"needs the unit in a state that gives a value; {describe_abort(code)}")
     outcome = "answered" if code is None else f"aborted with {describe_abort(code)}"
     check.equal(f"read of {address}", outcome, "answered")
+
+    data = canopen.upload(address)
+
     if entry.type.size is not None:
-        size = len(canopen.upload(address))
-        check_one_of(check, f"bytes of {entry.type.name}", size, sizes or [entry.type.size])
-    value = read_now(canopen, address)
-
-    check.record(f"{entry.address} {entry.name}", shown(entry, value))
-    if isinstance(value, bytes):
-        if entry.type.kind == "text":
-            odd = bytes(byte for byte in value if byte and not 0x20 <= byte <= 0x7E)
-            # Some vendors' own files have umlauts.
-            if not isinstance(entry.default, bytes) or entry.default.isascii():
-                check.equal("characters that are not visible", odd, b"")
-    elif (entry.low is not None or entry.high is not None) and _keeps_its_limits(
-        canopen, entry, value
-    ):
-        check.measure(str(entry.address), value, low=entry.low, high=entry.high, uncertainty=0)
+        check_one_of(check, f"bytes of {entry.type.name}", len(data), sizes or [entry.type.size])
+    check.record(f"{address} {entry.name}", shown(entry, data))
+    # A writable string holds whatever its user has put there.
+    if entry.type.kind == "text" and not entry.is_writable and address not in canopen.unsized:
+        check.equal("characters that are not visible", _invisible(entry, data), b"")
 
 
-def _keeps_its_limits(node: CanopenNode, entry: Entry, value: float) -> bool:
-    """Whether limits apply: a default may mean "off", and a REAL32 lies beside its limit."""
-    is_open = value in node.profile.leeway(entry.address).open_values
-    stated = (
-        each
-        for each in (entry.default, entry.configured, entry.low, entry.high)
-        if each is not None
+def _invisible(entry: Entry, data: bytes) -> bytes:
+    """Less those that the EDS's own text has, such as a tab or anything beyond ASCII."""
+    stated = b"".join(each for each in (entry.default, entry.configured) if isinstance(each, bytes))
+    allowed = {0, *range(0x20, 0x7F), *stated}
+    if not stated.isascii():
+        allowed.update(range(0x80, 0x100))
+    return bytes(byte for byte in data if byte not in allowed)
+
+
+def _has_limits(entry: Entry, profile: CanopenProfile) -> bool:
+    index = entry.address.index
+    is_code = is_storage_command(entry) or (index in PDO_OBJECTS and index & TO_MAPPING)
+    return is_readable(entry, profile) and entry.limits != (None, None) and not is_code
+
+
+@pytest.mark.requirement("CANOPEN-limits")
+@each_entry(_has_limits)
+def test_entry_is_within_its_limits(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
+    address, (low, high) = entry.address, entry.limits
+    code = refusal(partial(canopen.upload, address))
+    if code is not None and _is_beyond_the_count(canopen, entry):
+        check.equal("unused entry of a list has no object", code == Abort.NO_OBJECT, False)
+        return
+    data = read_now(canopen, entry)
+    value = (
+        int.from_bytes(data, "little") if len(data) != entry.type.size else entry.type.decode(data)
     )
-    is_in_order = entry.low is None or entry.high is None or entry.low <= entry.high
-    is_stated = entry.type.kind == "real" and shown(entry, value) in [
-        shown(entry, x) for x in stated
-    ]
-    return is_in_order and not (is_open or is_stated or value in (entry.default, entry.configured))
+    assert not isinstance(value, bytes)
+
+    # A default outside the limits may mean "off".
+    named = (entry.default, entry.configured, header_value(canopen.description, entry))
+    open_values = canopen.profile.leeway(address).open_values
+    exceptions = [each for each in (*named, *open_values) if each is not None]
+    if math.isnan(value):
+        check.undecided(f"needs the unit in a state that gives a number; {address} reads NaN")
+    elif not entry.allows(value) and (
+        value in open_values or data in map(entry.type.encode, exceptions)
+    ):
+        check_value(canopen, check, "outside its limits", entry, data, exceptions)
+    else:
+        check.measure(str(address), value, low=low, high=high)
 
 
 def _is_fixed(entry: Entry, profile: CanopenProfile) -> bool:
     address = entry.address
-    if entry.default is None or entry.is_writable or address in IDENTITY or address.index in LIVE:
+    if not defaults(entry) or entry.is_writable or address in IDENTITY or address.index in LIVE:
+        return False
+    if address.index in VERSIONS and not profile.at_defaults:
         return False
     if (address, entry.default) == (DEVICE_TYPE, 0) or entry.default == b"Manufacturer-specific":
         return False  # What a tool or a template wrote, and nobody changed.
@@ -147,16 +166,14 @@ def _is_fixed(entry: Entry, profile: CanopenProfile) -> bool:
 @each_entry(_is_fixed)
 def test_fixed_entry_has_its_value(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
     others = canopen.profile.leeway(entry.address).defaults or ()
-    stated = [value for value in (entry.default, entry.configured, *others) if value is not None]
-    value = read_now(canopen, entry.address)
+    stated = [value for value in (*defaults(entry), entry.configured, *others) if value is not None]
+    data = read_now(canopen, entry)
 
-    if entry.address.index not in VERSIONS:
-        check_value(check, entry.name, entry, value, stated)
-    elif canopen.profile.at_defaults:
+    if entry.address.index in VERSIONS:
         with check.assuming("at_defaults", seen=False):
-            check_value(check, entry.name, entry, value, stated)
+            check_value(canopen, check, entry.name, entry, data, stated)
     else:
-        check.record(entry.name, shown(entry, value))
+        check_value(canopen, check, entry.name, entry, data, stated)
 
 
 def _configured(unit: UnitSpec, profile: CanopenProfile) -> list[Entry]:
@@ -175,7 +192,7 @@ def _configured(unit: UnitSpec, profile: CanopenProfile) -> list[Entry]:
 def test_entry_is_as_the_dcf_says(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
     assert entry.configured is not None
 
-    check_value(check, entry.name, entry, read_now(canopen, entry.address), [entry.configured])
+    check_value(canopen, check, entry.name, entry, read_now(canopen, entry), [entry.configured])
 
 
 def _defaults_as_found(unit: UnitSpec, profile: CanopenProfile) -> Iterator[Entry]:
@@ -183,18 +200,17 @@ def _defaults_as_found(unit: UnitSpec, profile: CanopenProfile) -> Iterator[Entr
     eds = eds_of(unit)
     can_load = STORE in unit.allowed and Address(0x1011, 1) in eds.entries
     for entry in parameters(eds, profile) if profile.at_defaults and not can_load else ():
-        if entry.default is not None and entry.configured is None:
+        if defaults(entry) and entry.configured is None:
             yield entry
 
 
 @pytest.mark.requirement("CANOPEN-default")
 @each_of(_defaults_as_found)
 def test_setting_has_its_default(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    assert entry.default is not None
-    value = read_now(canopen, entry.address)
+    data = read_now(canopen, entry)
 
     with check.assuming("at_defaults", seen=False):
-        check_value(check, entry.name, entry, value, [entry.default])
+        check_value(canopen, check, entry.name, entry, data, defaults(entry))
 
 
 @pytest.mark.requirement("CANOPEN-write-only", "CANOPEN-abort-codes")

@@ -1,38 +1,48 @@
-"""The NMT states, boot-up and the heartbeat, as the frames on the wire show them."""
+"""The NMT states, boot-up and the resets, as the frames on the wire show them."""
 
 import itertools
 from collections.abc import Callable
-from functools import partial
 
 import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Address, CanopenNode, Nmt, State
 from hil.devices.canopen.eds import Entry
-from hil.devices.canopen.protocol import NODES
+from hil.devices.canopen.profile import CanopenProfile
+from hil.devices.canopen.protocol import COMMUNICATION, NODES
 from hil.errors import NotTested
 from hil.links.frame import CanId
+from hil.rig.spec import UnitSpec
 from hil.text import hex_bytes
 
-from .entries import each_entry, each_parameter, if_it_has, is_bounded_number
-from .steps import (
-    another_heartbeat_time,
-    await_state,
-    change_a_setting,
-    check_if_assumed,
-    check_long_period,
-    check_period,
-    frames_for_a_period,
+from .changes import (
+    APPLICATION,
+    Values,
+    change_settings,
+    check_settings,
+    is_safe_to_change,
+    is_surely_stored,
+    require_changes,
 )
+from .entries import (
+    each_entry,
+    each_of,
+    each_parameter,
+    eds_of,
+    if_it_has,
+    parameters,
+    sets_heartbeat,
+)
+from .steps import await_state, check_if_assumed, require_no_error
+from .timers import check_heartbeat_is_as_1017_says
 
 GUARD_TIME, HEARTBEAT_TIME = Address(0x100C), Address(0x1017)
 # The literal codes of CiA 301: the command that leads to each state, and its heartbeat.
 STATES = {"operational": (0x01, 5), "stopped": (0x02, 4), "pre-operational": (0x80, 127)}
-SLOWEST_MEASURED_MS = 2000
+RELOAD_KEYS = {0x81: "reset_node_reloads_settings", 0x82: "reset_communication_reloads_settings"}
 
 commands_nmt = pytest.mark.needs("allow:nmt")
 shows_its_state = each_entry(lambda entry, _: entry.address.index in (0x100C, 0x1017), most=1)
-sets_heartbeat = if_it_has(HEARTBEAT_TIME, writes=True)
 each_reset = pytest.mark.parametrize("command", [0x81, 0x82], ids=["node", "communication"])
 
 
@@ -41,9 +51,10 @@ def _go(
 ) -> None:
     command, code = STATES[name]
     node.nmt(command, to)
-    check.equal(
-        f"state after command {command:02X}", await_state(node, state, State(code)), State(code)
-    )
+    found = await_state(node, state, State(code))
+    if name == "operational" and found == State.PRE_OPERATIONAL:
+        require_no_error(node)
+    check.equal(f"state after command {command:02X}", found, State(code))
 
 
 @pytest.mark.requirement("CANOPEN-nmt", "CANOPEN-heartbeat")
@@ -59,17 +70,53 @@ def test_transition(
     _go(canopen, check, state, second)
 
 
+def _require_no_strangers(node: CanopenNode) -> None:
+    """Nothing is started or reset on a bus with a node that the rig file does not name."""
+    for is_second_look in (False, True):
+        if is_second_look:
+            node.nmt(Nmt.ENTER_PRE_OPERATIONAL, 0)  # A STOPPED node answers only after this.
+        if strangers := node.exchange.sweep([other for other in NODES if other != node.node]):
+            raise NotTested(f"needs the link to itself, and node {strangers[0]} is on it too")
+
+
+def _one_bit_away(node: CanopenNode, bench: Bench) -> list[int]:
+    return sorted({node.node ^ 1 << bit for bit in range(7)} - {0, *bench.neighbour_nodes})
+
+
 @pytest.mark.requirement("CANOPEN-nmt-address")
 @pytest.mark.needs("allow:nmt", "alone")
 @shows_its_state
 def test_command_to_all_is_obeyed(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    if strangers := canopen.exchange.sweep([node for node in NODES if node != canopen.node]):
-        raise NotTested(f"needs the link to itself, and node {strangers[0]} is on it too")
+    _require_no_strangers(canopen)
     state = canopen.state_reader()
 
-    # Nothing is started this way, in case the bus has a node that does not answer.
-    for name in ("stopped", "pre-operational"):
+    for name in ("stopped", "pre-operational", "operational"):
         _go(canopen, check, state, name, to=0)
+
+
+@pytest.mark.requirement("CANOPEN-nmt-address")
+@pytest.mark.needs("allow:nmt", "alone")
+@each_reset
+def test_reset_acts_only_if_it_is_for_this_node_or_for_all(
+    canopen: CanopenNode, bench: Bench, check: Checks, command: int
+) -> None:
+    canopen.require_restart()
+    _require_no_strangers(canopen)
+    started = bench.now()
+    seconds = canopen.reset(Nmt(command)).time - started
+    canopen.settle(0.2)
+    canopen.forget()
+
+    for node in _one_bit_away(canopen, bench):
+        canopen.nmt(command, node)
+        canopen.listen(0.02)
+    canopen.listen(1.5 * seconds + canopen.exchange.patience)
+
+    check.equal("boot-up messages after resets of other nodes", _boot_ups(canopen), [])
+    canopen.nmt(command, 0)
+    canopen.wait_for_boot_up()
+    canopen.find(canopen.profile.boot_timeout_ms / 1000)
+    _check_one_boot_up(canopen, check)
 
 
 @pytest.mark.requirement("CANOPEN-nmt-address")
@@ -79,7 +126,7 @@ def test_command_to_another_node_is_ignored(
     canopen: CanopenNode, bench: Bench, check: Checks, entry: Entry
 ) -> None:
     state = canopen.state_reader()
-    others = sorted({canopen.node ^ 1 << bit for bit in range(7)} - {0, *bench.neighbour_nodes})
+    others = _one_bit_away(canopen, bench)
     strangers = canopen.exchange.sweep(others)
     _go(canopen, check, state, "stopped")
 
@@ -88,6 +135,24 @@ def test_command_to_another_node_is_ignored(
         canopen.listen(0.02)
 
     check.equal("state after commands to other nodes", state(), State.STOPPED)
+
+
+@pytest.mark.requirement("CANOPEN-nmt-address")
+@pytest.mark.needs("allow:nmt", "alone")
+@shows_its_state
+def test_start_and_stop_for_another_node_are_ignored(
+    canopen: CanopenNode, bench: Bench, check: Checks, entry: Entry
+) -> None:
+    _require_no_strangers(canopen)
+    state = canopen.state_reader()
+    _go(canopen, check, state, "pre-operational")
+
+    for command in (Nmt.START, Nmt.STOP):
+        for node in _one_bit_away(canopen, bench):
+            canopen.nmt(command, node)
+            canopen.listen(0.02)
+
+        check.equal(f"state after command {command:02X} to others", state(), State.PRE_OPERATIONAL)
 
 
 @pytest.mark.requirement("CANOPEN-states")
@@ -104,10 +169,13 @@ def test_sdo_works_unless_stopped(canopen: CanopenNode, check: Checks, name: str
     check.equal("answers when pre-operational again", canopen.answers(patient=True), True)
 
 
+def _boot_ups(node: CanopenNode) -> list[str]:
+    return [hex_bytes(frame.data) for frame in node.heard(0x700 + node.node) if not any(frame.data)]
+
+
 def _check_one_boot_up(node: CanopenNode, check: Checks) -> None:
     node.settle(0.2)
-    frames = [frame.data for frame in node.heard(0x700 + node.node) if not any(frame.data)]
-    check.equal("boot-up messages", [hex_bytes(data) for data in frames], ["00"])
+    check.equal("boot-up messages", _boot_ups(node), ["00"])
 
 
 @pytest.mark.requirement("CANOPEN-boot-up")
@@ -182,28 +250,42 @@ def _check_first_state(node: CanopenNode, check: Checks) -> None:
     check.assumed("starts_itself", state == State.OPERATIONAL)
 
 
-def _start_from_power_on_values(node: CanopenNode) -> None:
-    if node.saves_by_itself:
-        raise NotTested("needs a unit that does not save each write by itself")
-    node.reset()
+def _check_reset(node: CanopenNode, check: Checks, when: str, old: Values, new: Values) -> bool:
+    """Check that a reset has undone all of these changes, or none. Returns whether it has."""
+    first = max(new, key=is_surely_stored)
+    is_undone = node.read_bytes(first.address) != new[first]
+    check_settings(node, check, when, {entry: (old if is_undone else new)[entry] for entry in new})
+    return is_undone
+
+
+def _check_reload_key(check: Checks, key: str, is_undone: bool, changed: Values) -> None:
+    if is_undone or any(map(is_surely_stored, changed)):
+        check.assumed(key, is_undone)
+    else:
+        check.undecided("needs a setting that is surely stored: 1017, or a number with limits")
 
 
 @pytest.mark.requirement("CANOPEN-reset", "CANOPEN-reset-scope")
 @pytest.mark.needs("allow:nmt", "allow:write_application")
-@each_parameter(lambda entry, _: is_bounded_number(entry), most=1)
+@each_parameter(lambda entry, _: entry.address.index not in COMMUNICATION, most=1)
 def test_only_a_reset_of_the_node_undoes_an_application_setting(
-    canopen: CanopenNode, check: Checks, entry: Entry
+    canopen: CanopenNode, bench: Bench, check: Checks, entry: Entry
 ) -> None:
-    _start_from_power_on_values(canopen)
-    [(address, (old, new))] = change_a_setting(canopen).items()
+    canopen.reset()
+    old, new = change_settings(canopen, bench, only=APPLICATION)
+    require_changes(new)
 
     canopen.reset(Nmt.RESET_COMMUNICATION)
-    spared = canopen.read_int(address)
-    canopen.reset(Nmt.RESET_NODE)
+    is_spared = not _check_reset(canopen, check, "after command 82", old, new)
+    key = "reset_communication_spares_application"
+    check_if_assumed(canopen, check, key, "command 82 spares the application", is_spared, True)
 
-    key, name = "reset_communication_spares_application", f"{address} after command 82"
-    check_if_assumed(canopen, check, key, name, spared, new)
-    check.assumed("reset_reloads_settings", canopen.read_int(address) == old)
+    canopen.reset()
+    old, new = change_settings(canopen, bench)
+    require_changes(new)
+    canopen.reset(Nmt.RESET_NODE)
+    is_undone = _check_reset(canopen, check, "after command 81", old, new)
+    _check_reload_key(check, RELOAD_KEYS[0x81], is_undone, new)
 
 
 @pytest.mark.requirement("CANOPEN-reset", "CANOPEN-heartbeat")
@@ -213,11 +295,11 @@ def test_only_a_reset_of_the_node_undoes_an_application_setting(
 def test_heartbeat_is_as_1017_says_after_a_reset(
     canopen: CanopenNode, check: Checks, entry: Entry, command: int
 ) -> None:
-    canopen.write(HEARTBEAT_TIME, 100)
+    canopen.set_heartbeat_time(100)
 
     canopen.reset(Nmt(command))
 
-    _check_heartbeat_is_as_1017_says(canopen, check)
+    check_heartbeat_is_as_1017_says(canopen, check)
 
 
 @pytest.mark.requirement("CANOPEN-nmt")
@@ -228,6 +310,10 @@ def test_answers_to_node_guarding_toggle(canopen: CanopenNode, check: Checks, en
     if canopen.read_int(GUARD_TIME) and canopen.read_int(Address(0x100D)):
         raise NotTested("needs node guarding with a life time of 0")
     if HEARTBEAT_TIME in canopen.description.entries and canopen.read_int(HEARTBEAT_TIME):
+        heartbeat = canopen.entry(HEARTBEAT_TIME)
+        if not (canopen.profile.is_setting(heartbeat) and heartbeat.allows(0)):
+            raise NotTested("needs a 1017 that takes 0, since a heartbeat rules out node guarding")
+        canopen.require_reversible(HEARTBEAT_TIME)
         canopen.write(HEARTBEAT_TIME, 0)
     canopen.enter(State.PRE_OPERATIONAL)
     canopen.settle(0.1)
@@ -242,89 +328,24 @@ def test_answers_to_node_guarding_toggle(canopen: CanopenNode, check: Checks, en
     check.equal("answers", answers, "FF 7F FF 7F" if answers[:2] == "FF" else "7F FF 7F FF")
 
 
+def _first_communication_setting(unit: UnitSpec, profile: CanopenProfile) -> list[Entry]:
+    entries = filter(is_safe_to_change, parameters(eds_of(unit), profile))
+    found = [entry for entry in entries if entry.address.index in COMMUNICATION]
+    return sorted(found, key=is_surely_stored, reverse=True)[:1]
+
+
 @pytest.mark.requirement("CANOPEN-reset")
 @commands_nmt
-@sets_heartbeat
+@each_of(_first_communication_setting, writes=True)
 @each_reset
 def test_reset_undoes_a_setting(
-    canopen: CanopenNode, check: Checks, entry: Entry, command: int
+    canopen: CanopenNode, bench: Bench, check: Checks, entry: Entry, command: int
 ) -> None:
-    _start_from_power_on_values(canopen)
-    at_power_on = canopen.read_int(HEARTBEAT_TIME)
-    canopen.write(HEARTBEAT_TIME, another_heartbeat_time(at_power_on))
+    canopen.reset()
+    old, new = change_settings(canopen, bench, only=COMMUNICATION)
+    require_changes(new)
 
     canopen.reset(Nmt(command))
 
-    check.assumed("reset_reloads_settings", canopen.read_int(HEARTBEAT_TIME) == at_power_on)
-
-
-def _check_heartbeat(node: CanopenNode, check: Checks, ms: int) -> None:
-    count = frames_for_a_period(ms)
-    node.catch_up()
-    node.forget()
-    frames = node.wait_for(0x700 + node.node, count, 1.5 * count * ms / 1000)
-    check_period(node, check, "heartbeat period", frames, ms)
-    states = sorted({hex_bytes(frame.data) for frame in frames})
-    check.equal("heartbeats that are no state", [s for s in states if s not in ("05", "7F")], [])
-
-
-@pytest.mark.requirement("CANOPEN-heartbeat")
-@if_it_has(HEARTBEAT_TIME)
-def test_heartbeat_is_as_1017_says(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    """With the value that it has, so this case only reads."""
-    _check_heartbeat_is_as_1017_says(canopen, check)
-
-
-def _check_heartbeat_is_as_1017_says(canopen: CanopenNode, check: Checks) -> None:
-    ms = canopen.read_int(HEARTBEAT_TIME)
-
-    if 0 < ms <= SLOWEST_MEASURED_MS:
-        _check_heartbeat(canopen, check, ms)
-    elif ms:
-        canopen.forget()
-        frames = canopen.wait_for(0x700 + canopen.node, 2, 2.5 * ms / 1000)
-        check.measure("heartbeats", len(frames), low=2)
-        check.near(
-            "heartbeat period",
-            (frames[1].time - frames[0].time) * 1000,
-            "ms",
-            expected=ms,
-            tolerance=ms * canopen.profile.time_tolerance,
-            uncertainty=canopen.exchange.patience * 1000,
-        )
-    else:
-        canopen.catch_up()
-        canopen.forget()
-        canopen.listen(1.5)
-        check.equal("heartbeats in 1.5 s", len(canopen.heard(0x700 + canopen.node)), 0)
-
-
-@pytest.mark.requirement("CANOPEN-heartbeat")
-@sets_heartbeat
-@pytest.mark.parametrize("ms", [pytest.param(100, marks=pytest.mark.plan("smoke")), 40, 300, 1100])
-def test_heartbeat_period(canopen: CanopenNode, check: Checks, entry: Entry, ms: int) -> None:
-    ms = int(min(max(ms, entry.low or 0), entry.high or ms))
-    canopen.write(HEARTBEAT_TIME, ms)
-
-    _check_heartbeat(canopen, check, ms)
-
-
-@pytest.mark.requirement("CANOPEN-heartbeat")
-@sets_heartbeat
-def test_zero_ends_the_heartbeat(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    canopen.write(HEARTBEAT_TIME, 100)
-    canopen.forget()
-    check.equal("it beats at 100 ms", bool(canopen.wait_for(0x700 + canopen.node, 1, 0.2)), True)
-
-    canopen.write(HEARTBEAT_TIME, 0)
-    canopen.settle(0.1)
-    canopen.forget()
-    canopen.listen(1.0)
-
-    check.equal("heartbeats in 1 s", len(canopen.heard(0x700 + canopen.node)), 0)
-
-
-@pytest.mark.requirement("CANOPEN-heartbeat")
-@each_parameter(lambda entry, _: entry.address == HEARTBEAT_TIME and entry.high in (None, 0xFFFF))
-def test_long_heartbeat_time_is_not_cut(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    check_long_period(canopen, check, 0x700 + canopen.node, partial(canopen.write, HEARTBEAT_TIME))
+    is_undone = _check_reset(canopen, check, f"after command {command:02X}", old, new)
+    _check_reload_key(check, RELOAD_KEYS[command], is_undone, new)

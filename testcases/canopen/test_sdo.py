@@ -10,16 +10,18 @@ from hil.devices.canopen import Abort, Address, CanopenNode
 from hil.devices.canopen.eds import Entry
 from hil.devices.canopen.permissions import is_command
 from hil.devices.canopen.profile import CanopenProfile
-from hil.devices.canopen.protocol import abort_code
+from hil.devices.canopen.protocol import abort_code, address_of
+from hil.devices.canopen.standard import implied_sizes
 from hil.errors import NoReply, NotTested
 from hil.links.frame import CanId
 from hil.rig.spec import UnitSpec
 
-from .entries import each_entry, each_of, eds_of, if_it_has, is_plain_setting, is_readable
-from .steps import another_heartbeat_time, check_abort_code, check_aborted, check_refused, sdo_frame
+from .changes import is_safe_to_change, other_values
+from .entries import each_of, each_parameter, eds_of, is_readable, sets_heartbeat
+from .steps import check_abort_code, check_aborted, check_refused, sdo_frame
+from .values import check_bytes
 
 READ_DEVICE_TYPE = bytes.fromhex("40 00 10 00 00 00 00 00")
-HEARTBEAT_TIME = Address(0x1017)
 # CiA 301 reserves these, so no vendor can hide an object there. The last two end like 1000, 1018.
 RESERVED_INDEXES = (0x0FFF, 0xFFFF, 0xD000, 0xD018)
 
@@ -27,6 +29,13 @@ RESERVED_INDEXES = (0x0FFF, 0xFFFF, 0xD000, 0xD018)
 def _give_up(node: CanopenNode, address: Address) -> None:
     node.exchange.tell(sdo_frame(0x80, address, Abort.GENERAL_ERROR.to_bytes(4, "little")))
     node.exchange.discard_input(node.exchange.patience)
+
+
+def _require_missing(node: CanopenNode, address: Address) -> None:
+    """By the EDS it must have no such entry, and for sub-index 0 no such object."""
+    known = {*node.description.entries, *implied_sizes(node.description)}
+    if address in known or (not address.sub and any(a.index == address.index for a in known)):
+        raise NotTested(f"needs an EDS without {address}")
 
 
 def _check_it_still_works(node: CanopenNode, check: Checks, device_type: bytes) -> None:
@@ -69,10 +78,12 @@ def test_reply_to_a_read_sets_no_unused_bit(
 
 
 @pytest.mark.requirement("CANOPEN-sdo-address")
+# It reads from node IDs that the rig file does not name.
+@pytest.mark.needs("allow:nmt")
 def test_request_for_another_node_is_ignored(
     canopen: CanopenNode, bench: Bench, check: Checks
 ) -> None:
-    others = {canopen.node ^ 1 << bit for bit in range(7)} - bench.neighbour_nodes
+    others = {canopen.node ^ 1 << bit for bit in range(7)} - {0, *bench.neighbour_nodes}
     frames = []
 
     for node in sorted(others):
@@ -87,14 +98,16 @@ def test_request_for_another_node_is_ignored(
 @pytest.mark.plan("smoke")
 @pytest.mark.parametrize("index", RESERVED_INDEXES, ids="{:04X}".format)
 def test_missing_object_is_refused(canopen: CanopenNode, check: Checks, index: int) -> None:
-    if index in canopen.description.objects:
-        raise NotTested(f"needs an EDS without an object at the reserved index {index:04X}")
+    _require_missing(canopen, Address(index))
 
     check_refused(check, f"read of {index:04X}", partial(canopen.upload, Address(index)))
 
 
 def _last_entries(unit: UnitSpec, profile: CanopenProfile) -> Iterator[Entry]:
+    implied = implied_sizes(eds_of(unit))
     for found in eds_of(unit).objects.values():
+        if any(a.index == found.index and a.sub not in found.entries for a in implied):
+            continue
         last = found.entries[max(found.entries)] if found.entries else None
         is_fit = last is not None and last.address.sub < 0xFE and is_readable(last, profile)
         if last is not None and is_fit and not is_command(last.address):
@@ -108,7 +121,8 @@ def test_sub_index_after_the_last_is_refused(
 ) -> None:
     index, last = entry.address
     count = canopen.description.entries.get(Address(index))
-    if last and count is not None and not count.is_writable:
+    is_count = count is not None and count.type.size == 1 and is_readable(count, canopen.profile)
+    if last and count is not None and is_count and not count.is_writable:
         # The device may have more than its EDS lists; the case for that sub-index 0 says so.
         last = min(max(last, canopen.upload(count.address)[0]), 0xFD)
     missing = Address(index, last + 1)
@@ -136,19 +150,29 @@ def test_unknown_command_is_refused(canopen: CanopenNode, check: Checks) -> None
     ],
 )
 def test_abort_code(canopen: CanopenNode, check: Checks, request_bytes: str, code: Abort) -> None:
-    reply = canopen.send_sdo(bytes.fromhex(request_bytes) + bytes(4))
+    request = bytes.fromhex(request_bytes) + bytes(4)
+    if code != Abort.BAD_COMMAND:
+        _require_missing(canopen, address_of(request))
+
+    reply = canopen.send_sdo(request)
 
     check_abort_code(canopen, check, check_aborted(check, request_bytes, reply), code)
 
 
 def _is_long(entry: Entry, profile: CanopenProfile) -> bool:
-    size = len(entry.default) if isinstance(entry.default, bytes) else entry.type.size
-    is_unknown_text = entry.default is None and entry.type.kind == "text"
+    size = len(entry.stated) if isinstance(entry.stated, bytes) else entry.type.size
     is_steady = not entry.mappable and not is_command(entry.address)
-    return is_readable(entry, profile) and is_steady and (is_unknown_text or (size or 0) > 4)
+    return is_readable(entry, profile) and is_steady and (size or 0) > 4
 
 
-each_long_entry = each_entry(_is_long, most=3)
+def _long_entries(unit: UnitSpec, profile: CanopenProfile) -> list[Entry]:
+    """Three that are long by the EDS. If there is none, strings of a length that it leaves open."""
+    entries = [entry for entry in eds_of(unit).entries.values() if is_readable(entry, profile)]
+    texts = [entry for entry in entries if entry.type.kind == "text" and entry.stated is None]
+    return ([entry for entry in entries if _is_long(entry, profile)] or texts)[:3]
+
+
+each_long_entry = each_of(_long_entries)
 
 
 def _begin_upload(node: CanopenNode, entry: Entry) -> bytes:
@@ -210,57 +234,89 @@ def test_finished_upload_has_no_more_segments(
     check.equal(f"{entry.address} read again", canopen.upload(entry.address), value)
 
 
+def _send_a_wrong_toggle(node: CanopenNode, check: Checks, what: str, segment: bytes) -> int | None:
+    """Returns the abort code, or None if the node ignores the segment, as CiA 301 lets it."""
+    try:
+        reply = node.send_sdo(segment, timeout=node.exchange.patience)
+    except NoReply:
+        # An abort that was only late must not be taken for the next reply.
+        frames = node.listen(node.exchange.patience)
+        node.exchange.discard_input()
+        late = [frame.data for frame in frames if frame.id == node.exchange.reply_id]
+        if not late:
+            return None
+        reply = late[0]
+    return check_aborted(check, f"{what} with a wrong toggle", reply)
+
+
 @pytest.mark.requirement("CANOPEN-toggle", "CANOPEN-abort-codes")
 @each_long_entry
 def test_wrong_toggle_aborts_an_upload(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
     codes = []
-    for commands in ([0x70], [0x60, 0x60]):
+    for number, command in ((1, 0x70), (2, 0x60)):
         value = _begin_upload(canopen, entry)
-        if len(commands) == 1 or len(value) > 7:
-            *_, reply = [canopen.send_sdo(bytes([command]) + bytes(7)) for command in commands]
-            codes.append(
-                check_aborted(check, f"segment {len(commands)} with a wrong toggle", reply)
-            )
-        else:
-            _give_up(canopen, entry.address)
+        if number == 1 or len(value) > 7:
+            request = bytes([command]) + bytes(7)
+            if number == 2:
+                canopen.send_sdo(request)
+            codes.append(_send_a_wrong_toggle(canopen, check, f"segment {number}", request))
+        _give_up(canopen, entry.address)
         check.equal(f"{entry.address} read again", canopen.upload(entry.address), value)
 
-    for code in codes:
-        check_abort_code(canopen, check, code, Abort.WRONG_TOGGLE)
+    for code in set(codes) - {None, Abort.TIMED_OUT}:
+        check_abort_code(canopen, check, code or 0, Abort.WRONG_TOGGLE)
+
+
+def _segments(data: bytes, first_toggle: int) -> list[bytes]:
+    parts = [data[start : start + 7] for start in range(0, len(data), 7)]
+    return [
+        bytes(
+            [(first_toggle + number) % 2 << 4 | (7 - len(part)) << 1 | (number == len(parts) - 1)]
+        )
+        + part.ljust(7, b"\0")
+        for number, part in enumerate(parts)
+    ]
 
 
 @pytest.mark.requirement("CANOPEN-toggle")
-@each_entry(
-    lambda entry, profile: _is_long(entry, profile) and is_plain_setting(entry, profile),
-    writes=True,
-    most=1,
-)
+@each_parameter(_is_long, most=1)
 def test_wrong_toggle_aborts_a_download(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    value = canopen.upload(entry.address)
-    reply = canopen.send_sdo(sdo_frame(0x21, entry.address, len(value).to_bytes(4, "little")))
-    check.equal("reply to the start of the write", reply[:4], sdo_frame(0x60, entry.address)[:4])
+    address, value = entry.address, canopen.upload(entry.address)
+    if not value:
+        raise NotTested(f"needs a value to write, and {address} is empty")
+    canopen.require_reversible(address)
+    others = other_values(canopen, entry, value) if is_safe_to_change(entry) else []
+    other = next(iter(others), value).ljust(len(value), b"\0")
+    reply = canopen.send_sdo(sdo_frame(0x21, address, len(value).to_bytes(4, "little")))
+    check.equal("reply to the start of the write", reply[:4], sdo_frame(0x60, address)[:4])
 
-    command = 0x10 | (7 - len(value[:7])) << 1 | (len(value) <= 7)
-    reply = canopen.send_sdo(bytes([command]) + value[:7].ljust(7, b"\0"))
+    if _send_a_wrong_toggle(canopen, check, "a first segment", _segments(other, 1)[0]) is None:
+        # Had it kept that segment in silence, these would complete another value.
+        for segment in _segments(value, 0):
+            if abort_code(canopen.send_sdo(segment)) is not None:
+                break
+        _give_up(canopen, address)
 
-    check_aborted(check, "a first segment with toggle 1", reply)
-    check.equal(f"{entry.address} afterwards", canopen.upload(entry.address), value)
+    check.equal(f"{address} afterwards", canopen.upload(address), value)
 
 
-def _found_and_other(node: CanopenNode, entry: Entry) -> tuple[int, int]:
-    found = node.read_int(entry.address)
-    return found, another_heartbeat_time(found)
+def _found_and_other(node: CanopenNode, entry: Entry) -> tuple[bytes, bytes]:
+    found = node.read_bytes(entry.address)
+    if not (others := other_values(node, entry, found)) or len(found) > 4:
+        raise NotTested(f"needs an EDS that allows another value of {entry.address}, in 4 bytes")
+    node.require_reversible(entry.address)
+    return found, others[0]
 
 
 @pytest.mark.requirement("CANOPEN-write-forms")
-@if_it_has(HEARTBEAT_TIME, writes=True)
+@sets_heartbeat
 @pytest.mark.parametrize("form", ["no-size", "segmented"])
 def test_write_in_another_form(
     canopen: CanopenNode, check: Checks, entry: Entry, form: str
 ) -> None:
     """A small device may know only the usual form."""
-    address, (found, wanted) = entry.address, _found_and_other(canopen, entry)
-    data = entry.type.encode(wanted)
+    address, (found, data) = entry.address, _found_and_other(canopen, entry)
+    wanted = data
     segment = bytes([(7 - len(data)) << 1 | 1]) + data.ljust(7, b"\0")
     acknowledgement = sdo_frame(0x60, address)[:4]
     steps = [(sdo_frame(0x22, address, data), acknowledgement)]
@@ -277,20 +333,21 @@ def test_write_in_another_form(
             break
         check.equal("reply", reply[: len(expected)], expected)
 
-    check.equal(f"{address} afterwards", canopen.read_int(address), wanted)
+    check_bytes(check, "afterwards", entry, canopen.read_bytes(address), wanted)
 
 
 @pytest.mark.requirement("CANOPEN-no-object", "CANOPEN-no-sub-index")
-@if_it_has(HEARTBEAT_TIME, writes=True)
+@sets_heartbeat
 @pytest.mark.parametrize("missing", [Address(0x1017, 1), Address(0x1FFF)], ids=["sub", "object"])
 def test_write_to_a_missing_entry_is_refused(
     canopen: CanopenNode, check: Checks, entry: Entry, missing: Address
 ) -> None:
     """No write goes to an entry that a read has found."""
+    _require_missing(canopen, missing)
     found, other = _found_and_other(canopen, entry)
     check_refused(check, f"read of {missing}", partial(canopen.upload, missing))
 
-    write = partial(canopen.download, missing, entry.type.encode(other))
+    write = partial(canopen.download, missing, other)
 
     check_refused(check, f"write to {missing}", write)
-    check.equal(f"{entry.address} afterwards", canopen.read_int(entry.address), found)
+    check_bytes(check, "afterwards", entry, canopen.read_bytes(entry.address), found)

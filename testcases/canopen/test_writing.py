@@ -8,36 +8,26 @@ import pytest
 
 from hil.bench import Checks
 from hil.devices.canopen import Abort, Address, CanopenNode
-from hil.devices.canopen.eds import Entry, Value
-from hil.devices.canopen.permissions import is_command, is_process_data
+from hil.devices.canopen.eds import Entry
+from hil.devices.canopen.permissions import is_command, is_process_data, is_program_download
 from hil.devices.canopen.profile import CanopenProfile
-from hil.devices.canopen.protocol import (
-    COMMUNICATION,
-    DISABLED,
-    EMCY_INHIBIT_TIME,
-    PDO_OBJECTS,
-    TO_MAPPING,
-    TRANSMIT_PDOS,
-)
+from hil.devices.canopen.protocol import COMMUNICATION, PDO_OBJECTS, TO_MAPPING
+from hil.devices.canopen.standard import has_reserved_id
 from hil.errors import NotTested, Refused
 
+from .changes import is_safe_to_change, other_values
 from .entries import each_entry, each_parameter, is_plain_setting, is_readable
-from .steps import (
-    NOT_NOW,
-    check_abort_code,
-    check_if_assumed,
-    check_refused,
-    check_value,
-    read_now,
-    refusal,
-)
+from .pdos import disable_pdo
+from .steps import check_abort_code, check_if_assumed, check_refused, refusal
+from .values import NOT_NOW, check_bytes, check_value, read_now, shown
 
 # The value is refused for the sake of another entry's.
 INCOMPATIBLE = (0x0604_0043, 0x0604_0047, 0x0609_0036)
 
 
 def _is_read_only(entry: Entry, profile: CanopenProfile) -> bool:
-    is_odd = is_command(entry.address) or profile.leeway(entry.address).is_special
+    is_order = is_command(entry.address) or is_program_download(entry)
+    is_odd = is_order or profile.leeway(entry.address).is_special
     return is_readable(entry, profile) and not (entry.is_writable or is_odd)
 
 
@@ -48,9 +38,7 @@ def _flipped(data: bytes) -> bytes:
 @pytest.mark.requirement("CANOPEN-read-only")
 @each_entry(_is_read_only, writes=True)
 def test_read_only_entry_refuses_a_write(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    address = entry.address
-    read_now(canopen, address)
-    found = canopen.upload(address)
+    address, found = entry.address, read_now(canopen, entry)
 
     # Its own value first, since another could not be taken back.
     check_refused(check, f"write to {address}", partial(canopen.download, address, found))
@@ -59,6 +47,8 @@ def test_read_only_entry_refuses_a_write(canopen: CanopenNode, check: Checks, en
         other = _flipped(found)
         check_refused(check, "write of another value", partial(canopen.download, address, other))
         check.equal("it took the refused value", canopen.upload(address) == other, False)
+        if entry.access == "const":
+            check_bytes(check, "afterwards", entry, canopen.upload(address), found)
 
 
 @pytest.mark.requirement("CANOPEN-abort-codes")
@@ -81,68 +71,64 @@ def _unless_its_state_forbids() -> Iterator[None]:
         raise
 
 
-def _write_and_read(node: CanopenNode, check: Checks, entry: Entry, value: Value) -> None:
-    with _unless_its_state_forbids():
-        node.write(entry.address, value)
-    check_value(check, "after the write", entry, node.read(entry.address), [value])
-
-
 def _unlock_pdo(node: CanopenNode, address: Address) -> None:
     """CiA 301 lets a PDO be changed only while it is disabled and its mapping is empty."""
+    if address.index not in PDO_OBJECTS:
+        return
     cob_id = Address(address.index & ~TO_MAPPING, 1)
-    steps = [(cob_id, DISABLED, -1)]
-    steps += [(Address(address.index), 0, 0)] * bool(address.index & TO_MAPPING and address.sub)
-    for target, set_bits, kept_bits in steps:
-        entry = node.description.entries.get(target)
-        if entry is not None and target != address and is_plain_setting(entry, node.profile):
-            with _unless_its_state_forbids():
-                node.write(target, node.read_int(target) & kept_bits | set_bits)
+    count = node.description.entries.get(Address(address.index))
+    with _unless_its_state_forbids():
+        if address != cob_id:
+            disable_pdo(node, cob_id.index)
+        is_mapped_object = address.index & TO_MAPPING and address.sub
+        if is_mapped_object and count and is_plain_setting(count, node.profile) and count.allows(0):
+            node.require_reversible(count.address)
+            node.write(count.address, 0)
 
 
-def _steady_value(node: CanopenNode, entry: Entry) -> Value:
-    value = read_now(node, entry.address)
-    if node.read(entry.address) != value:
+def _steady_value(node: CanopenNode, entry: Entry) -> bytes:
+    """Its bytes, if they stay as they are and can be put back."""
+    data = read_now(node, entry)
+    if node.read_bytes(entry.address) != data:
         raise NotTested(f"{entry.address} changes by itself: list it under `leave_alone`")
-    return value
+    _unlock_pdo(node, entry.address)
+    node.require_reversible(entry.address)
+    return data
 
 
 @pytest.mark.requirement("CANOPEN-writable", "CANOPEN-sdo-reply")
 @each_entry(is_plain_setting, writes=True)
 def test_setting_takes_a_value(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
     address, found = entry.address, _steady_value(canopen, entry)
-    if address.index in PDO_OBJECTS:
-        _unlock_pdo(canopen, address)
-        if address.index & TO_MAPPING and address.sub and found == 0:
-            code = refusal(partial(canopen.write, address, 0))
-            check.equal("an empty mapping entry is read-only", code == Abort.READ_ONLY, False)
-            return
+    write = partial(canopen.download, address, found)
+    is_mapped_object = address.index in PDO_OBJECTS and address.index & TO_MAPPING and address.sub
+    if (is_mapped_object and not any(found)) or has_reserved_id(address, canopen.read(address)):
+        # It stands for "not in use", and a node need not take it as a value.
+        check.equal("it is read-only", refusal(write) == Abort.READ_ONLY, False)
+    else:
+        with _unless_its_state_forbids():
+            write()
 
-    _write_and_read(canopen, check, entry, found)
+    check_bytes(check, "after the write", entry, canopen.read_bytes(address), found)
 
-    # Any other value of these could move a drive, or take the node off the network.
-    is_inhibit_time = address == EMCY_INHIBIT_TIME or (
-        address.index in TRANSMIT_PDOS and address.sub == 3
-    )
-    is_risky = is_process_data(entry, canopen.description) or address.index in COMMUNICATION
-    if isinstance(found, int) and (is_inhibit_time or not is_risky):
+    # Any other value of process data could move a drive. Text has a case of its own.
+    is_risky = is_process_data(entry, canopen.description) or not is_safe_to_change(entry)
+    if not is_risky and entry.type.kind != "text":
         _check_that_a_write_has_an_effect(canopen, check, entry, found)
 
 
 def _check_that_a_write_has_an_effect(
-    node: CanopenNode, check: Checks, entry: Entry, found: int
+    node: CanopenNode, check: Checks, entry: Entry, found: bytes
 ) -> None:
     """The device may refuse a value, or round it. It may not take all and keep none."""
-    low = entry.type.lowest if entry.low is None else entry.low
-    high = entry.type.highest if entry.high is None else entry.high
-    assert low is not None
-    assert high is not None
     taken = []
-    for value in (v for v in (found - 1, found + 1, found // 2, found + 100) if low <= v <= high):
-        if value != found and refusal(partial(node.write, entry.address, value)) is None:
-            taken.append(value)
-            if node.read(entry.address) != found:
+    for data in other_values(node, entry, found):
+        if refusal(partial(node.download, entry.address, data)) is None:
+            taken.append(shown(entry, data))
+            if node.read_bytes(entry.address) != found:
                 return
-    if taken and found == 0 and entry.high is None and entry.address.index not in COMMUNICATION:
+    is_open = entry.limits[1] is None and entry.address.index not in COMMUNICATION
+    if taken and is_open and not any(found):
         raise NotTested(
             f"{entry.address} may be a trigger, as it stays 0: list it under `leave_alone`"
         )
@@ -150,29 +136,26 @@ def _check_that_a_write_has_an_effect(
 
 
 @pytest.mark.requirement("CANOPEN-writable", "CANOPEN-segmented")
-@each_parameter(lambda entry, _: entry.type.kind == "text", most=3)
+@each_parameter(lambda entry, _: entry.type.kind == "text")
 def test_text_takes_another_value(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    """Of its present length, since an EDS does not say how long it may be."""
-    found = canopen.upload(entry.address).rstrip(b"\0 ")
-    other = bytes(ord("a") + (byte + place) % 26 for place, byte in enumerate(found or b" "))
+    found = canopen.upload(entry.address)
+    [other] = other_values(canopen, entry, found)
 
     is_refused = refusal(partial(canopen.download, entry.address, other)) is not None
 
     expected = found if is_refused else other
-    check_value(check, "afterwards", entry, canopen.read(entry.address), [expected])
+    check_value(canopen, check, "afterwards", entry, canopen.upload(entry.address), [expected])
 
 
 def _limits(entry: Entry) -> list[tuple[float, float]]:
-    """Each limit that is narrower than the type, with the nearest value beyond it."""
+    """Each limit, with the nearest value beyond it. None if they only repeat the type's range."""
     kind, limits = entry.type, []
-    if entry.low is not None and entry.high is not None and entry.low >= entry.high:
-        return []
-    for limit, end, side in ((entry.low, kind.lowest, -1), (entry.high, kind.highest, 1)):
-        if limit is not None and kind.kind == "real" and abs(limit) < 1e37:
-            limits.append((limit, limit + side * max(abs(limit) * 0.01, 0.01)))
-        elif isinstance(limit, int) and end is not None and side * limit < side * end:
+    for limit, side in zip(entry.limits, (-1, 1), strict=True):
+        if limit is not None and kind.is_integer:
             limits.append((limit, limit + side))
-    return limits
+        elif limit is not None and abs(limit) < 1e37:
+            limits.append((limit, limit + side * max(abs(limit) * 0.01, 0.01)))
+    return limits if any(kind.holds(beyond) for _, beyond in limits) else []
 
 
 def _has_limits(entry: Entry, profile: CanopenProfile) -> bool:
@@ -181,15 +164,15 @@ def _has_limits(entry: Entry, profile: CanopenProfile) -> bool:
     return bool(_limits(entry)) and not (is_cob_id or is_mapping)
 
 
-def _beyond(node: CanopenNode, entry: Entry) -> list[float]:
-    open_values = node.profile.leeway(entry.address).open_values
+def _beyond(entry: Entry, profile: CanopenProfile) -> list[float]:
+    """The nearest value beyond each limit that must be refused."""
+    exceptions = (*profile.leeway(entry.address).open_values, entry.default, entry.configured)
     values = []
     for limit, value in _limits(entry):
         step = value - limit
-        while value in open_values or value == entry.default:
+        while value in exceptions:
             value += step
-        with contextlib.suppress(ValueError):
-            entry.type.encode(value)
+        if entry.type.holds(value):
             values.append(value)
     return values
 
@@ -198,67 +181,76 @@ def _beyond(node: CanopenNode, entry: Entry) -> list[float]:
 @each_parameter(_has_limits)
 def test_setting_keeps_to_its_limits(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
     address, found = entry.address, _steady_value(canopen, entry)
-    if address.index in PDO_OBJECTS:
-        _unlock_pdo(canopen, address)
 
-    for value in _beyond(canopen, entry):
+    for value in _beyond(entry, canopen.profile):
         check_refused(
             check, f"write of {value} to {address}", partial(canopen.write, address, value)
         )
-        check_value(check, "after the refusal", entry, canopen.read(address), [found])
-    for limit, _ in _limits(entry):
-        _write_and_read(canopen, check, entry, limit)
+        check_bytes(check, "after the refusal", entry, canopen.read_bytes(address), found)
+    for limit, beyond in _limits(entry):
+        # CiA 301 reserves some values of its own entries, whatever their type could hold.
+        if entry.type.holds(beyond) or address.index not in COMMUNICATION:
+            with _unless_its_state_forbids():
+                canopen.write(address, limit)
+            data = canopen.read_bytes(address)
+            check_value(canopen, check, "after the write", entry, data, [limit])
 
 
 def _has_a_length(entry: Entry, profile: CanopenProfile) -> bool:
     is_open = profile.leeway(entry.address).sizes or entry.address.index in PDO_OBJECTS
-    is_expedited = entry.type.size in (1, 2, 3, 4)
-    return is_expedited and not is_open
+    return entry.type.size is not None and not is_open
 
 
 def _wrong_lengths(data: bytes) -> list[bytes]:
-    return [wrong for wrong in (data[:-1], data.ljust(4, b"\0")) if wrong and wrong != data]
+    longer = data.ljust(4, b"\0") if len(data) <= 4 else data + b"\0"
+    return [wrong for wrong in (data[:-1], longer) if wrong and wrong != data]
 
 
 @pytest.mark.requirement("CANOPEN-length")
 @each_parameter(_has_a_length)
 def test_wrong_length_is_refused(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    address, found = entry.address, _steady_value(canopen, entry)
-    own, taken = canopen.upload(address), []
+    address, found, taken = entry.address, _steady_value(canopen, entry), []
 
-    for data in _wrong_lengths(own):
+    for data in _wrong_lengths(found):
         is_refused = refusal(partial(canopen.download, address, data)) is not None
-        taken += [] if is_refused else [len(data)]
+        if not is_refused:
+            taken.append(len(data))
         # Zeros at its end leave the number as it is, and a cut does not.
-        if is_refused or len(data) > len(own):
-            check_value(check, f"after {len(data)} byte(s)", entry, canopen.read(address), [found])
-        else:
-            canopen.download(address, own)
+        if not is_refused and len(data) < len(found):
+            canopen.download(address, found)
+        check_bytes(check, f"after {len(data)} byte(s)", entry, canopen.read_bytes(address), found)
 
     name = f"wrong lengths that {address}, a {entry.type.name}, takes"
     check_if_assumed(canopen, check, "refuses_wrong_length", name, taken, [])
 
 
 @pytest.mark.requirement("CANOPEN-abort-codes")
-@each_parameter(_has_a_length, most=1)
+@each_parameter(
+    lambda entry, profile: profile.refuses_wrong_length and _has_a_length(entry, profile), most=1
+)
 def test_abort_code_for_a_wrong_length(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    found = canopen.upload(entry.address)
+    found, codes = _steady_value(canopen, entry), []
 
     for data in _wrong_lengths(found):
-        if (code := refusal(partial(canopen.download, entry.address, data))) is None:
-            check.record(f"write of {len(data)} byte(s)", "taken, which another case judges")
-            continue
-        exact = Abort.TOO_LONG if len(data) > len(found) else Abort.TOO_SHORT
+        write = partial(canopen.download, entry.address, data)
+        with check.assuming("refuses_wrong_length", seen=False):
+            code = check_refused(check, f"write of {len(data)} byte(s)", write)
+            exact = Abort.TOO_LONG if len(data) > len(found) else Abort.TOO_SHORT
+            codes.append((code, exact))
+
+    for code, exact in codes:
         check_abort_code(canopen, check, code, Abort.WRONG_LENGTH, exact)
 
 
+def _has_a_wrong_value(entry: Entry, profile: CanopenProfile) -> bool:
+    is_of_a_pdo = entry.address.index in PDO_OBJECTS
+    return _has_limits(entry, profile) and bool(_beyond(entry, profile)) and not is_of_a_pdo
+
+
 @pytest.mark.requirement("CANOPEN-abort-codes")
-@each_parameter(
-    lambda entry, profile: _has_limits(entry, profile) and entry.address.index not in PDO_OBJECTS,
-    most=1,
-)
+@each_parameter(_has_a_wrong_value, most=1)
 def test_abort_code_for_a_wrong_value(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    for value in _beyond(canopen, entry):
+    for value in _beyond(entry, canopen.profile):
         code = check_refused(
             check, f"write of {value}", partial(canopen.write, entry.address, value)
         )

@@ -4,6 +4,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.canopen import CanopenNode
+from hil.devices.canopen.eds import text_of
 from hil.devices.canopen.limits import IDENTITY_OBJECTS, as_hex
 from hil.devices.canopen.protocol import DEVICE_TYPE, IDENTITY
 from hil.errors import NotTested
@@ -11,6 +12,8 @@ from hil.limits.loader import limits_of
 from hil.text import printable
 
 from .steps import check_replies
+
+LONGEST_TEXT = 80
 
 pytestmark = [pytest.mark.plan("eol"), pytest.mark.ignores_motion]
 
@@ -21,7 +24,8 @@ def test_identity(canopen: CanopenNode, bench: Bench, check: Checks) -> None:
     for limit in limits_of(bench.unit).limits:
         if (address := IDENTITY_OBJECTS.get(limit.name)) is None:
             continue
-        if not canopen.profile.may_read(canopen.entry(address)):
+        entry = canopen.entry(address)
+        if not (entry.is_readable and canopen.profile.may_read(entry)):
             if limit.expected is None:
                 continue
             raise NotTested(f"needs to read {address}, which the EDS or `leave_alone` rules out")
@@ -29,7 +33,13 @@ def test_identity(canopen: CanopenNode, bench: Bench, check: Checks) -> None:
         if address in IDENTITY:
             check.within(limit.name, as_hex(int.from_bytes(data, "little")))
         else:
-            check.within(limit.name, printable(data.rstrip(b"\0 ").decode("latin-1"))[:80])
+            longest = max(LONGEST_TEXT, len(limit.expected or "") + 1)
+            check.within(limit.name, printable(text_of(data.rstrip(b"\0 ")))[:longest])
+    if all(each.result == "recorded" for each in check.measurements):
+        raise NotTested(
+            "needs an identity to compare with: a vendor ID or product code in the EDS or the "
+            "limits file, or `firmware` in the rig file"
+        )
 
 
 @pytest.mark.requirement("CANOPEN-sdo-reply")

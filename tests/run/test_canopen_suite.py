@@ -64,7 +64,7 @@ def permissions_used(unit):
     used = {"nmt"} if unit.boots > 1 else set()
     for frame in unit.frames:
         index = int.from_bytes(frame.data[1:3], "little")
-        if frame.id.value & 0x780 != 0x600:
+        if frame.id.value != 0x605:
             used.add("nmt")
         elif frame.data[0] >> 5 in (1, 6):
             area = "write_communication" if index < 0x2000 else "write_application"
@@ -173,7 +173,7 @@ def test_summary_counts_what_each_permission_would_unlock(tmp_path):
     "defect", [d for d in defects_of(CANOPEN) if d.models], ids=lambda d: d.name
 )
 def test_defect_that_the_nva65_cannot_have_is_caught(tmp_path, defect):
-    spec = load_rig(rig(tmp_path, [], more="profile: {at_defaults: true}"), simulate=True)
+    spec = load_rig(rig(tmp_path, EVERYTHING), simulate=True)
 
     assert try_defect(spec, defect.name, 0).escapes == []
 

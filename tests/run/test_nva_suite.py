@@ -23,7 +23,8 @@ SAVED = {Address(0x1017): 700, Address(0x1801, 1): 0x8000_0380, Address(0x6111):
 UNSAVED = {Address(0x6000): 2048, Address(0x1014): 0xA1, Address(0x2000): 9, Address(0x6133): 4}
 OTHER_READINGS = {
     "device_type": 0x1800,
-    "reset_reloads_settings": False,
+    "reset_node_reloads_settings": False,
+    "reset_communication_reloads_settings": False,
     "starts_itself": True,
     "load_resets_address": False,
     "reset_applies_address": True,

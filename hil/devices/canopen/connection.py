@@ -11,6 +11,7 @@ from hil.devices.canopen.exchange import Exchange
 from hil.devices.canopen.history import History
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Place, Sdo
+from hil.devices.canopen.self_saving import SelfSaving
 from hil.devices.driver import Driver
 from hil.devices.keeper import TROUBLE, Guard, missing_consent
 from hil.errors import AmbiguousReply, NoReply, NotTested
@@ -48,7 +49,7 @@ class CanopenConnection(Driver, ABC):
         """Of object 1018, to know the node again."""
         self.unsized: set[Address] = set()
         """The entries that were read, and whose replies gave no size."""
-        self.saves_by_itself = False
+        self.self_saving = SelfSaving()
         self.restart_takes: frozenset[str] = frozenset()
         """The permissions without which a restart could lose settings for good."""
         self._retrier = retrier or Retrier(link.clock)
@@ -127,6 +128,8 @@ class CanopenConnection(Driver, ABC):
     def search(self) -> None:
         """Look wherever the node may have gone. Only reads are sent."""
         last_seen = self.place
+        if not self.allowed:
+            raise NoReply(f"no answer from {last_seen}; a run that only reads looks nowhere else")
         for place in self._candidates():
             self.look_at(place)
             if self.answers() and self._has_its_identity():

@@ -1,6 +1,7 @@
 """A strict CANopen client for one node. It believes the wire, not what it has commanded."""
 
 import contextlib
+import math
 import os
 from collections.abc import Callable
 from functools import cached_property
@@ -86,17 +87,28 @@ class CanopenNode(CanopenConnection):
             # The datasheet gives two sizes, and no read has told which one this unit has.
             sdo.download(self.exchange, address, data.ljust(longer[0], b"\0"), timeout)
 
-    def read(self, address: Address) -> Value:
-        """Raises BadReply if the size is not that of the entry's type."""
+    def read_bytes(self, address: Address) -> bytes:
+        """Like `upload`, but raises BadReply if the size is not that of the entry's type."""
         kind, data = self.entry(address).type, self.upload(address)
-        if len(data) in self.profile.leeway(address).sizes:
-            return int.from_bytes(data, "little")
-        if kind.size not in (None, len(data)):
+        if (
+            kind.size not in (None, len(data))
+            and len(data) not in self.profile.leeway(address).sizes
+        ):
             found = f"{len(data)} bytes ({hex_bytes(data, 8)})"
             raise BadReply(f"read {address}: got {found}, and {kind.name} has {kind.size}")
-        return kind.decode(data)
+        return data
+
+    def read(self, address: Address) -> Value:
+        """The value, by its type in the EDS."""
+        data = self.read_bytes(address)
+        if len(data) in self.profile.leeway(address).sizes:
+            return int.from_bytes(data, "little")
+        return self.entry(address).type.decode(data)
 
     def read_int(self, address: Address) -> int:
+        entry = self.entry(address)
+        if not (entry.is_readable and self.profile.may_read(entry)):
+            raise NotTested(f"needs to read {address}, which the EDS or `leave_alone` rules out")
         if not isinstance(value := self.read(address), int):
             raise NotTested(f"needs an EDS in which {address} is a whole number")
         return value
@@ -107,18 +119,29 @@ class CanopenNode(CanopenConnection):
         else:
             self.download(address, self.entry(address).type.encode(value))
 
+    def require_reversible(self, address: Address) -> None:
+        """Before a change: a value outside the entry's limits may be refused on the way back."""
+        value = self.read(address)
+        if isinstance(value, bytes) or self.entry(address).allows(value):
+            return
+        try:
+            self.download(address, self.upload(address))
+        except Refused:
+            reason = f"{address} holds {value}, which is outside its limits and is refused"
+            raise NotTested(f"needs a value that can be put back: {reason}") from None
+
     def send_sdo(self, request: bytes, *, timeout: float | None = None) -> bytes:
         """Send any eight bytes as an SDO request, and return the reply unjudged."""
         if protocol.command_of(request) in (Sdo.DOWNLOAD, Sdo.BLOCK_DOWNLOAD):
             self._before_download(protocol.address_of(request), request[4:])
         return self.exchange.ask(request, timeout)
 
-    def save(self) -> None:
-        self.download(protocol.SAVE, b"save")
+    def save(self, group: int = protocol.ALL_GROUPS) -> None:
+        self.download(Address(protocol.SAVE.index, group), b"save")
         self.listen(_FLASH_SETTLE)
 
-    def load(self) -> None:
-        self.download(protocol.LOAD, b"load")
+    def load(self, group: int = protocol.ALL_GROUPS) -> None:
+        self.download(Address(protocol.LOAD.index, group), b"load")
         self.listen(_FLASH_SETTLE)
 
     def _before_download(self, address: Address, data: bytes) -> None:
@@ -129,9 +152,11 @@ class CanopenNode(CanopenConnection):
             self._before_save()
         elif address.index == protocol.LOAD.index and data == b"load":
             self._before_load()
-        elif self.saves_by_itself:
+        elif self.self_saving.covers(address):
             self.require(permissions.STORE)
-            self.history.count_flash_write()
+            entry = self.description.entries.get(address)
+            if entry is not None and entry.is_writable:
+                self.history.count_flash_write()
         self.history.touched.add(address)
 
     def _before_save(self) -> None:
@@ -244,22 +269,41 @@ class CanopenNode(CanopenConnection):
         self.exchange.raise_if_garbled_since(self._garbled_before_heard, "the boot-up message")
         raise NoReply(f"no boot-up message from node {self.node} within {seconds:g} s")
 
+    def heartbeat_time_near(self, ms: int) -> int | None:
+        """The nearest period that 1017 takes by the EDS. None if it cannot be given one."""
+        entry = self.description.entries.get(protocol.HEARTBEAT_TIME)
+        if entry is None or not (entry.type.is_integer and self.profile.is_setting(entry)):
+            return None
+        low, high = entry.limits
+        # A heartbeat is less than half as long as a full frame.
+        shortest = max(low or 1, math.ceil(protocol.shortest_period_ms(self.link.bitrate) / 2))
+        ends = (high, entry.type.highest, protocol.LONGEST_HEARTBEAT_MS)
+        longest = min(end for end in ends if end is not None)
+        return int(min(max(ms, shortest), longest)) if shortest <= longest else None
+
+    def set_heartbeat_time(self, ms: int) -> int:
+        """Writes the nearest period that the EDS and the bit rate allow, and returns it."""
+        if (period := self.heartbeat_time_near(ms)) is None:
+            raise NotTested("needs a 1017 that takes a period which the bus can carry")
+        self.require_reversible(protocol.HEARTBEAT_TIME)
+        self.write(protocol.HEARTBEAT_TIME, period)
+        return period
+
     def state_reader(self) -> Callable[[], State]:
         """A way to see the NMT state: the heartbeat, which is started if need be, or guarding."""
-        entries, can_write = (
-            self.description.entries,
-            permissions.WRITE_COMMUNICATION in self.allowed,
-        )
-        has_heartbeat = protocol.HEARTBEAT_TIME in entries
-        ms = self.read_int(protocol.HEARTBEAT_TIME) if has_heartbeat else 0
-        if not (ms or (has_heartbeat and can_write)) and protocol.GUARD_TIME in entries:
+        entries = self.description.entries
+        ms = self.read_int(protocol.HEARTBEAT_TIME) if protocol.HEARTBEAT_TIME in entries else 0
+        quick = self.heartbeat_time_near(_WATCHING_HEARTBEAT_MS) or 0
+        can_set = quick > 0 and permissions.WRITE_COMMUNICATION in self.allowed
+        if not (ms or can_set) and protocol.GUARD_TIME in entries:
             # With a life time, a first request would make the node expect more for ever.
             if self.read_int(protocol.GUARD_TIME) and self.read_int(protocol.LIFE_TIME_FACTOR):
                 raise NotTested("needs a heartbeat, or node guarding with a life time of 0")
             return self._guarded_state
-        if not 0 < ms <= (4 * _WATCHING_HEARTBEAT_MS if can_write else _SLOWEST_HEARTBEAT_MS):
-            ms = max(_WATCHING_HEARTBEAT_MS, int(self.entry(protocol.HEARTBEAT_TIME).low or 0))
-            self.write(protocol.HEARTBEAT_TIME, ms)
+        if not 0 < ms <= (4 * quick if can_set else _SLOWEST_HEARTBEAT_MS):
+            ms = self.set_heartbeat_time(_WATCHING_HEARTBEAT_MS)
+        if ms > _SLOWEST_HEARTBEAT_MS:
+            raise NotTested(f"needs a heartbeat at least every {_SLOWEST_HEARTBEAT_MS} ms")
         # The first heartbeat may have been made before the latest command.
         return lambda: self._next_state(
             2, 3 * ms / 1000, f"heartbeat, though one is due every {ms} ms"
@@ -305,7 +349,7 @@ class CanopenNode(CanopenConnection):
     def mapping(self, pdo_index: int) -> list[Mapped]:
         """Of the PDO whose communication object has this index."""
         index = pdo_index + protocol.TO_MAPPING
-        subs = range(1, self.read_int(Address(index)) + 1)
+        subs = range(1, min(self.read_int(Address(index)), 0xFE) + 1)
         values = (int.from_bytes(self.upload(Address(index, sub)), "little") for sub in subs)
         return [*map(Mapped.decode, values)]
 

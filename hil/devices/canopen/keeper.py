@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.driver import CanopenNode
-from hil.devices.canopen.eds import Address, Description
+from hil.devices.canopen.eds import Address, Description, text_of
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Place, State
 from hil.devices.canopen.search import CanopenFinder, store_by_lss
@@ -121,11 +121,11 @@ class CanopenKeeper(Keeper):
         node, identity = self.driver, {}
         for name, address in _IDENTITY.items():
             entry = node.description.entries.get(address)
-            if entry is not None and node.profile.may_read(entry):
+            if entry is not None and entry.is_readable and node.profile.may_read(entry):
                 identity[name] = NO_VALID_REPLY
                 with self._settings.despite_faults():
                     data = node.upload(address)
-                    identity[name] = printable(data.rstrip(b"\0").decode("latin-1"))[:80]
+                    identity[name] = printable(text_of(data.rstrip(b"\0")))[:80]
                     if address in protocol.IDENTITY:
                         node.identity[address] = data
                         identity[name] = f"0x{int.from_bytes(data, 'little'):08X}"
@@ -141,7 +141,7 @@ class CanopenKeeper(Keeper):
 
     def _learn_what_a_restart_takes(self) -> None:
         self._is_known = True
-        self.driver.saves_by_itself = self._settings.are_saved_at_once()
+        self.driver.self_saving = self._settings.read_self_saving()
         self.driver.restart_takes = self._settings.permissions_to_put_back(self._working)
 
     def _read_state(self) -> State | None:

@@ -2,6 +2,7 @@
 
 from hil.devices.canopen.eds import Address, Description
 from hil.devices.canopen.protocol import IDENTITY
+from hil.devices.canopen.standard import contradicts_cia_301, header_value
 from hil.devices.limits import BAD_REPLIES, text
 from hil.results.record import Limit
 from hil.rig.spec import UnitSpec
@@ -16,8 +17,8 @@ def built_in(unit: UnitSpec) -> list[Limit]:
     eds = unit.description
     assert isinstance(eds, Description)
     expected = {
-        "vendor_id": _stated(eds, IDENTITY[0], eds.vendor_number),
-        "product_code": _stated(eds, IDENTITY[1], eds.product_number),
+        "vendor_id": _stated(eds, IDENTITY[0]),
+        "product_code": _stated(eds, IDENTITY[1]),
         "firmware": unit.entry.firmware,
     }
     identity = [
@@ -32,9 +33,11 @@ def as_hex(number: int) -> str:
     return f"0x{number:08X}"
 
 
-def _stated(eds: Description, address: Address, in_header: int | None) -> str | None:
+def _stated(eds: Description, address: Address) -> str | None:
     """Nothing, if the file contradicts itself. Tools write 0 where nothing was entered."""
     entry = eds.entries.get(address)
-    values = (in_header, entry.configured, entry.default) if entry else ()
-    stated = {value for value in values if value and isinstance(value, int)}
+    if entry is None or contradicts_cia_301(entry) or not entry.type.is_integer:
+        return None
+    values = (header_value(eds, entry), entry.configured, entry.default)
+    stated = {int.from_bytes(entry.type.encode(value), "little") for value in values if value}
     return as_hex(stated.pop()) if len(stated) == 1 else None

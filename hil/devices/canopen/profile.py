@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field, model_validator
 
 from hil.devices.canopen.eds import Address, Entry, Value
-from hil.devices.canopen.permissions import is_command
+from hil.devices.canopen.permissions import is_command, is_program_download
 from hil.devices.profile import Milliseconds, Profile
 from hil.schema import Text
 
@@ -33,21 +33,47 @@ def _object_name(text: str) -> str:
     return match[1] if match[2] is None else f"{match[1]}/{match[2]:0>2}"
 
 
+_Objects = tuple[Annotated[Text, AfterValidator(_object_name)], ...]
+_RESET_KEYS = ("reset_node_reloads_settings", "reset_communication_reloads_settings")
+
+
+def _is_among(address: Address, names: tuple[str, ...]) -> bool:
+    return str(address) in names or f"{address.index:04X}" in names
+
+
 class CanopenProfile(Profile):
-    stated: ClassVar[frozenset[str]] = frozenset({"reset_reloads_settings", "refuses_wrong_length"})
+    stated: ClassVar[frozenset[str]] = frozenset({*_RESET_KEYS, "refuses_wrong_length"})
 
     exact_abort_codes: bool = True
     refuses_wrong_length: bool = True
+    reset_node_reloads_settings: bool = True
+    reset_communication_reloads_settings: bool = True
     reset_reloads_settings: bool = True
+    """Stands for each of the two keys above that is not given."""
     reset_communication_spares_application: bool = True
     starts_itself: bool = False
     at_defaults: bool = True
     load_applies_at_once: bool = False
-    leave_alone: tuple[Annotated[Text, AfterValidator(_object_name)], ...] = ()
+    pads_octet_strings: bool = False
+    timer_tick_ms: Annotated[float, Field(ge=1, le=1000)] = 1
+    not_stored: _Objects = ()
+    leave_alone: _Objects = ()
 
     reply_timeout_ms: Milliseconds = 1000
     save_timeout_ms: Milliseconds = 5000
     boot_timeout_ms: Milliseconds = 5000
+
+    @model_validator(mode="after")
+    def _give_the_shared_key_to_each_reset(self) -> Self:
+        if "reset_reloads_settings" in self.model_fields_set:
+            for key in set(_RESET_KEYS) - self.model_fields_set:
+                # The model is frozen. This also keeps the key out of those that the file gave.
+                object.__setattr__(self, key, self.reset_reloads_settings)
+        return self
+
+    def is_pinned(self, key: str) -> bool:
+        is_shared = key in _RESET_KEYS and "reset_reloads_settings" in self.model_fields_set
+        return is_shared or super().is_pinned(key)
 
     def leeway(self, address: Address) -> Leeway:
         return Leeway()
@@ -58,9 +84,13 @@ class CanopenProfile(Profile):
         return not (is_shy or self.leaves_alone(entry.address))
 
     def leaves_alone(self, address: Address) -> bool:
-        return str(address) in self.leave_alone or f"{address.index:04X}" in self.leave_alone
+        return _is_among(address, self.leave_alone)
+
+    def is_stored(self, address: Address) -> bool:
+        return not _is_among(address, self.not_stored)
 
     def is_setting(self, entry: Entry) -> bool:
         """Whether it can be read, and what was read can be written back."""
-        is_plain = not (is_command(entry.address) or entry.refuses_write_on_download)
+        is_order = is_command(entry.address) or is_program_download(entry)
+        is_plain = not (is_order or entry.refuses_write_on_download)
         return entry.is_readable and entry.is_writable and is_plain and self.may_read(entry)

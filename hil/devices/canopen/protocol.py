@@ -28,13 +28,21 @@ LOAD = Address(0x1011, 1)
 EMCY_COB_ID = Address(0x1014)
 EMCY_INHIBIT_TIME = Address(0x1015)
 HEARTBEAT_TIME = Address(0x1017)
+LONGEST_HEARTBEAT_MS = 0xFFFF
 IDENTITY = tuple(Address(0x1018, sub) for sub in (1, 2, 3, 4))
+COB_IDS = (SYNC_COB_ID, Address(0x1012), EMCY_COB_ID)
+"""Beside those of the PDOs."""
+FIRST_OBJECT = 0x1000
+"""A lower index is a data type, and only fills space in a PDO."""
 COMMUNICATION = range(0x1000, 0x2000)
+DEVICE_PROFILE = range(0x6000, 0xA000)
 PDO_OBJECTS = range(0x1400, 0x1C00)
 TRANSMIT_PDOS = range(0x1800, 0x1A00)
 TO_MAPPING = 0x200
-# What a read of 1010/01 or 1011/01 tells.
+# What a read of a group of 1010 or 1011 tells.
 OBEYS_COMMAND, SAVES_BY_ITSELF = 1, 2
+# The sub-indices of 1010 and 1011. Higher ones are groups of the maker's own.
+ALL_GROUPS, COMMUNICATION_GROUP, APPLICATION_GROUP = 1, 2, 3
 
 # For NMT, SDO, the heartbeat, LSS and future use. No SYNC, EMCY or PDO may have one of these.
 _RESERVED_IDS = (
@@ -169,7 +177,7 @@ class Mapped(NamedTuple):
 
     @classmethod
     def decode(cls, value: int) -> Self:
-        return cls(Address(value >> 16, value >> 8 & 0xFF), value & 0xFF)
+        return cls(Address(value >> 16 & 0xFFFF, value >> 8 & 0xFF), value & 0xFF)
 
 
 def can_id_of(cob_id: int) -> CanId:
@@ -181,6 +189,11 @@ def can_id_of(cob_id: int) -> CanId:
 def is_reserved(can_id: CanId) -> bool:
     """Whether it is one of CiA 301's restricted identifiers."""
     return not can_id.extended and any(can_id.value in ids for ids in _RESERVED_IDS)
+
+
+def shortest_period_ms(bitrate: float, frames: int = 1) -> float:
+    """That at which so many frames of 8 bytes, with their stuff bits, fill half of the bus."""
+    return 2 * frames * 135 * 1000 / bitrate
 
 
 def predefined_ids(node: int) -> frozenset[int]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from hil.devices.canopen import protocol
 from hil.devices.canopen.eds import Address, Entry, Value
 from hil.devices.canopen.protocol import Abort, Sdo
+from hil.devices.canopen.standard import is_storage_command
 from hil.sim.firmware import CanFirmware
 
 
@@ -109,17 +110,17 @@ class SdoServer(CanFirmware):
         if entry.type.size not in (None, len(data)):
             raise Aborted(Abort.WRONG_LENGTH)
         value = entry.type.decode(data)
-        if not isinstance(value, bytes):
+        # A default outside the limits, such as 0 for "off", must be taken too.
+        is_exception = value in (entry.default, entry.configured) and not (
+            isinstance(value, bytes) or entry.allows(value)
+        )
+        if not (isinstance(value, bytes) or is_exception or is_storage_command(entry)):
             self.check_range(entry, value)
         self.put(entry.address, value)
 
     def check_range(self, entry: Entry, value: float) -> None:
-        def as_stored(limit: float) -> float:
-            is_real = entry.type.kind == "real"
-            stored = entry.type.decode(entry.type.encode(limit)) if is_real else limit
-            return limit if isinstance(stored, bytes) else stored
-
-        if entry.low is not None and value < as_stored(entry.low):
+        low, high = entry.limits
+        if low is not None and value < low:
             raise Aborted(Abort.TOO_LOW)
-        if entry.high is not None and value > as_stored(entry.high):
+        if high is not None and value > high:
             raise Aborted(Abort.TOO_HIGH)

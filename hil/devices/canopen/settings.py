@@ -7,6 +7,8 @@ from hil.devices.canopen import protocol
 from hil.devices.canopen.driver import CanopenNode
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.permissions import is_process_data, permission_to_write
+from hil.devices.canopen.self_saving import SelfSaving
+from hil.devices.canopen.standard import is_storage_command
 from hil.errors import AmbiguousReply, NotTested, Refused, UnitError
 from hil.text import hex_bytes
 
@@ -44,10 +46,17 @@ class Settings:
                 values[address] = self._read_one(address)
         return values
 
-    def are_saved_at_once(self) -> bool:
-        is_listed = protocol.SAVE in self._node.description.entries
-        flags = self.read([protocol.SAVE] if is_listed else []).get(protocol.SAVE)
-        return bool(flags and flags[0] & protocol.SAVES_BY_ITSELF)
+    def read_self_saving(self) -> SelfSaving:
+        """A group of 1010 that may not be read counts as its EDS gives it."""
+        groups, node = {}, self._node
+        for address, entry in node.description.entries.items():
+            if address.index == protocol.SAVE.index and is_storage_command(entry):
+                if entry.is_readable and node.profile.may_read(entry):
+                    data = self.read([address]).get(address, b"")
+                    groups[address.sub] = int.from_bytes(data, "little")
+                elif isinstance(entry.default, int):
+                    groups[address.sub] = entry.default
+        return SelfSaving.from_groups(groups)
 
     def permissions_to_put_back(self, values: Values) -> frozenset[str]:
         """What differs from the EDS may never have been saved."""

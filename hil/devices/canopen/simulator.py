@@ -5,10 +5,18 @@ from dataclasses import dataclass
 
 from hil.devices.canopen import protocol
 from hil.devices.canopen.eds import Address, Description, Value
-from hil.devices.canopen.memory import Memory, defaults_of, entries_of
+from hil.devices.canopen.memory import (
+    Memory,
+    configuration_of,
+    defaults_of,
+    entries_of,
+    is_in_group,
+)
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Abort, Mapped, Nmt, State, can_id_of
 from hil.devices.canopen.sdo_server import Aborted, SdoServer
+from hil.devices.canopen.self_saving import SelfSaving
+from hil.devices.canopen.standard import is_storage_command
 from hil.links.frame import CanId, Frame
 from hil.rig.spec import UnitSpec
 from hil.sim.can_bus import CanBus
@@ -16,6 +24,7 @@ from hil.sim.clock import Timers, VirtualClock
 from hil.sim.world import World
 
 _STATE_AFTER: dict[int, State] = {command: state for state, command in protocol.COMMAND_FOR.items()}
+_SPARE_MAILBOXES = 14
 
 
 @dataclass
@@ -36,25 +45,23 @@ class CanopenFirmware(SdoServer):
     reset_seconds = 0.05
     reply_seconds = 0.0005
     save_seconds = 0.15
-    mailboxes = 16
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, bus: CanBus) -> None:
-        super().__init__(unit, clock, world, bus)
         assert isinstance(unit.description, Description)
         assert isinstance(unit.profile, CanopenProfile)
+        indexes = [index for index in unit.description.objects if index in protocol.TRANSMIT_PDOS]
+        self.mailboxes = _SPARE_MAILBOXES + len(indexes)  # One SYNC may bring every PDO.
+        super().__init__(unit, clock, world, bus)
         self.description = unit.description
         self.profile = unit.profile
         self.entries = entries_of(self.description)
         self.node, self.bitrate = unit.node, bus.bitrate
         self.state = State.BOOT_UP
-        self.flash = self.defaults() | {
-            address: entry.configured
-            for address, entry in self.entries.items()
-            if entry.configured is not None
-        }
+        self.flash = self.defaults() | configuration_of(self.entries)
         self.ram = dict(self.flash)
+        commands = filter(is_storage_command, self.entries.values())
+        self._groups = [e.address for e in commands if e.address.index == protocol.SAVE.index]
         self.heartbeat_timers = Timers(clock)
-        indexes = (index for index in self.description.objects if index in protocol.TRANSMIT_PDOS)
         self.pdos = [Pdo(index, Timers(clock)) for index in indexes]
 
     # Memory
@@ -70,12 +77,14 @@ class CanopenFirmware(SdoServer):
         return value if isinstance(value, int) else absent
 
     def put(self, address: Address, value: Value) -> None:
-        if address.index in (protocol.SAVE.index, protocol.LOAD.index):
+        if is_storage_command(self.entries[address]):
             is_save = address.index == protocol.SAVE.index
             self.check_signature(value, b"save" if is_save else b"load")
-            (self.save if is_save else self.load)()
+            (self.save_group if is_save else self.load_group)(address.sub)
             return
         self.ram[address] = value
+        if self.self_saving().covers(address):
+            self.flash[address] = value
         if address == protocol.HEARTBEAT_TIME:
             self.restart_heartbeat()
         self.apply(address)
@@ -88,6 +97,23 @@ class CanopenFirmware(SdoServer):
     def check_signature(self, value: Value, signature: bytes) -> None:
         if value != int.from_bytes(signature, "little"):
             raise Aborted(Abort.CANNOT_STORE)
+
+    def self_saving(self) -> SelfSaving:
+        return SelfSaving.from_groups({group.sub: self.number(group) for group in self._groups})
+
+    def save_group(self, group: int) -> None:
+        if group == protocol.ALL_GROUPS:
+            self.save()
+        else:
+            self.flash |= {a: value for a, value in self.ram.items() if is_in_group(a, group)}
+
+    def load_group(self, group: int) -> None:
+        if group == protocol.ALL_GROUPS:
+            self.load()
+            return
+        memory = self.ram if self.profile.load_applies_at_once else self.flash
+        memory |= {a: value for a, value in self.defaults().items() if is_in_group(a, group)}
+        self.restart_services()
 
     def save(self) -> None:
         self.flash = dict(self.ram)
@@ -170,7 +196,8 @@ class CanopenFirmware(SdoServer):
             self.timers.after(self.reset_seconds, self.boot_up)
 
     def reset(self, *, is_whole: bool) -> None:
-        if self.profile.reset_reloads_settings:
+        of_node = self.profile.reset_node_reloads_settings
+        if of_node if is_whole else self.profile.reset_communication_reloads_settings:
             self.reload(a for a in self.flash if is_whole or a.index in protocol.COMMUNICATION)
 
     def enter(self, state: State) -> None:
@@ -185,7 +212,7 @@ class CanopenFirmware(SdoServer):
             self.restart_pdo(pdo)
 
     def heartbeat_seconds(self) -> float:
-        return self.number(protocol.HEARTBEAT_TIME) / 1000
+        return max(self.number(protocol.HEARTBEAT_TIME), 0) / 1000
 
     def restart_heartbeat(self) -> None:
         self.heartbeat_timers.cancel()
@@ -193,7 +220,9 @@ class CanopenFirmware(SdoServer):
             self.heartbeat_timers.every(seconds, self.beat)
 
     def beat(self) -> None:
-        self.send(CanId(protocol.HEARTBEAT_BASE + self.node), bytes([self.state]))
+        # Heartbeats that come faster than the bus carries them must not hold up the replies.
+        if len(self.controller.queue) < self.mailboxes - _SPARE_MAILBOXES // 2:
+            self.send(CanId(protocol.HEARTBEAT_BASE + self.node), bytes([self.state]))
 
     def answer_guarding(self) -> None:
         if protocol.GUARD_TIME in self.entries and not self.heartbeat_seconds():
@@ -215,7 +244,8 @@ class CanopenFirmware(SdoServer):
 
     def is_active(self, pdo: Pdo) -> bool:
         is_mapped = self.number(Address(pdo.index + protocol.TO_MAPPING)) > 0
-        is_enabled = not self.pdo_cob_id(pdo) & protocol.DISABLED
+        cob_id = self.pdo_cob_id(pdo)
+        is_enabled = not (cob_id & protocol.DISABLED or protocol.is_reserved(can_id_of(cob_id)))
         return self.state == State.OPERATIONAL and is_enabled and is_mapped
 
     def active_pdos(self) -> list[Pdo]:
@@ -223,7 +253,7 @@ class CanopenFirmware(SdoServer):
 
     def pdo_data(self, pdo: Pdo) -> bytes:
         index, packed, bits = pdo.index + protocol.TO_MAPPING, 0, 0
-        for sub in range(1, self.number(Address(index)) + 1):
+        for sub in range(1, min(self.number(Address(index)), 0xFE) + 1):
             mapped = Mapped.decode(self.number(Address(index, sub)))
             if entry := self.entries.get(mapped.address):
                 value = int.from_bytes(self.encoded(entry), "little")
@@ -236,8 +266,11 @@ class CanopenFirmware(SdoServer):
         self.send(can_id_of(self.pdo_cob_id(pdo)), data)
 
     def event_seconds(self, pdo: Pdo) -> float:
-        is_event_driven = self.pdo_type(pdo) >= protocol.ON_CHANGE
-        return self.number(Address(pdo.index, 5)) / 1000 * is_event_driven
+        ms = self.number(Address(pdo.index, 5))
+        if ms <= 0 or self.pdo_type(pdo) < protocol.ON_CHANGE:
+            return 0.0
+        # Any faster, its PDOs would leave no room for a request.
+        return max(ms, protocol.shortest_period_ms(self.bitrate, len(self.active_pdos()))) / 1000
 
     def restart_pdo(self, pdo: Pdo) -> None:
         pdo.timers.cancel()

@@ -1,5 +1,6 @@
 """Good units that differ where CiA 301 or an EDS leaves a choice. No case may fail one."""
 
+import math
 from functools import partial
 
 from hil.devices.canopen import protocol
@@ -168,7 +169,37 @@ class IgnoresAStraySegment(CanopenFirmware):
             super().serve(request)
 
 
+@variant("wrong toggle bit")
+class IgnoresASegmentWithAWrongToggle(CanopenFirmware):
+    def serve(self, request: bytes) -> None:
+        segments = self.segments
+        is_next = segments and segments.command == protocol.command_of(request)
+        if not (segments and is_next and request[0] & protocol.TOGGLE != segments.toggle):
+            super().serve(request)
+
+
 # NMT and heartbeat
+
+
+@variant("timer tick", models=_ONLY_FROM_AN_EDS)
+class TimersTickEvery10Ms(CanopenFirmware):
+    def heartbeat_seconds(self) -> float:
+        return math.ceil(round(super().heartbeat_seconds() * 1000) / 10) / 100
+
+    def event_seconds(self, pdo: Pdo) -> float:
+        return math.ceil(round(super().event_seconds(pdo) * 1000) / 10) / 100
+
+
+@variant("first heartbeat")
+class HeartbeatFollowsAFreeRunningClock(CanopenFirmware):
+    def restart_heartbeat(self) -> None:
+        self.heartbeat_timers.cancel()
+        if seconds := self.heartbeat_seconds():
+            self.heartbeat_timers.after(seconds - self.clock.now() % seconds, self._first_beat)
+
+    def _first_beat(self) -> None:
+        self.beat()
+        self.heartbeat_timers.every(self.heartbeat_seconds(), self.beat)
 
 
 @variant("first state", profile={"starts_itself": True})
@@ -269,12 +300,20 @@ class LoadsAtOnce(CanopenFirmware):
     pass
 
 
-@variant("storing", models=_ONLY_FROM_AN_EDS)
-class SavesEachWrite(CanopenFirmware):
-    def defaults(self) -> Memory:
-        flags = protocol.OBEYS_COMMAND | protocol.SAVES_BY_ITSELF
-        return super().defaults() | {protocol.SAVE: flags}
+class _SavesByItself(CanopenFirmware):
+    groups: range
 
-    def put(self, address: Address, value: Value) -> None:
-        super().put(address, value)
-        self.flash[address] = self.ram[address]
+    def defaults(self) -> Memory:
+        flags, memory = protocol.OBEYS_COMMAND | protocol.SAVES_BY_ITSELF, super().defaults()
+        groups = (Address(protocol.SAVE.index, sub) for sub in (protocol.ALL_GROUPS, *self.groups))
+        return memory | {group: flags for group in groups if group in memory}
+
+
+@variant("storing", models=_ONLY_FROM_AN_EDS)
+class SavesEachWrite(_SavesByItself):
+    groups = range(protocol.COMMUNICATION_GROUP, 0x80)
+
+
+@variant("storing", models=_ONLY_FROM_AN_EDS)
+class SavesOnlyTheApplicationByItself(_SavesByItself):
+    groups = range(protocol.APPLICATION_GROUP, 0x80)

@@ -81,7 +81,6 @@ def test_default(load, type_name, text, value):
         ("REAL32", "1e39", "does not fit REAL32"),
         ("REAL32", "0x10", "bit pattern"),
         ("REAL32", "0xFFFFFFFF", "bit pattern"),
-        ("VISIBLE_STRING", "°C", "not ASCII"),
         ("OCTET_STRING", "0x0102", "pairs of hex digits"),
     ],
 )
@@ -191,3 +190,16 @@ def test_an_unknown_type_has_unknown_values(load, data_type, warning):
     assert (entry.type.kind, entry.type.size) == ("bytes", None)
     assert (entry.default, entry.low) == (None, None)
     assert_warns(description, warning)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_text_that_is_not_ascii_keeps_the_bytes_of_the_file(load, encoding):
+    text = "20\xa0°C\tfür 5 €"
+
+    description = load(
+        eds(var("2000", CODES["VISIBLE_STRING"], DefaultValue=text)).encode(encoding)
+    )
+
+    assert description.entries[AT_2000].default == text.encode(encoding)
+    variable = description.object_dictionary()[0x2000]
+    assert variable.encode_raw(variable.default) == text.encode(encoding)

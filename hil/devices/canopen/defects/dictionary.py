@@ -105,3 +105,48 @@ class SaveSkipsTheHeartbeatTime(CanopenFirmware):
 class LoadDoesNothing(CanopenFirmware):
     def load(self) -> None:
         pass
+
+
+@defect(breaks="CANOPEN-default", models=_ONLY_FROM_AN_EDS)
+class DefaultOfZeroIsNegative(CanopenFirmware):
+    def defaults(self) -> Memory:
+        return {a: -0.0 if repr(v) == "0.0" else v for a, v in super().defaults().items()}
+
+
+@defect(breaks="CANOPEN-writable", models=_ONLY_FROM_AN_EDS)
+class RealsAreAcknowledgedAndDropped(CanopenFirmware):
+    def put(self, address: Address, value: Value) -> None:
+        if not isinstance(value, float):
+            super().put(address, value)
+
+
+@defect(breaks="CANOPEN-signature")
+class WrongSignatureIsAbortedAndSaves(CanopenFirmware):
+    def check_signature(self, value: Value, signature: bytes) -> None:
+        if signature == b"save" and value != int.from_bytes(signature, "little"):
+            self.save()
+        super().check_signature(value, signature)
+
+
+@defect(breaks="CANOPEN-store", models=_ONLY_FROM_AN_EDS)
+class SaveSkipsTheLastSetting(CanopenFirmware):
+    def save(self) -> None:
+        last = max(a for a, e in self.entries.items() if e.is_writable and e.high is not None)
+        kept = self.flash[last]
+        super().save()
+        self.flash[last] = kept
+
+
+@defect(breaks="CANOPEN-store")
+class ResetBringsTheDefaults(CanopenFirmware):
+    def reset(self, *, is_whole: bool) -> None:
+        super().reset(is_whole=is_whole)
+        self.ram[protocol.HEARTBEAT_TIME] = self.defaults()[protocol.HEARTBEAT_TIME]
+
+
+@defect(breaks="CANOPEN-restore", models=_ONLY_FROM_AN_EDS)
+class LoadSkipsText(CanopenFirmware):
+    def load(self) -> None:
+        texts = {a: value for a, value in self.flash.items() if isinstance(value, bytes)}
+        super().load()
+        self.flash |= texts

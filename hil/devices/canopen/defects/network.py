@@ -149,3 +149,51 @@ class RemembersThatItWasStarted(CanopenFirmware):
 class ResetOfCommunicationReloadsEverything(CanopenFirmware):
     def reset(self, *, is_whole: bool) -> None:
         super().reset(is_whole=True)
+
+
+@defect(breaks="CANOPEN-nmt-address")
+class IgnoresAStartForAll(CanopenFirmware):
+    def receive(self, frame: Frame) -> None:
+        if (frame.id, frame.data) != (CanId(protocol.NMT_ID), bytes([Nmt.START, 0])):
+            super().receive(frame)
+
+
+@defect(breaks="CANOPEN-nmt-address")
+class IgnoresAResetForAll(CanopenFirmware):
+    def receive(self, frame: Frame) -> None:
+        if (frame.id, frame.data) != (CanId(protocol.NMT_ID), bytes([Nmt.RESET_NODE, 0])):
+            super().receive(frame)
+
+
+class _TakesOneCommandForAnyNode(CanopenFirmware):
+    command: Nmt
+
+    def receive(self, frame: Frame) -> None:
+        if frame.id == CanId(protocol.NMT_ID) and frame.data[:1] == bytes([self.command]):
+            frame = frame._replace(data=bytes([self.command, self.node]))
+        super().receive(frame)
+
+
+@defect(breaks="CANOPEN-nmt-address")
+class ObeysAResetForAnyNode(_TakesOneCommandForAnyNode):
+    command = Nmt.RESET_COMMUNICATION
+
+
+@defect(breaks="CANOPEN-nmt-address")
+class ObeysAStopForAnyNode(_TakesOneCommandForAnyNode):
+    command = Nmt.STOP
+
+
+@defect(breaks="CANOPEN-tpdo", models=("canopen",))
+class SyncCountHas7Bits(CanopenFirmware):
+    def count_sync(self, pdo: Pdo, every: int, data: bytes) -> None:
+        super().count_sync(pdo, every & 0x7F, data)
+
+
+@defect(breaks="CANOPEN-tpdo", models=("canopen",))
+class PdoStartsWithACounter(CanopenFirmware):
+    count = 0
+
+    def send_pdo(self, pdo: Pdo, data: bytes) -> None:
+        self.count += 1
+        super().send_pdo(pdo, bytes([data[0] ^ self.count % 255 + 1]) + data[1:])

@@ -2,7 +2,7 @@
 
 from hil.devices.canopen import protocol
 from hil.devices.canopen.eds import Address, Entry
-from hil.devices.canopen.protocol import Abort
+from hil.devices.canopen.protocol import Abort, Sdo
 from hil.devices.canopen.sdo_server import Aborted, Segments
 from hil.devices.canopen.simulator import CanopenFirmware
 from hil.links.frame import CanId, Frame
@@ -134,7 +134,7 @@ class MissingSubIndexIsCalledAMissingObject(CanopenFirmware):
 @defect(breaks="CANOPEN-write-forms")
 class SegmentedWriteIsAcknowledgedAndDropped(CanopenFirmware):
     def next_segment(self, segments: Segments, request: bytes) -> bytes:
-        if segments.command == protocol.Sdo.DOWNLOAD_SEGMENT:
+        if segments.command == Sdo.DOWNLOAD_SEGMENT:
             return bytes([0x20 | request[0] & protocol.TOGGLE]).ljust(8, b"\0")
         return super().next_segment(segments, request)
 
@@ -142,7 +142,7 @@ class SegmentedWriteIsAcknowledgedAndDropped(CanopenFirmware):
 @defect(breaks="CANOPEN-segmented")
 class AbortByTheClientIsIgnored(CanopenFirmware):
     def serve(self, request: bytes) -> None:
-        if request[0] != protocol.Sdo.ABORT:
+        if request[0] != Sdo.ABORT:
             super().serve(request)
 
 
@@ -159,3 +159,16 @@ class CountsSpareBytesWithoutTheSizeBit(CanopenFirmware):
     def begin_upload(self, entry: Entry) -> bytes:
         reply = super().begin_upload(entry)
         return b"\x4e" + reply[1:] if reply[0] == 0x4F else reply
+
+
+@defect(breaks="CANOPEN-toggle", models=("canopen",))
+class SegmentWithAWrongToggleIsKeptInSilence(CanopenFirmware):
+    def serve(self, request: bytes) -> None:
+        segments = self.segments
+        is_due = (
+            segments and segments.command == protocol.command_of(request) == Sdo.DOWNLOAD_SEGMENT
+        )
+        if segments and is_due and request[0] & protocol.TOGGLE != segments.toggle:
+            segments.data += protocol.segment_data(request)
+        else:
+            super().serve(request)

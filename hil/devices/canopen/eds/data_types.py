@@ -1,5 +1,6 @@
 """The data types of CiA 301, and how their values cross the bus."""
 
+import contextlib
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,6 +33,17 @@ class DataType:
         if self.size is None or self.kind not in ("unsigned", "signed"):
             return None
         return (1 << (8 * self.size - (self.kind == "signed"))) - 1
+
+    @property
+    def is_integer(self) -> bool:
+        return self.highest is not None
+
+    def holds(self, value: Value) -> bool:
+        try:
+            self.encode(value)
+        except ValueError:
+            return False
+        return True
 
     def encode(self, value: Value) -> bytes:
         """Raises ValueError if the value does not fit."""
@@ -103,6 +115,14 @@ _STANDARD_TYPES = (
     DataType(0x1B, "UNSIGNED64", "unsigned", 8),
 )
 DATA_TYPES: Mapping[int, DataType] = MappingProxyType({t.code: t for t in _STANDARD_TYPES})
+
+
+def text_of(data: bytes) -> str:
+    """A VISIBLE_STRING's characters. Devices that go beyond ASCII use UTF-8 or Windows-1252."""
+    for encoding in ("utf-8", "cp1252"):
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("latin-1")
 
 
 def unknown_type(code: int | None) -> DataType:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import NamedTuple
 
 from hil.devices.canopen.eds.findings import Unusable, Warnings
 
@@ -27,14 +28,23 @@ _SAMPLE = 1024
 _BINARY = "not an EDS: it is binary, not text"
 
 
-def decode_lines(content: bytes, warnings: Warnings) -> list[str]:
+class Line(NamedTuple):
+    text: str
+    encoding: str
+    """That in which a device would hold its text: the line's own, or UTF-8 for a wide one."""
+
+
+def decode_lines(content: bytes, warnings: Warnings) -> list[Line]:
     for signature, what in _SIGNATURES.items():
         if content.startswith(signature):
             raise Unusable(f"not an EDS: it is {what}")
     encoding = _wide_encoding(content)
-    text = _decode_wide(content, encoding) if encoding else _decode_narrow(content, warnings)
-    # Joined files have marks in the middle; text pasted from a page has hard spaces.
-    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip(_PADDING)
+    if encoding:
+        text, guessed = _decode_wide(content, encoding), set[int]()
+    else:
+        text, guessed = _decode_narrow(content, warnings)
+    # Joined files have marks in the middle.
+    text = text.replace("\ufeff", "").rstrip(_PADDING + "\xa0")
     start = text.lstrip()[:_SAMPLE].lower()
     if not start:
         raise Unusable("the file is empty")
@@ -44,7 +54,8 @@ def decode_lines(content: bytes, warnings: Warnings) -> list[str]:
         raise Unusable("not an EDS: it is a web page; download the file itself")
     if start.startswith("<"):
         raise Unusable("not an EDS: it is XML, such as an XDD or XDC; export it as an EDS or DCF")
-    return _LINE_END.split(text)
+    lines = enumerate(_LINE_END.split(text), 1)
+    return [Line(line, "cp1252" if number in guessed else "utf-8") for number, line in lines]
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -71,9 +82,10 @@ def _decode_wide(content: bytes, encoding: str) -> str:
         raise Unusable(cause) from None
 
 
-def _decode_narrow(content: bytes, warnings: Warnings) -> str:
+def _decode_narrow(content: bytes, warnings: Warnings) -> tuple[str, set[int]]:
+    """The text, and the numbers of the lines that were read as Windows-1252."""
     try:
-        return content.decode()
+        return content.decode(), set()
     except UnicodeDecodeError:
         pass
     # Line by line, because a file that two editors have touched can hold both encodings.
@@ -86,4 +98,4 @@ def _decode_narrow(content: bytes, warnings: Warnings) -> str:
             guessed.append(number)
     others = f", like {len(guessed) - 1} more" if len(guessed) > 1 else ""
     warnings.add(guessed[0], f"this line is not UTF-8{others}; it is read as Windows-1252")
-    return "\n".join(lines)
+    return "\n".join(lines), set(guessed)

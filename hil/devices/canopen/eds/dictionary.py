@@ -74,7 +74,8 @@ def _variable(entry: Entry) -> ODVariable:
 def _native(value: Value | None, data_type: DataType) -> Any:
     """The library holds strings as str, in attributes that it declares as int."""
     if isinstance(value, bytes) and data_type.kind == "text":
-        return value.decode("ascii")
+        # It would refuse to encode any other str, and sends bytes as they are.
+        return value.decode("ascii") if value.isascii() else value
     if isinstance(value, bytes) and data_type == UNICODE_STRING:
         return value.decode("utf-16-le")
     return value

@@ -58,7 +58,8 @@ class EntryReader:
         """A value of this entry's type. A compact array keeps some in another section."""
         if self._type.code not in DATA_TYPES:
             return None
-        parse = partial(parse_value, data_type=self._type, node=self._node or 0)
+        node, encoding = self._node or 0, section.encoding(key)
+        parse = partial(parse_value, data_type=self._type, node=node, encoding=encoding)
         reading = section.read(key, parse, is_text=is_string(self._type))
         if self._is_below(reading, self._low):
             section.warn(f"{key} is {_number(reading)}, below LowLimit {_number(self._low)}", key)

@@ -59,9 +59,9 @@ def is_string(data_type: DataType) -> bool:
     return data_type.kind == "text" or data_type == UNICODE_STRING
 
 
-def parse_value(text: str, data_type: DataType, node: int) -> Reading:
+def parse_value(text: str, data_type: DataType, node: int, encoding: str = "utf-8") -> Reading:
     if data_type.kind in ("text", "bytes"):
-        return Reading(_bytes(text, data_type))
+        return Reading(_bytes(text, data_type, encoding))
     text = _normalised(text)
     if data_type.kind == "real":
         return Reading(_real(text, data_type))
@@ -162,13 +162,14 @@ def _fitted(value: int, data_type: DataType) -> int:
     return value
 
 
-def _bytes(text: str, data_type: DataType) -> bytes:
+def _bytes(text: str, data_type: DataType, encoding: str) -> bytes:
     if data_type == UNICODE_STRING:
         return text.encode("utf-16-le")
     if data_type.kind == "text":
-        if not text.isascii():
-            raise ValueError("is not ASCII, and nothing says which bytes the device sends for it")
-        return text.encode("ascii")
+        try:
+            return text.encode(encoding)
+        except UnicodeEncodeError:
+            raise ValueError("is neither UTF-8 nor Windows-1252") from None
     if data_type.size is not None:
         # The time types are 48-bit numbers on the bus.
         as_number = DataType(data_type.code, data_type.name, "unsigned", data_type.size)

@@ -1,6 +1,7 @@
 """The objects of a device, and their entries."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -48,6 +49,29 @@ class Entry:
     def stated(self) -> Value | None:
         """The configured value, or else the default."""
         return self.default if self.configured is None else self.configured
+
+    @property
+    def limits(self) -> tuple[float | None, float | None]:
+        """As a device holds them: rounded to a real's type, or inwards to whole numbers.
+
+        Tools write 0 for both where nothing was entered, so that counts as no limits.
+        """
+        low, high = self._held(self.low, math.ceil), self._held(self.high, math.floor)
+        is_empty = low is not None and high is not None and (low > high or low == high == 0)
+        return (None, None) if is_empty else (low, high)
+
+    def _held(self, limit: float | None, to_whole: Callable[[float], int]) -> float | None:
+        if limit is None:
+            return None
+        if self.type.kind == "real":
+            return float(self.type.decode(self.type.encode(limit)))
+        return to_whole(limit)
+
+    def allows(self, value: float) -> bool:
+        """Whether the number fits the entry's type and its limits."""
+        low, high = self.limits
+        is_within = (low is None or value >= low) and (high is None or value <= high)
+        return is_within and self.type.holds(value)
 
     @property
     def is_readable(self) -> bool:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple, TypeVar
 
+from hil.devices.canopen.eds.decoding import Line
 from hil.devices.canopen.eds.findings import Warnings, shortened
 
 T = TypeVar("T")
@@ -34,6 +35,7 @@ class Field(NamedTuple):
     key: str
     text: str
     line: int
+    encoding: str
 
 
 class Section:
@@ -57,7 +59,11 @@ class Section:
 
     def text(self, key: str) -> str:
         """Free text, in which `;` and `#` start no comment. Of several, the first."""
-        return next((f.text for f in self.fields.get(key.lower(), ()) if f.text), "")
+        return next((_spaced(f.text) for f in self.fields.get(key.lower(), ()) if f.text), "")
+
+    def encoding(self, key: str) -> str:
+        """Of the line that gives the key."""
+        return next((f.encoding for f in self.fields.get(key.lower(), ()) if f.text), "utf-8")
 
     def read(self, key: str, parse: Callable[[str], T], *, is_text: bool = False) -> T | None:
         """None if the key is not given, if `parse` raises ValueError, or if repeats disagree."""
@@ -66,7 +72,7 @@ class Section:
             return None
         values = []
         for field in fields:
-            text = field.text if is_text else _unquoted(without_comment(field.text))
+            text = field.text if is_text else _unquoted(without_comment(_spaced(field.text)))
             if not text:
                 continue
             try:
@@ -96,10 +102,10 @@ def without_comment(text: str) -> str:
     return text
 
 
-def split_sections(lines: Iterable[str], warnings: Warnings) -> dict[SectionId, Section]:
+def split_sections(lines: Iterable[Line], warnings: Warnings) -> dict[SectionId, Section]:
     sections: dict[SectionId, Section] = {}
     section = None
-    for number, raw_line in enumerate(lines, 1):
+    for number, (raw_line, encoding) in enumerate(lines, 1):
         line = raw_line.strip()
         if not line or line.startswith(_COMMENT_MARKS):
             continue
@@ -111,7 +117,7 @@ def split_sections(lines: Iterable[str], warnings: Warnings) -> dict[SectionId, 
         elif section is None:
             warnings.add(number, f"'{shortened(line)}' is in no section; it is ignored")
         else:
-            section.add(Field(key.rstrip(), text.lstrip(), number))
+            section.add(Field(key.rstrip(), text.lstrip(), number, encoding))
     return sections
 
 
@@ -124,6 +130,11 @@ def warn_of_unknown_keys(sections: Iterable[Section], known: Collection[str]) ->
                 seen.add(key)
                 text = f"{shortened(first.key)} is not a known key; it is ignored throughout"
                 section.warn(text, first)
+
+
+def _spaced(text: str) -> str:
+    """Text pasted from a page has hard spaces. Only a string value keeps them."""
+    return text.replace("\xa0", " ")
 
 
 def _unquoted(text: str) -> str:

@@ -1,0 +1,153 @@
+"""Gives settings other values, to see what a save, a load or a restart makes of them."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from hil.bench import Bench, Checks
+from hil.devices.canopen import Address, CanopenNode
+from hil.devices.canopen.eds import Entry
+from hil.devices.canopen.permissions import STORE, permission_to_write
+from hil.devices.canopen.protocol import (
+    COMMUNICATION,
+    EMCY_INHIBIT_TIME,
+    GUARD_TIME,
+    HEARTBEAT_TIME,
+    TRANSMIT_PDOS,
+)
+from hil.errors import NotTested
+
+from .entries import is_bounded_number, parameters
+from .steps import refusal
+from .values import PADDING, check_bytes
+
+Values = dict[Entry, bytes]
+APPLICATION = range(0x2000, 0x1_0000)
+# Short enough to measure quickly. Two of them may be the present value and the default.
+HEARTBEAT_TIMES = (130, 170, 210)
+
+
+class Changes(NamedTuple):
+    old: Values
+    new: Values
+
+
+def is_safe_to_change(entry: Entry) -> bool:
+    """Another value in most communication entries could take the node off the network."""
+    address = entry.address
+    is_inhibit_time = address.index in TRANSMIT_PDOS and address.sub == 3
+    is_time = is_inhibit_time or address in (GUARD_TIME, EMCY_INHIBIT_TIME, HEARTBEAT_TIME)
+    return is_time or address.index not in COMMUNICATION
+
+
+def other_values(node: CanopenNode, entry: Entry, data: bytes) -> list[bytes]:
+    """Values near the present one, which the EDS allows. Its default comes last."""
+    kind = entry.type
+    if kind.kind == "text":
+        # Of its present length, since an EDS does not say how long it may be.
+        text = data.rstrip(PADDING) or b" "
+        return [bytes(ord("a") + (byte + place) % 26 for place, byte in enumerate(text))]
+    if kind.name == "OCTET_STRING" and data:
+        return [bytes([data[0] ^ 1]) + data[1:]]
+    if kind.size != len(data) or isinstance(value := kind.decode(data), bytes):
+        return []
+    numbers = sorted(_numbers_near(node, entry, value), key=lambda each: each == entry.default)
+    encoded = (kind.encode(each) for each in numbers if entry.allows(each))
+    return [each for each in dict.fromkeys(encoded) if each != data]
+
+
+def _numbers_near(node: CanopenNode, entry: Entry, value: float) -> Iterator[float]:
+    if entry.address == HEARTBEAT_TIME:
+        for ms in filter(None, map(node.heartbeat_time_near, HEARTBEAT_TIMES)):
+            yield from (ms, node.heartbeat_time_near(ms + 1) or ms)
+        if value > 1:
+            yield value - 1
+        return
+    if not value:
+        yield 100  # It may be a time, and the shortest would fill the bus.
+    if entry.type.kind == "real":
+        yield from (value * 0.875, value + 1, value - 1)
+    else:
+        yield from (value - 1, value + 1, value // 2, value + 100)
+    yield from (limit for limit in entry.limits if limit is not None)
+
+
+def change_settings(
+    node: CanopenNode, bench: Bench, *, only: range = range(0x1_0000), self_saving: bool = False
+) -> Changes:
+    """Give another value to each setting that takes one, of the objects in `only`.
+
+    Those that the node may save by itself are left out, unless `self_saving` asks for them.
+    """
+    old = {}
+    for entry in _changeable(node, bench, self_saving):
+        if entry.address.index in only and refusal(partial(node.upload, entry.address)) is None:
+            old[entry] = node.read_bytes(entry.address)
+    written = [entry for entry, data in old.items() if _change(node, entry, data)]
+    # Read last, since one setting may move another.
+    new = {entry: node.read_bytes(entry.address) for entry in written}
+    changed = [entry for entry in new if new[entry] != old[entry]]
+    return Changes({e: old[e] for e in changed}, {e: new[e] for e in changed})
+
+
+def _changeable(node: CanopenNode, bench: Bench, self_saving: bool) -> list[Entry]:
+    profile = node.profile
+    entries = [
+        entry
+        for entry in filter(is_safe_to_change, parameters(node.description, profile))
+        if permission_to_write(entry.address) in node.allowed
+        and profile.is_stored(entry.address)
+        and not profile.leeway(entry.address).needs
+    ]
+    # A device with cases of its own tries every setting there, with values that it knows are safe.
+    if bench.unit.family.base is not None:
+        entries = _one_of_each_area(entries)
+    by_command = [entry for entry in entries if not node.self_saving.covers(entry.address)]
+    if not self_saving or STORE not in node.allowed:
+        return by_command
+    # Each of these costs flash writes.
+    return by_command + _one_of_each_area([entry for entry in entries if entry not in by_command])
+
+
+def _one_of_each_area(entries: list[Entry]) -> list[Entry]:
+    heartbeat = [entry for entry in entries if entry.address == HEARTBEAT_TIME]
+    return heartbeat + [*filter(is_bounded_number, entries)][:1]
+
+
+def _change(node: CanopenNode, entry: Entry, data: bytes) -> bool:
+    try:
+        node.require_reversible(entry.address)
+    except NotTested:
+        return False
+    for other in other_values(node, entry, data):
+        is_taken = refusal(partial(node.download, entry.address, other)) is None
+        if is_taken and node.read_bytes(entry.address) != data:
+            return True
+    return False
+
+
+def is_surely_stored(entry: Entry) -> bool:
+    """An EDS does not say what is stored. A setting without limits may be a counter or a switch."""
+    return entry.address == HEARTBEAT_TIME or is_bounded_number(entry)
+
+
+def check_settings(
+    node: CanopenNode, check: Checks, when: str, expected: Mapping[Entry, bytes]
+) -> None:
+    """Check each setting's bytes. One that may be none of the stored ones is an assumption."""
+    doubtful: list[Address] = []
+    for entry, wanted in expected.items():
+        data = node.read_bytes(entry.address)
+        if data == wanted or is_surely_stored(entry):
+            check_bytes(check, when, entry, data, wanted)
+        else:
+            doubtful.append(entry.address)
+    if doubtful:
+        names = [*map(str, doubtful)]
+        with check.assuming("not_stored", seen=[*node.profile.not_stored, *names]):
+            check.equal(f"settings that are wrong {when}", ", ".join(names), "none")
+
+
+def require_changes(values: Values) -> None:
+    if not values:
+        raise NotTested("needs a setting that takes another value, and is not saved by itself")
