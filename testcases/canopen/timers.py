@@ -38,7 +38,7 @@ def check_timer(
     is_longest: bool = False,
 ) -> list[Frame]:
     """Check that a frame comes every `ms`, or with `is_longest` at least that often."""
-    profile, garbled = node.profile, node.link.garbled_frames
+    profile = node.profile
     is_pinned = profile.is_pinned("timer_tick_ms")
     widest = _tolerance(node, ms, profile.timer_tick_ms if is_pinned else COARSEST_TICK_MS)
     count = max(frames_for_a_period(ms), math.ceil(SHORTEST_WATCH_MS / ms))
@@ -50,8 +50,6 @@ def check_timer(
 
     def judge(tolerance: float) -> None:
         low, high = None if is_longest else ms - tolerance, ms + tolerance
-        if period > high:
-            node.exchange.raise_if_garbled_since(garbled, f"frames for the {name}")
         check.measure(name, period, "ms", low=low, high=high, uncertainty=uncertainty)
 
     narrowest = _tolerance(node, ms, profile.timer_tick_ms)
@@ -69,14 +67,11 @@ def _check_slow_timer(
 ) -> list[Frame]:
     """Check the first whole period. That of a timer which `is_new` may begin with the write."""
     tolerance = _tolerance(node, ms, node.profile.timer_tick_ms)
-    garbled = node.link.garbled_frames
     node.forget()
     times = [node.link.clock.now()]
     for count in range(1, MOST_SHORT_GAPS + 2):
         frames = node.wait_for(can_id, count, (ms + tolerance) / 1000)
-        if len(frames) < count:
-            node.exchange.raise_if_garbled_since(garbled, f"a frame for the {name}")
-            check.equal(f"a frame comes within the {name} of {ms} ms", False, True)
+        check.measure(f"frames at a {name} of {ms} ms", len(frames), low=count)
         times.append(frames[count - 1].time)
         gap = (times[-1] - times[-2]) * 1000
         # A node that counts from its last frame, and not from the write, is early the first time.

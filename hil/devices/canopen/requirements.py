@@ -29,7 +29,7 @@ _STATED = {
         "CANOPEN-write-forms": "A write with no size, or in a segment, is aborted or takes effect.",
         "CANOPEN-bad-command": "An unknown command is aborted, and the next request works.",
         "CANOPEN-segmented": "A segmented transfer carries the whole value, and can be given up.",
-        "CANOPEN-toggle": "The toggle bit alternates, and a wrong one aborts the transfer.",
+        "CANOPEN-toggle": "The toggle bit alternates, and a segment with a wrong one is not taken.",
     },
     "NMT": {
         "CANOPEN-nmt": "Each command leads to its state, as the heartbeat or node guarding shows.",
