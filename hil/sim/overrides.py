@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -53,8 +53,3 @@ def find_by_name(names: Iterable[str], known: Iterable[Kind], noun: str) -> list
                 advice = "`hil qualify --list` shows them all"
             raise InputError(f"no unit of this run has a {noun} '{name}'; {advice}")
     return [by_name[name] for name in wanted]
-
-
-def overridden(sound: type[Firmware], overrides: Sequence[Override]) -> type[Firmware]:
-    bases = [override.firmware for override in overrides]
-    return type(f"Overridden{sound.__name__}", (*bases, sound), {}) if bases else sound

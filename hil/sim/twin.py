@@ -17,9 +17,10 @@ from hil.rig.spec import ChannelWiring, InputWiring, RigSpec, UnitSpec
 from hil.sim.build import Build
 from hil.sim.can_bus import CanBus, SimulatedAdapter
 from hil.sim.clock import VirtualClock
+from hil.sim.combining import combined
 from hil.sim.firmware import Firmware
 from hil.sim.instruments import TWINS, Hookup
-from hil.sim.overrides import Override, overridden
+from hil.sim.overrides import Override
 from hil.sim.serial_wire import SerialWire
 from hil.sim.variants import as_built
 from hil.sim.world import World
@@ -70,7 +71,7 @@ class Twin:
     def _build(self, unit: UnitSpec, overrides: Sequence[Override]) -> Firmware:
         sound: type[Firmware] = pkgutil.resolve_name(unit.family.simulator)
         own = [each for each in overrides if each.fits(unit) and not unit.is_companion]
-        kind: Callable[..., Firmware] = overridden(sound, own)
+        kind: Callable[..., Firmware] = combined(sound, own)
         world = World(self._random("unit", unit.name))
         wire = (self.wires | self.buses)[unit.entry.link]
         firmware = kind(as_built(unit, own), self.clock, world, wire)
