@@ -1,11 +1,22 @@
 """Time on the bench. Everything that waits does so through a `Clock`."""
 
+import math
 import sys
 import time
 import uuid
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple, Protocol
+
+_LONGEST_STEP = 0.05
+
+
+def in_steps(timeout: float) -> Iterator[float]:
+    """Split a time-out into short waits, so that a stall of the host uses up only one of them."""
+    count = max(math.ceil(timeout / _LONGEST_STEP), 2)
+    for _ in range(count):
+        yield timeout / count
 
 
 class Clock(Protocol):

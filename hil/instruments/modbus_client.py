@@ -15,6 +15,7 @@ from hil.clock import Clock
 from hil.errors import RigError
 from hil.instruments.messages import excerpt
 from hil.instruments.sharing import Pool, port_key
+from hil.links.port import limit_writes
 from hil.retry import Retrier
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ Request = Callable[[Client], ModbusPDU]
 logging.getLogger("pymodbus").addHandler(logging.NullHandler())
 
 _OPEN_SECONDS = 0.5
+_WRITE_SECONDS = 1.0
 _MOST_LATE_REPLIES = 20
 _REFUSALS = {
     1: "illegal function",
@@ -122,6 +124,7 @@ class _Connection:
         # Many modules hang up when idle, which makes the socket readable.
         if is_tcp and client.socket and select.select([client.socket], [], [], 0)[0]:
             self._hang_up()
+        was_closed = client.socket is None
         try:
             is_connected = client.connect()
         except ValueError:  # a malformed host name
@@ -129,6 +132,8 @@ class _Connection:
         if not is_connected:
             cause = "refused or not reached" if is_tcp else "missing, in use or not permitted"
             raise RigError(f"cannot open {self._place}: {cause}")
+        if was_closed and isinstance(client, ModbusSerialClient) and client.socket is not None:
+            limit_writes(client.socket, _WRITE_SECONDS)
 
 
 _CONNECTIONS = Pool[_Connection]()

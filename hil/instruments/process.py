@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from typing import IO
 
+from hil.clock import in_steps
 from hil.errors import RigError
 from hil.instruments.messages import excerpt
 
@@ -38,7 +39,7 @@ def run(template: Sequence[str], timeout_ms: float, **values: str) -> None:
             cause = getattr(error, "strerror", error)
             raise RigError(f"{shown} did not start: {cause}") from error
         try:
-            if (code := process.wait(timeout_ms / 1000)) == 0:
+            if (code := _wait(process, timeout_ms / 1000)) == 0:
                 return
             outcome = f"exited with {code}" if code > 0 else f"was ended by signal {-code}"
         except subprocess.TimeoutExpired:
@@ -49,6 +50,13 @@ def run(template: Sequence[str], timeout_ms: float, **values: str) -> None:
         stderr.seek(max(stderr.seek(0, os.SEEK_END) - _STDERR_BYTES, 0))
         said = excerpt(stderr.read(_STDERR_BYTES).decode(errors="replace"), _STDERR_BYTES)
     raise RigError(f"{shown} {outcome}: {said}" if said else f"{shown} {outcome}")
+
+
+def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> int:
+    for step in in_steps(seconds):
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return process.wait(step)
+    return process.wait(0)
 
 
 def _filled(argument: str, values: Mapping[str, str]) -> str:

@@ -5,11 +5,15 @@ import importlib
 import socket
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
+import serial
+
+from hil.clock import in_steps
 from hil.errors import RigError
 from hil.instruments.messages import missing_extra
+from hil.links.port import limit_writes
 
 T = TypeVar("T")
 
@@ -24,6 +28,7 @@ class VisaPort:
 
     def __init__(self, manager: Any, resource: str, timeout: float, baudrate: int | None) -> None:
         self._timeout = timeout
+        self._is_serial = resource.upper().startswith(("ASRL", "COM"))
 
         def connect() -> Any:
             opened = manager.open_resource(resource, open_timeout=_whole_ms(timeout))
@@ -31,6 +36,8 @@ class VisaPort:
             opened.read_termination = opened.write_termination = "\n"
             if baudrate:
                 opened.baud_rate = baudrate
+            if isinstance(interface := _interface_of(opened), serial.Serial):
+                limit_writes(interface, timeout)
             if resource.upper().endswith("::SOCKET"):
                 _send_at_once(opened)
             else:
@@ -47,7 +54,13 @@ class VisaPort:
     def read(self, timeout: float) -> str:
         def read_line() -> bytes:
             self._resource.timeout = _whole_ms(timeout)
-            return bytes(self._resource.read_bytes(_LONGEST_LINE, break_on_termchar=True))
+            if not self._is_serial:
+                return bytes(self._resource.read_bytes(_LONGEST_LINE, break_on_termchar=True))
+            # After a stall of the host, pyvisa-py gives up on a longer read with its bytes waiting.
+            line = bytearray()
+            while not line.endswith(b"\n") and len(line) < _LONGEST_LINE:
+                line += self._resource.read_bytes(1)
+            return bytes(line)
 
         return _within(timeout, read_line).decode("latin-1").strip()
 
@@ -74,9 +87,16 @@ def resource_manager(library: str) -> Any:
 def _send_at_once(resource: Any) -> None:
     """Else TCP holds a query back for 40 ms after a command. Other VISA libraries do this."""
     # pyvisa-py refuses VI_ATTR_TCPIP_NODELAY, so this goes to its socket.
-    with contextlib.suppress(AttributeError, LookupError, OSError):
-        connection = resource.visalib.sessions[resource.session].interface
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    with contextlib.suppress(AttributeError, OSError):
+        _interface_of(resource).setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _interface_of(resource: Any) -> Any:
+    """pyvisa-py's socket or serial port. None with another VISA library."""
+    try:
+        return resource.visalib.sessions[resource.session].interface
+    except (AttributeError, LookupError):
+        return None
 
 
 def _whole_ms(seconds: float) -> int:
@@ -101,4 +121,7 @@ def _within(seconds: float, work: Callable[[], T]) -> T:
             outcome.set_exception(_in_plain_words(error))
 
     threading.Thread(target=attempt, name="hil-visa", daemon=True).start()
-    return outcome.result(seconds + _GRACE_SECONDS)
+    for step in in_steps(seconds + _GRACE_SECONDS):
+        if wait([outcome], step).done:
+            break
+    return outcome.result(0)

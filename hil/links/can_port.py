@@ -14,7 +14,7 @@ from hil.clock import Clock
 from hil.errors import RigError
 from hil.links.can import GarbledFrame
 from hil.links.frame import CanId, Frame, error_frame
-from hil.links.port import PyserialPort, has_write_timeout
+from hil.links.port import PyserialPort, limit_writes
 from hil.links.slcan_lines import SlcanLines
 from hil.links.specs import CanLinkSpec
 from hil.retry import Retrier
@@ -59,7 +59,6 @@ class PythonCanPort:
         self._retrier = retrier
         self._is_slcan = spec.interface == "slcan"
         self._bitrate, self._acknowledges = spec.bitrate, True
-        self._send_seconds = _SEND_SECONDS if has_write_timeout(spec.channel) else None
         self._errors_in_a_row = 0
         self._bus: Any = None
         with contextlib.ExitStack() as lock:
@@ -95,8 +94,10 @@ class PythonCanPort:
         return self._hand_over(message)
 
     def _hand_over(self, message: can.Message) -> bool:
+        # slcan's `send` would make any other time-out the port's own.
+        seconds = self._bus.serialPortOrig.write_timeout if self._is_slcan else _SEND_SECONDS
         try:
-            self._bus.send(message, self._send_seconds)
+            self._bus.send(message, seconds)
         except (can.CanError, OSError) as error:
             codes = {getattr(error, "error_code", None), getattr(error, "errno", None)}
             if self._is_slcan or codes & {errno.ENODEV, errno.ENETDOWN, errno.ENXIO}:
@@ -150,6 +151,7 @@ class PythonCanPort:
         self._adapter_clock = AdapterClock()
         if self._is_slcan:
             self._bus._read = SlcanLines(self._bus.serialPortOrig)
+            limit_writes(self._bus.serialPortOrig, _SEND_SECONDS)
         if is_reopening:
             self._hold_the_port()
 
@@ -178,7 +180,8 @@ class PythonCanPort:
         raise self._broken(error) from error
 
     def _broken(self, error: Exception) -> RigError:
-        return RigError(f"CAN adapter {self._spec.port} stopped working: {error}")
+        cause = f" ({error.__cause__})" if error.__cause__ else ""
+        return RigError(f"CAN adapter {self._spec.port} stopped working: {error}{cause}")
 
 
 def _run(command: list[str]) -> None:

@@ -4,12 +4,14 @@ import contextlib
 import errno
 import os
 import re
+import select
 import sys
 from collections.abc import Iterator
 from typing import Protocol
 
 import serial
 
+from hil.clock import in_steps
 from hil.errors import NotTested, RigError
 from hil.retry import Retrier
 
@@ -54,11 +56,6 @@ def has_baudrate(url: str) -> bool:
     return not url.lower().startswith("socket://")
 
 
-def has_write_timeout(url: str) -> bool:
-    """pyserial's client of a port server refuses to be given one."""
-    return not url.lower().startswith("rfc2217://")
-
-
 def is_pseudo_terminal(url: str) -> bool:
     """What stands behind one, such as socat, may or may not pass its baud rate on."""
     return re.match(r"/dev/(pts/|ttys\d)", os.path.realpath(url)) is not None
@@ -71,6 +68,43 @@ def read_waiting(port: serial.Serial, *, wait: bool) -> bytes:
     while len(data) < 4096 and (waiting := port.in_waiting):
         data += port.read(waiting)
     return data
+
+
+def limit_writes(port: serial.Serial, seconds: float) -> None:
+    """Give an open port's writes a time-out that a stall of the host does not use up.
+
+    pyserial's own runs on the wall clock, and so fails a write that has worked.
+    """
+    try:
+        descriptor = port.fileno()
+    except (AttributeError, OSError):
+        # On Windows the driver keeps the time. A port server's client refuses any time-out.
+        if not str(port.port).lower().startswith("rfc2217://"):
+            port.write_timeout = seconds
+        return
+    write_what_fits, drain = port.write, port.flush
+
+    def write(data: bytes) -> int:
+        if not port.is_open:
+            raise serial.PortNotOpenError
+        if port.write_timeout != 0:  # Setting it reconfigures the port.
+            port.write_timeout = 0
+        rest = bytes(data)
+        while rest:
+            if not any(select.select([], [descriptor], [], step)[1] for step in in_steps(seconds)):
+                raise serial.SerialTimeoutException(f"it took no data for {seconds:g} s")
+            rest = rest[write_what_fits(rest) :]
+        return len(data)
+
+    def flush() -> None:
+        try:
+            drain()
+        except _PORT_ERRORS as error:
+            # Stopping and continuing the process interrupts the wait. The bytes still go out.
+            if error.args[:1] != (errno.EINTR,):
+                raise
+
+    vars(port).update(write=write, flush=flush)
 
 
 class PyserialPort:
@@ -89,16 +123,14 @@ class PyserialPort:
 
     def _open(self, baudrate: int) -> serial.Serial:
         try:
-            return serial.serial_for_url(
-                self._url,
-                baudrate=baudrate,
-                timeout=self.poll_interval,
-                write_timeout=_WRITE_SECONDS if has_write_timeout(self._url) else None,
-                exclusive=True,
+            port = serial.serial_for_url(
+                self._url, baudrate=baudrate, timeout=self.poll_interval, exclusive=True
             )
+            limit_writes(port, _WRITE_SECONDS)
         except _OPEN_ERRORS as error:
             cause = _CAUSES.get(getattr(error, "errno", None), str(error))
             raise RigError(f"cannot open serial port {self._url}: {cause}") from error
+        return port
 
     @contextlib.contextmanager
     def _blaming_the_port(self) -> Iterator[None]:
