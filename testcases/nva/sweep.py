@@ -4,6 +4,7 @@ Frequencies here are those at a sampling frequency of 240 Hz.
 """
 
 import itertools
+import statistics
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -129,7 +130,8 @@ def _sweep(nva: Nva, bench: Bench, check: Checks) -> dict[int, Response]:
         must_respond = is_covered and noise[number] < LEAST_USABLE
         if highest[number] >= (LEAST_RESPONSE if must_respond else LEAST_USABLE):
             curve = curves[axis][number]
-            band = _flat_band(curve, noise[number]) or _top(nva, bench, number, axis, curve)
+            band = _flat_band(curve, noise[number], nva.profile.sensitivity_tolerance)
+            band = band or _top(nva, bench, number, axis, curve)
         found[number] = Response(highest[number], band, must_respond)
     return found
 
@@ -155,12 +157,22 @@ def _measure(
     return shares_passed(nva, bench, numbers, axis, hertz, ring * ds.USUAL_RATE / rate)
 
 
-def _flat_band(curve: Curve, noise: float) -> Band | None:
-    """The widest stretch over which the curve keeps to its highest share, if that is wide."""
-    lowest = max(curve.values()) * (1 - FLATNESS) - noise / 2
-    stretches = itertools.groupby(sorted(curve), key=lambda hertz: curve[hertz] >= lowest)
-    tops = [[*stretch] for is_top, stretch in stretches if is_top]
-    widest = max(tops, key=lambda top: top[-1] / top[0])
+def _flat_band(curve: Curve, noise: float, tolerance: float) -> Band | None:
+    """The widest stretch over which the curve keeps to its highest share, if that is wide.
+
+    A filter may overshoot near a corner, so a stretch at the true level counts as well.
+    """
+    highest, slack = max(curve.values()), noise / 2
+    levels = [(highest * (1 - FLATNESS) - slack, highest)]
+    usual = statistics.median(share for share in curve.values() if share >= 0.75 * highest)
+    if abs(usual - 1) <= tolerance:
+        levels.append((usual - FLATNESS / 2 - slack, usual + FLATNESS / 2 + slack))
+    stretches = []
+    for low, high in levels:
+        is_level = {hertz: low <= share <= high for hertz, share in curve.items()}
+        groups = itertools.groupby(sorted(curve), key=is_level.__getitem__)
+        stretches += [[*stretch] for is_flat, stretch in groups if is_flat]
+    widest = max(stretches, key=lambda stretch: stretch[-1] / stretch[0])
     return Band(widest[0], widest[-1]) if widest[-1] / widest[0] >= _FLAT_WIDTH else None
 
 

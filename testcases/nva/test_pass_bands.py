@@ -13,7 +13,7 @@ from .bands import Tone, can_shake, rate_that_moves, within_reach
 from .datasheet import at
 from .motion import check_level, check_sine_comes_through, tune
 from .steps import each_filter
-from .sweep import FLATNESS, LEVEL_G, peaks_g, shares_passed, sweep_level_g
+from .sweep import LEVEL_G, peaks_g, shares_passed, sweep_level_g
 
 pytestmark = [pytest.mark.requirement("NVA-pass-band"), pytest.mark.needs("shaker:x")]
 
@@ -91,8 +91,12 @@ def test_pass_band_moves_with_the_sampling_frequency(
 def test_pass_band_is_flat_to_its_ends(nva: Nva, bench: Bench, check: Checks, number: int) -> None:
     """Near 480 Hz, so that each end must have moved to twice its frequency."""
     tone = tune(nva, bench, check, number)
+    ends = {tone.band.low, tone.band.high}
+    if not nva.profile.is_pinned("pass_bands_hz") and tone.band.gain is None:
+        # The ends that a sweep finds lie where the filter has begun to fall.
+        ends = {tone.band.low * 1.3, tone.band.high / 1.3}
 
-    for end in (tone.band.low, tone.band.high):
+    for end in sorted(ends):
         # A prime, so that no round frequency is sampled at only a few phases.
         rate = rate_that_moves(end, within_reach(bench, end * 479 / ds.USUAL_RATE))
         hertz = end * rate / ds.USUAL_RATE
@@ -100,10 +104,8 @@ def test_pass_band_is_flat_to_its_ends(nva: Nva, bench: Bench, check: Checks, nu
             hertz = within_reach(bench, hertz)
         nva.write(at(number, ds.RATE), rate)
         with bench.shake("x", LEVEL_G, hertz) as level:
-            nva.listen(tone._replace(hertz=hertz, rate=rate).ring_seconds)
+            # A filter rings longest near its corners.
+            nva.listen(2 * tone._replace(hertz=hertz, rate=rate).ring_seconds)
             peak = peaks_g(nva, [number], max(1.1 / hertz, 0.3))[number]
 
-        # The ends that a sweep finds lie where the filter has just begun to fall.
-        if not nva.profile.is_pinned("pass_bands_hz"):
-            level = level._replace(uncertainty=level.uncertainty + FLATNESS * level.value)
         check_level(nva, check, f"peak of {hertz:.3g} Hz", peak, level, tone)
