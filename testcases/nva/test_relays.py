@@ -33,7 +33,7 @@ from .relay_steps import (
     start_clear,
     wired_relay,
 )
-from .steps import each_filter, set_filters
+from .steps import each_filter, read_each, set_filters
 from .sweep import LEVEL_G
 
 FLAGS = [(number, kind) for number in ds.FILTERS for kind in (ds.WARNING, ds.ALARM)]
@@ -301,6 +301,24 @@ def test_value_on_the_limit_does_not_exceed_it(
     if any(nva.read_int(at(n, part)) for n in ds.FILTERS for part in (ds.PEAK, ds.RMS)):
         raise NotTested("needs filters that come to rest at 0 when they have no source")
     check.equal(f"{KINDS[kind]} with a value and a limit of 0", is_active, False)
+
+
+@pytest.mark.requirement("NVA-warning", "NVA-alarm")
+@each_kind
+def test_noise_exceeds_no_high_limit(nva: Nva, bench: Bench, check: Checks, kind: int) -> None:
+    """A firmware that loses a high bit takes one of these for 0, which noise exceeds."""
+    relay = wired_relay(bench)
+    start_clear(nva, bench, check, relay)
+    check_steady_part_goes(nva, bench, check)
+    set_filters(nva, ds.PEAK, 0)
+
+    for limit in (0x8000, 0x4000):
+        set_filters(nva, kind, limit)
+        is_active = relay_follows(nva, bench, relay, WARNINGS << kind)
+        check.equal(f"{KINDS[kind]} at rest with limits of {limit:#x}", is_active, False)
+
+    if min(read_each(nva, ds.PEAK).values()) < 1:
+        raise NotTested("needs some vibration or noise, to exceed a limit of 0")
 
 
 @pytest.mark.requirement("NVA-warning", "NVA-source")

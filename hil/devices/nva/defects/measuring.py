@@ -136,6 +136,13 @@ class AlarmOfFilter5TripsEarly(NvaFirmware):
         )
 
 
+@defect(breaks="NVA-alarm")
+class AlarmLimitHas15Bits(NvaFirmware):
+    def limit(self, number: int, part: Part) -> float:
+        limit = super().limit(number, part)
+        return limit % 0x8000 if part == Part.ALARM_LIMIT else limit
+
+
 @defect(breaks="NVA-limit-type")
 class LimitsFollowTheMeasuringType(NvaFirmware):
     def limit(self, number: int, part: Part) -> float:
