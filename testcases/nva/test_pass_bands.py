@@ -100,8 +100,10 @@ def test_pass_band_is_flat_to_its_ends(nva: Nva, bench: Bench, check: Checks, nu
         # A prime, so that no round frequency is sampled at only a few phases.
         rate = rate_that_moves(end, within_reach(bench, end * 479 / ds.USUAL_RATE))
         hertz = end * rate / ds.USUAL_RATE
-        if math.isclose(hertz, within_reach(bench, hertz), rel_tol=0.005):
-            hertz = within_reach(bench, hertz)
+        if not math.isclose(hertz, within_reach(bench, hertz), rel_tol=0.005):
+            check.undecided(f"needs a shaker that makes {hertz:.3g} Hz")
+            continue
+        hertz = within_reach(bench, hertz)
         nva.write(at(number, ds.RATE), rate)
         with bench.shake("x", LEVEL_G, hertz) as level:
             # A filter rings longest near its corners.
