@@ -69,6 +69,8 @@ class Checks:
         self.defaults: dict[str, str] = {}
         self.on_finding: Callable[[Finding], object] = lambda finding: None
         """Told of each failure and doubt at once, with `lock` held. It may add a waiver."""
+        self.has_passed_over_a_failure = False
+        """A failed check has not ended the case as it would have, since it is waived."""
         self.lock = threading.RLock()
         self.noise = Noise()
         """That of the unit's link, from when the case has its bench."""
@@ -135,7 +137,7 @@ class Checks:
         limits = {limit.name: limit for limit in self._limits()}
         if name not in limits:
             raise ValueError(f"the unit has no limit '{name}'; {choices(name, limits)}")
-        limit = limits[name]
+        limit, had_passed_over = limits[name], self.has_passed_over_a_failure
         with contextlib.suppress(CheckFailed):
             if limit.expected is not None:
                 self.equal(name, str(value), limit.expected)
@@ -143,6 +145,7 @@ class Checks:
                 self.record(name, value, limit.unit)
             else:
                 self._measure_within(limit, float(value), uncertainty)
+        self.has_passed_over_a_failure = had_passed_over
 
     def _measure_within(self, limit: Limit, value: float, uncertainty: float) -> None:
         entry = self._number(limit.name, value, limit.unit, limit.low, limit.high, uncertainty)
@@ -225,6 +228,7 @@ class Checks:
         # After a failure that is waived by name, the rest of the case may find another.
         if not (finding.waiver and finding.waiver.failure):
             raise CheckFailed(failure, self)
+        self.has_passed_over_a_failure = True
 
     def _spoil(self, entry: Measurement, doubt: str) -> None:
         entry.result = "undecided"

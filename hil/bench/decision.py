@@ -36,22 +36,21 @@ def decide(value: float, low: float | None, high: float | None, uncertainty: flo
 
 def distance_outside(value: float, low: float | None, high: float | None) -> float:
     """How far the value lies beyond a limit and that limit's rounding allowance, or else 0."""
-    below = 0.0 if low is None else low - value - _allowance(low, value)
-    above = 0.0 if high is None else value - high - _allowance(high, value)
+    below = 0.0 if low is None else low - value - _allowance(low)
+    above = 0.0 if high is None else value - high - _allowance(high)
     return max(below, above, 0.0)
 
 
 def limits_around(expected: float, tolerance: float) -> tuple[float, float]:
     """`expected` less and plus `tolerance`. A limit that only rounding keeps from 0 is 0."""
-    noise = _ROUNDING * abs(expected)
+    noise = _allowance(expected)
     low, high = expected - tolerance, expected + tolerance
     return (0.0 if abs(low) < noise else low), (0.0 if abs(high) < noise else high)
 
 
-def _allowance(limit: float, value: float) -> float:
-    # Counts and codes are exact, however large.
-    are_whole = math.isinf(value) or (limit % 1 == 0 and value % 1 == 0)
-    return 0.0 if are_whole else _ROUNDING * abs(limit)
+def _allowance(limit: float) -> float:
+    # Capped, so that a large count or a time since 1970 is judged to its last digit.
+    return max(min(_ROUNDING * abs(limit), 1e-6), 4 * math.ulp(limit))
 
 
 def _is_too_coarse(value: float, low: float | None, high: float | None, uncertainty: float) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Sequence
 from datetime import date, datetime
 from pathlib import Path
@@ -97,9 +98,14 @@ def is_version(pattern: str, version: str) -> bool:
 def _describes(pattern: str, failure: Finding) -> bool:
     """Whether the failure has this text. If it lists several wrong things, each must be meant."""
     return _fits(f"*{pattern}*", failure.text) and all(
-        _fits(f"*{pattern}*", alone) or part.casefold() in pattern.casefold()
+        _fits(f"*{pattern}*", alone) or _has_words(pattern, part)
         for part, alone in failure.parts.items()
     )
+
+
+def _has_words(text: str, words: str) -> bool:
+    """Whether the words stand in the text by themselves: `254` does not have `25`."""
+    return re.search(rf"(?<![\w.]){re.escape(words)}(?!\.?\w)", text, re.IGNORECASE) is not None
 
 
 def _names(waiver: Waiver, case: CaseRecord) -> bool:

@@ -122,7 +122,8 @@ class Case:
     def _add(self, finding: Finding) -> None:
         finding.text, finding.phase = finding.text[:LONGEST_REASON], self.phase
         # A unit that is lost before or after the case's own code is never waived.
-        if (finding.outcome, finding.phase) == (Outcome.FAILED, "call"):
+        is_own = finding.phase == "call" or finding.measurement is not None
+        if finding.outcome is Outcome.FAILED and is_own:
             finding.waiver = self.find_waiver(finding)
         self.record.findings.append(finding)
         if self.on_late_finding is not None:

@@ -13,6 +13,7 @@ import pytest
 from hil.errors import InputError
 from hil.results.record import RunRecord
 from hil.rig.spec import RigSpec
+from hil.run.case import judge
 from hil.run.plans import NoCases, suites_of
 from hil.run.program import Program
 from hil.run.session import RunOptions, Session
@@ -22,6 +23,8 @@ from hil.run.spreading import worker_arguments
 _PLUGIN = "hil.fixtures.plugin"
 # It costs a second. So does rewriting `assert`, which only the bundled cases have no use for.
 _LEAN = ("-p", "no:unraisableexception")
+# Other patterns in PYTEST_ADDOPTS would hide cases before anything could record them.
+_NAMING = ("-o", "python_files=test_*.py *_test.py", "-o", "python_functions=test")
 _OPTIONS_WITH_A_VALUE = {
     *("-k", "-m", "-p", "-o", "-c", "-r", "-W", "--deselect", "--ignore", "--ignore-glob"),
     *("--rootdir", "--basetemp", "--maxfail", "--junitxml", "--junit-xml", "--html"),
@@ -66,7 +69,7 @@ def run_cases(session: Session, conveyor: Callable[[Program], None] | None = Non
         settings = files("hil.testcases") / "pytest.ini"
         suites = suites_of(session.options.plan, session.families.values())
         plain = ["--assert=plain"] * all(each.is_bundled for each in session.families.values())
-        arguments = ["-c", str(settings), *_LEAN, *plain, *suites, *arguments]
+        arguments = ["-c", str(settings), *_NAMING, *_LEAN, *plain, *suites, *arguments]
     complaints = io.StringIO()
     status: int = pytest.ExitCode.INTERRUPTED
     with termination_as_interrupt():
@@ -79,9 +82,9 @@ def run_cases(session: Session, conveyor: Callable[[Program], None] | None = Non
                 status = pytest.main(arguments, plugins=[Handover(session, conveyor)])
         except KeyboardInterrupt:
             session.note_interrupt()
-        except OSError as error:
+        except Exception as error:
             # Such as a full disk under pytest's own output, which must not cost the record.
-            session.note_error(f"pytest broke: {error}")
+            session.note_error(f"pytest broke: {judge(error)[1]}")
         finally:
             if status == pytest.ExitCode.INTERNAL_ERROR and not session.errors:
                 session.note_error(f"pytest broke: {complaints.getvalue().strip()}")

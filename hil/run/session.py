@@ -195,6 +195,11 @@ class Session:
             self._waivers.note(case, self.spec.units[case.dut].entry.model, firmware)
         self.cases.append(case)
 
+    @property
+    def outcomes_without_unit(self) -> set[Outcome]:
+        """Any bad one among them keeps every unit from being shipped."""
+        return self._fleet.outcomes
+
     def firmware_of(self, unit: UnitSpec) -> str:
         return self._firmware.version_of(unit)
 

@@ -162,6 +162,7 @@ def test_value_outside_never_passes_wherever_the_other_limit_is(
 def test_rounding_is_allowed_for_in_computed_limits_and_not_in_counts():
     assert outcome(lambda c: c.near("x", 0, expected=0.1 + 0.2, tolerance=0.3)) == "passed"
     assert outcome(lambda c: c.measure("x", 2**32, high=2**32 - 1)) == "failed"
+    assert outcome(lambda c: c.near("x", 2e9 + 0.1, expected=2e9, tolerance=0.05)) == "failed"
 
 
 @pytest.mark.parametrize("error", [NoReply("silence"), BadReply("junk"), Refused("no", 3)])

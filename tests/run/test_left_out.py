@@ -186,3 +186,32 @@ def test_workers_leave_the_same_record_of_what_did_not_run(rig):
     record = run_json(rig.parent / "out")
     assert [case["outcome"] for case in record["cases"]] == ["passed", "not_tested"]
     assert [case["id"] for case in record["left_out"]] == ["own/test_own.py::test_second[a]"]
+
+
+def test_workers_ship_no_unit_past_a_step_that_names_no_unit(rig):
+    from hil.testcases.eol import test_shipping
+
+    steps = "def test_unit(vbr): pass\ndef test_jig(): assert False\n"
+    rig.with_name("test_more.py").write_text(
+        f"import pytest\npytestmark = pytest.mark.plan('eol')\n{steps}"
+    )
+    options = ("--plan", "eol", "--dut", "vbr1", "--dut", "vbr2", "--jobs", "2", "--out", "out")
+
+    hil("run", *options, "--", "test_more.py", test_shipping.__file__, cwd=rig.parent)
+
+    record = run_json(rig.parent / "out")
+    assert [unit["shipping"]["is_written"] for unit in record["units"]] == [False, False]
+    assert sum(case["reason"].startswith("not shipped") for case in record["cases"]) == 2
+
+
+def test_plain_pytest_records_what_last_failed_leaves_out_and_fails_despite_xfail(rig):
+    def run(*arguments):
+        return pytest.main(["own", f"--hil-rig={rig}", "--hil-out=out", *arguments])
+
+    rig.with_name("own").joinpath("test_more.py").write_text(
+        "import pytest\n@pytest.mark.xfail\ndef test_known(vbr): assert False\n"
+    )
+
+    assert [run("-k", "known"), run(), run("--lf")] == [1, 1, 1]
+    left_out = {case["id"] for case in run_json(rig.parent / "out")["left_out"]}
+    assert left_out == {"own/test_more.py", "own/test_own.py::test_first[a]"}

@@ -81,6 +81,8 @@ def drawn_case(draw, name):
         lines.append(WRAPPERS[wrapper].format(action[0]))
         if not has_ended:
             outcomes, has_ended = effects(action, wrapper)
+            if "waived" in found and action[2] == "error" and "RigError" not in action[0]:
+                outcomes = [each for each in outcomes if each != "error"]
             found += outcomes
     ending, outcome = draw.choices(ENDINGS, weights=[8, 2, 1, 1])[0]
     found += [] if has_ended else [outcome]
@@ -163,6 +165,7 @@ def test_failure_counts_wherever_it_is_found(run):
                 pass
         class TestOldStyle(unittest.TestCase):
             def test_wrong(self): self.assertEqual(1, 2)
+            def test_broken(self): raise KeyError("mistake")
             def test_right(self): self.assertEqual(1, 1)
             @unittest.skip("later")
             def test_skipped(self): pass
@@ -172,6 +175,7 @@ def test_failure_counts_wherever_it_is_found(run):
     assert outcomes(record) == {
         **dict.fromkeys(["test_set_up", "test_torn_down", "test_timer", "test_subtest"], "failed"),
         "TestOldStyle::test_wrong": "failed",
+        "TestOldStyle::test_broken": "error",
         "TestOldStyle::test_right": "passed",
         "TestOldStyle::test_skipped": "not_tested",
     }
@@ -193,6 +197,63 @@ def test_thread_that_outlives_its_case_still_fails_it(run):
 
     assert outcomes(record) == {"test_first": "failed", "test_second": "passed"}
     assert "outlived it, and found this: late: 1, expected 2" in record.errors[0]
+
+
+def test_threads_that_are_meant_to_outlast_the_code_blame_no_unit(run):
+    record = run(
+        """
+        @pytest.fixture
+        def watchdog():
+            timer = threading.Timer(600, throw, [NoReply("too slow")])
+            yield timer
+            timer.cancel()
+        @pytest.fixture(scope="module")
+        def monitor():
+            trip = threading.Event()
+            thread = threading.Thread(target=lambda: trip.wait() and throw(NoReply("brown-out")))
+            thread.start()
+            return lambda: (trip.set(), thread.join())
+        def test_armed(vbr, watchdog, monitor): watchdog.start()
+        def test_tripped(vbr, monitor): monitor()
+        @pytest.mark.xfail(strict=True)
+        def test_mended(vbr): pass
+        """
+    )
+
+    assert list(outcomes(record).values()) == ["passed", "failed", "passed"]
+
+
+def test_case_whose_thread_is_still_at_work_is_not_tested(run, monkeypatch):
+    monkeypatch.setattr("hil.fixtures.threads._JOIN_SECONDS", 0)
+
+    record = run(
+        """
+        done = threading.Event()
+        def test_first(vbr):
+            at_work = threading.Event()
+            threading.Thread(target=lambda: (at_work.set(), done.wait())).start()
+            at_work.wait()
+        def test_second(vbr): done.set()
+        """
+    )
+
+    assert list(outcomes(record).values()) == ["not_tested", "passed"]
+
+
+def test_fixture_that_breaks_after_an_interrupt_costs_no_record(run):
+    record = run(
+        """
+        @pytest.fixture
+        def samples():
+            yield
+            assert False, "no samples"
+        def test_first(vbr): assert False
+        def test_second(vbr, samples): raise KeyboardInterrupt
+        """
+    )
+
+    assert (record.verdict, record.units[0].restored) == (Verdict.FAIL, True)
+    assert record.errors[-1].startswith("a fixture's teardown broke: no samples")
 
 
 def test_case_whose_code_a_plugin_does_not_run_is_not_tested(run, tmp_path):
@@ -238,13 +299,15 @@ def test_check_that_lists_several_faults_is_waived_only_for_all_of_them(run, tmp
         def test_one(vbr, check): check.equal("taken", ["mode 6"], [])
         def test_one_more(vbr, check): check.equal("taken", ["mode 6", "rate 9"], [])
         def test_both_named(vbr, check): check.equal("taken", ["gain 1", "gain 2"], [])
+        def test_digits(vbr, check): check.equal("taken", [2, 254], [])
         def test_key(vbr, check): check.equal("read", {"hold": 1, "x": 0}, {"hold": 2, "x": 0})
         def test_other(vbr, check): check.equal("read", {"hold": 2, "x": 1}, {"hold": 2, "x": 0})
         """,
-        waivers=waivers(tmp_path, "mode 6", "gain 1*gain 2", "hold"),
+        waivers=waivers(tmp_path, "mode 6", "gain 1*gain 2", "hold", "254"),
     )
 
-    assert list(outcomes(record).values()) == ["waived", "failed", "waived", "waived", "failed"]
+    waived = {name for name, outcome in outcomes(record).items() if outcome == "waived"}
+    assert (waived, len(record.cases)) == ({"test_one", "test_both_named", "test_key"}, 6)
 
 
 def test_waiver_of_one_offset_does_not_ship_a_unit_with_swapped_axes(tmp_path):
