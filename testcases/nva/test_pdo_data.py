@@ -132,7 +132,8 @@ def test_sine_keeps_its_level_and_its_sign(
     """At the finest resolution, so that the value fills the high byte too."""
     tone = slowed(nva, bench, number, tune(nva, bench, check, number))
     nva.write(ds.RESOLUTION, ds.FINEST)
-    position, sent = ds.PDO_FILTERS.index(number), []
+    position = ds.PDO_FILTERS.index(number)
+    sent: list[float] = []
 
     with (
         _sending(nva, check, "253" if pdo == 1 else "1") as next_words,

@@ -216,7 +216,7 @@ def test_saved_gains(nva: Nva, bench: Bench, check: Checks) -> None:
     set_filters(nva, ds.TYPE, ds.RMS_VALUE, (1, 2))
 
     def currents() -> dict[int, Reading]:
-        found = {}
+        found: dict[int, Reading] = {}
         for tone, outputs in by_frequency(tones).items():
             require_steady_rms(tone)
             noise_g(nva, bench, outputs)
