@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 import time
 import uuid
 from collections.abc import Iterator
@@ -56,3 +57,28 @@ def _boot() -> str:
         return Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
     except OSError:
         return uuid.uuid4().hex
+
+
+class StallWatch:
+    """Notes the longest time for which this process did not run, from now until `stop`."""
+
+    def __init__(self) -> None:
+        self._state = time.perf_counter(), 0.0
+        """The time of the latest look, and the longest stall before it."""
+        self._stopped = threading.Event()
+        threading.Thread(target=self._watch, name="hil-stalls", daemon=True).start()
+
+    def longest(self) -> float:
+        """In seconds. It counts a stall that the thread has not woken from yet."""
+        last_look, longest = self._state
+        if self._stopped.is_set():
+            return longest
+        return max(longest, time.perf_counter() - last_look - _LONGEST_STEP)
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def _watch(self) -> None:
+        while not self._stopped.wait(_LONGEST_STEP):
+            (last_look, longest), now = self._state, time.perf_counter()
+            self._state = now, max(longest, now - last_look - _LONGEST_STEP)

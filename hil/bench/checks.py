@@ -19,6 +19,8 @@ from hil.results.record import Finding, Limit, Measurement, Outcome, Plot, Serie
 from hil.text import choices, hex_bytes, number
 
 _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
+# In seconds. Cases allow for shorter stalls themselves.
+_STALL_THAT_SPOILS_A_TIME, _STALL_THAT_SPOILS_A_CASE = 0.2, 0.5
 # How the record shows that a case found no frame of some kind.
 _NOTHING = (0, "0", "no", "nothing", "None", "", "[]", "set()")
 
@@ -74,6 +76,8 @@ class Checks:
         self.lock = threading.RLock()
         self.noise = Noise()
         """That of the unit's link, from when the case has its bench."""
+        self.longest_stall: Callable[[], float] = lambda: 0.0
+        """Of the host during the case, in seconds."""
         self._profile = profile
         self._findings: list[Finding] = []
         self._limits = limits
@@ -213,7 +217,7 @@ class Checks:
     def _fail(self, entry: Measurement, parts: Mapping[str, str] | None = None) -> None:
         __tracebackhide__ = True
         failure = entry.failure_text()
-        if doubt := self.noise.doubt_about_failure():
+        if doubt := self.doubt_about_failure(timed=entry.unit in _TIMED_UNITS):
             self._spoil(entry, text := f"{doubt}\nThat may be why the case saw this: {failure}")
             raise Undecided(text, self)
         if excuse := next(filter(self._may_excuse, reversed(self._open.blocks)), None):
@@ -229,6 +233,13 @@ class Checks:
         if not (finding.waiver and finding.waiver.failure):
             raise CheckFailed(failure, self)
         self.has_passed_over_a_failure = True
+
+    def doubt_about_failure(self, *, timed: bool = False) -> str:
+        """Why a failure at this point may be the rig's and not the unit's. Empty if it is not."""
+        stall = self.longest_stall()
+        if stall >= (_STALL_THAT_SPOILS_A_TIME if timed else _STALL_THAT_SPOILS_A_CASE):
+            return f"needs a less busy host: it stalled for {stall:.1f} s during the case"
+        return self.noise.doubt_about_failure()
 
     def _spoil(self, entry: Measurement, doubt: str) -> None:
         entry.result = "undecided"

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from hil.bench.bench import Bench
 from hil.bench.checks import Checks
 from hil.bench.fleet import Fleet
+from hil.clock import StallWatch
 from hil.devices.profile import Profile
 from hil.errors import Disturbed, HilError, NotTested, RigError
 from hil.limits.loader import limits_of
@@ -83,6 +84,10 @@ class Case:
         self._has_bench = True
         self.checks.noise = self._fleet.care_of(self.unit).noise
         self.checks.noise.start_case()
+        if not self._fleet.rig.spec.simulated:
+            stalls = StallWatch()
+            self._undo.callback(stalls.stop)
+            self.checks.longest_stall = stalls.longest
         return bench
 
     def check_quiet(self) -> None:
@@ -93,20 +98,22 @@ class Case:
                 self.checks.undecided(doubt, transient=True)
 
     def raise_if_spoiled(self, failure: BaseException) -> None:
-        """Raise Disturbed in place of a failure that a garbled line may have caused."""
-        doubt = self.checks.noise.doubt_about_failure()
+        """Raise Disturbed in place of a failure that a garbled line or a stall may have caused."""
+        doubt = self.checks.doubt_about_failure()
         if doubt and not self.checks.has_recorded(failure):
             raise Disturbed(f"{doubt}\nThat may be why the case saw this: {failure}") from failure
 
     def close_bench(self) -> None:
         assert self.unit is not None
-        breakdowns = self._fleet.rig.breakdowns
+        breakdowns, was_spoiled = self._fleet.rig.breakdowns, self.checks.doubt_about_failure()
         try:
             self._undo.close()
             # After an interrupt, the end of the run restores the unit in one go.
             if not self.is_interrupted:
                 outcomes = {finding.outcome for finding in self.record.findings}
-                self._fleet.tidy(self.unit, suspect=bool(outcomes - {Outcome.NOT_TESTED}))
+                # A failure that noise or a stall has excused may have been real.
+                suspect = outcomes - {Outcome.NOT_TESTED} or (outcomes and was_spoiled)
+                self._fleet.tidy(self.unit, suspect=bool(suspect))
         except RigError as error:
             if self.outcome is Outcome.FAILED and self._fleet.rig.breakdowns > breakdowns:
                 # A supply that has died, for one, first shows as a silent unit.
