@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.devices.vbr.defects.settings import NeedsACommandAfterBoot
 from hil.devices.vbr.protocol import ACK, ALARM, Behaviour, FullScale, Interrupt, Settings
 from hil.devices.vbr.sensing import Ints
 from hil.devices.vbr.simulator import VbrFirmware
@@ -206,19 +207,9 @@ class NoPacketInImpulse(VbrFirmware):
 
 
 @defect(breaks="VBR-power-on")
-class SavedDurationIsNotApplied(VbrFirmware):
-    is_written = False
-
-    def start(self) -> None:
-        self.is_written = False
-        super().start()
-
-    def apply(self, settings: Settings) -> None:
-        self.is_written = True
-        super().apply(settings)
-
+class SavedDurationIsNotApplied(NeedsACommandAfterBoot):
     def samples_to_alarm(self) -> int:
-        return super().samples_to_alarm() if self.is_written else 2
+        return super().samples_to_alarm() if self.is_configured else 2
 
 
 @defect(breaks="VBR-factory-reset")

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.devices.vbr.defects.settings import NeedsACommandAfterBoot
 from hil.devices.vbr.protocol import Axis, Behaviour, FullScale, Interrupt, Output, Settings
 from hil.devices.vbr.sensing import Ints
 from hil.devices.vbr.simulator import VbrFirmware
@@ -152,17 +153,7 @@ class ImpulseModeKeepsTheToggledLevel(VbrFirmware):
 
 
 @defect(breaks="VBR-power-on")
-class SavedBehaviourIsNotApplied(VbrFirmware):
-    is_configured = False
-
-    def start(self) -> None:
-        self.is_configured = False
-        super().start()
-
-    def apply(self, settings: Settings) -> None:
-        self.is_configured = True
-        super().apply(settings)
-
+class SavedBehaviourIsNotApplied(NeedsACommandAfterBoot):
     def output_follows_acceleration(self) -> bool:
         return super().output_follows_acceleration() or not self.is_configured
 
@@ -186,19 +177,7 @@ class FlashesAFaultAtPowerOn(VbrFirmware):
 
 
 @defect(breaks="VBR-power-on")
-class BootsWithTheCurrentOutputOff(VbrFirmware):
-    """It reads back right, but needs a command to take effect."""
-
-    is_configured = False
-
-    def start(self) -> None:
-        self.is_configured = False
-        super().start()
-
-    def apply(self, settings: Settings) -> None:
-        self.is_configured = True
-        super().apply(settings)
-
+class BootsWithTheCurrentOutputOff(NeedsACommandAfterBoot):
     def output_range(self) -> tuple[str, float, float]:
         pin, lowest, highest = super().output_range()
         is_off = pin == "current_output" and not self.is_configured
@@ -206,10 +185,7 @@ class BootsWithTheCurrentOutputOff(VbrFirmware):
 
 
 @defect(breaks="VBR-power-on")
-class SavedTogglingGivesNoAlarms(SavedBehaviourIsNotApplied):
-    def output_follows_acceleration(self) -> bool:
-        return self.ram.behaviour is Behaviour.NORMAL
-
+class SavedTogglingGivesNoAlarms(NeedsACommandAfterBoot):
     def alarms_on_output(self) -> bool:
         is_lost = self.ram.behaviour is Behaviour.TOGGLING and not self.is_configured
         return super().alarms_on_output() and not is_lost

@@ -7,6 +7,20 @@ from hil.devices.vbr.simulator import VbrFirmware
 from hil.sim.defects import defect
 
 
+class NeedsACommandAfterBoot(VbrFirmware):
+    """For defects where a saved setting reads back right, but acts only once one is written."""
+
+    is_configured = False
+
+    def start(self) -> None:
+        self.is_configured = False
+        super().start()
+
+    def apply(self, settings: Settings) -> None:
+        self.is_configured = True
+        super().apply(settings)
+
+
 @defect(breaks="VBR-set-value")
 class HighestThresholdIsRefused(VbrFirmware):
     def accepts(self, name: str, value: int) -> bool:
