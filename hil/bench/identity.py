@@ -125,7 +125,7 @@ class SerialCheck:
 
     def _read(self) -> str | None:
         with contextlib.suppress(NotTested, *TROUBLE):
-            reported = serial_in(self._ask(lambda keeper: keeper.identify()))
+            reported = serial_in(self._ask(lambda keeper: keeper.read_serial_fact()))
             return None if reported == NO_VALID_REPLY else reported
         return None
 

@@ -94,6 +94,10 @@ class Keeper(ABC):
         """None if a unit of this family cannot be searched for."""
         return None
 
+    def read_serial_fact(self) -> dict[str, str]:
+        """Return what `identify` does, or only its serial number where that is much quicker."""
+        return self.identify()
+
     def wake(self) -> bool:
         """Bring a silent unit out of a state in which it rightly says nothing, if it is in one."""
         return False

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from hil.bench.identity import serial_in
 from hil.devices.a2c.simulator import A2cFirmware
+from hil.devices.canopen.protocol import IDENTITY
 from hil.errors import InputError
 from hil.results.store import Selection, Yields, open_store
 from hil.rig.loader import load_rig
@@ -223,6 +224,23 @@ def test_swap_at_any_moment_gives_no_pass_and_fails_neither_unit(tmp_path, monke
     assert set(saves) == ({0, 1} if shipping else {0})
     # Only a swap between the last reading and the write itself reaches the second unit.
     assert sum(saves_of_the_second) == int(bool(shipping))
+
+
+def test_swapped_canopen_node_is_seen(tmp_path, monkeypatch):
+    line, begin_step = Line(monkeypatch, write_socket(tmp_path, "nva"), *QUICK), Desk.begin_step
+    get = line.unit.get
+
+    def swap_before_shipping(desk, title, *more):
+        if "shipping" in title:
+            line.unit.get = lambda address: 333 if address == IDENTITY[3] else get(address)
+        return begin_step(desk, title, *more)
+
+    monkeypatch.setattr(Desk, "begin_step", swap_before_shipping)
+
+    [result] = line.work(["label"])
+
+    assert (result.verdict, line.saves) == ("ERROR", 0)
+    assert "600001 (0x000927C1), and the unit now reports 333 (0x0000014D)" in result.reason
 
 
 def test_swap_while_a_step_waits_its_turn_is_seen_before_the_step(tmp_path, monkeypatch):

@@ -118,8 +118,14 @@ class CanopenKeeper(Keeper):
             raise NotTested(f"{missing_consent(permissions.NMT)}\nits heartbeat says STOPPED")
 
     def identify(self) -> dict[str, str]:
+        return self._read_facts(_IDENTITY)
+
+    def read_serial_fact(self) -> dict[str, str]:
+        return self._read_facts({SERIAL_NUMBER: _IDENTITY[SERIAL_NUMBER]})
+
+    def _read_facts(self, addresses: dict[str, Address]) -> dict[str, str]:
         node, identity = self.driver, {}
-        for name, address in _IDENTITY.items():
+        for name, address in addresses.items():
             entry = node.description.entries.get(address)
             if entry is not None and entry.is_readable and node.profile.may_read(entry):
                 identity[name] = NO_VALID_REPLY
