@@ -1,6 +1,6 @@
 """Gives settings other values, to see what a save, a load or a restart makes of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from hil.devices.canopen.permissions import STORE, permission_to_write
 from hil.devices.canopen.protocol import (
     COMMUNICATION,
     EMCY_INHIBIT_TIME,
-    GUARD_TIME,
     HEARTBEAT_TIME,
     TRANSMIT_PDOS,
 )
@@ -36,7 +35,7 @@ def is_safe_to_change(entry: Entry) -> bool:
     """Another value in most communication entries could take the node off the network."""
     address = entry.address
     is_inhibit_time = address.index in TRANSMIT_PDOS and address.sub == 3
-    is_time = is_inhibit_time or address in (GUARD_TIME, EMCY_INHIBIT_TIME, HEARTBEAT_TIME)
+    is_time = is_inhibit_time or address in (EMCY_INHIBIT_TIME, HEARTBEAT_TIME)
     return is_time or address.index not in COMMUNICATION
 
 
@@ -110,6 +109,7 @@ def _changeable(node: CanopenNode, bench: Bench, self_saving: bool) -> list[Entr
 
 
 def _one_of_each_area(entries: list[Entry]) -> list[Entry]:
+    """The heartbeat time, and the application's first number with limits."""
     heartbeat = [entry for entry in entries if entry.address == HEARTBEAT_TIME]
     return heartbeat + [*filter(is_bounded_number, entries)][:1]
 
@@ -126,19 +126,25 @@ def _change(node: CanopenNode, entry: Entry, data: bytes) -> bool:
     return False
 
 
-def is_surely_stored(entry: Entry) -> bool:
-    """An EDS does not say what is stored. A setting without limits may be a counter or a switch."""
+def is_surely_a_setting(entry: Entry) -> bool:
+    """A writable entry without limits may be a counter or a switch instead."""
     return entry.address == HEARTBEAT_TIME or is_bounded_number(entry)
 
 
 def check_settings(
-    node: CanopenNode, check: Checks, when: str, expected: Mapping[Entry, bytes]
+    node: CanopenNode, check: Checks, when: str, expected: Values, *, were_saved: bool = False
 ) -> None:
-    """Check each setting's bytes. One that may be none of the stored ones is an assumption."""
+    """Check each setting's bytes. For one that storage may not govern, that is an assumption.
+
+    An EDS does not say which settings a save takes. It must take one of each area at least.
+    """
+    sure = (
+        _one_of_each_area([*expected]) if were_saved else [*filter(is_surely_a_setting, expected)]
+    )
     doubtful: list[Address] = []
     for entry, wanted in expected.items():
         data = node.read_bytes(entry.address)
-        if data == wanted or is_surely_stored(entry):
+        if data == wanted or entry in sure:
             check_bytes(check, when, entry, data, wanted)
         else:
             doubtful.append(entry.address)

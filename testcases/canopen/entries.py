@@ -68,7 +68,8 @@ def is_bounded_number(entry: Entry) -> bool:
     """Of the application. Its limits are values that it must take."""
     low, high = entry.limits
     is_bounded = low is not None and high is not None and low < high
-    return is_bounded and entry.address.index >= 0x2000
+    is_of_the_type = (low, high) == (entry.type.lowest, entry.type.highest)
+    return is_bounded and not is_of_the_type and entry.address.index >= 0x2000
 
 
 def parameters(eds: Description, profile: CanopenProfile) -> list[Entry]:

@@ -42,7 +42,7 @@ def test_heartbeat_is_as_1017_says(canopen: CanopenNode, check: Checks, entry: E
 @sets_heartbeat
 @pytest.mark.parametrize("ms", [pytest.param(100, marks=pytest.mark.plan("smoke")), *PERIODS_MS])
 def test_heartbeat_period(canopen: CanopenNode, check: Checks, entry: Entry, ms: int) -> None:
-    check_heartbeat(canopen, check, _set(canopen, entry, ms), is_new=True)
+    check_heartbeat(canopen, check, _set(canopen, entry, ms))
 
 
 @pytest.mark.requirement("CANOPEN-heartbeat")
@@ -52,7 +52,9 @@ def test_long_heartbeat_time_is_not_cut(canopen: CanopenNode, check: Checks, ent
     periods = {canopen.heartbeat_time_near(ms): ms for ms in (4321, 0xFFFF)}
 
     for ms in periods.values():
-        check_heartbeat(canopen, check, _set(canopen, entry, ms), is_new=True)
+        period = _set(canopen, entry, ms)
+        # Timing a very long one from the write saves waiting for it twice.
+        check_heartbeat(canopen, check, period, is_new=period >= USUAL_MS.stop)
 
 
 @pytest.mark.requirement("CANOPEN-heartbeat")

@@ -21,7 +21,7 @@ from .changes import (
     change_settings,
     check_settings,
     is_safe_to_change,
-    is_surely_stored,
+    is_surely_a_setting,
     require_changes,
 )
 from .entries import (
@@ -252,17 +252,21 @@ def _check_first_state(node: CanopenNode, check: Checks) -> None:
 
 def _check_reset(node: CanopenNode, check: Checks, when: str, old: Values, new: Values) -> bool:
     """Check that a reset has undone all of these changes, or none. Returns whether it has."""
-    first = max(new, key=is_surely_stored)
+    first = max(new, key=is_surely_a_setting)
     is_undone = node.read_bytes(first.address) != new[first]
     check_settings(node, check, when, {entry: (old if is_undone else new)[entry] for entry in new})
     return is_undone
 
 
-def _check_reload_key(check: Checks, key: str, is_undone: bool, changed: Values) -> None:
-    if is_undone or any(map(is_surely_stored, changed)):
+def _check_reload_key(
+    node: CanopenNode, check: Checks, command: int, is_undone: bool, changed: Values
+) -> None:
+    key = RELOAD_KEYS[command]
+    is_as_expected = is_undone == getattr(node.profile, key)
+    if is_undone or is_as_expected or any(map(is_surely_a_setting, changed)):
         check.assumed(key, is_undone)
     else:
-        check.undecided("needs a setting that is surely stored: 1017, or a number with limits")
+        check.undecided("needs 1017 or a number with limits, to tell what a reset undoes")
 
 
 @pytest.mark.requirement("CANOPEN-reset", "CANOPEN-reset-scope")
@@ -285,7 +289,7 @@ def test_only_a_reset_of_the_node_undoes_an_application_setting(
     require_changes(new)
     canopen.reset(Nmt.RESET_NODE)
     is_undone = _check_reset(canopen, check, "after command 81", old, new)
-    _check_reload_key(check, RELOAD_KEYS[0x81], is_undone, new)
+    _check_reload_key(canopen, check, 0x81, is_undone, new)
 
 
 @pytest.mark.requirement("CANOPEN-reset", "CANOPEN-heartbeat")
@@ -331,7 +335,7 @@ def test_answers_to_node_guarding_toggle(canopen: CanopenNode, check: Checks, en
 def _first_communication_setting(unit: UnitSpec, profile: CanopenProfile) -> list[Entry]:
     entries = filter(is_safe_to_change, parameters(eds_of(unit), profile))
     found = [entry for entry in entries if entry.address.index in COMMUNICATION]
-    return sorted(found, key=is_surely_stored, reverse=True)[:1]
+    return sorted(found, key=is_surely_a_setting, reverse=True)[:1]
 
 
 @pytest.mark.requirement("CANOPEN-reset")
@@ -348,4 +352,4 @@ def test_reset_undoes_a_setting(
     canopen.reset(Nmt(command))
 
     is_undone = _check_reset(canopen, check, f"after command {command:02X}", old, new)
-    _check_reload_key(check, RELOAD_KEYS[command], is_undone, new)
+    _check_reload_key(canopen, check, command, is_undone, new)

@@ -21,7 +21,7 @@ from .changes import (
     change_settings,
     check_settings,
     is_safe_to_change,
-    is_surely_stored,
+    is_surely_a_setting,
     require_changes,
 )
 from .entries import each_of, eds_of, parameters
@@ -92,7 +92,7 @@ def test_wrong_signature_is_refused(canopen: CanopenNode, check: Checks, entry: 
 
 
 def _check_saved(node: CanopenNode, check: Checks, when: str, saved: Values) -> None:
-    check_settings(node, check, f"after a save and {when}", saved)
+    check_settings(node, check, f"after a save and {when}", saved, were_saved=True)
     if any(entry.address == HEARTBEAT_TIME for entry in saved):
         check_heartbeat_is_as_1017_says(node, check)
 
@@ -156,7 +156,7 @@ def _require_that_a_load_can_be_undone(node: CanopenNode) -> None:
 
 
 def _reads_as(node: CanopenNode, values: Values) -> bool:
-    first = max(values, key=is_surely_stored)
+    first = max(values, key=is_surely_a_setting)
     return node.read_bytes(first.address) == values[first]
 
 

@@ -19,8 +19,8 @@ LEAST_TOLERANCE_MS = 2
 SLOWEST_AVERAGED_MS = 2000
 # Long enough to average out the delays of an adapter on USB.
 SHORTEST_WATCH_MS = 800
-# A frame may come at once, another when the period before runs out, and a third out of step.
-MOST_SHORT_GAPS = 3
+# A frame may come at once or when the period before runs out, and a stall of the host spoils two.
+MOST_ODD_GAPS = 4
 
 
 def _tolerance(node: CanopenNode, ms: float, tick_ms: float) -> float:
@@ -65,17 +65,16 @@ def check_timer(
 def _check_slow_timer(
     node: CanopenNode, check: Checks, name: str, can_id: CanId, ms: int, *, is_new: bool
 ) -> list[Frame]:
-    """Check the first whole period. That of a timer which `is_new` may begin with the write."""
+    """Check that one gap is a whole period. If the timer `is_new`, that may begin with the write."""
     tolerance = _tolerance(node, ms, node.profile.timer_tick_ms)
     node.forget()
     times = [node.link.clock.now()]
-    for count in range(1, MOST_SHORT_GAPS + 2):
+    for count in range(1, MOST_ODD_GAPS + 2):
         frames = node.wait_for(can_id, count, (ms + tolerance) / 1000)
         check.measure(f"frames at a {name} of {ms} ms", len(frames), low=count)
         times.append(frames[count - 1].time)
         gap = (times[-1] - times[-2]) * 1000
-        # A node that counts from its last frame, and not from the write, is early the first time.
-        if gap >= ms - tolerance and (is_new or count > 1):
+        if abs(gap - ms) <= tolerance and (is_new or count > 1):
             break
     uncertainty = node.exchange.patience * 1000
     check.near(name, gap, "ms", expected=ms, tolerance=tolerance, uncertainty=uncertainty)

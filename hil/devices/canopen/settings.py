@@ -63,8 +63,12 @@ class Settings:
         needed = set()
         for address in values.keys() - self.process_data:
             entry = self._node.description.entries[address]
+            found = values[address]
             usual = b"" if entry.stated is None else entry.type.encode(entry.stated)
-            if values[address].rstrip(b"\0") != usual.rstrip(b"\0"):
+            may_be_padded = (
+                entry.type.name != "OCTET_STRING" or self._node.profile.pads_octet_strings
+            )
+            if found != (usual.ljust(len(found), b"\0") if may_be_padded else usual):
                 needed.add(permission_to_write(address))
         return frozenset(needed)
 

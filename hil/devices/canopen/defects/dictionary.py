@@ -128,13 +128,12 @@ class WrongSignatureIsAbortedAndSaves(CanopenFirmware):
         super().check_signature(value, signature)
 
 
-@defect(breaks="CANOPEN-store", models=_ONLY_FROM_AN_EDS)
-class SaveSkipsTheLastSetting(CanopenFirmware):
+@defect(breaks="CANOPEN-store")
+class SaveSkipsTheApplication(CanopenFirmware):
     def save(self) -> None:
-        last = max(a for a, e in self.entries.items() if e.is_writable and e.high is not None)
-        kept = self.flash[last]
+        kept = {a: value for a, value in self.flash.items() if a.index >= 0x2000}
         super().save()
-        self.flash[last] = kept
+        self.flash |= kept
 
 
 @defect(breaks="CANOPEN-store")
