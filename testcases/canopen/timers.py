@@ -49,7 +49,7 @@ def check_timer(
     period, uncertainty = measure_period(node, frames, 0 if is_longest else ms)
 
     def judge(tolerance: float) -> None:
-        low, high = None if is_longest else ms - tolerance, ms + tolerance
+        low, high = None if is_longest else max(ms - tolerance, 0), ms + tolerance
         check.measure(name, period, "ms", low=low, high=high, uncertainty=uncertainty)
 
     narrowest = _tolerance(node, ms, profile.timer_tick_ms)
@@ -65,7 +65,7 @@ def check_timer(
 def _check_slow_timer(
     node: CanopenNode, check: Checks, name: str, can_id: CanId, ms: int, *, is_new: bool
 ) -> list[Frame]:
-    """Check that one gap is a whole period. If the timer `is_new`, that may begin with the write."""
+    """Check that one gap is a whole period. For a timer that `is_new`, it may begin now."""
     tolerance = _tolerance(node, ms, node.profile.timer_tick_ms)
     node.forget()
     times = [node.link.clock.now()]
