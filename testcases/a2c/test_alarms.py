@@ -327,16 +327,22 @@ def test_levels_are_exact_at_1_g(a2c: A2c, bench: Bench, check: Checks, face: Fa
         move_limits(a2c, side, passed=False)
 
 
+def _set_levels(a2c: A2c, alarm: AlarmBit, trip: float, release: float) -> None:
+    """Set those of one axis, in the limit's counts, and the widest for the other two."""
+    name, top = f"{alarm.quantity}_{alarm.side}", alarm.sign * alarm.highest_limit
+    trips, releases = [top] * 3, [top] * 3
+    trips[alarm.axis], releases[alarm.axis] = round(trip), round(release)
+    a2c.configure(**{name: trips, f"{name}_release": releases})
+
+
 def _check_trips_at_the_peak(
     a2c: A2c, bench: Bench, check: Checks, alarm: AlarmBit, peak: float, margin: float
 ) -> None:
     """Put the limit either side of a sine's peak. Both figures are in the limit's counts."""
-    name, top = f"{alarm.quantity}_{alarm.side}", alarm.sign * alarm.highest_limit
     for where, steps, expected in (("beyond", 1, 0), ("short of", -1, alarm.mask)):
         # With the release level at the far end, one trip shows for good.
-        trip, release = [top] * 3, [top] * 3
-        trip[alarm.axis], release[alarm.axis] = round(peak + alarm.sign * steps * margin), -top
-        a2c.configure(**{name: trip, f"{name}_release": release})
+        trip, release = peak + alarm.sign * steps * margin, -alarm.sign * alarm.highest_limit
+        _set_levels(a2c, alarm, trip, release)
         a2c.set("checks", alarm.mask)
         bench.wait(1.0)
         check_register(a2c, bench, check, f"with the limit {where} the peak", expected)
@@ -405,7 +411,7 @@ def _stand_on_a_reference(a2c: A2c, bench: Bench, axis: Axis) -> int:
     return next(iter(fitting()), 1 if axis == Axis.Z else 0)
 
 
-@pytest.mark.requirement("A2C-alarm-trip", "A2C-limits")
+@pytest.mark.requirement("A2C-alarm-trip", "A2C-limits", "A2C-hysteresis")
 @each_shaken_axis(Axis)
 @pytest.mark.parametrize("side", ["max", "min"])
 def test_angle_alarm_trips_at_a_large_angle(
@@ -424,14 +430,20 @@ def test_angle_alarm_trips_at_a_large_angle(
         settle(a2c, bench)
         [sent] = task_messages(a2c, check, ["0B 02"], 13, 1.4)
         angles = [numbers(data)[axis] / 100 for data in sent]
-        peak = alarm.sign * max(alarm.sign * angle for angle in angles)
+        trough, peak = (min(angles), max(angles))[:: alarm.sign]
         if max(map(abs, angles)) + margin > 89:
             raise NotTested("needs the sensor tilted: the angle swings past its widest limit")
+        if min(abs(peak), abs(trough)) < 8:
+            # An angle with no sign turns back there in a point, which the task may miss.
+            raise NotTested("needs an angle that swings to both sides of 0°, or stays clear of it")
         check.record("peak of the angle", peak, "°", noisy=True)
         check.record("distance of the limits from it", margin, "°", noisy=True)
 
         _check_trips_at_the_peak(a2c, bench, check, alarm, 10 * peak, 10 * margin)
 
-    # Switching a check off may leave its bit set for the next case.
-    move_limits(a2c, side, passed=False)
-    wait_for_register(a2c, bench, 0)
+        # With the limit at its widest, one release shows for good.
+        for where, steps, expected in (("beyond", -1, alarm.mask), ("short of", 1, 0)):
+            _set_levels(a2c, alarm, alarm.sign * 899, 10 * (trough + alarm.sign * steps * margin))
+            bench.wait(0.7)
+            when = f"with the release level {where} the other peak"
+            check_register(a2c, bench, check, when, expected)

@@ -228,7 +228,9 @@ def test_averaging_keeps_the_value_and_lowers_the_noise(
     digits = [np.diff(np.unique(column)).min(initial=np.inf) for column in single.T]
     is_resolved = before >= 2 * np.array(digits)
     is_fast = np.diff(single, axis=0).std(axis=0) >= single.std(axis=0)
-    columns = {AXES[axis]: axis for axis in range(3) if is_resolved[axis] and is_fast[axis]}
+    columns: dict[str, int] = {
+        AXES[axis]: axis for axis in range(3) if is_resolved[axis] and is_fast[axis]
+    }
     if len(columns) < 3:
         check.undecided("needs noise to lower: at rest, the readings hardly change within 10 ms")
     else:

@@ -184,6 +184,11 @@ class ReleaseOfMaximumXIsScaled(_ScalesALevel):
     bit, suffix = 0, "_release"
 
 
+@defect(breaks="A2C-hysteresis")
+class ReleaseOfMinimumAngleZIsScaled(_ScalesALevel):
+    bit, suffix = 11, "_release"
+
+
 @defect(breaks="A2C-alarm-trip")
 class LimitsEndAt1G6(A2cFirmware):
     def levels(self, suffix: str) -> Floats:
