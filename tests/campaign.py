@@ -67,7 +67,11 @@ def a2c_bench(name, position):
     flash = replace(reading.factory, **A2C_SAVED)
     found = {"ram": replace(flash, **A2C_UNSAVED), "flash": flash}
     sensor = can_emulator.FAULTS.get(name, can_emulator.Sensor)(reading, seed=position, **found)
-    return can_emulator.EmulatedCanBench([sensor], **CAN_ADAPTERS[position % 3])
+    adapter = CAN_ADAPTERS[position % 3]
+    if name in can_emulator.FAULTS:
+        # After a garbled line, a fault in a stream of messages is not_tested, and never FAIL.
+        adapter = adapter | {"garbled": False}
+    return can_emulator.EmulatedCanBench([sensor], **adapter)
 
 
 def nva_bench(name, position):
