@@ -125,10 +125,11 @@ def _merged(usual: Any, first: Any, second: Any, *, is_strict: bool = False) -> 
     def merge(parts: Sequence[Any]) -> Any:
         return _merged(*parts, is_strict=is_strict)
 
-    if dataclasses.is_dataclass(first) and all(type(each) is type(first) for each in alike):
-        names = [field.name for field in dataclasses.fields(first) if field.init]
+    kind = type(first)
+    if dataclasses.is_dataclass(kind) and all(type(each) is kind for each in alike):
+        names = [field.name for field in dataclasses.fields(kind) if field.init]
         fields = {name: merge([getattr(each, name) for each in alike]) for name in names}
-        return type(first)(**fields)
+        return dataclasses.replace(first, **fields)
     if all(type(each) is tuple and len(each) == len(usual) for each in alike):
         return tuple(map(merge, zip(*alike, strict=True)))
     if all(isinstance(each, Mapping) for each in alike):
