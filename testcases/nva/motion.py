@@ -1,7 +1,9 @@
 """Steps for the cases that move the NVA65, or need it still."""
 
 import contextlib
+import itertools
 import math
+import random
 import statistics
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
@@ -128,14 +130,26 @@ def check_sine_comes_through(check: Checks, amplitude_g: float, level_g: float) 
     check.measure("amplitude at the filter's output", amplitude_g, "g", low=level_g / 4)
 
 
-def momentary_range(nva: Nva, bench: Bench, number: int, hertz: float) -> tuple[int, int]:
-    """The lowest and the highest output. Uneven pauses keep the reads out of step with the sine."""
+def _pauses(nva: Nva, hertz: float) -> Iterator[float]:
+    """Uneven times to wait between reads, so that no reply time keeps them in step with a sine."""
+    chance = random.Random(0)
+    while True:
+        yield chance.uniform(0, min(max(0.1 / hertz, nva.exchange.round_trip), 1 / hertz))
+
+
+def range_of(nva: Nva, bench: Bench, hertz: float, read: Callable[[], int]) -> tuple[int, int]:
+    """The lowest and the highest of enough reads to catch both crests of a sine."""
     values: list[int] = []
-    end = bench.now() + 3 / hertz
+    end, pauses = bench.now() + 3 / hertz, _pauses(nva, hertz)
     while len(values) < 80 or bench.now() < end:
-        values.append(nva.read_signed_digits(number))
-        nva.listen(len(values) * 0.618 % 1 / hertz / 10)
+        values.append(read())
+        nva.listen(next(pauses))
     return min(values), max(values)
+
+
+def momentary_range(nva: Nva, bench: Bench, number: int, hertz: float) -> tuple[int, int]:
+    """The lowest and the highest output of a filter."""
+    return range_of(nva, bench, hertz, lambda: nva.read_signed_digits(number))
 
 
 def share_with_the_filters_sign(
@@ -146,7 +160,7 @@ def share_with_the_filters_sign(
     A look counts if the filter is beyond `least` digits, on one side, just before and after it.
     """
     agreements: list[bool] = []
-    for look in range(_MOST_LOOKS):
+    for pause in itertools.islice(_pauses(nva, tone.hertz), _MOST_LOOKS):
         start = bench.now()
         before, value, after = (
             nva.read_signed_digits(number),
@@ -158,7 +172,7 @@ def share_with_the_filters_sign(
             agreements.append(value * before > 0)
         if len(agreements) == _ENOUGH_LOOKS:
             return statistics.fmean(agreements)
-        nva.listen(look * 0.618 % 1 / tone.hertz / 2)
+        nva.listen(pause)
     raise NotTested(f"needs replies that are quick enough to follow {tone.hertz:.3g} Hz")
 
 

@@ -16,6 +16,7 @@ from .datasheet import at
 from .motion import (
     check_level,
     check_sine_comes_through,
+    range_of,
     shaken,
     share_with_the_filters_sign,
     slowed,
@@ -133,7 +134,6 @@ def test_sine_keeps_its_level_and_its_sign(
     tone = slowed(nva, bench, number, tune(nva, bench, check, number))
     nva.write(ds.RESOLUTION, ds.FINEST)
     position = ds.PDO_FILTERS.index(number)
-    sent: list[float] = []
 
     with (
         _sending(nva, check, "253" if pdo == 1 else "1") as next_words,
@@ -141,12 +141,9 @@ def test_sine_keeps_its_level_and_its_sign(
     ):
         peak = nva.read_int(at(number, ds.PEAK))
         check_sine_comes_through(check, peak / ds.FINEST, LEVEL_G)
-        end = bench.now() + 3 / tone.hertz
-        while len(sent) < 80 or bench.now() < end:
-            sent.append(next_words()[position] / ds.FINEST)
-            # Uneven pauses keep the PDOs out of step with the sine.
-            nva.listen(len(sent) * 0.618 % 1 / tone.hertz / 10)
-        check_level(nva, check, "swing in the PDOs", (max(sent) - min(sent)) / 2, level, tone)
+        lowest, highest = range_of(nva, bench, tone.hertz, lambda: next_words()[position])
+        swing = (highest - lowest) / 2 / ds.FINEST
+        check_level(nva, check, "swing in the PDOs", swing, level, tone)
         share = share_with_the_filters_sign(
             nva, bench, number, tone, peak / 2, lambda: next_words()[position]
         )

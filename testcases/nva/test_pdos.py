@@ -13,11 +13,11 @@ from hil.errors import NotTested
 from hil.links.frame import Frame
 
 from ..canopen.pdos import check_every_nth_sync, pdos_for_a_sync, send_syncs
-from ..canopen.steps import start
+from ..canopen.steps import measure_period, start
 from . import datasheet as ds
 from .pdo_data import Marks, marked_filters, marks_in, words
 from .pdo_steps import alone, brings, fetch, pdo_id, require_changing_data, usual_gap
-from .periods import check_gap, check_spacing, frame_ms, spacings, tolerance_ms
+from .periods import check_gap, check_spacing, frame_ms, tolerance_ms
 from .steps import set_filters, write_all
 
 
@@ -131,7 +131,7 @@ def test_short_inhibit_time(nva: Nva, check: Checks) -> None:
     ms = 40.1
     require_changing_data(nva)
     unhindered = _changes(nva, 0, 64)
-    delay = max(map(sum, spacings(nva, unhindered))) if len(unhindered) >= 16 else math.inf
+    delay = sum(measure_period(nva, unhindered, ms)) if len(unhindered) >= 16 else math.inf
     if delay > ms:
         raise NotTested(f"needs data that changes more often than every {ms:.0f} ms")
 
