@@ -233,7 +233,7 @@ def test_messages_are_sent_only_if_routed_to_can(
 
 
 @pytest.mark.requirement("A2C-alarm-delay")
-@pytest.mark.parametrize("ms", [4, pytest.param(10, marks=pytest.mark.plan("smoke")), 23, 50, 255])
+@pytest.mark.parametrize("ms", [4, pytest.param(10, marks=pytest.mark.plan("smoke")), 21, 50, 255])
 def test_messages_repeat_with_the_delay(a2c: A2c, bench: Bench, check: Checks, ms: int) -> None:
     with armed(a2c, bench) as limit:
         a2c.configure(alarm_delay=(ms,), routing=(1,))

@@ -100,7 +100,7 @@ def test_all_axes_have_one_response(a2c: A2c, bench: Bench, check: Checks) -> No
         f"difference in gain at {steep:.0f} Hz with 16 averages",
         float(np.ptp(gains)),
         high=SAME_GAIN,
-        uncertainty=noise + 2 * bench.shaker_accuracy,
+        uncertainty=noise / 2 + 2 * bench.shaker_accuracy,
     )
 
 
