@@ -36,10 +36,8 @@ def test_identity(canopen: CanopenNode, bench: Bench, check: Checks) -> None:
             longest = max(LONGEST_TEXT, len(limit.expected or "") + 1)
             check.within(limit.name, printable(text_of(data.rstrip(b"\0 ")))[:longest])
     if all(each.result == "recorded" for each in check.measurements):
-        raise NotTested(
-            "needs an identity to compare with: a vendor ID or product code in the EDS or the "
-            "limits file, or `firmware` in the rig file"
-        )
+        # No file states an identity, so only its form can be judged.
+        check.equal("bytes of the vendor ID", len(canopen.upload(IDENTITY[0])), 4)
 
 
 @pytest.mark.requirement("CANOPEN-sdo-reply")

@@ -107,7 +107,7 @@ class CanopenNode(CanopenConnection):
 
     def read_int(self, address: Address) -> int:
         entry = self.entry(address)
-        if not (entry.is_readable and self.profile.may_read(entry)):
+        if not entry.is_readable or self.profile.leaves_alone(address):
             raise NotTested(f"needs to read {address}, which the EDS or `leave_alone` rules out")
         if not isinstance(value := self.read(address), int):
             raise NotTested(f"needs an EDS in which {address} is a whole number")

@@ -203,3 +203,18 @@ def test_text_that_is_not_ascii_keeps_the_bytes_of_the_file(load, encoding):
     assert description.entries[AT_2000].default == text.encode(encoding)
     variable = description.object_dictionary()[0x2000]
     assert variable.encode_raw(variable.default) == text.encode(encoding)
+
+
+@pytest.mark.parametrize(
+    ("type_name", "low", "high", "held"),
+    [
+        ("UNSIGNED8", "1.5", "9.5", (2, 9)),
+        ("UNSIGNED8", "0", "0", (None, None)),
+        ("UNSIGNED8", "1.2", "1.8", (None, None)),
+        ("BOOLEAN", "1.5", "", (None, None)),
+    ],
+)
+def test_limits_as_a_device_holds_them(load, type_name, low, high, held):
+    description = load(eds(var("2000", CODES[type_name], LowLimit=low, HighLimit=high)))
+
+    assert description.entries[AT_2000].limits == held

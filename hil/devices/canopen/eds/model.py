@@ -54,10 +54,12 @@ class Entry:
     def limits(self) -> tuple[float | None, float | None]:
         """As a device holds them: rounded to a real's type, or inwards to whole numbers.
 
-        Tools write 0 for both where nothing was entered, so that counts as no limits.
+        Tools write 0 for both where nothing was entered, so that counts as no limits. So do limits
+        that no value of the type could keep.
         """
         low, high = self._held(self.low, math.ceil), self._held(self.high, math.floor)
         is_empty = low is not None and high is not None and (low > high or low == high == 0)
+        is_empty |= not all(self.type.holds(limit) for limit in (low, high) if limit is not None)
         return (None, None) if is_empty else (low, high)
 
     def _held(self, limit: float | None, to_whole: Callable[[float], int]) -> float | None:
