@@ -9,6 +9,7 @@ from hil.devices.a2c import A2c, Alarm
 from ..a2c.datasheet import WITH_LOGIC_OUTPUT
 from ..a2c.limits import REACTION_SECONDS
 from ..a2c.motion import at_rest, turner
+from ..a2c.steps import identity_of
 from .axes import UPS, Axes, Floats, by_gravity, check_axes
 from .steps import check_replies, check_supply_current, comes_true, switching
 
@@ -22,9 +23,12 @@ _HIGHEST_LIMIT_G = 1.999
 @pytest.mark.ignores_motion
 def test_identity(a2c: A2c, check: Checks) -> None:
     """Read the identity"""
-    check.within("serial_number", str(a2c.get_serial_number()))
-    check.within("sensor_type", str(a2c.get_sensor_type()))
-    check.within("firmware", str(a2c.get_firmware_number()))
+    firmware, sensor_type, serial_number = first = identity_of(a2c)
+
+    check.within("serial_number", str(serial_number))
+    check.within("sensor_type", str(sensor_type))
+    check.within("firmware", str(firmware))
+    check.within("identity_repeats", "yes" if identity_of(a2c) == first else "no")
 
 
 @pytest.mark.requirement("A2C-current")

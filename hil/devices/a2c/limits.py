@@ -15,6 +15,7 @@ def built_in(unit: UnitSpec) -> list[Limit]:
         text("serial_number", "The serial number that it reports"),
         text("sensor_type", "The sensor type that it reports"),
         text("firmware", "The firmware number that it reports", unit.entry.firmware),
+        text("identity_repeats", "Those three are the same when read again", "yes"),
         supply_current(round(highest, 2)),
         BAD_REPLIES,
         *([] if output.name in unit.model.lacks else [output]),

@@ -51,6 +51,12 @@ class WrongFirmware(A2cFirmware):
     firmware_number = 270
 
 
+@manufacturing_defect(fails="identity_repeats")
+class SensorTypeFlickers(A2cFirmware):
+    def information(self, kind: int) -> int | None:
+        return int(self.world.random.integers(2**32)) if kind == 0x06 else super().information(kind)
+
+
 @manufacturing_defect(fails="logic_output", models=_WITH_OUTPUT)
 class OpenLogicOutput(A2cFirmware):
     level: ClassVar[float] = 0.0
