@@ -237,9 +237,9 @@ def test_averaging_keeps_the_value_and_lowers_the_noise(
         # An angle that strays by a degree follows the direction of the noise, and not its size.
         calm = (axis for axis in steady_axes(values, 0) if before[3 + axis] < 100)
         columns |= {f"angle {AXES[axis]}": 3 + axis for axis in calm if is_resolved[3 + axis]}
-    for name, column in columns.items():
+    for label, column in columns.items():
         check.measure(
-            f"noise of {name} with 1024 averages, as a share of that with one",
+            f"noise of {label} with 1024 averages, as a share of that with one",
             after[column] / before[column],
             high=0.5,
             uncertainty=digits[column] / before[column] / 2,
