@@ -64,7 +64,8 @@ def _mapping(node: CanopenNode, entry: Entry) -> list[Mapped]:
     count = node.read_int(Address(index))
     stated = [eds.entries.get(Address(index, sub)) for sub in range(1, min(count, 0xFF) + 1)]
     if count == node.entry(Address(index)).stated and not all(
-        each and each.is_readable and each.type.size == 4 for each in stated
+        each and each.is_readable and each.type.is_integer and each.type.size == 4
+        for each in stated
     ):
         raise NotTested(
             f"needs an EDS that has the {count} mapped objects which {index:04X} counts"

@@ -212,6 +212,7 @@ def test_text_that_is_not_ascii_keeps_the_bytes_of_the_file(load, encoding):
         ("UNSIGNED8", "0", "0", (None, None)),
         ("UNSIGNED8", "1.2", "1.8", (None, None)),
         ("BOOLEAN", "1.5", "", (None, None)),
+        ("REAL32", "0.5", "0x7F800000", (0.5, None)),
     ],
 )
 def test_limits_as_a_device_holds_them(load, type_name, low, high, held):

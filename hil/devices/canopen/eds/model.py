@@ -63,7 +63,7 @@ class Entry:
         return (None, None) if is_empty else (low, high)
 
     def _held(self, limit: float | None, to_whole: Callable[[float], int]) -> float | None:
-        if limit is None:
+        if limit is None or math.isinf(limit):
             return None
         if self.type.kind == "real":
             return float(self.type.decode(self.type.encode(limit)))
