@@ -129,7 +129,10 @@ class Filter:
             if amounts[best] > self.peak:
                 self.peak, self.peak_at = float(amounts[best]), float(times[best])
             elif end < len(times) or times[-1] >= due:
-                self.peak, self.peak_at = max(self.peak - step, 0.0), float(due)
+                self.peak = max(self.peak - step, 0.0)
+                # The next period runs from this one's end, though the fall waited for a sample.
+                is_on_time = due - self.peak_at - seconds <= 1 / self.signal.rate
+                self.peak_at = self.peak_at + seconds if is_on_time else float(due)
             start = end
 
     def _fill_blocks(self, times: Floats, amounts: Floats) -> None:
