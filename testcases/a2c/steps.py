@@ -97,7 +97,9 @@ def check_settings(a2c: A2c, check: Checks, when: str, expected: Settings) -> No
     wrong = [name for name in expected if found[name] != expected[name]]
     for name in wrong:
         check.equal(f"{name} {when}", found[name], expected[name])
-    check.equal(f"settings that are wrong {when}", len(wrong), 0)
+    # Not after a waived setting, where this would be a second failure for the same fault.
+    if not wrong:
+        check.equal(f"settings that are wrong {when}", len(wrong), 0)
 
 
 def other_bitrate(a2c: A2c, bench: Bench) -> tuple[int, int]:

@@ -63,7 +63,9 @@ def check_all(nva: Nva, check: Checks, when: str, expected: Values) -> None:
     wrong = [address for address in expected if found[address] != expected[address]]
     for address in wrong:
         check.equal(f"{address} {when}", found[address], expected[address])
-    check.equal(f"settings of {len(expected)} that are wrong {when}", len(wrong), 0)
+    # Not after a waived setting, where this would be a second failure for the same fault.
+    if not wrong:
+        check.equal(f"settings of {len(expected)} that are wrong {when}", len(wrong), 0)
 
 
 def set_filters(nva: Nva, part: int, value: int, numbers: Iterable[int] = ds.FILTERS) -> None:
