@@ -59,6 +59,7 @@ def test_blue_led_shows_packets(vbr: Vbr, bench: Bench, check: Checks) -> None:
     with bench.watch("blue_led") as busy:
         for _ in range(3):
             vbr.echo()
+            bench.wait(3 * SHORTEST_FLASH)
             # A request and its reply may toggle it twice, too fast to see. This one has no reply.
             vbr.send_raw(short(free_node(vbr, bench), ECHO), "echo to a free node")
 
