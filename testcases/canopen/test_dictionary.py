@@ -152,7 +152,7 @@ def test_entry_is_within_its_limits(canopen: CanopenNode, check: Checks, entry: 
 
 def _is_fixed(entry: Entry, profile: CanopenProfile) -> bool:
     address = entry.address
-    if not defaults(entry) or entry.is_writable or address in IDENTITY or address.index in LIVE:
+    if not defaults(entry) or entry.is_writable or address.index in LIVE:
         return False
     if address.index in VERSIONS and not profile.at_defaults:
         return False

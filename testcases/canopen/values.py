@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from hil.bench import Checks
 from hil.devices.canopen import Abort, CanopenNode
 from hil.devices.canopen.eds import Entry, Value, text_of
-from hil.devices.canopen.protocol import SYNC_COB_ID, SYNC_ID
+from hil.devices.canopen.protocol import IDENTITY, SYNC_COB_ID, SYNC_ID
 from hil.devices.canopen.standard import has_reserved_id
 from hil.errors import NotTested, Refused
 from hil.text import hex_bytes
@@ -85,7 +85,8 @@ def defaults(entry: Entry) -> list[Value]:
 
     A COB-ID on a reserved identifier, such as 0, is what a tool wrote where nothing was entered.
     """
-    if entry.default is None:
+    # The identity has its own case, which also knows what [DeviceInfo] says.
+    if entry.default is None or entry.address in IDENTITY:
         return []
     if not has_reserved_id(entry.address, entry.default):
         return [entry.default]

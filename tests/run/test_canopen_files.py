@@ -83,7 +83,7 @@ def written(frames):
     return [(int.from_bytes(d[1:3], "little"), int.from_bytes(d[4:], "little")) for d in requests]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 112, 143, 338])
+@pytest.mark.parametrize("seed", [0, 112, 143, 338, 594])
 def test_node_from_a_generated_file_never_fails_it(run, seed):
     record, unit = run(generated_eds(seed), firmware=in_use())
 
