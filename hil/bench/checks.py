@@ -1,22 +1,20 @@
 """Measurements against limits. Each one goes into the record, whatever its result."""
 
 import contextlib
-import json
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Literal
 
-import numpy as np
-
 from hil.bench.decision import Decision, decide, distance_outside, limits_around
+from hil.bench.values import as_text, as_yaml, rounded, wrong_parts
 from hil.devices.profile import Profile
 from hil.errors import HilError, NotTested, UnitError
 from hil.links.noise import Noise
 from hil.results.record import Finding, Limit, Measurement, Outcome, Plot, Series
-from hil.text import choices, hex_bytes, number
+from hil.text import choices
 
 _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
 # In seconds. Cases allow for shorter stalls themselves.
@@ -130,9 +128,9 @@ class Checks:
     def equal(self, name: str, value: object, expected: object) -> None:
         """Judge anything that is not a number with limits."""
         __tracebackhide__ = True
-        entry = Measurement(name=name, value=_text(value), expected=_text(expected))
+        entry = Measurement(name=name, value=as_text(value), expected=as_text(expected))
         if value != expected:
-            self._fail(entry, _wrong_parts(name, value, expected))
+            self._fail(entry, wrong_parts(name, value, expected))
         else:
             self._judge(entry, Decision.WITHIN)
 
@@ -260,18 +258,18 @@ class Checks:
     def record(self, name: str, value: object, unit: str = "", *, noisy: bool = False) -> None:
         """Keep a value that has no limits."""
         is_number = isinstance(value, int | float) and not isinstance(value, bool | Enum)
-        kept = float(value) if is_number else _text(value)  # type: ignore[arg-type]
+        kept = float(value) if is_number else as_text(value)  # type: ignore[arg-type]
         self._keep(Measurement(name=name, value=kept, unit=unit, noisy=noisy))
 
     def record_defaults(self, settings: Mapping[Any, object]) -> None:
         """Keep what a factory reset gave, stated or not, for a comparison with another run."""
-        self.defaults |= {str(name): _yaml(value) for name, value in settings.items()}
+        self.defaults |= {str(name): as_yaml(value) for name, value in settings.items()}
 
     def assumed(self, key: str, seen: object) -> None:
         """Compare what the unit does with the profile's value for `key`."""
         __tracebackhide__ = True
         with self.assuming(key, seen=seen):
-            self.equal(key, _yaml(seen), _yaml(getattr(self._profile, key)))
+            self.equal(key, as_yaml(seen), as_yaml(getattr(self._profile, key)))
 
     @contextlib.contextmanager
     def assuming(self, key: str, *, seen: object = None) -> Iterator[None]:
@@ -302,10 +300,10 @@ class Checks:
 
     def _advice(self, failure: str, block: _Assumption) -> str:
         key, first_line = block.key, failure.partition("\n")[0]
-        fitting = f"another `{key}`" if block.seen is None else f"`{key}: {_yaml(block.seen)}`"
+        fitting = f"another `{key}`" if block.seen is None else f"`{key}: {as_yaml(block.seen)}`"
         return (
             f"{first_line}. The datasheet leaves this open: in the unit's profile, pin {fitting} "
-            f"to accept it, or `{key}: {_yaml(getattr(self._profile, key))}` to fail it"
+            f"to accept it, or `{key}: {as_yaml(getattr(self._profile, key))}` to fail it"
         )
 
     def one_of(
@@ -340,8 +338,8 @@ class Checks:
         style: Literal["line", "steps", "points"] = "line",
         levels: Mapping[str, float] | None = None,
     ) -> None:
-        across = _short(x)
-        curves = [Series(label=label, x=across, y=_short(y)) for label, y in series.items()]
+        across = rounded(x)
+        curves = [Series(label=label, x=across, y=rounded(y)) for label, y in series.items()]
         if any(len(curve.y) != len(across) for curve in curves):
             raise ValueError(f"{title}: each series needs as many values as x")
         self.plots.append(
@@ -373,48 +371,3 @@ class Checks:
 
     def _texts(self, effect: Outcome) -> str:
         return "\n".join(dict.fromkeys(f.text for f in self._findings if f.effect is effect))
-
-
-def _wrong_parts(name: str, value: object, expected: object) -> dict[str, str]:
-    """Split up the keys that differ, or the items of a list that should be empty, for waivers."""
-    if isinstance(value, Mapping) and isinstance(expected, Mapping):
-        return {
-            _text(key): f"{name}: {_only(key, value)}, expected {_only(key, expected)}"
-            for key in {**value, **expected}
-            if _only(key, value) != _only(key, expected)
-        }
-    if isinstance(value, list | tuple | set) and isinstance(expected, Sized) and not len(expected):
-        return {_text(item): f"{name}: {[item]}, expected {expected}" for item in value}
-    return {}
-
-
-def _only(key: object, values: Mapping[Any, object]) -> str:
-    return str({key: values[key]} if key in values else {})
-
-
-def _short(values: Iterable[float]) -> list[float]:
-    return [float(f"{value:.6g}") for value in values]
-
-
-def _text(value: object) -> str:
-    match value:
-        case np.generic():
-            return _text(value.item())
-        case bytes() | bytearray():
-            return hex_bytes(bytes(value), 32) or "nothing"
-        case bool():
-            return "yes" if value else "no"
-        case Enum():
-            return value.name
-        case float():
-            return number(value)
-        case _:
-            return str(value)
-
-
-def _yaml(value: object) -> str:
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_yaml, value))}]"
-    if isinstance(value, bool):
-        return json.dumps(value)
-    return number(value) if isinstance(value, int | float) else str(value)
