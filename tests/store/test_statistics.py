@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.reporting.production.wording import index
-from hil.results.record import Measurement, Outcome
+from hil.results.record import Finding, Outcome, Waiver
 from hil.results.statistics import Distribution, capability, percent
 from hil.results.store import Selection, Yields
 
@@ -155,3 +155,13 @@ def test_values_that_cannot_be_pooled_are_kept_apart_and_noted(store):
     assert current.notes == [
         *("only 3 values", "1 with other limits left out", "1 not finite left out")
     ]
+
+
+def test_cause_of_a_reject_is_a_failure_that_is_not_waived(store):
+    waiver = Waiver(line=1, case="*", model=("vbr1",), firmware=("any",), reason="known")
+    known = Finding(outcome=Outcome.FAILED, text="offset", measurement=0, waiver=waiver)
+    axes = step("axes", measured(99, "offset"), measured(99, "gain"), findings=[known])
+
+    store_unit(store, result=record(axes))
+
+    assert [bar.cause for bar in store.statistics(Selection()).failures] == ["gain"]

@@ -58,7 +58,12 @@ def _insert(connection: sa.Connection, result: UnitResult, began: Uptime | None)
 
 
 def _step_row(case: CaseRecord) -> dict[str, Any]:
-    failed = (entry.name for entry in case.measurements if entry.result == "failed")
+    waived = {finding.measurement for finding in case.findings if finding.waiver}
+    failed = (
+        entry.name
+        for position, entry in enumerate(case.measurements)
+        if entry.result == "failed" and (case.waiver or position not in waived)
+    )
     return {
         "name": step_name(case),
         "outcome": case.outcome.value,
