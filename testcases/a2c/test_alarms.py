@@ -243,8 +243,7 @@ def test_messages_repeat_with_the_delay(a2c: A2c, bench: Bench, check: Checks, m
         times = times_of(a2c.listen(max(0.9, ms * 0.012)), _message(1))
 
         plot_intervals(check, "Alarm messages", times, ms)
-        # The delay may count from the start of a frame, or from its end.
-        check_period(a2c, check, "delay", times, ms + 45_000 / a2c.link.bitrate, is_pause=True)
+        check_period(a2c, check, "delay", times, ms, is_pause=True)
         check_still_coming(a2c, check, times, ms)
         a2c.set_routing(Routing.OFF)
 

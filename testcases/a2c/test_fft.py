@@ -137,8 +137,7 @@ def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: 
         bench.power_cycle()
 
     plot_intervals(check, "Spacing of the frames", times, wait)
-    # The pause may count from the start of a frame, or from its end.
-    check_period(a2c, check, "spacing", times, wait + frame_ms / 2, is_pause=True)
+    check_period(a2c, check, "spacing", times, wait, is_pause=True)
 
 
 @pytest.mark.requirement("A2C-fft-wait")

@@ -347,9 +347,7 @@ def _check_factory_pauses(a2c: A2c, bench: Bench, check: Checks) -> None:
         limit.trip()
         settle(a2c, bench)
         times = times_of(a2c.listen(0.9), "EE 00")
-        # The delay may count from the start of a frame, or from its end.
-        ms = 10 + 45_000 / a2c.link.bitrate
-        check_period(a2c, check, "delay of an alarm after the reset", times, ms, is_pause=True)
+        check_period(a2c, check, "delay of an alarm after the reset", times, 10, is_pause=True)
         a2c.set("routing", 0)
     a2c.set_mode(Mode.FFT)
     fill_the_window(a2c, bench)
