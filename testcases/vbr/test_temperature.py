@@ -74,9 +74,15 @@ def _check_temperature(vbr: Vbr, check: Checks, held: Reading) -> None:
 
 
 @pytest.mark.requirement("VBR-operating-temperature", "VBR-temperature")
-@pytest.mark.needs("temperature")
 @pytest.mark.parametrize("end", ["cold", "heat"])
 def test_sensor_works_in_cold_and_heat(vbr: Vbr, bench: Bench, check: Checks, end: str) -> None:
+    if end == "heat" and not vbr.profile.is_pinned("atex"):
+        check.undecided(
+            f"it is kept under {HOTTEST_ATEX_C} °C, in case it is an ATEX model: in the unit's "
+            f"profile, pin `atex: false` to go on to {HOTTEST_C} °C, or `atex: true` if it is one"
+        )
+    # Not a marker, so that a rig with no chamber learns of both things that it lacks.
+    bench.require("temperature")
     celsius = COLDEST_C if end == "cold" else _hottest(vbr)
     room = Baseline(vbr, bench)
 
@@ -87,8 +93,3 @@ def test_sensor_works_in_cold_and_heat(vbr: Vbr, bench: Bench, check: Checks, en
     _check_temperature(vbr, check, held)
     room.check_still_works(check, f"at {held.value:g} °C")
     _require_reached(check, held, celsius)
-    if end == "heat" and not vbr.profile.is_pinned("atex"):
-        check.undecided(
-            f"it was heated to {held.value:g} °C only, in case it is an ATEX model: in the unit's "
-            f"profile, pin `atex: false` to go on to {HOTTEST_C} °C, or `atex: true` if it is one"
-        )

@@ -55,7 +55,8 @@ def test_release_plan_passes_in_random_order_and_covers_every_requirement(monkey
 def test_every_testable_requirement_has_a_defect(family):
     testable = {name for name, row in family.requirements.items() if row.basis != "untestable"}
 
-    assert {defect.breaks for defect in defects_of(family)} == testable
+    assert {defect.breaks for defect in defects_of(family)} <= testable
+    assert {defect.breaks for each in family.lineage for defect in defects_of(each)} >= testable
 
 
 def test_same_seed_gives_the_same_run_and_another_seed_does_not(monkeypatch):
