@@ -78,9 +78,11 @@ def read_each(nva: Nva, part: int) -> dict[int, int]:
     return {number: nva.read_int(at(number, part)) for number in ds.FILTERS}
 
 
-def sample_outputs(nva: Nva, numbers: Iterable[int] = ds.FILTERS) -> dict[int, list[int]]:
+def sample_outputs(
+    nva: Nva, numbers: Iterable[int] = ds.FILTERS, count: int = 10
+) -> dict[int, list[int]]:
     samples: dict[int, list[int]] = {number: [] for number in numbers}
-    for _ in range(10):
+    for _ in range(count):
         for number, values in samples.items():
             values.append(nva.read_signed_digits(number))
         nva.listen(0.03)

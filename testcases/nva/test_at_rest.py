@@ -212,9 +212,12 @@ def test_switching_filters_off_leaves_the_others_running(
     nva.listen(0.3)
 
     running = [number for number, values in sample_outputs(nva).items() if len(set(values)) > 1]
-    check.equal(
-        "filters that stopped unasked", [n for n in noisy if n not in {*half, *running}], []
-    )
+    stopped = [number for number in noisy if number not in {*half, *running}]
+    if stopped:
+        # Faint noise in a slow filter can leave its last digit alone for a while.
+        longer = sample_outputs(nva, stopped, count=200)
+        stopped = [number for number in stopped if len(set(longer[number])) == 1]
+    check.equal("filters that stopped unasked", stopped, [])
     if part == ds.TYPE:
         check.equal("filters that are off and run", [n for n in half if n in running], [])
 

@@ -215,28 +215,34 @@ def test_saved_gains(nva: Nva, bench: Bench, check: Checks) -> None:
     gains, tolerance = {ds.gain(1): 0xB000, ds.gain(2): 0x1_7000}, 16 * nva.profile.output_tolerance
     set_filters(nva, ds.TYPE, ds.RMS_VALUE, (1, 2))
 
-    def currents() -> dict[int, Reading]:
-        found: dict[int, Reading] = {}
+    def currents() -> dict[int, tuple[Reading, int]]:
+        """Each output's current, and the RMS value that it stands for."""
+        found: dict[int, tuple[Reading, int]] = {}
         for tone, outputs in by_frequency(tones).items():
             require_steady_rms(tone)
             noise_g(nva, bench, outputs)
             with shaken(nva, bench, tone, "x", LEVEL_G):
-                found |= {output: bench.read(f"output_{output}") for output in outputs}
+                for output in outputs:
+                    found[output] = bench.read(f"output_{output}"), nva.read_int(at(output, ds.RMS))
         return found
 
     write_all(nva, gains)
     written = currents()
     write_all(nva, dict.fromkeys(gains, 0x1_0000))
-    for output, current in written.items():
+    for output, (current, _) in written.items():
         check.measure(f"current of output {output}", current.value, "mA", low=4 + tolerance)
 
     for when in _each_restart(nva, bench, check, gains):
-        for output, current in currents().items():
+        for output, (current, digits) in currents().items():
+            # A shaker does not make quite the same level twice.
+            before, digits_before = written[output]
+            expected = 4 + (before.value - 4) * digits / max(digits_before, 1)
+            check.measure(f"RMS value {output} {when}", digits, "digits", low=digits_before / 4)
             check.near(
                 f"current of output {output} {when}",
                 current.value,
                 "mA",
-                expected=written[output].value,
+                expected=expected,
                 tolerance=tolerance,
                 uncertainty=2 * current.uncertainty,
             )

@@ -134,11 +134,11 @@ def _check_reset_by_noise(vbr: Vbr, bench: Bench, check: Checks, side: str) -> b
             name = f"falls of the {side} peak of {AXES[axis]} in {len(quick)} readings"
             check.measure(name, falls[side][axis], low=1, noisy=True)
         return True
-    if falls[side].any() or not bench.has("power"):
-        return bool(falls[side].any())
-    bench.power_cycle()  # Old peaks are too high to be beaten soon.
-    steps = _steps(vbr, bench, side, [0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, *quick])
-    fallen, risen = int((steps < 0).sum()), int((steps > 0).sum())
+    fallen, risen = int(falls[side].sum()), 0
+    if not fallen and bench.has("power"):
+        bench.power_cycle()  # Old peaks are too high to be beaten soon.
+        steps = _steps(vbr, bench, side, [0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, *quick])
+        fallen, risen = int((steps < 0).sum()), int((steps > 0).sum())
     if fallen or risen >= 3:
         check.measure(f"falls of the {side} peaks beside {risen} rises", fallen, low=1, noisy=True)
     return fallen > 0
