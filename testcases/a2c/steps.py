@@ -146,7 +146,7 @@ def check_period(
     period, uncertainty = min(fits, key=lambda fit: abs(fit[0] - ms) + fit[1])
     tolerance = time_tolerance(a2c, ms)
     # After a pause the sensor has to come round to sending, which takes a sample of unknown length.
-    extra = 5 if is_pause and not a2c.profile.is_pinned("sample_rate_hz") else 0
+    extra = 5.0 if is_pause and not a2c.profile.is_pinned("sample_rate_hz") else 0.0
     if is_pause:
         # It may count from the start of a frame, or from its end.
         extra += FRAME_BITS * 1000 / link.bitrate
