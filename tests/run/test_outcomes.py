@@ -181,6 +181,36 @@ def test_failure_counts_wherever_it_is_found(run):
     }
 
 
+def test_unittest_case_passes_only_if_it_ran_and_returned_nothing(run):
+    record = run(
+        """
+        from unittest import mock
+        class TestPlain(unittest.TestCase):
+            def test_false(self): return False
+            def test_generator(self): yield self.fail()
+            async def test_never_awaited(self): self.fail()
+            @unittest.expectedFailure
+            def test_known(self): self.assertEqual(1, 2)
+            @mock.patch("math.pi", 3)
+            @mock.patch("math.sqrt")
+            def test_patched(self, sqrt): self.assertIs(math.sqrt, sqrt)
+        class TestAsync(unittest.IsolatedAsyncioTestCase):
+            async def test_false(self): return False
+            async def test_right(self): self.assertEqual(1, 1)
+        """
+    )
+
+    assert outcomes(record) == {
+        "TestPlain::test_false": "error",
+        "TestPlain::test_generator": "error",
+        "TestPlain::test_never_awaited": "not_tested",
+        "TestPlain::test_known": "not_tested",
+        "TestPlain::test_patched": "passed",
+        "TestAsync::test_false": "error",
+        "TestAsync::test_right": "passed",
+    }
+
+
 def test_thread_that_outlives_its_case_still_fails_it(run):
     record = run(
         """
