@@ -1,6 +1,7 @@
 """A run whose output nobody reads keeps its record and its exit code."""
 
 import os
+import signal
 import subprocess
 import sys
 
@@ -34,7 +35,15 @@ def folder(tmp_path):
 
 def run_into(output, command, folder):
     with os.fdopen(output, "wb") as file:
-        return subprocess.run(command, cwd=folder, stdout=file, stderr=file, timeout=600).returncode
+        return subprocess.run(
+            command,
+            cwd=folder,
+            stdout=file,
+            stderr=file,
+            timeout=600,
+            # Under nohup, the run would inherit an ignored SIGHUP.
+            preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+        ).returncode
 
 
 @pytest.mark.parametrize(
