@@ -4,6 +4,7 @@ Frequencies here are those at a sampling frequency of 240 Hz.
 """
 
 import itertools
+import math
 import statistics
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -173,7 +174,9 @@ def _flat_band(curve: Curve, noise: float, tolerance: float) -> Band | None:
         groups = itertools.groupby(sorted(curve), key=is_level.__getitem__)
         stretches += [[*stretch] for is_flat, stretch in groups if is_flat]
     widest = max(stretches, key=lambda stretch: stretch[-1] / stretch[0])
-    return Band(widest[0], widest[-1]) if widest[-1] / widest[0] >= _FLAT_WIDTH else None
+    # A round top falls with the square of the octaves from its middle, and noise hides that fall.
+    least_width = _FLAT_WIDTH ** math.sqrt(1 + slack / FLATNESS)
+    return Band(widest[0], widest[-1]) if widest[-1] / widest[0] >= least_width else None
 
 
 def _top(nva: Nva, bench: Bench, number: int, axis: Axis, curve: Curve) -> Band | None:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from hil.devices.nva.defects import addresses, response, timers
 from hil.devices.nva.simulator import NvaFirmware
+from hil.devices.nva.variants import measuring
 from hil.results.record import Outcome
 from hil.rig.loader import load_rig
 from hil.sim.variants import find_variants, variants_for
@@ -45,6 +46,20 @@ def test_silence_fails_only_if_the_shaker_covers_the_range(
     )
 
     assert record.verdict == verdict
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_does_not_make_the_round_top_of_a_filter_look_flat(monkeypatch, unpinned_rig, seed):
+    class Good(measuring.FiltersAreOfTheFirstOrder, measuring.IsNoisy):
+        pass
+
+    selection = "test_source and x-filter"
+
+    record, _ = run_suite(
+        monkeypatch, unpinned_rig, "-k", selection, duts=["nva"], firmware=Good, seed=seed
+    )
+
+    assert [case.outcome for case in record.cases] == [Outcome.NOT_TESTED] * 6
 
 
 def test_end_of_line_fails_a_dead_sensor_with_nothing_pinned(tmp_path):

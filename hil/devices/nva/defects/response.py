@@ -50,6 +50,15 @@ class BothAxesReadLow(NvaFirmware):
 
 
 @defect(breaks="NVA-response")
+class NoisyAxesReadLow(NvaFirmware):
+    build = Build(gains=(0.85, 0.85, 1))
+
+    def power_on(self) -> None:
+        self.world.noise_g = 0.02
+        super().power_on()
+
+
+@defect(breaks="NVA-response")
 class BothAxesReadHigh(NvaFirmware):
     build = Build(gains=(1.15, 1.15, 1))
 
