@@ -1,6 +1,6 @@
 """Runs the whole release plan, in real time, on every good and every faulty emulated sensor.
 
-    python -m tests.campaign vbr|a2c|nva [--jobs N] [--out DIR] [NAME ...]
+    python -m tests.campaign vbr|a2c|nva [--jobs N] [--seed N] [--out DIR] [NAME ...]
 
 The rig is a bus and a relay, with nothing pinned. Exits 0 if no good sensor gets FAIL or ERROR,
 every good one is left as it was found, and every faulty one gets FAIL or is listed in
@@ -98,8 +98,10 @@ def state(sensor):
     ]
 
 
-def run(family, name, out):
-    position, is_faulty = [*GOOD[family], *FAULTS[family]].index(name), name in FAULTS[family]
+def run(family, name, seed, out):
+    # It decides the noise, the adapter, and how the sensor is found.
+    position = seed + [*GOOD[family], *FAULTS[family]].index(name)
+    is_faulty = name in FAULTS[family]
     must_fail, folder = is_faulty and name not in BEYOND_REACH, out / name
     folder.mkdir(parents=True, exist_ok=True)
     with BENCHES[family](name, position) as bench:
@@ -128,6 +130,7 @@ def main():
     parser.add_argument("family", choices=GOOD)
     parser.add_argument("names", nargs="*", metavar="NAME", help="a sensor, `good` or `faulty`")
     parser.add_argument("--jobs", type=int, default=8)
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path)
     arguments = parser.parse_args()
     family = arguments.family
@@ -135,7 +138,7 @@ def main():
     names = [each for name in arguments.names or groups for each in groups.get(name, [name])]
     out = arguments.out or Path(tempfile.mkdtemp(prefix="campaign-"))
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        results = list(pool.map(run, repeat(family), names, repeat(out)))
+        results = list(pool.map(run, repeat(family), names, repeat(arguments.seed), repeat(out)))
     print(f"{sum(results)} of {len(results)} right; the runs are in {out}")
     return 0 if all(results) else 1
 
