@@ -37,11 +37,14 @@ class Polls:
 
 
 def poll(bench: Bench, read: Callable[[], Sequence[float]], count: int = 9) -> Polls:
-    rows = []
+    rows, read_seconds = [], 0.0
     for turn in range(count):
         # Uneven pauses, so that no two polls get one sample and no hum keeps step with them.
-        bench.wait(0.003 + turn * 0.0037 % 0.007)
+        # Slow replies would make the pace even again, so the pauses grow with them.
+        bench.wait(0.003 + turn * 3.7 % 7 / 7 * min(max(read_seconds, 0.007), 0.1))
+        started = bench.now()
         rows.append(read())
+        read_seconds = bench.now() - started
     return Polls(np.array(rows, dtype=np.float64))
 
 

@@ -6,6 +6,7 @@ import pytest
 from hil.devices.a2c.defects.axes import ClipsAt1G78
 from hil.devices.a2c.defects.commands import Submode6IsTaken
 from hil.devices.a2c.simulator import A2cFirmware
+from hil.devices.a2c.variants.commands import AnswersAfter20Ms
 from hil.devices.a2c.variants.measuring import GainsAreLow, HasNoNoise
 from hil.results.record import Outcome
 from hil.sim.instruments import Positioner
@@ -111,3 +112,15 @@ def test_rig_file_with_the_key_for_averaging_still_opens(monkeypatch, tmp_path):
     record, _ = run(monkeypatch, "lowers_the_noise and 340", rig=rig)
 
     assert [case.outcome for case in record.cases] == [Outcome.PASSED]
+
+
+@pytest.mark.parametrize("hertz", [18.5, 19, 19.5, 20.5])
+def test_hum_in_step_with_slow_replies_fails_no_unit(monkeypatch, hertz):
+    class Hums(AnswersAfter20Ms, HasNoNoise):
+        def element(self, samples):
+            seconds = samples[:, None] / self.profile.sample_rate_hz
+            return super().element(samples) + 0.02 * np.sin(2 * np.pi * hertz * seconds)
+
+    record, _ = run(monkeypatch, "lies_between_its_extremes", Hums)
+
+    assert [case.outcome for case in record.cases] == [Outcome.PASSED] * 3
