@@ -20,10 +20,10 @@ def arm(vbr: Vbr, bench: Bench, interrupt: Interrupt) -> None:
     configure(vbr, bench, interrupt=interrupt)
 
 
-def knock(bench: Bench, axis: Axis | None = None) -> None:
-    """One cycle, of which each half stays above 3.5 g for 25 ms."""
+def knock(bench: Bench, axis: Axis | None = None, hertz: float = KNOCK_HZ) -> None:
+    """One cycle, of which each half stays above 3.5 g for 25 ms at the usual frequency."""
     started = bench.now()
-    bench.shock(axis or bench.shaker_axes[0], KNOCK_G, KNOCK_HZ)
+    bench.shock(axis or bench.shaker_axes[0], KNOCK_G, hertz)
     bench.wait(started + KNOCK_SECONDS - bench.now())
 
 

@@ -6,7 +6,7 @@ from hil.bench import Bench, Checks, Watch
 from hil.devices.vbr import Interrupt, Vbr
 
 from .datasheet import ECHO, short
-from .shocks import arm, knock
+from .shocks import KNOCK_HZ, arm, knock
 from .steps import free_node
 
 # A flash that is meant for the eye lasts at least this long.
@@ -67,6 +67,12 @@ def test_blue_led_shows_packets(vbr: Vbr, bench: Bench, check: Checks) -> None:
     _check_changed(check, "blue LED changes with packets", busy)
 
 
+def _watch_a_knock(bench: Bench, hertz: float) -> Watch:
+    with bench.watch("red_led") as led:
+        knock(bench, hertz=hertz)
+    return led
+
+
 @pytest.mark.requirement("VBR-led-red")
 @pytest.mark.needs("indicator:red_led", "shaker")
 @pytest.mark.parametrize(
@@ -78,11 +84,18 @@ def test_red_led_shows_alarms(vbr: Vbr, bench: Bench, check: Checks, interrupt: 
 
     with bench.watch("red_led") as calm:
         bench.wait(1.5)
-    with bench.watch("red_led") as knocked:
-        knock(bench)
+    knocked = _watch_a_knock(bench, KNOCK_HZ)
 
     check.equal("red LED changes at rest", calm.changed, False)
-    _check_changed(check, "red LED changes with a knock", knocked)
+    if knocked.changed or knocked.edges is None or knocked.resolution > SHORTEST_FLASH:
+        _check_changed(check, "red LED changes with a knock", knocked)
+    else:
+        # If each sample is an alarm, the LED may toggle an even number of times between any two
+        # looks of the input. Knocks of other lengths give other numbers.
+        more = [_watch_a_knock(bench, KNOCK_HZ - step * 0.23) for step in range(1, 13)]
+        check.measure(
+            "of 12 more knocks, those that change it", sum(w.changed for w in more), low=5
+        )
 
 
 @pytest.mark.requirement("VBR-led-no-fault")

@@ -108,3 +108,19 @@ def test_unpinned_vbr2_owes_half_the_rate_that_it_streams_at(run, rate, corner, 
     cases = run("half_the_frequency_range", Filters, "vbr2", profile=None)
 
     assert [case.outcome for case in cases] == [outcome] * 3
+
+
+@pytest.mark.parametrize(("unseen", "outcome"), [(7, PASSED), (8, FAILED)])
+def test_red_led_must_be_seen_to_change_at_5_of_12_more_knocks(run, unseen, outcome):
+    class TogglesTooFastAtFirst(VbrFirmware):
+        first_alarm = None
+
+        def show_alarm(self):
+            self.first_alarm = self.first_alarm or self.clock.now()
+            super().show_alarm()
+            if self.clock.now() < self.first_alarm + (unseen + 0.7) * 0.301:
+                super().show_alarm()
+
+    [case] = run("red_led and ANALOGUE", TogglesTooFastAtFirst)
+
+    assert (case.outcome, case.measurements[-1].value) == (outcome, 12 - unseen)

@@ -192,6 +192,18 @@ class SavedTogglingGivesNoAlarms(NeedsACommandAfterBoot):
 
 
 @defect(breaks="VBR-led-red")
+class RedLedShowsEveryThirdShock(VbrFirmware):
+    shocks, last_alarm = 0, -1.0
+
+    def show_alarm(self) -> None:
+        if self.clock.now() - self.last_alarm > 0.15:
+            self.shocks += 1
+        self.last_alarm = self.clock.now()
+        if self.shocks % 3 == 0:
+            super().show_alarm()
+
+
+@defect(breaks="VBR-led-red")
 class RedLedIsDarkInBoth(VbrFirmware):
     def show_alarm(self) -> None:
         if self.ram.interrupt is not Interrupt.BOTH:
