@@ -3,7 +3,7 @@
 import contextlib
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Literal
@@ -134,6 +134,18 @@ class Checks:
         else:
             self._judge(entry, Decision.WITHIN)
 
+    def no_frames(self, name: str, frames: Sized) -> None:
+        """Judge that none of these frames came.
+
+        A garbled line does not excuse the failure, since it can only hide more of them.
+        """
+        __tracebackhide__ = True
+        entry = Measurement(name=name, value=as_text(len(frames)), expected=as_text(0))
+        if len(frames):
+            self._fail(entry, needs_every_frame=False)
+        else:
+            self._judge(entry, Decision.WITHIN)
+
     def within(self, name: str, value: float | str, *, uncertainty: float = 0.0) -> None:
         """Judge by the unit's limit of this name. A failure lets the case measure the rest."""
         limits = {limit.name: limit for limit in self._limits()}
@@ -212,10 +224,16 @@ class Checks:
             entry.result, is_timed = "undecided", timed or entry.unit in _TIMED_UNITS
             self._keep(entry, Finding(outcome=Outcome.NOT_TESTED, text=text, transient=is_timed))
 
-    def _fail(self, entry: Measurement, parts: Mapping[str, str] | None = None) -> None:
+    def _fail(
+        self,
+        entry: Measurement,
+        parts: Mapping[str, str] | None = None,
+        *,
+        needs_every_frame: bool = True,
+    ) -> None:
         __tracebackhide__ = True
-        failure = entry.failure_text()
-        if doubt := self.doubt_about_failure(timed=entry.unit in _TIMED_UNITS):
+        failure, timed = entry.failure_text(), entry.unit in _TIMED_UNITS
+        if doubt := self.doubt_about_failure(timed=timed, needs_every_frame=needs_every_frame):
             self._spoil(entry, text := f"{doubt}\nThat may be why the case saw this: {failure}")
             raise Undecided(text, self)
         if excuse := next(filter(self._may_excuse, reversed(self._open.blocks)), None):
@@ -232,12 +250,12 @@ class Checks:
             raise CheckFailed(failure, self)
         self.has_passed_over_a_failure = True
 
-    def doubt_about_failure(self, *, timed: bool = False) -> str:
+    def doubt_about_failure(self, *, timed: bool = False, needs_every_frame: bool = True) -> str:
         """Why a failure at this point may be the rig's and not the unit's. Empty if it is not."""
         stall = self.longest_stall()
         if stall >= (_STALL_THAT_SPOILS_A_TIME if timed else _STALL_THAT_SPOILS_A_CASE):
             return f"needs a less busy host: it stalled for {stall:.1f} s during the case"
-        return self.noise.doubt_about_failure()
+        return self.noise.doubt_about_failure() if needs_every_frame else ""
 
     def _spoil(self, entry: Measurement, doubt: str) -> None:
         entry.result = "undecided"

@@ -163,7 +163,7 @@ def test_sensors_on_one_bus_keep_their_own_settings(a2c: A2c, bench: Bench, chec
     other.set_task(1, Task(0x0A, 0, 5))
     check_settings(a2c, check, "after setting the neighbour", mine)
     a2c.set_bandwidth(250, 7)
-    check.equal("its own messages among the neighbour's", len(a2c.listen(0.1)), 0)
+    check.no_frames("its own messages among the neighbour's", a2c.listen(0.1))
     check_settings(other, check, "of the neighbour", UNUSUAL)
 
 

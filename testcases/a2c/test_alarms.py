@@ -154,7 +154,7 @@ def test_only_enabled_checks_trip(
     alarms = movable_alarms(a2c, bench, side)[:: 1 if order == "rising" else -1]
     a2c.set_routing(Routing.CAN)
     move_limits(a2c, side, passed=True)
-    check.equal("alarm messages with no check on", len(a2c.listen(0.15)), 0)
+    check.no_frames("alarm messages with no check on", a2c.listen(0.15))
     a2c.set_routing(Routing.OFF)
     mask = 0
     check_register(a2c, bench, check, "with no check on", 0)
@@ -229,7 +229,7 @@ def test_messages_are_sent_only_if_routed_to_can(
         limit.clear()
         check_register(a2c, bench, check, "after the alarm", 0)
         a2c.listen(0.05)
-        check.equal("messages after the alarm", len(a2c.listen(0.2)), 0)
+        check.no_frames("messages after the alarm", a2c.listen(0.2))
 
 
 @pytest.mark.requirement("A2C-alarm-delay")
@@ -281,7 +281,7 @@ def test_messages_end_with_the_hold_time_at_the_latest(
         limit.clear()
         a2c.listen(0.4 + time_tolerance(a2c, 400) / 1000 + a2c.profile.settle_ms / 1000)
 
-        check.equal("messages after the hold time", len(a2c.listen(0.3)), 0)
+        check.no_frames("messages after the hold time", a2c.listen(0.3))
 
 
 @pytest.mark.plan("eol", "release")

@@ -170,7 +170,7 @@ def test_bad_frame_gets_its_error_code(a2c: A2c, check: Checks, code: int) -> No
         _check_nak(a2c, check, frame, code)
 
     check_settings(a2c, check, f"after error {code:#06x}", before)
-    check.equal("messages that it has begun to send", len(a2c.listen(0.05)), 0)
+    check.no_frames("messages that it has begun to send", a2c.listen(0.05))
 
 
 @pytest.mark.requirement("A2C-nak", "A2C-nak-changes-nothing")

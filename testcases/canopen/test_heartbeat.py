@@ -81,4 +81,4 @@ def test_zero_ends_the_heartbeat(canopen: CanopenNode, check: Checks, entry: Ent
     seconds = max(1.0, 2.5 * ms / 1000)
     canopen.listen(seconds)
 
-    check.equal(f"heartbeats in {seconds:g} s", len(canopen.heard(can_id)), 0)
+    check.no_frames(f"heartbeats in {seconds:g} s", canopen.heard(can_id))

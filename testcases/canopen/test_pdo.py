@@ -240,7 +240,7 @@ def test_pdo_carries_what_it_maps(canopen: CanopenNode, check: Checks, entry: En
         send_syncs(canopen, 3, sync_id)
         canopen.settle()
         heard = [frame for frame in canopen.heard(pdo_id) if frame.data or is_disabled]
-        check.equal("frames of a PDO that is disabled or empty", len(heard), 0)
+        check.no_frames("frames of a PDO that is disabled or empty", heard)
         return
     one_more, reads, payloads = _trigger(canopen, check, entry, size), [], []
 
@@ -352,4 +352,4 @@ def test_pdo_comes_only_when_operational(canopen: CanopenNode, check: Checks, en
             3 * canopen.exchange.patience + 1.2 * min(timer_ms, SLOWEST_AVERAGED_MS) / 1000
         )
 
-        check.equal(f"PDOs when {state.name}", len(canopen.heard(pdo_id)), 0)
+        check.no_frames(f"PDOs when {state.name}", canopen.heard(pdo_id))

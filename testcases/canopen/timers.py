@@ -101,4 +101,4 @@ def check_heartbeat_is_as_1017_says(node: CanopenNode, check: Checks) -> None:
     node.catch_up()
     node.forget()
     node.listen(1.5)
-    check.equal("heartbeats in 1.5 s", len(node.heard(0x700 + node.node)), 0)
+    check.no_frames("heartbeats in 1.5 s", node.heard(0x700 + node.node))

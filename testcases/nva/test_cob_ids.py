@@ -46,7 +46,7 @@ def test_cob_id_gets_the_node_id_added(
     put_cob_id_to_use(nva, bench, check, bool(fetch(nva, pdo, base + nva.node)))
     start(nva)
     check.equal("PDOs with the new ID", len(fetch(nva, pdo, base + nva.node)), 1)
-    check.equal("PDOs with the old ID", len(fetch(nva, pdo, old_id, is_due=False)), 0)
+    check.no_frames("PDOs with the old ID", fetch(nva, pdo, old_id, is_due=False))
 
 
 @pytest.mark.requirement("NVA-sync-id", "NVA-cob-id-timing")
@@ -75,7 +75,7 @@ def test_request_for_another_id_brings_nothing(nva: Nva, check: Checks) -> None:
             nva.request_pdo(other)
             nva.catch_up()
 
-    check.equal("frames of PDO 1", len(brings(nva, own, request_others, is_due=False)), 0)
+    check.no_frames("frames of PDO 1", brings(nva, own, request_others, is_due=False))
 
 
 @pytest.mark.requirement("NVA-cob-id-unchecked")

@@ -32,7 +32,7 @@ def test_type_253_answers_each_request_with_the_present_data(nva: Nva, check: Ch
 
     for is_on, expected in ((False, "zeros"), (True, "marked"), (False, "zeros"), (False, "zeros")):
         changed = brings(nva, pdo_id(nva, 1), partial(marks.show, is_on), is_due=False)
-        check.equal("PDOs with no request", len(changed), 0)
+        check.no_frames("PDOs with no request", changed)
         check.equal("PDOs for a request", _requested(nva), [expected])
 
 
@@ -46,7 +46,7 @@ def test_sync_never_sends_pdo_1(nva: Nva, check: Checks, kind: int) -> None:
 
     frames = brings(nva, pdo_id(nva, 1), lambda: send_syncs(nva, 5), is_due=False)
 
-    check.equal("PDOs for five SYNCs", len(frames), 0)
+    check.no_frames("PDOs for five SYNCs", frames)
 
 
 @pytest.mark.requirement("NVA-pdo-252", "NVA-pdo-253")
@@ -63,7 +63,7 @@ def test_only_type_252_holds_the_data_of_the_sync(nva: Nva, check: Checks, kind:
         nva.settle()
         changed = brings(nva, can_id, partial(marks.show_all, not at_the_sync), is_due=False)
 
-        check.equal("PDOs with no request", len(changed), 0)
+        check.no_frames("PDOs with no request", changed)
         expected = ds.PDO_FILTERS if at_the_sync == (kind == 252) else ()
         found = [marked_filters(frame) for frame in fetch(nva, 1, can_id)]
         check.equal("filters above 0 in the PDOs, after a SYNC and a change", found, [expected])
@@ -169,7 +169,7 @@ def test_change_is_not_sent(nva: Nva, check: Checks, reason: str) -> None:
 
     frames = brings(nva, pdo_id(nva, 1), partial(marks.show, True), is_due=False)
 
-    check.equal("PDOs", len(frames), 0)
+    check.no_frames("PDOs", frames)
 
 
 @pytest.mark.requirement("NVA-pdo-nth")
@@ -202,12 +202,12 @@ def test_type_0_follows_a_sync_only_after_a_change(nva: Nva, check: Checks) -> N
 
     for number, is_on in itertools.product(ds.PDO_FILTERS, (True, False)):
         changed = brings(nva, can_id, partial(marks.show, is_on, number), is_due=False)
-        check.equal("PDOs for a change with no SYNC", len(changed), 0)
+        check.no_frames("PDOs for a change with no SYNC", changed)
         found = [marked_filters(frame) for frame in brings(nva, can_id, nva.sync)]
         check.equal("filters above 0 in the PDOs for the next SYNC", found, [(number,) * is_on])
 
     frames = brings(nva, pdo_id(nva, 2), lambda: send_syncs(nva, 5), is_due=False)
-    check.equal("PDOs for five SYNCs with no change", len(frames), 0)
+    check.no_frames("PDOs for five SYNCs with no change", frames)
 
 
 @pytest.mark.requirement("NVA-pdo-nth")

@@ -29,7 +29,7 @@ def test_timer_period(nva: Nva, check: Checks, ms: int) -> None:
 
     check_period(nva, check, "period of PDO 1", frames, ms)
     check.equal("its data", {frame.data for frame in frames}, {bytes(8)})
-    check.equal("frames of PDO 2", len(nva.heard(pdo_id(nva, 2))), 0)
+    check.no_frames("frames of PDO 2", nva.heard(pdo_id(nva, 2)))
 
 
 @pytest.mark.requirement("NVA-timer", "NVA-pdo-enable")
@@ -53,7 +53,7 @@ def test_timer_ends(nva: Nva, check: Checks, end: str) -> None:
     nva.forget()
     nva.listen(0.8)
 
-    check.equal("PDOs in 0.8 s", len(nva.heard(pdo_id(nva, 1))), 0)
+    check.no_frames("PDOs in 0.8 s", nva.heard(pdo_id(nva, 1)))
 
 
 @pytest.mark.requirement("NVA-timer-types")

@@ -226,6 +226,16 @@ def test_not_tested_silence(nva):
     nva.write(HEARTBEAT, 50)
     nva.listen(0.3)
     assert not nva.heard(0x701)
+def test_not_tested_no_frames(nva, check):
+    CABLE.garble(b"t701", 1000)
+    nva.write(HEARTBEAT, 50)
+    nva.listen(0.3)
+    check.no_frames("heartbeats", nva.heard(0x701))
+def test_failed_by_the_frames_that_were_whole(nva, check):
+    CABLE.garble(b"t701", 1)
+    nva.write(HEARTBEAT, 50)
+    nva.listen(0.5)
+    check.no_frames("heartbeats", nva.heard(0x701))
 def test_passed_among_junk(nva, check):
     CABLE.add_junk()
     nva.write(HEARTBEAT, 50)
