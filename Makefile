@@ -6,7 +6,7 @@ OPENHTF := build/openhtf-venv
 REALTIME := tests/realtime tests/faults tests/served tests/recovery/test_killed.py \
 	tests/station/test_sockets.py tests/workers/test_served.py
 
-.PHONY: run station test test-realtime lint qualify served schema benchmark
+.PHONY: run station test test-slow test-realtime lint qualify served schema benchmark
 
 run: $(VENV)/.installed
 	$(BIN)/hil run $(ARGS)
@@ -15,7 +15,10 @@ station: $(VENV)/.installed-dev
 	$(BIN)/hil station $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal $(addprefix --ignore=,$(REALTIME)) $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -m "not slow" $(addprefix --ignore=,$(REALTIME)) $(ARGS)
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(addprefix --ignore=,$(REALTIME)) $(ARGS)
 
 # More workers than cores, since these mostly sleep.
 test-realtime: $(VENV)/.installed-dev

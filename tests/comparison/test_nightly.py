@@ -12,6 +12,7 @@ CASES = "--dut vbr1 --plan smoke -- -k factory_reset_gives_the_standard"
 MORE_CASES = "--dut vbr1 --plan smoke"
 
 
+@pytest.mark.slow
 def test_four_nights(tmp_path):
     repository = Repository(tmp_path)
     for number, unfit in enumerate(

@@ -49,6 +49,7 @@ def serving(words, out):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it serves on pseudo-terminals")
+@pytest.mark.slow
 def test_each_step_works_as_written(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     said = {}

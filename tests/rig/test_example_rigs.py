@@ -17,6 +17,7 @@ def test_example_describes_real_hardware(path):
 @pytest.mark.parametrize(
     "path", [path for path in EXAMPLES if path.stem not in RUN_ELSEWHERE], ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_twin_fails_no_good_unit(monkeypatch, path):
     record, _ = run_suite(monkeypatch, path, plan="smoke")
 

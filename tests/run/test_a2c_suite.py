@@ -1,6 +1,7 @@
 """The A2C-TRI's cases, on simulated sensors that are good in different ways."""
 
 import can
+import pytest
 
 from hil.devices.a2c import Error, Task
 from hil.devices.a2c.device import A2C
@@ -76,6 +77,7 @@ def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch, 
     assert [path.name for path in prepare_folder(tmp_path).iterdir()] == []
 
 
+@pytest.mark.slow
 def test_other_readings_of_the_gaps_are_never_failed(monkeypatch, unpinned_rig):
     firmware = variant({"task_2": Task(0x0B, 1, 100)}, **OTHER_READINGS)
 

@@ -84,6 +84,7 @@ def written(frames):
 
 
 @pytest.mark.parametrize("seed", [0, 112, 143, 338, 594])
+@pytest.mark.slow
 def test_node_from_a_generated_file_never_fails_it(run, seed):
     record, unit = run(generated_eds(seed), firmware=in_use())
 

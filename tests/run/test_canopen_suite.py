@@ -179,6 +179,7 @@ def test_defect_that_the_nva65_cannot_have_is_caught(tmp_path, defect):
 
 
 @pytest.mark.parametrize("eds", VENDORS, ids=lambda path: Path(path).stem)
+@pytest.mark.slow
 def test_twin_of_a_vendors_file_passes_and_keeps_its_targets(monkeypatch, tmp_path, eds):
     record, units = run_suite(monkeypatch, rig(tmp_path, EVERYTHING, eds), firmware=in_use())
 

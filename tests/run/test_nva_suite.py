@@ -72,6 +72,7 @@ def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch):
     assert 0 < record.units[0].flash_writes <= 100
 
 
+@pytest.mark.slow
 def test_other_readings_of_the_gaps_are_never_failed(monkeypatch, unpinned_rig):
     firmware = in_use(defaults="object_tables", pass_bands_hz=((0.1, 1.0),) * 6, **OTHER_READINGS)
 

@@ -94,6 +94,7 @@ def test_same_seed_gives_the_same_run_and_another_seed_does_not(monkeypatch):
         ),
     ],
 )
+@pytest.mark.slow
 def test_other_readings_of_the_gaps_are_never_failed(monkeypatch, unpinned_rig, dut, profile):
     record, units = run_suite(monkeypatch, unpinned_rig, duts=[dut], firmware=variant(**profile))
 
