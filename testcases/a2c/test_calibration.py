@@ -34,9 +34,13 @@ ALIGNMENT_DEGREES = 2.0
 MARK_CELSIUS = 90
 
 
-def _read(a2c: A2c, bench: Bench) -> Floats:
+def _average_heavily(a2c: A2c, bench: Bench) -> None:
     a2c.set_bandwidth(25, 64)
     settle(a2c, bench, 64)
+
+
+def _read(a2c: A2c, bench: Bench) -> Floats:
+    _average_heavily(a2c, bench)
     return poll(bench, a2c.read_acceleration).middle
 
 
@@ -78,11 +82,15 @@ def _require_upright(a2c: A2c, check: Checks, g: Floats, face: Face, tilt_degree
 def test_six_sides_then_the_factory_values(a2c: A2c, bench: Bench, check: Checks) -> None:
     turning, signs = turner(a2c, bench), {}
     accept(a2c, check, "22 FF")
+    # Before any point is set, or a wrong calibration would pass for a side that is not level.
     for face, angle in turning.each_face(FACES):
         g = _read(a2c, bench)
         _require_upright(a2c, check, g, face, angle.uncertainty)
         # Which way up reads +1 g is left to the sensor.
         signs[face] = math.copysign(1, g[axis_of(face)])
+
+    for face, _ in turning.each_face(FACES):
+        _average_heavily(a2c, bench)
         bench.wait(3.0)
         accept(a2c, check, f"20 {POINTS['+-'[signs[face] < 0] + face[1]]:02X} A5 5A FF 01")
 

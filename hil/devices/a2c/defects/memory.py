@@ -106,6 +106,12 @@ class NegativeYIsNotCalibrated(A2cFirmware):
             super().calibrate(point, celsius)
 
 
+@defect(breaks="A2C-calibration")
+class CalibrationOfXIsStoredForY(A2cFirmware):
+    def calibrate(self, point: int, celsius: int) -> None:
+        super().calibrate({1: 2, 4: 5}.get(point, point), celsius)
+
+
 @defect(breaks="A2C-factory-calibration")
 class FactoryCalibrationSavesItself(A2cFirmware):
     def load_factory_calibration(self) -> None:
