@@ -13,7 +13,6 @@ modules:
 # Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
 # `missed: why` is a true fault that a whole run does not find.
 survivors:
-  7f8f3a45: "equivalent: no limit is above the highest, so both comparisons agree"
   26a0be64: "equivalent: a state never has the toggle bit"
   d837e6b7: "equivalent: the array has one row"
   92456700: "equivalent: the frame takes only four of the bytes"
@@ -34,3 +33,6 @@ survivors:
   85adf725: "open: no tolerance is given, and an RMS time of 20 s is 1% short"
   c971f011: "open: no tolerance is given, and a warning clears up to 50 ms early"
   a639cf57: "open: no tolerance is given, and the inhibit time is 0.01% short"
+  1dd996c9: "equivalent: both keys for the resets are true"
+  27c3cd99: "equivalent: there is no group 0"
+  ef20b9e3: "open: what the RMS value is before its first step"
