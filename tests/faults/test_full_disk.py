@@ -19,8 +19,12 @@ def with_room_for(size):
 
 def test_disk_that_fills_leaves_no_report_that_says_pass(faulty):
     rig = ("--rig", faulty.folder / "served.yaml", "--dut", "shock")
+    # With no case left out, the record is small enough to fit where the page does not.
+    (faulty.folder / "test_own.py").write_text("def test_a(vbr): vbr.echo()")
 
-    done = hil("run", *rig, *PASSING[2:], cwd=faulty.folder, **with_room_for(50_000))
+    done = hil(
+        "run", *rig, *PASSING[2:5], "test_own.py", cwd=faulty.folder, **with_room_for(50_000)
+    )
 
     assert done.returncode == 3
     assert "cannot write the run to out: [Errno 27]" in done.stdout

@@ -66,7 +66,7 @@ def test_crash_leaves_one_journal_and_signals_leave_none(tmp_path, journal_folde
         assert (run.returncode, crash["verdict"]) == (3, "ERROR")
         assert outcomes(crash) == {
             **{"first[a]": "passed", "endless[a]": "error", "last[a]": "error"},
-            **{"first[b]": "passed", "endless[b]": "error"},
+            **{"first[b]": "passed", "endless[b]": "error", "last[b]": "not_tested"},
         }
         assert [unit["restored"] for unit in crash["units"]] == [False, True]
         assert any("did not put a back as found; run `hil recover" in e for e in crash["errors"])
