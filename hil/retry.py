@@ -43,9 +43,16 @@ class Retrier:
 
     def repeat(self, attempt: Callable[[], T], *, retry_on: type[Exception], times: int) -> T:
         """Make `attempt` until it works, and `times` at most."""
+        # This runs around every case and nearly always works at once, so tenacity's cost is spared.
+        try:
+            return attempt()
+        except retry_on:
+            if times == 1:
+                raise
+        self._wait(0)
         return tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(retry_on),
-            stop=tenacity.stop_after_attempt(times),
+            stop=tenacity.stop_after_attempt(times - 1),
             sleep=self._wait,
             reraise=True,
         )(attempt)
