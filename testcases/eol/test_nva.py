@@ -20,6 +20,7 @@ from .steps import check_supply_current, comes_true, switching
 pytestmark = pytest.mark.plan("eol")
 
 _MA_PER_G = 8
+_QUIET_MA = 0.06
 _FOLLOW_SECONDS = 0.3
 _WARNING_SECONDS = 10
 
@@ -65,11 +66,16 @@ def test_outputs(nva: Nva, bench: Bench, check: Checks) -> None:
         off = bench.read(f"output_{idle}")
         currents = [bench.read(f"output_{live}").value for _ in range(3)]
         g, doubt = at_rest(nva, live, 3)
+        # Three looks at a noisy unit give neither its level nor how unsure that is.
+        if max(max(currents) - min(currents), 4 * _MA_PER_G * doubt) > _QUIET_MA:
+            currents += [bench.read(f"output_{live}").value for _ in range(24)]
+            g, doubt = at_rest(nva, live, len(currents))
 
         check.within(f"output_{idle}_off", off.value, uncertainty=off.uncertainty)
         # The output also shows what the filter reports.
         middle = statistics.median(currents) - _MA_PER_G * g
-        noise = max((max(currents) - min(currents)) / 4, _MA_PER_G * doubt)
+        scatter = max((max(currents) - min(currents)) / 4, _MA_PER_G * doubt)
+        noise = scatter / (len(currents) / 3) ** 0.5
         check.within(f"output_{live}_mid", middle, uncertainty=off.uncertainty + noise)
 
 

@@ -136,3 +136,20 @@ def test_chosen_sine_is_in_the_band_whenever_the_shaker_has_one(low, width, min_
         assert min_hz <= tone.hertz <= max_hz
         assert 120 <= tone.rate <= 800
         assert low * 0.99 <= tone.hertz * 240 / tone.rate <= high * 1.01
+
+
+@pytest.mark.parametrize(("error_ma", "verdict"), [(0.2, "PASS"), (0.45, "FAIL")])
+def test_end_of_line_judges_the_output_of_a_noisy_unit(monkeypatch, error_ma, verdict):
+    class Shifted(measuring.IsNoisy):
+        def zero_point(self, source, kind):
+            zero = super().zero_point(source, kind)
+            return zero + error_ma if zero == 12 else zero
+
+    options = {"plan": "eol", "duts": ["nva"], "firmware": Shifted}
+
+    records = [
+        run_suite(monkeypatch, SIM_RIG, "-k", "test_outputs", seed=seed, **options)[0]
+        for seed in range(4)
+    ]
+
+    assert [record.verdict for record in records] == [verdict] * 4
