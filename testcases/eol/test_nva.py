@@ -81,9 +81,11 @@ def test_outputs(nva: Nva, bench: Bench, check: Checks) -> None:
 
 def _guess_a_band(nva: Nva, bench: Bench, axis: Axis) -> tuple[Tuning, float] | None:
     """A sine that two filters pass alike and in full, so on the flat top of their bands."""
+    # A shaker that drives too hard would make a filter that passes less look flat.
+    least = (1 - nva.profile.sensitivity_tolerance) * (1 + bench.shaker_accuracy)
     for tuning in shaking.guesses(nva, bench):
         highest, second, *_ = shaking.gains(nva, bench, tuning, axis)
-        if highest >= 1 - nva.profile.sensitivity_tolerance and second > (1 - FLATNESS) * highest:
+        if highest >= least and second > (1 - FLATNESS) * highest:
             return tuning, highest
     return None
 

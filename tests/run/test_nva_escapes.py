@@ -12,6 +12,7 @@ from hil.devices.nva.simulator import NvaFirmware
 from hil.devices.nva.variants import measuring
 from hil.results.record import Outcome
 from hil.rig.loader import load_rig
+from hil.run.good_units import try_good_unit
 from hil.sim.variants import find_variants, variants_for
 from tests.eol.line import Socket, write_socket
 from tests.run.test_nva_suite import BAD, MINIMAL, in_use
@@ -153,3 +154,9 @@ def test_end_of_line_judges_the_output_of_a_noisy_unit(monkeypatch, error_ma, ve
     ]
 
     assert [record.verdict for record in records] == [verdict] * 4
+
+
+def test_shaker_that_drives_too_hard_makes_no_first_order_filter_look_flat():
+    unit = try_good_unit(load_rig(SIM_RIG), "nva", 21059, plan="eol")
+
+    assert ("nva-filters-are-of-the-first-order" in unit.variants, unit.rejects) == (True, [])
