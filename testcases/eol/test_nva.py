@@ -20,7 +20,8 @@ from .steps import check_supply_current, comes_true, switching
 pytestmark = pytest.mark.plan("eol")
 
 _MA_PER_G = 8
-_QUIET_MA = 0.06
+# Above this scatter, an output is read more often.
+_QUIET_MA = 0.015
 _FOLLOW_SECONDS = 0.3
 _WARNING_SECONDS = 10
 
@@ -67,16 +68,20 @@ def test_outputs(nva: Nva, bench: Bench, check: Checks) -> None:
         currents = [bench.read(f"output_{live}").value for _ in range(3)]
         g, doubt = at_rest(nva, live, 3)
         # Three looks at a noisy unit give neither its level nor how unsure that is.
-        if max(max(currents) - min(currents), 4 * _MA_PER_G * doubt) > _QUIET_MA:
+        if _scatter_ma(currents, doubt) > _QUIET_MA:
             currents += [bench.read(f"output_{live}").value for _ in range(24)]
             g, doubt = at_rest(nva, live, len(currents))
 
         check.within(f"output_{idle}_off", off.value, uncertainty=off.uncertainty)
         # The output also shows what the filter reports.
         middle = statistics.median(currents) - _MA_PER_G * g
-        scatter = max((max(currents) - min(currents)) / 4, _MA_PER_G * doubt)
-        noise = scatter / (len(currents) / 3) ** 0.5
+        noise = _scatter_ma(currents, doubt) / (len(currents) / 3) ** 0.5
         check.within(f"output_{live}_mid", middle, uncertainty=off.uncertainty + noise)
+
+
+def _scatter_ma(currents: list[float], doubt_g: float) -> float:
+    """The scatter of an output's readings or of its filter's, whichever is larger."""
+    return max((max(currents) - min(currents)) / 4, _MA_PER_G * doubt_g)
 
 
 def _guess_a_band(nva: Nva, bench: Bench, axis: Axis) -> tuple[Tuning, float] | None:
