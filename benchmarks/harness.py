@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
 
 HIL = [sys.executable, "-m", "hil"]
 CLOCK = WallClock()

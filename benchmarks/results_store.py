@@ -21,8 +21,8 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from hil.clock import WallClock
-from hil.results.record import CaseRecord, Measurement, Outcome, RigRecord, RunRecord, UnitRecord
+from hil.base.clock import WallClock
+from hil.record.record import CaseRecord, Measurement, Outcome, RigRecord, RunRecord, UnitRecord
 from hil.results.store import Attempt, Selection, UnitResult, open_store, rows
 from hil.results.store.schema import attempts, documents, measurements, steps
 from hil.results.store.spool import Waiting

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.bench import Bench, Reading
-from hil.devices.profile import Profile
+from hil.dut.profile import Profile
 from hil.errors import RigError
 from hil.instruments.capabilities import AXES, FACES, Face
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from hil.bench.bench import Bench
-from hil.bench.fleet import Fleet
 from hil.cli.main import main
+from hil.fleet.fleet import Fleet
 from hil.rig.loader import load_rig
 from hil.rig.rig import Rig
 from hil.run.runner import run_cases

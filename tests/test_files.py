@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
+from hil.base.files import write_whole
 from hil.cli.results_summary import write_page
-from hil.files import write_whole
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no umask")

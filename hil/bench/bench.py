@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from hil.bench.fleet import Fleet
 from hil.bench.needs import lacking
 from hil.bench.readings import Capture, Reading, Watch
-from hil.bench.shipping import ship
 from hil.bench.turning import starting_with
 from hil.errors import Disturbed, NotTested
+from hil.fleet.fleet import Fleet
+from hil.fleet.shipping import ship
 from hil.instruments import capabilities, specs
 from hil.instruments.capabilities import Axis, Face
 from hil.rig.spec import UnitSpec, Wiring

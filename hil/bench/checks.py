@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Literal
 
+from hil.base.text import choices
 from hil.bench.decision import Decision, decide, distance_outside, limits_around
 from hil.bench.values import as_text, as_yaml, rounded, wrong_parts
-from hil.devices.profile import Profile
+from hil.dut.profile import Profile
 from hil.errors import HilError, NotTested, UnitError
 from hil.links.noise import Noise
-from hil.results.record import Finding, Limit, Measurement, Outcome, Plot, Series
-from hil.text import choices
+from hil.record.record import Finding, Limit, Measurement, Outcome, Plot, Series
 
 _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
 # In seconds. Cases allow for shorter stalls themselves.

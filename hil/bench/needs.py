@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 
-from hil.devices.keeper import missing_consent
+from hil.base.text import choices
+from hil.dut.keeper import missing_consent
 from hil.instruments.specs import FaultInjectorSpec, MeterSpec, ShakerSpec, SupplySpec
 from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate
 from hil.links.port import has_baudrate, is_pseudo_terminal
 from hil.links.specs import CanLinkSpec
 from hil.rig.spec import RigSpec, UnitSpec
-from hil.text import choices
 
 
 def lacking(rig: RigSpec, unit: UnitSpec, need: str) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.text import hex_bytes, number
+from hil.base.text import hex_bytes, number
 
 
 def wrong_parts(name: str, value: object, expected: object) -> dict[str, str]:

@@ -25,8 +25,8 @@ def compare(
     """
     from hil.cli.comparison_summary import print_comparison
     from hil.cli.console import line, terminal
-    from hil.comparison.comparison import Comparison
-    from hil.comparison.page import check_destination, write_page
+    from hil.reporting.comparison.comparison import Comparison
+    from hil.reporting.comparison.page import check_destination, write_page
     from hil.reporting.folder import read_run
 
     folders = _run_folder(baseline), _run_folder(candidate)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from rich.console import Console
 
 from hil.cli.console import STYLES, line
-from hil.comparison.cases import CaseChange, Change
-from hil.comparison.comparison import Comparison
+from hil.record.record import count_outcomes
+from hil.reporting.comparison.cases import CaseChange, Change
+from hil.reporting.comparison.comparison import Comparison
 from hil.reporting.rendering import shorten
-from hil.results.record import count_outcomes
 
 _MOST_ENTRIES = 10
 _LONGEST_LINE = 300

@@ -6,7 +6,7 @@ import sys
 from rich.console import Console
 from rich.text import Text
 
-from hil.text import printable
+from hil.base.text import printable
 
 STYLES = {
     "PASS": "bold green",

@@ -1,8 +1,8 @@
 """`hil eds check`."""
 
+from hil.base.text import counted
 from hil.cli.console import line, terminal
 from hil.devices.canopen.eds import Description
-from hil.text import counted
 
 
 def show_description(description: Description) -> None:

@@ -4,8 +4,9 @@ import contextlib
 import os
 from pathlib import Path
 
-from hil import registry, starter
+from hil import starter
 from hil.cli.console import line, terminal
+from hil.dut import registry
 from hil.errors import InputError
 from hil.rig.json_schema import SCHEMA_FILE, rig_schema
 from hil.starter.thermo.device import THERMO

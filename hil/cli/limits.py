@@ -3,11 +3,11 @@
 import csv
 import sys
 
+from hil.base.text import choices
 from hil.errors import InputError
-from hil.limits.loader import limits_of
-from hil.limits.sheet import BOUNDS
+from hil.rig.limits.loader import limits_of
+from hil.rig.limits.sheet import BOUNDS
 from hil.rig.spec import RigSpec
-from hil.text import choices
 
 # What a spreadsheet takes for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@")

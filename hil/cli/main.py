@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from hil import __version__
+from hil.base.streams import outlive_readers
 from hil.cli.compare import compare
 from hil.cli.console import complain
 from hil.cli.options import (
@@ -27,7 +28,6 @@ from hil.cli.recover import recover
 from hil.cli.results import results_app
 from hil.cli.station import station
 from hil.errors import HilError, InputError
-from hil.streams import outlive_readers
 
 EXIT_BAD_INPUT, EXIT_ERROR = 2, 3
 _USUAL_SEEDS = 3
@@ -241,7 +241,7 @@ def schema() -> None:
 
     It includes the project's own devices and instruments.
     """
-    from hil import registry
+    from hil.dut import registry
     from hil.rig.json_schema import rig_schema
 
     print(rig_schema(registry.families().values(), registry.instrument_types()), end="")

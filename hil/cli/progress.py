@@ -8,12 +8,12 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
+from hil.base.streams import discarding_copy
+from hil.base.text import printable
 from hil.cli.console import line
 from hil.instruments import prompts
-from hil.results.record import CaseRecord, Outcome
+from hil.record.record import CaseRecord, Outcome
 from hil.run.session import Listener
-from hil.streams import discarding_copy
-from hil.text import printable
 
 _LOG_LINES = 10
 

@@ -10,13 +10,20 @@ from rich.console import Console
 from hil.cli.console import STYLES, line, terminal
 from hil.cli.summary import print_summary
 from hil.errors import InputError
+from hil.qualify.good_units import GoodUnit, try_good_unit
+from hil.qualify.qualify import (
+    Trial,
+    has_end_of_line,
+    judging_nothing,
+    run_sound,
+    try_defect,
+    unproved,
+)
+from hil.qualify.workers import workers
+from hil.record.coverage import uncovered
+from hil.record.record import CaseRecord, RunRecord, Verdict, count_outcomes
 from hil.reporting.rendering import shorten
-from hil.results.coverage import uncovered
-from hil.results.record import CaseRecord, RunRecord, Verdict, count_outcomes
 from hil.rig.spec import RigSpec
-from hil.run.good_units import GoodUnit, try_good_unit
-from hil.run.qualify import Trial, has_end_of_line, judging_nothing, run_sound, try_defect, unproved
-from hil.run.workers import workers
 from hil.sim.defects import Defect, defects_for, find_defects
 from hil.sim.variants import find_variants, variants_for
 

@@ -27,11 +27,11 @@ def recover(
 
     Exit code: 0 all in order, 1 a unit is not, 2 bad input, 3 the rig broke, 4 it needs your help.
     """
-    from hil.recovery.rounds import choose_units, recover_units
+    from hil.base.signals import termination_as_interrupt
+    from hil.fleet.recovery.rounds import choose_units, recover_units
     from hil.rig.loader import load_rig
-    from hil.rig.opening import open_rig
     from hil.run.claim import claimed, left_overs
-    from hil.run.signals import termination_as_interrupt
+    from hil.run.opening import open_rig
 
     spec, console = load_rig(rig, simulate=simulate), terminal()
     units = choose_units(spec, dut or ())

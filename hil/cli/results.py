@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hil.base.text import choices, counted
 from hil.cli.options import Database
 from hil.errors import InputError
-from hil.text import choices, counted
 
 if TYPE_CHECKING:
     from hil.results.store import Selection, Store

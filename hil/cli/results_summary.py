@@ -9,15 +9,15 @@ from typing import TextIO
 from rich.cells import cell_len
 from rich.console import Console
 
+from hil.base.files import objection_to_replacing, write_whole
+from hil.base.text import number, printable
 from hil.cli.console import STYLES, line, terminal
 from hil.errors import InputError
-from hil.files import objection_to_replacing, write_whole
+from hil.record.record import Outcome
 from hil.reporting.production import wording
 from hil.reporting.production.pages import SIGNATURE
-from hil.results.record import Outcome
 from hil.results.statistics import Statistics, percent
 from hil.results.store.results import UnitResult, UnitSummary, step_name
-from hil.text import number, printable
 
 _STYLES = STYLES | {"failed": "red", "error": "magenta", "marginal": "yellow"}
 

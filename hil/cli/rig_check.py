@@ -4,15 +4,15 @@ import shlex
 
 from rich.console import Console
 
-from hil.bench.survey import survey
+from hil.base.signals import termination_as_interrupt
 from hil.cli.console import STYLES, line, terminal
+from hil.fleet.survey import survey
+from hil.qualify.reach import Reach, reach_of
+from hil.record.record import Verdict
 from hil.reporting.rendering import shorten
-from hil.results.record import Verdict
-from hil.rig.opening import open_rig
 from hil.rig.spec import RigSpec
 from hil.run.claim import claimed, left_overs
-from hil.run.reach import Reach, reach_of
-from hil.run.signals import termination_as_interrupt
+from hil.run.opening import open_rig
 
 _WORDS = {Verdict.PASS: "ok", Verdict.FAIL: "FAIL", Verdict.ERROR: "ERROR"}
 _MOST_LACKS = 12

@@ -3,15 +3,15 @@
 import contextlib
 from pathlib import Path
 
+from hil.base.signals import termination_as_interrupt, undisturbed
 from hil.cli.console import line, terminal
 from hil.cli.progress import progress_listener
 from hil.cli.summary import print_summary
+from hil.record.record import Verdict
 from hil.reporting.folder import keep_run, prepare_folder
-from hil.results.record import Verdict
 from hil.rig.spec import RigSpec
 from hil.run.runner import only_prints, run_cases, shows_pytest
 from hil.run.session import RunOptions, Session
-from hil.run.signals import termination_as_interrupt, undisturbed
 from hil.run.spreading import spreading_notices
 
 

@@ -62,7 +62,7 @@ def station(
 
     Exit code with --serial: 0 PASS, 1 FAIL, 2 bad input, 3 ERROR, 4 INCOMPLETE.
     """
-    from hil.instruments.messages import missing_extra
+    from hil.base.messages import missing_extra
     from hil.rig.loader import load_rig
     from hil.run.session import RunOptions
 

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hil.base.signals import termination_as_interrupt
 from hil.cli.console import line, terminal
 from hil.cli.station_unit import print_readiness
-from hil.results.record import RunRecord
+from hil.record.record import RunRecord
 from hil.results.store import Selection, open_store
 from hil.rig.spec import RigSpec
 from hil.run.session import RunOptions
-from hil.run.signals import termination_as_interrupt
 from hil.station.guard import check_exposure
 from hil.station.serving import address_of, listen, serve
 from hil.station.shift import ShiftFigures, read_shift_start

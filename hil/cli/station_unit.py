@@ -4,15 +4,15 @@ from pathlib import Path
 
 from rich.console import Console
 
+from hil.base.signals import termination_as_interrupt, undisturbed
 from hil.cli.console import STYLES, line, terminal
 from hil.cli.summary import print_summary
 from hil.errors import InputError, RigError
+from hil.record.record import RunRecord, Verdict
 from hil.reporting.folder import keep_run, prepare_folder
-from hil.results.record import RunRecord, Verdict
 from hil.results.store import open_store
 from hil.rig.spec import RigSpec
 from hil.run.session import RunOptions
-from hil.run.signals import termination_as_interrupt, undisturbed
 from hil.station.serials import read_serial
 from hil.station.station import Station
 from hil.station.tester import Tester

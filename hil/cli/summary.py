@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from rich.console import Console
 
 from hil.cli.console import STYLES, line
+from hil.record.record import CaseRecord, Outcome, RunRecord, count_outcomes, verdict_of
 from hil.reporting.facts import left_out_notices, outcomes_text, waiver_notices
 from hil.reporting.rendering import duration, shorten
-from hil.results.record import CaseRecord, Outcome, RunRecord, count_outcomes, verdict_of
 
 _MOST_REASONS = 25
 _MOST_MISSING = 3

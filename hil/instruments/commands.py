@@ -4,12 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import Text
 from hil.instruments import specs
 from hil.instruments.capabilities import Chamber, Face, FaultInjector, Positioner, Power
 from hil.instruments.process import run
-from hil.retry import Retrier
-from hil.schema import Text
 
 Command = Annotated[tuple[Text, ...], Field(min_length=1)]
 

@@ -1,11 +1,11 @@
 """LCUS USB relay boards."""
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import Text
 from hil.instruments.capabilities import Power
 from hil.instruments.specs import PowerSpec
 from hil.links.port import Port, PyserialPort
-from hil.retry import Retrier
-from hil.schema import Text
 
 _BAUDRATE = 9600
 # The board confirms nothing, so leave time for the frame and for the contact to move.

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hil.clock import Clock
-from hil.instruments.messages import missing_extra
+from hil.base.clock import Clock
+from hil.base.messages import missing_extra
+from hil.base.retry import Retrier
+from hil.config.schema import ANY_CASE, Integer, Text
 from hil.instruments.specs import ChannelSpec, Milliseconds
-from hil.retry import Retrier
-from hil.schema import ANY_CASE, Integer, Text
 
 if TYPE_CHECKING:
     from hil.instruments.modbus_client import Module

@@ -11,12 +11,12 @@ from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusIOException
 from pymodbus.pdu import ModbusPDU
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.messages import excerpt
+from hil.base.retry import Retrier
 from hil.errors import RigError
-from hil.instruments.messages import excerpt
 from hil.instruments.sharing import Pool, port_key
 from hil.links.port import limit_writes
-from hil.retry import Retrier
 
 if TYPE_CHECKING:
     from hil.instruments.modbus import ModbusSpec

@@ -6,11 +6,11 @@ from typing import Self
 
 from pydantic import model_validator
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
 from hil.instruments.modbus import ModbusSpec
 from hil.instruments.polling import PolledInputs
 from hil.instruments.specs import InputSpec
-from hil.retry import Retrier
 
 # A request, its reply and the silence after each.
 _POLL_BITS = 220

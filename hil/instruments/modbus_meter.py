@@ -4,13 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import Integer, Positive
 from hil.errors import RigError
 from hil.instruments.capabilities import Meter, Quantity
 from hil.instruments.modbus import ModbusSpec
 from hil.instruments.specs import MeterSpec
-from hil.retry import Retrier
-from hil.schema import Integer, Positive
 
 
 class ModbusMeter(Meter):

@@ -1,11 +1,11 @@
 """Relay modules whose relays are Modbus coils."""
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.instruments.capabilities import Power
 from hil.instruments.modbus import ModbusSpec
 from hil.instruments.specs import PowerSpec
-from hil.retry import Retrier
 
 # The module reports the coil, and the contact moves later.
 _SWITCH_SECONDS = 0.05

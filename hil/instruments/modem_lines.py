@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 
 import serial
 
+from hil.base.messages import excerpt
+from hil.base.retry import Retrier
 from hil.errors import RigError
-from hil.instruments.messages import excerpt
-from hil.retry import Retrier
 
 _OPEN_SECONDS = 0.5
 

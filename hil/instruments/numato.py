@@ -5,14 +5,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.messages import excerpt
+from hil.base.retry import Retrier
+from hil.config.schema import Integer, Text
 from hil.errors import RigError
 from hil.instruments.capabilities import Power
-from hil.instruments.messages import excerpt
 from hil.instruments.specs import Milliseconds, PowerSpec
 from hil.links.port import Port, PyserialPort
-from hil.retry import Retrier
-from hil.schema import Integer, Text
 
 _BAUDRATE = 19200
 _RELAY_NAMES = "0123456789ABCDEFGHIJKLMNOPQRSTUV"

@@ -5,14 +5,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import Positive
 from hil.errors import NotTested, RigError
 from hil.instruments import prompts
 from hil.instruments.capabilities import Chamber, Face, Instrument, Operator
 from hil.instruments.prompts import Prompt
 from hil.instruments.specs import ChamberSpec, OperatorSpec
-from hil.retry import Retrier
-from hil.schema import Positive
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 

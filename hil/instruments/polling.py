@@ -5,10 +5,10 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.messages import excerpt
 from hil.errors import RigError
 from hil.instruments.capabilities import DigitalInput
-from hil.instruments.messages import excerpt
 
 _LONGEST_PAUSE = 0.001
 

@@ -11,9 +11,9 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from typing import IO
 
-from hil.clock import in_steps
+from hil.base.clock import in_steps
+from hil.base.messages import excerpt
 from hil.errors import RigError
-from hil.instruments.messages import excerpt
 
 _STDERR_BYTES = 500
 _BATCH_FILES = (".bat", ".cmd")

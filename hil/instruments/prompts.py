@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import hil.instruments
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.text import printable
 from hil.errors import NotTested
 from hil.instruments.terminal import Terminal, controlling_terminal
-from hil.text import printable
 
 _YES_OR_NO = {"y": True, "yes": True, "n": False, "no": False}
 

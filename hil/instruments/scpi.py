@@ -8,12 +8,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.messages import excerpt
+from hil.config.schema import Integer, Text
 from hil.errors import RigError
-from hil.instruments.messages import excerpt
 from hil.instruments.specs import InstrumentSpec, Milliseconds
 from hil.instruments.visa import VisaPort, resource_manager
-from hil.schema import Integer, Text
 
 _ERROR_QUERY = "SYST:ERR?"
 _MOST_QUEUED = 40

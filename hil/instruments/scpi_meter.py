@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import Integer, Positive, Text
 from hil.errors import RigError
 from hil.instruments.capabilities import Quantity, TimedMeter
 from hil.instruments.scpi import Scpi, ScpiSpec
 from hil.instruments.specs import MeterSpec
-from hil.retry import Retrier
-from hil.schema import Integer, Positive, Text
 
 _FUNCTIONS = {"V": "VOLT:DC", "mA": "CURR:DC"}
 _SCALES = {"V": 1.0, "mA": 1000.0}

@@ -7,15 +7,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import ANY_CASE, Positive
 from hil.errors import RigError
 from hil.instruments.capabilities import Axis, Shaker
 from hil.instruments.generators import DIALECTS
 from hil.instruments.scpi import Scpi, ScpiSpec
 from hil.instruments.specs import ShakerSpec
 from hil.instruments.watchdog import Watchdog
-from hil.retry import Retrier
-from hil.schema import ANY_CASE, Positive
 
 # A generator rounds a setting to four digits, or to 0.1 mV.
 _DIGITS = 4

@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import ANY_CASE, Integer
 from hil.errors import RigError
 from hil.instruments.capabilities import Supply
 from hil.instruments.scpi import Scpi, ScpiSpec
 from hil.instruments.specs import SupplySpec
-from hil.retry import Retrier
-from hil.schema import ANY_CASE, Integer
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import ANY_CASE, Integer, Positive, Text
 from hil.errors import RigError
 from hil.instruments.capabilities import Power
 from hil.instruments.modem_lines import ModemLines
 from hil.instruments.polling import PolledInputs
 from hil.instruments.sharing import Pool, port_key
 from hil.instruments.specs import InputSpec, PowerSpec
-from hil.retry import Retrier
-from hil.schema import ANY_CASE, Integer, Positive, Text
 
 _SWITCH_SECONDS = 0.05
 _INPUT_LINES = {1: "cts", 2: "dsr"}

@@ -7,11 +7,11 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
+from hil.config.schema import ANY_CASE, Fraction, Integer, Keyword, Positive, Section
 from hil.errors import RigError
 from hil.instruments.capabilities import AXES, Axis, Instrument, Quantity
-from hil.retry import Retrier
-from hil.schema import ANY_CASE, Fraction, Integer, Keyword, Positive, Section
 
 Milliseconds = Annotated[float, Field(ge=1, le=86_400_000)]
 

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
 
 if sys.platform == "win32":
     import msvcrt

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import serial
 
-from hil.clock import in_steps
+from hil.base.clock import in_steps
+from hil.base.messages import missing_extra
 from hil.errors import RigError
-from hil.instruments.messages import missing_extra
 from hil.links.port import limit_writes
 
 T = TypeVar("T")

@@ -12,12 +12,12 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.messages import excerpt
+from hil.base.retry import Retrier
 from hil.errors import RigError
-from hil.instruments.messages import excerpt
 from hil.instruments.scpi import Scpi, ScpiSpec
 from hil.instruments.visa import resource_manager
-from hil.retry import Retrier
 
 _READY = b"ready"
 _START_SECONDS = 60.0

@@ -1,9 +1,9 @@
 """For a device's driver, keeper and description. Nothing here reaches a simulator."""
 
-from hil.devices.basic_keeper import BasicKeeper
-from hil.devices.family import Family, Model, SupplyRating, requirement_table
-from hil.devices.keeper import Connection
-from hil.devices.profile import Profile
+from hil.dut.basic_keeper import BasicKeeper
+from hil.dut.family import Family, Model, SupplyRating, requirement_table
+from hil.dut.keeper import Connection
+from hil.dut.profile import Profile
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
 from hil.links.serial import SerialLink

@@ -1,6 +1,7 @@
 """For an instrument's back end: what it can do, and its entry in a rig file."""
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
 from hil.instruments.capabilities import Chamber, Meter, Positioner, Power, Shaker, Supply
 from hil.instruments.specs import (
     ChamberSpec,
@@ -11,7 +12,6 @@ from hil.instruments.specs import (
     SupplySpec,
 )
 from hil.links.port import PyserialPort
-from hil.retry import Retrier
 
 __all__ = [
     "Chamber",

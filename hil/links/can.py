@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any, Protocol, Self
 
-from hil.clock import Clock, WallClock
+from hil.base.clock import Clock, WallClock
+from hil.base.retry import Retrier
 from hil.errors import NotTested
 from hil.links.adapters import is_same_rate
 from hil.links.frame import Frame, error_frame
 from hil.links.noise import Noise
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
-from hil.retry import Retrier
 
 _MOST_NOISE_AFTER_THE_TIMEOUT = 1000
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import can
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.links.can import GarbledFrame
 from hil.links.frame import CanId, Frame, error_frame
 from hil.links.port import PyserialPort, limit_writes
 from hil.links.slcan_lines import SlcanLines
 from hil.links.specs import CanLinkSpec
-from hil.retry import Retrier
 
 _OPEN_SECONDS = 0.5
 _SEND_SECONDS = 1.0

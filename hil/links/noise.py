@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from hil.base.retry import Retrier
 from hil.errors import AmbiguousReply, RigError, UnitError
-from hil.retry import Retrier
 
 T = TypeVar("T")
 

@@ -11,9 +11,9 @@ from typing import Protocol
 
 import serial
 
-from hil.clock import in_steps
+from hil.base.clock import in_steps
+from hil.base.retry import Retrier
 from hil.errors import NotTested, RigError
-from hil.retry import Retrier
 
 _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
 if sys.platform != "win32":

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
-from hil.clock import Clock, WallClock
+from hil.base.clock import Clock, WallClock
+from hil.base.retry import Retrier
 from hil.links.port import Port, PyserialPort
 from hil.links.specs import USB_LATENCY
 from hil.links.trace import Trace
-from hil.retry import Retrier
 
 
 @dataclass

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from hil.base.text import choices
+from hil.config.schema import ANY_CASE, Integer, Keyword, Section, Text, read_hex
 from hil.links.adapters import Adapter, adapter, is_same_rate
-from hil.schema import ANY_CASE, Integer, Keyword, Section, Text, read_hex
-from hil.text import choices
 
 USB_LATENCY = 0.016
 _ADAPTER_CLOCK_RESOLUTION = 0.001

@@ -5,9 +5,9 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Protocol
 
-from hil.clock import Clock
+from hil.base.clock import Clock
+from hil.base.text import hex_bytes
 from hil.links.frame import Frame
-from hil.text import hex_bytes
 
 MAX_ENTRIES = 4000
 MAX_BYTES = 256 * 1024

@@ -10,11 +10,11 @@ from uuid import uuid4
 
 from allure_commons import model2
 
+from hil.base.text import printable
+from hil.record.record import CaseRecord, Outcome, RunRecord
 from hil.reporting.facts import RIG_SUITE, cases_for_ci, measurement_text, run_facts
 from hil.reporting.svg import plot_svg
 from hil.reporting.traces import split_trace, trace_text
-from hil.results.record import CaseRecord, Outcome, RunRecord
-from hil.text import printable
 
 ENVIRONMENT = "environment.properties"
 SIGNATURE = re.compile(rb"\Agenerator=sensor-hil\n")

@@ -5,10 +5,10 @@ from collections import defaultdict
 from operator import attrgetter
 from pathlib import Path
 
+from hil.base.text import slug
 from hil.links.frame_log import frames_of
+from hil.record.record import RunRecord
 from hil.reporting.traces import TRACES
-from hil.results.record import RunRecord
-from hil.text import slug
 
 
 def write_can_logs(record: RunRecord, folder: Path) -> dict[str, str]:

@@ -2,10 +2,10 @@
 
 from markupsafe import Markup
 
+from hil.record.record import CaseRecord, Requirement
 from hil.reporting.rendering import render, shorten, stylesheet
 from hil.reporting.svg import plot_svg
 from hil.reporting.traces import split_trace
-from hil.results.record import CaseRecord, Requirement
 
 CASE_CSS = stylesheet("case.css")
 

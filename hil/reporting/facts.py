@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from hil.results.record import CaseRecord, LeftOut, Measurement, Outcome, RunRecord, count_outcomes
-from hil.text import counted
+from hil.base.text import counted
+from hil.record.record import CaseRecord, LeftOut, Measurement, Outcome, RunRecord, count_outcomes
 
 RIG_SUITE = "(rig)"
 """Where cases without a unit are listed."""

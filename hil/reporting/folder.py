@@ -9,10 +9,11 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
+from hil.base.files import start_of, write_whole
 from hil.errors import InputError, RigError
-from hil.files import start_of, write_whole
-from hil.reporting import allure_results, can_logs, html_report, junit, run_json, traces
-from hil.results.record import RunRecord
+from hil.record import run_json
+from hil.record.record import RunRecord
+from hil.reporting import allure_results, can_logs, html_report, junit, traces
 
 REPORT, JUNIT, ALLURE, RECORD = "report.html", "junit.xml", "allure-results", "run.json"
 

@@ -10,11 +10,11 @@ from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader
 
+from hil.base.text import printable
+from hil.record.record import CaseRecord, Outcome, RunRecord
 from hil.reporting.case_html import CASE_CSS, case_html
 from hil.reporting.rendering import duration, render, shorten, stylesheet
 from hil.reporting.summary import appendix_html, summary_html
-from hil.results.record import CaseRecord, Outcome, RunRecord
-from hil.text import printable
 
 _MARK = "/* written by sensor-hil */"
 SIGNATURE = re.compile(re.escape(_MARK.encode()))

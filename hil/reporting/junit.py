@@ -5,11 +5,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from hil.base.text import printable
+from hil.record.record import CaseRecord, Outcome, RunRecord
 from hil.reporting.facts import RIG_SUITE, cases_for_ci, measurement_text, run_facts
 from hil.reporting.rendering import shorten
 from hil.reporting.traces import split_trace
-from hil.results.record import CaseRecord, Outcome, RunRecord
-from hil.text import printable
 
 SIGNATURE = re.compile(rb'<testsuites name="sensor-hil"')
 

@@ -6,7 +6,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from hil.text import number, printable
+from hil.base.text import number, printable
 
 
 def shorten(text: str, longest: int) -> str:

@@ -2,9 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from hil.reporting.facts import by_reason, outcomes_text, waiver_notices
-from hil.reporting.rendering import render
-from hil.results.coverage import (
+from hil.record.coverage import (
     NumberedCase,
     Traced,
     coverage_of,
@@ -12,7 +10,7 @@ from hil.results.coverage import (
     traced_requirements,
     word_tally,
 )
-from hil.results.record import (
+from hil.record.record import (
     Outcome,
     RunRecord,
     Tally,
@@ -20,6 +18,8 @@ from hil.results.record import (
     WordCount,
     verdict_of,
 )
+from hil.reporting.facts import by_reason, outcomes_text, waiver_notices
+from hil.reporting.rendering import render
 
 _BASES = {
     "stated": "The datasheet says so.",

@@ -7,8 +7,8 @@ from itertools import cycle
 
 import numpy as np
 
+from hil.record.record import Plot, Series
 from hil.reporting.rendering import render
-from hil.results.record import Plot, Series
 
 Point = tuple[float, float]
 

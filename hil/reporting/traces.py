@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
+from hil.base.text import printable, slug
 from hil.errors import InputError
-from hil.results.record import CaseRecord, Outcome
-from hil.text import printable, slug
+from hil.record.record import CaseRecord, Outcome
 
 TRACES = "traces"
 FILE_NAME = re.compile(r"\d{4,}-[A-Za-z0-9_-]+\.trace\.txt|link-\d+-[A-Za-z0-9_-]+\.blf")

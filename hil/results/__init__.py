@@ -1,1 +1,1 @@
-"""The run record."""
+"""The production line's database and statistics."""

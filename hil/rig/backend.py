@@ -2,14 +2,14 @@
 
 from typing import Protocol
 
-from hil.clock import Clock, WallClock
+from hil.base.clock import Clock, WallClock
+from hil.base.retry import Retrier
 from hil.instruments.capabilities import Instrument
-from hil.labgrid.addresses import Resource, is_resource
-from hil.labgrid.resources import url_of
+from hil.instruments.labgrid.addresses import Resource, is_resource
+from hil.instruments.labgrid.resources import url_of
 from hil.links.can import CanPort
 from hil.links.port import Port, PyserialPort
 from hil.links.specs import CanLinkSpec
-from hil.retry import Retrier
 from hil.rig.spec import RigSpec
 
 

@@ -8,11 +8,11 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
-from hil import registry
-from hil.devices.family import Family
+from hil.config.schema import ANY_CASE, Section
+from hil.dut import registry
+from hil.dut.family import Family
 from hil.links.specs import LINK_TYPES
 from hil.rig.spec import RIG_FORMAT, RigEntry, UnitEntry
-from hil.schema import ANY_CASE, Section
 
 SCHEMA_FILE = "rig.schema.json"
 

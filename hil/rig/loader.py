@@ -8,20 +8,20 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NoReturn
 
-from hil import registry
-from hil.devices.family import Family
-from hil.devices.keeper import Described
+from hil.base.text import choices
+from hil.config.project import find_project
+from hil.config.validation import MOST_PROBLEMS, REQUIRED, check_format, validate
+from hil.config.yaml_file import KeyPath, YamlFile
+from hil.dut import registry
+from hil.dut.family import Family
+from hil.dut.keeper import Described
 from hil.errors import InputError
 from hil.instruments.specs import ChannelSpec, InstrumentSpec, SupplySpec
-from hil.limits.loader import load_limits
 from hil.links.specs import LINK_TYPES, LinkSpec
-from hil.project import find_project
+from hil.rig.limits.loader import load_limits
 from hil.rig.place import with_place
 from hil.rig.shipping import with_shipping
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
-from hil.rig.validation import MOST_PROBLEMS, REQUIRED, check_format, validate
-from hil.rig.yaml_file import KeyPath, YamlFile
-from hil.text import choices
 
 
 def bundled_rig() -> Path:

@@ -4,8 +4,10 @@ import os
 from dataclasses import replace
 from typing import NoReturn, TypeVar
 
+from hil.config.schema import Section
+from hil.config.yaml_file import KeyPath, YamlFile
 from hil.errors import InputError
-from hil.labgrid.addresses import (
+from hil.instruments.labgrid.addresses import (
     SCHEME,
     Place,
     PlaceEntry,
@@ -13,11 +15,9 @@ from hil.labgrid.addresses import (
     is_resource,
     read_coordinator,
 )
-from hil.labgrid.power import LabgridPowerSpec
+from hil.instruments.labgrid.power import LabgridPowerSpec
 from hil.links.specs import CanLinkSpec
 from hil.rig.spec import RigSpec
-from hil.rig.yaml_file import KeyPath, YamlFile
-from hil.schema import Section
 
 S = TypeVar("S", bound=Section)
 

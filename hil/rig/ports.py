@@ -5,11 +5,11 @@ import hashlib
 import re
 from pathlib import Path
 
+from hil.base.text import printable
 from hil.instruments.sharing import port_key
 from hil.instruments.specs import InstrumentSpec
 from hil.links.specs import CanLinkSpec, LinkSpec
 from hil.rig.spec import RigSpec
-from hil.text import printable
 
 _CAN_OVER_SERIAL = ("slcan", "serial", "seeedstudio", "robotell")
 # python-can's options that choose among adapters.

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Callable
 from typing import Self, TypeVar, cast
 
+from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
 from hil.links.can import CanLink
 from hil.links.serial import SerialLink
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
-from hil.retry import Retrier
 from hil.rig.backend import Backend
 from hil.rig.spec import RigSpec
 from hil.rig.stimulated import units_set_by

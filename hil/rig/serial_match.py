@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from hil.schema import ANY_CASE, Section, Text
+from hil.config.schema import ANY_CASE, Section, Text
 
 _HEX = re.compile(r"(?:0x)?([0-9a-f]{1,64})", re.IGNORECASE | re.ASCII)
 _LETTERS_AND_NUMBER = re.compile(r"\D*(\d{1,64})")

@@ -4,14 +4,14 @@ import pkgutil
 from collections.abc import Iterator
 from dataclasses import replace
 
-from hil.devices.shipping import SHIPPING_FORMAT, Objection, Shipment, Shipping
+from hil.base.text import printable
+from hil.config.validation import MOST_PROBLEMS, REQUIRED, check_format, validate
+from hil.config.yaml_file import KeyPath, YamlFile
+from hil.dut.shipping import SHIPPING_FORMAT, Objection, Shipment, Shipping
 from hil.errors import InputError
 from hil.links.can import missing_bitrate
 from hil.links.specs import CanLinkSpec
 from hil.rig.spec import RigSpec, UnitSpec
-from hil.rig.validation import MOST_PROBLEMS, REQUIRED, check_format, validate
-from hil.rig.yaml_file import KeyPath, YamlFile
-from hil.text import printable
 
 
 def with_shipping(rig: RigSpec, rig_file: YamlFile) -> RigSpec:

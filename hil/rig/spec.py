@@ -7,19 +7,19 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from hil.devices.family import Family, Model, SupplyRating
-from hil.devices.keeper import Described
-from hil.devices.profile import Profile
-from hil.devices.shipping import Shipment
+from hil.base.text import choices
+from hil.config.schema import Integer, Keyword, Positive, Section, Text
+from hil.dut.family import Family, Model, SupplyRating
+from hil.dut.keeper import Described
+from hil.dut.profile import Profile
+from hil.dut.shipping import Shipment
 from hil.errors import InputError
 from hil.instruments import specs
-from hil.labgrid.addresses import Place, PlaceEntry
+from hil.instruments.labgrid.addresses import Place, PlaceEntry
 from hil.links.frame import HIGHEST_EXTENDED_ID
 from hil.links.specs import CanLinkSpec, LinkSpec
-from hil.results.record import LimitSet, Requirement
+from hil.record.record import LimitSet, Requirement
 from hil.rig.serial_match import Pattern, SerialMatchEntry
-from hil.schema import Integer, Keyword, Positive, Section, Text
-from hil.text import choices
 
 RIG_FORMAT = 1
 _USUAL_VOLTS = 24.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from hil.clock import Clock
+from hil.base.clock import Clock
 from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
 

@@ -1,1 +1,1 @@
-"""Runs of many cases: selection, recording and qualification."""
+"""One run: selecting cases, recording them, and judging the result."""

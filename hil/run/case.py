@@ -3,17 +3,17 @@
 import contextlib
 from collections.abc import Callable, Sequence
 
+from hil.base.clock import StallWatch
 from hil.bench.bench import Bench
 from hil.bench.checks import Checks
-from hil.bench.fleet import Fleet
-from hil.clock import StallWatch
-from hil.devices.profile import Profile
+from hil.dut.profile import Profile
 from hil.errors import Disturbed, HilError, NotTested, RigError
-from hil.limits.loader import limits_of
+from hil.fleet.fleet import Fleet
 from hil.links.frame_log import log_frames
 from hil.links.trace import Tap
-from hil.results.outcome import LONGEST_REASON, settle, withdraw_failures
-from hil.results.record import CaseRecord, Finding, Outcome, Phase, Waiver
+from hil.record.outcome import LONGEST_REASON, settle, withdraw_failures
+from hil.record.record import CaseRecord, Finding, Outcome, Phase, Waiver
+from hil.rig.limits.loader import limits_of
 from hil.rig.spec import UnitSpec
 
 _LONGEST_TRACE_DATA = 4096

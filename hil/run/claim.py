@@ -10,15 +10,15 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
 
-from hil.bench.left_overs import find_left_overs
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.files import write_whole
+from hil.base.host import lock_folder, make_lock_folder, user_name
+from hil.base.text import printable, slug
 from hil.errors import RigError
-from hil.files import write_whole
-from hil.host import lock_folder, make_lock_folder, user_name
-from hil.labgrid.holding import Taken, held
+from hil.fleet.left_overs import find_left_overs
+from hil.instruments.labgrid.holding import Taken, held
 from hil.rig.ports import digest, ports_of
 from hil.rig.spec import RigSpec
-from hil.text import printable, slug
 
 _POLL_SECONDS = 0.2
 _COORDINATOR_POLL_SECONDS = 2.0

@@ -5,8 +5,8 @@ from collections.abc import Collection as Names
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from hil.results.outcome import settle
-from hil.results.record import CaseRecord, Finding, LeftOut, Outcome
+from hil.record.outcome import settle
+from hil.record.record import CaseRecord, Finding, LeftOut, Outcome
 
 
 @dataclass(frozen=True)

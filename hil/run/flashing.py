@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from hil.bench.fleet import Fleet
 from hil.errors import InputError, RigError
+from hil.fleet.fleet import Fleet
 from hil.instruments import process
-from hil.labgrid.addresses import Resource, is_resource
-from hil.labgrid.resources import url_of
+from hil.instruments.labgrid.addresses import Resource, is_resource
+from hil.instruments.labgrid.resources import url_of
 from hil.links.specs import CanLinkSpec
-from hil.results.record import FirmwareRecord
-from hil.results.waivers import is_version
+from hil.record.record import FirmwareRecord
 from hil.rig.spec import UnitSpec
+from hil.run.waivers import is_version
 
 # What a keeper's `identify` may call the version.
 _VERSION_FACTS = ("firmware", "firmware number", "software version")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hil.links.frame_log import delayed
-from hil.results.record import CaseRecord, RunRecord, UnitRecord
+from hil.record.record import CaseRecord, RunRecord, UnitRecord
 
 
 @dataclass(frozen=True)

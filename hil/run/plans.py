@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from importlib.util import find_spec
 from pathlib import Path
 
-from hil.devices.family import Family
+from hil.dut.family import Family
 from hil.errors import InputError
 
 PLANS = ("release", "smoke", "eol")

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import pytest
 
+from hil.base.signals import termination_as_interrupt
 from hil.errors import InputError
-from hil.results.record import RunRecord
+from hil.record.record import RunRecord
 from hil.rig.spec import RigSpec
 from hil.run.case import judge
 from hil.run.plans import NoCases, suites_of
 from hil.run.program import Program
 from hil.run.session import RunOptions, Session
-from hil.run.signals import termination_as_interrupt
 from hil.run.spreading import worker_arguments
 
 _PLUGIN = "hil.fixtures.plugin"

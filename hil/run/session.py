@@ -12,14 +12,15 @@ from importlib.metadata import version
 from pathlib import Path
 
 from hil import __version__
-from hil.bench.care import UnitCare
+from hil.base.signals import undisturbed
+from hil.base.text import choices
 from hil.bench.decision import RULE
-from hil.bench.fleet import Fleet
-from hil.devices.vocabulary import Vocabulary, vocabulary_of
+from hil.bench.vocabulary import Vocabulary, vocabulary_of
 from hil.errors import HilError, InputError, RigError
-from hil.limits.loader import limits_of
-from hil.results.coverage import coverage_of
-from hil.results.record import (
+from hil.fleet.care import UnitCare
+from hil.fleet.fleet import Fleet
+from hil.record.coverage import coverage_of
+from hil.record.record import (
     CaseRecord,
     Finding,
     Outcome,
@@ -28,19 +29,18 @@ from hil.results.record import (
     UnitRecord,
     Waiver,
 )
-from hil.results.waivers import Waivers, load_waivers
-from hil.rig.opening import open_rig
+from hil.rig.limits.loader import limits_of
 from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
 from hil.run.case import Case, judge
 from hil.run.claim import claimed, left_overs
 from hil.run.collection import Collection
 from hil.run.flashing import FirmwareUnderTest
 from hil.run.merging import Part, merge
+from hil.run.opening import open_rig
 from hil.run.plans import PLANS
-from hil.run.signals import undisturbed
+from hil.run.waivers import Waivers, load_waivers
 from hil.sim.defects import find_defects
 from hil.sim.variants import find_variants
-from hil.text import choices
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from importlib.util import find_spec
 
+from hil.base.messages import missing_extra
 from hil.errors import InputError
-from hil.instruments.messages import missing_extra
 from hil.instruments.person import ASKS_A_PERSON
 from hil.rig.lanes import all_hardware, link_and_power, split_into_lanes
 from hil.rig.spec import RigSpec

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hil.devices.family import Family
+from hil.dut.family import Family
 from hil.rig.spec import UnitSpec, families_of
 from hil.sim.firmware import Firmware
 from hil.sim.overrides import Override, find_by_name, marked_classes

@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from hil.base.text import choices
 from hil.errors import InputError
 from hil.rig.spec import UnitSpec
 from hil.sim.firmware import Firmware
-from hil.text import choices
 
 _WORD_START = re.compile(r"(?<=\D)(?=[A-Z])|(?<=[a-z])(?=\d)|(?<=\d)(?=[A-Z][a-z])")
 

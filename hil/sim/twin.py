@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
 from hil.links.can import CanPort
 from hil.links.port import Port
 from hil.links.specs import CanLinkSpec, SerialLinkSpec
-from hil.retry import Retrier
 from hil.rig.spec import ChannelWiring, InputWiring, RigSpec, UnitSpec
 from hil.sim.build import Build
 from hil.sim.can_bus import CanBus, SimulatedAdapter

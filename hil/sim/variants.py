@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from hil.devices.family import Family
+from hil.dut.family import Family
 from hil.errors import InputError
 from hil.rig.spec import UnitSpec, families_of
 from hil.sim.firmware import Firmware

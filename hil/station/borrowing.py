@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.retry import Retrier
 from hil.instruments.capabilities import Instrument
 from hil.instruments.person import ASKS_A_PERSON
-from hil.retry import Retrier
 from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
 from hil.station.desk import Desk

@@ -5,11 +5,11 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.instruments import capabilities
 from hil.instruments.capabilities import Instrument
-from hil.retry import Retrier
 from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
 

@@ -11,7 +11,7 @@ from hil.errors import HilError, RigError
 from hil.instruments.person import ASKS_A_PERSON
 from hil.instruments.prompts import Prompt, unanswered
 from hil.instruments.specs import PowerSpec, ShakerSpec
-from hil.results.record import RunRecord, Verdict
+from hil.record.record import RunRecord, Verdict
 from hil.results.store import Attempt
 from hil.results.store.results import SHIPPED_WITHOUT_PASS, STOPPED
 from hil.rig.spec import RigSpec

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from multiprocessing.connection import wait
 from typing import Any, Protocol, cast
 
+from hil.base.signals import ENDING_SIGNALS
 from hil.errors import HilError, RigError
 from hil.instruments import prompts
 from hil.rig.lanes import PackedRig
 from hil.run.case import judge
-from hil.run.signals import ENDING_SIGNALS
 from hil.station.desk import Desk
 from hil.station.tester import Assignment, Tester
 

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.text import choices
 from hil.errors import HilError, InputError, RigError
-from hil.results.record import RunRecord
+from hil.record.record import RunRecord
 from hil.results.store import Attempt
 from hil.rig.lanes import split_into_lanes
 from hil.rig.spec import RigSpec
@@ -22,7 +23,6 @@ from hil.station.serials import read_serial
 from hil.station.tester import Assignment
 from hil.station.tiles import Tile
 from hil.station.turns import Turns
-from hil.text import choices
 
 if TYPE_CHECKING:
     from hil.results.store import Store

@@ -6,18 +6,18 @@ from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import partial
 
-from hil.bench.fleet import Fleet
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.signals import undisturbed
 from hil.errors import HilError, InputError, RigError
-from hil.results.record import Outcome, RunRecord
+from hil.fleet.fleet import Fleet
+from hil.record.record import Outcome, RunRecord
 from hil.results.store.results import STOPPED
-from hil.rig.opening import open_rig
 from hil.rig.rig import Rig
 from hil.rig.spec import RigSpec, UnitSpec
+from hil.run.opening import open_rig
 from hil.run.program import Program
 from hil.run.runner import run_cases
 from hil.run.session import RunOptions, Session
-from hil.run.signals import undisturbed
 from hil.sim.defects import find_defects
 from hil.station.borrowing import Borrowing
 from hil.station.desk import Desk, Job

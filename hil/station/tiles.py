@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from hil.bench.identity import WRONG_UNIT
-from hil.results.record import CaseRecord, Measurement, Outcome, RunRecord, Verdict
+from hil.fleet.identity import WRONG_UNIT
+from hil.record.record import CaseRecord, Measurement, Outcome, RunRecord, Verdict
 from hil.results.store.results import STOPPED, step_name
 
 RIG_FAULT = "RIG FAULT"

@@ -15,13 +15,13 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
+from hil.base.text import printable
 from hil.errors import HilError, InputError
 from hil.reporting.production import certificate_page, history_page, statistics_page
 from hil.results.store import Selection
 from hil.station.guard import MOST_BODY_BYTES, read_body
 from hil.station.shift import ShiftFigures
 from hil.station.station import Station
-from hil.text import printable
 
 _FILES = {
     "/": ("index.html", "text/html"),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hil.bench import Bench, Checks
 from hil.instruments.capabilities import AXES, Face
-from hil.limits.loader import limits_of
+from hil.rig.limits.loader import limits_of
 
 from ..orientation import Turner
 

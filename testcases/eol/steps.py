@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hil.bench import Bench, Checks
-from hil.devices.limits import SWITCHES
+from hil.dut.limits import SWITCHES
 from hil.errors import UnitError
 
 EXCHANGES = 16

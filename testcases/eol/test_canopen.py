@@ -2,14 +2,14 @@
 
 import pytest
 
+from hil.base.text import printable
 from hil.bench import Bench, Checks
 from hil.devices.canopen import CanopenNode
 from hil.devices.canopen.eds import text_of
 from hil.devices.canopen.limits import IDENTITY_OBJECTS, as_hex
 from hil.devices.canopen.protocol import DEVICE_TYPE, IDENTITY
 from hil.errors import NotTested
-from hil.limits.loader import limits_of
-from hil.text import printable
+from hil.rig.limits.loader import limits_of
 
 from .steps import check_replies
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from hil.bench.journal import Journal
 from hil.devices.vbr.protocol import FullScale, Interrupt, Settings
-from hil.devices.vbr.simulator import VbrFirmware
+from hil.devices.vbr.sim.firmware import VbrFirmware
 from hil.errors import NoReply, NotTested, RigError, UnitError
+from hil.fleet.journal import Journal
 from hil.rig.loader import load_rig
 from tests.support import MINIMAL_RIG, SimulatedBench, unit, write_rig
 

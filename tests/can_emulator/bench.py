@@ -4,7 +4,8 @@ import select
 import time
 from pathlib import Path
 
-from ..emulator.bench import ServedBench
+from tests.emulator.bench import ServedBench
+
 from .adapter import Slcan
 from .sensor import Sensor, same_rate
 from .settings import Settings

@@ -1,7 +1,7 @@
 """Pairs of small runs."""
 
-from hil.comparison.comparison import Comparison
-from hil.results.record import Measurement, Outcome
+from hil.record.record import Measurement, Outcome
+from hil.reporting.comparison.comparison import Comparison
 from tests.reporting.records import make_case, make_run, make_unit
 
 STEADY = make_case("test_steady[vbr1]")

@@ -1,8 +1,8 @@
 import pytest
 
-from hil.comparison.comparison import Comparison
 from hil.errors import InputError
-from hil.results.record import CaseRecord, FirmwareRecord, Outcome, WordCount
+from hil.record.record import CaseRecord, FirmwareRecord, Outcome, WordCount
+from hil.reporting.comparison.comparison import Comparison
 from tests.reporting.records import make_case, make_run, make_unit
 
 from .runs import STEADY, case, changes, compare, run

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from hil.devices.vbr.device import VBR
+from hil.record.record import Measurement, Outcome
 from hil.reporting.folder import write_run
-from hil.results.record import Measurement, Outcome
 from hil.sim.defects import defects_of
 from tests.reporting.readers import Page
 from tests.reporting.records import HOSTILE, HOSTILE_SHOWN, hostile_run, make_plot

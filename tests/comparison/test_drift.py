@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.comparison.page import comparison_html
-from hil.results.record import Measurement
+from hil.record.record import Measurement
+from hil.reporting.comparison.page import comparison_html
 
 from .runs import case, compare, measured
 

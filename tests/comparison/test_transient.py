@@ -1,6 +1,6 @@
 """What a run records about why a case was not tested."""
 
-from hil.results.record import Outcome
+from hil.record.record import Outcome
 from tests.support import SIM_RIG, run_suite
 
 CASES = """

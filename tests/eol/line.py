@@ -4,7 +4,7 @@ import copy
 
 import yaml
 
-from hil.bench.fleet import Fleet
+from hil.fleet.fleet import Fleet
 from hil.rig.loader import load_rig
 from hil.rig.rig import Rig
 from hil.run.runner import run_cases

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from hil.devices.a2c.simulator import A2cFirmware
+from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.canopen.eds import Address
-from hil.devices.nva.simulator import NvaFirmware
-from hil.devices.vbr.simulator import VbrFirmware
-from hil.limits.loader import limits_of
-from hil.results.record import Outcome
+from hil.devices.nva.sim.firmware import NvaFirmware
+from hil.devices.vbr.sim.firmware import VbrFirmware
+from hil.record.record import Outcome
+from hil.rig.limits.loader import limits_of
 from hil.sim.build import Build
 from tests.eol.line import SHIPPING, Socket, failed, is_shipped, measured, write_socket
 from tests.support import ROOT, SimulatedBench, reasons, run_suite

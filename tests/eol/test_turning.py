@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from hil.devices.vbr.simulator import VbrFirmware
-from hil.results.record import Outcome, Verdict
+from hil.devices.vbr.sim.firmware import VbrFirmware
+from hil.record.record import Outcome, Verdict
 from hil.sim.build import Build
 from hil.sim.instruments import Positioner
 from hil.sim.world import Conditions

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pytest
 import yaml
 
-from hil.bench.survey import survey
+from hil.fleet.survey import survey
 from hil.rig.loader import load_rig
-from hil.rig.opening import open_rig
+from hil.run.opening import open_rig
 from hil.run.runner import run_quietly
 from hil.run.session import RunOptions
 from tests import can_emulator, nva_emulator

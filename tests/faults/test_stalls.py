@@ -12,13 +12,13 @@ import tty
 import pytest
 import serial
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.instruments.scpi import Scpi, ScpiSpec
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
 from hil.links.serial import SerialLink
-from hil.retry import Retrier
 from tests.can_emulator import READINGS, EmulatedCanBench, Sensor
 from tests.instruments.conftest import spec_of
 from tests.instruments.fakes import FakeFrames, FakeScpi, rtu

@@ -3,9 +3,9 @@ import socket
 
 import pytest
 
-from hil import registry
-from hil.clock import WallClock
-from hil.retry import Retrier
+from hil.base.clock import WallClock
+from hil.base.retry import Retrier
+from hil.dut import registry
 
 from .fakes import PATIENT_MS
 

@@ -32,7 +32,7 @@ BURST = {
 TRIGGER = {"keysight": "*TRG", "rigol": "SOUR1:BURS:TRIG"}
 SHAKING = """
 import json, sys
-from hil.clock import WallClock
+from hil.base.clock import WallClock
 from hil.instruments.scpi_shaker import ScpiShakerSpec
 shaker = ScpiShakerSpec.model_validate(json.loads(sys.argv[1])).open(WallClock(), None)
 shaker.start_sine("z", 2, 80)

@@ -5,10 +5,10 @@ import contextlib
 import pytest
 
 from hil.bench.bench import Bench
-from hil.bench.fleet import Fleet
 from hil.devices.vbr import Output
+from hil.fleet.fleet import Fleet
 from hil.rig.loader import load_rig
-from hil.rig.opening import open_rig
+from hil.run.opening import open_rig
 from tests.served.serving import served
 
 RIG = """

@@ -1,4 +1,4 @@
-from hil.results.record import Verdict
+from hil.record.record import Verdict
 from hil.sim import instruments as twins
 from tests.support import SIM_RIG, reasons, run_suite
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 import yaml
 
-from hil import registry
+from hil.dut import registry
 from hil.errors import InputError, RigError
 from hil.rig.loader import load_rig
 from tests.support import ROOT

@@ -9,10 +9,10 @@ import pytest
 
 from hil.errors import NotTested, RigError
 from hil.instruments.capabilities import Instrument, Power
-from hil.labgrid import coordinator
+from hil.instruments.labgrid import coordinator
 from hil.rig.loader import load_rig
-from hil.rig.opening import open_rig
 from hil.run.claim import claimed
+from hil.run.opening import open_rig
 from tests.labgrid.lab import PATIENCE
 
 RUN = r"desk\+hil-[0-9a-f]{8}/me"

@@ -5,12 +5,12 @@ import sys
 import pytest
 import serial
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
 from hil.errors import InputError, RigError
 from hil.rig.loader import load_rig
-from hil.rig.opening import open_rig
 from hil.rig.ports import link_port
 from hil.run.claim import claimed
+from hil.run.opening import open_rig
 from hil.station.cabinet import Cabinet
 from tests.labgrid.lab import RIGS, free_port
 
@@ -108,7 +108,7 @@ def test_station_says_why_a_modbus_module_is_out_of_reach(load, monkeypatch):
     def find(resource, *_):
         raise RigError(f"{resource.title} is not available")
 
-    monkeypatch.setattr("hil.labgrid.resources.find", find)
+    monkeypatch.setattr("hil.instruments.labgrid.resources.find", find)
     rig = load(old="type: lcus", new="type: modbus-relays")
 
     with pytest.raises(RigError, match=r"resource 'relays' .* is not available"):

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hil.errors import InputError
-from hil.limits.loader import load_limits
-from hil.results.record import Limit, LimitSet
+from hil.record.record import Limit, LimitSet
+from hil.rig.limits.loader import load_limits
 from hil.rig.loader import load_rig
 
 NAMES = ["supply_current", "offset_x", "offset_y", "offset_z"]

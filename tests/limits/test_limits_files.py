@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.errors import InputError
-from hil.limits.loader import load_limits
-from hil.limits.numbers import read_number
-from hil.results.record import Limit, LimitSet
+from hil.record.record import Limit, LimitSet
+from hil.rig.limits.loader import load_limits
+from hil.rig.limits.numbers import read_number
 from hil.rig.loader import load_rig
 
 BUILT_IN = [

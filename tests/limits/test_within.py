@@ -3,9 +3,9 @@
 import pytest
 
 from hil.bench.checks import Checks
-from hil.devices.profile import Profile
+from hil.dut.profile import Profile
 from hil.errors import UnitError
-from hil.results.record import Limit
+from hil.record.record import Limit
 
 CURRENT = Limit(name="current", unit="mA", low=10, marginal_low=12, marginal_high=38, high=40)
 

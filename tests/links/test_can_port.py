@@ -9,14 +9,14 @@ import can
 import pytest
 import serial
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.retry import Retrier
 from hil.errors import NotTested, RigError
 from hil.links.can import CanLink
 from hil.links.can_port import AdapterClock, PythonCanPort
 from hil.links.frame import CanId, Frame
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
-from hil.retry import Retrier
 
 
 def open_link(interface, channel="0", **keys):

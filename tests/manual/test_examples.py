@@ -11,9 +11,9 @@ import pytest
 import yaml
 
 from hil.bench import Bench, Checks
-from hil.devices.vbr import defects
+from hil.devices.vbr.sim import defects
 from hil.errors import InputError
-from hil.limits.loader import limits_of
+from hil.rig.limits.loader import limits_of
 from hil.rig.loader import load_rig
 from hil.run.claim import claimed
 from tests.served.serving import served

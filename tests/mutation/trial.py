@@ -5,7 +5,7 @@ import multiprocessing
 import resource
 import sys
 
-from hil.results.record import Outcome
+from hil.record.record import Outcome
 from hil.rig.loader import load_rig
 from hil.run.runner import run_quietly
 from hil.run.session import RunOptions

@@ -1,7 +1,7 @@
 duts: [vbr1, vbr2]
 modules:
-  - hil.devices.vbr.simulator
-  - hil.devices.vbr.sensing
+  - hil.devices.vbr.sim.firmware
+  - hil.devices.vbr.sim.sensing
 # Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
 # `missed: why` is a real fault that no case catches.
 survivors:

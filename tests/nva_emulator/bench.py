@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from ..can_emulator.bench import EmulatedCanBench
+from tests.can_emulator.bench import EmulatedCanBench
+
 from .sensor import Sensor
 
 

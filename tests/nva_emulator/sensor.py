@@ -4,8 +4,9 @@ import math
 import random
 from collections import deque
 
-from ..can_emulator.sensor import same_rate
-from ..can_emulator.settings import Frame
+from tests.can_emulator.sensor import same_rate
+from tests.can_emulator.settings import Frame
+
 from . import settings as s
 from .chain import Element, Filter, Setup
 from .lss import REQUEST_ID, LssSlave

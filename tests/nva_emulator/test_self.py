@@ -6,7 +6,8 @@ import struct
 
 import pytest
 
-from ..can_emulator.settings import Frame
+from tests.can_emulator.settings import Frame
+
 from . import FAULTS, READINGS, EmulatedNvaBench, Sensor, customer_settings
 
 

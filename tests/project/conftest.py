@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pytest
 
-from hil import registry
 from hil.cli.init import start_project
 from hil.cli.main import main
+from hil.dut import registry
 
 
 @dataclass

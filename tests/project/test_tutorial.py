@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
+from hil.base.retry import Retrier
 from hil.errors import RigError
-from hil.retry import Retrier
 from tests.served.serving import wait_for
 from tests.support import HIL, ROOT
 

@@ -7,7 +7,7 @@ import can
 import canopen
 
 from hil.devices.canopen import load_eds
-from hil.results.record import Outcome
+from hil.record.record import Outcome
 from hil.rig.loader import load_rig
 from hil.run.runner import run_cases
 from hil.run.session import RunOptions, Session

@@ -5,8 +5,8 @@ import copy
 from dataclasses import replace
 
 from hil.bench.bench import Bench
-from hil.bench.fleet import Fleet
-from hil.recovery.rounds import choose_units, recover_units
+from hil.fleet.fleet import Fleet
+from hil.fleet.recovery.rounds import choose_units, recover_units
 from hil.rig.loader import load_rig
 from hil.rig.rig import Rig
 from hil.run.claim import left_overs

@@ -3,7 +3,7 @@
 import pytest
 
 from hil.devices.a2c.protocol import Task
-from hil.devices.a2c.sensing import Calibration
+from hil.devices.a2c.sim.sensing import Calibration
 from hil.devices.canopen.protocol import State
 from tests.recovery.crashing import CrashBench, unit
 from tests.recovery.steps import EVERY_STEP, STEPS, in_use, is_at_home, saved, vbr_node

@@ -68,7 +68,7 @@ def test_device_that_is_only_read_gets_no_journal(tmp_path):
 def test_unit_is_not_changed_if_no_journal_can_be_written(tmp_path, monkeypatch):
     bench = in_use(tmp_path, "vbr1")
     found = bench.state()
-    monkeypatch.setattr("hil.bench.journal.journal_folders", lambda: [bench.path / "journal"])
+    monkeypatch.setattr("hil.fleet.journal.journal_folders", lambda: [bench.path / "journal"])
 
     with pytest.raises(RigError, match="cannot write the journal"):
         bench.run(vbr_node)

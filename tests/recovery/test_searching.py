@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from hil.devices.canopen.protocol import State
-from hil.devices.canopen.simulator import CanopenFirmware
-from hil.devices.nva.simulator import NvaFirmware
+from hil.devices.canopen.sim.firmware import CanopenFirmware
+from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.vbr.protocol import Interrupt, Settings
-from hil.devices.vbr.simulator import VbrFirmware
+from hil.devices.vbr.sim.firmware import VbrFirmware
 from tests.recovery.crashing import EDS, EVERYTHING, CrashBench, unit
 from tests.recovery.steps import (
     BITRATE,

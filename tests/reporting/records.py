@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from hil.results.record import (
+from hil.record.record import (
     CaseRecord,
     FirmwareRecord,
     Measurement,

@@ -1,5 +1,5 @@
+from hil.record.record import Outcome
 from hil.reporting.folder import write_run
-from hil.results.record import Outcome
 
 from .readers import allure_attachments, allure_results
 from .records import TRACE, make_case, make_run

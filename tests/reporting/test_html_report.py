@@ -2,11 +2,11 @@ import re
 
 import pytest
 
+from hil.record.record import Outcome, WordCount
 from hil.reporting.case_html import case_html
 from hil.reporting.html_report import report_html
 from hil.reporting.rendering import duration
 from hil.reporting.summary import appendix_html, summary_html
-from hil.results.record import Outcome, WordCount
 
 from .readers import Page
 from .records import HOLD, failed_case, make_case, make_run, make_unit

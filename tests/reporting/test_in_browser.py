@@ -1,5 +1,5 @@
+from hil.record.record import Outcome
 from hil.reporting.folder import write_run
-from hil.results.record import Outcome
 
 from .records import HOSTILE_SHOWN, every_outcome, hostile_run, make_case
 

@@ -2,8 +2,8 @@ from xml.etree.ElementTree import fromstring
 
 import pytest
 
+from hil.record.record import Outcome
 from hil.reporting.junit import junit_xml
-from hil.results.record import Outcome
 
 from .records import make_case, make_run
 

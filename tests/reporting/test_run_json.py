@@ -4,8 +4,8 @@ import math
 import pytest
 
 from hil.errors import InputError
+from hil.record.record import Measurement
 from hil.reporting.folder import read_run, write_run
-from hil.results.record import Measurement
 
 from .records import make_case, make_plot, make_run
 

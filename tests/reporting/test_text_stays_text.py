@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from hil.record.record import Outcome
 from hil.reporting.folder import read_run, write_run
-from hil.results.record import Outcome
 
 from .readers import Page, allure_attachments, allure_results
 from .records import HOSTILE_SHOWN, hostile_run, make_case, make_run

@@ -1,8 +1,8 @@
 """Coverage of requirements, and of the protocol from the wire. `hil qualify` holds both at 100%."""
 
 from hil.cli import qualify
-from hil.results.coverage import coverage_of, uncovered
-from hil.results.record import Outcome, Tally, WordCount
+from hil.record.coverage import coverage_of, uncovered
+from hil.record.record import Outcome, Tally, WordCount
 from hil.rig.loader import load_rig
 from tests.reporting.records import HOLD, make_case, make_run, make_unit
 from tests.support import run_suite, unit, write_rig

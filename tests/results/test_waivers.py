@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.errors import InputError
-from hil.results.record import Finding, Outcome, Verdict
-from hil.results.waivers import Waivers, is_version, load_waivers
+from hil.record.record import Finding, Outcome, Verdict
+from hil.run.waivers import Waivers, is_version, load_waivers
 from tests.reporting.readers import Page, allure_results
 from tests.reporting.records import make_case
 from tests.support import hil, run_json, run_suite, unit, write_rig
@@ -157,7 +157,7 @@ def test_only_a_failure_of_the_unit_is_waived(tmp_path, monkeypatch):
 
 
 def test_silent_unit_is_never_waived(tmp_path, monkeypatch):
-    from hil.devices.vbr.simulator import VbrFirmware
+    from hil.devices.vbr.sim.firmware import VbrFirmware
 
     class Dead(VbrFirmware):
         def receive(self, *_):

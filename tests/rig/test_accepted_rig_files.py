@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from hil import registry
-from hil.devices.profile import Profile
+from hil.dut import registry
+from hil.dut.profile import Profile
 from hil.links.specs import LINK_TYPES
 from hil.rig import spec
 from hil.rig.loader import bundled_rig, load_rig

@@ -1,6 +1,6 @@
 import pytest
 
-from hil.results.record import Outcome
+from hil.record.record import Outcome
 from hil.rig.loader import load_rig
 from tests.support import ROOT, reasons, run_suite
 

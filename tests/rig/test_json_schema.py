@@ -4,7 +4,7 @@ import jsonschema
 import pytest
 import yaml
 
-from hil import registry
+from hil.dut import registry
 from hil.errors import InputError
 from hil.rig.json_schema import SCHEMA_FILE, rig_schema
 from hil.rig.loader import load_rig

@@ -1,8 +1,8 @@
 import pytest
 
+from hil.config.yaml_file import MAX_BYTES, MAX_DEPTH, MAX_VALUES
 from hil.errors import InputError
 from hil.rig.loader import load_rig
-from hil.rig.yaml_file import MAX_BYTES, MAX_DEPTH, MAX_VALUES
 
 from .samples import RIG, changed
 

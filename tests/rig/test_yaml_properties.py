@@ -5,9 +5,9 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hil.config.yaml_file import YamlFile
 from hil.errors import InputError
 from hil.rig.loader import bundled_rig, load_rig
-from hil.rig.yaml_file import YamlFile
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=120)
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from hil.devices.a2c.defects.axes import ClipsAt1G78
-from hil.devices.a2c.defects.commands import Submode6IsTaken
-from hil.devices.a2c.simulator import A2cFirmware
-from hil.devices.a2c.variants.commands import AnswersAfter20Ms
-from hil.devices.a2c.variants.measuring import GainsAreLow, HasNoNoise
-from hil.results.record import Outcome
+from hil.devices.a2c.sim.defects.axes import ClipsAt1G78
+from hil.devices.a2c.sim.defects.commands import Submode6IsTaken
+from hil.devices.a2c.sim.firmware import A2cFirmware
+from hil.devices.a2c.sim.variants.commands import AnswersAfter20Ms
+from hil.devices.a2c.sim.variants.measuring import GainsAreLow, HasNoNoise
+from hil.record.record import Outcome
 from hil.sim.instruments import Positioner
 from tests.support import SIM_RIG, reasons, run_suite
 

@@ -5,9 +5,9 @@ import pytest
 
 from hil.devices.a2c import Error, Task
 from hil.devices.a2c.device import A2C
-from hil.devices.a2c.simulator import A2cFirmware
+from hil.devices.a2c.sim.firmware import A2cFirmware
+from hil.record.record import Outcome
 from hil.reporting.folder import prepare_folder, write_run
-from hil.results.record import Outcome
 from tests.support import CAN_RIG, SIM_RIG, reasons, run_json, run_suite
 
 BAD = (Outcome.FAILED, Outcome.ERROR)

@@ -8,8 +8,8 @@ import pytest
 from hil.devices.canopen import Address, State
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.self_saving import SelfSaving
-from hil.devices.canopen.simulator import CanopenFirmware
-from hil.results.record import Outcome
+from hil.devices.canopen.sim.firmware import CanopenFirmware
+from hil.record.record import Outcome
 from tests.devices.canopen.generated import generated_eds
 from tests.run.test_canopen_suite import BAD, EVERYTHING, NODE_RIG, in_use, rig
 from tests.support import reasons, run_suite

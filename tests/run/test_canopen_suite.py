@@ -6,13 +6,13 @@ import pytest
 
 from hil.devices.canopen import Address, State
 from hil.devices.canopen.device import CANOPEN
-from hil.devices.canopen.sdo_server import Aborted
-from hil.devices.canopen.simulator import CanopenFirmware
-from hil.results.coverage import coverage_of
-from hil.results.record import Outcome
+from hil.devices.canopen.sim.firmware import CanopenFirmware
+from hil.devices.canopen.sim.sdo_server import Aborted
+from hil.qualify.good_units import try_good_unit
+from hil.qualify.qualify import try_defect
+from hil.record.coverage import coverage_of
+from hil.record.record import Outcome
 from hil.rig.loader import load_rig
-from hil.run.good_units import try_good_unit
-from hil.run.qualify import try_defect
 from hil.sim.defects import defects_of
 from tests.support import ROOT, hil, reasons, run_suite
 

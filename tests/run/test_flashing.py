@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from hil.errors import InputError
-from hil.results.record import Verdict
+from hil.record.record import Verdict
 from tests.support import SIM_RIG, hil, run_json, run_suite, unit, write_rig
 
 ECHO = ("-k", "echo_is_acknowledged")

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from hil.devices.vbr.defects.settings import SaveForgetsDuration
+from hil.devices.vbr.sim.defects.settings import SaveForgetsDuration
 from hil.errors import InputError
-from hil.results.record import Measurement
+from hil.qualify import good_units
+from hil.qualify.qualify import try_defect, unproved
+from hil.record.record import Measurement
 from hil.rig.loader import load_rig
-from hil.run import good_units
-from hil.run.qualify import try_defect, unproved
 from hil.sim import variants
 from hil.sim.variants import Variant, find_variants
 from tests.reporting.records import make_case, make_run

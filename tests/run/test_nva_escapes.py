@@ -7,12 +7,12 @@ from hil.testcases.nva.bands import Band, tone_in
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.devices.nva.defects import addresses, response, timers
-from hil.devices.nva.simulator import NvaFirmware
-from hil.devices.nva.variants import measuring
-from hil.results.record import Outcome
+from hil.devices.nva.sim.defects import addresses, response, timers
+from hil.devices.nva.sim.firmware import NvaFirmware
+from hil.devices.nva.sim.variants import measuring
+from hil.qualify.good_units import try_good_unit
+from hil.record.record import Outcome
 from hil.rig.loader import load_rig
-from hil.run.good_units import try_good_unit
 from hil.sim.variants import find_variants, variants_for
 from tests.eol.line import Socket, write_socket
 from tests.run.test_nva_suite import BAD, MINIMAL, in_use

@@ -4,14 +4,14 @@ import pytest
 
 from hil.devices.canopen import Address, State
 from hil.devices.nva.device import NVA
-from hil.devices.nva.simulator import NvaFirmware
-from hil.devices.nva.variants.measuring import (
+from hil.devices.nva.sim.firmware import NvaFirmware
+from hil.devices.nva.sim.variants.measuring import (
     CurrentIsALittleHigh,
     IsNoisy,
     ShowsItsTiltAfterPowerOn,
 )
-from hil.results.coverage import coverage_of
-from hil.results.record import Outcome
+from hil.record.coverage import coverage_of
+from hil.record.record import Outcome
 from hil.sim.variants import variants_of
 from tests import nva_emulator
 from tests.devices.nva.emulated import as_firmware

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hil.results.outcome import settle
-from hil.results.record import Measurement, Outcome, Verdict
+from hil.record.outcome import settle
+from hil.record.record import Measurement, Outcome, Verdict
 from hil.rig.loader import load_rig
 from hil.run.runner import run_quietly
 from hil.run.session import RunOptions

@@ -3,10 +3,10 @@
 import pytest
 import yaml
 
-from hil.devices.vbr.sensing import low_pass
-from hil.devices.vbr.simulator import VbrFirmware
-from hil.devices.vbr.variants.readings import RunsFast
-from hil.results.record import Outcome
+from hil.devices.vbr.sim.firmware import VbrFirmware
+from hil.devices.vbr.sim.sensing import low_pass
+from hil.devices.vbr.sim.variants.readings import RunsFast
+from hil.record.record import Outcome
 from hil.sim.world import World
 from tests.eol.line import write_socket
 from tests.support import run_suite

@@ -4,11 +4,11 @@ import time
 
 import pytest
 
-from hil import registry
 from hil.devices.vbr.device import VBR
 from hil.devices.vbr.protocol import FullScale, Interrupt, Output, Settings
-from hil.devices.vbr.simulator import VbrFirmware
-from hil.results.record import Outcome, Verdict
+from hil.devices.vbr.sim.firmware import VbrFirmware
+from hil.dut import registry
+from hil.record.record import Outcome, Verdict
 from hil.sim.defects import defects_of
 from tests.support import MINIMAL_RIG, SIM_RIG, reasons, run_suite, unit, write_rig
 

@@ -8,9 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from hil.base.signals import termination_as_interrupt
+from hil.record.record import Outcome, Verdict, count_outcomes
 from hil.reporting.folder import read_run
-from hil.results.record import Outcome, Verdict, count_outcomes
-from hil.run.signals import termination_as_interrupt
 from tests.served.serving import served
 from tests.support import SIM_RIG, hil
 

@@ -3,7 +3,7 @@
 import pytest
 
 from hil.devices.vbr.protocol import FullScale, Interrupt
-from hil.devices.vbr.variants.alarms import ComparesWholeSteps
+from hil.devices.vbr.sim.variants.alarms import ComparesWholeSteps
 from tests.devices.eds.files import AT_2000, eds, var
 from tests.support import SIM_RIG, SimulatedBench
 

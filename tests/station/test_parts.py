@@ -6,7 +6,7 @@ from datetime import datetime, time
 import pytest
 
 from hil.errors import InputError, RigError
-from hil.results.record import Outcome
+from hil.record.record import Outcome
 from hil.rig.lanes import PackedRig, split_into_lanes
 from hil.rig.loader import load_rig
 from hil.station.lanes import wanted_by_step

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.bench.identity import serial_in
-from hil.devices.a2c.simulator import A2cFirmware
+from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.canopen.protocol import IDENTITY
 from hil.errors import InputError
+from hil.fleet.identity import serial_in
 from hil.results.store import Selection, Yields, open_store
 from hil.rig.loader import load_rig
 from hil.rig.serial_match import SerialMatch

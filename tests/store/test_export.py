@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.record.record import Measurement, Outcome
 from hil.reporting.production.export import write_csv
-from hil.results.record import Measurement, Outcome
 from hil.results.store import UnitResult
 
 from .units import attempt, measured, record, step

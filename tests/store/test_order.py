@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import sqlalchemy as sa
 
-from hil.clock import Uptime, uptime
+from hil.base.clock import Uptime, uptime
 from hil.reporting.production.export import write_json
 from hil.results.store import Selection, Yields, open_store, order
 from hil.results.store.database import Unavailable, migrate

@@ -6,7 +6,7 @@ from datetime import timedelta, timezone
 import pytest
 
 from hil.errors import InputError, RigError
-from hil.results.record import Outcome
+from hil.record.record import Outcome
 from hil.results.store import Attempt, Selection, UnitResult, open_store
 from hil.results.store.results import MOST_TRACE_LINES, step_name
 from tests.reporting.records import HOSTILE, HOSTILE_SHOWN, hostile_run, make_case, make_unit

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.record.record import Finding, Measurement, Outcome, Waiver
 from hil.reporting.production.wording import index
-from hil.results.record import Finding, Measurement, Outcome, Waiver
 from hil.results.statistics import Distribution, capability, percent
 from hil.results.store import Selection, Yields
 

@@ -3,7 +3,7 @@
 import random
 from datetime import UTC, datetime, timedelta
 
-from hil.results.record import Limit, LimitSet, Measurement, Outcome, RigRecord, ShippingRecord
+from hil.record.record import Limit, LimitSet, Measurement, Outcome, RigRecord, ShippingRecord
 from hil.results.store import Attempt
 from tests.reporting.records import TRACE, make_case, make_run, make_unit
 

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hil.results.record import Verdict
+from hil.record.record import Verdict
 from tests.support import run_json
 from tests.workers.support import PYTEST, outcomes, run, write_lanes
 

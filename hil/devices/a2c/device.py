@@ -4,7 +4,7 @@ from hil.devices.a2c.keeper import A2cKeeper
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import FACTORY_CAN_ID, FACTORY_FILTER
 from hil.devices.a2c.requirements import REQUIREMENTS
-from hil.devices.family import Family, Model, SupplyRating
+from hil.dut.family import Family, Model, SupplyRating
 from hil.links.frame import HIGHEST_STANDARD_ID
 
 _OUTPUT = frozenset({"logic_output"})
@@ -27,9 +27,9 @@ A2C = Family(
     requirements=REQUIREMENTS,
     keeper=A2cKeeper,
     suite="hil.testcases.a2c",
-    simulator="hil.devices.a2c.simulator:A2cFirmware",
-    defects="hil.devices.a2c.defects",
-    variants="hil.devices.a2c.variants",
+    simulator="hil.devices.a2c.sim.firmware:A2cFirmware",
+    defects="hil.devices.a2c.sim.defects",
+    variants="hil.devices.a2c.sim.variants",
     vocabulary="hil.devices.a2c.vocabulary:A2cVocabulary",
     limits="hil.devices.a2c.limits:built_in",
     eol_suite="hil.testcases.eol.test_a2c",

@@ -10,7 +10,7 @@ from hil.devices.a2c.protocol import (
     SETTINGS,
     Command,
 )
-from hil.devices.keeper import Guard
+from hil.dut.keeper import Guard
 from hil.links.frame import CanId
 
 _FLASH_WRITES = (b"\x50\xff", b"\x21\xff", FACTORY_RESET)

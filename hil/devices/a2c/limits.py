@@ -1,7 +1,7 @@
 """An A2C-TRI's built-in end-of-line limits."""
 
-from hil.devices.limits import BAD_REPLIES, SWITCHES, of_axes, supply_current, text
-from hil.results.record import Limit
+from hil.dut.limits import BAD_REPLIES, SWITCHES, of_axes, supply_current, text
+from hil.record.record import Limit
 from hil.rig.spec import UnitSpec
 
 _MILLIAMPS, _AT_VOLTS = 30, 24

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from hil.devices.a2c import protocol
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.exchange import PROBE
-from hil.devices.finder import Address, Finder, Site, bitrate_of, bitrates_to_search, node_of
-from hil.devices.keeper import Connection
+from hil.dut.finder import Address, Finder, Site, bitrate_of, bitrates_to_search, node_of
+from hil.dut.keeper import Connection
 from hil.links.frame import HIGHEST_STANDARD_ID, CanId, Frame
 
 Answer = tuple[CanId, bytes]

@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from hil.base.text import choices
+from hil.config.schema import ANY_CASE, Integer, Keyword, Section
 from hil.devices.a2c import protocol
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.protocol import LIMIT_COUNTS, Alarm, Values
-from hil.devices.profile import Profile
-from hil.devices.shipping import Objection, Shipping
+from hil.dut.profile import Profile
+from hil.dut.shipping import Objection, Shipping
 from hil.links.frame import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID, CanId
-from hil.schema import ANY_CASE, Integer, Keyword, Section
-from hil.text import choices
 
 Figure = Annotated[float, Field(ge=-1000, le=1000)]
 Triple = Annotated[tuple[Figure, ...], Field(min_length=3, max_length=3)]

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+from hil.base.text import hex_bytes, in_words
+from hil.bench.vocabulary import Vocabulary, Word
 from hil.devices.a2c.history import filter_ids
 from hil.devices.a2c.protocol import (
     FACTORY_FILTER,
@@ -12,10 +14,8 @@ from hil.devices.a2c.protocol import (
     Command,
     Error,
 )
-from hil.devices.vocabulary import Vocabulary, Word
 from hil.links.frame import CanId, Frame
 from hil.rig.spec import UnitSpec
-from hil.text import hex_bytes, in_words
 
 
 def _each(values: Iterable[int]) -> list[bytes]:

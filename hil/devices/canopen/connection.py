@@ -5,6 +5,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 
+from hil.base.retry import Retrier
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.eds import Address, Description
 from hil.devices.canopen.exchange import Exchange
@@ -12,11 +13,10 @@ from hil.devices.canopen.history import History
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Place, Sdo
 from hil.devices.canopen.self_saving import SelfSaving
-from hil.devices.driver import Driver
-from hil.devices.keeper import TROUBLE, Guard, missing_consent
+from hil.dut.driver import Driver
+from hil.dut.keeper import TROUBLE, Guard, missing_consent
 from hil.errors import AmbiguousReply, NoReply, NotTested
 from hil.links.can import CanLink
-from hil.retry import Retrier
 
 _BOOT_POLL = 0.25
 

@@ -7,7 +7,7 @@ from hil.devices.canopen.eds import Description, load_eds
 from hil.devices.canopen.keeper import CanopenKeeper
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.requirements import REQUIREMENTS
-from hil.devices.family import Family, Model
+from hil.dut.family import Family, Model
 from hil.errors import InputError
 
 
@@ -27,9 +27,9 @@ CANOPEN = Family(
     requirements=REQUIREMENTS,
     keeper=CanopenKeeper,
     suite="hil.testcases.canopen",
-    simulator="hil.devices.canopen.simulator:CanopenFirmware",
-    defects="hil.devices.canopen.defects",
-    variants="hil.devices.canopen.variants",
+    simulator="hil.devices.canopen.sim.firmware:CanopenFirmware",
+    defects="hil.devices.canopen.sim.defects",
+    variants="hil.devices.canopen.sim.variants",
     vocabulary="hil.devices.canopen.vocabulary:CanopenVocabulary",
     limits="hil.devices.canopen.limits:built_in",
     eol_suite="hil.testcases.eol.test_canopen",

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
+from hil.base.text import hex_bytes
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.connection import CanopenConnection
 from hil.devices.canopen.eds import Address, Entry, Value, load_eds
@@ -16,7 +17,6 @@ from hil.devices.canopen.wording import name_of
 from hil.errors import AmbiguousReply, BadReply, NoReply, NotTested, Refused
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
-from hil.text import hex_bytes
 
 if TYPE_CHECKING:
     from hil.devices.canopen.lss import LssClient

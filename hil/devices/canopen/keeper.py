@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from pydantic import TypeAdapter
 
+from hil.base.text import printable
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.driver import CanopenNode
 from hil.devices.canopen.eds import Address, Description, text_of
@@ -13,12 +14,11 @@ from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Place, State
 from hil.devices.canopen.search import CanopenFinder, store_by_lss
 from hil.devices.canopen.settings import Settings, Values, differences
-from hil.devices.finder import SERIAL_NUMBER, Site, bitrate_of, node_of
-from hil.devices.finder import Address as BusAddress
-from hil.devices.keeper import NO_VALID_REPLY, Connection, Keeper, missing_consent
+from hil.dut.finder import SERIAL_NUMBER, Site, bitrate_of, node_of
+from hil.dut.finder import Address as BusAddress
+from hil.dut.keeper import NO_VALID_REPLY, Connection, Keeper, missing_consent
 from hil.errors import BadReply, NoReply, NotTested
 from hil.links.can import CanLink
-from hil.text import printable
 
 _IDENTITY = {
     "device name": Address(0x1008),

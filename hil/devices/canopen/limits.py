@@ -3,8 +3,8 @@
 from hil.devices.canopen.eds import Address, Description
 from hil.devices.canopen.protocol import IDENTITY
 from hil.devices.canopen.standard import contradicts_cia_301, header_value
-from hil.devices.limits import BAD_REPLIES, text
-from hil.results.record import Limit
+from hil.dut.limits import BAD_REPLIES, text
+from hil.record.record import Limit
 from hil.rig.spec import UnitSpec
 
 IDENTITY_OBJECTS = {

@@ -4,8 +4,8 @@ Sections are the services of CAN in Automation's "CANopen application layer and 
 profile". Passing is no CiA conformance test.
 """
 
-from hil.devices.family import requirement_table
-from hil.results.record import Requirement
+from hil.dut.family import requirement_table
+from hil.record.record import Requirement
 
 _STATED = {
     "Object dictionary": {

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.driver import CanopenNode
 from hil.devices.canopen.protocol import Lss, Nmt, Place, State
-from hil.devices.finder import Address, Finder, Site, bitrate_of, bitrates_to_search, node_of
-from hil.devices.keeper import TROUBLE, Connection, missing_consent
+from hil.dut.finder import Address, Finder, Site, bitrate_of, bitrates_to_search, node_of
+from hil.dut.keeper import TROUBLE, Connection, missing_consent
 from hil.errors import NoReply, NotTested
 
 _INQUIRIES = (Lss.INQUIRE_VENDOR, Lss.INQUIRE_PRODUCT, Lss.INQUIRE_REVISION, Lss.INQUIRE_SERIAL)

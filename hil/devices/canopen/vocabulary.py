@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
+from hil.bench.vocabulary import Vocabulary, Word
 from hil.devices.canopen import protocol
 from hil.devices.canopen.eds import Address, Description, Entry
 from hil.devices.canopen.permissions import is_delicate, is_process_data
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Abort, Nmt, Sdo, State
 from hil.devices.canopen.wording import name_of
-from hil.devices.vocabulary import Vocabulary, Word
 from hil.links.frame import CanId, Frame
 from hil.rig.spec import UnitSpec
 

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from hil.devices.canopen.device import CANOPEN
-from hil.devices.family import Model, SupplyRating
 from hil.devices.nva import protocol
 from hil.devices.nva.driver import read_nva_eds
 from hil.devices.nva.keeper import NvaKeeper
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.requirements import REQUIREMENTS
+from hil.dut.family import Model, SupplyRating
 
 NVA = replace(
     CANOPEN,
@@ -21,9 +21,9 @@ NVA = replace(
     requirements=REQUIREMENTS,
     keeper=NvaKeeper,
     suite="hil.testcases.nva",
-    simulator="hil.devices.nva.simulator:NvaFirmware",
-    defects="hil.devices.nva.defects",
-    variants="hil.devices.nva.variants",
+    simulator="hil.devices.nva.sim.firmware:NvaFirmware",
+    defects="hil.devices.nva.sim.defects",
+    variants="hil.devices.nva.sim.variants",
     vocabulary="hil.devices.nva.vocabulary:NvaVocabulary",
     limits="hil.devices.nva.limits:built_in",
     eol_suite="hil.testcases.eol.test_nva",

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
+from hil.base.text import hex_bytes
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.keeper import CanopenKeeper
 from hil.devices.canopen.settings import Settings, Values
-from hil.devices.finder import Address as BusAddress
 from hil.devices.nva import protocol
 from hil.devices.nva.driver import Nva
 from hil.devices.nva.protocol import BITRATES, LIMITS, Part
 from hil.devices.nva.search import NvaFinder
+from hil.dut.finder import Address as BusAddress
 from hil.errors import BadReply
-from hil.text import hex_bytes
 
 _AUTOMATIC = b""
 """Stands for a 1014 that the user has not written, and that so follows the node ID."""

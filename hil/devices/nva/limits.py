@@ -1,10 +1,10 @@
 """An NVA65's built-in end-of-line limits."""
 
 from hil.devices.canopen import limits as canopen
-from hil.devices.limits import SWITCHES, around, of_axes, supply_current, text
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import OUTPUTS, RELAYS
-from hil.results.record import Limit
+from hil.dut.limits import SWITCHES, around, of_axes, supply_current, text
+from hil.record.record import Limit
 from hil.rig.spec import UnitSpec
 
 _SPAN_MA = 16

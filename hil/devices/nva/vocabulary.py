@@ -1,5 +1,6 @@
 """The NVA65's words beyond those of any CANopen node: its codes, its EMCY messages and LSS."""
 
+from hil.bench.vocabulary import Word
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import Lss
@@ -7,7 +8,6 @@ from hil.devices.canopen.vocabulary import CanopenVocabulary
 from hil.devices.canopen.wording import name_of
 from hil.devices.nva import protocol
 from hil.devices.nva.protocol import MeasuringType, Part, Source
-from hil.devices.vocabulary import Word
 from hil.links.frame import CanId, Frame
 
 _REQUEST = ("message", "remote request for PDO 1")

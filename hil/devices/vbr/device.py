@@ -1,10 +1,10 @@
 """The VBR family, as the framework sees it."""
 
-from hil.devices.family import Family, SupplyRating
 from hil.devices.vbr.keeper import VbrKeeper
 from hil.devices.vbr.models import MODELS
 from hil.devices.vbr.protocol import NODES, Settings
 from hil.devices.vbr.requirements import REQUIREMENTS
+from hil.dut.family import Family, SupplyRating
 
 VBR = Family(
     name="vbr",
@@ -16,9 +16,9 @@ VBR = Family(
     requirements=REQUIREMENTS,
     keeper=VbrKeeper,
     suite="hil.testcases.vbr",
-    simulator="hil.devices.vbr.simulator:VbrFirmware",
-    defects="hil.devices.vbr.defects",
-    variants="hil.devices.vbr.variants",
+    simulator="hil.devices.vbr.sim.firmware:VbrFirmware",
+    defects="hil.devices.vbr.sim.defects",
+    variants="hil.devices.vbr.sim.variants",
     vocabulary="hil.devices.vbr.vocabulary:VbrVocabulary",
     limits="hil.devices.vbr.limits:built_in",
     eol_suite="hil.testcases.eol.test_vbr",

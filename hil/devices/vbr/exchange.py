@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
+from hil.base.text import counted, hex_bytes
+from hil.base.timing import ReplyDelays
 from hil.devices.vbr.protocol import ALARM, ANY_NODE, Request
 from hil.devices.vbr.replies import (
     Parse,
@@ -15,8 +17,6 @@ from hil.devices.vbr.replies import (
 )
 from hil.errors import AmbiguousReply, BadReply, NoReply
 from hil.links.serial import Recording, SerialLink
-from hil.text import counted, hex_bytes
-from hil.timing import ReplyDelays
 
 _MOST_BYTES_PER_REPLY = 4096
 _MOST_ALARMS = 100_000

@@ -1,7 +1,7 @@
 """A VBR's built-in end-of-line limits."""
 
-from hil.devices.limits import BAD_REPLIES, SWITCHES, around, of_axes, supply_current, text
-from hil.results.record import Limit
+from hil.dut.limits import BAD_REPLIES, SWITCHES, around, of_axes, supply_current, text
+from hil.record.record import Limit
 from hil.rig.spec import UnitSpec
 
 _MILLIWATTS = 1000

@@ -4,10 +4,10 @@ import contextlib
 import re
 from collections.abc import Iterator, Sequence
 
-from hil.devices.finder import Address, Finder, Site, node_of
-from hil.devices.keeper import TROUBLE
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.protocol import ANY_NODE, Command, Request, Settings
+from hil.dut.finder import Address, Finder, Site, node_of
+from hil.dut.keeper import TROUBLE
 from hil.errors import BadReply
 
 # How long each node gets to answer, in the first sweep and in the second.

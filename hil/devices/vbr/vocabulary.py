@@ -4,6 +4,8 @@ A command counts once this unit has answered it. A reply has no address, so the 
 from node to node by the commands that it acknowledges.
 """
 
+from hil.base.text import in_words
+from hil.bench.vocabulary import Vocabulary, Word
 from hil.devices.vbr.protocol import (
     ACK,
     ANY_NODE,
@@ -16,10 +18,8 @@ from hil.devices.vbr.protocol import (
     Settings,
 )
 from hil.devices.vbr.replies import parse_reply, split_alarms, strip_adapter_bytes
-from hil.devices.vocabulary import Vocabulary, Word
-from hil.results.record import WordCount
+from hil.record.record import WordCount
 from hil.rig.spec import UnitSpec
-from hil.text import in_words
 
 _COMMANDS: dict[int, Word] = {
     command: ("command", f"{command:02X} {in_words(command)}") for command in Command

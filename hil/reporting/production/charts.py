@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 from markupsafe import Markup
 
+from hil.record.record import Plot, Series
 from hil.reporting.svg import plot_svg
-from hil.results.record import Plot, Series
 from hil.results.statistics import Distribution, Values
 
 _MOST_POINTS, _GROUPS = 600, 200

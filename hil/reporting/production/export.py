@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import TextIO
 
-from hil.results.record import Outcome
+from hil.record.record import Outcome
 from hil.results.store.results import UnitResult, step_name
 
 COLUMNS = (

@@ -10,12 +10,12 @@ from urllib.parse import quote
 from jinja2 import PackageLoader
 from markupsafe import Markup
 
+from hil.base.text import counted
 from hil.reporting.production import wording
 from hil.reporting.production.charts import histogram_svg, trend_svg
 from hil.reporting.rendering import TEMPLATES, stylesheet
 from hil.results.statistics import Statistics, percent
 from hil.results.store.results import UnitResult, step_name
-from hil.text import counted
 
 SIGNATURE = '<meta name="generator" content="sensor-hil results">'
 MOST_CHARTS, MOST_ATTEMPTS = 150, 100

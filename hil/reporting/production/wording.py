@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from datetime import datetime
 
+from hil.base.text import counted
+from hil.record.record import Measurement
 from hil.reporting.rendering import setting
-from hil.results.record import Measurement
 from hil.results.statistics import Distribution, Selection, Yields
 from hil.results.store.results import UnitResult, UnitVerdict
-from hil.text import counted
 
 MEANINGS = {
     UnitVerdict.PASS: "The unit passed.",

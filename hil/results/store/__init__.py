@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hil.instruments.messages import missing_extra
+from hil.base.messages import missing_extra
 from hil.results.statistics import Selection, Statistics, Yields
 from hil.results.store.opening import open_store
 from hil.results.store.results import Attempt, UnitResult, UnitSummary, UnitVerdict

@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import sqlalchemy as sa
 
+from hil.base.text import printable
 from hil.errors import InputError, RigError
 from hil.results.store.place import File, Server
 from hil.results.store.schema import REVISIONS, VERSION_TABLE, VIEW_OF_VERSION_1, metadata
-from hil.text import printable
 
 T = TypeVar("T")
 Work = Callable[[sa.Connection], T]

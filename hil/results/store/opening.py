@@ -4,7 +4,7 @@ import os
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from hil.instruments.messages import missing_extra
+from hil.base.messages import missing_extra
 from hil.results.store.place import File, parse_place
 from hil.results.store.spool import Spool
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from hil.clock import Uptime, uptime
+from hil.base.clock import Uptime, uptime
 from hil.results.store.results import Attempt
 from hil.results.store.schema import attempts
 

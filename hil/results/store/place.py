@@ -9,8 +9,8 @@ from urllib.parse import quote, unquote
 
 import platformdirs
 
+from hil.base.text import printable, slug
 from hil.errors import InputError
-from hil.text import printable, slug
 
 DEFAULT = "results.db"
 _FORM = "postgresql://USER:PASSWORD@HOST:PORT/DATABASE"

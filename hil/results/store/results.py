@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, BeforeValidator, Field
 
+from hil.base.text import printable
 from hil.errors import InputError
-from hil.reporting.run_json import run_json
-from hil.results.record import CaseRecord, LeftOut, Outcome, RunRecord, UnitRecord, Verdict
-from hil.text import printable
+from hil.record.record import CaseRecord, LeftOut, Outcome, RunRecord, UnitRecord, Verdict
+from hil.record.run_json import run_json
 
 FORMAT = 1
 LONGEST_NAME = 200

@@ -10,15 +10,15 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from hil.clock import Uptime
+from hil.base.clock import Uptime
+from hil.base.text import printable
 from hil.errors import RigError
-from hil.results.record import CaseRecord
+from hil.record.record import CaseRecord
 from hil.results.statistics import Selection
 from hil.results.store.order import NEWEST_FIRST, OLDEST_FIRST, TICK, position_of
 from hil.results.store.results import UnitResult, UnitSummary, UnitVerdict, step_name
 from hil.results.store.schema import attempts, documents, measurements, steps
 from hil.results.store.spool import Waiting
-from hil.text import printable
 
 Condition = sa.ColumnElement[bool]
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
-from hil.clock import Uptime, uptime
+from hil.base.clock import Uptime, uptime
+from hil.base.files import sync_folder, write_whole
 from hil.errors import RigError
-from hil.files import sync_folder, write_whole
 from hil.results.store.results import FORMAT, Attempt, UnitResult
 
 _log = logging.getLogger(__name__)

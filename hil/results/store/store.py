@@ -8,14 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
+from hil.base.text import printable
 from hil.errors import HilError, InputError, RigError
-from hil.results.record import RunRecord
+from hil.record.record import RunRecord
 from hil.results.statistics import Selection, Statistics, Yields
 from hil.results.store import figures, rows
 from hil.results.store.database import Database, Rejected, T, Unavailable, Work
 from hil.results.store.results import Attempt, UnitResult, UnitSummary
 from hil.results.store.spool import Spool, Waiting
-from hil.text import printable
 
 RETRY_SECONDS = 1.0
 _IDLE_ROUNDS = 10

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import TypeVar
 
-from hil.clock import WallClock
+from hil.base.clock import WallClock
 from hil.sim.clock import VirtualClock
 
 T = TypeVar("T")

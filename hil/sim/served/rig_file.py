@@ -5,8 +5,8 @@ from typing import Any
 
 import yaml
 
+from hil.base.files import write_whole
 from hil.errors import InputError
-from hil.files import write_whole
 from hil.rig.spec import RIG_FORMAT, RigSpec, UnitSpec
 from hil.sim.served.server import Server
 

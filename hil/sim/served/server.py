@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hil.base.messages import missing_extra
 from hil.errors import InputError, RigError
 from hil.instruments import specs
 from hil.instruments.capabilities import Quantity
-from hil.instruments.messages import missing_extra
 from hil.links.adapters import adapter, is_same_rate
 from hil.links.specs import USB_LATENCY, CanLinkSpec
 from hil.rig.spec import RigSpec

@@ -4,7 +4,7 @@ import pytest
 
 from hil.devices.a2c import Task
 from hil.devices.a2c.protocol import Error
-from hil.devices.a2c.simulator import A2cFirmware
+from hil.devices.a2c.sim.firmware import A2cFirmware
 from tests.support import CAN_RIG, SimulatedBench
 
 SAVED = {"filters_1_2": (5, 1000), "can_id": (2, 0x12345), "task_3": Task(0x0C, 1, 250)}

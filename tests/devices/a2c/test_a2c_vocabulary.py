@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from hil.devices.vocabulary import vocabulary_of
+from hil.bench.vocabulary import vocabulary_of
 from hil.links.frame import CanId, Frame
 from hil.rig.loader import load_rig
 

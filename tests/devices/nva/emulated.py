@@ -2,7 +2,7 @@
 
 import math
 
-from hil.devices.nva.simulator import NvaFirmware
+from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.links.frame import CanId, Frame
 from tests.can_emulator.settings import Frame as SensorFrame
 

@@ -1,0 +1,1 @@
+"""What every layer uses: the clock, retries, text and files."""

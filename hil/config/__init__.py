@@ -1,0 +1,1 @@
+"""Reads users' files: YAML, its validation, and the project's settings."""

@@ -1,0 +1,1 @@
+"""The family's simulator, with its seeded defects and conforming variants."""

@@ -1,0 +1,1 @@
+"""The device contract: what a family gives, and what it gets."""

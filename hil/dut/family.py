@@ -1,0 +1,139 @@
+"""What the framework needs to know about a family of devices."""
+
+import inspect
+import keyword
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hil.dut.keeper import Connection, Described, Keeper
+from hil.dut.profile import Profile
+from hil.instruments.capabilities import Quantity
+from hil.record.record import Requirement
+
+_NO_SIMULATOR = "hil.sim.absent:NoSimulator"
+_FIXTURES = ("bench", "check", "request")
+
+
+def requirement_table(
+    stated: Mapping[str, Mapping[str, str]],
+    assumed: Mapping[str, Mapping[str, str]] = {},
+    untestable: Mapping[str, Mapping[str, tuple[str, str]]] = {},
+) -> dict[str, Requirement]:
+    """Each argument holds statements by section and id. An untestable one comes with its reason."""
+    rows = [
+        {"id": name, "section": section, "basis": basis, "statement": statement}
+        for basis, sections in (("stated", stated), ("assumed", assumed))
+        for section, statements in sections.items()
+        for name, statement in statements.items()
+    ]
+    rows += [
+        {"id": name, "section": section, "basis": "untestable", "statement": text, "reason": reason}
+        for section, entries in untestable.items()
+        for name, (text, reason) in entries.items()
+    ]
+    return {row["id"]: Requirement.model_validate(row) for row in rows}
+
+
+@dataclass(frozen=True)
+class Model:
+    title: str
+    profile: type[Profile] = Profile
+    baudrate: int = 0
+    """Of a serial model."""
+    lacks: frozenset[str] = frozenset()
+    """The family's outputs that this model does not have."""
+    zero_is_no_serial: bool = False
+    """A unit may have no serial number, and then reports 0."""
+
+
+@dataclass(frozen=True)
+class SupplyRating:
+    lowest: float
+    nominal: float
+    highest: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    name: str
+    """Also the name of its pytest fixture."""
+    models: Mapping[str, Model]
+    link_type: str
+    nodes: range = range(1)
+    factory_node: int | None = 0
+    supply: SupplyRating | None = None
+    """None if only the rig file can say what a unit takes."""
+    requirements: Mapping[str, Requirement] = field(default_factory=dict)
+    keeper: Callable[[Connection], Keeper]
+    suite: str
+    """The package that holds its cases."""
+    simulator: str = _NO_SIMULATOR
+    """`module:class`. Named and not imported, so that no case can reach it."""
+    defects: str = ""
+    """The module or package that holds its seeded defects. By default, the simulator's."""
+    variants: str | None = None
+    """The module that holds the conforming variants of its simulator."""
+    vocabulary: str | None = None
+    """`module:class` of its `Vocabulary`, which counts protocol coverage."""
+    limits: str | None = None
+    """`module:function` that gives a unit's built-in `Limit` for each end-of-line measurement."""
+    eol_suite: str | None = None
+    """The module that holds its end-of-line steps, if they are not in `suite`."""
+    shipping: str | None = None
+    """`module:class` of its `Shipping` settings."""
+    analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
+    digital_outputs: frozenset[str] = frozenset()
+    factory_can_id: int | None = None
+    permissions: frozenset[str] = frozenset()
+    """What the rig file may `allow`."""
+    granted: frozenset[str] = frozenset()
+    """What is allowed without asking, because the datasheet shows it to be safe."""
+    faults: frozenset[str] = frozenset()
+    """What a fault injector may cause in it."""
+    can_ids: Callable[[int], frozenset[int]] = lambda node: frozenset()
+    """The CAN IDs that come with a node number."""
+    read_eds: Callable[[Path | None, int | None], Described] | None = None
+    """Takes the unit's `eds` and `node`, if the rig file gives them. Raises InputError."""
+    base: "Family | None" = None
+    """A wider family, whose cases and defects apply to this one too."""
+
+    def __post_init__(self) -> None:
+        if objection := next(self._objections(), None):
+            raise ValueError(f"the family '{self.name}': {objection}")
+        if not self.defects:
+            object.__setattr__(self, "defects", self.simulator.partition(":")[0])
+
+    def _objections(self) -> Iterator[str]:
+        if not self.name.isidentifier() or keyword.iskeyword(self.name) or self.name in _FIXTURES:
+            yield f"a fixture gets its name, so it must be an identifier other than {_FIXTURES}"
+        if self.link_type not in ("serial", "can"):
+            yield "`link_type` must be 'serial' or 'can'"
+        if not self.nodes or not (self.factory_node is None or self.factory_node in self.nodes):
+            yield "`factory_node` must be one of `nodes`, or None"
+        if inspect.isabstract(self.keeper):
+            lacks = ", ".join(sorted(vars(self.keeper)["__abstractmethods__"]))
+            yield f"its keeper lacks {lacks}"
+        for name, model in self.models.items():
+            if name != name.lower().strip() or not isinstance(model, Model):
+                yield f"`models` must have a name in lower case and a Model, unlike '{name}'"
+            if self.link_type == "serial" and model.baudrate <= 0:
+                yield f"the serial model '{name}' needs a `baudrate`"
+        if not all(isinstance(row, Requirement) for row in self.requirements.values()):
+            yield "`requirements` must come from `requirement_table`"
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.suite.startswith("hil.")
+
+    @property
+    def has_simulator(self) -> bool:
+        return self.simulator != _NO_SIMULATOR
+
+    @property
+    def lineage(self) -> "tuple[Family, ...]":
+        """From the widest family to this one."""
+        return (*self.base.lineage, self) if self.base else (self,)
+
+    def is_a(self, name: str) -> bool:
+        return any(family.name == name for family in self.lineage)

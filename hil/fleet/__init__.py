@@ -1,0 +1,1 @@
+"""Units through a run: power, the journal, restoring, shipping and recovery."""

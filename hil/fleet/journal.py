@@ -1,0 +1,145 @@
+"""A note on disk of how a unit was found, for when the host dies before it can put it back."""
+
+import contextlib
+import os
+import secrets
+import tempfile
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import platformdirs
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from hil.base.files import sync_folder, write_whole
+from hil.base.host import lock_folder, make_lock_folder, user_name
+from hil.base.text import slug
+from hil.dut.finder import Address
+from hil.errors import RigError
+from hil.fleet.places import home_of
+from hil.rig.ports import digest, file_name, lasting_name, link_port
+from hil.rig.spec import RigSpec, UnitSpec
+
+FORMAT = 1
+
+
+class Entry(BaseModel):
+    """The file's content. Keys that it does not know are kept."""
+
+    model_config = ConfigDict(frozen=True, strict=True, extra="allow", defer_build=True)
+
+    format: Annotated[int, Field(ge=FORMAT, le=FORMAT)]
+    started: AwareDatetime
+    rig: str
+    unit: str
+    model: str
+    port: str
+    node: int
+    bitrate: int | None
+    identity: dict[str, str]
+    as_found: dict[str, Any]
+    notes: dict[str, Any]
+    addresses: list[Address]
+    flash_written: bool
+    found_shipped: dict[str, int | None] | None = None
+    """The node and the bit rate at which a retest found it, if they are not the rig file's."""
+
+    @classmethod
+    def blank(cls, rig: RigSpec, unit: UnitSpec) -> Self:
+        link, home = rig.links[unit.entry.link], home_of(rig, unit)
+        return cls.model_construct(
+            format=FORMAT,
+            started=datetime.now().astimezone().replace(microsecond=0),
+            rig=file_name(rig),
+            unit=unit.name,
+            model=unit.entry.model,
+            port=lasting_name(link_port(link)),
+            node=home.node,
+            bitrate=home.bitrate,
+            identity={},
+            as_found={},
+            notes={},
+            addresses=[],
+            flash_written=False,
+        )
+
+    @property
+    def may_have_moved(self) -> bool:
+        return bool(self.addresses) or self.flash_written
+
+
+def journal_folders() -> list[Path]:
+    """In order of preference. A service account may have no home to write to."""
+    chosen = os.environ.get("HIL_JOURNAL_DIR")
+    own = platformdirs.user_state_path("sensor-hil", appauthor=False) / "journal"
+    if chosen:
+        return [Path(chosen).absolute(), own]
+    account = f"-{os.getuid()}" if hasattr(os, "getuid") else ""
+    return [own, Path(tempfile.gettempdir()) / f"sensor-hil-journal{account}"]
+
+
+def signpost_of(journal: Path) -> Path:
+    """Tells other users, who cannot see the journal, that there is one."""
+    return lock_folder() / f"{journal.stem}.signpost"
+
+
+def remove_signpost(journal: Path) -> None:
+    with contextlib.suppress(OSError):
+        signpost_of(journal).unlink()
+
+
+class Journal:
+    """One file to a unit and run, so that no run overwrites what a crashed one left."""
+
+    def __init__(self, rig: RigSpec, unit: UnitSpec) -> None:
+        self.path: Path | None = None
+        self.is_kept = not rig.simulated
+        self._entry = Entry.blank(rig, unit)
+
+    def carry_on(self, path: Path, entry: Entry) -> None:
+        """Take over the file of a crashed run."""
+        self.path, self._entry = path, entry
+
+    def note(self, *, address: Address | None = None, flash: bool = False, **facts: Any) -> None:
+        """Returns when the entry is on disk. `facts` are keys of it."""
+        facts["flash_written"] = self._entry.flash_written or flash
+        if address is not None:
+            others = (old for old in self._entry.addresses if old != address)
+            facts["addresses"] = [address, *others]
+        entry = self._entry.model_copy(update=facts)
+        if self.is_kept and (entry != self._entry or self.path is None):
+            self._write(entry)
+        self._entry = entry
+
+    def discard(self) -> None:
+        if self.path is not None:
+            try:
+                self.path.unlink(missing_ok=True)
+            except OSError as error:
+                raise RigError(f"cannot remove {self.path}: {error.strerror}") from error
+            sync_folder(self.path.parent)
+            remove_signpost(self.path)
+            self.path = None
+        self._entry = self._entry.model_copy(update={"addresses": [], "flash_written": False})
+
+    def _write(self, entry: Entry) -> None:
+        # The name tells whose it is, even if the content is damaged.
+        parts = slug(entry.unit, 40), digest(entry.rig), digest(entry.port), secrets.token_hex(4)
+        name, problem = f"{'.'.join(parts)}.json", None
+        for path in [self.path] if self.path else [f / name for f in journal_folders()]:
+            try:
+                if not path.parent.is_dir():
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    sync_folder(path.parent.parent)
+                write_whole(path, entry.model_dump_json(indent=2), for_everyone=True)
+            except OSError as error:
+                problem = error
+                continue
+            if self.path is None:
+                with contextlib.suppress(OSError):
+                    make_lock_folder()
+                    sign = f"{user_name()}\n{path}"
+                    write_whole(signpost_of(path), sign, durably=False, for_everyone=True)
+            self.path = path
+            return
+        raise RigError(f"cannot write the journal, so the unit is not changed: {problem}")

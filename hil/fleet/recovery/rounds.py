@@ -1,0 +1,192 @@
+"""Goes through a rig's units, and leaves each that it touches powered and in order."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from pydantic import ValidationError
+
+from hil.base.text import choices, counted
+from hil.errors import InputError, NotTested, RigError, UnitError
+from hil.fleet.fleet import Fleet
+from hil.fleet.left_overs import LeftOver, find_left_overs
+from hil.fleet.places import recalled_place
+from hil.fleet.recovery.locating import shows_up
+from hil.fleet.recovery.patient import Patient
+from hil.links.can import CanLink
+from hil.record.record import Verdict
+from hil.rig.rig import Rig
+from hil.rig.spec import RigSpec, UnitSpec
+
+
+@dataclass(frozen=True)
+class Result:
+    unit: str
+    verdict: Verdict
+    detail: str
+
+
+def choose_units(spec: RigSpec, names: Sequence[str]) -> list[UnitSpec]:
+    """Companions get lost too. Raises InputError."""
+    for name in names:
+        if name not in spec.units:
+            raise InputError(f"{spec.path} has no unit '{name}'; {choices(name, spec.units)}")
+    return [unit for unit in spec.units.values() if not names or unit.name in names]
+
+
+def recover_units(
+    rig: Rig,
+    units: Sequence[UnitSpec],
+    *,
+    forget: bool = False,
+    tell: Callable[[str, str], object] = lambda unit, step: None,
+) -> list[Result]:
+    """The rig must be claimed. Raises InputError, with nothing changed, for an unusable journal."""
+    return _Rounds(rig, units, tell).make(forget=forget)
+
+
+class _Rounds:
+    def __init__(
+        self, rig: Rig, units: Sequence[UnitSpec], tell: Callable[[str, str], object]
+    ) -> None:
+        self._rig = rig
+        self._fleet = Fleet(rig)
+        self._units = list(units)
+        self._tell = tell
+        self._left = find_left_overs(rig.spec)
+        self._results: dict[UnitSpec, Result] = {}
+
+    def make(self, *, forget: bool) -> list[Result]:
+        if forget:
+            self._forget()
+        self._take_up_journals()
+        try:
+            for unit in self._in_order_of_need():
+                if unit not in self._results:
+                    self._attempt(unit, partial(self._treat, unit))
+        finally:
+            self._put_everything_back()
+        units = self._rig.spec.units.values()
+        return [self._results[unit] for unit in units if unit in self._results]
+
+    # Journals
+
+    def _concerns_us(self, left: LeftOver) -> bool:
+        return left.unit is None or left.unit in self._units
+
+    def _forget(self) -> None:
+        for left in [*filter(self._concerns_us, self._left)]:
+            self._left.remove(left)
+            self._tell(left.unit.name if left.unit else "journal", f"set aside {left.set_aside()}")
+
+    def _take_up_journals(self) -> None:
+        spec, links = self._rig.spec, {unit.entry.link for unit in self._units}
+        for left in self._left:
+            if left.unit and left.unit.is_companion and left.unit.entry.link in links:
+                self._units += [left.unit] * (left.unit not in self._units)
+            if left.problem and self._concerns_us(left):
+                raise InputError(left.advice(spec))
+        for unit in spec.units.values():
+            if journals := self._journals_of(unit):
+                if unit in self._units:
+                    self._attempt(unit, partial(self._rehearse, unit, journals[0]))
+                self._fleet.care_of(unit).start_over(is_disturbed=True)
+
+    def _rehearse(self, unit: UnitSpec, left: LeftOver) -> None:
+        """Only its family can tell whether the settings make sense."""
+        assert left.entry is not None
+        try:
+            if place := left.entry.found_shipped:
+                self._fleet.care_of(unit).settle_at(recalled_place(place, unit))
+            self._fleet.care_of(unit).keeper.recall(left.entry.as_found, left.entry.notes)
+        except ValueError as error:
+            cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
+            damaged = LeftOver(left.path, unit, None, f"is damaged: as_found: {cause}")
+            raise InputError(damaged.advice(self._rig.spec)) from None
+
+    def _journals_of(self, unit: UnitSpec) -> list[LeftOver]:
+        """The oldest, which is first, knows best how it was."""
+        return [left for left in self._left if left.unit is unit]
+
+    # Units
+
+    def _in_order_of_need(self) -> Iterator[UnitSpec]:
+        """A lost unit may sit at a neighbour's address, so those that seem well come last."""
+        yield from [unit for unit in self._units if self._journals_of(unit)]
+        rest = [unit for unit in self._units if unit not in self._results]
+        for unit in rest:
+            if self._rig.spec.neighbours(unit) and self._is_silent(unit):
+                yield unit
+        yield from rest
+
+    def _is_silent(self, unit: UnitSpec) -> bool:
+        care = self._fleet.care_of(unit)
+        with contextlib.suppress(RigError, NotTested):
+            return not (care.is_known or shows_up(care))
+        return False
+
+    def _treat(self, unit: UnitSpec) -> str:
+        care, journals = self._fleet.care_of(unit), self._journals_of(unit)
+        if care.awaits_restore:
+            self._put_back(unit)
+        patient = Patient(self._fleet, unit, partial(self._tell, unit.name))
+        if not journals:
+            detail = patient.bring_home()
+            care.start_over(is_disturbed=False)
+            return detail
+        entry = journals[0].entry
+        assert entry is not None
+        care.journal.carry_on(journals[0].path, entry)
+        on_link = self._rig.spec.on_link(unit.entry.link)
+        near = (left.entry for left in self._left if left.unit in on_link)
+        is_unsettled = any(other is None or other.may_have_moved for other in near)
+        detail = patient.restore(entry, is_link_unsettled=is_unsettled)
+        for later in journals[1:]:
+            later.set_aside()
+        return detail
+
+    def _put_back(self, unit: UnitSpec) -> None:
+        """If it was switched off for a neighbour's sake."""
+        care = self._fleet.care_of(unit)
+        if care.awaits_restore and (problems := care.restore()):
+            raise UnitError(f"after its power was off: {'; '.join(problems)}")
+        if self._fleet.switchboard.is_off(unit):
+            care.switch_on()
+
+    def _put_everything_back(self) -> None:
+        self._rig.try_everything_again()
+        for care in self._fleet.in_order_of_restoring():
+            self._attempt(care.unit, partial(self._put_back, care.unit))
+
+    def _leave_the_search(self, unit: UnitSpec) -> None:
+        """The neighbours are at the rig file's bit rate, and what was found is not this unit."""
+        if not (care := self._fleet.care_of(unit)).is_known:
+            care.start_over(is_disturbed=True)
+        with contextlib.suppress(RigError):
+            if isinstance(link := self._rig.link(unit.entry.link), CanLink):
+                link.set_bitrate(link.spec.bitrate)
+
+    def _attempt(self, unit: UnitSpec, step: Callable[[], str | None]) -> None:
+        care = self._fleet.care_of(unit)
+        try:
+            verdict, detail = Verdict.PASS, step()
+        except UnitError as error:
+            verdict, detail = Verdict.FAIL, str(error)
+        except NotTested as error:
+            verdict, detail = Verdict.INCOMPLETE, str(error)
+        except RigError as error:
+            verdict, detail = Verdict.ERROR, str(error)
+        except KeyboardInterrupt:
+            self._leave_the_search(unit)
+            raise
+        if verdict is not Verdict.PASS:
+            self._leave_the_search(unit)
+        earlier = self._results.get(unit)
+        if detail is None or (earlier and earlier.verdict is not Verdict.PASS):
+            return
+        if count := care.flash_writes:
+            detail += f"; {counted(count, 'flash write')}"
+        if verdict is not Verdict.PASS and (journals := self._journals_of(unit)):
+            detail += f"; its journal is kept: {journals[0].path}"
+        self._results[unit] = Result(unit.name, verdict, detail)

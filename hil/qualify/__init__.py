@@ -1,0 +1,1 @@
+"""Tests the tests, with seeded defects and good variants."""

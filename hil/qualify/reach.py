@@ -1,0 +1,45 @@
+"""How many cases a rig can run, and what it lacks for the others. Its simulated twin tells."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from hil.qualify.qualify import run_sound
+from hil.record.record import Outcome
+from hil.rig.spec import RigSpec
+
+
+@dataclass(frozen=True)
+class Lack:
+    what: str
+    cases: int
+    """That wait for it."""
+    alone: int
+    """Of those, how many wait for nothing else."""
+
+
+@dataclass(frozen=True)
+class Reach:
+    unit: str
+    cases: int
+    runnable: int
+    lacks: list[Lack]
+
+
+def reach_of(spec: RigSpec) -> list[Reach]:
+    """Only a run finds what a case asks for midway, and where an instrument is too coarse."""
+    record, reaches = run_sound(replace(spec, simulated=True), seed=0), []
+    for unit in spec.duts:
+        cases = record.cases_of(unit.name)
+        missing = [_lacks(case.reason) for case in cases if case.outcome is Outcome.NOT_TESTED]
+        counts = Counter(what for lacks in missing for what in lacks)
+        alone = Counter(lacks[0] for lacks in missing if len(lacks) == 1)
+        lacks = [Lack(what, count, alone[what]) for what, count in counts.most_common()]
+        reaches.append(Reach(unit.name, len(cases), len(cases) - len(missing), lacks))
+    return reaches
+
+
+def _lacks(reason: str) -> list[str]:
+    """Without the figures, which differ from case to case."""
+    finer = "needs a finer instrument"
+    lines = (finer if line.startswith(finer) else line for line in reason.split("\n"))
+    return list(dict.fromkeys(lines))

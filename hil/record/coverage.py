@@ -1,0 +1,86 @@
+"""Was everything checked: each requirement against its cases, and each word against the wire."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from hil.record.record import (
+    DECIDED,
+    CaseRecord,
+    Outcome,
+    Requirement,
+    RunRecord,
+    Tally,
+    WordCount,
+)
+
+NumberedCase = tuple[int, CaseRecord]
+
+
+@dataclass
+class Traced:
+    requirement: Requirement
+    cases: list[NumberedCase] = field(default_factory=list)
+    """Each with its position in the run, from 1."""
+    left_out: int = 0
+    """How many more of its cases were left out of the run."""
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """The worst of its cases."""
+        return min((case.outcome for _, case in self.cases), key=lambda o: o.rank, default=None)
+
+    @property
+    def is_covered(self) -> bool:
+        """On each unit that has a case of it, one of them came to a decision."""
+        decided = {case.dut for _, case in self.cases if case.outcome in DECIDED}
+        return bool(decided) and decided == {case.dut for _, case in self.cases}
+
+
+def traced_requirements(record: RunRecord) -> list[Traced]:
+    # The end of the line is about the unit, and owes the firmware's requirements nothing.
+    owed = {} if record.plan == "eol" else record.requirements
+    rows = {name: Traced(requirement) for name, requirement in owed.items()}
+    for position, case in enumerate(record.cases, start=1):
+        for requirement in record.requirements_of(case):
+            rows.setdefault(requirement.id, Traced(requirement)).cases.append((position, case))
+    for name in (name for case in record.left_out for name in case.requirements if name in rows):
+        rows[name].left_out += 1
+    return list(rows.values())
+
+
+def requirement_tally(rows: Iterable[Traced]) -> Tally:
+    return _tally((row.is_covered, row.requirement.basis == "untestable") for row in rows)
+
+
+def word_tally(words: Iterable[WordCount]) -> Tally:
+    return _tally((word.count > 0, bool(word.untestable)) for word in words)
+
+
+def coverage_of(record: RunRecord) -> dict[str, Tally]:
+    if record.plan == "eol":
+        return {"requirements": Tally(), "protocol": Tally()}
+    return {
+        "requirements": requirement_tally(traced_requirements(record)),
+        "protocol": word_tally(word for unit in record.units for word in unit.protocol),
+    }
+
+
+def uncovered(record: RunRecord) -> list[str]:
+    """What keeps either coverage below 100%."""
+    rows = (row for row in traced_requirements(record) if row.requirement.basis != "untestable")
+    return [f"requirement {row.requirement.id}" for row in rows if not row.is_covered] + [
+        f"{word.kind} {word.name} of {unit.name}"
+        for unit in record.units
+        for word in unit.protocol
+        if not (word.count or word.untestable)
+    ]
+
+
+def _tally(entries: Iterable[tuple[bool, bool]]) -> Tally:
+    """Each entry says whether it is covered, and whether it is listed as untestable."""
+    tally = Tally()
+    for is_covered, is_untestable in entries:
+        tally.covered += is_covered
+        tally.testable += is_covered or not is_untestable
+        tally.untestable += is_untestable and not is_covered
+    return tally

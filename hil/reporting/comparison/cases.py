@@ -1,0 +1,124 @@
+"""What became of each case."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+from hil.record.record import DECIDED, CaseRecord, Outcome, RunRecord
+from hil.reporting.comparison.pairing import Pair
+
+# How many of a unit's cases a busy host may spoil: this many or this share, but never most.
+_FEW_CASES, _SMALL_SHARE = 3, 0.1
+
+
+class Change(Enum):
+    """In the order of a report. The value is the heading."""
+
+    NEW_FAILURE = "New failures"
+    LOST = "No longer tested"
+    NEW_ERROR = "New errors"
+    SPOILED = "Not tested this time"
+    STILL_FAILING = "Still failing"
+    NEWLY_WAIVED = "Newly waived"
+    STILL_WAIVED = "Still waived"
+    FIXED = "Fixed"
+    NEW = "New cases"
+    REGAINED = "Newly tested"
+    UNTESTED = "Tested in neither run"
+    SAME = "Passed in both runs"
+
+    @property
+    def is_regression(self) -> bool:
+        return self in (Change.NEW_FAILURE, Change.LOST, Change.NEW_ERROR)
+
+
+@dataclass
+class CaseChange:
+    change: Change
+    before: CaseRecord | None
+    after: CaseRecord | None
+    unit: str | None
+    """Its name in the candidate, if it is there."""
+
+    @property
+    def case(self) -> CaseRecord:
+        case = self.after or self.before
+        assert case is not None
+        return case
+
+    @property
+    def function(self) -> tuple[str | None, str]:
+        """What the cases of one test function on one unit share."""
+        return self.unit, self.case.id.partition("[")[0]
+
+    @property
+    def transition(self) -> str:
+        before = self.before.outcome.label if self.before else "absent"
+        return f"{before} -> {self.after.outcome.label if self.after else 'absent'}"
+
+    @property
+    def reason(self) -> str:
+        """The first line of what the candidate says. For a case that is mended, the baseline."""
+        if self.change is Change.FIXED and self.before:
+            text = f"was: {self.before.reason}"
+        else:
+            text = self.after.full_reason if self.after else "it is not in the candidate"
+        return text.strip().partition("\n")[0]
+
+
+def case_changes(
+    pairs: Sequence[Pair[CaseRecord]],
+    names: dict[str, str],
+    baseline: RunRecord,
+    candidate: RunRecord,
+) -> list[CaseChange]:
+    """`names` leads from a unit's name in the baseline to that in the candidate."""
+    # Nothing stalls a virtual clock: there, coarser timing comes from the other rig file.
+    can_be_spoiled = candidate.seed is None or candidate.rig.sha256 == baseline.rig.sha256
+    restored = {unit.name for unit in candidate.units if unit.restored}
+    changes = []
+    for before, after in pairs:
+        entry = CaseChange(_classify(before, after), before, after, None)
+        unit = entry.case.dut
+        entry.unit = unit if after or unit is None else names.get(unit, unit)
+        if entry.change is Change.SPOILED and not can_be_spoiled:
+            entry.change = Change.LOST
+        # A run has this case only if it could not restore the unit.
+        if not after and entry.case.id == f"{unit}::left-as-found" and entry.unit in restored:
+            entry.change = Change.FIXED
+        changes.append(entry)
+    return changes
+
+
+def _classify(before: CaseRecord | None, after: CaseRecord | None) -> Change:
+    old, new = before and before.outcome, after and after.outcome
+    if new is Outcome.FAILED:
+        return Change.STILL_FAILING if old is new else Change.NEW_FAILURE
+    if new is Outcome.WAIVED:
+        return Change.STILL_WAIVED if old is new else Change.NEWLY_WAIVED
+    if old in DECIDED:
+        if new is Outcome.PASSED:
+            return Change.SAME if old is new else Change.FIXED
+        is_spoiled = after and after.transient and new is Outcome.NOT_TESTED
+        return Change.SPOILED if is_spoiled else Change.LOST
+    if new is Outcome.ERROR and old is not new:
+        return Change.NEW_ERROR
+    if old is None:
+        return Change.NEW
+    return Change.REGAINED if new is Outcome.PASSED else Change.UNTESTED
+
+
+def too_many_spoiled(changes: Sequence[CaseChange]) -> list[str]:
+    """One sentence for each unit that lost more than a busy host excuses."""
+    tested = Counter(c.unit for c in changes if c.before and c.before.outcome in DECIDED)
+    spoiled = Counter(c.unit for c in changes if c.change is Change.SPOILED)
+    sentences = []
+    for unit, count in spoiled.items():
+        allowed = min(max(_FEW_CASES, int(tested[unit] * _SMALL_SHARE)), tested[unit] // 2)
+        if count > allowed:
+            sentences.append(
+                f"stalls, coarse timing or noise spoiled {count} of {tested[unit]} cases "
+                f"of {unit or 'the rig'}, and at most {allowed} are excused; run it again"
+            )
+    return sentences

@@ -1,0 +1,91 @@
+"""Which unit and which case of one run is which of the other."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TypeVar
+
+from hil.record.record import CaseRecord, RunRecord, UnitRecord
+
+Item = TypeVar("Item")
+Pair = tuple[Item | None, Item | None]
+"""As it is in the baseline, and in the candidate."""
+
+
+def pair_units(baseline: RunRecord, candidate: RunRecord) -> list[Pair[UnitRecord]]:
+    """A renamed unit is known by its identity, or as the only one of its model that is left."""
+    keys: list[Callable[[UnitRecord], Hashable]] = [
+        lambda unit: (unit.name, unit.model),
+        lambda unit: (unit.model, frozenset(unit.identity.items())),
+        lambda unit: (unit.model, unit.identity.get("serial")),
+        lambda unit: (unit.model, unit.link, unit.node),
+        lambda unit: unit.model,
+        lambda unit: unit.name,
+    ]
+    before, after = ([unit for unit in run.units if unit.tested] for run in (baseline, candidate))
+    return _pair(before, after, [(key, key) for key in keys])
+
+
+def pair_cases(
+    baseline: RunRecord, candidate: RunRecord, units: Sequence[Pair[UnitRecord]]
+) -> list[Pair[CaseRecord]]:
+    # A unit without a partner must not take the cases of one that now has its name.
+    names: dict[str | None, Hashable] = {
+        old.name: new.name if new else (old.name,) for old, new in units if old
+    }
+
+    def keys(depth: int | None) -> tuple[Callable[[CaseRecord], Hashable], ...]:
+        return (
+            lambda case: (names.get(case.dut, case.dut), _place(case, depth)),
+            lambda case: (case.dut, _place(case, depth)),
+        )
+
+    # A case's id starts with more or less of its path, by how pytest was started.
+    depths = (None, 2, 1)
+    return _pair(_worst(baseline.cases), _worst(candidate.cases), map(keys, depths))
+
+
+def _place(case: CaseRecord, depth: int | None) -> tuple[str, ...]:
+    """Its id without the unit's name, and with only the last `depth` parts of its path."""
+    if case.file == case.dut:
+        return (case.name,)
+    function, _, parameters = case.name.partition("[")
+    path = case.file.split("/")
+    return (*path[-depth if depth else 0 :], function, parameters.removeprefix(_as_id(case.dut)))
+
+
+def _as_id(name: str | None) -> str:
+    return (name or "").encode("unicode_escape").decode()
+
+
+def _worst(cases: Iterable[CaseRecord]) -> list[CaseRecord]:
+    """A case that ran more than once counts with its worst outcome."""
+    kept: dict[tuple[str | None, str], CaseRecord] = {}
+    for case in cases:
+        if case.outcome.is_worse_than(kept.setdefault((case.dut, case.id), case).outcome):
+            kept[case.dut, case.id] = case
+    return list(kept.values())
+
+
+def _pair(
+    before: Sequence[Item],
+    after: Sequence[Item],
+    keys: Iterable[Sequence[Callable[[Item], Hashable]]],
+) -> list[Pair[Item]]:
+    """Each key, one function for each run, pairs those left that it tells apart on both sides."""
+    old, new = dict(enumerate(before)), dict(enumerate(after))
+    partners: dict[int, Item] = {}
+    for old_key, new_key in keys:
+        known = _unique(old, old_key)
+        for key, position in _unique(new, new_key).items():
+            if key in known:
+                partners[position] = old.pop(known[key])
+                del new[position]
+    found: list[Pair[Item]] = [(partners.get(at), item) for at, item in enumerate(after)]
+    return found + [(item, None) for item in old.values()]
+
+
+def _unique(items: dict[int, Item], key: Callable[[Item], Hashable]) -> dict[Hashable, int]:
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for position, item in items.items():
+        groups[key(item)].append(position)
+    return {name: positions[0] for name, positions in groups.items() if len(positions) == 1}

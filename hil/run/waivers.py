@@ -1,0 +1,196 @@
+"""Known deviations: failures that someone has accepted, for a model and its firmware versions."""
+
+import contextlib
+import os
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from hil.base.text import choices
+from hil.config.schema import Integer, Keyword, Section, Text
+from hil.config.validation import check_format, validate
+from hil.config.yaml_file import YamlFile
+from hil.dut import registry
+from hil.errors import InputError
+from hil.record.record import CaseRecord, Finding, Outcome, Waiver, WaiverFile, WaiverUse
+
+WAIVER_FORMAT = 1
+ANY_VERSION = "any"
+_DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d %B %Y")
+
+
+def _listed(value: object) -> object:
+    if isinstance(value, str) and "," in value:
+        raise ValueError("put several in brackets, such as [a, b]")
+    return [value] if isinstance(value, str) else value
+
+
+def _read_date(value: object) -> object:
+    # pydantic would take a plain number for seconds since 1970.
+    readings = set()
+    for form in _DATE_FORMS:
+        with contextlib.suppress(ValueError):
+            readings.add(datetime.strptime(str(value).strip(), form).date())
+    if len(readings) != 1:
+        cause = "it has two readings" if readings else "this is no date"
+        raise ValueError(f"{cause}; expected one such as 2027-03-31")
+    return readings.pop()
+
+
+class _Entry(Section):
+    requirement: Text | None = None
+    case: Text | None = None
+    model: Annotated[tuple[Keyword, ...], BeforeValidator(_listed), Field(min_length=1)]
+    firmware: Annotated[tuple[Text, ...], BeforeValidator(_listed), Field(min_length=1)]
+    reason: Annotated[str, Field(min_length=1, max_length=2000)]
+    failure: Text | None = None
+    expires: Annotated[date, BeforeValidator(_read_date)] | None = None
+
+    @model_validator(mode="after")
+    def _check_subject(self) -> Self:
+        if not (self.requirement or self.case):
+            raise ValueError("name a `requirement` or a `case`")
+        return self
+
+
+class _File(Section):
+    format: Integer = WAIVER_FORMAT
+    waivers: tuple[_Entry, ...] = ()
+
+
+def load_waivers(path: str | os.PathLike[str]) -> WaiverFile:
+    """Raises InputError."""
+    file, models = YamlFile(Path(path)), registry.families_by_model()
+    check_format(file, WAIVER_FORMAT)
+    waivers = []
+    for position, entry in enumerate(validate(file, _File, file.data, ()).waivers):
+        for model in entry.model:
+            if model not in models:
+                cause = f"unknown model '{model}'; {choices(model, models)}"
+                raise InputError(file.locate(("waivers", position, "model"), cause))
+        waivers.append(Waiver(line=file.line_of(("waivers", position)), **dict(entry)))
+    return WaiverFile(file=str(path), sha256=file.sha256, waivers=waivers)
+
+
+def _fits(pattern: str, text: str) -> bool:
+    """`*` stands for any text. Nothing else is special, since case names have brackets."""
+    first, *rest = pattern.casefold().split("*")
+    text = text.casefold()
+    if not rest:
+        return text == first
+    at = len(first)
+    for part in rest[:-1]:
+        if (at := text.find(part, at)) < 0:
+            return False
+        at += len(part)
+    return text.startswith(first) and text[at:].endswith(rest[-1])
+
+
+def is_version(pattern: str, version: str) -> bool:
+    """A unit whose version nobody knows fits only `any`."""
+    return pattern.lower() == ANY_VERSION or (bool(version) and _fits(pattern, version))
+
+
+def _describes(pattern: str, failure: Finding) -> bool:
+    """Whether the failure has this text. If it lists several wrong things, each must be meant."""
+    return _fits(f"*{pattern}*", failure.text) and all(
+        _fits(f"*{pattern}*", alone) or _has_words(pattern, part)
+        for part, alone in failure.parts.items()
+    )
+
+
+def _has_words(text: str, words: str) -> bool:
+    """Whether the words stand in the text by themselves: `254` does not have `25`."""
+    return re.search(rf"(?<![\w.]){re.escape(words)}(?!\.?\w)", text, re.IGNORECASE) is not None
+
+
+def _names(waiver: Waiver, case: CaseRecord) -> bool:
+    if waiver.requirement and not any(_fits(waiver.requirement, r) for r in case.requirements):
+        return False
+    if waiver.case is None:
+        return True
+    # A case's id starts with more or less of its path, by how pytest was started.
+    path, _, name = waiver.case.rpartition("::")
+    own_path, names = f"/{case.file}", (case.name, case.name.partition("[")[0])
+    is_in_file = not path or _fits(f"*/{path}", own_path) or f"/{path}".endswith(own_path)
+    return is_in_file and any(_fits(name, text) for text in names)
+
+
+class Waivers:
+    """Applies a file's waivers through one run, and keeps count of what each one met."""
+
+    def __init__(self, file: WaiverFile, today: date) -> None:
+        self._file = file
+        self._today = today
+        self._named: list[list[CaseRecord]] = [[] for _ in file.waivers]
+        self._models: set[str] = set()
+        self._other_versions: list[set[str]] = [set() for _ in file.waivers]
+
+    def covering(
+        self, case: CaseRecord, failure: Finding, model: str, version: str
+    ) -> Waiver | None:
+        """The first waiver in force for this one failure of the case."""
+        for waiver in self._file.waivers:
+            is_this_failure = not waiver.failure or _describes(waiver.failure, failure)
+            is_for_unit = model in waiver.model and self._has_version(waiver, version)
+            is_in_force = is_for_unit and not self._has_expired(waiver)
+            if is_in_force and is_this_failure and _names(waiver, case):
+                return waiver
+        return None
+
+    def note(self, case: CaseRecord, model: str, version: str) -> None:
+        self._models.add(model)
+        for position, waiver in enumerate(self._file.waivers):
+            if model in waiver.model and _names(waiver, case):
+                if self._has_version(waiver, version):
+                    self._named[position].append(case)
+                else:
+                    self._other_versions[position].add(version or "unknown")
+
+    def record(self, requirements: Sequence[str]) -> WaiverFile:
+        rows = zip(self._file.waivers, self._named, self._other_versions, strict=True)
+        waivers = [
+            waiver.model_copy(update={"use": self._use(waiver, cases, versions, requirements)})
+            for waiver, cases, versions in rows
+        ]
+        return self._file.model_copy(update={"waivers": waivers})
+
+    def _use(
+        self, waiver: Waiver, cases: list[CaseRecord], versions: set[str], known: Sequence[str]
+    ) -> WaiverUse:
+        outcomes = [case.outcome for case in cases]
+        if self._models.isdisjoint(waiver.model):
+            return WaiverUse(status="unused", detail="no unit of this model was tested")
+        if self._has_expired(waiver):
+            return WaiverUse(status="expired", detail=f"it expired after {waiver.expires}")
+        if covered := [case.outcome for case in cases if waiver in case.waivers]:
+            detail = f"it waives {covered.count(Outcome.WAIVED)} of {len(cases)} cases"
+            if partly := len(covered) - covered.count(Outcome.WAIVED):
+                detail += f", and a failure in {partly} that did not pass for another reason"
+            return WaiverUse(status="applied", detail=detail)
+        if set(outcomes) == {Outcome.PASSED}:
+            return WaiverUse(status="passes", detail="its cases now pass, so it may be removed")
+        if Outcome.FAILED in outcomes:
+            return WaiverUse(status="missed", detail="its case failed in another way")
+        if cases:
+            return WaiverUse(status="unused", detail="it was not needed")
+        if versions:
+            detail = f"the unit's firmware version is {', '.join(sorted(versions))}"
+            return WaiverUse(status="missed", detail=detail)
+        name = waiver.requirement
+        if name and not any(_fits(name, other) for other in known):
+            advice = choices(name, map(str.lower, known))
+            hint = f"; {advice}" if advice.endswith("?") else ""
+            return WaiverUse(status="missed", detail=f"no such requirement is known{hint}")
+        return WaiverUse(status="unused", detail="it names no case of this run")
+
+    def _has_expired(self, waiver: Waiver) -> bool:
+        return waiver.expires is not None and waiver.expires < self._today
+
+    @staticmethod
+    def _has_version(waiver: Waiver, version: str) -> bool:
+        return any(is_version(pattern, version) for pattern in waiver.firmware)
