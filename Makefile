@@ -3,8 +3,6 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 OPENHTF := build/openhtf-venv
-REALTIME := tests/realtime tests/faults tests/served tests/recovery/test_killed.py \
-	tests/station/test_sockets.py tests/workers/test_served.py
 
 .PHONY: run station test test-slow test-realtime lint qualify served schema benchmark
 
@@ -15,14 +13,14 @@ station: $(VENV)/.installed-dev
 	$(BIN)/hil station $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal -m "not slow" $(addprefix --ignore=,$(REALTIME)) $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -m "not slow and not realtime" $(ARGS)
 
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m slow $(addprefix --ignore=,$(REALTIME)) $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "slow and not realtime" $(ARGS)
 
 # More workers than cores, since these mostly sleep.
 test-realtime: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 5 --dist worksteal $(REALTIME) $(ARGS)
+	$(BIN)/pytest -n 5 --dist worksteal -m realtime $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -34,7 +32,7 @@ qualify: $(VENV)/.installed
 	$(BIN)/hil qualify $(ARGS)
 
 served: $(VENV)/.installed-dev
-	$(BIN)/python -m tests.served $(ARGS)
+	$(BIN)/python -m tests.tools.served $(ARGS)
 
 schema: $(VENV)/.installed
 	$(BIN)/hil rig schema >rigs/rig.schema.json

@@ -1,0 +1,270 @@
+"""Runs each page's commands as they are written, in order.
+
+To spare time, pytest's own `PYTEST_ADDOPTS` narrows each run to a few cases.
+"""
+
+import contextlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.runs.served.serving import wait_for
+from tests.support import HIL, MINIMAL_RIG, ROOT
+
+from .pages import PAGES, Examples, commands_of, words_of
+
+EXAMPLES = Examples()
+# Their commands are run by tests/runs/project/test_tutorial.py, and by `make benchmark`.
+RUN_ELSEWHERE = ("own-device.md", "benchmarks.md")
+INSTALLS = "it makes or enters an environment; .ci/wheel installs the product"
+NOT_RUN = {
+    "make run": INSTALLS,
+    "make station": INSTALLS,
+    "make test": "it is these tests",
+    "pytest": "it is these tests",
+    "py -3.11 -m venv .venv": INSTALLS,
+    r".venv\Scripts\activate": INSTALLS,
+    ". .venv/bin/activate": INSTALLS,
+    "pip install -c constraints.txt -e .[all]": INSTALLS,
+    "pip install 'sensor-hil[xdist]'": INSTALLS,
+    'pip install "sensor-hil[station]"': INSTALLS,
+    "python3 -m venv ~/hil-labgrid": INSTALLS,
+    '~/hil-labgrid/bin/pip install ".[labgrid]"': INSTALLS,
+    "~/hil-labgrid/bin/hil rig check bench.yaml": "it needs labgrid",
+    "labgrid-client -p sensors-1 create": "it needs labgrid",
+    "labgrid-client -p sensors-1 add-match '*/sensors-1/*'": "it needs labgrid",
+    "hil run --jobs 4": "workers are slow to start; see tests/runs/workers",
+    "pytest --pyargs hil.testcases --rig bench.yaml -n 4": "see tests/runs/workers",
+    "python -m execnet.script.socketserver 127.0.0.1:8888 &": "see tests/runs/workers",
+    "hil run --plan smoke -- --tx '2*socket=127.0.0.1:8888'": "see tests/runs/workers",
+    "hil station": "its processes are slow to start; see .ci/wheel and tests/runs/station",
+    "hil qualify --no-defects --seeds 100": "it is far too long; see tests/unit/qualify",
+    "npx allure-commandline serve reports/2025-03-04_10-30-00/allure-results": "it needs Java",
+}
+# Each command's exit code, and a pattern for its output.
+RUN = {
+    "README.md": {
+        "hil run": (0, r"PASS \(simulated\).*\nReport: reports.*report.html\n$"),
+        "hil rig check bench.yaml": (0, r"ok +unit +shock"),
+        "hil run --rig bench.yaml --plan smoke": (0, r"shock \(VBR1\): PASS"),
+        "hil run --defect vbr-save-forgets-duration": (1, "duration after save"),
+        "hil init my-device": (0, r"wrote my-device.rig\.yaml"),
+    },
+    "first-contact.md": {
+        "hil rig check bench.yaml --simulate": (0, "this rig can run"),
+        "hil rig check bench.yaml --quick": (0, r"ok +unit +shock"),
+        "hil run --rig bench.yaml --plan smoke": (0, "plan smoke: shock"),
+        "hil run --rig bench.yaml": (0, "plan release: shock"),
+        "hil recover --rig bench.yaml": (0, "ok shock"),
+    },
+    "running.md": {"pytest --pyargs hil.testcases --rig bench.yaml": (0, "sensor-hil: PASS")},
+    "comparing.md": {
+        "hil run --dut vbr1 --out reports/old": (0, "PASS"),
+        "hil run --dut vbr1 --out reports/new --defect vbr-impulse-is-short": (1, "VBR-impulse"),
+        "hil compare reports/old reports/new --out comparison.html": (1, "New failures"),
+    },
+    "end-of-line.md": {
+        "hil run --plan eol": (0, "plan eol: vbr1, vbr2, a2c, nva"),
+        "hil run --plan eol --rig rigs/line-station.yaml --simulate": (0, r"left \(VBR1\): PASS"),
+        "hil run --plan eol --dut vbr1 --defect vbr-dead-y-axis": (1, "sensitivity_y"),
+    },
+    "releases.md": {
+        "hil run --rig bench.yaml --dut tilt --firmware a2c-271.bin --firmware-version 271 "
+        "--waivers waivers.yaml --out reports/271": (
+            0,
+            "a2c-271.bin, SHA-256 .*: flashed to tilt",
+        ),
+        "hil compare reports/270 reports/271": (0, "Candidate reports.271: PASS"),
+    },
+    "reports.md": {
+        r"""jq -r '.cases[] | select(.outcome == "failed") | "\(.id): \(.reason)"' run.json""": (
+            0,
+            r"^vbr/test_memory.py::\S+: duration after save",
+        ),
+    },
+    "serving.md": {
+        "hil sim serve --write-rig served.yaml": (None, "Serving sim"),
+        "hil run --rig served.yaml --plan smoke": (0, r"vbr1 \(VBR1\): PASS"),
+    },
+    "station.md": {
+        "hil station --rig line.yaml --db results.db --shift 06:00 --shift 14:00 --shift 22:00": (
+            None,
+            "page is at http://127.0.0.1",
+        ),
+        "hil station --rig line.yaml --dut left --serial 000123": (0, "000123: PASS"),
+        "hil station --rig line.yaml -- --pyargs hil.testcases my_steps.py": (0, "2 passed"),
+    },
+    "results.md": {
+        "hil results list --verdict fail --since 2025-03-04": (0, r"000124 +VBR1 +FAIL"),
+        "hil results show 000123 --certificate 000123.html": (0, r"000123\.html"),
+        "hil results stats --model vbr1 --html yield.html": (0, r"yield\.html"),
+        "hil results export > results.csv": (0, '"000123"'),
+    },
+}
+OWN_STEP = """
+import pytest
+
+@pytest.mark.plan("eol")
+def test_communication_again(vbr):
+    vbr.echo()
+"""
+SAVED = "test_recall_brings_back_what_was_saved and 127-127"
+ECHO = "test_echo_is_acknowledged_every_time"
+
+
+@pytest.fixture
+def only(monkeypatch):
+    def narrow(cases):
+        monkeypatch.setenv("PYTEST_ADDOPTS", f"-k '{cases}'")
+
+    return narrow
+
+
+@pytest.fixture
+def follow(command, folder):
+    """Runs a page's commands, and gives what each printed. `more` has arguments to put in."""
+    bench = MINIMAL_RIG.read_text(encoding="utf-8") + "simulate: true\n"
+    Path("bench.yaml").write_text(bench)
+    Path("line.yaml").write_text(bench.replace("shock:", "left:"))
+
+    def run(page, more=lambda line: []):
+        said = {}
+        for line in (line for line in commands_of(page) if line not in NOT_RUN):
+            (code, pattern), words = RUN[page][line], words_of(line)
+            words[2:2] = more(line)
+            if code is None:
+                said[line] = servers.enter_context(until_stopped(words, pattern))
+                continue
+            if words[0] in ("hil", "pytest"):
+                done = command(*words)
+                got, said[line] = done.code, done.text
+            else:
+                done = subprocess.run(words, capture_output=True, text=True, check=False)
+                got, said[line] = done.returncode, done.stdout + done.stderr
+            assert got == code, f"{line}\n{said[line]}"
+            assert re.search(pattern, said[line]), f"{line}\n{said[line]}"
+        return said
+
+    with contextlib.ExitStack() as servers:
+        yield run
+
+
+@contextlib.contextmanager
+def until_stopped(words, pattern):
+    log = Path("server.log")
+    environment = os.environ | {"PYTHONUNBUFFERED": "1"}
+    with (
+        log.open("w") as out,
+        subprocess.Popen([*HIL, *words[1:]], stdout=out, env=environment) as server,
+    ):
+        try:
+            wait_for(lambda: re.search(pattern, log.read_text()), server)
+            yield log.read_text()
+        finally:
+            server.terminate()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page not in RUN_ELSEWHERE])
+def test_each_command_is_run_or_has_a_reason(page):
+    written = set(commands_of(page)) - NOT_RUN.keys()
+
+    assert written == RUN.get(page, {}).keys(), "list each command in RUN or NOT_RUN"
+
+
+def test_commands_that_are_not_run_are_in_the_manual_and_name_real_targets():
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    written = {line for page in PAGES for line in commands_of(page)}
+
+    assert NOT_RUN.keys() <= written
+    assert {line.split()[1] for line in written if line.startswith("make ")} <= set(targets)
+
+
+def test_readme(follow, only):
+    only(SAVED)
+    follow("README.md")
+
+
+def test_first_contact(follow, only):
+    only(ECHO)
+    follow("first-contact.md")
+
+
+def test_running(follow, only):
+    only(ECHO)
+    follow("running.md")
+
+
+def test_comparing_takes_folders_or_the_files_in_them(follow, only, command):
+    only("test_impulse_is_high")
+    follow("comparing.md")
+
+    done = command("hil", "compare", "reports/old/report.html", "reports/new/run.json")
+
+    assert (done.code, "New failures" in done.text) == (1, True)
+
+
+def test_end_of_line(follow, only):
+    only("test_axes")
+    follow("end-of-line.md")
+
+
+RELEASE_FILES = EXAMPLES.take("releases.md", "duts:", "format: 1")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its flasher is a shell script")
+def test_releases(follow, only, command, monkeypatch):
+    units, waivers = RELEASE_FILES()
+    rig = yaml.safe_load(units) | {"simulate": True}
+    rig["links"] = {
+        "can0": {"type": "can", "interface": "slcan", "channel": "-", "bitrate": 500_000}
+    }
+    Path("waivers.yaml").write_text(waivers)
+    Path("a2c-271.bin").write_bytes(b"firmware")
+    Path("can-flash").write_text('#!/bin/sh\necho "$@" >flashed\n')
+    Path("can-flash").chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=os.pathsep)
+    only("test_reading_changes_no_setting")
+    Path("bench.yaml").write_text(yaml.safe_dump(rig))
+    assert command("hil", "run", "--rig", "bench.yaml", "--out", "reports/270").code == 0
+
+    follow("releases.md")
+
+    assert re.fullmatch(r"--port - --node 1000 /.*/a2c-271.bin\n", Path("flashed").read_text())
+
+
+@pytest.mark.skipif(not shutil.which("jq"), reason="it needs jq")
+def test_reports(follow, only, command):
+    only(SAVED)
+    command("hil", "run", "--rig=bench.yaml", "--defect=vbr-save-forgets-duration", "--out=.")
+    follow("reports.md")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it serves on pseudo-terminals")
+def test_serving(follow, only):
+    only(f"{ECHO} and vbr1")
+    follow("serving.md")
+
+
+def test_station(follow, only):
+    def more(line):
+        return ["--port", "0"] if "--shift" in line else ["--serial", "1"] * ("my_steps" in line)
+
+    Path("my_steps.py").write_text(OWN_STEP)
+    only("test_communication")
+    follow("station.md", more)
+
+
+def test_results(follow, only, command):
+    only("test_axes")
+    for unit in (["000123"], ["000124", "--defect", "vbr-dead-y-axis"]):
+        command("hil", "station", "--dut", "vbr1", "--serial", *unit)
+
+    follow("results.md")
+
+    assert "2 simulated attempts" in command("hil", "results", "stats", "--real").text

@@ -1,0 +1,149 @@
+"""Runs the whole release plan, in real time, on every good and every faulty emulated sensor.
+
+    python -m tests.tools.campaign vbr|a2c|nva [--jobs N] [--seed N] [--out DIR] [NAME ...]
+
+The rig is a bus and a relay, with nothing pinned. Exits 0 if no good sensor gets FAIL or ERROR,
+every good one is left as it was found, and every faulty one gets FAIL or is listed in
+BEYOND_REACH.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import repeat
+from pathlib import Path
+
+from tests.emulators import a2c as can_emulator
+from tests.emulators import nva as nva_emulator
+from tests.emulators import vbr as emulator
+
+SERIAL_ADAPTERS = [
+    {},
+    {"echo": True, "delivery": "batched"},
+    {"delivery": "bytewise", "stray_zero": True},
+]
+CAN_ADAPTERS = [{}, {"stale": True, "garbled": "binary"}, {"batched": True, "garbled": True}]
+OFF = can_emulator.Task()
+A2C_SAVED = {
+    "averages": 3,
+    "hold_ms": 250,
+    "std_filters": (1000, 77, 78, 79),
+    "tasks": (OFF, OFF, can_emulator.Task(True, 0xC0, 0, 1000), OFF),
+}
+A2C_UNSAVED = {"fft_wait_ms": 2, "submode": 1}
+FAULTS = {"vbr": emulator.FAULTS, "a2c": can_emulator.FAULTS, "nva": nva_emulator.FAULTS}
+GOOD = {
+    "vbr": [f"{reading}-{model}" for reading in emulator.READINGS for model in ("vbr1", "vbr2")],
+    "a2c": [*can_emulator.READINGS],
+    "nva": [*nva_emulator.READINGS],
+}
+# Faults that a bus and a relay with nothing pinned cannot prove.
+BEYOND_REACH = {
+    "one_axis_weak_at_8g": "at rest, the error is within the tolerance of an offset",
+    "stream_repeats_samples": "not_tested until `stream_repeats_samples` is pinned",
+    "ShortestPeriodStretched": "3 ms for 2 ms is within one sample",
+    "CalibrationSaveAlsoSavesSettings": "the rig file does not allow calibration",
+    "SteadyPartStaysInY": "the sensor's tilt is within the tolerance of an offset",
+    "RecoveryReportsWrongFilter": "slcan cannot make 75 kbit/s",
+}
+
+
+def vbr_bench(name, position):
+    node, settings = (0, 5)[position // 2 % 2], emulator.Settings
+    found = {"ram": settings(node=node, threshold=90), "flash": settings(node=node, duration=7)}
+    if name in emulator.FAULTS:
+        sensor = emulator.FAULTS[name]("vbr1", emulator.READINGS["plain"], seed=position, **found)
+    else:
+        reading, model = name.split("-")
+        sensor = emulator.Sensor(model, emulator.READINGS[reading], seed=position, **found)
+    return emulator.EmulatedBench([sensor], **SERIAL_ADAPTERS[position % 3])
+
+
+def a2c_bench(name, position):
+    reading = can_emulator.READINGS.get(name, can_emulator.READINGS["plain"])
+    flash = replace(reading.factory, **A2C_SAVED)
+    found = {"ram": replace(flash, **A2C_UNSAVED), "flash": flash}
+    sensor = can_emulator.FAULTS.get(name, can_emulator.Sensor)(reading, seed=position, **found)
+    adapter = CAN_ADAPTERS[position % 3]
+    if name in can_emulator.FAULTS:
+        # After a garbled line, a fault in a stream of messages is not_tested, and never FAIL.
+        adapter = adapter | {"garbled": False}
+    return can_emulator.EmulatedCanBench([sensor], **adapter)
+
+
+def nva_bench(name, position):
+    reading = name if name in nva_emulator.READINGS else "plain"
+    found = nva_emulator.customer_settings(reading) if position % 4 else {}
+    nmt_state = (127, 5, 127, 4)[position % 4] if name == reading else 127
+    kind = nva_emulator.FAULTS.get(name, nva_emulator.Sensor)
+    sensor = kind(reading, seed=position, state=nmt_state, **found)
+    return nva_emulator.EmulatedNvaBench([sensor], **CAN_ADAPTERS[position % 3])
+
+
+BENCHES = {"vbr": vbr_bench, "a2c": a2c_bench, "nva": nva_bench}
+
+
+def state(sensor):
+    """RAM and flash, less what an A2C-TRI keeps of a task that is off, which nothing shows."""
+    if hasattr(sensor, "nmt_state"):
+        return sensor.ram, sensor.flash, sensor.nmt_state, sensor.node, sensor.bitrate
+    if not hasattr(sensor.ram, "tasks"):
+        return sensor.ram, sensor.flash
+    return [
+        replace(settings, tasks=tuple(task if task.on else None for task in settings.tasks))
+        for settings in (sensor.ram, sensor.flash)
+    ]
+
+
+def run(family, name, seed, out):
+    # It decides the noise, the adapter, and how the sensor is found.
+    position = seed + [*GOOD[family], *FAULTS[family]].index(name)
+    is_faulty = name in FAULTS[family]
+    must_fail, folder = is_faulty and name not in BEYOND_REACH, out / name
+    folder.mkdir(parents=True, exist_ok=True)
+    with BENCHES[family](name, position) as bench:
+        [sensor] = bench.sensors
+        found = state(sensor)
+        bench.write_rig(folder / "rig.yaml")
+        command = [sys.executable, "-m", "hil", "run", "--rig", "rig.yaml", "--out", "."]
+        command += ["--", "-x"] * is_faulty
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    states = f"\nfound: {found}\nleft:  {state(sensor)}\n"
+    (folder / "output.txt").write_text(done.stdout + done.stderr + states)
+    record = json.loads((folder / "run.json").read_text())
+    is_right = record["verdict"] == ("FAIL" if must_fail else "INCOMPLETE")
+    is_right &= is_faulty or state(sensor) == found
+    counts = dict(Counter(case["outcome"] for case in record["cases"]))
+    bad = [case for case in record["cases"] if case["outcome"] in ("failed", "error")]
+    line = f"{'ok   ' if is_right else 'WRONG'} {name}: {record['verdict']} {counts}"
+    line += f", {record['bench_seconds']:.0f} s, {sensor.flash_writes} flash writes"
+    line += f"; beyond reach: {BEYOND_REACH[name]}" if name in BEYOND_REACH else ""
+    print(line, *(f"\n        {c['id']}: {c['reason'][:200]}" for c in bad[:8]), flush=True)
+    return is_right
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("family", choices=GOOD)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="a sensor, `good` or `faulty`")
+    parser.add_argument("--jobs", type=int, default=8)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--out", type=Path)
+    arguments = parser.parse_args()
+    family = arguments.family
+    groups = {"good": GOOD[family], "faulty": FAULTS[family]}
+    names = [each for name in arguments.names or groups for each in groups.get(name, [name])]
+    out = arguments.out or Path(tempfile.mkdtemp(prefix="campaign-"))
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        results = list(pool.map(run, repeat(family), names, repeat(arguments.seed), repeat(out)))
+    print(f"{sum(results)} of {len(results)} right; the runs are in {out}")
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

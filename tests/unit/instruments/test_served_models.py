@@ -1,0 +1,48 @@
+"""The served instruments that `rigs/sim.yaml` does not have, driven by their real back ends."""
+
+import contextlib
+
+import pytest
+
+from hil.bench.bench import Bench
+from hil.devices.vbr import Output
+from hil.fleet.fleet import Fleet
+from hil.rig.loader import load_rig
+from hil.run.opening import open_rig
+from tests.runs.served.serving import served
+
+RIG = """
+links: {a: {type: serial, port: a}, b: {type: serial, port: b}, c: {type: serial, port: c}}
+instruments:
+  numato: {type: numato, port: d, normally_closed: true}
+  coils: {type: modbus-relays, port: e}
+  supply: {type: scpi-supply, resource: f, dialect: single}
+  analogue: {type: modbus-meter, port: e, device_id: 2}
+duts:
+  numato: {model: vbr1, link: a, power: {instrument: numato, channel: 11}}
+  coils: {model: vbr1, link: b, power: {instrument: coils, channel: 2}}
+  supply:
+    model: vbr1
+    link: c
+    power: {instrument: supply}
+    meters: {voltage_output: {instrument: analogue, channel: 3}}
+"""
+
+
+def test_each_power_source_reaches_its_unit_and_the_meter_reads_it(tmp_path):
+    (tmp_path / "twin.yaml").write_text(RIG)
+    with served(tmp_path / "twin.yaml", tmp_path) as path, open_rig(load_rig(path)) as rig:
+        fleet = Fleet(rig)
+        for unit in rig.spec.duts:
+            keeper = fleet.care_of(unit).keeper
+            fleet.switchboard.switch(unit, False)
+            assert not keeper.answers()
+            fleet.switchboard.switch(unit, True)
+            keeper.wait_for_boot()
+
+        bench = Bench(fleet, rig.spec.units["supply"], contextlib.ExitStack())
+        bench.driver.configure(output=Output.VOLTS_0_10)
+        bench.wait(0.5)
+
+        # The X axis is level, which is the middle of 0 to 10 V.
+        assert bench.read("voltage_output").value == pytest.approx(5, abs=0.5)
