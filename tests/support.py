@@ -92,11 +92,11 @@ class SimulatedBench:
         self.fleet = Fleet(Rig(self.spec, self.twin))
         self.undo = contextlib.ExitStack()
 
-    def care(self, name):
-        return self.fleet.care_of(self.spec.units[name])
+    def session(self, name):
+        return self.fleet.session_of(self.spec.units[name])
 
     def bench(self, name):
-        self.care(name).ready()
+        self.session(name).setup()
         return Bench(self.fleet, self.spec.units[name], self.undo)
 
 

@@ -22,18 +22,18 @@ class Bench:
         self.unit = unit
         self._fleet = fleet
         self._rig = fleet.rig
-        self._care = fleet.care_of(unit)
+        self._unit_session = fleet.session_of(unit)
         self._undo = undo
         self._capture_ends = math.inf
 
     @property
     def driver(self) -> Any:
-        return self._care.keeper.driver
+        return self._unit_session.keeper.driver
 
     @property
     def serial(self) -> str | None:
         """As it was scanned at a station, or else as the rig file gives it."""
-        return self._care.serial
+        return self._unit_session.serial
 
     def now(self) -> float:
         """Seconds on the rig's clock."""
@@ -54,14 +54,14 @@ class Bench:
 
     def power_off(self) -> None:
         self.require("power")
-        self._care.power_off()
+        self._unit_session.power_off()
 
     def power_on(self, *, wait: bool = True) -> None:
         """With `wait`, returns when the unit answers."""
         self.require("power")
-        self._care.switch_on()
+        self._unit_session.switch_on()
         if wait:
-            self._care.power_on()
+            self._unit_session.power_on()
 
     def power_cycle(self) -> None:
         self.power_off()
@@ -103,10 +103,10 @@ class Bench:
         self.require("neighbour")
         other = self._rig.spec.partner(self.unit)
         assert other is not None
-        care = self._fleet.care_of(other)
-        care.ready_as_neighbour()
-        self._fleet.borrowed.append(care)
-        return care.keeper.driver
+        unit_session = self._fleet.session_of(other)
+        unit_session.setup_as_neighbour()
+        self._fleet.borrowed.append(unit_session)
+        return unit_session.keeper.driver
 
     # Outputs
 

@@ -28,7 +28,7 @@ def recover(
     Exit code: 0 all in order, 1 a unit is not, 2 bad input, 3 the rig broke, 4 it needs your help.
     """
     from hil.base.signals import termination_as_interrupt
-    from hil.fleet.recovery.rounds import choose_units, recover_units
+    from hil.fleet.recovery.recover import choose_units, recover_units
     from hil.rig.loader import load_rig
     from hil.run.claim import claimed, left_overs
     from hil.run.opening import open_rig

@@ -14,7 +14,7 @@ from hil.base.text import number, printable
 from hil.cli.console import STYLES, line, terminal
 from hil.errors import InputError
 from hil.record.record import Outcome
-from hil.reporting.production import wording
+from hil.reporting.production import describe
 from hil.reporting.production.pages import SIGNATURE
 from hil.results.statistics import Statistics, percent
 from hil.results.store.results import UnitResult, UnitSummary, step_name
@@ -26,7 +26,7 @@ def print_attempts(found: Sequence[UnitSummary], *, has_more: bool) -> None:
     console = terminal()
     rows = [
         [
-            *(wording.moment(each.started), each.serial, each.model, each.verdict),
+            *(describe.moment(each.started), each.serial, each.model, each.verdict),
             *(each.station, each.socket, each.operator, _remarks(each)),
         ]
         for each in found
@@ -47,16 +47,16 @@ def print_history(results: Sequence[UnitResult]) -> None:
     for position, result in enumerate(results, start=1):
         verdict = (result.verdict.value, _STYLES.get(result.verdict, "bold"))
         title = f"{result.serial}, attempt {position} of {len(results)}: "
-        meaning = _remarks(result) if result.record else wording.MEANINGS[result.verdict]
+        meaning = _remarks(result) if result.record else describe.MEANINGS[result.verdict]
         console.print(line("\n" * (position > 1), title, verdict, f"  {meaning}".rstrip()))
-        facts = [*wording.attempt_facts(result).items(), *wording.provenance(result)]
+        facts = [*describe.attempt_facts(result).items(), *describe.provenance(result)]
         facts += [("Error", error) for error in (result.record.errors if result.record else [])]
         _print_table(console, [], facts, indent="  ")
         rows = []
         for case in result.steps:
             step = step_name(case)
             rows += [
-                [wording.judgement(each), step, each.name, each.value_text(), each.limits_text()]
+                [describe.judgement(each), step, each.name, each.value_text(), each.limits_text()]
                 for each in case.measurements
             ]
             if case.outcome is not Outcome.PASSED or not case.measurements:
@@ -68,14 +68,14 @@ def print_history(results: Sequence[UnitResult]) -> None:
 def print_statistics(statistics: Statistics) -> None:
     console, yields = terminal(), statistics.yields
     kind = "simulated" if statistics.selection.simulated else "real"
-    console.print(line(f"{wording.scope(statistics.selection)}: {kind} units"))
+    console.print(line(f"{describe.scope(statistics.selection)}: {kind} units"))
     for name, passed in (("First-pass", yields.passed_first), ("Final", yields.passed_finally)):
         if yields.units:
             share = percent(passed, yields.units)
             console.print(f"{name} yield: {share} ({passed} of {yields.units})")
     if not yields.units:
         console.print(f"No {kind} unit had its first verdict here.")
-    if left_out := wording.left_out(yields):
+    if left_out := describe.left_out(yields):
         console.print(f"Not counted as units: {left_out}.")
     if yields.simulated_left_out:
         console.print("See the simulated ones with --simulated.")
@@ -92,10 +92,10 @@ def print_statistics(statistics: Statistics) -> None:
     ]
     measured = [
         [
-            *(each.model, each.step, each.name, wording.limits(each), str(figures.count)),
+            *(each.model, each.step, each.name, describe.limits(each), str(figures.count)),
             "-" if figures.mean is None else number(figures.mean),
             "-" if figures.deviation is None else number(figures.deviation, 3),
-            *(wording.index(figures.cp), wording.index(figures.cpk), "; ".join(each.notes)),
+            *(describe.index(figures.cp), describe.index(figures.cpk), "; ".join(each.notes)),
         ]
         for each in statistics.measurements
         for figures in [each.capability]

@@ -74,8 +74,8 @@ class Family:
     """The module or package that holds its seeded defects. By default, the simulator's."""
     variants: str | None = None
     """The module that holds the conforming variants of its simulator."""
-    vocabulary: str | None = None
-    """`module:class` of its `Vocabulary`, which counts protocol coverage."""
+    coverage: str | None = None
+    """`module:class` of its `ProtocolCoverage`, which counts protocol coverage."""
     limits: str | None = None
     """`module:function` that gives a unit's built-in `Limit` for each end-of-line measurement."""
     eol_suite: str | None = None

@@ -58,7 +58,7 @@ def missing_consent(permission: str) -> str:
 NO_VALID_REPLY = "no valid reply"
 """What `identify` gives for a fact that could not be read."""
 
-TROUBLE = (UnitError, AmbiguousReply)
+UNIT_ERRORS = (UnitError, AmbiguousReply)
 """What a unit that misbehaves makes a driver raise."""
 
 

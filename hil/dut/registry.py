@@ -122,7 +122,7 @@ def instrument_spec(type_name: str) -> type[InstrumentSpec]:
 
 def check_parts(family: Family) -> None:
     """What a family only names would otherwise break in mid-run. What is bundled has tests."""
-    for key in ("simulator", "defects", "variants", "vocabulary", "limits", "shipping"):
+    for key in ("simulator", "defects", "variants", "coverage", "limits", "shipping"):
         if (target := getattr(family, key)) and not target.startswith("hil."):
             with _blaming(f"the {key} of the family '{family.name}', {target}"):
                 if key in ("defects", "variants"):

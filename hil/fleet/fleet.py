@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hil.errors import BadReply, HilError
-from hil.fleet.care import UnitCare
+from hil.fleet.session import UnitSession
 from hil.fleet.switchboard import Switchboard
 from hil.instruments.capabilities import Face
 from hil.record.record import Outcome
@@ -17,55 +17,57 @@ class Fleet:
         self.switchboard = Switchboard(rig)
         self.faces: dict[str, Face] = {}
         """What points up, by positioner. Turning is slow, so nothing is turned back."""
-        self.borrowed: list[UnitCare] = []
+        self.borrowed: list[UnitSession] = []
         """The neighbours that the current case has used."""
         self.outcomes: set[Outcome] = set()
         """Of all that is about no unit so far: such cases, skipped modules and the run's errors."""
-        self._cares: dict[str, UnitCare] = {}
+        self._sessions: dict[str, UnitSession] = {}
         self._may_be_shipped = False
 
     def expect_retests(self) -> None:
         """Look for each unit at its shipping address too."""
         self._may_be_shipped = True
-        for care in self:
-            care.may_be_shipped = True
+        for session in self:
+            session.may_be_shipped = True
 
-    def care_of(self, unit: UnitSpec) -> UnitCare:
-        if unit.name not in self._cares:
-            self._cares[unit.name] = UnitCare(unit, self.rig, self.switchboard, self.care_of)
-            self._cares[unit.name].may_be_shipped = self._may_be_shipped
-        return self._cares[unit.name]
+    def session_of(self, unit: UnitSpec) -> UnitSession:
+        if unit.name not in self._sessions:
+            self._sessions[unit.name] = UnitSession(
+                unit, self.rig, self.switchboard, self.session_of
+            )
+            self._sessions[unit.name].may_be_shipped = self._may_be_shipped
+        return self._sessions[unit.name]
 
     def isolate(self, unit: UnitSpec) -> None:
         """The neighbours stay off until they are needed, which spares them many restarts."""
         for other in self.rig.spec.neighbours(unit):
-            if not (self.switchboard.is_off(other) or self.care_of(other).cut_power()):
-                raise self._blame(self.care_of(unit), self.care_of(other))
+            if not (self.switchboard.is_off(other) or self.session_of(other).cut_power()):
+                raise self._blame(self.session_of(unit), self.session_of(other))
 
     @staticmethod
-    def _blame(care: UnitCare, other: UnitCare) -> HilError:
+    def _blame(session: UnitSession, other: UnitSession) -> HilError:
         """Something answers for a neighbour that is off: that neighbour, or the unit itself."""
-        if care.unit.entry.power is not None:
-            care.power_off()
+        if session.unit.entry.power is not None:
+            session.power_off()
             was_the_unit = not other.keeper.answers()
-            care.power_on()
+            session.power_on()
             if was_the_unit:
                 return BadReply(f"it answers at node {other.unit.node}, which is not its own")
         return other.blame_relay()
 
-    def tidy(self, unit: UnitSpec, *, suspect: bool) -> None:
+    def teardown(self, unit: UnitSpec, *, suspect: bool) -> None:
         self.rig.trace.event("end of the case")
         borrowed, self.borrowed = self.borrowed, []
-        self.care_of(unit).tidy(suspect=suspect)
-        for care in borrowed:
-            if not self.switchboard.is_off(care.unit):
-                care.tidy_as_neighbour(suspect=suspect)
+        self.session_of(unit).teardown(suspect=suspect)
+        for session in borrowed:
+            if not self.switchboard.is_off(session.unit):
+                session.teardown_as_neighbour(suspect=suspect)
 
-    def in_order_of_restoring(self) -> Iterator[UnitCare]:
+    def in_order_of_restoring(self) -> Iterator[UnitSession]:
         """Those that are on come first: one that comes on may land on their stray address."""
-        yield from sorted(self, key=lambda care: self.switchboard.is_off(care.unit))
+        yield from sorted(self, key=lambda session: self.switchboard.is_off(session.unit))
         # Putting one back may have restarted another on its relay.
-        yield from [care for care in self if care.awaits_restore]
+        yield from [session for session in self if session.awaits_restore]
 
-    def __iter__(self) -> Iterator[UnitCare]:
-        return (self._cares[name] for name in self.rig.spec.units if name in self._cares)
+    def __iter__(self) -> Iterator[UnitSession]:
+        return (self._sessions[name] for name in self.rig.spec.units if name in self._sessions)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from hil.base.text import printable
-from hil.dut.keeper import NO_VALID_REPLY, TROUBLE, Keeper
+from hil.dut.keeper import NO_VALID_REPLY, UNIT_ERRORS, Keeper
 from hil.errors import NotTested, WrongUnit
 from hil.record.outcome import withdraw_failures
 from hil.record.record import CaseRecord
@@ -124,7 +124,7 @@ class SerialCheck:
         return bool(self.scan or self._first)
 
     def _read(self) -> str | None:
-        with contextlib.suppress(NotTested, *TROUBLE):
+        with contextlib.suppress(NotTested, *UNIT_ERRORS):
             reported = serial_in(self._ask(lambda keeper: keeper.read_serial_fact()))
             return None if reported == NO_VALID_REPLY else reported
         return None

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from hil.dut.keeper import TROUBLE
+from hil.dut.keeper import UNIT_ERRORS
 from hil.errors import NotTested, RigError
-from hil.fleet.care import silence_hint
 from hil.fleet.fleet import Fleet
+from hil.fleet.session import silence_hint
 from hil.instruments.capabilities import Instrument
 from hil.record.record import Verdict
 from hil.rig.rig import Rig
@@ -40,22 +40,22 @@ def survey(rig: Rig) -> Iterator[Finding]:
     fleet = Fleet(rig)
     for unit in rig.spec.units.values():
         try:
-            facts = fleet.care_of(unit).despite_noise(partial(_identify, fleet, unit))
+            facts = fleet.session_of(unit).despite_noise(partial(_identify, fleet, unit))
             yield Finding("unit", unit.name, Verdict.PASS, facts)
-        except TROUBLE as error:
+        except UNIT_ERRORS as error:
             yield Finding("unit", unit.name, Verdict.FAIL, f"{error}; {silence_hint(rig, unit)}")
         except (RigError, NotTested) as error:
             yield Finding("unit", unit.name, Verdict.ERROR, f"not looked for: {error}")
 
 
 def _identify(fleet: Fleet, unit: UnitSpec) -> str:
-    keeper = fleet.care_of(unit).keeper
+    keeper = fleet.session_of(unit).keeper
     with contextlib.ExitStack() as undo:
         was_off = False
         if unit.entry.power is not None and not keeper.answers():
             # If a unit on the same channel answers, the channel is on and must stay so.
             sharers = fleet.rig.spec.powered_with(unit)
-            was_off = not any(fleet.care_of(other).keeper.answers() for other in sharers)
+            was_off = not any(fleet.session_of(other).keeper.answers() for other in sharers)
         if was_off:
             undo.callback(fleet.switchboard.switch, unit, False)
             fleet.switchboard.switch(unit, True)

@@ -73,7 +73,7 @@ class Case:
         bench = Bench(self._fleet, self.unit, self._undo)
         bench.require(*needs)
         self._fleet.rig.finish_putting_back()
-        self._fleet.care_of(self.unit).ready()
+        self._fleet.session_of(self.unit).setup()
         if "alone" in needs:
             bench.isolate()
         if self._tap is not None:
@@ -82,7 +82,7 @@ class Case:
             taps[self.unit.entry.link] = self._tap
             self._undo.callback(taps.clear)
         self._has_bench = True
-        self.checks.noise = self._fleet.care_of(self.unit).noise
+        self.checks.noise = self._fleet.session_of(self.unit).noise
         self.checks.noise.start_case()
         if not self._fleet.rig.spec.simulated:
             stalls = StallWatch()
@@ -93,7 +93,7 @@ class Case:
     def check_quiet(self) -> None:
         """Fail for bytes that the case left unread. Only for one whose code ran to its end."""
         if self.unit is not None and self._has_bench:
-            self._fleet.care_of(self.unit).check_quiet()
+            self._fleet.session_of(self.unit).check_quiet()
             if doubt := self.checks.noise.doubt_about_pass():
                 self.checks.undecided(doubt, transient=True)
 
@@ -113,7 +113,7 @@ class Case:
                 outcomes = {finding.outcome for finding in self.record.findings}
                 # A failure that noise or a stall has excused may have been real.
                 suspect = outcomes - {Outcome.NOT_TESTED} or (outcomes and was_spoiled)
-                self._fleet.tidy(self.unit, suspect=bool(suspect))
+                self._fleet.teardown(self.unit, suspect=bool(suspect))
         except RigError as error:
             if self.outcome is Outcome.FAILED and self._fleet.rig.breakdowns > breakdowns:
                 # A supply that has died, for one, first shows as a silent unit.

@@ -15,7 +15,7 @@ from hil.base.files import write_whole
 from hil.base.host import lock_folder, make_lock_folder, user_name
 from hil.base.text import printable, slug
 from hil.errors import RigError
-from hil.fleet.left_overs import find_left_overs
+from hil.fleet.stale_journals import find_stale_journals
 from hil.instruments.labgrid.holding import Taken, held
 from hil.rig.ports import digest, ports_of
 from hil.rig.spec import RigSpec
@@ -54,7 +54,7 @@ def claimed(
 
 def left_overs(spec: RigSpec) -> list[str]:
     """Why the rig's units cannot be taken as they are. Ask with the rig claimed."""
-    return [left.advice(spec) for left in find_left_overs(spec)]
+    return [left.advice(spec) for left in find_stale_journals(spec)]
 
 
 def _take_all(spec: RigSpec, tell: Callable[[str], object]) -> contextlib.ExitStack:

@@ -46,11 +46,11 @@ class FirmwareUnderTest:
         return self._reported(unit) or self._version or label or ""
 
     def _reported(self, unit: UnitSpec) -> str:
-        identity = self._fleet.care_of(unit).identity
+        identity = self._fleet.session_of(unit).identity
         return next((identity[fact] for fact in _VERSION_FACTS if fact in identity), "")
 
     def _check_version(self, unit: UnitSpec) -> None:
-        self._fleet.care_of(unit).meet()
+        self._fleet.session_of(unit).discover()
         # A silent unit reports nothing, and fails its first case.
         if (reported := self._reported(unit)) and not is_version(str(self._version), reported):
             raise RigError(f"{unit.name} reports firmware {reported}, and not {self._version}")

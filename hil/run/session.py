@@ -14,11 +14,11 @@ from pathlib import Path
 from hil import __version__
 from hil.base.signals import undisturbed
 from hil.base.text import choices
+from hil.bench.coverage import ProtocolCoverage, protocol_coverage_of
 from hil.bench.decision import RULE
-from hil.bench.vocabulary import Vocabulary, vocabulary_of
 from hil.errors import HilError, InputError, RigError
-from hil.fleet.care import UnitCare
 from hil.fleet.fleet import Fleet
+from hil.fleet.session import UnitSession
 from hil.record.coverage import coverage_of
 from hil.record.record import (
     CaseRecord,
@@ -103,8 +103,8 @@ class Session:
         self._bench_start = self._fleet.rig.clock.now() if fleet else 0.0
         if options.plan == "eol":
             self._fleet.expect_retests()
-        self._vocabularies: dict[UnitSpec | None, Vocabulary | None] = {
-            unit: vocabulary_of(unit) for unit in self.units if options.plan != "eol"
+        self._coverage: dict[UnitSpec | None, ProtocolCoverage | None] = {
+            unit: protocol_coverage_of(unit) for unit in self.units if options.plan != "eol"
         }
         self.cases: list[CaseRecord] = []
         self.errors: list[str] = []
@@ -167,10 +167,10 @@ class Session:
         self.listener.started(case_id)
         if self.collection.skipped:
             self._fleet.outcomes.add(Outcome.NOT_TESTED)
-        case = Case(self._fleet, case_id, unit, requirements, self._vocabularies.get(unit))
+        case = Case(self._fleet, case_id, unit, requirements, self._coverage.get(unit))
         if unit is not None:
             case.find_waiver = partial(self._waiver_for, case.record, unit)
-            self._fleet.care_of(unit).serial_check.begin(case.record)
+            self._fleet.session_of(unit).serial_check.begin(case.record)
         return case
 
     def _waiver_for(self, case: CaseRecord, unit: UnitSpec, failure: Finding) -> Waiver | None:
@@ -181,7 +181,9 @@ class Session:
     def end(self, case: Case) -> None:
         case.on_late_finding = partial(self._note_late, case.record.id)
         record = case.update_record()
-        (self._fleet.care_of(case.unit) if case.unit else self._fleet).outcomes.add(record.outcome)
+        (self._fleet.session_of(case.unit) if case.unit else self._fleet).outcomes.add(
+            record.outcome
+        )
         self.adopt(record, self.firmware_of(case.unit) if case.unit else None)
         self.listener.finished(record)
 
@@ -247,10 +249,12 @@ class Session:
             rig.try_everything_again()
             for unit in self.units if self.options.plan == "eol" else ():
                 self._confirm_serial(unit)
-            for care in self._fleet.in_order_of_restoring():
-                self._restore(care)
-            for care in (care for care in self._fleet if care.unit in self.units):
-                self._report_mismatch(care)
+            for unit_session in self._fleet.in_order_of_restoring():
+                self._restore(unit_session)
+            for unit_session in (
+                unit_session for unit_session in self._fleet if unit_session.unit in self.units
+            ):
+                self._report_mismatch(unit_session)
         self._bench_end = rig.clock.now()
 
     def _confirm_serial(self, unit: UnitSpec) -> None:
@@ -259,52 +263,57 @@ class Session:
         if self.errors or not outcomes or outcomes - {Outcome.PASSED, Outcome.WAIVED}:
             return
         try:
-            self._fleet.care_of(unit).confirm_serial()
+            self._fleet.session_of(unit).confirm_serial()
         except KeyboardInterrupt:
             self.note_interrupt()
         except Exception as error:
             self._add_serial_case(unit, *judge(error))
 
-    def _report_mismatch(self, care: UnitCare) -> None:
+    def _report_mismatch(self, unit_session: UnitSession) -> None:
         """Put a wrong unit on record, also if a case has caught the exception."""
-        if mismatch := care.serial_check.mismatch:
-            care.serial_check.withdraw_failures()
+        if mismatch := unit_session.serial_check.mismatch:
+            unit_session.serial_check.withdraw_failures()
             errors = (case for case in self.cases if case.outcome is Outcome.ERROR)
-            if not any(case.dut == care.unit.name and mismatch in case.reason for case in errors):
-                self._add_serial_case(care.unit, Outcome.ERROR, mismatch)
+            if not any(
+                case.dut == unit_session.unit.name and mismatch in case.reason for case in errors
+            ):
+                self._add_serial_case(unit_session.unit, Outcome.ERROR, mismatch)
 
     def _add_serial_case(self, unit: UnitSpec, outcome: Outcome, reason: str) -> None:
         case = Case(self._fleet, f"{unit.name}::serial-number", unit, [])
         self.cases.append(case.break_off(outcome, reason, "teardown"))
 
-    def _restore(self, care: UnitCare) -> None:
-        unit = care.unit
+    def _restore(self, unit_session: UnitSession) -> None:
+        unit = unit_session.unit
         is_tested = unit in self.units
         case = Case(self._fleet, f"{unit.name}::left-as-found", unit if is_tested else None, [])
         try:
             try:
-                problems = care.restore()
+                problems = unit_session.restore()
             except KeyboardInterrupt:
                 self.note_interrupt()
-                problems = care.restore()
+                problems = unit_session.restore()
             outcome = Outcome.FAILED if is_tested else Outcome.ERROR
             reason = "; ".join(problems)
         except (Exception, KeyboardInterrupt) as error:
             outcome, reason = Outcome.ERROR, judge(error)[1]
         if reason:
-            if care.journal.path:
-                reason += f"; `hil recover` restores it from {care.journal.path}"
+            if unit_session.journal.path:
+                reason += f"; `hil recover` restores it from {unit_session.journal.path}"
             reason = f"{unit.name} is not as it was found: {reason}"
             self.cases.append(case.break_off(outcome, reason, "teardown"))
         self._fleet.rig.trace.take()
 
-    def _unit_record(self, care: UnitCare, is_tested: bool) -> UnitRecord:
-        record, vocabulary = care.record(tested=is_tested), self._vocabularies.get(care.unit)
-        record.firmware = self._firmware.version_of(care.unit)
-        if is_tested and vocabulary is not None:
-            record.protocol = vocabulary.counts()
+    def _unit_record(self, unit_session: UnitSession, is_tested: bool) -> UnitRecord:
+        record, coverage = (
+            unit_session.record(tested=is_tested),
+            self._coverage.get(unit_session.unit),
+        )
+        record.firmware = self._firmware.version_of(unit_session.unit)
+        if is_tested and coverage is not None:
+            record.protocol = coverage.counts()
         if is_tested and self.options.plan == "eol":
-            record.limits = limits_of(care.unit)
+            record.limits = limits_of(unit_session.unit)
         return record
 
     def make_record(self) -> RunRecord:
@@ -314,7 +323,7 @@ class Session:
         tested = {case.dut for case in self.cases}
         units = [unit for unit in self.units if unit.name in tested or self.errors]
         for unit in units:
-            self._fleet.care_of(unit)
+            self._fleet.session_of(unit)
         requirements = requirements_of(self.units)
         record = RunRecord(
             simulated=spec.is_marked_simulated,
@@ -336,7 +345,10 @@ class Session:
                 identities=rig.identities,
                 retries=rig.retrier.count,
             ),
-            units=[self._unit_record(care, care.unit in units) for care in self._fleet],
+            units=[
+                self._unit_record(unit_session, unit_session.unit in units)
+                for unit_session in self._fleet
+            ],
             errors=self.errors,
             firmware=self._firmware.record,
             waivers=self._waivers.record(list(requirements)) if self._waivers else None,

@@ -102,14 +102,14 @@ class Tester:
         fleet = Fleet(self._rig_for(unit, job.serial))
         for socket in self._spec.duts:
             # A journal would outlive the unit's stay, and then describe the next one.
-            fleet.care_of(socket).journal.is_kept = False
+            fleet.session_of(socket).journal.is_kept = False
             if socket is not unit and not socket.shares_power_with(unit):
                 fleet.switchboard.note_off(socket)
-        care = fleet.care_of(unit)
-        care.serial, care.before_shipping = job.serial, self._desk.begin_shipping
+        unit_session = fleet.session_of(unit)
+        unit_session.serial, unit_session.before_shipping = job.serial, self._desk.begin_shipping
         # A twin's serial number comes from the rig file, whatever is scanned.
         if not self._spec.simulated:
-            care.serial_check.expect(job.serial)
+            unit_session.serial_check.expect(job.serial)
         session.begin_again(self._spec, options, fleet)
         session.expect(session.collection)
         try:

@@ -8,8 +8,8 @@ from hil.base.text import hex_bytes
 from hil.base.timing import steady_period
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Abort, Address, CanopenNode, State
+from hil.devices.canopen.describe import describe_abort
 from hil.devices.canopen.protocol import ERROR_REGISTER, abort_code
-from hil.devices.canopen.wording import describe_abort
 from hil.errors import NotTested, Refused
 from hil.links.frame import Frame
 

@@ -8,6 +8,7 @@ import pytest
 
 from hil.bench import Checks
 from hil.devices.canopen import Abort, Address, CanopenNode
+from hil.devices.canopen.describe import describe_abort
 from hil.devices.canopen.eds import Entry
 from hil.devices.canopen.permissions import STORE, is_command
 from hil.devices.canopen.profile import CanopenProfile
@@ -19,7 +20,6 @@ from hil.devices.canopen.protocol import (
     TO_MAPPING,
 )
 from hil.devices.canopen.standard import header_value, is_storage_command
-from hil.devices.canopen.wording import describe_abort
 from hil.errors import NotTested
 from hil.rig.spec import UnitSpec
 

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from hil.base.text import hex_bytes
+from hil.devices.a2c.describe import describe_error, describe_reply, describe_request
 from hil.devices.a2c.history import History
 from hil.devices.a2c.protocol import Command
-from hil.devices.a2c.wording import describe_error, describe_reply, describe_request
 from hil.dut.can_exchange import CanExchange
 from hil.errors import BadReply, NoReply, Refused
 from hil.links.can import CanLink

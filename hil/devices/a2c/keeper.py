@@ -22,7 +22,7 @@ from hil.devices.a2c.protocol import (
 from hil.devices.a2c.search import A2cFinder, request_id_of
 from hil.devices.a2c.task_watch import are_alike, correct_periods, number_tasks, watch_tasks
 from hil.dut.finder import SERIAL_NUMBER, Address, Site, bitrate_of
-from hil.dut.keeper import NO_VALID_REPLY, TROUBLE, Connection, Keeper
+from hil.dut.keeper import NO_VALID_REPLY, UNIT_ERRORS, Connection, Keeper
 from hil.errors import NoReply, NotTested
 from hil.links.can import CanLink
 from hil.links.frame import CanId
@@ -245,7 +245,7 @@ class A2cKeeper(Keeper):
         """A command that fails is for its own case to report. Only a lost sensor stops us."""
         try:
             yield
-        except TROUBLE:
+        except UNIT_ERRORS:
             self.driver.exchange.discard_input(self.driver.exchange.patience)
             self.driver.find(self._profile.reply_timeout_ms / 1000)
 

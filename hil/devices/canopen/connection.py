@@ -14,7 +14,7 @@ from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Place, Sdo
 from hil.devices.canopen.self_saving import SelfSaving
 from hil.dut.driver import Driver
-from hil.dut.keeper import TROUBLE, Guard, missing_consent
+from hil.dut.keeper import UNIT_ERRORS, Guard, missing_consent
 from hil.errors import AmbiguousReply, NoReply, NotTested
 from hil.links.can import CanLink
 
@@ -139,7 +139,7 @@ class CanopenConnection(Driver, ABC):
         raise NoReply(f"no answer from {last_seen}, nor from any other node ID or bit rate")
 
     def _has_its_identity(self) -> bool:
-        with contextlib.suppress(*TROUBLE):
+        with contextlib.suppress(*UNIT_ERRORS):
             return all(self.upload(address) == data for address, data in self.identity.items())
         return False
 

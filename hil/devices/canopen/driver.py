@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Self
 from hil.base.text import hex_bytes
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.connection import CanopenConnection
+from hil.devices.canopen.describe import name_of
 from hil.devices.canopen.eds import Address, Entry, Value, load_eds
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Emergency, Mapped, Nmt, Sdo, State
-from hil.devices.canopen.wording import name_of
 from hil.errors import AmbiguousReply, BadReply, NoReply, NotTested, Refused
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame

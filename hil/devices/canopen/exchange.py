@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 from hil.base.text import hex_bytes
 from hil.devices.canopen import protocol
+from hil.devices.canopen.describe import describe_heartbeat, describe_reply, describe_request
 from hil.devices.canopen.protocol import Sdo
-from hil.devices.canopen.wording import describe_heartbeat, describe_reply, describe_request
 from hil.dut.can_exchange import CanExchange
 from hil.errors import BadReply, NoReply
 from hil.links.can import CanLink

@@ -7,7 +7,7 @@ from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.driver import CanopenNode
 from hil.devices.canopen.protocol import Lss, Nmt, Place, State
 from hil.dut.finder import Address, Finder, Site, bitrate_of, bitrates_to_search, node_of
-from hil.dut.keeper import TROUBLE, Connection, missing_consent
+from hil.dut.keeper import UNIT_ERRORS, Connection, missing_consent
 from hil.errors import NoReply, NotTested
 
 _INQUIRIES = (Lss.INQUIRE_VENDOR, Lss.INQUIRE_PRODUCT, Lss.INQUIRE_REVISION, Lss.INQUIRE_SERIAL)
@@ -119,7 +119,7 @@ class CanopenFinder(Finder):
         has_relay = self._site.switch is not None and self.may_restart
         for place in places:
             self.look_at(place._asdict())
-            with contextlib.suppress(*TROUBLE):
+            with contextlib.suppress(*UNIT_ERRORS):
                 if node.answers(patient=True):
                     node.find(0)
                     if has_relay or self._is_of_its_kind(self._read_kind()):
@@ -166,7 +166,7 @@ class CanopenFinder(Finder):
             lss.store()
             lss.switch_all(configuring=False)
             node.find(node.profile.boot_timeout_ms / 1000)
-        except TROUBLE:
+        except UNIT_ERRORS:
             return []
         self._site.tell(f"it had no node ID, so LSS has stored {self._home.node}")
         return [self._home.node]

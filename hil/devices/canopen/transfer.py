@@ -2,9 +2,9 @@
 
 from hil.base.text import hex_bytes
 from hil.devices.canopen import protocol
+from hil.devices.canopen.describe import describe_abort
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import Sdo
-from hil.devices.canopen.wording import describe_abort
 from hil.errors import BadReply, NotTested, Refused
 
 MOST_BYTES = 65_536

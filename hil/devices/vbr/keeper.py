@@ -13,7 +13,7 @@ from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import EXTENDED, READABLE_SETTINGS, SETTINGS, Interrupt, Settings
 from hil.devices.vbr.search import VbrFinder
 from hil.dut.finder import Address, Site, node_of
-from hil.dut.keeper import TROUBLE, Connection, Keeper
+from hil.dut.keeper import UNIT_ERRORS, Connection, Keeper
 from hil.errors import BadReply, NoReply
 from hil.links.serial import SerialLink
 
@@ -58,7 +58,7 @@ class VbrKeeper(Keeper):
         self._discard_input()
         try:
             return self.driver.answers()
-        except TROUBLE:
+        except UNIT_ERRORS:
             return True
 
     def wait_for_boot(self) -> None:
@@ -81,7 +81,7 @@ class VbrKeeper(Keeper):
         ):
             try:
                 identity[name] = hex_bytes(read(), 16) or "empty"
-            except TROUBLE:
+            except UNIT_ERRORS:
                 identity[name] = "no valid reply"
         return identity
 
@@ -154,7 +154,7 @@ class VbrKeeper(Keeper):
                 vbr.link.record(_DRAIN_SECONDS, until_quiet=0.1)
                 vbr.discard_input()
                 vbr.history.alarms_may_be_on = True
-            with contextlib.suppress(*TROUBLE):
+            with contextlib.suppress(*UNIT_ERRORS):
                 vbr.find(vbr.profile.reply_timeout_ms / 1000)
                 return
         if restart is None:
@@ -166,7 +166,7 @@ class VbrKeeper(Keeper):
         vbr, found = self.driver, []
         taken = self._connection.other_nodes()
         for node in range(EXTENDED):
-            with contextlib.suppress(*TROUBLE):
+            with contextlib.suppress(*UNIT_ERRORS):
                 if node not in taken and vbr.answers(node):
                     found.append(node)
         if len(found) != 1:
@@ -182,7 +182,7 @@ class VbrKeeper(Keeper):
                 try:
                     values[name] = self.driver.get(name)
                     self.driver.check_quiet()
-                except TROUBLE:
+                except UNIT_ERRORS:
                     self.driver.discard_input()
                     self.driver.echo()  # A lost sensor ends it here, and not after each time-out.
                     if not self._working:
@@ -216,7 +216,7 @@ class VbrKeeper(Keeper):
         try:
             self.driver.set(name, value)
             self.driver.check_quiet()
-        except TROUBLE:
+        except UNIT_ERRORS:
             self.driver.discard_input()
             self.driver.find(self.driver.profile.reply_timeout_ms / 1000)
 
@@ -230,7 +230,7 @@ class VbrKeeper(Keeper):
         self._set("node", node)
         try:
             self.driver.save()
-        except TROUBLE:
+        except UNIT_ERRORS:
             self._regain(suspect=True)
         if self.driver.node != node and self._connection.restart is not None:
             self._connection.restart()

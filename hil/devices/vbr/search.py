@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.protocol import ANY_NODE, Command, Request, Settings
 from hil.dut.finder import Address, Finder, Site, node_of
-from hil.dut.keeper import TROUBLE
+from hil.dut.keeper import UNIT_ERRORS
 from hil.errors import BadReply
 
 # How long each node gets to answer, in the first sweep and in the second.
@@ -61,7 +61,7 @@ class VbrFinder(Finder):
             vbr.history.nodes += [self.home, Settings().node]
             try:
                 vbr.recall()
-            except TROUBLE:
+            except UNIT_ERRORS:
                 if len(found := next(filter(None, self.search([])), [])) != 1:
                     raise
                 self.look_at(found[0])
@@ -85,7 +85,7 @@ class VbrFinder(Finder):
         """Twice, since an ACK has no address and the first may be a late one."""
         for _ in range(2):
             self._scout.discard_input()
-            with contextlib.suppress(*TROUBLE):
+            with contextlib.suppress(*UNIT_ERRORS):
                 if self._scout.answers(node):
                     continue
             return False

@@ -5,36 +5,36 @@ import re
 from collections.abc import Callable, Sequence
 
 from hil.dut.finder import SERIAL_NUMBER, Address, Finder, Site
-from hil.dut.keeper import TROUBLE
+from hil.dut.keeper import UNIT_ERRORS
 from hil.errors import NoReply, NotTested
-from hil.fleet.care import UnitCare, silence_hint
 from hil.fleet.fleet import Fleet
+from hil.fleet.session import UnitSession, silence_hint
 from hil.rig.spec import UnitSpec
 
 
 def finder_of(fleet: Fleet, unit: UnitSpec, tell: Callable[[str], object]) -> Finder | None:
-    care, neighbours = fleet.care_of(unit), fleet.rig.spec.neighbours(unit)
+    session, neighbours = fleet.session_of(unit), fleet.rig.spec.neighbours(unit)
     strangers = [other for other in neighbours if not unit.is_kin_of(other)]
     site = Site(
         can_id=unit.can_id,
         insists_on_can_id=unit.entry.can_id is not None or bool(neighbours),
         neighbour_nodes=frozenset(other.node for other in neighbours if other not in strangers),
         has_strangers=lambda: not all(map(fleet.switchboard.is_off, strangers)),
-        switch=care if unit.entry.power else None,
+        switch=session if unit.entry.power else None,
         tell=tell,
     )
-    return care.keeper.finder(site)
+    return session.keeper.finder(site)
 
 
 def can_restart(unit: UnitSpec, finder: Finder | None) -> bool:
     return unit.entry.power is not None and (finder is None or finder.may_restart)
 
 
-def shows_up(care: UnitCare) -> bool:
+def shows_up(session: UnitSession) -> bool:
     """Whether it answers where its keeper looks, within the time that it may take to start."""
-    care.switch_on()
+    session.switch_on()
     try:
-        care.keeper.wait_for_boot()
+        session.keeper.wait_for_boot()
     except NoReply:
         return False
     return True
@@ -53,7 +53,7 @@ class Locator:
         """`serial` is what the unit itself reported to the crashed run."""
         self._fleet = fleet
         self._unit = unit
-        self._care = fleet.care_of(unit)
+        self._unit_session = fleet.session_of(unit)
         self._finder = finder
         self._serial = serial_number(serial)
         self._can_restart = can_restart(unit, finder)
@@ -79,7 +79,7 @@ class Locator:
                 "list each in the rig file, or leave only this one connected"
             )
         self._finder.look_at(fitting[0])
-        shows_up(self._care)
+        shows_up(self._unit_session)
         return fitting[0]
 
     def _fits(self, address: Address) -> bool:
@@ -89,11 +89,11 @@ class Locator:
         return not objection
 
     def _objection(self, address: Address) -> str:
-        care, reported = self._care, None
-        if not shows_up(care):
+        session, reported = self._unit_session, None
+        if not shows_up(session):
             return "stopped answering"
-        with contextlib.suppress(*TROUBLE):
-            reported = care.keeper.identify().get(SERIAL_NUMBER)
+        with contextlib.suppress(*UNIT_ERRORS):
+            reported = session.keeper.identify().get(SERIAL_NUMBER)
         serial, label = serial_number(reported), serial_number(self._unit.entry.serial)
         if serial is not None and self._serial is not None:
             return "" if serial == self._serial else f"has the serial number {reported}"
@@ -111,12 +111,12 @@ class Locator:
         return ""
 
     def _outlasts_a_power_cut(self) -> bool:
-        care, is_silenced = self._care, self._care.cut_power()
+        session, is_silenced = self._unit_session, self._unit_session.cut_power()
         if not is_silenced:
             self._finder.look_at(
                 self._finder.home
             )  # Where it is not, so that it has time to start.
-        shows_up(care)
+        shows_up(session)
         return not is_silenced
 
     def _missing_rival(self, address: Address) -> UnitSpec | None:
@@ -130,7 +130,7 @@ class Locator:
                 is_apart = self._can_restart and not other.shares_power_with(unit)
                 if is_apart or fleet.switchboard.is_off(other) or not unit.is_kin_of(other):
                     continue
-                if not fleet.care_of(other).keeper.answers():
+                if not fleet.session_of(other).keeper.answers():
                     return other
             return None
         finally:

@@ -11,7 +11,7 @@ from jinja2 import PackageLoader
 from markupsafe import Markup
 
 from hil.base.text import counted
-from hil.reporting.production import wording
+from hil.reporting.production import describe
 from hil.reporting.production.charts import histogram_svg, trend_svg
 from hil.reporting.rendering import TEMPLATES, stylesheet
 from hil.results.statistics import Statistics, percent
@@ -51,7 +51,7 @@ def _render(template: str, links: bool, **values: object) -> str:
         links=links,
         signature=Markup(SIGNATURE),
         css=Markup(stylesheet("report.css")),
-        wording=wording,
+        describe=describe,
         counted=counted,
         step_name=step_name,
         in_url=partial(quote, safe="", errors="replace"),

@@ -180,15 +180,15 @@ def test_search_for_a_silent_unit_spares_the_settings_of_one_on_its_relay(tmp_pa
     )
     bench = SimulatedBench(tmp_path / "rig.yaml")
     bench.fleet.expect_retests()
-    silent, other = bench.care("silent"), bench.twin.units["other"]
+    silent, other = bench.session("silent"), bench.twin.units["other"]
     bench.twin.units["silent"].boot = lambda: None
     silent.switch_on()
     bench.twin.clock.sleep(5)
     other.ram = replace(other.ram, threshold=77)
 
-    silent.meet()
-    bench.care("other").ready()
+    silent.discover()
+    bench.session("other").setup()
 
     assert not silent.is_known
-    assert bench.care("other").restore() == []
+    assert bench.session("other").restore() == []
     assert other.ram.threshold == 77

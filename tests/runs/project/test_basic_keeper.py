@@ -15,18 +15,18 @@ def rig(command, project):
 
 
 def test_setting_is_put_back_and_written_only_if_it_changed(rig):
-    firmware, care = rig.twin.units["probe"], rig.care("probe")
+    firmware, session = rig.twin.units["probe"], rig.session("probe")
     firmware.offset = -1.5
     thermo = rig.bench("probe").driver
-    care.tidy(suspect=True)
-    assert care.flash_writes == 0
+    session.teardown(suspect=True)
+    assert session.flash_writes == 0
 
     thermo.set_offset(4.0)
-    care.tidy(suspect=False)
-    assert (firmware.offset, care.flash_writes) == (-1.5, 2)
+    session.teardown(suspect=False)
+    assert (firmware.offset, session.flash_writes) == (-1.5, 2)
 
     thermo.set_offset(3.0)
-    assert (care.restore(), firmware.offset) == ([], -1.5)
+    assert (session.restore(), firmware.offset) == ([], -1.5)
 
 
 def test_setting_that_will_not_go_back_is_reported(rig):
@@ -34,31 +34,31 @@ def test_setting_that_will_not_go_back_is_reported(rig):
     rig.twin.units["probe"].allows = lambda offset: False
 
     with pytest.raises(NoReply, match="could not be brought back"):
-        rig.care("probe").tidy(suspect=False)
+        rig.session("probe").teardown(suspect=False)
 
-    assert rig.care("probe").restore() == ["offset is 4.0, and was 0.0 (OFFSET 0.0 was refused)"]
+    assert rig.session("probe").restore() == ["offset is 4.0, and was 0.0 (OFFSET 0.0 was refused)"]
 
 
 def test_another_keeper_restores_from_the_journal(rig):
-    firmware, care = rig.twin.units["probe"], rig.care("probe")
+    firmware, session = rig.twin.units["probe"], rig.session("probe")
     firmware.offset = 0.5
     rig.bench("probe").driver.set_offset(4.0)
-    as_found = json.loads(json.dumps(care.keeper.as_found()))
-    care.start_over(is_disturbed=True)
+    as_found = json.loads(json.dumps(session.keeper.as_found()))
+    session.start_over(is_disturbed=True)
 
-    care.keeper.recall(as_found, {})
-    care.keeper.restore()
+    session.keeper.recall(as_found, {})
+    session.keeper.restore()
 
-    assert (firmware.offset, care.keeper.problems) == (0.5, [])
+    assert (firmware.offset, session.keeper.problems) == (0.5, [])
 
 
 def test_unread_bytes_fail_the_case(rig):
     rig.bench("probe")
-    rig.care("probe").keeper.check_quiet()
+    rig.session("probe").keeper.check_quiet()
     rig.twin.units["probe"].transmit(b"HELLO\n")
 
     with pytest.raises(BadReply, match="HELLO"):
-        rig.care("probe").keeper.check_quiet()
+        rig.session("probe").keeper.check_quiet()
 
 
 def test_unit_that_boots_too_late_fails(command, project):

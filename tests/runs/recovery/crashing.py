@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hil.bench.bench import Bench
 from hil.fleet.fleet import Fleet
-from hil.fleet.recovery.rounds import choose_units, recover_units
+from hil.fleet.recovery.recover import choose_units, recover_units
 from hil.rig.loader import load_rig
 from hil.rig.rig import Rig
 from hil.run.claim import left_overs
@@ -120,12 +120,12 @@ class CrashBench:
         """Dies after that many outputs, or else at the end of the case, unless it `finishes`."""
         with self.host(dies_after) as rig:
             fleet, unit = Fleet(rig), self.spec.units[name]
-            fleet.care_of(unit).ready()
+            fleet.session_of(unit).setup()
             bench = Bench(fleet, unit, contextlib.ExitStack())
             case(bench.driver, bench)
             if finishes:
-                fleet.tidy(unit, suspect=False)
-                assert not any(care.restore() for care in fleet.in_order_of_restoring())
+                fleet.teardown(unit, suspect=False)
+                assert not any(session.restore() for session in fleet.in_order_of_restoring())
 
     def recover(self, *names, dies_after=None, **options):
         """The verdict and the text, by unit."""

@@ -45,7 +45,7 @@ def test_ram_and_flash_are_both_put_back(tmp_path, channel, saved, working):
     vbr.save()
     vbr.factory_reset()
 
-    assert rig.care("a").restore() == []
+    assert rig.session("a").restore() == []
     assert (firmware.flash, firmware.ram, firmware.address) == (saved, working, 3)
 
 
@@ -53,8 +53,8 @@ def test_unit_that_is_only_read_gets_no_flash_write(tmp_path):
     rig = SimulatedBench(write_rig(tmp_path, f"{{a: {unit()}}}"))
     rig.bench("a").driver.set_threshold(3)
 
-    assert rig.care("a").restore() == []
-    assert rig.care("a").record(tested=True).flash_writes == 0
+    assert rig.session("a").restore() == []
+    assert rig.session("a").record(tested=True).flash_writes == 0
 
 
 def test_flash_budget_includes_the_write_that_restores(tmp_path):
@@ -66,8 +66,8 @@ def test_flash_budget_includes_the_write_that_restores(tmp_path):
 
     with pytest.raises(NotTested, match="flash_budget"):
         vbr.save()
-    assert rig.care("a").restore() == []
-    assert rig.care("a").record(tested=True).flash_writes == 3
+    assert rig.session("a").restore() == []
+    assert rig.session("a").record(tested=True).flash_writes == 3
     assert rig.twin.units["a"].flash == Settings()
 
 
@@ -82,7 +82,7 @@ def test_neighbour_gets_back_what_the_power_cut_lost(tmp_path, channel):
         assert not neighbour.powered
     bench.power_cycle()
 
-    assert [care.restore() for care in rig.fleet] == [[], []]
+    assert [session.restore() for session in rig.fleet] == [[], []]
     assert (neighbour.ram, neighbour.powered) == (working, True)
 
 
@@ -93,7 +93,7 @@ def test_unit_is_put_back_again_if_restoring_another_on_its_relay_restarts_it(tm
     rig.bench("a")
     rig.bench("b").driver.save()
 
-    assert not any(care.restore() for care in rig.fleet.in_order_of_restoring())
+    assert not any(session.restore() for session in rig.fleet.in_order_of_restoring())
     assert first.ram == working
 
 
@@ -137,7 +137,7 @@ def test_silent_unit_fails_once_and_costs_no_more_time(tmp_path):
     waited = rig.twin.clock.now()
     with pytest.raises(NotTested, match="see its failed case"):
         rig.bench("a")
-    assert rig.care("a").restore() == []
+    assert rig.session("a").restore() == []
     assert rig.twin.clock.now() == waited < 10
 
 
@@ -157,8 +157,8 @@ def test_setting_that_cannot_be_put_back_is_reported(tmp_path):
     found_running(rig, "a", SAVED, SAVED)
     rig.bench("a")
 
-    assert rig.care("a").restore() == ["threshold was 55, and now reads 20"]
-    assert rig.care("a").record(tested=True).restored is False
+    assert rig.session("a").restore() == ["threshold was 55, and now reads 20"]
+    assert rig.session("a").record(tested=True).restored is False
 
 
 def test_journal_keeps_every_address_and_no_run_overwrites_another(journal_folder):

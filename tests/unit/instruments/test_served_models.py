@@ -34,7 +34,7 @@ def test_each_power_source_reaches_its_unit_and_the_meter_reads_it(tmp_path):
     with served(tmp_path / "twin.yaml", tmp_path) as path, open_rig(load_rig(path)) as rig:
         fleet = Fleet(rig)
         for unit in rig.spec.duts:
-            keeper = fleet.care_of(unit).keeper
+            keeper = fleet.session_of(unit).keeper
             fleet.switchboard.switch(unit, False)
             assert not keeper.answers()
             fleet.switchboard.switch(unit, True)

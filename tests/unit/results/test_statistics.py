@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.record.record import Finding, Measurement, Outcome, Waiver
-from hil.reporting.production.wording import index
+from hil.reporting.production.describe import index
 from hil.results.statistics import Distribution, capability, percent
 from hil.results.store import Selection, Yields
 

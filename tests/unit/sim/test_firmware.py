@@ -10,9 +10,9 @@ from tests.unit.devices.canopen.eds.files import AT_2000, eds, var
 
 def test_vbr_comparator_follows_a_new_full_scale_at_rest():
     bench = SimulatedBench(SIM_RIG, ComparesWholeSteps)
-    care = bench.care("vbr1")
-    care.ready()
-    vbr = care.keeper.driver
+    session = bench.session("vbr1")
+    session.setup()
+    vbr = session.keeper.driver
     vbr.configure(full_scale=FullScale.G16, threshold=0, duration=0)
     bench.twin.units["vbr1"].world.change(celsius=23)
 
@@ -32,7 +32,7 @@ def test_node_with_no_default_starts_within_a_fractional_limit(tmp_path, data_ty
         "links: {bus: {type: can, interface: slcan, channel: none, bitrate: 125000}}\n"
         "duts: {a: {model: canopen, eds: node.eds, link: bus, node: 5}}\n"
     )
-    care = SimulatedBench(tmp_path / "rig.yaml").care("a")
-    care.ready()
+    session = SimulatedBench(tmp_path / "rig.yaml").session("a")
+    session.setup()
 
-    assert care.keeper.driver.read(AT_2000) == value
+    assert session.keeper.driver.read(AT_2000) == value

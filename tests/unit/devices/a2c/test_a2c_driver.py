@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.devices.a2c import Axis, Error
+from hil.devices.a2c.describe import describe_reply, describe_request
 from hil.devices.a2c.protocol import SETTINGS, Command
 from hil.devices.a2c.spectrum import Spectrum, encode_spectrum
-from hil.devices.a2c.wording import describe_reply, describe_request
 from hil.errors import BadReply, NoReply, NotTested, Refused, UnitError
 
 from .scripted import GARBLED, scripted

@@ -43,7 +43,7 @@ def test_unit_comes_back_from_any_point_of_a_change_of_address(tmp_path, steps):
     for change in changes[:steps]:
         change()
 
-    assert rig.care("tilt").restore() == []
+    assert rig.session("tilt").restore() == []
     assert (unit.ram, unit.flash) == found
     assert a2c.link.bitrate == unit.controller.bitrate == 500_000
 
@@ -56,7 +56,7 @@ def test_unit_is_found_if_the_host_stopped_before_following_it(tmp_path, monkeyp
         with pytest.raises(ZeroDivisionError):
             a2c.set_bitrate(125_000)
 
-    assert rig.care("tilt").restore() == []
+    assert rig.session("tilt").restore() == []
     assert (unit.ram, unit.flash) == found
 
 
@@ -66,7 +66,7 @@ def test_unsaved_bit_rate_is_put_back_and_stays_unsaved(tmp_path):
     )
     rig.bench("tilt").driver.save()
 
-    assert rig.care("tilt").restore() == []
+    assert rig.session("tilt").restore() == []
     assert (unit.ram, unit.flash) == found
 
 
@@ -81,7 +81,7 @@ def test_factory_value_that_no_command_can_write_comes_back(tmp_path):
     a2c.set("timing", 0, 12, 1, 27)
     a2c.save()
 
-    assert rig.care("tilt").restore() == []
+    assert rig.session("tilt").restore() == []
     assert (unit.ram, unit.flash) == found
 
 
@@ -90,8 +90,8 @@ def test_what_no_command_reads_is_named(tmp_path):
     rig, unit, _ = found_running(tmp_path, saved=slow, unsaved={})
     rig.bench("tilt").driver.factory_reset()
 
-    assert rig.care("tilt").restore() == []
-    caveats = rig.care("tilt").record(tested=True).not_restored
+    assert rig.session("tilt").restore() == []
+    caveats = rig.session("tilt").record(tested=True).not_restored
     assert ["`tasks`" in caveats[0], "`output_inverted`" in caveats[1]] == [True, True]
     assert unit.flash["inverted"] == (0, 0)
 
@@ -102,8 +102,8 @@ def test_what_the_rig_file_lists_is_put_back(tmp_path):
     rig, unit, found = found_running(tmp_path, saved=slow, unsaved={}, more=profile)
     rig.bench("tilt").driver.factory_reset()
 
-    assert rig.care("tilt").restore() == []
-    assert rig.care("tilt").record(tested=True).not_restored == []
+    assert rig.session("tilt").restore() == []
+    assert rig.session("tilt").record(tested=True).not_restored == []
     assert (unit.ram, unit.flash) == found
 
 
@@ -113,7 +113,7 @@ def test_saved_alarm_that_is_sending_is_no_task(tmp_path):
     rig, unit, found = found_running(tmp_path, saved=tripped, unsaved={})
     rig.bench("tilt").driver.save()
 
-    assert rig.care("tilt").restore() == []
+    assert rig.session("tilt").restore() == []
     assert (unit.ram, unit.flash) == found
 
 
@@ -121,7 +121,7 @@ def test_inversion_that_no_case_touched_is_kept(tmp_path):
     rig, unit, found = found_running(tmp_path, saved={"inverted": (1, 0)})
     rig.bench("tilt").driver.save()
 
-    assert rig.care("tilt").restore() == []
+    assert rig.session("tilt").restore() == []
     assert (unit.ram, unit.flash) == found
 
 
@@ -152,5 +152,5 @@ def test_periods_come_back_although_the_sensors_clock_is_off(tmp_path, error):
     rig, unit, found = found_running(tmp_path, firmware=Drifting, saved=saved)
     rig.bench("tilt").driver.factory_reset()
 
-    assert rig.care("tilt").restore() == []
+    assert rig.session("tilt").restore() == []
     assert (unit.ram, unit.flash) == found

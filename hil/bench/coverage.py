@@ -9,22 +9,22 @@ from hil.links.frame import Frame
 from hil.record.record import WordCount
 from hil.rig.spec import UnitSpec
 
-Word = tuple[str, str]
+CoveragePoint = tuple[str, str]
 """A kind, such as `command`, `NAK code` or `object`, and a name."""
 
 
-class Vocabulary(ABC):
+class ProtocolCoverage(ABC):
     """It sees only the bytes or frames of the unit's link, while one of the unit's cases runs."""
 
     def __init__(self, unit: UnitSpec) -> None:
         self.unit = unit
-        self.heard: Counter[Word] = Counter()
+        self.heard: Counter[CoveragePoint] = Counter()
 
     @abstractmethod
-    def words(self) -> Iterable[Word]:
+    def words(self) -> Iterable[CoveragePoint]:
         """All that the datasheet gives this model."""
 
-    def untestable(self) -> Mapping[Word, str]:
+    def untestable(self) -> Mapping[CoveragePoint, str]:
         """Those that no case can bring about, each with the reason."""
         return {}
 
@@ -44,8 +44,8 @@ class Vocabulary(ABC):
         ]
 
 
-def vocabulary_of(unit: UnitSpec) -> Vocabulary | None:
-    if unit.family.vocabulary is None:
+def protocol_coverage_of(unit: UnitSpec) -> ProtocolCoverage | None:
+    if unit.family.coverage is None:
         return None
-    kind: type[Vocabulary] = pkgutil.resolve_name(unit.family.vocabulary)
+    kind: type[ProtocolCoverage] = pkgutil.resolve_name(unit.family.coverage)
     return kind(unit)

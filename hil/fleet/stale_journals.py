@@ -20,7 +20,7 @@ _LONGEST_SIGNPOST = 5000
 
 
 @dataclass(frozen=True)
-class LeftOver:
+class StaleJournal:
     path: Path
     unit: UnitSpec | None
     """None if the rig file has no such unit."""
@@ -47,7 +47,7 @@ class LeftOver:
         return aside
 
 
-def find_left_overs(rig: RigSpec) -> list[LeftOver]:
+def find_stale_journals(rig: RigSpec) -> list[StaleJournal]:
     """Those of this rig file, and those of any other on one of its links. The oldest first."""
     if rig.simulated:
         return []
@@ -70,15 +70,15 @@ def find_left_overs(rig: RigSpec) -> list[LeftOver]:
     for signpost in marked(lock_folder(), ".signpost"):
         if signpost.stem not in seen and (user := _other_user(signpost)):
             problem = f"is with {user}, whose run did not end well: run `hil recover` as that user"
-            found.append(LeftOver(signpost, _named_in(signpost, rig), None, problem))
+            found.append(StaleJournal(signpost, _named_in(signpost, rig), None, problem))
     return sorted(found, key=lambda left: left.entry.started.timestamp() if left.entry else 0)
 
 
-def _examine(path: Path, rig: RigSpec) -> LeftOver:
+def _examine(path: Path, rig: RigSpec) -> StaleJournal:
     try:
         entry = _read(path)
     except ValueError as error:
-        return LeftOver(path, _named_in(path, rig), None, printable(str(error)))
+        return StaleJournal(path, _named_in(path, rig), None, printable(str(error)))
     blanks = {unit: Entry.blank(rig, unit) for unit in rig.units.values()}
     by_name = [u for u, own in blanks.items() if (own.rig, own.unit) == (entry.rig, entry.unit)]
     by_place = [u for u, own in blanks.items() if (own.port, own.node) == (entry.port, entry.node)]
@@ -86,13 +86,13 @@ def _examine(path: Path, rig: RigSpec) -> LeftOver:
     for unit in candidates:
         own = blanks[unit]
         if (own.model, own.node, own.bitrate) == (entry.model, entry.node, entry.bitrate):
-            return LeftOver(path, unit, entry)
+            return StaleJournal(path, unit, entry)
     rate = f" and {entry.bitrate} bit/s" if entry.bitrate else ""
     problem = (
         f"is of '{entry.unit}' in {entry.rig}, a {entry.model} at node {entry.node}{rate}, "
         "which this rig file does not have: recover it with one that does"
     )
-    return LeftOver(path, next(iter(candidates), None), entry, printable(problem))
+    return StaleJournal(path, next(iter(candidates), None), entry, printable(problem))
 
 
 def _named_in(path: Path, rig: RigSpec) -> UnitSpec | None:

@@ -1,11 +1,11 @@
 """The NVA65's words beyond those of any CANopen node: its codes, its EMCY messages and LSS."""
 
-from hil.bench.vocabulary import Word
+from hil.bench.coverage import CoveragePoint
 from hil.devices.canopen import protocol as canopen
+from hil.devices.canopen.coverage import CanopenCoverage
+from hil.devices.canopen.describe import name_of
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import Lss
-from hil.devices.canopen.vocabulary import CanopenVocabulary
-from hil.devices.canopen.wording import name_of
 from hil.devices.nva import protocol
 from hil.devices.nva.protocol import MeasuringType, Part, Source
 from hil.links.frame import CanId, Frame
@@ -19,7 +19,7 @@ _LSS_REPLIES = (
 _FACTORY = [("factory object", f"{index:04X}") for index in protocol.FACTORY_OBJECTS]
 
 
-def _codes(kind: str, names: dict[int, str]) -> dict[int, Word]:
+def _codes(kind: str, names: dict[int, str]) -> dict[int, CoveragePoint]:
     return {code: (kind, name) for code, name in names.items()}
 
 
@@ -39,11 +39,11 @@ _CODES = {
 }
 
 
-class NvaVocabulary(CanopenVocabulary):
+class NvaCoverage(CanopenCoverage):
     _emcy_id: CanId | None = None
     """What 1014 last read as, since a user may have written it."""
 
-    def words(self) -> list[Word]:
+    def words(self) -> list[CoveragePoint]:
         return [
             *super().words(),
             _REQUEST,
@@ -54,7 +54,7 @@ class NvaVocabulary(CanopenVocabulary):
             *_FACTORY,
         ]
 
-    def untestable(self) -> dict[Word, str]:
+    def untestable(self) -> dict[CoveragePoint, str]:
         reason = "Section 3.7 keeps it for the manufacturer, so it is never touched."
         return super().untestable() | dict.fromkeys(_FACTORY, reason)
 

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from hil.bench.vocabulary import vocabulary_of
+from hil.bench.coverage import protocol_coverage_of
 from hil.links.frame import CanId, Frame
 from hil.rig.loader import load_rig
 
@@ -15,12 +15,12 @@ WRITE = "> 601 2B 13 61 00 02 00 00 00"
 
 
 def heard(*lines):
-    vocabulary = vocabulary_of(UNIT)
+    coverage = protocol_coverage_of(UNIT)
     for line in lines:
         way, can_id, *data = line.split()
         frame = Frame(CanId(int(can_id, 16), len(can_id) > 3), bytes.fromhex("".join(data)))
-        vocabulary.hear_frame(frame, sent=way == ">")
-    return {f"{word.kind}: {word.name}" for word in vocabulary.counts() if word.count}
+        coverage.hear_frame(frame, sent=way == ">")
+    return {f"{word.kind}: {word.name}" for word in coverage.counts() if word.count}
 
 
 @pytest.mark.parametrize(
@@ -79,14 +79,14 @@ def test_other_traffic_counts_for_nothing(lines):
 
 
 def test_garbage_raises_nothing_and_leaves_the_word_list_as_it_is():
-    draw, vocabulary = random.Random(1), vocabulary_of(UNIT)
-    words = vocabulary.words()
+    draw, coverage = random.Random(1), protocol_coverage_of(UNIT)
+    words = coverage.words()
 
     for _ in range(5000):
         can_id = CanId(draw.choice([0, 0x80, 0x81, 0x181, 0x581, 0x601, 0x701, 0x7E4]))
         data = draw.randbytes(draw.choice([8, draw.randrange(9)]))
         frame = Frame(can_id, data, remote=draw.random() < 0.1)
-        vocabulary.hear_frame(frame, sent=draw.random() < 0.5)
+        coverage.hear_frame(frame, sent=draw.random() < 0.5)
 
-    assert [(word.kind, word.name) for word in vocabulary.counts()] == words
+    assert [(word.kind, word.name) for word in coverage.counts()] == words
     assert len(set(words)) == len(words)

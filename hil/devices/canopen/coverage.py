@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from hil.bench.vocabulary import Vocabulary, Word
+from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.devices.canopen import protocol
+from hil.devices.canopen.describe import name_of
 from hil.devices.canopen.eds import Address, Description, Entry
 from hil.devices.canopen.permissions import is_delicate, is_process_data
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Abort, Nmt, Sdo, State
-from hil.devices.canopen.wording import name_of
 from hil.links.frame import CanId, Frame
 from hil.rig.spec import UnitSpec
 
@@ -25,7 +25,7 @@ _SAME_CAUSE: dict[int, Abort] = {
 }
 
 
-def _abort(code: int) -> Word:
+def _abort(code: int) -> CoveragePoint:
     return "abort", name_of(Abort, _SAME_CAUSE.get(code, code))
 
 
@@ -34,7 +34,7 @@ def _is_long(entry: Entry) -> bool:
     return (size or 0) > 4
 
 
-class CanopenVocabulary(Vocabulary):
+class CanopenCoverage(ProtocolCoverage):
     """A request counts when the node has answered it."""
 
     def __init__(self, unit: UnitSpec) -> None:
@@ -52,7 +52,7 @@ class CanopenVocabulary(Vocabulary):
         entry = self._entries.get(address)
         return entry.stated if entry and isinstance(entry.stated, int) else absent
 
-    def _enabled_pdos(self) -> Iterator[tuple[CanId, Word]]:
+    def _enabled_pdos(self) -> Iterator[tuple[CanId, CoveragePoint]]:
         for index in self._description.objects:
             cob_id = self._stated(Address(index, 1), protocol.DISABLED)
             is_mapped = self._stated(Address(index + protocol.TO_MAPPING), 0)
@@ -60,7 +60,7 @@ class CanopenVocabulary(Vocabulary):
                 number = index - protocol.TRANSMIT_PDOS.start + 1
                 yield protocol.can_id_of(cob_id), ("message", f"PDO {number}")
 
-    def words(self) -> list[Word]:
+    def words(self) -> list[CoveragePoint]:
         entries, profile = self._entries.values(), self._profile
         has_state = {protocol.HEARTBEAT_TIME, protocol.GUARD_TIME} & self._entries.keys()
         words = [("NMT command", name_of(Nmt, command)) for command in Nmt]
@@ -88,7 +88,7 @@ class CanopenVocabulary(Vocabulary):
         words += [("object read", str(entry.address)) for entry in entries if entry.is_readable]
         return words + [("object written", str(e.address)) for e in entries if e.is_writable]
 
-    def untestable(self) -> dict[Word, str]:
+    def untestable(self) -> dict[CoveragePoint, str]:
         reasons, profile = {}, self._profile
         for address, entry in self._entries.items():
             if not profile.may_read(entry):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from hil.base.text import hex_bytes, in_words
-from hil.bench.vocabulary import Vocabulary, Word
+from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.devices.a2c.history import filter_ids
 from hil.devices.a2c.protocol import (
     FACTORY_FILTER,
@@ -93,7 +93,7 @@ _OUT_OF_REACH = {
 }
 
 
-def _by_start(kind: str, table: Mapping[Command, list[bytes]]) -> dict[bytes, Word]:
+def _by_start(kind: str, table: Mapping[Command, list[bytes]]) -> dict[bytes, CoveragePoint]:
     starts = sorted(bytes([command]) + tail for command, tails in table.items() for tail in tails)
     return {start: (kind, f"{hex_bytes(start)} {in_words(Command(start[0]))}") for start in starts}
 
@@ -106,11 +106,11 @@ _TASK_WORDS = {
 _NAK_WORDS = {int(error): ("NAK code", f"{error:#06x} {in_words(error)}") for error in Error}
 
 
-def _look_up(words: Mapping[bytes, Word], data: bytes) -> Word | None:
+def _look_up(words: Mapping[bytes, CoveragePoint], data: bytes) -> CoveragePoint | None:
     return words.get(data[:1]) or words.get(data[:2]) or words.get(data[:3]) or words.get(data)
 
 
-class A2cVocabulary(Vocabulary):
+class A2cCoverage(ProtocolCoverage):
     """It follows the sensor to new filters and IDs, so that a neighbour's frames do not count."""
 
     def __init__(self, unit: UnitSpec) -> None:
@@ -123,7 +123,7 @@ class A2cVocabulary(Vocabulary):
         """The commands that wait for a reply, each with the ID that it went to."""
         self._is_recovering = False
 
-    def words(self) -> list[Word]:
+    def words(self) -> list[CoveragePoint]:
         lacks_output = "logic_output" in self.unit.model.lacks
         commands = [
             word
@@ -133,7 +133,7 @@ class A2cVocabulary(Vocabulary):
         replies = [*_REPLY_WORDS.values(), _RECOVERED]
         return [*commands, _RECOVERY, *replies, *_TASK_WORDS.values(), _ALARM, *_NAK_WORDS.values()]
 
-    def untestable(self) -> dict[Word, str]:
+    def untestable(self) -> dict[CoveragePoint, str]:
         return {_NAK_WORDS[error]: reason for error, reason in _OUT_OF_REACH.items()}
 
     def hear_frame(self, frame: Frame, *, sent: bool) -> None:
@@ -141,7 +141,7 @@ class A2cVocabulary(Vocabulary):
         if frame.data and not frame.remote and (word := hear(frame.id, frame.data)):
             self.heard[word] += 1
 
-    def _request(self, can_id: CanId, data: bytes) -> Word | None:
+    def _request(self, can_id: CanId, data: bytes) -> CoveragePoint | None:
         self._is_recovering = data == RECOVERY_REQUEST and can_id == CanId(RECOVERY_ID)
         if self._is_recovering:
             return _RECOVERY
@@ -159,7 +159,7 @@ class A2cVocabulary(Vocabulary):
             self._unanswered[data[0]] = can_id
         return _look_up(_COMMAND_WORDS, data)
 
-    def _answer(self, can_id: CanId, data: bytes) -> Word | None:
+    def _answer(self, can_id: CanId, data: bytes) -> CoveragePoint | None:
         command = data[0]
         if self._is_recovering and data[:2] == b"\x03\xff" and len(data) == 8:
             return _RECOVERED

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from hil.devices.vbr.vocabulary import VbrVocabulary
+from hil.devices.vbr.coverage import VbrCoverage
 from hil.rig.loader import load_rig
 from tests.support import SIM_RIG
 
@@ -18,13 +18,13 @@ def unit():
 
 
 def heard(unit, *exchanges, piece=3):
-    vocabulary = VbrVocabulary(unit)
+    coverage = VbrCoverage(unit)
     for request, reply in exchanges:
-        vocabulary.hear_bytes(bytes.fromhex(request), sent=True)
+        coverage.hear_bytes(bytes.fromhex(request), sent=True)
         data = bytes.fromhex(reply)
         for start in range(0, len(data), piece):
-            vocabulary.hear_bytes(data[start : start + piece], sent=False)
-    return {word.name: word.count for word in vocabulary.counts() if word.count}
+            coverage.hear_bytes(data[start : start + piece], sent=False)
+    return {word.name: word.count for word in coverage.counts() if word.count}
 
 
 @pytest.mark.parametrize("piece", [1, 2, 10_000])

@@ -5,7 +5,7 @@ from node to node by the commands that it acknowledges.
 """
 
 from hil.base.text import in_words
-from hil.bench.vocabulary import Vocabulary, Word
+from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.devices.vbr.protocol import (
     ACK,
     ANY_NODE,
@@ -21,16 +21,16 @@ from hil.devices.vbr.replies import parse_reply, split_alarms, strip_adapter_byt
 from hil.record.record import WordCount
 from hil.rig.spec import UnitSpec
 
-_COMMANDS: dict[int, Word] = {
+_COMMANDS: dict[int, CoveragePoint] = {
     command: ("command", f"{command:02X} {in_words(command)}") for command in Command
 }
-_CODES: dict[tuple[int, int], Word] = {
+_CODES: dict[tuple[int, int], CoveragePoint] = {
     (setting.getter, code): ("reply code", f"{name.replace('_', ' ')} {code}")
     for name, setting in SETTINGS.items()
     if setting.getter and len(setting.values) < len(LEVELS)
     for code in range(len(setting.values))
 }
-_ALARM: Word = ("message", "alarm packet")
+_ALARM: CoveragePoint = ("message", "alarm packet")
 
 _DATA_BYTES: dict[int, int] = {
     **{setting.getter: 1 for setting in SETTINGS.values() if setting.getter},
@@ -50,14 +50,14 @@ _MOST_BYTES = 8192
 """Of what follows one request. Alarm packets beyond that go uncounted."""
 
 
-class VbrVocabulary(Vocabulary):
+class VbrCoverage(ProtocolCoverage):
     def __init__(self, unit: UnitSpec) -> None:
         super().__init__(unit)
         self._answering = self._working = self._saved = unit.node
         self._sent = self._received = b""
         self._is_streaming = False
 
-    def words(self) -> list[Word]:
+    def words(self) -> list[CoveragePoint]:
         return [*_COMMANDS.values(), *_CODES.values(), _ALARM]
 
     def hear_bytes(self, data: bytes, *, sent: bool) -> None:
@@ -101,7 +101,7 @@ class VbrVocabulary(Vocabulary):
             return parse.alarms
         return parses.alarms
 
-    def _count_command(self, request: Request, code: Word | None = None) -> None:
+    def _count_command(self, request: Request, code: CoveragePoint | None = None) -> None:
         if not self._is_own(request.node):
             return
         self.heard.update(filter(None, (_COMMANDS[request.command], code)))

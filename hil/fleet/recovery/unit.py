@@ -4,53 +4,55 @@ from collections.abc import Callable, Sequence
 
 from hil.dut.finder import SERIAL_NUMBER, Address
 from hil.errors import NoReply, NotTested, UnitError
-from hil.fleet.care import silence_hint
 from hil.fleet.fleet import Fleet
 from hil.fleet.journal import Entry
 from hil.fleet.recovery.locating import Locator, can_restart, finder_of, serial_number, shows_up
+from hil.fleet.session import silence_hint
 from hil.rig.spec import UnitSpec
 
 
-class Patient:
+class UnitRecovery:
     """Its methods say how it ended, and raise UnitError or NotTested if it is not put right."""
 
     def __init__(self, fleet: Fleet, unit: UnitSpec, tell: Callable[[str], object]) -> None:
         self._fleet = fleet
         self._unit = unit
         self._tell = tell
-        self._care = fleet.care_of(unit)
-        self._care.start_over(is_disturbed=True)
+        self._unit_session = fleet.session_of(unit)
+        self._unit_session.start_over(is_disturbed=True)
         self._finder = finder_of(fleet, unit, tell)
         self._can_restart = can_restart(unit, self._finder)
 
     def restore(self, entry: Entry, *, is_link_unsettled: bool) -> str:
         """`is_link_unsettled` means that this unit or a neighbour may be at another address."""
-        care, serial = self._care, entry.identity.get(SERIAL_NUMBER)
+        session, serial = self._unit_session, entry.identity.get(SERIAL_NUMBER)
         if is_link_unsettled or not self._answers_at_home():
             self._switch_off()
             self._isolate(trusts_relays=entry.may_have_moved)
             if not self._answers_at_home():
                 self._locate(entry.addresses, serial)
-        reported = care.keeper.identify().get(SERIAL_NUMBER)
+        reported = session.keeper.identify().get(SERIAL_NUMBER)
         if len({serial_number(serial), serial_number(reported)} - {None}) > 1:
             raise NotTested(
                 f"the journal is of serial number {serial}, and {reported} answers: "
                 "connect that unit again, or pass --forget"
             )
-        care.adopt(entry)
-        if problems := care.restore():
+        session.adopt(entry)
+        if problems := session.restore():
             raise UnitError("; ".join(problems))
-        return "; ".join(["restored from the journal, and verified", *care.keeper.caveats()])
+        return "; ".join(["restored from the journal, and verified", *session.keeper.caveats()])
 
     def bring_home(self) -> str:
         if not (fault := self._fault()):
-            facts = [f"{name} {text}" for name, text in self._care.keeper.identify().items()]
+            facts = [
+                f"{name} {text}" for name, text in self._unit_session.keeper.identify().items()
+            ]
             return ", ".join([f"in order at node {self._unit.node}", *facts])
         self._tell(fault)
         if self._switch_off() and not self._fault():
             return "back at its address after a restart, with its saved settings"
         if self._isolate(trusts_relays=False):
-            shows_up(self._care)
+            shows_up(self._unit_session)
         address = self._locate([])
         assert self._finder is not None
         if address == self._finder.home and not self._finder.misplacement():
@@ -78,9 +80,9 @@ class Patient:
         return self._finder.misplacement() if self._finder else ""
 
     def _answers_at_home(self) -> bool:
-        if shows_up(self._care):
+        if shows_up(self._unit_session):
             return True
-        if was_woken := self._care.keeper.wake():
+        if was_woken := self._unit_session.keeper.wake():
             self._tell("woke it from a state in which it answers nothing")
         return was_woken
 
@@ -96,14 +98,14 @@ class Patient:
         """If it may be. The next look switches it on."""
         if self._can_restart and not self._fleet.switchboard.is_off(self._unit):
             self._tell("restarting it")
-            self._care.cut_power()
+            self._unit_session.cut_power()
         return self._can_restart
 
     def _isolate(self, *, trusts_relays: bool) -> bool:
         """Returns whether any neighbour was switched off. Each is read first, and put back."""
         fleet, unit = self._fleet, self._unit
         others = [
-            fleet.care_of(other)
+            fleet.session_of(other)
             for other in fleet.rig.spec.neighbours(unit)
             if other.entry.power is not None
             and not (other.shares_power_with(unit) or fleet.switchboard.is_off(other))

@@ -10,10 +10,10 @@ from pydantic import ValidationError
 from hil.base.text import choices, counted
 from hil.errors import InputError, NotTested, RigError, UnitError
 from hil.fleet.fleet import Fleet
-from hil.fleet.left_overs import LeftOver, find_left_overs
 from hil.fleet.places import recalled_place
 from hil.fleet.recovery.locating import shows_up
-from hil.fleet.recovery.patient import Patient
+from hil.fleet.recovery.unit import UnitRecovery
+from hil.fleet.stale_journals import StaleJournal, find_stale_journals
 from hil.links.can import CanLink
 from hil.record.record import Verdict
 from hil.rig.rig import Rig
@@ -43,10 +43,10 @@ def recover_units(
     tell: Callable[[str, str], object] = lambda unit, step: None,
 ) -> list[Result]:
     """The rig must be claimed. Raises InputError, with nothing changed, for an unusable journal."""
-    return _Rounds(rig, units, tell).make(forget=forget)
+    return _RigRecovery(rig, units, tell).make(forget=forget)
 
 
-class _Rounds:
+class _RigRecovery:
     def __init__(
         self, rig: Rig, units: Sequence[UnitSpec], tell: Callable[[str, str], object]
     ) -> None:
@@ -54,7 +54,7 @@ class _Rounds:
         self._fleet = Fleet(rig)
         self._units = list(units)
         self._tell = tell
-        self._left = find_left_overs(rig.spec)
+        self._left = find_stale_journals(rig.spec)
         self._results: dict[UnitSpec, Result] = {}
 
     def make(self, *, forget: bool) -> list[Result]:
@@ -72,7 +72,7 @@ class _Rounds:
 
     # Journals
 
-    def _concerns_us(self, left: LeftOver) -> bool:
+    def _concerns_us(self, left: StaleJournal) -> bool:
         return left.unit is None or left.unit in self._units
 
     def _forget(self) -> None:
@@ -91,21 +91,21 @@ class _Rounds:
             if journals := self._journals_of(unit):
                 if unit in self._units:
                     self._attempt(unit, partial(self._rehearse, unit, journals[0]))
-                self._fleet.care_of(unit).start_over(is_disturbed=True)
+                self._fleet.session_of(unit).start_over(is_disturbed=True)
 
-    def _rehearse(self, unit: UnitSpec, left: LeftOver) -> None:
+    def _rehearse(self, unit: UnitSpec, left: StaleJournal) -> None:
         """Only its family can tell whether the settings make sense."""
         assert left.entry is not None
         try:
             if place := left.entry.found_shipped:
-                self._fleet.care_of(unit).settle_at(recalled_place(place, unit))
-            self._fleet.care_of(unit).keeper.recall(left.entry.as_found, left.entry.notes)
+                self._fleet.session_of(unit).settle_at(recalled_place(place, unit))
+            self._fleet.session_of(unit).keeper.recall(left.entry.as_found, left.entry.notes)
         except ValueError as error:
             cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
-            damaged = LeftOver(left.path, unit, None, f"is damaged: as_found: {cause}")
+            damaged = StaleJournal(left.path, unit, None, f"is damaged: as_found: {cause}")
             raise InputError(damaged.advice(self._rig.spec)) from None
 
-    def _journals_of(self, unit: UnitSpec) -> list[LeftOver]:
+    def _journals_of(self, unit: UnitSpec) -> list[StaleJournal]:
         """The oldest, which is first, knows best how it was."""
         return [left for left in self._left if left.unit is unit]
 
@@ -121,23 +121,23 @@ class _Rounds:
         yield from rest
 
     def _is_silent(self, unit: UnitSpec) -> bool:
-        care = self._fleet.care_of(unit)
+        session = self._fleet.session_of(unit)
         with contextlib.suppress(RigError, NotTested):
-            return not (care.is_known or shows_up(care))
+            return not (session.is_known or shows_up(session))
         return False
 
     def _treat(self, unit: UnitSpec) -> str:
-        care, journals = self._fleet.care_of(unit), self._journals_of(unit)
-        if care.awaits_restore:
+        session, journals = self._fleet.session_of(unit), self._journals_of(unit)
+        if session.awaits_restore:
             self._put_back(unit)
-        patient = Patient(self._fleet, unit, partial(self._tell, unit.name))
+        patient = UnitRecovery(self._fleet, unit, partial(self._tell, unit.name))
         if not journals:
             detail = patient.bring_home()
-            care.start_over(is_disturbed=False)
+            session.start_over(is_disturbed=False)
             return detail
         entry = journals[0].entry
         assert entry is not None
-        care.journal.carry_on(journals[0].path, entry)
+        session.journal.carry_on(journals[0].path, entry)
         on_link = self._rig.spec.on_link(unit.entry.link)
         near = (left.entry for left in self._left if left.unit in on_link)
         is_unsettled = any(other is None or other.may_have_moved for other in near)
@@ -148,27 +148,27 @@ class _Rounds:
 
     def _put_back(self, unit: UnitSpec) -> None:
         """If it was switched off for a neighbour's sake."""
-        care = self._fleet.care_of(unit)
-        if care.awaits_restore and (problems := care.restore()):
+        session = self._fleet.session_of(unit)
+        if session.awaits_restore and (problems := session.restore()):
             raise UnitError(f"after its power was off: {'; '.join(problems)}")
         if self._fleet.switchboard.is_off(unit):
-            care.switch_on()
+            session.switch_on()
 
     def _put_everything_back(self) -> None:
         self._rig.try_everything_again()
-        for care in self._fleet.in_order_of_restoring():
-            self._attempt(care.unit, partial(self._put_back, care.unit))
+        for session in self._fleet.in_order_of_restoring():
+            self._attempt(session.unit, partial(self._put_back, session.unit))
 
     def _leave_the_search(self, unit: UnitSpec) -> None:
         """The neighbours are at the rig file's bit rate, and what was found is not this unit."""
-        if not (care := self._fleet.care_of(unit)).is_known:
-            care.start_over(is_disturbed=True)
+        if not (session := self._fleet.session_of(unit)).is_known:
+            session.start_over(is_disturbed=True)
         with contextlib.suppress(RigError):
             if isinstance(link := self._rig.link(unit.entry.link), CanLink):
                 link.set_bitrate(link.spec.bitrate)
 
     def _attempt(self, unit: UnitSpec, step: Callable[[], str | None]) -> None:
-        care = self._fleet.care_of(unit)
+        session = self._fleet.session_of(unit)
         try:
             verdict, detail = Verdict.PASS, step()
         except UnitError as error:
@@ -185,7 +185,7 @@ class _Rounds:
         earlier = self._results.get(unit)
         if detail is None or (earlier and earlier.verdict is not Verdict.PASS):
             return
-        if count := care.flash_writes:
+        if count := session.flash_writes:
             detail += f"; {counted(count, 'flash write')}"
         if verdict is not Verdict.PASS and (journals := self._journals_of(unit)):
             detail += f"; its journal is kept: {journals[0].path}"

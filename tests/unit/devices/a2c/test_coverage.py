@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from hil.bench.vocabulary import vocabulary_of
+from hil.bench.coverage import protocol_coverage_of
 from hil.links.frame import CanId, Frame
 from hil.rig.loader import load_rig
 
@@ -14,11 +14,11 @@ ASKED = "command C0 mode"
 
 
 def counted(lines, unit="a2c"):
-    vocabulary = vocabulary_of(UNITS[unit])
+    coverage = protocol_coverage_of(UNITS[unit])
     for way, can_id, *data in map(str.split, lines):
         frame = Frame(CanId(int(can_id, 16), len(can_id) > 3), bytes.fromhex("".join(data)))
-        vocabulary.hear_frame(frame, sent=way == ">")
-    return vocabulary.counts()
+        coverage.hear_frame(frame, sent=way == ">")
+    return coverage.counts()
 
 
 EXCHANGES = {
@@ -70,12 +70,12 @@ def test_only_the_six_codes_with_no_cause_are_untestable():
 
 
 def test_any_frames_count_as_listed_words_or_as_none():
-    draw, vocabulary = random.Random(0), vocabulary_of(UNITS["a2c"])
+    draw, coverage = random.Random(0), protocol_coverage_of(UNITS["a2c"])
 
     for _ in range(20_000):
         can_id = CanId(draw.choice([0x123, 0x3E8, 0x7FF]), draw.random() < 0.1)
         data = bytes(draw.randrange(draw.choice([3, 256])) for _ in range(draw.randrange(9)))
         frame = Frame(can_id, data, remote=draw.random() < 0.05)
-        vocabulary.hear_frame(frame, sent=draw.random() < 0.5)
+        coverage.hear_frame(frame, sent=draw.random() < 0.5)
 
-    assert set() < set(vocabulary.heard) <= set(vocabulary.words())
+    assert set() < set(coverage.heard) <= set(coverage.words())

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from hil.base.retry import Retrier
 from hil.dut.finder import Address
-from hil.dut.keeper import TROUBLE, Connection, Keeper
+from hil.dut.keeper import UNIT_ERRORS, Connection, Keeper
 from hil.errors import NoReply, NotTested, RigError
 from hil.fleet.identity import SerialCheck
 from hil.fleet.journal import Entry, Journal
@@ -26,13 +26,13 @@ _SECONDS_TO_SWAP = 0.5
 """No hand is quicker."""
 
 
-class UnitCare:
+class UnitSession:
     def __init__(
         self,
         unit: UnitSpec,
         rig: Rig,
         switchboard: Switchboard,
-        care_of: Callable[[UnitSpec], "UnitCare"],
+        session_of: Callable[[UnitSpec], "UnitSession"],
     ) -> None:
         self.unit = unit
         self.journal = Journal(rig.spec, unit)
@@ -52,7 +52,7 @@ class UnitCare:
         self._as_first_found: dict[str, Any] | None = None
         self._rig = rig
         self._switchboard = switchboard
-        self._care_of = care_of
+        self._session_of = session_of
         self._retrier = Retrier(rig.clock)
         self.flash_writes = 0
         self._is_mending = False
@@ -146,12 +146,12 @@ class UnitCare:
 
     def _switch_off(self) -> None:
         """First remembers what each unit on its channel would lose."""
-        for care in map(self._care_of, self._rig.spec.powered_with(self.unit)):
-            care.meet()
-            care.keep_journal()
-            care._must_boot = True
-            if care._restored:
-                care._restored = None
+        for session in map(self._session_of, self._rig.spec.powered_with(self.unit)):
+            session.discover()
+            session.keep_journal()
+            session._must_boot = True
+            if session._restored:
+                session._restored = None
         self._switchboard.switch(self.unit, False)
         self._rig.clock.sleep(wiring(self.unit).off_seconds)
 
@@ -183,7 +183,7 @@ class UnitCare:
 
     # Through the run
 
-    def meet(self) -> None:
+    def discover(self) -> None:
         """Find the unit and remember what power-off would lose. Its silence is kept for `ready`."""
         if self._was_sought:
             return
@@ -202,7 +202,7 @@ class UnitCare:
             self.keep_journal()
             self._unreadable = [*keeper.problems]
             self.is_known = True
-        except TROUBLE as error:
+        except UNIT_ERRORS as error:
             self._is_journalled = False
             self._lost = f"{error}; {silence_hint(self._rig, self.unit)}"
         except BaseException as error:
@@ -226,7 +226,7 @@ class UnitCare:
                     raise
                 self.power_cycle()
 
-    def ready(self) -> None:
+    def setup(self) -> None:
         """Bring the unit to where every case starts. A lost unit fails one case, not each."""
         if self.serial_check.mismatch:
             raise NotTested("not run, since it is the wrong unit")
@@ -236,19 +236,19 @@ class UnitCare:
             raise NotTested("the unit does not answer; see its failed case")
         self._report_loss()
 
-    def ready_as_neighbour(self) -> None:
+    def setup_as_neighbour(self) -> None:
         self._try_to_ready()
         if problem := self.serial_check.mismatch or self._lost:
             raise NotTested(f"needs '{self.unit.name}' to work: {problem}")
 
-    def tidy(self, *, suspect: bool) -> None:
+    def teardown(self, *, suspect: bool) -> None:
         """Undo a case. `suspect` means that the unit may have done more than it was told."""
         if self._is_studied and not self._lost:
-            self.tidy_as_neighbour(suspect=suspect)
+            self.teardown_as_neighbour(suspect=suspect)
             self.serial_check.raise_mismatch()
             self._report_loss()
 
-    def tidy_as_neighbour(self, *, suspect: bool) -> None:
+    def teardown_as_neighbour(self, *, suspect: bool) -> None:
         self._is_suspect |= suspect
         self._mend(self._undo_case)
         self._tidied_at = self._rig.clock.now()
@@ -275,7 +275,7 @@ class UnitCare:
     def confirm_serial(self) -> None:
         """Settle whether the right unit was tested. Raises WrongUnit or NotTested."""
         if self.serial_check.is_open and not self.is_shipped:
-            self.meet()
+            self.discover()
             self.serial_check.confirm()
 
     def begin_shipping(self) -> None:
@@ -391,7 +391,7 @@ class UnitCare:
         )
 
     def _try_to_ready(self) -> None:
-        self.meet()
+        self.discover()
         if not (self._lost or self.serial_check.mismatch):
             self._mend(self._prepare_for_case)
 
@@ -439,12 +439,12 @@ class UnitCare:
         try:
             try:
                 self.despite_noise(step)
-            except TROUBLE:
+            except UNIT_ERRORS:
                 self._is_suspect = True
                 if self.unit.entry.power is not None:
                     self.despite_noise(self.power_cycle)
                 self.despite_noise(step)
-        except TROUBLE as error:
+        except UNIT_ERRORS as error:
             self._lost = f"the unit could not be brought back: {error}"
         finally:
             self._is_mending = False
