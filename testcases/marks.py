@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pytest
 
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 
 def each_shaken_axis(axes: Iterable[object]) -> pytest.MarkDecorator:

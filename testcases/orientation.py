@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.bench import Bench, Reading
-from hil.dut.profile import Profile
 from hil.errors import RigError
-from hil.instruments.capabilities import AXES, FACES, Face
+from hil.kit.cases import AXES, FACES, Face
+from hil.kit.device import Profile
 
 Floats = NDArray[np.float64]
 

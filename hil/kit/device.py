@@ -1,23 +1,48 @@
 """For a device's driver, keeper and description. Nothing here reaches a simulator."""
 
+from hil.base.retry import Retrier
+from hil.base.timing import ReplyDelays
+from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.dut.basic_keeper import BasicKeeper
+from hil.dut.can_exchange import CanExchange
+from hil.dut.driver import Driver
 from hil.dut.family import Family, Model, SupplyRating, requirement_table
-from hil.dut.keeper import Connection
+from hil.dut.keeper import NO_VALID_REPLY, UNIT_ERRORS, Connection, Guard, Keeper, missing_consent
 from hil.dut.profile import Profile
+from hil.dut.setting import Setting, Span
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
-from hil.links.serial import SerialLink
+from hil.links.serial import Recording, SerialLink
+from hil.record.record import Requirement, WordCount
+from hil.rig.spec import UnitSpec
 
 __all__ = [
+    "NO_VALID_REPLY",
+    "UNIT_ERRORS",
     "BasicKeeper",
+    "CanExchange",
     "CanId",
     "CanLink",
     "Connection",
+    "CoveragePoint",
+    "Driver",
     "Family",
     "Frame",
+    "Guard",
+    "Keeper",
     "Model",
     "Profile",
+    "ProtocolCoverage",
+    "Recording",
+    "ReplyDelays",
+    "Requirement",
+    "Retrier",
     "SerialLink",
+    "Setting",
+    "Span",
     "SupplyRating",
+    "UnitSpec",
+    "WordCount",
+    "missing_consent",
     "requirement_table",
 ]

@@ -1,7 +1,31 @@
 """For a device's simulator, its seeded defects and its conforming variants."""
 
-from hil.sim.defects import defect
+from hil.sim.build import NOMINAL, Build
+from hil.sim.can_bus import CanBus, frame_bits
+from hil.sim.clock import Timers, VirtualClock
+from hil.sim.defects import defect, manufacturing_defect
 from hil.sim.firmware import CanFirmware, SerialFirmware
+from hil.sim.pin import Level
+from hil.sim.serial_wire import SerialWire
 from hil.sim.variants import variant
+from hil.sim.world import NOISE_PERIOD, Conditions, Floats, World
 
-__all__ = ["CanFirmware", "SerialFirmware", "defect", "variant"]
+__all__ = [
+    "NOISE_PERIOD",
+    "NOMINAL",
+    "Build",
+    "CanBus",
+    "CanFirmware",
+    "Conditions",
+    "Floats",
+    "Level",
+    "SerialFirmware",
+    "SerialWire",
+    "Timers",
+    "VirtualClock",
+    "World",
+    "defect",
+    "frame_bits",
+    "manufacturing_defect",
+    "variant",
+]

@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.bench import Bench, Checks, Reading
 from hil.devices.a2c import A2c, Axis
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from .datasheet import RANGE_G
 from .motion import at_rest, noise_reach, peak_of_a_sine, settle, swing

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil.instruments.capabilities import FACES
+from hil.kit.cases import FACES
 
 EACH_FACE = pytest.mark.parametrize(
     "face",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis
-from hil.instruments.capabilities import AXES, FACES, Face
+from hil.kit.cases import AXES, FACES, Face
 
 from ..orientation import Turner
 from .datasheet import DEACTIVATED, REFERENCES

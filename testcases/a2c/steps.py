@@ -4,12 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hil.base.text import hex_bytes
-from hil.base.timing import steady_period
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c
 from hil.errors import NotTested
-from hil.links.frame import CanId, Frame
+from hil.kit.protocol import CanId, Frame, hex_bytes, steady_period
 
 from .datasheet import BITRATES, FACTORY_RESET, FRAME_BITS, NO_THERMOMETER
 

@@ -4,7 +4,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode, Task
-from hil.links.frame import CanId, Frame
+from hil.kit.protocol import CanId, Frame
 
 from .datasheet import words
 from .limits import armed

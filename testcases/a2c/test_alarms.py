@@ -9,7 +9,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode, Routing, Task
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES, FACES, Face
+from hil.kit.cases import AXES, FACES, Face
 
 from ..marks import each_shaken_axis
 from .datasheet import ALARMS, REFERENCES, AlarmBit, numbers

@@ -10,8 +10,8 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Mode
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES, FACES
-from hil.links.frame import CanId
+from hil.kit.cases import AXES, FACES
+from hil.kit.protocol import CanId
 
 from .datasheet import DEACTIVATED
 from .motion import (

@@ -9,7 +9,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c
 from hil.errors import NotTested
-from hil.instruments.capabilities import FACES, Face
+from hil.kit.cases import FACES, Face
 
 from .motion import Floats, axis_of, poll, settle, turner
 from .steps import (

@@ -6,7 +6,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from .datasheet import NO_THERMOMETER
 from .motion import Polls, at_rest

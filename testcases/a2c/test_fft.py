@@ -6,7 +6,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode, Task
 from hil.errors import NoReply, NotTested, Refused
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from ..marks import each_shaken_axis
 from .datasheet import FRAME_BITS

@@ -7,7 +7,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode
-from hil.instruments.capabilities import AXES, Face
+from hil.kit.cases import AXES, Face
 
 from ..marks import each_shaken_axis
 from .datasheet import METRES_PER_SECOND_SQUARED

@@ -8,7 +8,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from ..marks import each_shaken_axis
 from .datasheet import BANDWIDTHS_HZ, numbers

@@ -7,7 +7,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Mode
-from hil.instruments.capabilities import AXES, FACES, Face
+from hil.kit.cases import AXES, FACES, Face
 
 from .datasheet import DEACTIVATED, REFERENCES
 from .motion import Floats, Polls, axis_of, poll, settle, turner

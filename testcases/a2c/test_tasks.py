@@ -6,7 +6,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode, Task
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from .datasheet import numbers
 from .limits import armed, check_register

@@ -4,7 +4,7 @@ import numpy as np
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from .datasheet import METRES_PER_SECOND_SQUARED
 from .motion import Floats, Polls

@@ -11,7 +11,7 @@ from hil.devices.canopen.permissions import is_delicate, is_process_data, permis
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import HEARTBEAT_TIME
 from hil.devices.canopen.standard import contradicts_cia_301
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
 
 Filter = Callable[[Entry, CanopenProfile], object]
 

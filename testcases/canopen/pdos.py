@@ -3,7 +3,7 @@
 from hil.bench import Checks
 from hil.devices.canopen import Address, CanopenNode
 from hil.devices.canopen.protocol import DISABLED
-from hil.links.frame import CanId, Frame
+from hil.kit.protocol import CanId, Frame
 
 from .entries import is_plain_setting
 

@@ -4,14 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hil.base.text import hex_bytes
-from hil.base.timing import steady_period
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Abort, Address, CanopenNode, State
 from hil.devices.canopen.describe import describe_abort
 from hil.devices.canopen.protocol import ERROR_REGISTER, abort_code
 from hil.errors import NotTested, Refused
-from hil.links.frame import Frame
+from hil.kit.protocol import Frame, hex_bytes, steady_period
 
 FRAMES_FOR_A_PERIOD = 17
 

@@ -21,7 +21,7 @@ from hil.devices.canopen.protocol import (
 )
 from hil.devices.canopen.standard import header_value, is_storage_command
 from hil.errors import NotTested
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
 
 from .entries import each_entry, each_of, eds_of, is_readable, parameters
 from .steps import check_abort_code, check_one_of, check_refused, refusal

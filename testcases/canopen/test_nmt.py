@@ -5,15 +5,14 @@ from collections.abc import Callable
 
 import pytest
 
-from hil.base.text import hex_bytes
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Address, CanopenNode, Nmt, State
 from hil.devices.canopen.eds import Entry
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import COMMUNICATION, NODES
 from hil.errors import NotTested
-from hil.links.frame import CanId
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
+from hil.kit.protocol import CanId, hex_bytes
 
 from .changes import (
     APPLICATION,

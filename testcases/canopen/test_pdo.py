@@ -28,8 +28,8 @@ from hil.devices.canopen.protocol import (
     shortest_period_ms,
 )
 from hil.errors import NotTested
-from hil.links.frame import CanId, Frame
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
+from hil.kit.protocol import CanId, Frame
 
 from .entries import each_entry, each_of, eds_of, is_plain_setting
 from .pdos import check_every_nth_sync, disable_pdo, send_syncs

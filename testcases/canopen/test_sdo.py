@@ -13,8 +13,8 @@ from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import abort_code, address_of
 from hil.devices.canopen.standard import implied_sizes
 from hil.errors import NoReply, NotTested
-from hil.links.frame import CanId
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
+from hil.kit.protocol import CanId
 
 from .changes import is_safe_to_change, other_values
 from .entries import each_of, each_parameter, eds_of, is_readable, sets_heartbeat

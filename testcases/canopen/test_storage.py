@@ -14,7 +14,7 @@ from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import COMMUNICATION, DEVICE_PROFILE, OBEYS_COMMAND
 from hil.devices.canopen.standard import is_storage_command
 from hil.errors import NotTested
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
 
 from .changes import (
     Values,

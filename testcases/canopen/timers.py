@@ -2,12 +2,11 @@
 
 import math
 
-from hil.base.text import hex_bytes
 from hil.bench import Checks
 from hil.devices.canopen import CanopenNode
 from hil.devices.canopen.protocol import HEARTBEAT_TIME, LONGEST_HEARTBEAT_MS, shortest_period_ms
 from hil.errors import NotTested
-from hil.links.frame import CanId, Frame
+from hil.kit.protocol import CanId, Frame, hex_bytes
 
 from .steps import frames_for_a_period, measure_period
 

@@ -3,13 +3,13 @@
 import contextlib
 from collections.abc import Iterable, Iterator
 
-from hil.base.text import hex_bytes
 from hil.bench import Checks
 from hil.devices.canopen import Abort, CanopenNode
 from hil.devices.canopen.eds import Entry, Value, text_of
 from hil.devices.canopen.protocol import IDENTITY, SYNC_COB_ID, SYNC_ID
 from hil.devices.canopen.standard import has_reserved_id
 from hil.errors import NotTested, Refused
+from hil.kit.protocol import hex_bytes
 
 NOT_NOW = (Abort.NO_RESOURCE, Abort.NO_DATA, Abort.UNDER_LOCAL_CONTROL, Abort.NOT_IN_THIS_STATE)
 """The entry is there, and the device's state keeps it out of reach."""

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.bench import Bench, Checks
-from hil.instruments.capabilities import AXES, Face
-from hil.rig.limits.loader import limits_of
+from hil.kit.cases import AXES, Face, limits_of
 
 from ..orientation import Turner
 

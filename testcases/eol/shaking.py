@@ -14,7 +14,7 @@ from hil.bench import Bench, Checks
 from hil.devices.nva import MeasuringType, Nva, Source
 from hil.devices.nva.protocol import FILTERS, Part
 from hil.errors import NotTested
-from hil.instruments.capabilities import Axis
+from hil.kit.cases import Axis
 
 from ..nva.bands import STEP_HZ, Tone, ring_seconds, tone_in, within_reach
 from ..nva.datasheet import DIGITS_PER_G, LONGEST_SETTLING

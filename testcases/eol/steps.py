@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from hil.bench import Bench, Checks
-from hil.dut.limits import SWITCHES
 from hil.errors import UnitError
+from hil.kit.limits import SWITCHES
 
 EXCHANGES = 16
 

@@ -2,14 +2,14 @@
 
 import pytest
 
-from hil.base.text import printable
 from hil.bench import Bench, Checks
 from hil.devices.canopen import CanopenNode
 from hil.devices.canopen.eds import text_of
 from hil.devices.canopen.limits import IDENTITY_OBJECTS, as_hex
 from hil.devices.canopen.protocol import DEVICE_TYPE, IDENTITY
 from hil.errors import NotTested
-from hil.rig.limits.loader import limits_of
+from hil.kit.cases import limits_of
+from hil.kit.protocol import printable
 
 from .steps import check_replies
 

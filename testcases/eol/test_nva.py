@@ -8,7 +8,7 @@ from hil.bench import Bench, Checks
 from hil.devices.nva import Flag, Nva, Source
 from hil.devices.nva.protocol import OUTPUTS, RELAYS, Part, of_filter
 from hil.errors import NotTested
-from hil.instruments.capabilities import Axis
+from hil.kit.cases import Axis
 
 from ..nva.datasheet import DIGITS_PER_G
 from ..nva.motion import UNKNOWN_BANDS, possible_shares

@@ -6,12 +6,12 @@ import statistics
 import numpy as np
 import pytest
 
-from hil.base.text import hex_bytes
 from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, Behaviour, FullScale, Interrupt, Output, Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
+from hil.kit.protocol import hex_bytes
 
 from ..orientation import NotTurned, is_gravity
 from ..vbr.motion import COMMON_SCALES, Rest, at_rest, configure, turner

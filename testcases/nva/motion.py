@@ -12,7 +12,7 @@ import pytest
 from hil.bench import Bench, Checks, Reading
 from hil.devices.nva import Nva
 from hil.errors import NotTested
-from hil.instruments.capabilities import Axis
+from hil.kit.cases import Axis
 
 from . import datasheet as ds
 from .bands import STEP_HZ, Band, Tone, rate_that_moves, tone_in, within_reach

@@ -8,7 +8,7 @@ import struct
 
 from hil.devices.nva import Nva
 from hil.errors import NotTested, Refused
-from hil.links.frame import Frame
+from hil.kit.protocol import Frame
 
 from . import datasheet as ds
 from .datasheet import at

@@ -9,7 +9,7 @@ from hil.bench import Checks
 from hil.devices.canopen import State
 from hil.devices.nva import Nva
 from hil.errors import NotTested
-from hil.links.frame import Frame
+from hil.kit.protocol import Frame
 
 from ..canopen.steps import start
 from . import datasheet as ds

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hil.bench import Checks
 from hil.devices.nva import Nva
-from hil.links.frame import Frame
+from hil.kit.protocol import Frame
 
 from ..canopen.steps import measure_period
 from . import datasheet as ds

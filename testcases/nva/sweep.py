@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 from hil.bench import Bench, Checks
 from hil.devices.nva import Nva
-from hil.instruments.capabilities import Axis
+from hil.kit.cases import Axis
 
 from . import datasheet as ds
 from .bands import STEP_HZ, Band, Tone, rate_that_moves, ring_seconds, within_reach

@@ -7,7 +7,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Address, State
 from hil.devices.nva import Nva
-from hil.links.frame import CanId
+from hil.kit.protocol import CanId
 
 from ..canopen.steps import start
 from . import datasheet as ds

@@ -2,12 +2,11 @@
 
 import pytest
 
-from hil.base.text import hex_bytes
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Nmt, State
 from hil.devices.nva import Nva
 from hil.errors import NotTested
-from hil.links.frame import Frame
+from hil.kit.protocol import Frame, hex_bytes
 
 from ..canopen.steps import await_state
 from . import datasheet as ds

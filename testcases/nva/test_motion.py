@@ -9,7 +9,7 @@ import pytest
 from hil.bench import Bench, Checks, Reading
 from hil.devices.nva import Nva
 from hil.errors import NotTested
-from hil.instruments.capabilities import Axis, Face
+from hil.kit.cases import Axis, Face
 
 from . import datasheet as ds
 from .bands import Tone

@@ -4,7 +4,7 @@ import pytest
 
 from hil.bench import Bench, Checks, Reading
 from hil.devices.nva import Nva
-from hil.instruments.capabilities import Axis
+from hil.kit.cases import Axis
 
 from ..canopen.steps import check_if_assumed
 from . import datasheet as ds

@@ -10,7 +10,7 @@ from hil.bench import Checks
 from hil.devices.canopen import State
 from hil.devices.nva import Nva
 from hil.errors import NotTested
-from hil.links.frame import Frame
+from hil.kit.protocol import Frame
 
 from ..canopen.pdos import check_every_nth_sync, pdos_for_a_sync, send_syncs
 from ..canopen.steps import measure_period, start

@@ -9,7 +9,7 @@ from hil.bench import Bench, Checks
 from hil.devices.canopen import Nmt, State
 from hil.devices.nva import Nva
 from hil.errors import NotTested
-from hil.instruments.capabilities import Axis
+from hil.kit.cases import Axis
 
 from . import datasheet as ds
 from .bands import Tone

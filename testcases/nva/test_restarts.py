@@ -9,11 +9,11 @@ from functools import partial
 
 import pytest
 
-from hil.base.text import hex_bytes
 from hil.bench import Bench, Checks, Reading
 from hil.devices.canopen import Nmt, State
 from hil.devices.nva import Nva
 from hil.errors import NotTested
+from hil.kit.protocol import hex_bytes
 
 from ..canopen.pdos import check_every_nth_sync
 from ..canopen.steps import check_period, frames_for_a_period, start

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, FullScale, Vbr
-from hil.instruments.capabilities import AXES, FACES
+from hil.kit.cases import AXES, FACES
 
 from .motion import Rest, at_rest, require_gravity, turner
 

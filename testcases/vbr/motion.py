@@ -11,7 +11,7 @@ from hil.bench import Bench
 from hil.devices.vbr import FullScale, Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES, Axis
+from hil.kit.cases import AXES, Axis
 
 from ..orientation import Turner, is_gravity
 

@@ -6,7 +6,7 @@ import pytest
 
 from hil.bench import Bench, Capture, Checks, Reading
 from hil.devices.vbr import Axis, Vbr
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
 from .motion import Rest, settle

@@ -2,7 +2,7 @@
 
 from hil.bench import Bench
 from hil.devices.vbr import FullScale, Interrupt, Vbr
-from hil.instruments.capabilities import Axis
+from hil.kit.cases import Axis
 
 from .motion import configure
 

@@ -8,7 +8,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.vbr import Behaviour, FullScale, Interrupt, Vbr
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES, Axis
+from hil.kit.cases import AXES, Axis
 
 from ..marks import each_shaken_axis
 from .datasheet import FACTORY, FULL_SCALES_G, RATES_HZ

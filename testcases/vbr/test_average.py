@@ -8,7 +8,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.vbr import FullScale, Vbr
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES, Face
+from hil.kit.cases import AXES, Face
 
 from .datasheet import RATES_HZ
 from .motion import Floats, Rest, at_rest, level_axis, poll, require_gravity, turner

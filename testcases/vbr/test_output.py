@@ -8,7 +8,7 @@ import pytest
 
 from hil.bench import Bench, Checks, Reading
 from hil.devices.vbr import Axis, FullScale, Output, Vbr
-from hil.instruments.capabilities import AXES, FACES
+from hil.kit.cases import AXES, FACES
 
 from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange

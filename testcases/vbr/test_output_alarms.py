@@ -6,7 +6,7 @@ import pytest
 from hil.bench import Bench, Capture, Checks, Reading
 from hil.devices.vbr import Axis, Behaviour, Interrupt, Output, Vbr
 from hil.errors import NotTested
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from .datasheet import IMPULSE_MS, RATES_HZ, OutputRange
 from .motion import configure, settle

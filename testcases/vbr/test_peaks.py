@@ -7,7 +7,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, FullScale, Vbr
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from .motion import Floats, Rest, at_rest, level_axis, poll, settle
 from .vibration import check_ratio, check_responds

@@ -8,7 +8,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, FullScale, Output, Vbr
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from ..marks import each_shaken_axis
 from .datasheet import FREQUENCY_RANGES_HZ, FULL_SCALES_G, RATES_HZ

@@ -7,7 +7,7 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, FullScale, Vbr
-from hil.instruments.capabilities import AXES, FACES
+from hil.kit.cases import AXES, FACES
 
 from ..marks import each_shaken_axis
 from .datasheet import FULL_SCALES_G

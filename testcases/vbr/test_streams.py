@@ -8,7 +8,7 @@ import pytest
 from hil.bench import Bench, Checks, Reading
 from hil.devices.vbr import FullScale, Vbr
 from hil.devices.vbr.stream import Stream
-from hil.instruments.capabilities import AXES, Axis
+from hil.kit.cases import AXES, Axis
 
 from ..marks import each_shaken_axis
 from .datasheet import ECHO, FULL_SCALES_G, ack, short

@@ -4,7 +4,7 @@ import pytest
 
 from hil.bench import Bench, Checks, Reading
 from hil.devices.vbr import FullScale, Vbr
-from hil.instruments.capabilities import AXES
+from hil.kit.cases import AXES
 
 from .motion import at_rest, settle
 from .steps import UNUSUAL, check_settings, write_settings

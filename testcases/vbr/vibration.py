@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.bench import Bench, Checks, Reading
 from hil.devices.vbr import Vbr
-from hil.instruments.capabilities import AXES, Axis
+from hil.kit.cases import AXES, Axis
 
 from .motion import Floats, Rest, settle
 

@@ -4,8 +4,6 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
-from hil.base.retry import Retrier
-from hil.base.text import choices
 from hil.devices.a2c.exchange import Exchange, refusal
 from hil.devices.a2c.history import History
 from hil.devices.a2c.profile import A2cProfile
@@ -23,11 +21,9 @@ from hil.devices.a2c.protocol import (
     custom_bitrate,
     loosest_release,
 )
-from hil.dut.driver import Driver
-from hil.dut.keeper import Guard
 from hil.errors import NoReply, NotTested
-from hil.links.can import CanLink
-from hil.links.frame import CanId, Frame
+from hil.kit.device import CanLink, Driver, Guard, Retrier
+from hil.kit.protocol import CanId, Frame, choices
 
 # A sensor may still answer for a moment before it writes its flash or restarts.
 _FLASH_SETTLE = 0.3

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 
-from hil.base.text import hex_bytes, in_words
-from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.devices.a2c.history import filter_ids
 from hil.devices.a2c.protocol import (
     FACTORY_FILTER,
@@ -14,8 +12,8 @@ from hil.devices.a2c.protocol import (
     Command,
     Error,
 )
-from hil.links.frame import CanId, Frame
-from hil.rig.spec import UnitSpec
+from hil.kit.device import CoveragePoint, ProtocolCoverage, UnitSpec
+from hil.kit.protocol import CanId, Frame, hex_bytes, in_words
 
 
 def _each(values: Iterable[int]) -> list[bytes]:

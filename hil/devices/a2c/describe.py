@@ -3,8 +3,8 @@
 import struct
 from functools import lru_cache
 
-from hil.base.text import in_words
 from hil.devices.a2c.protocol import RECOVERY_REQUEST, SETTINGS, Alarm, Command, Error
+from hil.kit.protocol import in_words
 
 _NAMES = {int(command): in_words(command) for command in Command}
 _ERRORS = {int(error): in_words(error) for error in Error}

@@ -4,8 +4,8 @@ from hil.devices.a2c.keeper import A2cKeeper
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import FACTORY_CAN_ID, FACTORY_FILTER
 from hil.devices.a2c.requirements import REQUIREMENTS
-from hil.dut.family import Family, Model, SupplyRating
-from hil.links.frame import HIGHEST_STANDARD_ID
+from hil.kit.device import Family, Model, SupplyRating
+from hil.kit.protocol import HIGHEST_STANDARD_ID
 
 _OUTPUT = frozenset({"logic_output"})
 _WITH_OUTPUT = ("a2c-tri", "a2c-tri-m12-a-o", "a2c-tri-m12-s-o")

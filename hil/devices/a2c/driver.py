@@ -26,7 +26,7 @@ from hil.devices.a2c.protocol import (
 )
 from hil.devices.a2c.spectrum import Spectrum
 from hil.errors import BadReply
-from hil.links.frame import CanId, Frame
+from hil.kit.protocol import CanId, Frame
 
 Quantity = Literal["acceleration", "angle"]
 Side = Literal["max", "min"]

@@ -3,14 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from hil.base.text import hex_bytes
 from hil.devices.a2c.describe import describe_error, describe_reply, describe_request
 from hil.devices.a2c.history import History
 from hil.devices.a2c.protocol import Command
-from hil.dut.can_exchange import CanExchange
 from hil.errors import BadReply, NoReply, Refused
-from hil.links.can import CanLink
-from hil.links.frame import CanId, Frame
+from hil.kit.device import CanExchange, CanLink
+from hil.kit.protocol import CanId, Frame, hex_bytes
 
 # Neither can be a periodic task. They differ, so that a late answer to a probe ends no wait.
 PROBE = b"\xef\x14"

@@ -10,8 +10,8 @@ from hil.devices.a2c.protocol import (
     SETTINGS,
     Command,
 )
-from hil.dut.keeper import Guard
-from hil.links.frame import CanId
+from hil.kit.device import Guard
+from hil.kit.protocol import CanId
 
 _FLASH_WRITES = (b"\x50\xff", b"\x21\xff", FACTORY_RESET)
 _NAMES_BY_SETTER = {

@@ -22,10 +22,9 @@ from hil.devices.a2c.protocol import (
 from hil.devices.a2c.search import A2cFinder, request_id_of
 from hil.devices.a2c.task_watch import are_alike, correct_periods, number_tasks, watch_tasks
 from hil.dut.finder import SERIAL_NUMBER, Address, Site, bitrate_of
-from hil.dut.keeper import NO_VALID_REPLY, UNIT_ERRORS, Connection, Keeper
 from hil.errors import NoReply, NotTested
-from hil.links.can import CanLink
-from hil.links.frame import CanId
+from hil.kit.device import NO_VALID_REPLY, UNIT_ERRORS, CanLink, Connection, Keeper
+from hil.kit.protocol import CanId
 
 # With the unit's own addresses, this is where every case starts.
 START: Values = {

@@ -1,8 +1,7 @@
 """An A2C-TRI's built-in end-of-line limits."""
 
-from hil.dut.limits import BAD_REPLIES, SWITCHES, of_axes, supply_current, text
-from hil.record.record import Limit
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
+from hil.kit.limits import BAD_REPLIES, SWITCHES, Limit, of_axes, supply_current, text
 
 _MILLIAMPS, _AT_VOLTS = 30, 24
 

@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from hil.base.text import choices
-from hil.config.schema import ANY_CASE, Integer, Keyword, Positive, Section
 from hil.devices.a2c.protocol import BANDWIDTHS_HZ, BITRATES, PERIODIC_COMMANDS
 from hil.devices.a2c.spectrum import DEFAULT_CRC, crc_kinds
-from hil.dut.profile import Milliseconds, Profile, Range
+from hil.kit.config import ANY_CASE, Integer, Keyword, Milliseconds, Positive, Range, Section
+from hil.kit.device import Profile
+from hil.kit.protocol import choices
 
 Byte = Annotated[Integer, Field(ge=0, le=255)]
 AngleFormula = Literal["from_reference", "from_horizon", "other"]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
-from hil.base.text import hex_bytes
 from hil.errors import BadReply
+from hil.kit.protocol import hex_bytes
 
 FACTORY_CAN_ID = 0x123
 FACTORY_FILTER = 1000

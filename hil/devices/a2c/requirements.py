@@ -5,7 +5,7 @@ Acceleration to CAN-Bus Sensors", version 2.11. It uses some numbers under 17 tw
 sections go by their titles.
 """
 
-from hil.dut.family import requirement_table
+from hil.kit.device import requirement_table
 
 _STATED = {
     "General Description": {

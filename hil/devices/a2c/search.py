@@ -7,8 +7,8 @@ from hil.devices.a2c import protocol
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.exchange import PROBE
 from hil.dut.finder import Address, Finder, Site, bitrate_of, bitrates_to_search, node_of
-from hil.dut.keeper import Connection
-from hil.links.frame import HIGHEST_STANDARD_ID, CanId, Frame
+from hil.kit.device import Connection
+from hil.kit.protocol import HIGHEST_STANDARD_ID, CanId, Frame
 
 Answer = tuple[CanId, bytes]
 """The ID that a sensor sends with, and its serial number."""

@@ -5,14 +5,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hil.base.text import choices
-from hil.config.schema import ANY_CASE, Integer, Keyword, Section
 from hil.devices.a2c import protocol
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.protocol import LIMIT_COUNTS, Alarm, Values
-from hil.dut.profile import Profile
-from hil.dut.shipping import Objection, Shipping
-from hil.links.frame import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID, CanId
+from hil.kit.config import ANY_CASE, Integer, Keyword, Objection, Section, Shipping
+from hil.kit.device import Profile
+from hil.kit.protocol import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID, CanId, choices
 
 Figure = Annotated[float, Field(ge=-1000, le=1000)]
 Triple = Annotated[tuple[Figure, ...], Field(min_length=3, max_length=3)]

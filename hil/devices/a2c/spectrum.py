@@ -8,9 +8,9 @@ from typing import Any
 
 from crccheck.crc import ALLCRCCLASSES
 
-from hil.base.text import hex_bytes
 from hil.devices.a2c.protocol import FFT_FRAMES, Command
 from hil.errors import BadReply
+from hil.kit.protocol import hex_bytes
 
 DEFAULT_CRC = "crc-16/ccitt-false"
 _BINS = 512

@@ -4,10 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from hil.base.timing import steady_period
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.protocol import TASK_NUMBERS, Command, Mode, Routing, Task
-from hil.links.frame import Frame
+from hil.kit.protocol import Frame, steady_period
 
 Kind = tuple[int, int]
 """A task's command and sub-command."""

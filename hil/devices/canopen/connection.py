@@ -5,7 +5,6 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 
-from hil.base.retry import Retrier
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.eds import Address, Description
 from hil.devices.canopen.exchange import Exchange
@@ -13,10 +12,8 @@ from hil.devices.canopen.history import History
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Place, Sdo
 from hil.devices.canopen.self_saving import SelfSaving
-from hil.dut.driver import Driver
-from hil.dut.keeper import UNIT_ERRORS, Guard, missing_consent
 from hil.errors import AmbiguousReply, NoReply, NotTested
-from hil.links.can import CanLink
+from hil.kit.device import UNIT_ERRORS, CanLink, Driver, Guard, Retrier, missing_consent
 
 _BOOT_POLL = 0.25
 

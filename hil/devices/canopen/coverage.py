@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 
-from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.devices.canopen import protocol
 from hil.devices.canopen.describe import name_of
 from hil.devices.canopen.eds import Address, Description, Entry
 from hil.devices.canopen.permissions import is_delicate, is_process_data
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Abort, Nmt, Sdo, State
-from hil.links.frame import CanId, Frame
-from hil.rig.spec import UnitSpec
+from hil.kit.device import CoveragePoint, ProtocolCoverage, UnitSpec
+from hil.kit.protocol import CanId, Frame
 
 _SYNC = ("message", "SYNC")
 _EXPEDITED_READ, _SEGMENTED_READ = ("SDO", "expedited read"), ("SDO", "segmented read")

@@ -2,9 +2,9 @@
 
 from enum import IntEnum
 
-from hil.base.text import hex_bytes, in_words
 from hil.devices.canopen import protocol
 from hil.devices.canopen.protocol import Abort, Lss, Sdo, State
+from hil.kit.protocol import hex_bytes, in_words
 
 
 def name_of(kind: type[IntEnum], code: int) -> str:

@@ -7,8 +7,8 @@ from hil.devices.canopen.eds import Description, load_eds
 from hil.devices.canopen.keeper import CanopenKeeper
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.requirements import REQUIREMENTS
-from hil.dut.family import Family, Model
 from hil.errors import InputError
+from hil.kit.device import Family, Model
 
 
 def _read_eds(path: Path | None, node: int | None) -> Description:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from hil.base.text import hex_bytes
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.connection import CanopenConnection
 from hil.devices.canopen.describe import name_of
@@ -15,8 +14,8 @@ from hil.devices.canopen.eds import Address, Entry, Value, load_eds
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Emergency, Mapped, Nmt, Sdo, State
 from hil.errors import AmbiguousReply, BadReply, NoReply, NotTested, Refused
-from hil.links.can import CanLink
-from hil.links.frame import CanId, Frame
+from hil.kit.device import CanLink
+from hil.kit.protocol import CanId, Frame, hex_bytes
 
 if TYPE_CHECKING:
     from hil.devices.canopen.lss import LssClient

@@ -3,14 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from hil.base.text import hex_bytes
 from hil.devices.canopen import protocol
 from hil.devices.canopen.describe import describe_heartbeat, describe_reply, describe_request
 from hil.devices.canopen.protocol import Sdo
-from hil.dut.can_exchange import CanExchange
 from hil.errors import BadReply, NoReply
-from hil.links.can import CanLink
-from hil.links.frame import CanId, Frame
+from hil.kit.device import CanExchange, CanLink
+from hil.kit.protocol import CanId, Frame, hex_bytes
 
 _PROBE = protocol.sdo_frame(Sdo.UPLOAD, protocol.DEVICE_TYPE)
 _MOST_HEARD = 100_000

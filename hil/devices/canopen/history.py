@@ -2,7 +2,7 @@
 
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import NODES, Place
-from hil.dut.keeper import Guard
+from hil.kit.device import Guard
 
 
 class History:

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 from pydantic import TypeAdapter
 
-from hil.base.text import printable
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.driver import CanopenNode
 from hil.devices.canopen.eds import Address, Description, text_of
@@ -16,9 +15,9 @@ from hil.devices.canopen.search import CanopenFinder, store_by_lss
 from hil.devices.canopen.settings import Settings, Values, differences
 from hil.dut.finder import SERIAL_NUMBER, Site, bitrate_of, node_of
 from hil.dut.finder import Address as BusAddress
-from hil.dut.keeper import NO_VALID_REPLY, Connection, Keeper, missing_consent
 from hil.errors import BadReply, NoReply, NotTested
-from hil.links.can import CanLink
+from hil.kit.device import NO_VALID_REPLY, CanLink, Connection, Keeper, missing_consent
+from hil.kit.protocol import printable
 
 _IDENTITY = {
     "device name": Address(0x1008),

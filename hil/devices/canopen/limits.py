@@ -3,9 +3,8 @@
 from hil.devices.canopen.eds import Address, Description
 from hil.devices.canopen.protocol import IDENTITY
 from hil.devices.canopen.standard import contradicts_cia_301, header_value
-from hil.dut.limits import BAD_REPLIES, text
-from hil.record.record import Limit
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
+from hil.kit.limits import BAD_REPLIES, Limit, text
 
 IDENTITY_OBJECTS = {
     **dict(zip(("vendor_id", "product_code", "revision", "serial_number"), IDENTITY, strict=True)),

@@ -6,13 +6,12 @@ from typing import Any
 
 from canopen.lss import LssMaster
 
-from hil.base.text import hex_bytes
 from hil.devices.canopen.describe import describe_lss
 from hil.devices.canopen.exchange import Exchange
 from hil.devices.canopen.history import History
 from hil.devices.canopen.protocol import LSS_REPLY_ID, LSS_REQUEST_ID, Lss
 from hil.errors import BadReply, NoReply, Refused
-from hil.links.frame import CanId
+from hil.kit.protocol import CanId, hex_bytes
 
 _REPLY_ID = CanId(LSS_REPLY_ID)
 _CONFIGURING = (Lss.SET_NODE, Lss.SET_BIT_TIMING, Lss.STORE)

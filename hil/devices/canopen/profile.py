@@ -6,10 +6,10 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from hil.config.schema import Text
 from hil.devices.canopen.eds import Address, Entry, Value
 from hil.devices.canopen.permissions import is_command, is_program_download
-from hil.dut.profile import Milliseconds, Profile
+from hil.kit.config import Milliseconds, Text
+from hil.kit.device import Profile
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,9 @@ import struct
 from enum import IntEnum
 from typing import NamedTuple, Self
 
-from hil.base.text import hex_bytes
 from hil.devices.canopen.eds.model import Address
 from hil.errors import BadReply
-from hil.links.frame import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID, CanId
+from hil.kit.protocol import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID, CanId, hex_bytes
 
 NODES = range(1, 128)
 NMT_ID, SYNC_ID, LSS_REPLY_ID, LSS_REQUEST_ID = 0x000, 0x080, 0x7E4, 0x7E5

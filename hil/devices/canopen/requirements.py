@@ -4,8 +4,7 @@ Sections are the services of CAN in Automation's "CANopen application layer and 
 profile". Passing is no CiA conformance test.
 """
 
-from hil.dut.family import requirement_table
-from hil.record.record import Requirement
+from hil.kit.device import Requirement, requirement_table
 
 _STATED = {
     "Object dictionary": {

@@ -7,12 +7,12 @@ from canopen import ObjectDictionary
 from canopen.sdo.base import SdoBase
 from canopen.sdo.client import ReadableStream, SdoClient, WritableStream
 
-from hil.base.text import hex_bytes
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.exchange import Exchange
 from hil.devices.canopen.protocol import Abort, abort_frame
 from hil.devices.canopen.transfer import Transfer
 from hil.errors import HilError, NoReply
+from hil.kit.protocol import hex_bytes
 
 # With the real one, the package would cut a reply down to the size that it expects.
 _NO_OBJECTS = ObjectDictionary()

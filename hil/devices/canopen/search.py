@@ -7,8 +7,8 @@ from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.driver import CanopenNode
 from hil.devices.canopen.protocol import Lss, Nmt, Place, State
 from hil.dut.finder import Address, Finder, Site, bitrate_of, bitrates_to_search, node_of
-from hil.dut.keeper import UNIT_ERRORS, Connection, missing_consent
 from hil.errors import NoReply, NotTested
+from hil.kit.device import UNIT_ERRORS, Connection, missing_consent
 
 _INQUIRIES = (Lss.INQUIRE_VENDOR, Lss.INQUIRE_PRODUCT, Lss.INQUIRE_REVISION, Lss.INQUIRE_SERIAL)
 _SWITCH_DELAY_MS = 100

@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Collection, Iterable, Iterator
 
-from hil.base.text import hex_bytes
 from hil.devices.canopen import protocol
 from hil.devices.canopen.driver import CanopenNode
 from hil.devices.canopen.eds import Address
@@ -11,6 +10,7 @@ from hil.devices.canopen.permissions import is_process_data, permission_to_write
 from hil.devices.canopen.self_saving import SelfSaving
 from hil.devices.canopen.standard import is_storage_command
 from hil.errors import AmbiguousReply, NotTested, Refused, UnitError
+from hil.kit.protocol import hex_bytes
 
 Values = dict[Address, bytes]
 

@@ -1,11 +1,11 @@
 """The rules of one SDO transfer, which `canopen` does not hold a server to. No I/O."""
 
-from hil.base.text import hex_bytes
 from hil.devices.canopen import protocol
 from hil.devices.canopen.describe import describe_abort
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import Sdo
 from hil.errors import BadReply, NotTested, Refused
+from hil.kit.protocol import hex_bytes
 
 MOST_BYTES = 65_536
 

@@ -1,6 +1,5 @@
 """The NVA65's words beyond those of any CANopen node: its codes, its EMCY messages and LSS."""
 
-from hil.bench.coverage import CoveragePoint
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.coverage import CanopenCoverage
 from hil.devices.canopen.describe import name_of
@@ -8,7 +7,8 @@ from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import Lss
 from hil.devices.nva import protocol
 from hil.devices.nva.protocol import MeasuringType, Part, Source
-from hil.links.frame import CanId, Frame
+from hil.kit.device import CoveragePoint
+from hil.kit.protocol import CanId, Frame
 
 _REQUEST = ("message", "remote request for PDO 1")
 _EMCY_CODES = (0x0000, *protocol.BUS_FAULTS.values(), 0xFFFF)

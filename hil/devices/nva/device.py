@@ -8,7 +8,7 @@ from hil.devices.nva.driver import read_nva_eds
 from hil.devices.nva.keeper import NvaKeeper
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.requirements import REQUIREMENTS
-from hil.dut.family import Model, SupplyRating
+from hil.kit.device import Model, SupplyRating
 
 NVA = replace(
     CANOPEN,

@@ -13,7 +13,7 @@ from hil.devices.nva import protocol
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import BITRATES, Flag, MeasuringType, Part, Source, of_filter
 from hil.errors import BadReply, NotTested
-from hil.links.can import CanLink
+from hil.kit.device import CanLink
 
 # No vibration reaches this at any resolution that a case sets beside it.
 _UNREACHED_LIMIT = 30_000

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from hil.base.text import hex_bytes
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.keeper import CanopenKeeper
@@ -13,6 +12,7 @@ from hil.devices.nva.protocol import BITRATES, LIMITS, Part
 from hil.devices.nva.search import NvaFinder
 from hil.dut.finder import Address as BusAddress
 from hil.errors import BadReply
+from hil.kit.protocol import hex_bytes
 
 _AUTOMATIC = b""
 """Stands for a 1014 that the user has not written, and that so follows the node ID."""

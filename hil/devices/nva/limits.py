@@ -3,9 +3,8 @@
 from hil.devices.canopen import limits as canopen
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import OUTPUTS, RELAYS
-from hil.dut.limits import SWITCHES, around, of_axes, supply_current, text
-from hil.record.record import Limit
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
+from hil.kit.limits import SWITCHES, Limit, around, of_axes, supply_current, text
 
 _SPAN_MA = 16
 _LEVELS = (("off", 2, "with no source"), ("mid", 12, "at 0 g"))

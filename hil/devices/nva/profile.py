@@ -4,13 +4,12 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from hil.config.schema import ANY_CASE, Integer
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.eds import Address, Entry
 from hil.devices.canopen.profile import CanopenProfile, Leeway
 from hil.devices.nva import protocol
 from hil.devices.nva.protocol import Part
-from hil.dut.profile import Milliseconds, Range
+from hil.kit.config import ANY_CASE, Integer, Milliseconds, Range
 
 _POWER = ("power",)
 # The overview misprints 2121 as 2021.

@@ -5,7 +5,7 @@ of filter 1, it repeats for the other five.
 """
 
 from hil.devices.canopen.requirements import as_assumed
-from hil.dut.family import requirement_table
+from hil.kit.device import requirement_table
 
 _STATED = {
     "1.1 Design": {

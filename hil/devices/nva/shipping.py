@@ -5,16 +5,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hil.base.text import choices
-from hil.config.schema import ANY_CASE, Integer, Keyword, Section
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import HEARTBEAT_TIME
 from hil.devices.nva import protocol
 from hil.devices.nva.driver import Nva
 from hil.devices.nva.keeper import NvaSettings
 from hil.devices.nva.protocol import BITRATES, Flag, MeasuringType, Part, Source, of_filter
-from hil.dut.profile import Profile
-from hil.dut.shipping import Objection, Shipping
+from hil.kit.config import ANY_CASE, Integer, Keyword, Objection, Section, Shipping
+from hil.kit.device import Profile
+from hil.kit.protocol import choices
 
 Word = Annotated[Integer, Field(ge=0, le=0xFFFF)]
 Level = Annotated[float, Field(ge=0, le=0xFFFF)]

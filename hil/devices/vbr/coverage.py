@@ -4,8 +4,6 @@ A command counts once this unit has answered it. A reply has no address, so the 
 from node to node by the commands that it acknowledges.
 """
 
-from hil.base.text import in_words
-from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.devices.vbr.protocol import (
     ACK,
     ANY_NODE,
@@ -18,8 +16,8 @@ from hil.devices.vbr.protocol import (
     Settings,
 )
 from hil.devices.vbr.replies import parse_reply, split_alarms, strip_adapter_bytes
-from hil.record.record import WordCount
-from hil.rig.spec import UnitSpec
+from hil.kit.device import CoveragePoint, ProtocolCoverage, UnitSpec, WordCount
+from hil.kit.protocol import in_words
 
 _COMMANDS: dict[int, CoveragePoint] = {
     command: ("command", f"{command:02X} {in_words(command)}") for command in Command

@@ -4,7 +4,7 @@ from hil.devices.vbr.keeper import VbrKeeper
 from hil.devices.vbr.models import MODELS
 from hil.devices.vbr.protocol import NODES, Settings
 from hil.devices.vbr.requirements import REQUIREMENTS
-from hil.dut.family import Family, SupplyRating
+from hil.kit.device import Family, SupplyRating
 
 VBR = Family(
     name="vbr",

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Self
 
-from hil.base.retry import Retrier
-from hil.base.text import choices, hex_bytes, in_words
 from hil.devices.vbr.exchange import Alarm, Exchange
 from hil.devices.vbr.history import History
 from hil.devices.vbr.models import MODELS
@@ -31,10 +29,9 @@ from hil.devices.vbr.protocol import (
 )
 from hil.devices.vbr.replies import split_alarms
 from hil.devices.vbr.stream import Stream, detect_layout, split_ack
-from hil.dut.driver import Driver
-from hil.dut.keeper import Guard
 from hil.errors import BadReply, NoReply, UnitError
-from hil.links.serial import Recording, SerialLink
+from hil.kit.device import Driver, Guard, Recording, Retrier, SerialLink
+from hil.kit.protocol import choices, hex_bytes, in_words
 
 # Far below any rate that the datasheet names. It only bounds a burst that never ends.
 _SLOWEST_BURST_HZ = 50

@@ -4,8 +4,6 @@ from collections import deque
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
-from hil.base.text import counted, hex_bytes
-from hil.base.timing import ReplyDelays
 from hil.devices.vbr.protocol import ALARM, ANY_NODE, Request
 from hil.devices.vbr.replies import (
     Parse,
@@ -16,7 +14,8 @@ from hil.devices.vbr.replies import (
     strip_adapter_bytes,
 )
 from hil.errors import AmbiguousReply, BadReply, NoReply
-from hil.links.serial import Recording, SerialLink
+from hil.kit.device import Recording, ReplyDelays, SerialLink
+from hil.kit.protocol import counted, hex_bytes
 
 _MOST_BYTES_PER_REPLY = 4096
 _MOST_ALARMS = 100_000

@@ -1,7 +1,7 @@
 """What the requests sent so far may have done to a sensor, whether or not it acknowledged them."""
 
 from hil.devices.vbr.protocol import EXTENDED, Command, Request, Settings
-from hil.dut.keeper import Guard
+from hil.kit.device import Guard
 
 _READS = frozenset(command for command in Command if command.name.startswith(("GET", "ECHO")))
 

@@ -7,15 +7,14 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from hil.base.text import hex_bytes
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import EXTENDED, READABLE_SETTINGS, SETTINGS, Interrupt, Settings
 from hil.devices.vbr.search import VbrFinder
 from hil.dut.finder import Address, Site, node_of
-from hil.dut.keeper import UNIT_ERRORS, Connection, Keeper
 from hil.errors import BadReply, NoReply
-from hil.links.serial import SerialLink
+from hil.kit.device import UNIT_ERRORS, Connection, Keeper, SerialLink
+from hil.kit.protocol import hex_bytes
 
 Values = dict[str, int]
 """Settings by name, less any that could not be read."""

@@ -1,8 +1,7 @@
 """A VBR's built-in end-of-line limits."""
 
-from hil.dut.limits import BAD_REPLIES, SWITCHES, around, of_axes, supply_current, text
-from hil.record.record import Limit
-from hil.rig.spec import UnitSpec
+from hil.kit.device import UnitSpec
+from hil.kit.limits import BAD_REPLIES, SWITCHES, Limit, around, of_axes, supply_current, text
 
 _MILLIWATTS = 1000
 

@@ -1,7 +1,7 @@
 """The members of the family."""
 
 from hil.devices.vbr.profile import Vbr1Profile, Vbr2Profile
-from hil.dut.family import Model
+from hil.kit.device import Model
 
 MODELS = {
     "vbr1": Model("VBR1", Vbr1Profile, 57_600),

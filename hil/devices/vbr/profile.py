@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from hil.config.schema import ANY_CASE, Positive
 from hil.devices.vbr.stream import Layout
-from hil.dut.profile import Milliseconds, Profile, Range
+from hil.kit.config import ANY_CASE, Milliseconds, Positive, Range
+from hil.kit.device import Profile
 
 NodeChange = Literal["at_once", "after_save", "after_restart"]
 Rate = Annotated[float, Field(ge=10, le=10_000)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from hil.base.text import in_words
+from hil.kit.protocol import in_words
 
 START = b"\x23\x74"
 END = 0x65

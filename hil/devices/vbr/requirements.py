@@ -1,6 +1,6 @@
 """What a VBR must do. Sections are those of Datasensing's "Shock and Vibrations Sensor", Rev. A."""
 
-from hil.dut.family import requirement_table
+from hil.kit.device import requirement_table
 
 _STATED = {
     "Technical data": {

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.protocol import ANY_NODE, Command, Request, Settings
 from hil.dut.finder import Address, Finder, Site, node_of
-from hil.dut.keeper import UNIT_ERRORS
 from hil.errors import BadReply
+from hil.kit.device import UNIT_ERRORS
 
 # How long each node gets to answer, in the first sweep and in the second.
 _HASTY, _PATIENT = 0.02, 0.25

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from hil.config.schema import ANY_CASE, Integer
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import (
@@ -17,8 +16,8 @@ from hil.devices.vbr.protocol import (
     Interrupt,
     Output,
 )
-from hil.dut.profile import Profile
-from hil.dut.shipping import Objection, Shipping
+from hil.kit.config import ANY_CASE, Integer, Objection, Shipping
+from hil.kit.device import Profile
 
 _FULL_SCALES = {scale.g: scale for scale in FullScale}
 _OUTPUTS = dict(zip(("none", "0-5v", "0-10v", "4-20ma", "0-20ma", "0-24ma"), Output, strict=True))

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.base.timing import steady_period
 from hil.devices.vbr.protocol import ACK
+from hil.kit.protocol import steady_period
 
 Layout = Literal["header_per_sample", "single_header"]
 _HEADER_SHARE = 0.9

@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 
 from hil.devices.a2c.protocol import Command, Mode, Routing
 from hil.devices.a2c.sim.sensing import A2cSensing
-from hil.rig.spec import UnitSpec
-from hil.sim.can_bus import CanBus
-from hil.sim.clock import Timers, VirtualClock
-from hil.sim.world import Floats, World
+from hil.kit.device import UnitSpec
+from hil.kit.simulator import CanBus, Floats, Timers, VirtualClock, World
 
 Flags = NDArray[np.bool_]
 

@@ -19,11 +19,9 @@ from hil.devices.a2c.sim.validation import (
     range_error,
     unlisted_error,
 )
-from hil.links.frame import CanId, Frame
-from hil.rig.spec import UnitSpec
-from hil.sim.can_bus import CanBus
-from hil.sim.clock import VirtualClock
-from hil.sim.world import Floats, World
+from hil.kit.device import UnitSpec
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import CanBus, Floats, VirtualClock, World
 
 _SETTERS = {setting.setter: (name, setting) for name, setting in SETTINGS.items()}
 _SETTERS[b"\x51\x04"] = "inverted", Setting(b"\x51\x04", b"", b"", ">BB")

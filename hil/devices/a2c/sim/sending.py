@@ -7,11 +7,9 @@ from hil.devices.a2c import protocol
 from hil.devices.a2c.protocol import Command, Error, Mode, Task
 from hil.devices.a2c.sim.alarming import A2cAlarming
 from hil.devices.a2c.spectrum import compute_crc, crc_kinds, encode_spectrum
-from hil.links.frame import CanId, Frame
-from hil.rig.spec import UnitSpec
-from hil.sim.can_bus import CanBus
-from hil.sim.clock import Timers, VirtualClock
-from hil.sim.world import Floats, World
+from hil.kit.device import UnitSpec
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import CanBus, Floats, Timers, VirtualClock, World
 
 NO_TASK = (0, 0, 0)
 SCALE = 10_000

@@ -12,11 +12,8 @@ from numpy.typing import NDArray
 
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import BANDWIDTHS_HZ, Mode, Values
-from hil.rig.spec import UnitSpec
-from hil.sim.can_bus import CanBus
-from hil.sim.clock import VirtualClock
-from hil.sim.firmware import CanFirmware
-from hil.sim.world import NOISE_PERIOD, Floats, World
+from hil.kit.device import UnitSpec
+from hil.kit.simulator import NOISE_PERIOD, CanBus, CanFirmware, Floats, VirtualClock, World
 
 Ints = NDArray[np.int64]
 

@@ -11,7 +11,7 @@ from hil.devices.a2c.protocol import (
     Fields,
     Mode,
 )
-from hil.links.frame import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID
+from hil.kit.protocol import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID
 
 # For a sub-command that the command does not have.
 SUB_COMMAND_ERRORS: dict[int, Error] = {

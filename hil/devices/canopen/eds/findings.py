@@ -1,6 +1,6 @@
 """What is wrong with a file: warnings where it is still usable, a refusal where it is not."""
 
-from hil.base.text import printable
+from hil.kit.protocol import printable
 
 MAX_WARNINGS = 1000
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
 
-from hil.base.text import printable
 from hil.devices.canopen.eds import device_info
 from hil.devices.canopen.eds.decoding import decode_lines
 from hil.devices.canopen.eds.description import Description
@@ -16,6 +15,7 @@ from hil.devices.canopen.eds.object_lists import LIST_SECTIONS, check_lists
 from hil.devices.canopen.eds.objects import read_objects
 from hil.devices.canopen.eds.sections import Section, SectionId, split_sections
 from hil.errors import InputError
+from hil.kit.protocol import printable
 
 MAX_MEBIBYTES = 4
 MAX_BYTES = MAX_MEBIBYTES * 1024 * 1024

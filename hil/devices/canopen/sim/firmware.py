@@ -17,11 +17,9 @@ from hil.devices.canopen.sim.memory import (
 )
 from hil.devices.canopen.sim.sdo_server import Aborted, SdoServer
 from hil.devices.canopen.standard import is_storage_command
-from hil.links.frame import CanId, Frame
-from hil.rig.spec import UnitSpec
-from hil.sim.can_bus import CanBus
-from hil.sim.clock import Timers, VirtualClock
-from hil.sim.world import World
+from hil.kit.device import UnitSpec
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import CanBus, Timers, VirtualClock, World
 
 _STATE_AFTER: dict[int, State] = {command: state for state, command in protocol.COMMAND_FOR.items()}
 _SPARE_MAILBOXES = 14

@@ -7,7 +7,7 @@ from hil.devices.canopen import protocol
 from hil.devices.canopen.eds import Address, Entry, Value
 from hil.devices.canopen.protocol import Abort, Sdo
 from hil.devices.canopen.standard import is_storage_command
-from hil.sim.firmware import CanFirmware
+from hil.kit.simulator import CanFirmware
 
 
 class Aborted(Exception):

@@ -9,8 +9,8 @@ from hil.devices.canopen.protocol import Abort, Sdo, State
 from hil.devices.canopen.sim.firmware import CanopenFirmware, Pdo
 from hil.devices.canopen.sim.memory import Memory
 from hil.devices.canopen.sim.sdo_server import Aborted, Segments
-from hil.links.frame import Frame
-from hil.sim.variants import variant
+from hil.kit.protocol import Frame
+from hil.kit.simulator import variant
 
 # The NVA65's datasheet rules these out.
 _ONLY_FROM_AN_EDS = ("canopen",)

@@ -8,7 +8,7 @@ from hil.devices.canopen.protocol import Lss, State
 from hil.devices.canopen.sim.firmware import CanopenFirmware
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import BITRATE_INDEX, BITRATES, NODE_ID
-from hil.links.frame import CanId, Frame
+from hil.kit.protocol import CanId, Frame
 
 
 class Addressing(CanopenFirmware):

@@ -9,10 +9,8 @@ from hil.devices.canopen.eds import Address, Value
 from hil.devices.canopen.protocol import State
 from hil.devices.canopen.sim.firmware import CanopenFirmware
 from hil.devices.nva.protocol import ALARMS, BUS_FAULTS, SENSOR_FAULTS
-from hil.rig.spec import UnitSpec
-from hil.sim.can_bus import CanBus
-from hil.sim.clock import VirtualClock
-from hil.sim.world import World
+from hil.kit.device import UnitSpec
+from hil.kit.simulator import CanBus, VirtualClock, World
 
 FOLLOWS_NODE = -1
 """In 1014, until the user writes it."""

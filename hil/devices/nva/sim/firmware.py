@@ -9,10 +9,8 @@ from hil.devices.nva.protocol import BITRATE_INDEX, BITRATES, NODE_ID, PDO_COB_I
 from hil.devices.nva.sim.addressing import Addressing
 from hil.devices.nva.sim.errors import FOLLOWS_NODE, Erring
 from hil.devices.nva.sim.measuring import Measuring
-from hil.rig.spec import UnitSpec
-from hil.sim.can_bus import CanBus
-from hil.sim.clock import VirtualClock
-from hil.sim.world import World
+from hil.kit.device import UnitSpec
+from hil.kit.simulator import CanBus, VirtualClock, World
 
 _GUARD_COB_ID = Address(0x100E)
 _SERIAL_NUMBERS = (canopen.IDENTITY[3], Address(0x650B))

@@ -10,11 +10,8 @@ from hil.devices.nva import protocol
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import MeasuringType, Part, Source, of_filter
 from hil.devices.nva.sim.sensing import Filter, Signal, Steady
-from hil.rig.spec import UnitSpec
-from hil.sim.can_bus import CanBus
-from hil.sim.clock import Timers, VirtualClock
-from hil.sim.pin import Level
-from hil.sim.world import Floats, World
+from hil.kit.device import UnitSpec
+from hil.kit.simulator import CanBus, Floats, Level, Timers, VirtualClock, World
 
 _TICK_SECONDS = 0.05
 _NOMINAL_RATE = 240

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.devices.nva.protocol import Source
-from hil.sim.build import NOMINAL, Build
-from hil.sim.world import Conditions, Floats, World
+from hil.kit.simulator import NOMINAL, Build, Conditions, Floats, World
 
 RMS_BLOCK_SECONDS = 0.2
 _NOISE_SHARE = 0.5

@@ -25,11 +25,8 @@ from hil.devices.vbr.protocol import (
 )
 from hil.devices.vbr.sim.sensing import Ints, VbrSensing
 from hil.devices.vbr.stream import encode_samples
-from hil.rig.spec import UnitSpec
-from hil.sim.clock import VirtualClock
-from hil.sim.pin import Level
-from hil.sim.serial_wire import SerialWire
-from hil.sim.world import Conditions, Floats, World
+from hil.kit.device import UnitSpec
+from hil.kit.simulator import Conditions, Floats, Level, SerialWire, VirtualClock, World
 
 _GETTERS: Mapping[int, str] = {s.getter: name for name, s in SETTINGS.items() if s.getter}
 _VALUE_SETTERS: Mapping[int, str] = {

@@ -12,11 +12,17 @@ from numpy.typing import NDArray
 
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import AVERAGE_SAMPLES, Settings
-from hil.rig.spec import UnitSpec
-from hil.sim.clock import Timers, VirtualClock
-from hil.sim.firmware import SerialFirmware
-from hil.sim.serial_wire import SerialWire
-from hil.sim.world import NOISE_PERIOD, Conditions, Floats, World
+from hil.kit.device import UnitSpec
+from hil.kit.simulator import (
+    NOISE_PERIOD,
+    Conditions,
+    Floats,
+    SerialFirmware,
+    SerialWire,
+    Timers,
+    VirtualClock,
+    World,
+)
 
 Ints = NDArray[np.int64]
 Side = Literal["positive", "negative"]

@@ -2,8 +2,8 @@
 
 from hil.devices.a2c.protocol import Fields
 from hil.devices.a2c.sim.firmware import A2cFirmware
-from hil.links.frame import CanId, Frame
-from hil.sim.defects import defect
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import defect
 
 
 @defect(breaks="A2C-can-id")

@@ -5,8 +5,7 @@ import numpy as np
 from hil.devices.a2c.protocol import Command, Fields, Task
 from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.a2c.sim.sensing import Ints
-from hil.sim.defects import defect
-from hil.sim.world import Floats
+from hil.kit.simulator import Floats, defect
 
 
 @defect(breaks="A2C-velocity")

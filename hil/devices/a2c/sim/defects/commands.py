@@ -3,7 +3,7 @@
 from hil.devices.a2c.protocol import Command, Error, Fields, Task
 from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.a2c.sim.sending import Nak
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 
 @defect(breaks="A2C-reply-format")

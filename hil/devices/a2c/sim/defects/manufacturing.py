@@ -5,8 +5,7 @@ from typing import ClassVar
 from hil.devices.a2c.device import A2C
 from hil.devices.a2c.protocol import Fields
 from hil.devices.a2c.sim.firmware import A2cFirmware
-from hil.sim.build import Build
-from hil.sim.defects import manufacturing_defect
+from hil.kit.simulator import Build, manufacturing_defect
 
 _WITH_OUTPUT = [name for name, model in A2C.models.items() if not model.lacks]
 

@@ -6,9 +6,8 @@ from hil.devices.a2c.protocol import Fields
 from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.a2c.sim.sending import words
 from hil.devices.a2c.sim.sensing import Ints
-from hil.links.frame import CanId, Frame
-from hil.sim.defects import defect
-from hil.sim.world import Floats
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import Floats, defect
 
 
 @defect(breaks="A2C-acceleration")

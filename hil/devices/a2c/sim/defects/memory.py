@@ -3,8 +3,7 @@
 from hil.devices.a2c.protocol import FACTORY_RESET, Fields, Values
 from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.a2c.sim.sensing import Calibration
-from hil.sim.defects import defect
-from hil.sim.world import Floats
+from hil.kit.simulator import Floats, defect
 
 
 class _SaveForgets(A2cFirmware):

@@ -4,8 +4,7 @@ from hil.devices.a2c.protocol import TASK_NUMBERS, Command, Routing, Task
 from hil.devices.a2c.sim.alarming import Flags
 from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.a2c.sim.sending import words
-from hil.sim.defects import defect
-from hil.sim.world import Floats
+from hil.kit.simulator import Floats, defect
 
 
 @defect(breaks="A2C-task-period")

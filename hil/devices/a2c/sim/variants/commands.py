@@ -6,8 +6,8 @@ from hil.devices.a2c.protocol import Command, Error, Fields, Mode
 from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.a2c.sim.sending import Nak
 from hil.devices.a2c.sim.validation import range_error, unlisted_error
-from hil.links.frame import CanId, Frame
-from hil.sim.variants import variant
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import variant
 
 
 class _Ignored(Exception):

@@ -9,8 +9,7 @@ from hil.devices.a2c.protocol import Fields
 from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.a2c.sim.sensing import Ints
 from hil.devices.a2c.spectrum import DEFAULT_CRC, compute_crc
-from hil.sim.variants import variant
-from hil.sim.world import Floats
+from hil.kit.simulator import Floats, variant
 
 
 class _HasAnotherClock(A2cFirmware):

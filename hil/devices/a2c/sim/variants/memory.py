@@ -5,8 +5,8 @@ from typing import ClassVar
 from hil.devices.a2c import protocol
 from hil.devices.a2c.protocol import Command, Values
 from hil.devices.a2c.sim.firmware import A2cFirmware
-from hil.links.frame import Frame
-from hil.sim.variants import variant
+from hil.kit.protocol import Frame
+from hil.kit.simulator import variant
 
 
 @variant("factory bit rate", profile={"factory_bitrate": 250_000, "factory_retransmits": False})

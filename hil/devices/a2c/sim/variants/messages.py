@@ -5,9 +5,8 @@ import math
 from hil.devices.a2c.protocol import Command, Error, Mode, Routing, Task
 from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.a2c.sim.sending import Nak, words
-from hil.links.frame import Frame
-from hil.sim.can_bus import frame_bits
-from hil.sim.variants import variant
+from hil.kit.protocol import Frame
+from hil.kit.simulator import frame_bits, variant
 
 _DOUBTFUL_TASKS = ("sends_axis_angle_task", "sends_motion_task", "sends_alarm_register_task")
 

@@ -6,7 +6,7 @@ from hil.devices.canopen.protocol import Abort
 from hil.devices.canopen.sim.firmware import CanopenFirmware
 from hil.devices.canopen.sim.memory import Memory
 from hil.devices.canopen.sim.sdo_server import Aborted
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 # The NVA65 has no such entries, and no DCF.
 _ONLY_FROM_AN_EDS = ("canopen",)

@@ -3,7 +3,7 @@
 from hil.devices.canopen.eds import Address, Value
 from hil.devices.canopen.protocol import IDENTITY
 from hil.devices.canopen.sim.firmware import CanopenFirmware
-from hil.sim.defects import manufacturing_defect
+from hil.kit.simulator import manufacturing_defect
 
 
 @manufacturing_defect(fails="product_code")

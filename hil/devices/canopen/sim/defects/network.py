@@ -4,8 +4,8 @@ from hil.devices.canopen import protocol
 from hil.devices.canopen.eds import Address, Value
 from hil.devices.canopen.protocol import Nmt, State
 from hil.devices.canopen.sim.firmware import CanopenFirmware, Pdo
-from hil.links.frame import CanId, Frame
-from hil.sim.defects import defect
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import defect
 
 
 @defect(breaks="CANOPEN-nmt")

@@ -5,8 +5,8 @@ from hil.devices.canopen.eds import Address, Entry
 from hil.devices.canopen.protocol import Abort, Sdo
 from hil.devices.canopen.sim.firmware import CanopenFirmware
 from hil.devices.canopen.sim.sdo_server import Aborted, Segments
-from hil.links.frame import CanId, Frame
-from hil.sim.defects import defect
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import defect
 
 _NAME = Address(0x1008)
 

@@ -4,7 +4,7 @@ import math
 
 from hil.devices.canopen import protocol
 from hil.devices.canopen.sim.firmware import CanopenFirmware
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 
 @defect(breaks="CANOPEN-heartbeat")

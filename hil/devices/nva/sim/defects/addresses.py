@@ -8,7 +8,7 @@ from hil.devices.canopen.protocol import Lss
 from hil.devices.nva.protocol import BITRATE_INDEX, NODE_ID
 from hil.devices.nva.sim.errors import FOLLOWS_NODE
 from hil.devices.nva.sim.firmware import NvaFirmware
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 
 @defect(breaks="NVA-node")

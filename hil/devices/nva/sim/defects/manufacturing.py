@@ -6,9 +6,7 @@ from hil.devices.canopen.eds import Address, Value
 from hil.devices.nva.protocol import MeasuringType, Source
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.nva.sim.sensing import Filter
-from hil.sim.build import Build
-from hil.sim.defects import manufacturing_defect
-from hil.sim.pin import Level
+from hil.kit.simulator import Build, Level, manufacturing_defect
 
 
 @manufacturing_defect(fails="sensitivity_y")

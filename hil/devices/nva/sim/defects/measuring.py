@@ -8,8 +8,7 @@ from hil.devices.nva import protocol
 from hil.devices.nva.protocol import MeasuringType, Part, Source
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.nva.sim.sensing import Filter, Signal
-from hil.sim.defects import defect
-from hil.sim.pin import Level
+from hil.kit.simulator import Level, defect
 
 
 @defect(breaks="NVA-steady-part")

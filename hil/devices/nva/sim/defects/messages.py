@@ -6,8 +6,8 @@ from hil.devices.canopen.protocol import can_id_of
 from hil.devices.canopen.sim.firmware import Pdo
 from hil.devices.nva import protocol
 from hil.devices.nva.sim.firmware import NvaFirmware
-from hil.links.frame import CanId, Frame
-from hil.sim.defects import defect
+from hil.kit.protocol import CanId, Frame
+from hil.kit.simulator import defect
 
 
 @defect(breaks="NVA-pdo-data")

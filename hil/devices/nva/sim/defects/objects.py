@@ -10,7 +10,7 @@ from hil.devices.canopen.sim.sdo_server import Aborted
 from hil.devices.nva import protocol
 from hil.devices.nva.protocol import Part, of_filter
 from hil.devices.nva.sim.firmware import NvaFirmware
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 
 @defect(breaks="NVA-constants")

@@ -10,9 +10,7 @@ from hil.devices.canopen.sim.firmware import Pdo
 from hil.devices.nva.protocol import MeasuringType, Part, Source
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.nva.sim.sensing import Filter, Signal
-from hil.sim.build import Build
-from hil.sim.defects import defect
-from hil.sim.pin import Level
+from hil.kit.simulator import Build, Level, defect
 
 _WORDS = struct.Struct("<4h")
 

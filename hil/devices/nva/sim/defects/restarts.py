@@ -8,7 +8,7 @@ from hil.devices.canopen.eds import Address, Value
 from hil.devices.nva import protocol
 from hil.devices.nva.protocol import Part, of_filter
 from hil.devices.nva.sim.firmware import NvaFirmware
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 
 class _ActsByItsDefault(NvaFirmware):

@@ -6,7 +6,7 @@ from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.sim.firmware import Pdo
 from hil.devices.nva.protocol import BUS_FAULTS
 from hil.devices.nva.sim.firmware import NvaFirmware
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 _NEVER = 1e6
 

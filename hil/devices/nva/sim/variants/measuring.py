@@ -9,9 +9,7 @@ from hil.devices.nva import protocol
 from hil.devices.nva.protocol import MeasuringType, Part, Source
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.nva.sim.sensing import Filter, Signal, Steady
-from hil.sim.build import Build
-from hil.sim.pin import Level
-from hil.sim.variants import variant
+from hil.kit.simulator import Build, Level, variant
 
 
 @variant("pass bands", profile={"pass_bands_hz": (0.1, 1.0)})

@@ -9,8 +9,8 @@ from hil.devices.canopen.sim.firmware import Pdo
 from hil.devices.nva.protocol import BUS_FAULTS, CYCLIC_TIMER, PDO_COB_IDS, SENSOR_FAULTS
 from hil.devices.nva.sim.defects.messages import DataIsTakenAtTheLastSync
 from hil.devices.nva.sim.firmware import NvaFirmware
-from hil.links.frame import CanId
-from hil.sim.variants import variant
+from hil.kit.protocol import CanId
+from hil.kit.simulator import variant
 
 
 @variant("timer and type", profile={"timer_works_with_every_type": False})

@@ -9,7 +9,7 @@ from hil.devices.canopen.sim.memory import Memory
 from hil.devices.canopen.sim.sdo_server import Aborted
 from hil.devices.nva import protocol
 from hil.devices.nva.sim.firmware import NvaFirmware
-from hil.sim.variants import variant
+from hil.kit.simulator import variant
 
 _PDO_INHIBIT_TIME = Address(0x1800, 3)
 _UNSIGNED32 = 7

@@ -7,8 +7,7 @@ from hil.devices.vbr.protocol import ACK, ALARM, Behaviour, FullScale, Interrupt
 from hil.devices.vbr.sim.defects.settings import NeedsACommandAfterBoot
 from hil.devices.vbr.sim.firmware import VbrFirmware
 from hil.devices.vbr.sim.sensing import Ints
-from hil.sim.defects import defect
-from hil.sim.world import Floats
+from hil.kit.simulator import Floats, defect
 
 
 @defect(breaks="VBR-threshold")

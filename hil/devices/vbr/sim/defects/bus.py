@@ -10,7 +10,7 @@ from hil.devices.vbr.protocol import (
     checksum,
 )
 from hil.devices.vbr.sim.firmware import VbrFirmware
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 
 @defect(breaks="VBR-checksum")

@@ -4,8 +4,7 @@ from typing import ClassVar
 
 from hil.devices.vbr.protocol import Command, Settings
 from hil.devices.vbr.sim.firmware import VbrFirmware
-from hil.sim.build import Build
-from hil.sim.defects import manufacturing_defect
+from hil.kit.simulator import Build, manufacturing_defect
 
 
 @manufacturing_defect(fails="sensitivity_y")

@@ -7,7 +7,7 @@ from hil.devices.vbr.protocol import Axis, Behaviour, FullScale, Interrupt, Outp
 from hil.devices.vbr.sim.defects.settings import NeedsACommandAfterBoot
 from hil.devices.vbr.sim.firmware import VbrFirmware
 from hil.devices.vbr.sim.sensing import Ints
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 
 @defect(breaks="VBR-output-range")

@@ -5,8 +5,7 @@ import numpy as np
 from hil.devices.vbr.protocol import FullScale
 from hil.devices.vbr.sim.firmware import VbrFirmware
 from hil.devices.vbr.sim.sensing import Ints, low_pass
-from hil.sim.defects import defect
-from hil.sim.world import Conditions, Floats
+from hil.kit.simulator import Conditions, Floats, defect
 
 
 @defect(breaks="VBR-frequency-range")

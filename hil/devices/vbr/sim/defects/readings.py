@@ -7,8 +7,7 @@ import numpy as np
 from hil.devices.vbr.protocol import ACK, Command, FullScale
 from hil.devices.vbr.sim.firmware import VbrFirmware, words
 from hil.devices.vbr.sim.sensing import Ints, Side
-from hil.sim.defects import defect
-from hil.sim.world import Conditions, Floats
+from hil.kit.simulator import Conditions, Floats, defect
 
 
 @defect(breaks="VBR-counts-per-g")

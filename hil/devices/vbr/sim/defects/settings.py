@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hil.devices.vbr.protocol import Behaviour, Command, Interrupt, Output, Request, Settings
 from hil.devices.vbr.sim.firmware import VbrFirmware
-from hil.sim.defects import defect
+from hil.kit.simulator import defect
 
 
 class NeedsACommandAfterBoot(VbrFirmware):

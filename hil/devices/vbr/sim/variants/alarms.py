@@ -6,8 +6,7 @@ from numpy.typing import NDArray
 from hil.devices.vbr.protocol import Settings
 from hil.devices.vbr.sim.firmware import VbrFirmware
 from hil.devices.vbr.sim.sensing import Ints
-from hil.sim.variants import variant
-from hil.sim.world import Floats
+from hil.kit.simulator import Floats, variant
 
 
 @variant("gravity in the comparator", profile={"comparator_ignores_gravity": False})

@@ -2,7 +2,7 @@
 
 from hil.devices.vbr.protocol import EXTENDED, START, Command, Request, RequestParser
 from hil.devices.vbr.sim.firmware import VbrFirmware
-from hil.sim.variants import variant
+from hil.kit.simulator import variant
 
 
 @variant("parser")

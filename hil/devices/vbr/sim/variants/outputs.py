@@ -2,7 +2,7 @@
 
 from hil.devices.vbr.protocol import Behaviour, Interrupt, Output, Request, Settings
 from hil.devices.vbr.sim.firmware import VbrFirmware
-from hil.sim.variants import variant
+from hil.kit.simulator import variant
 
 
 @variant("output code 5", profile={"output_5_min_ma": 4})

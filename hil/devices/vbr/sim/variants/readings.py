@@ -8,8 +8,7 @@ import numpy as np
 from hil.devices.vbr.protocol import ACK, AVERAGE_SAMPLES, Command, Request, Settings
 from hil.devices.vbr.sim.firmware import VbrFirmware, words
 from hil.devices.vbr.sim.sensing import Ints, Side, low_pass
-from hil.sim.variants import variant
-from hil.sim.world import Conditions, Floats
+from hil.kit.simulator import Conditions, Floats, variant
 
 
 @variant("scale", profile={"counts_per_g": (1000,) * 4})
