@@ -44,7 +44,7 @@ instruments:
   # Light sensors over the LEDs, and the contacts of the other two sensors.
   digital: {type: modbus-inputs, host: inputs.example, channels: 16}
 
-  # Read the Shaker section of docs/instruments.md before the first run.
+  # Read the Shaker section of docs/reference/instruments.md before the first run.
   shaker:
     type: scpi-shaker
     resource: TCPIP::generator-a.example::5025::SOCKET

@@ -1,5 +1,5 @@
 # Runs the suites on a simulated rig, and compares the run with the last good one.
-# See docs/comparing.md.
+# See docs/how-to/comparing.md.
 name: Nightly
 
 on:

@@ -8,7 +8,7 @@ from markdown_it import MarkdownIt
 
 from tests.support import ROOT
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 SHELLS = ("sh", "bat")
 _MARKDOWN = MarkdownIt().enable("table")
 _TOKENS = {name: _MARKDOWN.parse(path.read_text(encoding="utf-8")) for name, path in PAGES.items()}

@@ -1,4 +1,4 @@
-"""Follows docs/own-device.md, and holds its examples to docs/api.md."""
+"""Follows docs/tutorial/own-device.md, and holds its examples to docs/api.md."""
 
 import ast
 import contextlib
@@ -19,7 +19,7 @@ from tests.support import HIL, ROOT
 
 from .editing import append_to, replace_in
 
-TUTORIAL = (ROOT / "docs" / "own-device.md").read_text(encoding="utf-8")
+TUTORIAL = (ROOT / "docs" / "tutorial" / "own-device.md").read_text(encoding="utf-8")
 # A block that is not of commands belongs to the file that was named just before it.
 BLOCKS = re.findall(r"(?:`([^`\n]+)`:\n\n)?```(\w+)\n(.*?)```", TUTORIAL, re.DOTALL)
 

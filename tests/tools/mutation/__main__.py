@@ -1,6 +1,6 @@
 """Mutation testing of the device suites: `python -m tests.tools.mutation DEVICE`.
 
-It needs the `mutation` extra. The method is in docs/benchmarks.md.
+It needs the `mutation` extra. The method is in docs/explanation/benchmarks.md.
 """
 
 import argparse

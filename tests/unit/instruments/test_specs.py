@@ -13,7 +13,7 @@ from tests.support import ROOT
 
 from .conftest import spec_of
 
-MANUAL = (ROOT / "docs" / "instruments.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "reference" / "instruments.md").read_text(encoding="utf-8")
 EXAMPLES = {
     name: entry
     for block in re.findall("```yaml\n(.*?)```", MANUAL, re.DOTALL)

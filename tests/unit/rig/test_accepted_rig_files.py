@@ -11,7 +11,7 @@ from hil.rig.loader import bundled_rig, load_rig
 
 from .samples import RIG, changed, meaning
 
-MANUAL = Path(__file__).parents[3] / "docs" / "rig-file.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "reference" / "rig-file.md"
 SAME_RIG = {
     "UTF-8 with a BOM": RIG.encode("utf-8-sig"),
     "UTF-16 LE with a BOM": ("\ufeff" + RIG).encode("utf-16-le"),
