@@ -38,18 +38,18 @@ def test_one_unit(
     with termination_as_interrupt(), open_store(db) as store:
         station = Station(spec, options, store, name)
         station.on_end = records.append
-        [(assignment, desk)] = station.lanes
+        [(assignment, host)] = station.lanes
 
         def scan_once() -> None:
             print_readiness(console, station)
             station.warn_of_retest(station.scan(socket.name, serial, operator))
-            desk.tickets.put(None)
+            host.tickets.put(None)
             if warning := station.tiles[socket.name].retest:
                 console.print(line(_WARNING, f": {warning}"))
 
         with station.holding_the_rig(lambda why: console.print(line(why))):
             folder = prepare_folder(out) if out else None
-            Tester(desk.spec, assignment, desk).run(scan_once)
+            Tester(host.spec, assignment, host).run(scan_once)
     if not records or (record := records[0]) is None:
         raise RigError(f"the test of {serial} did not end")
     ending = station.tiles[socket.name].ending
@@ -61,9 +61,9 @@ def test_one_unit(
     if report:
         console.print(line(f"Report: {report}"))
     # A verdict that is not on record must not send a unit anywhere.
-    verdict = record.verdict if desk.has_stored else Verdict.ERROR
+    verdict = record.verdict if host.has_stored else Verdict.ERROR
     kept = f"waits for {store.place}" if store.waiting else f"is in {store.place}"
-    fate = f"; the result {kept}" if desk.has_stored else ""
+    fate = f"; the result {kept}" if host.has_stored else ""
     console.print(line(f"{serial}: ", (verdict, STYLES[verdict]), fate))
     return verdict.exit_code
 

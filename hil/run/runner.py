@@ -42,9 +42,9 @@ class Handover:
 
     __name__ = "hil-handover"
 
-    def __init__(self, session: Session, conveyor: Callable[[Program], None] | None) -> None:
+    def __init__(self, session: Session, repeat: Callable[[Program], None] | None) -> None:
         self.session = session
-        self.conveyor = conveyor
+        self.repeat = repeat
 
 
 def only_prints(pytest_arguments: Sequence[str]) -> bool:
@@ -58,10 +58,10 @@ def shows_pytest(pytest_arguments: Sequence[str]) -> bool:
     return is_verbose or bool(options & _OPTIONS_THAT_PRINT) or only_prints(pytest_arguments)
 
 
-def run_cases(session: Session, conveyor: Callable[[Program], None] | None = None) -> RunRecord:
+def run_cases(session: Session, repeat: Callable[[Program], None] | None = None) -> RunRecord:
     """Raises InputError if pytest refuses its arguments, or they select no case.
 
-    A `conveyor` is given the cases, to run as often as it likes.
+    A `repeat` is given the cases, to run as often as it likes.
     """
     extra = session.options.pytest_arguments
     arguments = ["-p", _PLUGIN, "-p", "no:cacheprovider", *worker_arguments(session), *extra]
@@ -79,7 +79,7 @@ def run_cases(session: Session, conveyor: Callable[[Program], None] | None = Non
                     arguments.insert(0, "--tb=no")
                     hidden.enter_context(contextlib.redirect_stdout(io.StringIO()))
                     hidden.enter_context(contextlib.redirect_stderr(complaints))
-                status = pytest.main(arguments, plugins=[Handover(session, conveyor)])
+                status = pytest.main(arguments, plugins=[Handover(session, repeat)])
         except KeyboardInterrupt:
             session.note_interrupt()
         except Exception as error:
@@ -98,7 +98,7 @@ def run_cases(session: Session, conveyor: Callable[[Program], None] | None = Non
     wanted = " ".join([f"--plan {session.options.plan}", *record.pytest_arguments])
     if status == pytest.ExitCode.NO_TESTS_COLLECTED and not record.cases:
         raise NoCases(f"no case matches {wanted}")
-    if not (record.cases or record.errors or conveyor or only_prints(extra)):
+    if not (record.cases or record.errors or repeat or only_prints(extra)):
         raise NoCases(f"pytest ran no case with {wanted}; see also PYTEST_ADDOPTS and `addopts`")
     return record
 

@@ -4,17 +4,17 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable
 from multiprocessing.connection import wait
-from typing import Any, Protocol, cast
+from typing import cast
 
 from hil.base.signals import ENDING_SIGNALS
 from hil.errors import HilError, RigError
 from hil.instruments import prompts
 from hil.rig.lanes import PackedRig
 from hil.run.case import judge
-from hil.station.desk import Desk
+from hil.station.host_proxy import Connection, HostProxy
 from hil.station.tester import Assignment, Tester
+from hil.station.worker_host import WorkerHost
 
 # Far longer than any step. Waiting for an instrument or for the operator does not count.
 MOST_SILENT_SECONDS = 600.0
@@ -22,33 +22,23 @@ _RESTART_SECONDS = 2.0
 _END = "end"
 
 
-class Connection(Protocol):
-    """One end of a pipe, whose class differs on Windows."""
-
-    def send(self, message: Any, /) -> None: ...
-
-    def recv(self) -> Any: ...
-
-    def poll(self, timeout: float, /) -> bool: ...
-
-
 class LaneProcess(threading.Thread):
     """Serves the calls of the process, and starts another if it dies."""
 
-    def __init__(self, assignment: Assignment, desk: Desk) -> None:
+    def __init__(self, assignment: Assignment, host: WorkerHost) -> None:
         super().__init__(name="lane", daemon=True)
         self.failure: Exception | None = None
         """Why the first process did not come as far as asking for a unit."""
         self.has_started = threading.Event()
         self._assignment = assignment
-        self._desk = desk
-        self._rig = PackedRig.of(desk.spec)
+        self._host = host
+        self._rig = PackedRig.of(host.spec)
         self._closing = threading.Event()
         self._process: multiprocessing.process.BaseProcess | None = None
 
     def run(self) -> None:
         while (error := self._serve_one_process()) is not None:
-            self._desk.give_up(judge(error)[1])
+            self._host.give_up(judge(error)[1])
             if not self.has_started.is_set():
                 self.failure = error
                 break
@@ -58,7 +48,7 @@ class LaneProcess(threading.Thread):
 
     def send_home(self) -> None:
         self._closing.set()
-        self._desk.tickets.put(None)
+        self._host.tickets.put(None)
 
     def wait_until_home(self, seconds: float) -> None:
         self.join(seconds)
@@ -95,25 +85,10 @@ class LaneProcess(threading.Thread):
             if method == "next_job":
                 self.has_started.set()
             try:
-                pipe.send((getattr(self._desk, method)(*arguments), None))
+                pipe.send((getattr(self._host, method)(*arguments), None))
             except HilError as error:
                 pipe.send((None, error))
         return RigError(f"the socket's test process was silent for {MOST_SILENT_SECONDS:g} s")
-
-
-class _FarDesk:
-    def __init__(self, pipe: Connection) -> None:
-        self._pipe = pipe
-
-    def __getattr__(self, method: str) -> Callable[..., object]:
-        def call(*arguments: object) -> object:
-            self._pipe.send((method, arguments))
-            result, error = self._pipe.recv()
-            if error is not None:
-                raise error
-            return result
-
-        return call
 
 
 def _work(rig: PackedRig, assignment: Assignment, pipe: Connection) -> None:
@@ -121,9 +96,9 @@ def _work(rig: PackedRig, assignment: Assignment, pipe: Connection) -> None:
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda *_: None)
     threading.Thread(target=_end_with_the_station, daemon=True).start()
-    prompts.asker = desk = cast(Desk, _FarDesk(pipe))
+    prompts.asker = host = HostProxy(pipe)
     try:
-        Tester(rig.unpack(), assignment, desk).run()
+        Tester(rig.unpack(), assignment, host).run()
     except HilError as error:
         pipe.send((_END, error))
     else:

@@ -16,13 +16,13 @@ from hil.rig.spec import RigSpec
 from hil.run.claim import claimed, left_overs
 from hil.run.session import RunOptions
 from hil.sim.defects import find_defects
-from hil.station.cabinet import Cabinet
-from hil.station.desk import Commons, Desk, Ticket
+from hil.station.instrument_locks import InstrumentLocks
+from hil.station.instrument_pool import InstrumentPool
 from hil.station.lane_process import LaneProcess
 from hil.station.serials import read_serial
 from hil.station.tester import Assignment
 from hil.station.tiles import Tile
-from hil.station.turns import Turns
+from hil.station.worker_host import SharedState, Ticket, WorkerHost
 
 if TYPE_CHECKING:
     from hil.results.store import Store
@@ -47,18 +47,23 @@ class Station:
         self._lock = threading.Lock()
         self._tickets: dict[str, Ticket] = {}
         self._is_open = False
-        self._cabinet = Cabinet(spec, clock)
-        commons = Commons(
-            self.tiles, self._lock, self._cabinet, Turns(), store, lambda done: self.on_end(done)
+        self._instruments = InstrumentPool(spec, clock)
+        state = SharedState(
+            self.tiles,
+            self._lock,
+            self._instruments,
+            InstrumentLocks(),
+            store,
+            lambda done: self.on_end(done),
         )
-        self.lanes: list[tuple[Assignment, Desk]] = []
+        self.lanes: list[tuple[Assignment, WorkerHost]] = []
         names = {u.name: [d.name for d in defects if d.fits(u)] for u in sockets}
         for lane in split_into_lanes(spec, sockets):
             own = replace(options, duts=[name for name in self.tiles if name in lane.units])
             others = (unit for unit in sockets if unit.name not in lane.units)
             shared = {wiring.instrument for u in others for _, wiring, _ in u.entry.wirings()}
             assignment = Assignment(replace(own, defects=()), names, shared, clock)
-            self.lanes.append((assignment, Desk(lane, commons)))
+            self.lanes.append((assignment, WorkerHost(lane, state)))
 
     @contextlib.contextmanager
     def holding_the_rig(self, on_wait: Callable[[str], object] = print) -> Iterator[None]:
@@ -66,7 +71,7 @@ class Station:
             if problems := left_overs(self.spec):
                 raise RigError("\n".join(problems))
             self._is_open = True
-            with contextlib.closing(self._cabinet):
+            with contextlib.closing(self._instruments):
                 yield
 
     @contextlib.contextmanager

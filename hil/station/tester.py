@@ -20,8 +20,9 @@ from hil.run.runner import run_cases
 from hil.run.session import RunOptions, Session
 from hil.sim.defects import find_defects
 from hil.station.borrowing import Borrowing
-from hil.station.desk import Desk, Job
+from hil.station.host_proxy import Host
 from hil.station.lanes import wanted_by_step
+from hil.station.worker_host import Job
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,10 @@ class Assignment:
 
 
 class Tester:
-    def __init__(self, spec: RigSpec, assignment: Assignment, desk: Desk) -> None:
+    def __init__(self, spec: RigSpec, assignment: Assignment, host: Host) -> None:
         self._assignment = assignment
         self._spec, self._options = spec, assignment.options
-        self._desk = desk
+        self._host = host
         self._twin = replace(self._spec, simulated=True)
         self._session = Session(self._twin, self._options)
         self._rig: Rig | None = None
@@ -46,9 +47,9 @@ class Tester:
         self._last_job: tuple[str, str] | None = None
 
     def run(self, when_ready: Callable[[], object] = bool) -> None:
-        """Until the desk has no more jobs. Raises InputError if the cases cannot be loaded."""
+        """Until the host has no more jobs. Raises InputError if the cases cannot be loaded."""
         try:
-            record = run_cases(self._session, conveyor=partial(self._work, when_ready))
+            record = run_cases(self._session, repeat=partial(self._work, when_ready))
         finally:
             self._close_rig()
         if self._session.is_interrupted:
@@ -61,12 +62,12 @@ class Tester:
     def _work(self, when_ready: Callable[[], object], program: Program) -> None:
         try:
             for unit in self._spec.choose(self._options.duts):
-                self._desk.announce(unit.name, self._rehearse(program, unit), self._try_link(unit))
+                self._host.announce(unit.name, self._rehearse(program, unit), self._try_link(unit))
             when_ready()
-            while job := self._desk.next_job():
+            while job := self._host.next_job():
                 record = self._test(program, job)
                 with undisturbed():
-                    self._desk.hand_in(record)
+                    self._host.hand_in(record)
         except HilError as error:
             self._refusal = error
         finally:
@@ -106,7 +107,7 @@ class Tester:
             if socket is not unit and not socket.shares_power_with(unit):
                 fleet.switchboard.note_off(socket)
         unit_session = fleet.session_of(unit)
-        unit_session.serial, unit_session.before_shipping = job.serial, self._desk.begin_shipping
+        unit_session.serial, unit_session.before_shipping = job.serial, self._host.begin_shipping
         # A twin's serial number comes from the rig file, whatever is scanned.
         if not self._spec.simulated:
             unit_session.serial_check.expect(job.serial)
@@ -132,13 +133,13 @@ class Tester:
             wanted = wanted_by_step(
                 self._spec, unit, step.needs, ignores_motion=step.ignores_motion
             )
-            if not self._desk.begin_step(step.title, position, len(steps), wanted):
+            if not self._host.begin_step(step.title, position, len(steps), wanted):
                 session.note_error(STOPPED)
                 return
             for name in self._assignment.shared:
                 fleet.faces.pop(name, None)
             step.run()
-            self._desk.end_step()
+            self._host.end_step()
 
     def _options_for(self, unit: UnitSpec, serial: str) -> RunOptions:
         """In a simulation, each serial is a unit of its own."""
@@ -156,7 +157,7 @@ class Tester:
             defects = find_defects(options.defects, [unit])
             self._rig = open_rig(self._spec, seed=options.seed, overrides=defects)
         elif self._rig is None:
-            self._rig = Rig(self._spec, Borrowing(self._spec, self._assignment.clock, self._desk))
+            self._rig = Rig(self._spec, Borrowing(self._spec, self._assignment.clock, self._host))
         self._rig.trace.renew()
         return self._rig
 

@@ -11,7 +11,7 @@ from hil.rig.loader import load_rig
 from hil.rig.ports import link_port
 from hil.run.claim import claimed
 from hil.run.opening import open_rig
-from hil.station.cabinet import Cabinet
+from hil.station.instrument_pool import InstrumentPool
 from tests.runs.labgrid.lab import RIGS, free_port
 
 PLACE = "labgrid: {place: p, coordinator: lab.example}"
@@ -112,4 +112,4 @@ def test_station_says_why_a_modbus_module_is_out_of_reach(load, monkeypatch):
     rig = load(old="type: lcus", new="type: modbus-relays")
 
     with pytest.raises(RigError, match=r"resource 'relays' .* is not available"):
-        Cabinet(rig, WallClock()).open("relays")
+        InstrumentPool(rig, WallClock()).open("relays")

@@ -9,8 +9,8 @@ from hil.run.session import RunOptions
 from hil.sim.defects import find_defects
 from hil.sim.twin import Twin
 from hil.station import tester
-from hil.station.desk import Desk
 from hil.station.station import Station
+from hil.station.worker_host import WorkerHost
 
 
 class Line:
@@ -20,7 +20,7 @@ class Line:
         self.load_new_unit()
         [self.socket] = self.twin.units
         monkeypatch.setattr(tester.Tester, "_rig_for", lambda *_: Rig(self.spec, self.twin))
-        monkeypatch.setattr(Desk, "_attempt", lambda *_: [])
+        monkeypatch.setattr(WorkerHost, "_attempt", lambda *_: [])
         self.database = path.with_name("results.db")
         self._arguments = ["--disable-plugin-autoload", *map(str, arguments)]
 
@@ -46,21 +46,21 @@ class Line:
         with open_store(self.database) as store:
             options = RunOptions(plan="eol", pytest_arguments=self._arguments)
             self.station = station = Station(self.spec, options, store, "line-1")
-            [(assignment, desk)] = station.lanes
+            [(assignment, host)] = station.lanes
 
             def scan_next():
                 if (serial := next(scans, None)) is None:
-                    desk.tickets.put(None)
+                    host.tickets.put(None)
                 else:
                     ids.append(station.scan(self.socket, serial).id)
 
             def next_job():
                 scan_next()
-                return Desk.next_job(desk)
+                return WorkerHost.next_job(host)
 
-            desk.next_job = next_job
+            host.next_job = next_job
             with station.holding_the_rig():
-                tester.Tester(desk.spec, assignment, desk).run()
+                tester.Tester(host.spec, assignment, host).run()
             return [store.get(each) for each in ids]
 
     @property

@@ -14,9 +14,9 @@ from hil.fleet.identity import serial_in
 from hil.results.store import Selection, Yields, open_store
 from hil.rig.loader import load_rig
 from hil.rig.serial_match import SerialMatch
-from hil.station.desk import Desk
 from hil.station.serials import read_serial
 from hil.station.tiles import word_for
+from hil.station.worker_host import WorkerHost
 from tests.runs.eol.line import Socket, is_shipped, write_socket
 from tests.runs.station.in_process import Line
 from tests.support import ROOT, reasons, write_rig
@@ -227,15 +227,16 @@ def test_swap_at_any_moment_gives_no_pass_and_fails_neither_unit(tmp_path, monke
 
 
 def test_swapped_canopen_node_is_seen(tmp_path, monkeypatch):
-    line, begin_step = Line(monkeypatch, write_socket(tmp_path, "nva"), *QUICK), Desk.begin_step
+    line = Line(monkeypatch, write_socket(tmp_path, "nva"), *QUICK)
+    begin_step = WorkerHost.begin_step
     get = line.unit.get
 
-    def swap_before_shipping(desk, title, *more):
+    def swap_before_shipping(host, title, *more):
         if "shipping" in title:
             line.unit.get = lambda address: 333 if address == IDENTITY[3] else get(address)
-        return begin_step(desk, title, *more)
+        return begin_step(host, title, *more)
 
-    monkeypatch.setattr(Desk, "begin_step", swap_before_shipping)
+    monkeypatch.setattr(WorkerHost, "begin_step", swap_before_shipping)
 
     [result] = line.work(["label"])
 
@@ -244,15 +245,15 @@ def test_swapped_canopen_node_is_seen(tmp_path, monkeypatch):
 
 
 def test_swap_while_a_step_waits_its_turn_is_seen_before_the_step(tmp_path, monkeypatch):
-    line, begin_step = Line(monkeypatch, a2c(tmp_path), *QUICK), Desk.begin_step
+    line, begin_step = Line(monkeypatch, a2c(tmp_path), *QUICK), WorkerHost.begin_step
 
-    def wait_for_an_instrument(desk, title, position, *more):
+    def wait_for_an_instrument(host, title, position, *more):
         if position == 1:
             line.swap("333")
             line.twin.clock.sleep(5)
-        return begin_step(desk, title, position, *more)
+        return begin_step(host, title, position, *more)
 
-    monkeypatch.setattr(Desk, "begin_step", wait_for_an_instrument)
+    monkeypatch.setattr(WorkerHost, "begin_step", wait_for_an_instrument)
 
     [result] = line.work(["111"])
 

@@ -6,8 +6,8 @@ import pytest
 
 from hil.errors import InputError, RigError
 from hil.results.store import Store
-from hil.station.desk import Desk
 from hil.station.tiles import word_for
+from hil.station.worker_host import WorkerHost
 from tests.runs.eol.line import write_socket
 from tests.runs.station.in_process import Line
 
@@ -17,7 +17,7 @@ _CALLS = ("next_job", "begin_step", "end_step", "begin_shipping", "hand_in", "_s
 
 @pytest.mark.parametrize("shipping", [{"averages": 8}, None])
 def test_accepted_stop_never_leaves_a_pass_or_a_shipped_unit(tmp_path, monkeypatch, shipping):
-    """It is pressed before and after each thing that the desk does, and in mid-step."""
+    """It is pressed before and after each thing that the host does, and in mid-step."""
     line = Line(monkeypatch, write_socket(tmp_path, "a2c", shipping=shipping), *QUICK)
     answers, countdown = [], []
 
@@ -40,7 +40,7 @@ def test_accepted_stop_never_leaves_a_pass_or_a_shipped_unit(tmp_path, monkeypat
 
         return call
 
-    for owner, name in [*((Desk, name) for name in _CALLS), (Store, "finish")]:
+    for owner, name in [*((WorkerHost, name) for name in _CALLS), (Store, "finish")]:
         monkeypatch.setattr(owner, name, watched(getattr(owner, name)))
 
     def scans():
@@ -84,7 +84,7 @@ def test_shipped_unit_without_a_pass_is_pointed_out(tmp_path, monkeypatch, fault
 
     line = Line(monkeypatch, write_socket(tmp_path, "a2c"), *QUICK)
     if fault == "relay":
-        monkeypatch.setattr(Desk, "_switch_off", lambda *_: ["the relay is silent"])
+        monkeypatch.setattr(WorkerHost, "_switch_off", lambda *_: ["the relay is silent"])
     else:
         monkeypatch.setattr(Store, "finish", refuse)
 

@@ -1,4 +1,4 @@
-"""Lanes, turns, serials, shifts and what a tile says."""
+"""Lanes, instrument locks, serials, shifts and what a tile says."""
 
 import threading
 from datetime import datetime, time
@@ -9,11 +9,11 @@ from hil.errors import InputError, RigError
 from hil.record.record import Outcome
 from hil.rig.lanes import PackedRig, split_into_lanes
 from hil.rig.loader import load_rig
+from hil.station.instrument_locks import InstrumentLocks
 from hil.station.lanes import wanted_by_step
 from hil.station.serials import read_serial
 from hil.station.shift import shift_start
 from hil.station.tiles import ending_of
-from hil.station.turns import Turns
 from tests.support import write_rig
 from tests.unit.reporting.records import make_case, make_run
 
@@ -62,14 +62,14 @@ def test_step_holds_what_it_needs_and_what_could_move_it(needs, ignores_motion, 
     assert wanted_by_step(SIM, SIM.units["vbr1"], needs, ignores_motion=ignores_motion) == wanted
 
 
-def waiter(turns, who, names, order):
+def waiter(locks, who, names, order):
     """Returns when it is in the queue."""
     waits = threading.Event()
 
     def take():
-        turns.take(who, names, lambda _: waits.set() or True)
+        locks.acquire(who, names, lambda _: waits.set() or True)
         order.append(who)
-        turns.give_back(who)
+        locks.release_all(who)
 
     thread = threading.Thread(target=take, daemon=True)
     thread.start()
@@ -78,12 +78,12 @@ def waiter(turns, who, names, order):
 
 
 def test_turns_come_in_order_and_one_in_mid_step_goes_first():
-    turns, order = Turns(), []
-    turns.take("a", {"shaker"}, bool)
-    threads = [waiter(turns, "b", {"shaker", "meter"}, order), waiter(turns, "c", {"meter"}, order)]
+    locks, order = InstrumentLocks(), []
+    locks.acquire("a", {"shaker"}, bool)
+    threads = [waiter(locks, "b", {"shaker", "meter"}, order), waiter(locks, "c", {"meter"}, order)]
 
-    assert turns.take("a", {"meter"}, lambda _: False)
-    turns.give_back("a")
+    assert locks.acquire("a", {"meter"}, lambda _: False)
+    locks.release_all("a")
 
     for thread in threads:
         thread.join()
@@ -91,15 +91,15 @@ def test_turns_come_in_order_and_one_in_mid_step_goes_first():
 
 
 def test_two_that_wait_for_each_other_are_told_so():
-    turns = Turns()
-    turns.take("a", {"shaker"}, bool)
-    turns.take("b", {"meter"}, bool)
-    thread = waiter(turns, "b", {"shaker"}, [])
+    locks = InstrumentLocks()
+    locks.acquire("a", {"shaker"}, bool)
+    locks.acquire("b", {"meter"}, bool)
+    thread = waiter(locks, "b", {"shaker"}, [])
 
     with pytest.raises(RigError, match="name it in the step's `needs`"):
-        turns.take("a", {"meter"}, bool)
+        locks.acquire("a", {"meter"}, bool)
 
-    turns.give_back("a")
+    locks.release_all("a")
     thread.join()
 
 

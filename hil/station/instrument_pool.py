@@ -13,24 +13,27 @@ from hil.instruments.capabilities import Instrument
 from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
 
-_CAPABILITIES = capabilities.__name__
+
+def capabilities_of(backend: type[Instrument]) -> tuple[type[Instrument], ...]:
+    """The capability classes that a back end inherits from, most specific first."""
+    return tuple(base for base in backend.__mro__ if base.__module__ == capabilities.__name__)
 
 
 @dataclass(frozen=True)
-class Loan:
+class InstrumentInfo:
     capabilities: tuple[type[Instrument], ...]
     identity: str
 
 
-class Cabinet:
+class InstrumentPool:
     def __init__(self, spec: RigSpec, clock: WallClock) -> None:
         self._hardware = Hardware(spec)
         self._hardware.clock = clock
         self._locks = {name: threading.Lock() for name in spec.instruments}
-        self._open: dict[str, tuple[Instrument, Loan]] = {}
+        self._open: dict[str, tuple[Instrument, InstrumentInfo]] = {}
         self._broken: set[str] = set()
 
-    def open(self, name: str) -> Loan:
+    def open(self, name: str) -> InstrumentInfo:
         """One that has failed is opened anew, since its cable may have been put back."""
         with self._locks[name]:
             if name in self._broken:
@@ -46,13 +49,13 @@ class Cabinet:
             with lock:
                 self._close(name)
 
-    def _opened(self, name: str) -> tuple[Instrument, Loan]:
+    def _opened(self, name: str) -> tuple[Instrument, InstrumentInfo]:
         if name not in self._open:
             with contextlib.ExitStack() as on_error:
                 instrument = self._hardware.open_instrument(name, Retrier(self._hardware.clock))
                 on_error.callback(instrument.close)
-                kinds = (k for k in type(instrument).__mro__ if k.__module__ == _CAPABILITIES)
-                self._open[name] = instrument, Loan(tuple(kinds), instrument.identify())
+                kinds = capabilities_of(type(instrument))
+                self._open[name] = instrument, InstrumentInfo(kinds, instrument.identify())
                 on_error.pop_all()
         return self._open[name]
 

@@ -15,9 +15,9 @@ from hil.record.record import RunRecord, Verdict
 from hil.results.store import Attempt
 from hil.results.store.results import SHIPPED_WITHOUT_PASS, STOPPED
 from hil.rig.spec import RigSpec
-from hil.station.cabinet import Cabinet, Loan
+from hil.station.instrument_locks import InstrumentLocks
+from hil.station.instrument_pool import InstrumentInfo, InstrumentPool
 from hil.station.tiles import Question, Tile, ending_of, rig_fault
-from hil.station.turns import Turns
 
 if TYPE_CHECKING:
     from hil.results.store import Store
@@ -44,26 +44,26 @@ class Ticket:
 
 
 @dataclass(frozen=True)
-class Commons:
+class SharedState:
     """What the desks of a station share."""
 
     tiles: Mapping[str, Tile]
     lock: threading.Lock
     """Held to read or change a tile."""
-    cabinet: Cabinet
-    turns: Turns
+    instruments: InstrumentPool
+    locks: InstrumentLocks
     store: "Store"
     on_end: Callable[[RunRecord | None], object]
 
 
-class Desk:
-    def __init__(self, spec: RigSpec, commons: Commons) -> None:
+class WorkerHost:
+    def __init__(self, spec: RigSpec, shared: SharedState) -> None:
         self.spec = spec
         self.tickets: queue.SimpleQueue[Ticket | None] = queue.SimpleQueue()
         """None sends the lane home."""
         self.has_stored = False
         """The latest record."""
-        self._commons = commons
+        self._shared = shared
         self._ticket: Ticket | None = None
         self._is_shipping = False
 
@@ -71,8 +71,8 @@ class Desk:
 
     def announce(self, socket: str, gaps: list[str], trouble: str) -> None:
         troubles = [trouble, *self._try_instruments(socket), *self._switch_off(socket)]
-        with self._commons.lock:
-            tile = self._commons.tiles[socket]
+        with self._shared.lock:
+            tile = self._shared.tiles[socket]
             tile.gaps, tile.trouble = gaps, "; ".join(dict.fromkeys(filter(None, troubles)))
             tile.state = "ready" if tile.state == "starting" else tile.state
 
@@ -87,15 +87,15 @@ class Desk:
         return self._take(wanted, gives_up=True) and not self._current.is_stopped
 
     def end_step(self) -> None:
-        self._commons.turns.give_back(self)
+        self._shared.locks.release_all(self)
 
-    def borrow(self, name: str) -> Loan:
+    def borrow(self, name: str) -> InstrumentInfo:
         self._take_unasked(name)
-        return self._commons.cabinet.open(name)
+        return self._shared.instruments.open(name)
 
     def use(self, name: str, method: str, arguments: Sequence[object]) -> object:
         self._take_unasked(name)
-        return self._commons.cabinet.use(name, method, arguments)
+        return self._shared.instruments.use(name, method, arguments)
 
     def ask(self, prompt: Prompt) -> bool:
         ticket, question = self._current, uuid.uuid4().hex
@@ -127,7 +127,7 @@ class Desk:
         self.has_stored = False
         _warn_if_shipped(record)
         try:
-            self._commons.store.finish(attempt, record)
+            self._shared.store.finish(attempt, record)
         except HilError as error:
             record.errors.append(cause := f"the result could not be stored: {error}")
             _warn_if_shipped(record)
@@ -138,14 +138,14 @@ class Desk:
             ending = ending.with_warning("It has its shipping settings")
         self._show(state="ended", ending=ending, trouble="")
         self._ticket = None
-        self._commons.on_end(record)
+        self._shared.on_end(record)
 
     # When its tester is gone
 
     def give_up(self, cause: str) -> None:
         """The unit stays in the store as interrupted."""
         problems = [cause]
-        for name in self._commons.turns.held_by(self) if not self.spec.simulated else ():
+        for name in self._shared.locks.held_by(self) if not self.spec.simulated else ():
             if isinstance(self.spec.instruments[name], ShakerSpec):
                 problems += self._attempt(name, "stop")
         self.end_step()
@@ -156,7 +156,7 @@ class Desk:
                 ending = ending.with_warning("It may have its shipping settings")
             self._show(state="ended", ending=ending, question=None, waits_for="")
             self._ticket = None
-            self._commons.on_end(None)
+            self._shared.on_end(None)
 
     @property
     def _current(self) -> Ticket:
@@ -166,15 +166,15 @@ class Desk:
     def _refuse_stops(self, why: str) -> bool:
         """Close the time in which Stop is accepted. Returns False if a Stop came first."""
         ticket = self._current
-        with self._commons.lock:
+        with self._shared.lock:
             if ticket.is_stopped and not ticket.too_late:
                 return False
             ticket.too_late = why
             return True
 
     def _show(self, **changes: object) -> None:
-        with self._commons.lock:
-            vars(self._commons.tiles[self._current.attempt.socket]).update(changes)
+        with self._shared.lock:
+            vars(self._shared.tiles[self._current.attempt.socket]).update(changes)
 
     def _take(self, names: Set[str], *, gives_up: bool) -> bool:
         def waits(busy: Set[str]) -> bool:
@@ -182,7 +182,7 @@ class Desk:
             return not (gives_up and self._current.is_stopped)
 
         try:
-            return self._commons.turns.take(self, names, waits)
+            return self._shared.locks.acquire(self, names, waits)
         finally:
             self._show(waits_for="")
 
@@ -207,9 +207,9 @@ class Desk:
     def _attempt(self, name: str, method: str, *arguments: object) -> list[str]:
         """Opens the instrument, calls the method if one is named, and returns what went wrong."""
         try:
-            self._commons.cabinet.open(name)
+            self._shared.instruments.open(name)
             if method:
-                self._commons.cabinet.use(name, method, arguments)
+                self._shared.instruments.use(name, method, arguments)
         except RigError as error:
             return [f"instrument '{name}': {error}"]
         return []

@@ -8,7 +8,7 @@ from hil.errors import RigError
 _LOOK_SECONDS = 0.1
 
 
-class Turns:
+class InstrumentLocks:
     """First come, first served, and all that a step wants at once."""
 
     def __init__(self) -> None:
@@ -16,7 +16,7 @@ class Turns:
         self._holders: dict[str, object] = {}
         self._waiting: dict[object, Set[str]] = {}
 
-    def take(self, who: object, names: Set[str], waits: Callable[[Set[str]], bool]) -> bool:
+    def acquire(self, who: object, names: Set[str], waits: Callable[[Set[str]], bool]) -> bool:
         """`waits` is told what is in use, and may give up. Returns whether `who` has them."""
         with self._changed:
             self._waiting[who] = names
@@ -40,7 +40,7 @@ class Turns:
         with self._changed:
             return {name for name, holder in self._holders.items() if holder is who}
 
-    def give_back(self, who: object) -> None:
+    def release_all(self, who: object) -> None:
         with self._changed:
             self._holders = {name: by for name, by in self._holders.items() if by is not who}
             self._changed.notify_all()

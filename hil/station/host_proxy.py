@@ -1,0 +1,69 @@
+"""Lets a tester in a lane's process call its `WorkerHost` in the station's process."""
+
+from collections.abc import Callable, Sequence, Set
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast
+
+from hil.instruments.prompts import Prompt
+from hil.record.record import RunRecord
+from hil.station.instrument_pool import InstrumentInfo
+from hil.station.worker_host import Job, WorkerHost
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Connection(Protocol):
+    """One end of a pipe. The real class differs on Windows."""
+
+    def send(self, message: Any, /) -> None: ...
+
+    def recv(self) -> Any: ...
+
+    def poll(self, timeout: float, /) -> bool: ...
+
+
+class HostProxy:
+    """Sends each call over a pipe, then returns the host's result or raises its error."""
+
+    def __init__(self, pipe: Connection) -> None:
+        self._pipe = pipe
+
+    def announce(self, socket: str, gaps: list[str], trouble: str) -> None:
+        self._call(WorkerHost.announce, socket, gaps, trouble)
+
+    def next_job(self) -> Job | None:
+        return self._call(WorkerHost.next_job)
+
+    def begin_step(self, title: str, position: int, count: int, wanted: Set[str]) -> bool:
+        return self._call(WorkerHost.begin_step, title, position, count, wanted)
+
+    def end_step(self) -> None:
+        self._call(WorkerHost.end_step)
+
+    def borrow(self, name: str) -> InstrumentInfo:
+        return self._call(WorkerHost.borrow, name)
+
+    def use(self, name: str, method: str, arguments: Sequence[object]) -> object:
+        return self._call(WorkerHost.use, name, method, arguments)
+
+    def ask(self, prompt: Prompt) -> bool:
+        return self._call(WorkerHost.ask, prompt)
+
+    def begin_shipping(self) -> None:
+        self._call(WorkerHost.begin_shipping)
+
+    def hand_in(self, record: RunRecord) -> None:
+        self._call(WorkerHost.hand_in, record)
+
+    def _call(
+        self, method: Callable[Concatenate[WorkerHost, P], R], *args: P.args, **_: P.kwargs
+    ) -> R:
+        self._pipe.send((method.__name__, args))
+        result, error = self._pipe.recv()
+        if error is not None:
+            raise error
+        return cast(R, result)
+
+
+Host = WorkerHost | HostProxy
+"""What a tester talks to: the host itself, or its proxy if the tester has its own process."""
