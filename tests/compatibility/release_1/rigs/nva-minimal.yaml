@@ -1,0 +1,23 @@
+# The smallest useful bench for an NVA65: an slcan USB adapter and an LCUS USB relay.
+# Try it without hardware:  hil run --rig nva-minimal.yaml --simulate
+name: nva-minimal
+
+links:
+  can0:
+    type: can
+    interface: slcan      # or any other python-can interface that makes 20 kbit/s
+    channel: /dev/ttyACM0
+    bitrate: 20000        # the rate that the sensor has now; 20 kbit/s from the factory
+
+instruments:
+  relays:
+    type: lcus
+    port: /dev/ttyUSB0
+
+duts:
+  tower:
+    model: nva65
+    link: can0
+    node: 1
+    # Without the relay, no case saves, loads, or sets an alarm limit that could latch.
+    power: {instrument: relays, channel: 1}

@@ -1,0 +1,22 @@
+# The smallest useful bench: one VBR1, a USB RS-485 adapter and an LCUS USB relay.
+# Try it without hardware:  hil run --rig vbr-minimal.yaml --simulate
+name: vbr-minimal
+
+links:
+  rs485:
+    type: serial
+    port: /dev/ttyUSB0    # COM3 on Windows, or any pyserial URL
+    baudrate: 57600       # 921600 for a VBR2
+
+instruments:
+  relays:
+    type: lcus
+    port: /dev/ttyUSB1
+
+duts:
+  shock:
+    model: vbr1
+    link: rs485
+    node: 0               # where the sensor answers now; 0 from the factory
+    # The relay switches the sensor's 24 V. Without it, cases that restart the sensor are not tested.
+    power: {instrument: relays, channel: 1}

@@ -1,0 +1,1 @@
+"""The cases. Their expected values come from the datasheet, never from the simulator."""
