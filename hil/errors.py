@@ -16,9 +16,27 @@ class RigError(HilError):
 class WrongUnit(RigError):
     """The unit in the socket is not the one that was scanned, or that the test began with."""
 
+    def __init__(self, evidence: str) -> None:
+        super().__init__(evidence)
+        self.evidence = evidence
+
+    def __str__(self) -> str:
+        return f"wrong unit: {self.evidence}"
+
 
 class NotTested(HilError):
     """This rig cannot decide the case. The message says what to add or to pin."""
+
+
+class Unequipped(NotTested):
+    """The rig lacks what the case needs. Each of `lacks` says what to add."""
+
+    def __init__(self, *lacks: str) -> None:
+        super().__init__(*lacks)
+        self.lacks = lacks
+
+    def __str__(self) -> str:
+        return "\n".join(self.lacks)
 
 
 class UnitError(HilError, AssertionError):

@@ -38,9 +38,14 @@ def in_words(member: Enum) -> str:
     return member.name.lower().replace("_", " ")
 
 
+def nearest(wrong: str, known: Iterable[str]) -> str | None:
+    """The known name that `wrong` is probably a misspelling of, if any."""
+    return next(iter(difflib.get_close_matches(wrong.lower(), list(known), n=1, cutoff=0.7)), None)
+
+
 def choices(wrong: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or all of them."""
     names = sorted(known)
-    if nearest := difflib.get_close_matches(wrong.lower(), names, n=1, cutoff=0.7):
-        return f"did you mean '{nearest[0]}'?"
+    if meant := nearest(wrong, names):
+        return f"did you mean '{meant}'?"
     return f"choose from {', '.join(names)}" if names else "none is defined"

@@ -9,7 +9,7 @@ from typing import Any
 from hil.bench.needs import lacking
 from hil.bench.readings import Capture, Reading, Watch
 from hil.bench.turning import starting_with
-from hil.errors import Disturbed, NotTested
+from hil.errors import Disturbed, NotTested, Unequipped
 from hil.fleet.fleet import Fleet
 from hil.fleet.shipping import ship
 from hil.instruments import capabilities, specs
@@ -48,7 +48,7 @@ class Bench:
     def require(self, *needs: str) -> None:
         missing = [lacking(self._rig.spec, self.unit, need) for need in needs]
         if any(missing):
-            raise NotTested("\n".join(dict.fromkeys(filter(None, missing))))
+            raise Unequipped(*dict.fromkeys(filter(None, missing)))
 
     # Power
 

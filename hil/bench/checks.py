@@ -220,9 +220,13 @@ class Checks:
                 if decision is Decision.TOO_COARSE
                 else f"is outside {limits} by less than its uncertainty"
             )
-            text = f"needs a finer instrument: {entry.name} is {entry.value_text()}, which {doubt}"
+            lack = "needs a finer instrument"
+            text = f"{lack}: {entry.name} is {entry.value_text()}, which {doubt}"
             entry.result, is_timed = "undecided", timed or entry.unit in _TIMED_UNITS
-            self._keep(entry, Finding(outcome=Outcome.NOT_TESTED, text=text, transient=is_timed))
+            finding = Finding(
+                outcome=Outcome.NOT_TESTED, text=text, transient=is_timed, lacks=[lack]
+            )
+            self._keep(entry, finding)
 
     def _fail(
         self,

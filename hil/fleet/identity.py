@@ -13,9 +13,6 @@ from hil.record.record import CaseRecord
 from hil.rig.serial_match import SerialMatch, number_in
 from hil.rig.spec import UnitSpec
 
-WRONG_UNIT = "wrong unit: "
-"""How the message of a mismatch begins."""
-
 _FACT_NAMES = ("serialnumber", "serialno", "serialnr", "serial", "sn")
 _TRIES = 3
 
@@ -117,7 +114,7 @@ class SerialCheck:
     def withdraw_failures(self) -> None:
         """After a mismatch, turn each failure that may be the other unit's into an error."""
         for case in self._unconfirmed if self.mismatch else ():
-            withdraw_failures(case, self.mismatch)
+            withdraw_failures(case, WrongUnit(self.mismatch))
 
     @property
     def _has_a_reference(self) -> bool:
@@ -131,7 +128,7 @@ class SerialCheck:
 
     def _judge(self, reported: str) -> None:
         if objection := self._objection(reported):
-            self.mismatch = self.mismatch or WRONG_UNIT + objection
+            self.mismatch = self.mismatch or objection
         else:
             self._first = reported
 

@@ -19,13 +19,24 @@ _STDERR_BYTES = 500
 _BATCH_FILES = (".bat", ".cmd")
 
 
+class CommandFailed(RigError):
+    """A command did not start, failed or timed out. `stderr` is the end of what it printed."""
+
+    def __init__(self, command: str, outcome: str, stderr: str = "") -> None:
+        super().__init__(command, outcome, stderr)
+        self.command, self.outcome, self.stderr = command, outcome, stderr
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, (f"{self.command} {self.outcome}", self.stderr)))
+
+
 def run(template: Sequence[str], timeout_ms: float, **values: str) -> None:
     arguments = [_filled(argument, values) for argument in template]
     shown = f"`{excerpt(shlex.join(arguments), 200)}`"
     # Windows hands a batch file's arguments to its shell, whatever the caller wants.
     is_batch_file = arguments[0].lower().endswith(_BATCH_FILES)
     if is_batch_file and any(re.search(r'[&|<>^%!"\r\n]', value) for value in values.values()):
-        raise RigError(f"{shown} did not start: a batch file would take a value for commands")
+        raise CommandFailed(shown, "did not start: a batch file would take a value for commands")
     with _scratch_file(shown) as stderr:
         try:
             process = subprocess.Popen(
@@ -37,7 +48,7 @@ def run(template: Sequence[str], timeout_ms: float, **values: str) -> None:
             )
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", error)
-            raise RigError(f"{shown} did not start: {cause}") from error
+            raise CommandFailed(shown, f"did not start: {cause}") from error
         try:
             if (code := _wait(process, timeout_ms / 1000)) == 0:
                 return
@@ -49,7 +60,7 @@ def run(template: Sequence[str], timeout_ms: float, **values: str) -> None:
                 _end(process)
         stderr.seek(max(stderr.seek(0, os.SEEK_END) - _STDERR_BYTES, 0))
         said = excerpt(stderr.read(_STDERR_BYTES).decode(errors="replace"), _STDERR_BYTES)
-    raise RigError(f"{shown} {outcome}: {said}" if said else f"{shown} {outcome}")
+    raise CommandFailed(shown, outcome, said)
 
 
 def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> int:
@@ -69,7 +80,7 @@ def _scratch_file(shown: str) -> IO[bytes]:
     try:
         return tempfile.TemporaryFile()
     except OSError as error:
-        raise RigError(f"{shown} did not start: no temporary file: {error.strerror}") from error
+        raise CommandFailed(shown, f"did not start: no temporary file: {error.strerror}") from error
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:

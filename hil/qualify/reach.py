@@ -4,7 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from hil.qualify.qualify import run_sound
-from hil.record.record import Outcome
+from hil.record.outcome import reasons_of
+from hil.record.record import CaseRecord, Outcome
 from hil.rig.spec import RigSpec
 
 
@@ -30,7 +31,7 @@ def reach_of(spec: RigSpec) -> list[Reach]:
     record, reaches = run_sound(replace(spec, simulated=True), seed=0), []
     for unit in spec.duts:
         cases = record.cases_of(unit.name)
-        missing = [_lacks(case.reason) for case in cases if case.outcome is Outcome.NOT_TESTED]
+        missing = [_lacks(case) for case in cases if case.outcome is Outcome.NOT_TESTED]
         counts = Counter(what for lacks in missing for what in lacks)
         alone = Counter(lacks[0] for lacks in missing if len(lacks) == 1)
         lacks = [Lack(what, count, alone[what]) for what, count in counts.most_common()]
@@ -38,8 +39,7 @@ def reach_of(spec: RigSpec) -> list[Reach]:
     return reaches
 
 
-def _lacks(reason: str) -> list[str]:
-    """Without the figures, which differ from case to case."""
-    finer = "needs a finer instrument"
-    lines = (finer if line.startswith(finer) else line for line in reason.split("\n"))
-    return list(dict.fromkeys(lines))
+def _lacks(case: CaseRecord) -> list[str]:
+    """What the case waits for. A finding that names nothing to add counts as one lack."""
+    lacks = (lack for finding, text in reasons_of(case) for lack in finding.lacks or [text])
+    return list(dict.fromkeys(lacks))

@@ -1,7 +1,8 @@
 """Derives a case's outcome from its record. Nothing else decides whether a case passed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
+from hil.errors import Disturbed, Unequipped, WrongUnit
 from hil.record.record import CaseRecord, Finding, Outcome
 
 LONGEST_REASON = 4000
@@ -23,14 +24,24 @@ def settle(case: CaseRecord) -> None:
     case.outcome, case.phase, case.waiver = worst.effect, worst.phase, worst.waiver
     doubts = (finding for finding in ranked if finding.effect is Outcome.NOT_TESTED)
     case.transient = case.outcome is Outcome.NOT_TESTED and all(each.transient for each in doubts)
-    case.reason = "\n".join(dict.fromkeys(_reasons(ranked, worst)))[:LONGEST_REASON]
+    case.reason = "\n".join(dict.fromkeys(text for _, text in reasons_of(case)))[:LONGEST_REASON]
 
 
-def withdraw_failures(case: CaseRecord, cause: str) -> None:
+def note_cause(finding: Finding, error: BaseException) -> None:
+    """Copy into the finding what the exception says besides its message."""
+    finding.transient = isinstance(error, Disturbed)
+    if isinstance(error, Unequipped):
+        finding.lacks = list(error.lacks)
+    if isinstance(error, WrongUnit):
+        finding.wrong_unit = error.evidence
+
+
+def withdraw_failures(case: CaseRecord, cause: Exception) -> None:
     """Turn the case's failures into errors, since something other than the unit explains them."""
     for finding in (each for each in case.findings if each.effect is Outcome.FAILED):
         finding.outcome = Outcome.ERROR
         finding.text = f"{cause}\nThat may be why the case saw this: {finding.text}"
+        note_cause(finding, cause)
         if finding.measurement is not None:
             case.measurements[finding.measurement].result = "undecided"
     settle(case)
@@ -47,14 +58,15 @@ def _unreported(case: CaseRecord) -> Iterator[Finding]:
             yield Finding(outcome=Outcome.NOT_TESTED, text=text, measurement=position)
 
 
-def _reasons(ranked: Iterable[Finding], worst: Finding) -> Iterator[str]:
-    for finding in ranked:
-        if finding.effect is Outcome.WAIVED and worst.effect is not Outcome.WAIVED:
-            yield f"waived: {finding.text}"
+def reasons_of(case: CaseRecord) -> Iterator[tuple[Finding, str]]:
+    """The findings that make up a settled case's `reason`, worst first, each with its text."""
+    for finding in sorted(case.findings, key=lambda finding: finding.effect.rank):
+        if finding.effect is Outcome.WAIVED and case.outcome is not Outcome.WAIVED:
+            yield finding, f"waived: {finding.text}"
         # Beside a failure, what else could not be judged would only distract.
         elif not (
-            worst.effect in _BAD
+            case.outcome in _BAD
             and finding.effect is Outcome.NOT_TESTED
-            and finding.phase == worst.phase
+            and finding.phase == case.phase
         ):
-            yield finding.text
+            yield finding, finding.text

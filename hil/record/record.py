@@ -223,6 +223,10 @@ class Finding(BaseModel):
     transient: bool = False
     waiver: Waiver | None = None
     """The one that covers this failure."""
+    wrong_unit: str = ""
+    """What shows that another unit is in the socket, if that is the cause."""
+    lacks: list[str] = Field(default=[], exclude=True)
+    """What to add to the rig, if that is the cause. Each is worded alike for all cases."""
     parts: dict[str, str] = Field(default={}, exclude=True)
     """If one check has found several things wrong: each, and the failure's text with it alone."""
 
@@ -380,6 +384,8 @@ class RunRecord(BaseModel):
     units: list[UnitRecord]
     errors: list[str]
     """What broke the run outside any case."""
+    stopped: bool = False
+    """A station's operator stopped the test, or the station closed during it."""
     requirements: dict[str, Requirement]
     can_logs: dict[str, str] = {}
     """The file that holds each CAN link's frames."""
@@ -391,6 +397,12 @@ class RunRecord(BaseModel):
     @property
     def verdict(self) -> Verdict:
         return verdict_of(self.cases, broken=bool(self.errors))
+
+    @property
+    def is_shipped_without_pass(self) -> bool:
+        """Whether the test went wrong after a unit had got its shipping settings."""
+        is_shipped = any(unit.shipping and unit.shipping.is_written for unit in self.units)
+        return is_shipped and self.verdict is not Verdict.PASS
 
     def cases_of(self, unit: str | None) -> list[CaseRecord]:
         return [case for case in self.cases if case.dut == unit]

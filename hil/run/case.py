@@ -11,7 +11,7 @@ from hil.errors import Disturbed, HilError, NotTested, RigError
 from hil.fleet.fleet import Fleet
 from hil.links.frame_log import log_frames
 from hil.links.trace import Tap
-from hil.record.outcome import LONGEST_REASON, settle, withdraw_failures
+from hil.record.outcome import LONGEST_REASON, note_cause, settle, withdraw_failures
 from hil.record.record import CaseRecord, Finding, Outcome, Phase, Waiver
 from hil.rig.limits.loader import limits_of
 from hil.rig.spec import UnitSpec
@@ -118,13 +118,16 @@ class Case:
             if self.outcome is Outcome.FAILED and self._fleet.rig.breakdowns > breakdowns:
                 # A supply that has died, for one, first shows as a silent unit.
                 with self.checks.lock:
-                    withdraw_failures(self.record, str(error))
+                    withdraw_failures(self.record, error)
             raise
 
-    def note(self, outcome: Outcome, reason: str, *, transient: bool = False) -> None:
-        """Add a finding of the current phase."""
+    def note(self, outcome: Outcome, reason: str, error: BaseException | None = None) -> None:
+        """Add a finding of the current phase. `error` is the exception behind it, if any."""
+        finding = Finding(outcome=outcome, text=reason)
+        if error is not None:
+            note_cause(finding, error)
         with self.checks.lock:
-            self._add(Finding(outcome=outcome, text=reason, transient=transient))
+            self._add(finding)
 
     def _add(self, finding: Finding) -> None:
         finding.text, finding.phase = finding.text[:LONGEST_REASON], self.phase
@@ -152,10 +155,12 @@ class Case:
         record.decided_at_line = len(record.trace)
         return True
 
-    def break_off(self, outcome: Outcome, reason: str, phase: Phase) -> CaseRecord:
+    def break_off(
+        self, outcome: Outcome, reason: str, phase: Phase, error: BaseException | None = None
+    ) -> CaseRecord:
         """End the case with this finding, for a cause outside its own code."""
         self.phase = phase
-        self.note(outcome, reason)
+        self.note(outcome, reason, error)
         self.mark()
         return self.update_record()
 

@@ -16,7 +16,7 @@ from hil.base.signals import undisturbed
 from hil.base.text import choices
 from hil.bench.coverage import ProtocolCoverage, protocol_coverage_of
 from hil.bench.decision import RULE
-from hil.errors import HilError, InputError, RigError
+from hil.errors import HilError, InputError, RigError, WrongUnit
 from hil.fleet.fleet import Fleet
 from hil.fleet.session import UnitSession
 from hil.record.coverage import coverage_of
@@ -152,7 +152,7 @@ class Session:
             try:
                 step()
             except HilError as error:
-                self.cases.append(case.break_off(Outcome.ERROR, str(error), "setup"))
+                self.cases.append(case.break_off(Outcome.ERROR, str(error), "setup", error))
                 self.note_error("no case was run, since the firmware is not in place")
                 return False
         return True
@@ -267,21 +267,20 @@ class Session:
         except KeyboardInterrupt:
             self.note_interrupt()
         except Exception as error:
-            self._add_serial_case(unit, *judge(error))
+            self._add_serial_case(unit, error)
 
     def _report_mismatch(self, unit_session: UnitSession) -> None:
         """Put a wrong unit on record, also if a case has caught the exception."""
         if mismatch := unit_session.serial_check.mismatch:
             unit_session.serial_check.withdraw_failures()
-            errors = (case for case in self.cases if case.outcome is Outcome.ERROR)
-            if not any(
-                case.dut == unit_session.unit.name and mismatch in case.reason for case in errors
-            ):
-                self._add_serial_case(unit_session.unit, Outcome.ERROR, mismatch)
+            unit = unit_session.unit
+            errors = (c for c in self.cases if c.dut == unit.name and c.outcome is Outcome.ERROR)
+            if not any(finding.wrong_unit for case in errors for finding in case.findings):
+                self._add_serial_case(unit, WrongUnit(mismatch))
 
-    def _add_serial_case(self, unit: UnitSpec, outcome: Outcome, reason: str) -> None:
+    def _add_serial_case(self, unit: UnitSpec, error: Exception) -> None:
         case = Case(self._fleet, f"{unit.name}::serial-number", unit, [])
-        self.cases.append(case.break_off(outcome, reason, "teardown"))
+        self.cases.append(case.break_off(*judge(error), "teardown", error))
 
     def _restore(self, unit_session: UnitSession) -> None:
         unit = unit_session.unit

@@ -10,7 +10,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hil.base.text import choices
+from hil.base.text import choices, nearest
 from hil.config.schema import Integer, Keyword, Section, Text
 from hil.config.validation import check_format, validate
 from hil.config.yaml_file import YamlFile
@@ -183,8 +183,8 @@ class Waivers:
             return WaiverUse(status="missed", detail=detail)
         name = waiver.requirement
         if name and not any(_fits(name, other) for other in known):
-            advice = choices(name, map(str.lower, known))
-            hint = f"; {advice}" if advice.endswith("?") else ""
+            meant = nearest(name, map(str.lower, known))
+            hint = f"; did you mean '{meant}'?" if meant else ""
             return WaiverUse(status="missed", detail=f"no such requirement is known{hint}")
         return WaiverUse(status="unused", detail="it names no case of this run")
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Any
 
-from hil.errors import HilError, InputError
+from hil.errors import HilError, InputError, RigError
 from hil.results.statistics import percent
-from hil.results.store import Selection
-from hil.station.tiles import word_for
+from hil.results.store import Selection, UnitSummary
+from hil.station.tiles import UNDECIDED, word_for
 
 if TYPE_CHECKING:
     from hil.results.store import Store
@@ -42,6 +42,8 @@ class ShiftFigures(threading.Thread):
         self._starts = starts
         self._is_due = threading.Event()
         self._is_closing = False
+        self._causes: dict[str, str] = {}
+        """By attempt, so that no record is read twice."""
 
     def refresh(self) -> None:
         self._is_due.set()
@@ -65,6 +67,8 @@ class ShiftFigures(threading.Thread):
     def _read(self) -> dict[str, Any]:
         since = shift_start(datetime.now(), self._starts)
         yields = self._store.yields(replace(self._selection, since=since.astimezone()))
+        recent = self._store.recent(self._selection, _RECENT_UNITS)
+        self._causes = {u.id: self._causes[u.id] for u in recent if u.id in self._causes}
         return {
             "since": f"{since:%H:%M}",
             "units": yields.units,
@@ -77,9 +81,23 @@ class ShiftFigures(threading.Thread):
                     "id": unit.id,
                     "time": f"{unit.started.astimezone():%H:%M:%S}",
                     **unit.model_dump(mode="json", include={"serial", "socket", "verdict"}),
-                    "word": word_for(unit.verdict, unit.reason),
+                    "word": self._word(unit),
                     "reason": unit.reason,
                 }
-                for unit in self._store.recent(self._selection, _RECENT_UNITS)
+                for unit in recent
             ],
         }
+
+    def _word(self, unit: UnitSummary) -> str:
+        """What the tile showed. If the unit got no decision, only its whole record says why."""
+        if unit.verdict not in UNDECIDED:
+            return unit.verdict
+        if unit.id not in self._causes:
+            try:
+                result = self._store.get(unit.id)
+            except RigError:
+                result = None
+            if result is None:
+                return unit.verdict
+            self._causes[unit.id] = word_for(result)
+        return self._causes[unit.id]

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from hil.fleet.identity import WRONG_UNIT
+from hil.record.outcome import reasons_of
 from hil.record.record import CaseRecord, Measurement, Outcome, RunRecord, Verdict
-from hil.results.store.results import STOPPED, step_name
+from hil.results.store.results import UnitResult, UnitVerdict, step_name
 
 RIG_FAULT = "RIG FAULT"
+UNDECIDED = (UnitVerdict.ERROR, UnitVerdict.INCOMPLETE)
 
 _MOST_LINES = 6
 _LONGEST_LINE = 400
@@ -66,13 +67,23 @@ def rig_fault(*lines: str) -> Ending:
     return Ending(RIG_FAULT, advice, lines=_few(lines))
 
 
-def word_for(verdict: str, reason: str) -> str:
+def word_for(result: UnitResult) -> str:
     """Return what a tile showed for a stored attempt."""
-    if verdict not in (Verdict.ERROR, Verdict.INCOMPLETE):
-        return verdict
-    if reason.startswith(WRONG_UNIT):
+    if result.record is None or result.verdict not in UNDECIDED:
+        return result.verdict
+    if "stopped" not in result.record.model_fields_set:
+        return _word_for_older_result(result.reason)
+    return ending_of(result.record, result.id).word
+
+
+def _word_for_older_result(reason: str) -> str:
+    """Recognise the cause in a result that was stored before records had keys for it.
+
+    These are the texts in such results, so they must not follow any change of today's messages.
+    """
+    if reason.startswith("wrong unit: "):
         return "WRONG UNIT"
-    return "STOPPED" if STOPPED in reason else RIG_FAULT
+    return "STOPPED" if "the test was stopped" in reason else RIG_FAULT
 
 
 def ending_of(record: RunRecord, result_id: str) -> Ending:
@@ -87,17 +98,18 @@ def ending_of(record: RunRecord, result_id: str) -> Ending:
         lines = _few([f"Left out: {', '.join(map(step_name, record.left_out))}"])
         advice = "Near a limit:" if marginal else ""
         return Ending("PASS", advice, marginal, lines if record.left_out else [], result_id)
-    if mismatches := [line for line in broken if line.startswith(WRONG_UNIT)]:
+    if mismatches := _mismatches(record):
         advice = "The unit is not tested. Check its label and its socket, and scan it again."
         if record.verdict is Verdict.FAIL:
             advice = "The unit that was here first has failed. The one that is here is not tested."
-        lines = [line.removeprefix(WRONG_UNIT) for line in mismatches]
+        # Further lines are advice for the test engineer.
+        lines = [text.partition("\n")[0] for text in mismatches]
         return Ending("WRONG UNIT", advice, lines=_few(lines))
     if record.verdict is Verdict.FAIL:
         failed = [_value(entry) for entry in measured if entry.result == "failed"]
         lines = _few([*reasons(Outcome.FAILED), *broken])
         return Ending("FAIL", "Put the unit with the rejects.", failed, lines, result_id)
-    if any(line.endswith(STOPPED) for line in broken):
+    if record.stopped:
         return Ending("STOPPED", "The unit is not tested. Scan it again.")
     if broken or all(c.transient for c in record.cases if c.outcome is Outcome.NOT_TESTED):
         return rig_fault(*(broken or reasons(Outcome.NOT_TESTED) or ["no step was run"]))
@@ -110,10 +122,16 @@ def _value(entry: Measurement) -> Value:
     return Value(*(text[:_LONGEST_LINE] for text in texts))
 
 
+def _mismatches(record: RunRecord) -> list[str]:
+    cases = (case for case in record.cases if case.outcome is Outcome.ERROR)
+    return [found.wrong_unit for case in cases for found in case.findings if found.wrong_unit]
+
+
 def _unexplained(case: CaseRecord) -> list[str]:
-    """Its reason, less what its failed values say."""
-    shown = tuple(f"{entry.name}: " for entry in case.measurements if entry.result == "failed")
-    lines = [line for line in case.reason.splitlines() if not line.startswith(shown)]
+    """The lines of a case's reason, except those about failed values, which the tile lists."""
+    failed = {at for at, entry in enumerate(case.measurements) if entry.result == "failed"}
+    texts = (text for finding, text in reasons_of(case) if finding.measurement not in failed)
+    lines = [line for text in texts for line in text.splitlines()]
     is_about_unit = case.outcome is Outcome.FAILED and case.phase == "call"
     return [f"{step_name(case)}: {line}" if is_about_unit else line for line in lines]
 

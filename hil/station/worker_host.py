@@ -11,7 +11,7 @@ from hil.errors import HilError, RigError
 from hil.instruments.person import ASKS_A_PERSON
 from hil.instruments.prompts import Prompt, unanswered
 from hil.instruments.specs import PowerSpec, ShakerSpec
-from hil.record.record import RunRecord, Verdict
+from hil.record.record import RunRecord
 from hil.results.store import Attempt
 from hil.results.store.results import SHIPPED_WITHOUT_PASS, STOPPED
 from hil.rig.spec import RigSpec
@@ -34,6 +34,8 @@ class Ticket:
 
     attempt: Attempt
     is_stopped: bool = False
+    is_cut_short: bool = False
+    """A stop has kept a step from running, or a prompt from being answered."""
     too_late: str = ""
     """Why the operator can no longer stop its test. Empty until then."""
     answers: "queue.SimpleQueue[tuple[str, bool] | None]" = field(default_factory=queue.SimpleQueue)
@@ -84,7 +86,10 @@ class WorkerHost:
     def begin_step(self, title: str, position: int, count: int, wanted: Set[str]) -> bool:
         """Returns when it may begin, or False if the test is stopped."""
         self._show(step=title, steps_done=position, steps=count, waits_for="")
-        return self._take(wanted, gives_up=True) and not self._current.is_stopped
+        if self._take(wanted, gives_up=True) and not self._current.is_stopped:
+            return True
+        self._note_cut_short()
+        return False
 
     def end_step(self) -> None:
         self._shared.locks.release_all(self)
@@ -109,6 +114,7 @@ class WorkerHost:
             raise unanswered(prompt, f"no answer came in {prompt.timeout_seconds:g} s") from None
         finally:
             self._show(question=None)
+        self._note_cut_short()
         raise RigError(STOPPED)
 
     def begin_shipping(self) -> None:
@@ -120,8 +126,9 @@ class WorkerHost:
     def hand_in(self, record: RunRecord) -> None:
         """The socket goes off and the verdict is stored, and only then is it shown."""
         attempt = self._current.attempt
-        if not self._refuse_stops("its test has ended") and STOPPED not in record.errors:
-            record.errors.append(STOPPED)
+        if not self._refuse_stops("its test has ended") or self._current.is_cut_short:
+            record.stopped = True
+            _add_error(record, STOPPED)
         self.end_step()
         record.errors += self._switch_off(attempt.socket)
         self.has_stored = False
@@ -134,7 +141,7 @@ class WorkerHost:
             ending = rig_fault(cause)
         else:
             self.has_stored, ending = True, ending_of(record, attempt.id)
-        if SHIPPED_WITHOUT_PASS in record.errors:
+        if record.is_shipped_without_pass:
             ending = ending.with_warning("It has its shipping settings")
         self._show(state="ended", ending=ending, trouble="")
         self._ticket = None
@@ -171,6 +178,10 @@ class WorkerHost:
                 return False
             ticket.too_late = why
             return True
+
+    def _note_cut_short(self) -> None:
+        with self._shared.lock:
+            self._current.is_cut_short = True
 
     def _show(self, **changes: object) -> None:
         with self._shared.lock:
@@ -217,10 +228,10 @@ class WorkerHost:
 
 def _warn_if_shipped(record: RunRecord) -> None:
     """Say so in the record, if the test went wrong after the unit had got its shipping settings."""
-    is_shipped = any(unit.shipping and unit.shipping.is_written for unit in record.units)
-    if (
-        is_shipped
-        and record.verdict is not Verdict.PASS
-        and SHIPPED_WITHOUT_PASS not in record.errors
-    ):
-        record.errors.append(SHIPPED_WITHOUT_PASS)
+    if record.is_shipped_without_pass:
+        _add_error(record, SHIPPED_WITHOUT_PASS)
+
+
+def _add_error(record: RunRecord, text: str) -> None:
+    if text not in record.errors:
+        record.errors.append(text)

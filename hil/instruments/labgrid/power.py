@@ -24,8 +24,8 @@ _KINDS = (
     "PDUDaemonPort",
     "TasmotaPowerPort",
 )
-# The command line, a traceback's frames, and the password that a switch's URL may hold.
-_LEFT_OUT = r"^`.*?` |(?<=\d: ).*line \d+, in .*? (?=[\w.]+: )|[^\s/]*@"
+# A traceback's frames, and the password that a switch's URL may hold.
+_LEFT_OUT = r"^.*line \d+, in .*? (?=[\w.]+: )|[^\s/]*@"
 
 
 class LabgridPower(Power):
@@ -38,8 +38,8 @@ class LabgridPower(Power):
         command = [*client_command(port.place, user), "power", state, f"--name={port.name}"]
         try:
             process.run(command, self._timeout_ms)
-        except RigError as error:
-            outcome = re.sub(_LEFT_OUT, "", str(error))
+        except process.CommandFailed as error:
+            outcome = ": ".join(filter(None, (error.outcome, re.sub(_LEFT_OUT, "", error.stderr))))
             raise RigError(f"cannot switch {port.title} {state}: labgrid {outcome}") from None
 
 

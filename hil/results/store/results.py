@@ -178,6 +178,6 @@ def _reason(record: RunRecord) -> str:
         "" if record.cases else "no step was run",
     ]
     reason = found[0].strip().partition("\n")[0][:LONGEST_TRACE_LINE]
-    if SHIPPED_WITHOUT_PASS in record.errors:
+    if record.is_shipped_without_pass:
         return f"{reason}; {SHIPPED_WITHOUT_PASS}"
     return reason

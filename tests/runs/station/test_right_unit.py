@@ -114,7 +114,7 @@ def test_wrong_label_is_no_verdict_on_either_serial(tmp_path, monkeypatch, keys,
     assert (result.verdict, line.saves) == ("ERROR", 0)
     assert result.reason == "wrong unit: the scan is 222, but the unit reports serial number 111"
     assert not any(step.measurements for step in result.steps)
-    assert line.ending.word == word_for(result.verdict, result.reason) == "WRONG UNIT"
+    assert line.ending.word == word_for(result) == "WRONG UNIT"
     assert line.ending.lines[0] in result.reason
     with open_store(line.database) as store:
         assert store.yields(Selection(simulated=True)) == Yields(rig_faults=1)

@@ -55,7 +55,7 @@ def test_accepted_stop_never_leaves_a_pass_or_a_shipped_unit(tmp_path, monkeypat
     results = line.work(scans())
 
     for answer, result in zip(answers, results, strict=True):
-        assert word_for(result.verdict, result.reason) == ("PASS" if answer else "STOPPED")
+        assert word_for(result) == ("PASS" if answer else "STOPPED")
     causes = {answer.partition(": ")[2] for answer in answers} - {"", "its test has ended"}
     assert causes == {"it has passed"} | (
         {"its shipping settings are being written"} if shipping else set()

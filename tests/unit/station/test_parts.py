@@ -1,21 +1,24 @@
 """Lanes, instrument locks, serials, shifts and what a tile says."""
 
+import json
 import threading
 from datetime import datetime, time
 
 import pytest
 
 from hil.errors import InputError, RigError
-from hil.record.record import Outcome
+from hil.record.outcome import settle
+from hil.record.record import Finding, Outcome
+from hil.results.store import Attempt, Selection, UnitResult, open_store
 from hil.rig.lanes import PackedRig, split_into_lanes
 from hil.rig.loader import load_rig
 from hil.station.instrument_locks import InstrumentLocks
 from hil.station.lanes import wanted_by_step
 from hil.station.serials import read_serial
-from hil.station.shift import shift_start
-from hil.station.tiles import ending_of
+from hil.station.shift import ShiftFigures, shift_start
+from hil.station.tiles import ending_of, word_for
 from tests.support import write_rig
-from tests.unit.reporting.records import make_case, make_run
+from tests.unit.reporting.records import make_case, make_run, make_unit
 
 SIM = load_rig()
 
@@ -136,6 +139,12 @@ def test_night_shift_goes_on_past_midnight(now, start):
     assert found == datetime.fromisoformat(f"2027-03-{start}")
 
 
+def case_with(**finding):
+    case = make_case(findings=[Finding(**finding)])
+    settle(case)
+    return case
+
+
 @pytest.mark.parametrize(
     ("case", "word", "advice"),
     [
@@ -146,7 +155,48 @@ def test_night_shift_goes_on_past_midnight(now, start):
     ],
 )
 def test_tile_says_why_and_what_to_do(case, word, advice):
-    ending = ending_of(make_run([make_case(), make_case(reason="the cause", **case)]), "id")
+    ending = ending_of(make_run([make_case(), case_with(text="the cause", **case)]), "id")
 
     assert (ending.word, advice in ending.advice) == (word, True)
     assert ending.lines[0].endswith("the cause")
+
+
+@pytest.mark.parametrize("text", ["wrong unit: of measure", "the pump says the test was stopped"])
+def test_wording_of_an_error_does_not_choose_the_tile(text):
+    record = make_run([case_with(outcome=Outcome.ERROR, text=text)])
+
+    assert ending_of(record, "id").word == "RIG FAULT"
+
+
+def run_of_one_unit(cases, **more):
+    return make_run(cases, units=[make_unit()], **more)
+
+
+def test_latest_units_show_what_their_tiles_showed(tmp_path):
+    wrong = run_of_one_unit([case_with(outcome=Outcome.ERROR, text="no", wrong_unit="it is 7")])
+    stopped = run_of_one_unit([make_case()], errors=["halt"], stopped=True)
+    broken = run_of_one_unit([case_with(outcome=Outcome.ERROR, text="the relay is silent")])
+
+    with open_store(str(tmp_path / "line.db")) as store:
+        for record in (wrong, stopped, broken, run_of_one_unit([make_case()])):
+            store.begin(attempt := Attempt(serial="1", model="VBR1", simulated=True))
+            store.finish(attempt, record)
+        recent = ShiftFigures(store, Selection(simulated=True), [])._read()["recent"]
+
+    assert [unit["word"] for unit in recent] == ["PASS", "RIG FAULT", "STOPPED", "WRONG UNIT"]
+
+
+@pytest.mark.parametrize(
+    ("reason", "word"),
+    [
+        ("wrong unit: the scan is 1", "WRONG UNIT"),
+        ("the test was stopped", "STOPPED"),
+        ("the relay is silent", "RIG FAULT"),
+    ],
+)
+def test_result_that_was_stored_without_its_cause_keeps_its_word(reason, word):
+    record = run_of_one_unit([make_case(outcome=Outcome.ERROR, reason=reason)])
+    stored = json.loads(UnitResult.of(Attempt(serial="1", model="VBR1"), record).to_json())
+    del stored["record"]["stopped"]
+
+    assert word_for(UnitResult.model_validate(stored)) == word
