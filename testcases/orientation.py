@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from hil.bench import Bench, Reading
 from hil.errors import RigError
+from hil.kit.accelerometer import AccelerometerProfile
 from hil.kit.cases import AXES, FACES, Face
-from hil.kit.device import Profile
 
 Floats = NDArray[np.float64]
 
@@ -42,6 +42,7 @@ class Turner:
         self._bench = bench
         self._read = read
         self._scale_is_known = scale_is_known
+        assert isinstance(bench.unit.profile, AccelerometerProfile)
         self._profile = bench.unit.profile
         self._sign = 1
 
@@ -116,7 +117,7 @@ class Turner:
         )
 
 
-def is_gravity(reading_g: Floats, profile: Profile) -> bool:
+def is_gravity(reading_g: Floats, profile: AccelerometerProfile) -> bool:
     """Whether a good unit at rest could give this reading, in some orientation."""
     length = float(np.linalg.norm(reading_g))
     offsets_g = profile.offset_tolerance_g * float(np.abs(reading_g).sum()) / (length or 1)

@@ -146,11 +146,16 @@ class Checks:
         else:
             self._judge(entry, Decision.WITHIN)
 
+    @property
+    def limits(self) -> Mapping[str, Limit]:
+        """The unit's limits in force, by name."""
+        return {limit.name: limit for limit in self._limits()}
+
     def within(self, name: str, value: float | str, *, uncertainty: float = 0.0) -> None:
         """Judge by the unit's limit of this name. A failure lets the case measure the rest."""
-        limits = {limit.name: limit for limit in self._limits()}
-        if name not in limits:
-            raise ValueError(f"the unit has no limit '{name}'; {choices(name, limits)}")
+        if name not in (limits := self.limits):
+            advice = choices(name, limits) if limits else "list it in its Family's `limits`"
+            raise ValueError(f"the unit has no limit '{name}'; {advice}")
         limit, had_passed_over = limits[name], self.has_passed_over_a_failure
         with contextlib.suppress(CheckFailed):
             if limit.expected is not None:

@@ -1,51 +1,72 @@
-"""The words of a protocol, and which of them crossed the wire."""
+"""Protocol coverage: which of a protocol's commands, codes and objects crossed the wire."""
 
-import pkgutil
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from hil.links.frame import Frame
-from hil.record.record import WordCount
+from hil.record.record import CoverageCount
 from hil.rig.spec import UnitSpec
 
 CoveragePoint = tuple[str, str]
 """A kind, such as `command`, `NAK code` or `object`, and a name."""
 
+_MOST_BYTES = 8192
+
 
 class ProtocolCoverage(ABC):
-    """It sees only the bytes or frames of the unit's link, while one of the unit's cases runs."""
+    """Counts into `seen` what crosses a unit's link while one of the unit's cases runs."""
 
     def __init__(self, unit: UnitSpec) -> None:
         self.unit = unit
-        self.heard: Counter[CoveragePoint] = Counter()
+        self.seen: Counter[CoveragePoint] = Counter()
+        self._sent = self._received = b""
 
     @abstractmethod
-    def words(self) -> Iterable[CoveragePoint]:
-        """All that the datasheet gives this model."""
+    def points(self) -> Iterable[CoveragePoint]:
+        """List all that the datasheet gives this model."""
 
     def untestable(self) -> Mapping[CoveragePoint, str]:
-        """Those that no case can bring about, each with the reason."""
+        """List the points that no case can bring about, each with the reason."""
         return {}
 
-    def hear_bytes(self, data: bytes, *, sent: bool) -> None:  # noqa: B027
-        """Count into `heard`. What the host receives comes in pieces of any size."""
+    def on_exchange(self, sent: bytes, received: bytes) -> None:  # noqa: B027
+        """Count one write to a serial link, and the first 8 KiB received before the next write.
 
-    def hear_frame(self, frame: Frame, *, sent: bool) -> None:  # noqa: B027
-        """Count into `heard`."""
+        Either may be empty, and `received` includes the adapter's echo.
+        """
 
-    def counts(self) -> list[WordCount]:
+    def on_frame(self, frame: Frame, *, sent: bool) -> None:  # noqa: B027
+        """Count one frame on a CAN link. It may be a neighbour's."""
+
+    def on_bytes(self, data: bytes, *, sent: bool) -> None:
+        """Join the pieces that a serial port delivers into exchanges."""
+        if sent:
+            self._end_exchange()
+            self._sent = data
+        else:
+            self._received += data[: _MOST_BYTES - len(self._received)]
+
+    def counts(self) -> list[CoverageCount]:
+        self._end_exchange()
         reasons = self.untestable()
         return [
-            WordCount(
-                kind=word[0], name=word[1], count=self.heard[word], untestable=reasons.get(word, "")
+            CoverageCount(
+                kind=kind,
+                name=name,
+                count=self.seen[kind, name],
+                untestable=reasons.get((kind, name), ""),
             )
-            for word in self.words()
+            for kind, name in self.points()
         ]
+
+    def _end_exchange(self) -> None:
+        sent, received = self._sent, self._received
+        self._sent = self._received = b""
+        if sent or received:
+            self.on_exchange(sent, received)
 
 
 def protocol_coverage_of(unit: UnitSpec) -> ProtocolCoverage | None:
-    if unit.family.coverage is None:
-        return None
-    kind: type[ProtocolCoverage] = pkgutil.resolve_name(unit.family.coverage)
-    return kind(unit)
+    kind: type[ProtocolCoverage] | None = unit.family.coverage
+    return None if kind is None else kind(unit)

@@ -2,17 +2,19 @@
 
 import inspect
 import keyword
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from hil.dut.keeper import Connection, Described, Keeper
+from hil.dut.keeper import Connection, Keeper
 from hil.dut.profile import Profile
 from hil.instruments.capabilities import Quantity
-from hil.record.record import Requirement
+from hil.record.record import Limit, Requirement
 
 _NO_SIMULATOR = "hil.sim.absent:NoSimulator"
 _FIXTURES = ("bench", "check", "request")
+_KEYWORD_SETS = ("permissions", "granted", "faults")
 
 
 def requirement_table(
@@ -55,6 +57,22 @@ class SupplyRating:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DescriptionFile:
+    """A key that a family adds to its units in a rig file, for a file that describes the unit."""
+
+    key: str
+    title: str
+    """What messages call the file."""
+    read: Callable[[Path, int | None], object]
+    """Turns the file and the rig file's `node` into the unit's `description`.
+
+    It raises InputError for a bad file. A `node` attribute of the result is the unit's default.
+    """
+    default: Path | None = None
+    """The file of a unit that names none. Without it, the key is required."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Family:
     name: str
     """Also the name of its pytest fixture."""
@@ -74,10 +92,10 @@ class Family:
     """The module or package that holds its seeded defects. By default, the simulator's."""
     variants: str | None = None
     """The module that holds the conforming variants of its simulator."""
-    coverage: str | None = None
-    """`module:class` of its `ProtocolCoverage`, which counts protocol coverage."""
-    limits: str | None = None
-    """`module:function` that gives a unit's built-in `Limit` for each end-of-line measurement."""
+    coverage: type[Any] | None = None
+    """Its subclass of `ProtocolCoverage`."""
+    limits: Sequence[Limit] | Callable[[Any], Iterable[Limit]] = ()
+    """Its built-in end-of-line limits, or a function that gives them for a `UnitSpec`."""
     eol_suite: str | None = None
     """The module that holds its end-of-line steps, if they are not in `suite`."""
     shipping: str | None = None
@@ -85,16 +103,17 @@ class Family:
     analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
     digital_outputs: frozenset[str] = frozenset()
     factory_can_id: int | None = None
-    permissions: frozenset[str] = frozenset()
+    permissions: Set[str] = frozenset()
     """What the rig file may `allow`."""
-    granted: frozenset[str] = frozenset()
+    granted: Set[str] = frozenset()
     """What is allowed without asking, because the datasheet shows it to be safe."""
-    faults: frozenset[str] = frozenset()
+    faults: Set[str] = frozenset()
     """What a fault injector may cause in it."""
     can_ids: Callable[[int], frozenset[int]] = lambda node: frozenset()
     """The CAN IDs that come with a node number."""
-    read_eds: Callable[[Path | None, int | None], Described] | None = None
-    """Takes the unit's `eds` and `node`, if the rig file gives them. Raises InputError."""
+    description_file: DescriptionFile | None = None
+    version_facts: Sequence[str] = ("firmware",)
+    """What `identify` may call the firmware's version. The first that it gives counts."""
     base: "Family | None" = None
     """A wider family, whose cases and defects apply to this one too."""
 
@@ -121,6 +140,23 @@ class Family:
                 yield f"the serial model '{name}' needs a `baudrate`"
         if not all(isinstance(row, Requirement) for row in self.requirements.values()):
             yield "`requirements` must come from `requirement_table`"
+        if self.coverage is not None and not hasattr(self.coverage, "points"):
+            yield "`coverage` must be a subclass of ProtocolCoverage"
+        if not (callable(self.limits) or isinstance(self.limits, list | tuple)):
+            yield "`limits` must be a list of Limits, or a function that gives them for a unit"
+        if isinstance(self.version_facts, str):
+            yield "`version_facts` must be a list of names"
+        yield from self._keyword_objections()
+
+    def _keyword_objections(self) -> Iterator[str]:
+        for key in _KEYWORD_SETS:
+            names = getattr(self, key)
+            # A rig file's names are read in lower case, so no other could ever match.
+            if not isinstance(names, Set) or any(name != str(name).lower() for name in names):
+                yield f"`{key}` must be a set of names in lower case"
+                return
+        if unknown := self.granted - self.permissions:
+            yield f"`granted` has {', '.join(sorted(unknown))}, which `permissions` lacks"
 
     @property
     def is_bundled(self) -> bool:

@@ -13,13 +13,6 @@ from hil.links.can import CanLink
 from hil.links.serial import SerialLink
 
 
-class Described(Protocol):
-    """What a unit's `eds` file was read into."""
-
-    @property
-    def node(self) -> int | None: ...
-
-
 class Guard(Protocol):
     """Told before each step that outlives a crash of the host."""
 
@@ -48,7 +41,7 @@ class Connection:
     restart: Callable[[], None] | None
     """Switches the unit off and on, and waits for it. None without power control."""
     allowed: frozenset[str] = frozenset()
-    description: Described | None = None
+    description: Any = None
 
 
 def missing_consent(permission: str) -> str:

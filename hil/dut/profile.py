@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, Field, ValidationError
 
-from hil.config.schema import Fraction, Positive, Section
+from hil.config.schema import Fraction, Section
 
 
 def _in_order(limits: tuple[float, float]) -> tuple[float, float]:
@@ -25,8 +25,6 @@ class Profile(Section):
 
     time_tolerance: Fraction = 0.10
     output_tolerance: Fraction = 0.02
-    sensitivity_tolerance: Fraction = 0.10
-    offset_tolerance_g: Positive = 0.1
 
     def is_pinned(self, key: str) -> bool:
         if key not in type(self).model_fields:

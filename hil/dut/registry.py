@@ -36,7 +36,7 @@ class _Plugin:
         return f"{self.origin}: {self.name} = {self.target}"
 
     def load(self) -> object:
-        with _blaming(self.title):
+        with blaming(self.title):
             return pkgutil.resolve_name(self.target)
 
 
@@ -122,16 +122,19 @@ def instrument_spec(type_name: str) -> type[InstrumentSpec]:
 
 def check_parts(family: Family) -> None:
     """What a family only names would otherwise break in mid-run. What is bundled has tests."""
-    for key in ("simulator", "defects", "variants", "coverage", "limits", "shipping"):
+    for key in ("simulator", "defects", "variants", "shipping"):
         if (target := getattr(family, key)) and not target.startswith("hil."):
-            with _blaming(f"the {key} of the family '{family.name}', {target}"):
+            with blaming(f"the {key} of the family '{family.name}', {target}"):
                 if key in ("defects", "variants"):
                     _import_whole(target)
                 else:
                     _check_complete(pkgutil.resolve_name(target))
+    if family.coverage is not None:
+        with blaming(f"the coverage of the family '{family.name}'"):
+            _check_complete(family.coverage)
     # Not imported, since pytest must be the first to do so.
     for suite in () if family.is_bundled else filter(None, (family.suite, family.eol_suite)):
-        with _blaming(f"the suite of the family '{family.name}', {suite}"):
+        with blaming(f"the suite of the family '{family.name}', {suite}"):
             if find_spec(suite) is None:
                 raise ModuleNotFoundError(f"No module named '{suite}'")
 
@@ -171,7 +174,8 @@ def _installed(group: str) -> list[_Plugin]:
 
 
 @contextlib.contextmanager
-def _blaming(culprit: str) -> Iterator[None]:
+def blaming(culprit: str) -> Iterator[None]:
+    """Turn any exception of an author's code in the block into an InputError that names it."""
     try:
         yield
     except (Exception, SystemExit) as error:

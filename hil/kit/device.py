@@ -6,14 +6,14 @@ from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.dut.basic_keeper import BasicKeeper
 from hil.dut.can_exchange import CanExchange
 from hil.dut.driver import Driver
-from hil.dut.family import Family, Model, SupplyRating, requirement_table
+from hil.dut.family import DescriptionFile, SupplyRating, requirement_table
 from hil.dut.keeper import NO_VALID_REPLY, UNIT_ERRORS, Connection, Guard, Keeper, missing_consent
-from hil.dut.profile import Profile
 from hil.dut.setting import Setting, Span
+from hil.kit._released import Family, Model, Profile
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
 from hil.links.serial import Recording, SerialLink
-from hil.record.record import Requirement, WordCount
+from hil.record.record import Requirement
 from hil.rig.spec import UnitSpec
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "CanLink",
     "Connection",
     "CoveragePoint",
+    "DescriptionFile",
     "Driver",
     "Family",
     "Frame",
@@ -42,7 +43,6 @@ __all__ = [
     "Span",
     "SupplyRating",
     "UnitSpec",
-    "WordCount",
     "missing_consent",
     "requirement_table",
 ]

@@ -1,6 +1,5 @@
 """For a family's built-in end-of-line limits."""
 
-from hil.dut.limits import BAD_REPLIES, SWITCHES, around, of_axes, supply_current, text
-from hil.record.record import Limit
+from hil.dut.limits import BAD_REPLIES, SWITCHES, Limit, around, supply_current, text
 
-__all__ = ["BAD_REPLIES", "SWITCHES", "Limit", "around", "of_axes", "supply_current", "text"]
+__all__ = ["BAD_REPLIES", "SWITCHES", "Limit", "around", "supply_current", "text"]

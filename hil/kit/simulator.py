@@ -1,6 +1,6 @@
 """For a device's simulator, its seeded defects and its conforming variants."""
 
-from hil.sim.build import NOMINAL, Build
+from hil.sim.build import Build, scatter
 from hil.sim.can_bus import CanBus, frame_bits
 from hil.sim.clock import Timers, VirtualClock
 from hil.sim.defects import defect, manufacturing_defect
@@ -8,11 +8,9 @@ from hil.sim.firmware import CanFirmware, SerialFirmware
 from hil.sim.pin import Level
 from hil.sim.serial_wire import SerialWire
 from hil.sim.variants import variant
-from hil.sim.world import NOISE_PERIOD, Conditions, Floats, World
+from hil.sim.world import Conditions, Floats, World
 
 __all__ = [
-    "NOISE_PERIOD",
-    "NOMINAL",
     "Build",
     "CanBus",
     "CanFirmware",
@@ -27,5 +25,6 @@ __all__ = [
     "defect",
     "frame_bits",
     "manufacturing_defect",
+    "scatter",
     "variant",
 ]

@@ -1,7 +1,7 @@
 """What crossed the links, in order, with what the drivers made of it."""
 
 import itertools
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -39,9 +39,9 @@ class TraceEntry:
 
 
 class Tap(Protocol):
-    def hear_bytes(self, data: bytes, *, sent: bool) -> None: ...
+    def on_bytes(self, data: bytes, *, sent: bool) -> None: ...
 
-    def hear_frame(self, frame: Frame, *, sent: bool) -> None: ...
+    def on_frame(self, frame: Frame, *, sent: bool) -> None: ...
 
 
 class Trace:
@@ -53,6 +53,8 @@ class Trace:
         self._clock = clock
         self._reserve = RESERVE_ENTRIES
         self._last_arrival = 0.0
+        self._echo_evidence: Counter[str] = Counter()
+        """By link: the answers that began with their request, less those that did not."""
         self._start_again()
 
     def renew(self) -> None:
@@ -70,12 +72,12 @@ class Trace:
 
     def sent(self, link: str, data: bytes, note: str) -> None:
         if tap := self.taps.get(link):
-            tap.hear_bytes(data, sent=True)
+            tap.on_bytes(data, sent=True)
         self._add(link, "tx", data, note)
 
     def received(self, link: str, data: bytes) -> None:
         if tap := self.taps.get(link):
-            tap.hear_bytes(data, sent=False)
+            tap.on_bytes(data, sent=False)
         # Adapters deliver one message in pieces, which belong on one line.
         now, entry = self._clock.now(), self._unexplained
         continues = now - self._last_arrival < _SAME_MESSAGE_SECONDS
@@ -88,7 +90,7 @@ class Trace:
 
     def frame(self, link: str, direction: str, frame: Frame, note: str) -> None:
         if not frame.error and (tap := self.taps.get(link)):
-            tap.hear_frame(frame, sent=direction == "tx")
+            tap.on_frame(frame, sent=direction == "tx")
         entry = self._add(link, direction, frame.data, note)
         entry.frame = frame
         if direction == "rx":
@@ -109,14 +111,30 @@ class Trace:
             note = f"trace cut: {self._dropped} entries were not kept here"
             entries.append(TraceEntry(self._last[0].time, "", "", b"", note))
         entries += self._last
-        for sent, heard in itertools.pairwise(entries):
-            is_answer = (sent.direction, heard.direction, sent.link) == ("tx", "rx", heard.link)
-            if is_answer and sent.frame is None and heard.data.startswith(sent.data):
-                heard.data, heard.follows_echo = heard.data[len(sent.data) :], True
+        self._mark_echoes(entries)
         used = max(len(entries), self._bytes * MAX_ENTRIES // MAX_BYTES)
         self._reserve = max(self._reserve - used, 0) + ENTRIES_ADDED
         self._start_again()
         return entries
+
+    def _mark_echoes(self, entries: list[TraceEntry]) -> None:
+        """Take the adapter's echo out of each answer, on the links that have one.
+
+        A reply may equal its request, as that to a Modbus write does. An adapter echoes always or
+        never, so the link's other answers tell the two apart.
+        """
+        exchanges = [
+            (sent, answer)
+            for sent, answer in itertools.pairwise(entries)
+            if (sent.direction, answer.direction, sent.link) == ("tx", "rx", answer.link)
+            and sent.frame is None
+        ]
+        for sent, answer in exchanges:
+            if answer.data != sent.data:
+                self._echo_evidence[sent.link] += 1 if answer.data.startswith(sent.data) else -1
+        for sent, answer in exchanges:
+            if self._echo_evidence[sent.link] >= 0 and answer.data.startswith(sent.data):
+                answer.data, answer.follows_echo = answer.data[len(sent.data) :], True
 
     def _add(self, link: str, direction: str, data: bytes, note: str) -> TraceEntry:
         entry = TraceEntry(self._clock.now(), link, direction, data, note)

@@ -1,4 +1,4 @@
-"""Was everything checked: each requirement against its cases, and each word against the wire."""
+"""Coverage of a run: each requirement by its cases, and each protocol point on the wire."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from hil.record.record import (
     DECIDED,
     CaseRecord,
+    CoverageCount,
     Outcome,
     Requirement,
     RunRecord,
     Tally,
-    WordCount,
 )
 
 NumberedCase = tuple[int, CaseRecord]
@@ -52,8 +52,8 @@ def requirement_tally(rows: Iterable[Traced]) -> Tally:
     return _tally((row.is_covered, row.requirement.basis == "untestable") for row in rows)
 
 
-def word_tally(words: Iterable[WordCount]) -> Tally:
-    return _tally((word.count > 0, bool(word.untestable)) for word in words)
+def protocol_tally(points: Iterable[CoverageCount]) -> Tally:
+    return _tally((point.count > 0, bool(point.untestable)) for point in points)
 
 
 def coverage_of(record: RunRecord) -> dict[str, Tally]:
@@ -61,7 +61,7 @@ def coverage_of(record: RunRecord) -> dict[str, Tally]:
         return {"requirements": Tally(), "protocol": Tally()}
     return {
         "requirements": requirement_tally(traced_requirements(record)),
-        "protocol": word_tally(word for unit in record.units for word in unit.protocol),
+        "protocol": protocol_tally(point for unit in record.units for point in unit.protocol),
     }
 
 
@@ -69,10 +69,10 @@ def uncovered(record: RunRecord) -> list[str]:
     """What keeps either coverage below 100%."""
     rows = (row for row in traced_requirements(record) if row.requirement.basis != "untestable")
     return [f"requirement {row.requirement.id}" for row in rows if not row.is_covered] + [
-        f"{word.kind} {word.name} of {unit.name}"
+        f"{point.kind} {point.name} of {unit.name}"
         for unit in record.units
-        for word in unit.protocol
-        if not (word.count or word.untestable)
+        for point in unit.protocol
+        if not (point.count or point.untestable)
     ]
 
 

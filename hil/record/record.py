@@ -303,7 +303,7 @@ class CaseRecord(BaseModel):
         return self.id.partition("::")[0]
 
 
-class WordCount(BaseModel):
+class CoverageCount(BaseModel):
     """How often a command, error code or object crossed the wire."""
 
     kind: str
@@ -332,7 +332,7 @@ class UnitRecord(BaseModel):
     """What no command reads, and so may differ from how the unit was found."""
     flash_writes: int = 0
     retries: int = 0
-    protocol: list[WordCount] = []
+    protocol: list[CoverageCount] = []
     limits: LimitSet | None = None
     shipping: ShippingRecord | None = None
 

@@ -6,16 +6,16 @@ from hil.record.coverage import (
     NumberedCase,
     Traced,
     coverage_of,
+    protocol_tally,
     requirement_tally,
     traced_requirements,
-    word_tally,
 )
 from hil.record.record import (
+    CoverageCount,
     Outcome,
     RunRecord,
     Tally,
     Verdict,
-    WordCount,
     verdict_of,
 )
 from hil.reporting.facts import by_reason, outcomes_text, waiver_notices
@@ -97,11 +97,11 @@ def _cells(row: Traced) -> list[tuple[str, Outcome, list[NumberedCase]]]:
     return [(unit, outcome, cases) for (unit, outcome), cases in groups.items()]
 
 
-def _by_kind(words: list[WordCount]) -> list[tuple[str, Tally, list[WordCount]]]:
-    groups: dict[str, list[WordCount]] = defaultdict(list)
-    for word in words:
-        groups[word.kind].append(word)
-    return [(kind, word_tally(members), members) for kind, members in groups.items()]
+def _by_kind(points: list[CoverageCount]) -> list[tuple[str, Tally, list[CoverageCount]]]:
+    groups: dict[str, list[CoverageCount]] = defaultdict(list)
+    for point in points:
+        groups[point.kind].append(point)
+    return [(kind, protocol_tally(members), members) for kind, members in groups.items()]
 
 
 def _by_reason(record: RunRecord, outcome: Outcome) -> list[tuple[str, list[NumberedCase]]]:

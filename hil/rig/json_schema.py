@@ -12,6 +12,7 @@ from hil.config.schema import ANY_CASE, Section
 from hil.dut import registry
 from hil.dut.family import Family
 from hil.links.specs import LINK_TYPES
+from hil.rig.description import rig_entry_type
 from hil.rig.spec import RIG_FORMAT, RigEntry, UnitEntry
 
 SCHEMA_FILE = "rig.schema.json"
@@ -78,7 +79,8 @@ def rig_schema(families: Iterable[Family], instrument_types: Iterable[str]) -> s
         registry.check_parts(family)
         shipping[family.name] = pkgutil.resolve_name(str(family.shipping))
     profiles = [family.models[model].profile for model, family in by_model.items()]
-    sections = [RigEntry, UnitEntry, *LINK_TYPES.values(), *instruments.values(), *profiles]
+    entry = rig_entry_type(by_model.values())
+    sections = [entry, *LINK_TYPES.values(), *instruments.values(), *profiles]
     references, found = models_json_schema(
         [(section, "validation") for section in dict.fromkeys([*sections, *shipping.values()])],
         ref_template="#/definitions/{model}",

@@ -13,12 +13,11 @@ from hil.config.project import find_project
 from hil.config.validation import MOST_PROBLEMS, REQUIRED, check_format, validate
 from hil.config.yaml_file import KeyPath, YamlFile
 from hil.dut import registry
-from hil.dut.family import Family
-from hil.dut.keeper import Described
 from hil.errors import InputError
 from hil.instruments.specs import ChannelSpec, InstrumentSpec, SupplySpec
 from hil.links.specs import LINK_TYPES, LinkSpec
-from hil.rig.limits.loader import load_limits
+from hil.rig.description import read_description, rig_entry_type
+from hil.rig.limits.loader import limits_of, load_limits
 from hil.rig.place import with_place
 from hil.rig.shipping import with_shipping
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
@@ -75,6 +74,7 @@ class _Loader:
     def _entry_and_links(self) -> tuple[RigEntry, dict[str, LinkSpec]]:
         """A link's keys depend on its type, but its problems are listed with the others."""
         data, links, problems = self._file.data, {}, []
+        entry_type = rig_entry_type(registry.families().values())
         raw_links = data.get("links") if isinstance(data, dict) else None
         for name, raw in raw_links.items() if isinstance(raw_links, dict) else ():
             try:
@@ -83,7 +83,7 @@ class _Loader:
             except InputError as error:
                 problems.append(str(error))
         try:
-            entry = validate(self._file, RigEntry, data, ())
+            entry = validate(self._file, entry_type, data, ())
         except InputError as error:
             problems.append(str(error))
         if problems:
@@ -116,8 +116,8 @@ class _Loader:
         family = families[entry.model]
         registry.check_parts(family)
         model = family.models[entry.model]
-        description = self._description(keys, entry, family)
-        nodes = (entry.node, description.node if description else None, family.factory_node)
+        description = read_description(self._file, keys, entry, family)
+        nodes = (entry.node, getattr(description, "node", None), family.factory_node)
         if (node := next((node for node in nodes if node is not None), None)) is None:
             self._refuse((*keys, "node"), REQUIRED)
         if node not in family.nodes:
@@ -141,20 +141,14 @@ class _Loader:
             self._refuse((*keys, "allow"), cause)
         profile = validate(self._file, model.profile, entry.profile, (*keys, "profile"))
         unit = UnitSpec(keys[1], entry, family, node, profile, keys[0] == "companions", description)
-        if entry.limits is not None:
-            unit = replace(unit, limits=load_limits(self._file.path.parent / entry.limits, unit))
-        return unit
-
-    def _description(self, keys: KeyPath, entry: UnitEntry, family: Family) -> Described | None:
-        if family.read_eds is None:
-            if entry.eds is not None:
-                self._refuse((*keys, "eds"), f"a {family.models[entry.model].title} has no EDS")
-            return None
-        path = None if entry.eds is None else self._file.path.parent / entry.eds
-        try:
-            return family.read_eds(path, entry.node if entry.node in family.nodes else None)
-        except InputError as error:
-            self._refuse((*keys, "eds"), str(error))
+        # Also without a file, so that a family's broken limits stop no run halfway.
+        has_limits = bool(limits_of(unit).limits)
+        if entry.limits is None:
+            return unit
+        if not has_limits:
+            cause = f"a {model.title} has no limits to replace; list them in its Family's `limits`"
+            self._refuse((*keys, "limits"), cause)
+        return replace(unit, limits=load_limits(self._file.path.parent / entry.limits, unit))
 
     def _check_ports(self, rig: RigSpec) -> None:
         users: dict[str, tuple[str, bool]] = {}

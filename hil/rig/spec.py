@@ -10,7 +10,6 @@ from pydantic import Field, field_validator
 from hil.base.text import choices
 from hil.config.schema import Integer, Keyword, Positive, Section, Text
 from hil.dut.family import Family, Model, SupplyRating
-from hil.dut.keeper import Described
 from hil.dut.profile import Profile
 from hil.dut.shipping import Shipment
 from hil.errors import InputError
@@ -61,7 +60,6 @@ class UnitEntry(Section):
     link: Text
     node: Integer | None = None
     can_id: Annotated[Integer, Field(ge=0, le=HIGHEST_EXTENDED_ID)] | None = None
-    eds: Text | None = None
     allow: tuple[Keyword, ...] = ()
     serial: Text | None = None
     firmware: Text | None = None
@@ -119,7 +117,8 @@ class UnitSpec:
     node: int
     profile: Profile
     is_companion: bool
-    description: Described | None = None
+    description: Any = None
+    """What its family's `description_file` was read into."""
     limits: LimitSet | None = None
     """Only if it names a file. `limits_of` always has them."""
     shipping: Shipment | None = None
@@ -152,7 +151,7 @@ class UnitSpec:
 
     @property
     def allowed(self) -> frozenset[str]:
-        return self.family.granted.union(self.entry.allow)
+        return frozenset({*self.family.granted, *self.entry.allow})
 
     @property
     def supply(self) -> SupplyRating:

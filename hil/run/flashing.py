@@ -15,9 +15,6 @@ from hil.record.record import FirmwareRecord
 from hil.rig.spec import UnitSpec
 from hil.run.waivers import is_version
 
-# What a keeper's `identify` may call the version.
-_VERSION_FACTS = ("firmware", "firmware number", "software version")
-
 
 class FirmwareUnderTest:
     def __init__(
@@ -47,7 +44,7 @@ class FirmwareUnderTest:
 
     def _reported(self, unit: UnitSpec) -> str:
         identity = self._fleet.session_of(unit).identity
-        return next((identity[fact] for fact in _VERSION_FACTS if fact in identity), "")
+        return next((identity[fact] for fact in unit.family.version_facts if fact in identity), "")
 
     def _check_version(self, unit: UnitSpec) -> None:
         self._fleet.session_of(unit).discover()

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from hil.links.frame import Frame
 from hil.rig.spec import UnitSpec
-from hil.sim.build import NOMINAL, Build
+from hil.sim.build import Build
 from hil.sim.can_bus import CanBus, Controller
 from hil.sim.clock import Timers, VirtualClock
 from hil.sim.pin import Pin
@@ -18,7 +18,7 @@ class Firmware(ABC):
     lowest_volts: ClassVar[float]
     watts: ClassVar[float]
     boot_seconds: ClassVar[float]
-    build: Build = NOMINAL
+    build: Build = Build()
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World) -> None:
         self.unit = unit

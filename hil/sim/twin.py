@@ -14,7 +14,6 @@ from hil.links.can import CanPort
 from hil.links.port import Port
 from hil.links.specs import CanLinkSpec, SerialLinkSpec
 from hil.rig.spec import ChannelWiring, InputWiring, RigSpec, UnitSpec
-from hil.sim.build import Build
 from hil.sim.can_bus import CanBus, SimulatedAdapter
 from hil.sim.clock import VirtualClock
 from hil.sim.combining import combined
@@ -77,7 +76,7 @@ class Twin:
         firmware = kind(as_built(unit, own), self.clock, world, wire)
         # A defect or a variant is tuned to lie just outside or inside a limit, so it gets none.
         if self._seed and not own:
-            firmware.build = Build.drawn(self._random("build", unit.name))
+            firmware.build = firmware.build.drawn(self._random("build", unit.name))
         for keys, wiring, _ in unit.entry.wirings():
             hookup = self._hookups[wiring.instrument]
             channel = wiring.channel if isinstance(wiring, ChannelWiring) else 1

@@ -42,6 +42,11 @@ class Conditions:
         vector["xyz".index(self.up[1])] = 1.0 if self.up[0] == "+" else -1.0
         return vector
 
+    def acceleration(self, time: float) -> tuple[float, float, float]:
+        """Gravity and vibration at one time on the rig's clock, in g for X, Y and Z."""
+        x, y, z = (self.gravity + self.vibration(np.array([time]))[0]).tolist()
+        return x, y, z
+
     def vibration(self, times: Floats) -> Floats:
         """A row of X, Y and Z in g for each time."""
         rows = np.zeros((len(times), 3), order="F")

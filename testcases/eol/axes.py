@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.bench import Bench, Checks
-from hil.kit.cases import AXES, Face, limits_of
+from hil.bench import Checks
+from hil.kit.cases import AXES, Face
 
 from ..orientation import Turner
 
@@ -39,7 +39,7 @@ class Axes(NamedTuple):
 
 
 def by_gravity(
-    bench: Bench,
+    check: Checks,
     read: Callable[[], tuple[Floats, float]],
     to_g: Callable[[Axes], Axes],
     turner: Turner,
@@ -66,7 +66,7 @@ def by_gravity(
     gravity = float(np.median(np.abs(ups - offsets)))
     leak = gravity * math.sin(tilt)
     axes = to_g(Axes(offsets, ups - offsets, noise + leak, 1.5 * noise + leak))
-    if _is_decided(bench, axes):
+    if _is_decided(check, axes):
         return axes
     downs = visit(_DOWNS).diagonal()
     doubt = noise + gravity * (1 - math.cos(tilt))
@@ -78,9 +78,9 @@ def check_axes(check: Checks, axes: Axes) -> None:
         check.within(name, value, uncertainty=doubt)
 
 
-def _is_decided(bench: Bench, axes: Axes) -> bool:
+def _is_decided(check: Checks, axes: Axes) -> bool:
     """Every figure is surely inside its limits, or one is surely outside."""
-    limits, is_inside = {limit.name: limit for limit in limits_of(bench.unit).limits}, True
+    limits, is_inside = check.limits, True
     for name, value, doubt in axes.figures():
         low, high = limits[name].low, limits[name].high
         room = min(

@@ -118,4 +118,4 @@ def test_axes(a2c: A2c, bench: Bench, check: Checks) -> None:
             is_down_positive = a2c.profile.down_reads_positive
         return axes.scaled(-1 if is_down_positive else 1)
 
-    check_axes(check, by_gravity(bench, read, to_g, turner(a2c, bench)))
+    check_axes(check, by_gravity(check, read, to_g, turner(a2c, bench)))

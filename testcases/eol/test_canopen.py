@@ -2,13 +2,12 @@
 
 import pytest
 
-from hil.bench import Bench, Checks
+from hil.bench import Checks
 from hil.devices.canopen import CanopenNode
 from hil.devices.canopen.eds import text_of
 from hil.devices.canopen.limits import IDENTITY_OBJECTS, as_hex
 from hil.devices.canopen.protocol import DEVICE_TYPE, IDENTITY
 from hil.errors import NotTested
-from hil.kit.cases import limits_of
 from hil.kit.protocol import printable
 
 from .steps import check_replies
@@ -19,9 +18,9 @@ pytestmark = [pytest.mark.plan("eol"), pytest.mark.ignores_motion]
 
 
 @pytest.mark.requirement("CANOPEN-identity")
-def test_identity(canopen: CanopenNode, bench: Bench, check: Checks) -> None:
+def test_identity(canopen: CanopenNode, check: Checks) -> None:
     """Read the identity"""
-    for limit in limits_of(bench.unit).limits:
+    for limit in check.limits.values():
         if (address := IDENTITY_OBJECTS.get(limit.name)) is None:
             continue
         entry = canopen.entry(address)

@@ -174,7 +174,7 @@ def test_axes(vbr: Vbr, bench: Bench, check: Checks) -> None:
     is_pinned = profile.is_pinned("readings_include_gravity")
     if profile.readings_include_gravity:
         try:
-            axes = by_gravity(bench, read, to_g, turner(vbr, bench))
+            axes = by_gravity(check, read, to_g, turner(vbr, bench))
         except NotTurned as error:
             # With no scale to go by, it may be the offset of a sensor that removes gravity.
             if is_pinned or profile.is_pinned("counts_per_g") or not all(map(bench.has, _SHAKERS)):

@@ -2,7 +2,7 @@
 
 from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, Behaviour, FullScale, Interrupt, Output, Vbr
-from hil.instruments import capabilities
+from hil.kit.cases import Axis as ShakerAxis
 
 from .datasheet import FACTORY, OUTPUT_RANGES
 from .gravity import check_no_drift
@@ -45,14 +45,14 @@ class Baseline:
             check_ratio(bench, check, label, ratio, low=least, high=1 / least, noise=noise)
         check_no_drift(vbr, bench, check, when, self._rest, rest)
 
-    def _shaken_axes(self) -> tuple[capabilities.Axis, ...]:
+    def _shaken_axes(self) -> tuple[ShakerAxis, ...]:
         if not self._bench.has("shaker"):
             return ()
         reach = self._bench.shaker_reach
         can_knock = reach.max_g >= KNOCK_G and reach.min_hz <= KNOCK_HZ <= reach.max_hz
         return self._bench.shaker_axes if can_knock else ()
 
-    def _swing(self, axis: capabilities.Axis) -> Swing:
+    def _swing(self, axis: ShakerAxis) -> Swing:
         return swing(self._vbr, self._bench, axis, KNOCK_G, KNOCK_HZ, 0.2)
 
     def _check_outputs(self, check: Checks, when: str) -> None:

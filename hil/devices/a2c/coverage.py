@@ -1,4 +1,4 @@
-"""The words of the protocol, counted from the wire."""
+"""The points of the protocol, counted from the wire."""
 
 from collections.abc import Iterable, Mapping
 
@@ -96,16 +96,16 @@ def _by_start(kind: str, table: Mapping[Command, list[bytes]]) -> dict[bytes, Co
     return {start: (kind, f"{hex_bytes(start)} {in_words(Command(start[0]))}") for start in starts}
 
 
-_COMMAND_WORDS, _REPLY_WORDS = _by_start("command", _COMMANDS), _by_start("reply", _REPLIES)
-_TASK_WORDS = {
+_COMMAND_POINTS, _REPLY_POINTS = _by_start("command", _COMMANDS), _by_start("reply", _REPLIES)
+_TASK_POINTS = {
     code: ("message", f"{code:02X} periodic {in_words(Command(code))}")
     for code in sorted(PERIODIC_COMMANDS)
 }
-_NAK_WORDS = {int(error): ("NAK code", f"{error:#06x} {in_words(error)}") for error in Error}
+_NAK_POINTS = {int(error): ("NAK code", f"{error:#06x} {in_words(error)}") for error in Error}
 
 
-def _look_up(words: Mapping[bytes, CoveragePoint], data: bytes) -> CoveragePoint | None:
-    return words.get(data[:1]) or words.get(data[:2]) or words.get(data[:3]) or words.get(data)
+def _look_up(points: Mapping[bytes, CoveragePoint], data: bytes) -> CoveragePoint | None:
+    return points.get(data[:1]) or points.get(data[:2]) or points.get(data[:3]) or points.get(data)
 
 
 class A2cCoverage(ProtocolCoverage):
@@ -121,23 +121,30 @@ class A2cCoverage(ProtocolCoverage):
         """The commands that wait for a reply, each with the ID that it went to."""
         self._is_recovering = False
 
-    def words(self) -> list[CoveragePoint]:
+    def points(self) -> list[CoveragePoint]:
         lacks_output = "logic_output" in self.unit.model.lacks
         commands = [
-            word
-            for start, word in _COMMAND_WORDS.items()
+            point
+            for start, point in _COMMAND_POINTS.items()
             if not (lacks_output and start[0] == Command.SET_OUTPUT and len(start) == 3)
         ]
-        replies = [*_REPLY_WORDS.values(), _RECOVERED]
-        return [*commands, _RECOVERY, *replies, *_TASK_WORDS.values(), _ALARM, *_NAK_WORDS.values()]
+        replies = [*_REPLY_POINTS.values(), _RECOVERED]
+        return [
+            *commands,
+            _RECOVERY,
+            *replies,
+            *_TASK_POINTS.values(),
+            _ALARM,
+            *_NAK_POINTS.values(),
+        ]
 
     def untestable(self) -> dict[CoveragePoint, str]:
-        return {_NAK_WORDS[error]: reason for error, reason in _OUT_OF_REACH.items()}
+        return {_NAK_POINTS[error]: reason for error, reason in _OUT_OF_REACH.items()}
 
-    def hear_frame(self, frame: Frame, *, sent: bool) -> None:
+    def on_frame(self, frame: Frame, *, sent: bool) -> None:
         hear = self._request if sent else self._answer
-        if frame.data and not frame.remote and (word := hear(frame.id, frame.data)):
-            self.heard[word] += 1
+        if frame.data and not frame.remote and (point := hear(frame.id, frame.data)):
+            self.seen[point] += 1
 
     def _request(self, can_id: CanId, data: bytes) -> CoveragePoint | None:
         self._is_recovering = data == RECOVERY_REQUEST and can_id == CanId(RECOVERY_ID)
@@ -155,7 +162,7 @@ class A2cCoverage(ProtocolCoverage):
             self._other_filters.add(CanId(FACTORY_FILTER))
         elif data[0] in _REPLIES:
             self._unanswered[data[0]] = can_id
-        return _look_up(_COMMAND_WORDS, data)
+        return _look_up(_COMMAND_POINTS, data)
 
     def _answer(self, can_id: CanId, data: bytes) -> CoveragePoint | None:
         command = data[0]
@@ -169,8 +176,8 @@ class A2cCoverage(ProtocolCoverage):
             return None
         if command == Command.NAK:
             self._unanswered.pop(data[1], None)
-            return _NAK_WORDS.get(int.from_bytes(data[3:])) if len(data) == 5 else None
+            return _NAK_POINTS.get(int.from_bytes(data[3:])) if len(data) == 5 else None
         if self._unanswered.pop(command, None) or command not in PERIODIC_COMMANDS:
-            return _look_up(_REPLY_WORDS, data)
+            return _look_up(_REPLY_POINTS, data)
         is_alarm = command == Command.ALARM_REGISTER and any(data[2:4])
-        return _ALARM if is_alarm else _TASK_WORDS[command]
+        return _ALARM if is_alarm else _TASK_POINTS[command]

@@ -1,6 +1,8 @@
 """The A2C-TRI family, as the framework sees it."""
 
+from hil.devices.a2c.coverage import A2cCoverage
 from hil.devices.a2c.keeper import A2cKeeper
+from hil.devices.a2c.limits import built_in
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import FACTORY_CAN_ID, FACTORY_FILTER
 from hil.devices.a2c.requirements import REQUIREMENTS
@@ -30,11 +32,12 @@ A2C = Family(
     simulator="hil.devices.a2c.sim.firmware:A2cFirmware",
     defects="hil.devices.a2c.sim.defects",
     variants="hil.devices.a2c.sim.variants",
-    coverage="hil.devices.a2c.coverage:A2cCoverage",
-    limits="hil.devices.a2c.limits:built_in",
+    coverage=A2cCoverage,
+    limits=built_in,
     eol_suite="hil.testcases.eol.test_a2c",
     shipping="hil.devices.a2c.shipping:A2cShipping",
     can_ids=lambda node: frozenset({node}),
+    version_facts=("firmware number",),
     digital_outputs=_OUTPUT,
     permissions=frozenset({"calibration"}),
 )

@@ -1,12 +1,14 @@
 """An A2C-TRI's built-in end-of-line limits."""
 
+from hil.kit.accelerometer import AccelerometerProfile, axis_limits
 from hil.kit.device import UnitSpec
-from hil.kit.limits import BAD_REPLIES, SWITCHES, Limit, of_axes, supply_current, text
+from hil.kit.limits import BAD_REPLIES, SWITCHES, Limit, supply_current, text
 
 _MILLIAMPS, _AT_VOLTS = 30, 24
 
 
 def built_in(unit: UnitSpec) -> list[Limit]:
+    assert isinstance(unit.profile, AccelerometerProfile)
     output = text("logic_output", "The logic output obeys its test command", SWITCHES)
     # Only the current at 24 V is tabled. At a lower voltage, the same power takes more.
     highest = _MILLIAMPS * max(_AT_VOLTS / unit.supply.nominal, 1)
@@ -19,5 +21,5 @@ def built_in(unit: UnitSpec) -> list[Limit]:
         BAD_REPLIES,
         *([] if output.name in unit.model.lacks else [output]),
         text("alarm", "An alarm comes over its limit, and goes under it", SWITCHES),
-        *of_axes("xyz", unit.profile),
+        *axis_limits("xyz", unit.profile),
     ]

@@ -6,8 +6,8 @@ from pydantic import Field, field_validator
 
 from hil.devices.a2c.protocol import BANDWIDTHS_HZ, BITRATES, PERIODIC_COMMANDS
 from hil.devices.a2c.spectrum import DEFAULT_CRC, crc_kinds
+from hil.kit.accelerometer import AccelerometerProfile
 from hil.kit.config import ANY_CASE, Integer, Keyword, Milliseconds, Positive, Range, Section
-from hil.kit.device import Profile
 from hil.kit.protocol import choices
 
 Byte = Annotated[Integer, Field(ge=0, le=255)]
@@ -28,7 +28,7 @@ class TaskEntry(Section):
         return command
 
 
-class A2cProfile(Profile):
+class A2cProfile(AccelerometerProfile):
     factory_bitrate: Integer = 500_000
     factory_retransmits: bool = True
     factory_mode: Annotated[Integer, Field(ge=1, le=5)] = 1

@@ -1,4 +1,4 @@
-"""The words of a CANopen node, by its EDS, counted from the frames at the rig file's node ID."""
+"""The points of a CANopen node, by its EDS, counted from the frames at the rig file's node ID."""
 
 from collections.abc import Iterator
 
@@ -59,12 +59,12 @@ class CanopenCoverage(ProtocolCoverage):
                 number = index - protocol.TRANSMIT_PDOS.start + 1
                 yield protocol.can_id_of(cob_id), ("message", f"PDO {number}")
 
-    def words(self) -> list[CoveragePoint]:
+    def points(self) -> list[CoveragePoint]:
         entries, profile = self._entries.values(), self._profile
         has_state = {protocol.HEARTBEAT_TIME, protocol.GUARD_TIME} & self._entries.keys()
-        words = [("NMT command", name_of(Nmt, command)) for command in Nmt]
-        words += [("NMT state", name_of(State, s)) for s in State if has_state or not s]
-        words += [*[_SYNC] * bool(self._pdos), *self._pdos.values()]
+        points = [("NMT command", name_of(Nmt, command)) for command in Nmt]
+        points += [("NMT state", name_of(State, s)) for s in State if has_state or not s]
+        points += [*[_SYNC] * bool(self._pdos), *self._pdos.values()]
 
         readable = [entry for entry in entries if entry.is_readable and profile.may_read(entry)]
         settings = [entry for entry in entries if profile.is_setting(entry)]
@@ -83,9 +83,9 @@ class CanopenCoverage(ProtocolCoverage):
             _abort(Abort.INVALID_VALUE): any((e.low, e.high) != (None, None) for e in parameters),
             _abort(Abort.CANNOT_STORE): protocol.SAVE in self._entries,
         }
-        words += [word for word in is_possible if is_possible[word]]
-        words += [("object read", str(entry.address)) for entry in entries if entry.is_readable]
-        return words + [("object written", str(e.address)) for e in entries if e.is_writable]
+        points += [point for point in is_possible if is_possible[point]]
+        points += [("object read", str(entry.address)) for entry in entries if entry.is_readable]
+        return points + [("object written", str(e.address)) for e in entries if e.is_writable]
 
     def untestable(self) -> dict[CoveragePoint, str]:
         reasons, profile = {}, self._profile
@@ -99,7 +99,7 @@ class CanopenCoverage(ProtocolCoverage):
                 reasons["object written", str(address)] = "A write might not be undone."
         return reasons
 
-    def hear_frame(self, frame: Frame, *, sent: bool) -> None:
+    def on_frame(self, frame: Frame, *, sent: bool) -> None:
         if frame.remote:
             return
         if sent:
@@ -110,47 +110,47 @@ class CanopenCoverage(ProtocolCoverage):
                 self._hear_sdo(request, frame.data)
         elif frame.id == (protocol.HEARTBEAT_BASE + self.unit.node, False):
             if len(frame.data) == 1:
-                self.heard["NMT state", name_of(State, frame.data[0] & 0x7F)] += 1
-        elif word := self._pdos.get(frame.id):
-            self.heard[word] += 1
+                self.seen["NMT state", name_of(State, frame.data[0] & 0x7F)] += 1
+        elif point := self._pdos.get(frame.id):
+            self.seen[point] += 1
 
     def _hear_host(self, frame: Frame) -> None:
         data, node = frame.data, self.unit.node
         if frame.id == (protocol.SDO_REQUEST_BASE + node, False):
             self._request = data
             if len(data) == 8 and data[0] == Sdo.ABORT:
-                self.heard[_GIVING_UP] += 1
+                self.seen[_GIVING_UP] += 1
         elif frame.id == (protocol.NMT_ID, False) and len(data) == 2 and data[1] in (0, node):
-            self.heard["NMT command", name_of(Nmt, data[0])] += 1
+            self.seen["NMT command", name_of(Nmt, data[0])] += 1
         elif frame.id == self._sync_id:
-            self.heard[_SYNC] += 1
+            self.seen[_SYNC] += 1
 
     def _hear_sdo(self, request: bytes, reply: bytes) -> None:
         command, answer = request[0] & 0xE0, reply[0] & 0xE0
         is_about_it = request[1:4] == reply[1:4]
         if answer == Sdo.ABORT:
-            self.heard[_abort(int.from_bytes(reply[4:], "little"))] += 1
+            self.seen[_abort(int.from_bytes(reply[4:], "little"))] += 1
         elif (command, answer) == (Sdo.UPLOAD, 0x40) and is_about_it:
             is_expedited = bool(reply[0] & protocol.EXPEDITED)
-            self.heard[_EXPEDITED_READ] += is_expedited
+            self.seen[_EXPEDITED_READ] += is_expedited
             self.hear_read(
                 protocol.address_of(reply), protocol.expedited_data(reply) * is_expedited
             )
         elif (command, answer) == (Sdo.UPLOAD_SEGMENT, 0x00):
-            self.heard[_SEGMENTED_READ] += reply[0] & protocol.LAST_SEGMENT
+            self.seen[_SEGMENTED_READ] += reply[0] & protocol.LAST_SEGMENT
         elif (command, answer) == (Sdo.DOWNLOAD, 0x60) and is_about_it:
             self._written = protocol.address_of(reply)
             if request[0] & protocol.EXPEDITED:
-                self.heard[_EXPEDITED_WRITE] += 1
+                self.seen[_EXPEDITED_WRITE] += 1
                 self.hear_write(self._written, protocol.expedited_data(request))
         elif (command, answer) == (Sdo.DOWNLOAD_SEGMENT, 0x20) and request[0] & 1:
-            self.heard[_SEGMENTED_WRITE] += 1
+            self.seen[_SEGMENTED_WRITE] += 1
             self.hear_write(self._written, b"")
 
     def hear_read(self, address: Address, data: bytes) -> None:
         """One that the node has answered. A segmented read comes without its data."""
-        self.heard["object read", str(address)] += 1
+        self.seen["object read", str(address)] += 1
 
     def hear_write(self, address: Address, data: bytes) -> None:
         """One that the node has taken. A segmented write comes without its data."""
-        self.heard["object written", str(address)] += 1
+        self.seen["object written", str(address)] += 1

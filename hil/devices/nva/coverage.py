@@ -1,4 +1,4 @@
-"""The NVA65's words beyond those of any CANopen node: its codes, its EMCY messages and LSS."""
+"""The NVA65's points beyond those of any CANopen node: its codes, its EMCY messages and LSS."""
 
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.coverage import CanopenCoverage
@@ -43,11 +43,11 @@ class NvaCoverage(CanopenCoverage):
     _emcy_id: CanId | None = None
     """What 1014 last read as, since a user may have written it."""
 
-    def words(self) -> list[CoveragePoint]:
+    def points(self) -> list[CoveragePoint]:
         return [
-            *super().words(),
+            *super().points(),
             _REQUEST,
-            *dict.fromkeys(word for codes in _CODES.values() for word in codes.values()),
+            *dict.fromkeys(point for codes in _CODES.values() for point in codes.values()),
             *(("EMCY code", f"{code:04X}") for code in _EMCY_CODES),
             *(("error in 6503", name) for name in protocol.SENSOR_FAULTS),
             *(("LSS reply", name_of(Lss, command)) for command in _LSS_REPLIES),
@@ -58,18 +58,18 @@ class NvaCoverage(CanopenCoverage):
         reason = "Section 3.7 keeps it for the manufacturer, so it is never touched."
         return super().untestable() | dict.fromkeys(_FACTORY, reason)
 
-    def hear_frame(self, frame: Frame, *, sent: bool) -> None:
-        super().hear_frame(frame, sent=sent)
+    def on_frame(self, frame: Frame, *, sent: bool) -> None:
+        super().on_frame(frame, sent=sent)
         data, node = frame.data, self.unit.node
         if sent or frame.remote:
             if sent and frame.remote and frame.id == (0x180 + node, False):
-                self.heard[_REQUEST] += 1
+                self.seen[_REQUEST] += 1
         elif frame.id in (CanId(canopen.EMCY_BASE + node), self._emcy_id) and len(data) == 8:
-            self.heard["EMCY code", data[1::-1].hex().upper()] += 1
+            self.seen["EMCY code", data[1::-1].hex().upper()] += 1
             for name, bit in protocol.SENSOR_FAULTS.items():
-                self.heard["error in 6503", name] += bool(data[4] & bit)
+                self.seen["error in 6503", name] += bool(data[4] & bit)
         elif frame.id == (canopen.LSS_REPLY_ID, False) and len(data) == 8:
-            self.heard["LSS reply", name_of(Lss, data[0])] += 1
+            self.seen["LSS reply", name_of(Lss, data[0])] += 1
 
     def hear_read(self, address: Address, data: bytes) -> None:
         super().hear_read(address, data)
@@ -78,5 +78,5 @@ class NvaCoverage(CanopenCoverage):
 
     def hear_write(self, address: Address, data: bytes) -> None:
         super().hear_write(address, data)
-        if data and (word := _CODES.get(address, {}).get(int.from_bytes(data, "little"))):
-            self.heard[word] += 1
+        if data and (point := _CODES.get(address, {}).get(int.from_bytes(data, "little"))):
+            self.seen[point] += 1

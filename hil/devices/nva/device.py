@@ -1,11 +1,14 @@
 """The NVA65, as the framework sees it."""
 
 from dataclasses import replace
+from pathlib import Path
 
-from hil.devices.canopen.device import CANOPEN
+from hil.devices.canopen.device import CANOPEN, EDS
 from hil.devices.nva import protocol
+from hil.devices.nva.coverage import NvaCoverage
 from hil.devices.nva.driver import read_nva_eds
 from hil.devices.nva.keeper import NvaKeeper
+from hil.devices.nva.limits import built_in
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.requirements import REQUIREMENTS
 from hil.kit.device import Model, SupplyRating
@@ -24,13 +27,13 @@ NVA = replace(
     simulator="hil.devices.nva.sim.firmware:NvaFirmware",
     defects="hil.devices.nva.sim.defects",
     variants="hil.devices.nva.sim.variants",
-    coverage="hil.devices.nva.coverage:NvaCoverage",
-    limits="hil.devices.nva.limits:built_in",
+    coverage=NvaCoverage,
+    limits=built_in,
     eol_suite="hil.testcases.eol.test_nva",
     shipping="hil.devices.nva.shipping:NvaShipping",
     analogue_outputs={f"output_{number}": "mA" for number in protocol.OUTPUTS},
     digital_outputs=frozenset(f"relay_{number}" for number in protocol.RELAYS),
     granted=CANOPEN.permissions,
     faults=frozenset({*protocol.SENSOR_FAULTS, *protocol.BUS_FAULTS}),
-    read_eds=read_nva_eds,
+    description_file=replace(EDS, read=read_nva_eds, default=Path(__file__).with_name("nva65.eds")),
 )

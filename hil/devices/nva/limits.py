@@ -3,8 +3,9 @@
 from hil.devices.canopen import limits as canopen
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import OUTPUTS, RELAYS
+from hil.kit.accelerometer import axis_limits
 from hil.kit.device import UnitSpec
-from hil.kit.limits import SWITCHES, Limit, around, of_axes, supply_current, text
+from hil.kit.limits import SWITCHES, Limit, around, supply_current, text
 
 _SPAN_MA = 16
 _LEVELS = (("off", 2, "with no source"), ("mid", 12, "at 0 g"))
@@ -18,7 +19,7 @@ def built_in(unit: UnitSpec) -> list[Limit]:
         *canopen.built_in(unit),
         text("self_test", "The faults that object 6503 reports", "no fault"),
         supply_current(profile.highest_supply_ma),
-        *of_axes("xy", profile),
+        *axis_limits("xy", profile),
         *(
             around(f"output_{n}_{level}", "mA", f"Output {n} {when}", milliamps, tolerance)
             for n in OUTPUTS

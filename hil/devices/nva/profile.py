@@ -9,6 +9,7 @@ from hil.devices.canopen.eds import Address, Entry
 from hil.devices.canopen.profile import CanopenProfile, Leeway
 from hil.devices.nva import protocol
 from hil.devices.nva.protocol import Part
+from hil.kit.accelerometer import AccelerometerProfile
 from hil.kit.config import ANY_CASE, Integer, Milliseconds, Range
 
 _POWER = ("power",)
@@ -43,7 +44,7 @@ def _has_hertz(bands: tuple[Range, ...]) -> tuple[Range, ...]:
     return bands
 
 
-class NvaProfile(CanopenProfile):
+class NvaProfile(CanopenProfile, AccelerometerProfile):
     stated: ClassVar[frozenset[str]] = frozenset()
 
     defaults: Annotated[Literal["listing", "object_tables"], ANY_CASE] = "listing"

@@ -1,4 +1,4 @@
-"""The words of the protocol, counted from the wire.
+"""The points of the protocol, counted from the wire.
 
 A command counts once this unit has answered it. A reply has no address, so the unit is followed
 from node to node by the commands that it acknowledges.
@@ -16,7 +16,7 @@ from hil.devices.vbr.protocol import (
     Settings,
 )
 from hil.devices.vbr.replies import parse_reply, split_alarms, strip_adapter_bytes
-from hil.kit.device import CoveragePoint, ProtocolCoverage, UnitSpec, WordCount
+from hil.kit.device import CoveragePoint, ProtocolCoverage, UnitSpec
 from hil.kit.protocol import in_words
 
 _COMMANDS: dict[int, CoveragePoint] = {
@@ -44,44 +44,29 @@ _FREE_FORM: dict[int, int] = {
     Command.GET_CONTINUOUS: 60,
     Command.GET_BURST: 6 * BURST_SAMPLES,
 }
-_MOST_BYTES = 8192
-"""Of what follows one request. Alarm packets beyond that go uncounted."""
 
 
 class VbrCoverage(ProtocolCoverage):
     def __init__(self, unit: UnitSpec) -> None:
         super().__init__(unit)
         self._answering = self._working = self._saved = unit.node
-        self._sent = self._received = b""
         self._is_streaming = False
 
-    def words(self) -> list[CoveragePoint]:
+    def points(self) -> list[CoveragePoint]:
         return [*_COMMANDS.values(), *_CODES.values(), _ALARM]
-
-    def hear_bytes(self, data: bytes, *, sent: bool) -> None:
-        if sent:
-            self._count_exchange()
-            self._sent = data
-        else:
-            self._received += data[: _MOST_BYTES - len(self._received)]
-
-    def counts(self) -> list[WordCount]:
-        self._count_exchange()
-        return super().counts()
 
     def _is_own(self, node: int) -> bool:
         return node in (self.unit.node, self._answering, self._working, self._saved)
 
-    def _count_exchange(self) -> None:
-        sent, data = self._sent, strip_adapter_bytes(self._received, self._sent)
-        self._sent = self._received = b""
+    def on_exchange(self, sent: bytes, received: bytes) -> None:
+        data = strip_adapter_bytes(received, sent)
         requests = RequestParser().feed(sent) if data else []
         if len(requests) == 1 and requests[0].command in _COMMANDS:
             alarms = self._count_reply(requests[0], data)
         else:
             alarms = split_alarms(data, ANY_NODE)[0]
         if not self._is_streaming:
-            self.heard[_ALARM] += sum(map(self._is_own, alarms))
+            self.seen[_ALARM] += sum(map(self._is_own, alarms))
 
     def _count_reply(self, request: Request, data: bytes) -> tuple[int, ...]:
         """Returns the nodes of the alarm packets around the reply."""
@@ -102,7 +87,7 @@ class VbrCoverage(ProtocolCoverage):
     def _count_command(self, request: Request, code: CoveragePoint | None = None) -> None:
         if not self._is_own(request.node):
             return
-        self.heard.update(filter(None, (_COMMANDS[request.command], code)))
+        self.seen.update(filter(None, (_COMMANDS[request.command], code)))
         self._answering = request.node
         self._is_streaming = request.command == Command.GET_CONTINUOUS
         if request.command == Command.SET_NODE and request.value is not None:

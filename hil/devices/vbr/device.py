@@ -1,6 +1,8 @@
 """The VBR family, as the framework sees it."""
 
+from hil.devices.vbr.coverage import VbrCoverage
 from hil.devices.vbr.keeper import VbrKeeper
+from hil.devices.vbr.limits import built_in
 from hil.devices.vbr.models import MODELS
 from hil.devices.vbr.protocol import NODES, Settings
 from hil.devices.vbr.requirements import REQUIREMENTS
@@ -19,8 +21,8 @@ VBR = Family(
     simulator="hil.devices.vbr.sim.firmware:VbrFirmware",
     defects="hil.devices.vbr.sim.defects",
     variants="hil.devices.vbr.sim.variants",
-    coverage="hil.devices.vbr.coverage:VbrCoverage",
-    limits="hil.devices.vbr.limits:built_in",
+    coverage=VbrCoverage,
+    limits=built_in,
     eol_suite="hil.testcases.eol.test_vbr",
     shipping="hil.devices.vbr.shipping:VbrShipping",
     analogue_outputs={"voltage_output": "V", "current_output": "mA"},

@@ -1,12 +1,14 @@
 """A VBR's built-in end-of-line limits."""
 
+from hil.kit.accelerometer import AccelerometerProfile, axis_limits
 from hil.kit.device import UnitSpec
-from hil.kit.limits import BAD_REPLIES, SWITCHES, Limit, around, of_axes, supply_current, text
+from hil.kit.limits import BAD_REPLIES, SWITCHES, Limit, around, supply_current, text
 
 _MILLIWATTS = 1000
 
 
 def built_in(unit: UnitSpec) -> list[Limit]:
+    assert isinstance(unit.profile, AccelerometerProfile)
     volts, milliamps = (span * unit.profile.output_tolerance for span in (10, 16))
     return [
         text("model_code", "Reply to the reserved command 4D"),
@@ -19,5 +21,5 @@ def built_in(unit: UnitSpec) -> list[Limit]:
         around("current_output_mid", "mA", "The 4..20 mA output at 0 g", 12, milliamps),
         text("alarm", "An alarm comes over the threshold, and not under it", SWITCHES),
         Limit(name="counts_per_g", meaning="The scale at ±2 g that the axes are judged by"),
-        *of_axes("xyz", unit.profile),
+        *axis_limits("xyz", unit.profile),
     ]

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from hil.devices.vbr.stream import Layout
+from hil.kit.accelerometer import AccelerometerProfile
 from hil.kit.config import ANY_CASE, Milliseconds, Positive, Range
-from hil.kit.device import Profile
 
 NodeChange = Literal["at_once", "after_save", "after_restart"]
 Rate = Annotated[float, Field(ge=10, le=10_000)]
@@ -14,7 +14,7 @@ Rate = Annotated[float, Field(ge=10, le=10_000)]
 BurstRate = Annotated[float, Field(ge=10)]
 
 
-class VbrProfile(Profile):
+class VbrProfile(AccelerometerProfile):
     counts_per_g: Annotated[tuple[Positive, ...], Field(min_length=4, max_length=4)] = (
         16384,
         8192,

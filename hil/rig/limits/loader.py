@@ -1,7 +1,6 @@
 """A unit's limits: those of its model, with a file's rows in their place."""
 
 import itertools
-import pkgutil
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from hil.base.text import choices, number, printable
 from hil.config.validation import MOST_PROBLEMS
+from hil.dut.registry import blaming
 from hil.errors import InputError
 from hil.record.record import Limit, LimitSet
 from hil.rig.limits.csv_sheet import read_csv
@@ -21,10 +21,19 @@ _LONGEST_TEXT = 256
 
 
 def limits_of(unit: UnitSpec) -> LimitSet:
+    """The limits in force. Raises InputError if the family's own are broken."""
     if unit.limits is not None:
         return unit.limits
-    built_in = pkgutil.resolve_name(unit.family.limits)(unit) if unit.family.limits else ()
-    return LimitSet(limits=list(built_in))
+    given, limits = unit.family.limits, dict[str, Limit]()
+    with blaming(f"the limits of the family '{unit.family.name}'"):
+        for limit in given(unit) if callable(given) else given:
+            if not isinstance(limit, Limit):
+                raise TypeError(f"expected a Limit, and found {limit!r}")
+            if (name := plain_name(limit.name)) in limits:
+                raise ValueError(f"a limits file cannot tell '{limit.name}' from another's name")
+            is_text = limit.is_text or limit.expected is not None
+            limits[name] = Limit.model_validate(dict(limit) | {"is_text": is_text})
+    return LimitSet(limits=list(limits.values()))
 
 
 def load_limits(path: Path, unit: UnitSpec) -> LimitSet:

@@ -60,7 +60,8 @@ class _Plain(yaml.SafeDumper):
 
 def _unit(spec: RigSpec, unit: UnitSpec) -> dict[str, Any]:
     entry = unit.entry.model_dump(mode="json", exclude_unset=True)
-    for key in ("eds", "limits", "shipping"):
+    described = unit.family.description_file
+    for key in ("limits", "shipping", *([described.key] if described else [])):
         if isinstance(entry.get(key), str):
             entry[key] = str((spec.path.parent / entry[key]).resolve())
     if spec.stands_for_hardware:

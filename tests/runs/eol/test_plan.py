@@ -8,9 +8,9 @@ from hil.devices.a2c.sim.firmware import A2cFirmware
 from hil.devices.canopen.eds import Address
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.vbr.sim.firmware import VbrFirmware
+from hil.kit.accelerometer_simulator import AccelerometerBuild
 from hil.record.record import Outcome
 from hil.rig.limits.loader import limits_of
-from hil.sim.build import Build
 from tests.runs.eol.line import SHIPPING, Socket, failed, is_shipped, measured, write_socket
 from tests.support import ROOT, SimulatedBench, reasons, run_suite
 
@@ -95,7 +95,7 @@ def test_shipping_alone_ships_nothing(tmp_path):
 def test_unit_that_fails_its_retest_keeps_what_it_came_with(tmp_path):
     socket = Socket(write_socket(tmp_path, "vbr1"))
     socket.test("-k", "identity or shipping")
-    socket.unit.build = Build(current=3)
+    socket.unit.build = AccelerometerBuild(current=3)
 
     record = socket.test("-k", "supply or shipping")
 
@@ -128,7 +128,7 @@ def test_settings_that_do_not_read_back_are_undone(tmp_path):
 )
 def test_vbr_is_not_failed_for_a_wrong_guess_at_its_scale(tmp_path, gains, verdict, wrong):
     class Scaled(VbrFirmware):
-        build = Build(gains=tuple(gains))
+        build = AccelerometerBuild(gains=tuple(gains))
 
     path = write_socket(tmp_path, "vbr1", profile=None)
 

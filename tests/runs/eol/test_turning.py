@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hil.devices.vbr.sim.firmware import VbrFirmware
+from hil.kit.accelerometer_simulator import AccelerometerBuild
 from hil.record.record import Outcome, Verdict
-from hil.sim.build import Build
 from hil.sim.instruments import Positioner
 from hil.sim.world import Conditions
 from tests.runs.eol.line import Socket, is_shipped, write_socket
@@ -99,13 +99,13 @@ def test_good_unit_is_turned_only_three_times(monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     "fault",
     [
-        Build(gains=(0, 0, 1)),
-        Build(gains=(0, 0, 1), offsets_g=(1, 0, 0)),
-        Build(gains=(0, 0, 0), offsets_g=(0.3, 0.2, 0.1)),
-        Build(gains=(0, 0, 0), offsets_g=(2, 2, 2)),
-        Build(gains=(1, 1, 0), offsets_g=(0, 0, 1)),
-        Build(gains=(-1, -1, -1)),
-        Build(axes=(1, 2, 0)),
+        AccelerometerBuild(gains=(0, 0, 1)),
+        AccelerometerBuild(gains=(0, 0, 1), offsets_g=(1, 0, 0)),
+        AccelerometerBuild(gains=(0, 0, 0), offsets_g=(0.3, 0.2, 0.1)),
+        AccelerometerBuild(gains=(0, 0, 0), offsets_g=(2, 2, 2)),
+        AccelerometerBuild(gains=(1, 1, 0), offsets_g=(0, 0, 1)),
+        AccelerometerBuild(gains=(-1, -1, -1)),
+        AccelerometerBuild(axes=(1, 2, 0)),
     ],
 )
 def test_bad_axes_still_fail_the_unit(tmp_path, fault, keys):

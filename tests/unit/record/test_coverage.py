@@ -2,15 +2,15 @@
 
 from hil.cli import qualify
 from hil.record.coverage import coverage_of, uncovered
-from hil.record.record import Outcome, Tally, WordCount
+from hil.record.record import CoverageCount, Outcome, Tally
 from hil.rig.loader import load_rig
 from tests.support import run_suite, unit, write_rig
 from tests.unit.reporting.records import HOLD, make_case, make_run, make_unit
 
 WORDS = [
-    WordCount(kind="command", name="save", count=2),
-    WordCount(kind="command", name="load", count=0),
-    WordCount(kind="command", name="erase", count=0, untestable="it bricks the unit"),
+    CoverageCount(kind="command", name="save", count=2),
+    CoverageCount(kind="command", name="load", count=0),
+    CoverageCount(kind="command", name="erase", count=0, untestable="it bricks the unit"),
 ]
 
 

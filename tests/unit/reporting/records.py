@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from hil.record.record import (
     CaseRecord,
+    CoverageCount,
     FirmwareRecord,
     Measurement,
     Outcome,
@@ -16,7 +17,6 @@ from hil.record.record import (
     Waiver,
     WaiverFile,
     WaiverUse,
-    WordCount,
 )
 
 MARKUP = "</script><script>window.ran=1</script><img src=x onerror=window.ran=1>]]>\"'&amp;{{7*7}}"
@@ -116,7 +116,7 @@ def hostile_run():
     )
     unit = make_unit(text, model=text, link=text, identity=table, profile=table, as_found=table)
     unit.firmware = text + "2"
-    unit.protocol = [WordCount(kind=text, name=text, count=n, untestable=text) for n in (0, 1)]
+    unit.protocol = [CoverageCount(kind=text, name=text, count=n, untestable=text) for n in (0, 1)]
     texts = dict.fromkeys(("requirement", "case", "reason", "failure"), text)
     use = WaiverUse(status="missed", detail=text)
     waiver = Waiver(line=1, model=[text], firmware=[text], use=use, **texts)

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from hil.record.record import Outcome, WordCount
+from hil.record.record import CoverageCount, Outcome
 from hil.reporting.case_html import case_html
 from hil.reporting.html_report import report_html
 from hil.reporting.rendering import duration
@@ -77,9 +77,9 @@ def test_matrix_tells_stated_from_assumed():
 
 def test_protocol_table_names_what_never_crossed_the_wire():
     protocol = [
-        WordCount(kind="command", name="save", count=3),
-        WordCount(kind="command", name="load", count=0),
-        WordCount(kind="command", name="erase", count=0, untestable="it bricks the unit"),
+        CoverageCount(kind="command", name="save", count=3),
+        CoverageCount(kind="command", name="load", count=0),
+        CoverageCount(kind="command", name="erase", count=0, untestable="it bricks the unit"),
     ]
     text = words(appendix_html(make_run(units=[make_unit(protocol=protocol)])))
     assert "command 1 of 2 (50%) 1 never seen load 1 seen save ×3 erase untestable: it" in text  # noqa: RUF001

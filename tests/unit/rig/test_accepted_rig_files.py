@@ -114,7 +114,7 @@ def test_manual_names_every_key_and_instrument_type():
     types = registry.instrument_types()
     sections = [spec.RigEntry, *LINK_TYPES.values(), spec.UnitEntry, spec.PowerWiring, Profile]
     sections += map(registry.instrument_spec, types)
-    names = {*types, *(key for section in sections for key in section.model_fields)}
+    names = {"eds", *types, *(key for section in sections for key in section.model_fields)}
     pages = (MANUAL, MANUAL.with_name("instruments.md"))
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     assert {name for name in names if f"`{name}`" not in manual} == set()

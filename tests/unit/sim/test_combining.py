@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from hil.errors import InputError
-from hil.sim.build import NOMINAL, Build
+from hil.kit.accelerometer_simulator import AccelerometerBuild
 from hil.sim.combining import combined
 from hil.sim.defects import Defect
 from hil.sim.variants import Variant
@@ -13,7 +13,7 @@ from tests.support import hil_in_process, run_json
 
 
 class Sound:
-    build, codes, gaps = NOMINAL, {"a": 1, "b": 2}, frozenset("xy")
+    build, codes, gaps = AccelerometerBuild(), {"a": 1, "b": 2}, frozenset("xy")
 
     def read(self):
         return ["sound"]
@@ -81,13 +81,17 @@ def test_defect_may_come_with_the_one_that_it_is_built_on():
 
 
 def test_values_combine_by_field_item_and_key():
-    one = having("One", build=Build(gains=(0, 1, 1)), codes={"a": 5, "b": 2}, gaps={"x"})
-    two = having("Two", build=Build(gains=(1, 2, 1), current=3), codes={"a": 1}, gaps={*"xyz"})
-    good = having("Good", build=Build(gains=(1.01, 1, 0.99)))
+    one = having(
+        "One", build=AccelerometerBuild(gains=(0, 1, 1)), codes={"a": 5, "b": 2}, gaps={"x"}
+    )
+    two = having(
+        "Two", build=AccelerometerBuild(gains=(1, 2, 1), current=3), codes={"a": 1}, gaps={*"xyz"}
+    )
+    good = having("Good", build=AccelerometerBuild(gains=(1.01, 1, 0.99)))
 
     unit = with_defects(one, two, variants=[good])
 
-    assert unit.build == replace(NOMINAL, gains=(0, 2, 0.99), current=3)
+    assert unit.build == replace(AccelerometerBuild(), gains=(0, 2, 0.99), current=3)
     assert (unit.codes, unit.gaps) == ({"a": 5}, {"x", "z"})
 
 
@@ -100,7 +104,11 @@ def test_variant_gives_way_to_a_defect():
     [
         (Replaces, ReplacesToo, "each replaces `read`"),
         (having("A", pin=1), having("B", pin=2), "each sets `pin`"),
-        (having("A", build=Build(current=2)), having("B", build=Build(current=3)), "`build`"),
+        (
+            having("A", build=AccelerometerBuild(current=2)),
+            having("B", build=AccelerometerBuild(current=3)),
+            "`build`",
+        ),
         (NeverSaves, WritesBadly, "nothing uses `write_flash`"),
         (AddsAndNeverSaves, ReplacesAndSavesTwice, "a method that the other changes"),
     ],

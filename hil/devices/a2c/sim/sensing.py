@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import BANDWIDTHS_HZ, Mode, Values
+from hil.kit.accelerometer_simulator import NOISE_PERIOD, AccelerometerBuild
 from hil.kit.device import UnitSpec
-from hil.kit.simulator import NOISE_PERIOD, CanBus, CanFirmware, Floats, VirtualClock, World
+from hil.kit.simulator import CanBus, CanFirmware, Floats, VirtualClock, World
 
 Ints = NDArray[np.int64]
 
@@ -36,6 +37,7 @@ class Calibration(NamedTuple):
 
 
 class A2cSensing(CanFirmware):
+    build: AccelerometerBuild = AccelerometerBuild()
     ram: Values
     range_g: ClassVar[float] = 2
     # What the element has drifted since the factory, so that calibrating it makes a difference.

@@ -10,6 +10,7 @@ from hil.devices.nva import protocol
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import MeasuringType, Part, Source, of_filter
 from hil.devices.nva.sim.sensing import Filter, Signal, Steady
+from hil.kit.accelerometer_simulator import AccelerometerBuild
 from hil.kit.device import UnitSpec
 from hil.kit.simulator import CanBus, Floats, Level, Timers, VirtualClock, World
 
@@ -21,6 +22,7 @@ _TIME_CONSTANTS_TO_SETTLE = 10
 
 
 class Measuring(CanopenFirmware):
+    build: AccelerometerBuild = AccelerometerBuild()
     profile: NvaProfile
     warning_seconds = 10.0
     span_ma = (4.0, 20.0)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.devices.nva.protocol import Source
-from hil.kit.simulator import NOMINAL, Build, Conditions, Floats, World
+from hil.kit.accelerometer_simulator import AccelerometerBuild
+from hil.kit.simulator import Conditions, Floats, World
 
 RMS_BLOCK_SECONDS = 0.2
 _NOISE_SHARE = 0.5
@@ -43,7 +44,7 @@ class Signal:
     rate: float
     pass_band: tuple[float, float]
     digits_per_g: float
-    build: Build = NOMINAL
+    build: AccelerometerBuild
 
     @property
     def gain(self) -> float:

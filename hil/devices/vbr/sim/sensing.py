@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import AVERAGE_SAMPLES, Settings
+from hil.kit.accelerometer_simulator import NOISE_PERIOD, AccelerometerBuild
 from hil.kit.device import UnitSpec
 from hil.kit.simulator import (
-    NOISE_PERIOD,
     Conditions,
     Floats,
     SerialFirmware,
@@ -37,6 +37,7 @@ def low_pass(hertz: float, corner_hz: float) -> float:
 
 
 class VbrSensing(SerialFirmware):
+    build: AccelerometerBuild = AccelerometerBuild()
     average_samples: ClassVar[int] = AVERAGE_SAMPLES
     clock_error: ClassVar[float] = 1.0
 

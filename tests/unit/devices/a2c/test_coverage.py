@@ -17,7 +17,7 @@ def counted(lines, unit="a2c"):
     coverage = protocol_coverage_of(UNITS[unit])
     for way, can_id, *data in map(str.split, lines):
         frame = Frame(CanId(int(can_id, 16), len(can_id) > 3), bytes.fromhex("".join(data)))
-        coverage.hear_frame(frame, sent=way == ">")
+        coverage.on_frame(frame, sent=way == ">")
     return coverage.counts()
 
 
@@ -76,6 +76,6 @@ def test_any_frames_count_as_listed_words_or_as_none():
         can_id = CanId(draw.choice([0x123, 0x3E8, 0x7FF]), draw.random() < 0.1)
         data = bytes(draw.randrange(draw.choice([3, 256])) for _ in range(draw.randrange(9)))
         frame = Frame(can_id, data, remote=draw.random() < 0.05)
-        coverage.hear_frame(frame, sent=draw.random() < 0.5)
+        coverage.on_frame(frame, sent=draw.random() < 0.5)
 
-    assert set() < set(coverage.heard) <= set(coverage.words())
+    assert set() < set(coverage.seen) <= set(coverage.points())

@@ -19,7 +19,7 @@ def heard(*lines):
     for line in lines:
         way, can_id, *data = line.split()
         frame = Frame(CanId(int(can_id, 16), len(can_id) > 3), bytes.fromhex("".join(data)))
-        coverage.hear_frame(frame, sent=way == ">")
+        coverage.on_frame(frame, sent=way == ">")
     return {f"{word.kind}: {word.name}" for word in coverage.counts() if word.count}
 
 
@@ -80,13 +80,13 @@ def test_other_traffic_counts_for_nothing(lines):
 
 def test_garbage_raises_nothing_and_leaves_the_word_list_as_it_is():
     draw, coverage = random.Random(1), protocol_coverage_of(UNIT)
-    words = coverage.words()
+    words = coverage.points()
 
     for _ in range(5000):
         can_id = CanId(draw.choice([0, 0x80, 0x81, 0x181, 0x581, 0x601, 0x701, 0x7E4]))
         data = draw.randbytes(draw.choice([8, draw.randrange(9)]))
         frame = Frame(can_id, data, remote=draw.random() < 0.1)
-        coverage.hear_frame(frame, sent=draw.random() < 0.5)
+        coverage.on_frame(frame, sent=draw.random() < 0.5)
 
     assert [(word.kind, word.name) for word in coverage.counts()] == words
     assert len(set(words)) == len(words)

@@ -20,10 +20,10 @@ def unit():
 def heard(unit, *exchanges, piece=3):
     coverage = VbrCoverage(unit)
     for request, reply in exchanges:
-        coverage.hear_bytes(bytes.fromhex(request), sent=True)
+        coverage.on_bytes(bytes.fromhex(request), sent=True)
         data = bytes.fromhex(reply)
         for start in range(0, len(data), piece):
-            coverage.hear_bytes(data[start : start + piece], sent=False)
+            coverage.on_bytes(data[start : start + piece], sent=False)
     return {word.name: word.count for word in coverage.counts() if word.count}
 
 

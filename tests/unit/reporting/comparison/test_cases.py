@@ -1,7 +1,7 @@
 import pytest
 
 from hil.errors import InputError
-from hil.record.record import CaseRecord, FirmwareRecord, Outcome, WordCount
+from hil.record.record import CaseRecord, CoverageCount, FirmwareRecord, Outcome
 from hil.reporting.comparison.comparison import Comparison
 from tests.unit.reporting.records import make_case, make_run, make_unit
 
@@ -129,7 +129,7 @@ def test_swapped_runs_get_a_note_if_their_times_can_be_compared():
 
 def heard(*cases, **counts):
     words = [
-        WordCount(kind="command", name=name, count=count, untestable="why" * (name == "odd"))
+        CoverageCount(kind="command", name=name, count=count, untestable="why" * (name == "odd"))
         for name, count in counts.items()
     ]
     return run(*cases, units=[make_unit(protocol=words)])

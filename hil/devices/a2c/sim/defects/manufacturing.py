@@ -5,44 +5,45 @@ from typing import ClassVar
 from hil.devices.a2c.device import A2C
 from hil.devices.a2c.protocol import Fields
 from hil.devices.a2c.sim.firmware import A2cFirmware
-from hil.kit.simulator import Build, manufacturing_defect
+from hil.kit.accelerometer_simulator import AccelerometerBuild
+from hil.kit.simulator import manufacturing_defect
 
 _WITH_OUTPUT = [name for name, model in A2C.models.items() if not model.lacks]
 
 
 @manufacturing_defect(fails="sensitivity_z")
 class DeadZAxis(A2cFirmware):
-    build = Build(gains=(1, 1, 0))
+    build = AccelerometerBuild(gains=(1, 1, 0))
 
 
 @manufacturing_defect(fails="sensitivity_y")
 class SwappedYAndZAxes(A2cFirmware):
-    build = Build(axes=(0, 2, 1))
+    build = AccelerometerBuild(axes=(0, 2, 1))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class ReversedXAxis(A2cFirmware):
-    build = Build(gains=(-1, 1, 1))
+    build = AccelerometerBuild(gains=(-1, 1, 1))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class HighGainOnX(A2cFirmware):
-    build = Build(gains=(1.11, 1, 1))
+    build = AccelerometerBuild(gains=(1.11, 1, 1))
 
 
 @manufacturing_defect(fails="sensitivity_y")
 class LowGainOnY(A2cFirmware):
-    build = Build(gains=(1, 0.885, 1))
+    build = AccelerometerBuild(gains=(1, 0.885, 1))
 
 
 @manufacturing_defect(fails="offset_z")
 class LargeOffsetOnZ(A2cFirmware):
-    build = Build(offsets_g=(0, 0, 0.115))
+    build = AccelerometerBuild(offsets_g=(0, 0, 0.115))
 
 
 @manufacturing_defect(fails="supply_current")
 class HighCurrent(A2cFirmware):
-    build = Build(current=2.0)
+    build = AccelerometerBuild(current=2.0)
 
 
 @manufacturing_defect(fails="firmware")

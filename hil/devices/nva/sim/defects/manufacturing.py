@@ -6,42 +6,43 @@ from hil.devices.canopen.eds import Address, Value
 from hil.devices.nva.protocol import MeasuringType, Source
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.nva.sim.sensing import Filter
-from hil.kit.simulator import Build, Level, manufacturing_defect
+from hil.kit.accelerometer_simulator import AccelerometerBuild
+from hil.kit.simulator import Level, manufacturing_defect
 
 
 @manufacturing_defect(fails="sensitivity_y")
 class DeadYAxis(NvaFirmware):
-    build = Build(gains=(1, 0, 1))
+    build = AccelerometerBuild(gains=(1, 0, 1))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class DeadXAxis(NvaFirmware):
-    build = Build(gains=(0, 1, 1))
+    build = AccelerometerBuild(gains=(0, 1, 1))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class DeadElement(NvaFirmware):
-    build = Build(gains=(0, 0, 0))
+    build = AccelerometerBuild(gains=(0, 0, 0))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class WeakElement(NvaFirmware):
-    build = Build(gains=(0.3, 0.3, 1))
+    build = AccelerometerBuild(gains=(0.3, 0.3, 1))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class SwappedAxes(NvaFirmware):
-    build = Build(axes=(1, 0, 2))
+    build = AccelerometerBuild(axes=(1, 0, 2))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class HighGainOnX(NvaFirmware):
-    build = Build(gains=(1.14, 1, 1))
+    build = AccelerometerBuild(gains=(1.14, 1, 1))
 
 
 @manufacturing_defect(fails="sensitivity_y")
 class LowGainOnY(NvaFirmware):
-    build = Build(gains=(1, 0.86, 1))
+    build = AccelerometerBuild(gains=(1, 0.86, 1))
 
 
 @manufacturing_defect(fails="offset_x")
@@ -53,7 +54,7 @@ class LargeOffsetOnX(NvaFirmware):
 
 @manufacturing_defect(fails="supply_current")
 class HighCurrent(NvaFirmware):
-    build = Build(current=1.5)
+    build = AccelerometerBuild(current=1.5)
 
 
 @manufacturing_defect(fails="firmware")
@@ -70,7 +71,7 @@ class BrokenElement(NvaFirmware):
 
 @manufacturing_defect(fails="output_1_off")
 class ShiftedOutputs(NvaFirmware):
-    build = Build(output_error=0.025)
+    build = AccelerometerBuild(output_error=0.025)
 
 
 @manufacturing_defect(fails="output_1_mid")

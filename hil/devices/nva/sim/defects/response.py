@@ -10,46 +10,47 @@ from hil.devices.canopen.sim.firmware import Pdo
 from hil.devices.nva.protocol import MeasuringType, Part, Source
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.nva.sim.sensing import Filter, Signal
-from hil.kit.simulator import Build, Level, defect
+from hil.kit.accelerometer_simulator import AccelerometerBuild
+from hil.kit.simulator import Level, defect
 
 _WORDS = struct.Struct("<4h")
 
 
 @defect(breaks="NVA-response")
 class FeelsNoVibration(NvaFirmware):
-    build = Build(gains=(0, 0, 0))
+    build = AccelerometerBuild(gains=(0, 0, 0))
 
 
 @defect(breaks="NVA-response")
 class FeelsNothingInX(NvaFirmware):
-    build = Build(gains=(0, 1, 1))
+    build = AccelerometerBuild(gains=(0, 1, 1))
 
 
 @defect(breaks="NVA-response")
 class FeelsNothingInY(NvaFirmware):
-    build = Build(gains=(1, 0, 1))
+    build = AccelerometerBuild(gains=(1, 0, 1))
 
 
 @defect(breaks="NVA-response")
 class Filter5FeelsNothing(NvaFirmware):
     def signal(self, number: int) -> Signal:
         signal = super().signal(number)
-        return replace(signal, build=Build(gains=(0, 0, 0))) if number == 5 else signal
+        return replace(signal, build=AccelerometerBuild(gains=(0, 0, 0))) if number == 5 else signal
 
 
 @defect(breaks="NVA-response")
 class ReadsAFifthOfTheLevel(NvaFirmware):
-    build = Build(gains=(0.2, 0.2, 1))
+    build = AccelerometerBuild(gains=(0.2, 0.2, 1))
 
 
 @defect(breaks="NVA-response")
 class BothAxesReadLow(NvaFirmware):
-    build = Build(gains=(0.85, 0.85, 1))
+    build = AccelerometerBuild(gains=(0.85, 0.85, 1))
 
 
 @defect(breaks="NVA-response")
 class NoisyAxesReadLow(NvaFirmware):
-    build = Build(gains=(0.85, 0.85, 1))
+    build = AccelerometerBuild(gains=(0.85, 0.85, 1))
 
     def power_on(self) -> None:
         self.world.noise_g = 0.02
@@ -58,7 +59,7 @@ class NoisyAxesReadLow(NvaFirmware):
 
 @defect(breaks="NVA-response")
 class BothAxesReadHigh(NvaFirmware):
-    build = Build(gains=(1.15, 1.15, 1))
+    build = AccelerometerBuild(gains=(1.15, 1.15, 1))
 
 
 class _HasNoFlatBand(NvaFirmware):
@@ -69,12 +70,12 @@ class _HasNoFlatBand(NvaFirmware):
 
 @defect(breaks="NVA-response")
 class NarrowFiltersAndAWeakY(_HasNoFlatBand):
-    build = Build(gains=(1, 0.7, 1))
+    build = AccelerometerBuild(gains=(1, 0.7, 1))
 
 
 @defect(breaks="NVA-response")
 class NarrowFiltersThatAmplify(_HasNoFlatBand):
-    build = Build(gains=(1.6, 1.6, 1))
+    build = AccelerometerBuild(gains=(1.6, 1.6, 1))
 
 
 @defect(breaks="NVA-measuring-range")

@@ -9,7 +9,8 @@ from hil.devices.nva import protocol
 from hil.devices.nva.protocol import MeasuringType, Part, Source
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.nva.sim.sensing import Filter, Signal, Steady
-from hil.kit.simulator import Build, Level, variant
+from hil.kit.accelerometer_simulator import AccelerometerBuild
+from hil.kit.simulator import Level, variant
 
 
 @variant("pass bands", profile={"pass_bands_hz": (0.1, 1.0)})
@@ -106,7 +107,7 @@ class ReadsHigh(_HasOtherSensitivity):
 
 @variant("sensitivity")
 class AxesDiffer(NvaFirmware):
-    build = Build(gains=(1.07, 0.93, 1))
+    build = AccelerometerBuild(gains=(1.07, 0.93, 1))
 
 
 @variant("sensitivity")

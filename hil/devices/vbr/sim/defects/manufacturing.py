@@ -4,47 +4,48 @@ from typing import ClassVar
 
 from hil.devices.vbr.protocol import Command, Settings
 from hil.devices.vbr.sim.firmware import VbrFirmware
-from hil.kit.simulator import Build, manufacturing_defect
+from hil.kit.accelerometer_simulator import AccelerometerBuild
+from hil.kit.simulator import manufacturing_defect
 
 
 @manufacturing_defect(fails="sensitivity_y")
 class DeadYAxis(VbrFirmware):
-    build = Build(gains=(1, 0, 1))
+    build = AccelerometerBuild(gains=(1, 0, 1))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class SwappedXAndYAxes(VbrFirmware):
-    build = Build(axes=(1, 0, 2))
+    build = AccelerometerBuild(axes=(1, 0, 2))
 
 
 @manufacturing_defect(fails="sensitivity_z")
 class ReversedZAxis(VbrFirmware):
-    build = Build(gains=(1, 1, -1))
+    build = AccelerometerBuild(gains=(1, 1, -1))
 
 
 @manufacturing_defect(fails="sensitivity_x")
 class HighGainOnX(VbrFirmware):
-    build = Build(gains=(1.13, 1, 1))
+    build = AccelerometerBuild(gains=(1.13, 1, 1))
 
 
 @manufacturing_defect(fails="sensitivity_z")
 class LowGainOnZ(VbrFirmware):
-    build = Build(gains=(1, 1, 0.87))
+    build = AccelerometerBuild(gains=(1, 1, 0.87))
 
 
 @manufacturing_defect(fails="offset_y")
 class LargeOffsetOnY(VbrFirmware):
-    build = Build(offsets_g=(0, -0.13, 0))
+    build = AccelerometerBuild(offsets_g=(0, -0.13, 0))
 
 
 @manufacturing_defect(fails="supply_current")
 class HighCurrent(VbrFirmware):
-    build = Build(current=1.85)
+    build = AccelerometerBuild(current=1.85)
 
 
 @manufacturing_defect(fails="voltage_output_low")
 class ShiftedOutputs(VbrFirmware):
-    build = Build(output_error=0.025)
+    build = AccelerometerBuild(output_error=0.025)
 
 
 class _OpenOutput(VbrFirmware):

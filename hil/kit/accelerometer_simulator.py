@@ -1,0 +1,37 @@
+"""For an accelerometer's simulator: the errors of its axes."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hil.sim.build import Build, scatter
+from hil.sim.world import NOISE_PERIOD, Floats
+
+__all__ = ["NOISE_PERIOD", "AccelerometerBuild"]
+
+# Standard deviations among good units.
+_GAIN, _OFFSET_G = 0.01, 0.008
+_NO_ERRORS = ((1.0, 1.0, 1.0), (0.0, 0.0, 0.0), (0, 1, 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccelerometerBuild(Build):
+    """Adds the errors of X, Y and Z."""
+
+    gains: tuple[float, ...] = (1.0, 1.0, 1.0)
+    offsets_g: tuple[float, ...] = (0.0, 0.0, 0.0)
+    axes: tuple[int, ...] = (0, 1, 2)
+    """The axis that X, Y and Z each really feel."""
+
+    def drawn(self, random: np.random.Generator) -> Self:
+        gains = tuple(1 + scatter(random, _GAIN) for _ in range(3))
+        offsets_g = tuple(scatter(random, _OFFSET_G) for _ in range(3))
+        return replace(super().drawn(random), gains=gains, offsets_g=offsets_g)
+
+    def sensed(self, rows: Floats, *, with_offsets: bool = True) -> Floats:
+        """Give what the unit reads for these rows of X, Y and Z in g."""
+        if (self.gains, self.offsets_g, self.axes) == _NO_ERRORS:
+            return rows
+        rows = rows[:, self.axes] * self.gains
+        return rows + self.offsets_g if with_offsets else rows
