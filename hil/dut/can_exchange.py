@@ -23,11 +23,11 @@ class CanExchange:
         """How long a silence must last to count as one, judged by this unit's recent replies."""
         return self._delays.patience + self.link.latency
 
-    def _transmit(self, frame: Frame, note: str) -> None:
+    def transmit(self, frame: Frame, note: str) -> None:
         if not self.link.send(frame, note):
             raise NoReply(f"{note}: not sent, since nobody acknowledges on the bus")
 
-    def _arrivals(self, seconds: float) -> Iterator[Frame]:
+    def arrivals(self, seconds: float) -> Iterator[Frame]:
         """The frames of the next `seconds`, and those that were waiting when the time was up."""
         clock = self.link.clock
         deadline, spare = clock.now() + seconds, _MOST_FRAMES_AFTER_THE_DEADLINE
@@ -38,7 +38,7 @@ class CanExchange:
                 return
             yield frame
 
-    def _note_reply(self, sent: float) -> None:
+    def note_reply(self, sent: float) -> None:
         self.round_trip = self.link.clock.now() - sent
         self._delays.note(self.round_trip)
 

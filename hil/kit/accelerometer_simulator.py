@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hil.sim.build import Build, scatter
 from hil.sim.world import NOISE_PERIOD, Floats
@@ -29,9 +30,10 @@ class AccelerometerBuild(Build):
         offsets_g = tuple(scatter(random, _OFFSET_G) for _ in range(3))
         return replace(super().drawn(random), gains=gains, offsets_g=offsets_g)
 
-    def sensed(self, rows: Floats, *, with_offsets: bool = True) -> Floats:
-        """Give what the unit reads for these rows of X, Y and Z in g."""
+    def sensed(self, acceleration: ArrayLike, *, with_offsets: bool = True) -> Floats:
+        """Give what the unit reads for X, Y and Z in g, or for rows of them."""
+        rows = np.asarray(acceleration, dtype=np.float64)
         if (self.gains, self.offsets_g, self.axes) == _NO_ERRORS:
             return rows
-        rows = rows[:, self.axes] * self.gains
+        rows = rows[..., self.axes] * self.gains
         return rows + self.offsets_g if with_offsets else rows

@@ -45,7 +45,7 @@ class Exchange(CanExchange):
 
     def frames(self, seconds: float, *, from_any_id: bool = False) -> Iterator[Frame]:
         """The sensor's frames for `seconds`, and those that were waiting when the time was up."""
-        for frame in self._arrivals(seconds):
+        for frame in self.arrivals(seconds):
             if frame.id != self.can_id:
                 if frame.remote or frame.id.value in self._other_can_ids():
                     continue
@@ -60,7 +60,7 @@ class Exchange(CanExchange):
     ) -> None:
         note = "remote request" if remote else note or describe_request(data)
         self._garbled_before, self._stranger = self.link.garbled_frames, None
-        self._transmit(Frame(to or self.request_id, data, remote=remote), note)
+        self.transmit(Frame(to or self.request_id, data, remote=remote), note)
 
     def is_expected(self, frame: Frame) -> bool:
         """Files a message that the sensor may send by itself, or a late answer to a probe."""
@@ -87,7 +87,7 @@ class Exchange(CanExchange):
         for frame in self._await_answer(timeout or self.reply_timeout):
             if frame.data.startswith(start):
                 if timeout is None:
-                    self._note_reply(sent)
+                    self.note_reply(sent)
                 self.can_id = frame.id
                 return frame
             if frame.data.startswith(_NAK + request[:1]):

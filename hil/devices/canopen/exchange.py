@@ -33,7 +33,7 @@ class Exchange(CanExchange):
         return CanId(protocol.HEARTBEAT_BASE + self.node)
 
     def send(self, can_id: CanId, data: bytes, note: str, *, remote: bool = False) -> None:
-        self._transmit(Frame(can_id, data, remote=remote), note)
+        self.transmit(Frame(can_id, data, remote=remote), note)
 
     def listen(self, seconds: float, until: Callable[[Frame], object] | None = None) -> list[Frame]:
         """What arrives within `seconds`, up to the first frame for which `until` holds."""
@@ -67,7 +67,7 @@ class Exchange(CanExchange):
             if frame.id == self.reply_id and not self._is_late_probe(frame, request):
                 self.link.trace.explain(describe_reply(frame.data))
                 if timeout is None:
-                    self._note_reply(sent)
+                    self.note_reply(sent)
                 return frame.data
             self._file(frame)
         self.raise_if_garbled_since(garbled, "a reply")
@@ -103,7 +103,7 @@ class Exchange(CanExchange):
         return self.link.noise.collected(found, garbled, "a node's answer")
 
     def _frames(self, seconds: float) -> Iterator[Frame]:
-        return (frame for frame in self._arrivals(seconds) if not frame.remote)
+        return (frame for frame in self.arrivals(seconds) if not frame.remote)
 
     def _is_late_probe(self, frame: Frame, request: bytes = b"") -> bool:
         if not self.missed_probes or frame.data[1:4] != _PROBE[1:4] or request == _PROBE:

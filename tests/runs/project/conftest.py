@@ -9,6 +9,8 @@ from hil.cli.init import start_project
 from hil.cli.main import main
 from hil.dut import registry
 
+collect_ignore = ["tilt_project"]
+
 
 @dataclass
 class Done:

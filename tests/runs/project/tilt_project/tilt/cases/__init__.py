@@ -1,0 +1,1 @@
+"""The cases of the TILT-2."""
