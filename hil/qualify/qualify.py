@@ -81,14 +81,15 @@ def _end_of_line_trial(record: RunRecord, defect: Defect, units: Sequence[str]) 
     catches, escapes = [], []
     for unit in (unit for unit in record.units if unit.name in units):
         cases = record.cases_of(unit.name)
-        found = (m for case in cases for m in case.measurements if m.name == defect.breaks)
+        found = [m for case in cases for m in case.measurements if m.name == defect.breaks]
         failed = [measurement for measurement in found if measurement.result == "failed"]
         if unit.shipping and unit.shipping.is_written:
             escapes.append(f"{unit.name}: it was shipped")
         elif failed:
             catches.append(f"{failed[0].value_text()}, expected {failed[0].limits_text()}")
         else:
-            escapes.append(f"{unit.name}: {count_outcomes(cases)}")
+            cause = "" if found else f"no case measured '{defect.breaks}'; "
+            escapes.append(f"{unit.name}: {cause}{count_outcomes(cases)}")
     return Trial(defect.name, defect.breaks, catches, escapes)
 
 

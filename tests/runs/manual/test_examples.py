@@ -24,10 +24,11 @@ from .pages import BLOCKS, PAGES, SHELLS, Examples
 
 EXAMPLES = Examples()
 take = EXAMPLES.take
-# By page and language, those that tests/runs/project/test_tutorial.py and
+# By page and language, those that the tests in tests/runs/project and
 # tests/unit/instruments/test_specs.py find for themselves, and the output of `make benchmark`.
 TESTED_ELSEWHERE = {
     *(("own-device.md", language) for language in ("python", "diff", "toml")),
+    *(("extend-a-family.md", language) for language in ("python", "yaml", "")),
     ("instruments.md", "yaml"),
     *(("benchmarks.md", language) for language in ("", "text")),
 }

@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import importlib
+import pkgutil
 import re
 import shlex
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from hil import kit
 from hil.base.clock import WallClock
 from hil.base.retry import Retrier
 from hil.errors import RigError
@@ -95,7 +97,8 @@ def test_relay_example_switches_and_blames_the_rig_for_silence(monkeypatch):
 
 
 def test_examples_import_only_listed_names(starter):
-    sources = [path.read_text(encoding="utf-8") for path in starter.rglob("*.py")]
+    files = [*starter.rglob("*.py"), *Path(__file__).with_name("tilt_project").rglob("*.py")]
+    sources = [path.read_text(encoding="utf-8") for path in files]
     sources += [text for _, language, text in BLOCKS if language == "python"]
     imported = {
         (getattr(node, "module", None) or alias.name, alias.name)
@@ -110,6 +113,17 @@ def test_examples_import_only_listed_names(starter):
     assert {each for each in imported if each[0].split(".")[0] == "hil"} <= listed
 
 
-@pytest.mark.parametrize("module", ["hil.kit.device", "hil.kit.simulator", "hil.kit.instrument"])
-def test_kit_has_just_the_listed_names(module):
-    assert set(importlib.import_module(module).__all__) == listed_names()[module]
+KIT = [
+    each.name for each in pkgutil.iter_modules(kit.__path__, "hil.kit.") if "._" not in each.name
+]
+
+
+def test_manual_lists_just_the_modules_of_the_kit():
+    assert {module for module in listed_names() if module.startswith("hil.kit.")} == set(KIT)
+
+
+@pytest.mark.parametrize("name", KIT)
+def test_kit_has_just_the_listed_names(name):
+    module = importlib.import_module(name)
+
+    assert {each for each in module.__all__ if hasattr(module, each)} == listed_names()[name]

@@ -1,5 +1,4 @@
 import pytest
-
 from hil.errors import Refused
 
 
