@@ -3,7 +3,6 @@
 Scalars stay text, so `1.10`, `007` and `no` reach the schema as they were typed.
 """
 
-import codecs
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
@@ -14,6 +13,7 @@ from typing import Any
 import yaml
 
 from hil.base.text import printable
+from hil.config.encoding import LINE_END, Undecodable, decode_text
 from hil.errors import InputError
 
 MAX_BYTES = 256 * 1024
@@ -24,14 +24,7 @@ _CHARACTERS_PER_VALUE = 64
 
 KeyPath = Sequence[str | int]
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_NOT_TEXT = "this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8"
 _NULLS = {"", "~", "null", "Null", "NULL"}
 # Nothing marks a code page. Read as Windows-1252, Cyrillic and Asian ones give runs of accented
 # letters, Shift JIS gives florin signs, and UTF-8 gives pairs that start with an accented A.
@@ -111,23 +104,21 @@ def _read(path: Path) -> bytes:
 
 def _decode(content: bytes) -> tuple[str, bool]:
     """The text, and whether its encoding is a guess."""
-    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError as error:
-            line = content.count(b"\n", 0, error.start) + 1
-        else:
-            # A DOS editor ends a file with Ctrl-Z; text pasted from a page has hard spaces.
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " "), encoding == "cp1252"
-    raise _Refusal(line, "this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    try:
+        text, guessed = decode_text(content)
+    except Undecodable as error:
+        raise _Refusal(error.line, _NOT_TEXT) from None
+    lines = LINE_END.split(text)
+    for number in guessed:
+        if "\ufffd" in lines[number - 1]:
+            raise _Refusal(number, _NOT_TEXT)
+    # A DOS editor ends a file with Ctrl-Z; text pasted from a page has hard spaces.
+    return text.rstrip("\x1a").replace("\xa0", " "), bool(guessed)
 
 
 def _parse(text: str, is_guessed: bool) -> _Node:
     # Trailing tabs cannot be seen, and PyYAML refuses them.
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    lines = LINE_END.split(text)
     text = "\n".join(line.rstrip(" \t") for line in lines)
     try:
         return _Builder(yaml.parse(text, Loader=yaml.SafeLoader), is_guessed).document()

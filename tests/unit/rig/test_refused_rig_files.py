@@ -73,7 +73,10 @@ BAD_TEXT = [
     (RIG + "---\nname: b", "16: a second YAML document"),
     (f"```yaml\n{RIG}```", "1: ``` is Markdown"),
     (b"a: 1\n\x81\x8d", "2: this is not text in UTF-8, UTF-16 or Windows-1252"),
-    (RIG.encode() + b"# \xb0", "1: the file is not UTF-8, and as Windows-1252 this reads 'PrÃ¼f"),
+    (
+        b"name: Pr\xc3\xbcf # \xb0",
+        "1: the file is not UTF-8, and as Windows-1252 this reads 'PrÃ¼f",
+    ),
 ]
 BAD = BAD_KEYS + BAD_VALUES + BAD_WIRING + BAD_TEXT
 
