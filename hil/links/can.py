@@ -8,16 +8,12 @@ from hil.base.clock import Clock, WallClock
 from hil.base.retry import Retrier
 from hil.errors import NotTested
 from hil.links.adapters import is_same_rate
-from hil.links.frame import Frame, error_frame
+from hil.links.frame import Frame, GarbledFrame, error_frame
 from hil.links.noise import Noise
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 
 _MOST_NOISE_AFTER_THE_TIMEOUT = 1000
-
-
-class GarbledFrame(Exception):
-    """The adapter delivered something that is no frame. A real one may have been lost with it."""
 
 
 class CanPort(Protocol):

@@ -13,8 +13,7 @@ import can
 from hil.base.clock import Clock
 from hil.base.retry import Retrier
 from hil.errors import RigError
-from hil.links.can import GarbledFrame
-from hil.links.frame import CanId, Frame, error_frame
+from hil.links.frame import CanId, Frame, GarbledFrame, error_frame
 from hil.links.port import PyserialPort, limit_writes
 from hil.links.slcan_lines import SlcanLines
 from hil.links.specs import CanLinkSpec

@@ -6,6 +6,10 @@ HIGHEST_STANDARD_ID = 0x7FF
 HIGHEST_EXTENDED_ID = 0x1FFF_FFFF
 
 
+class GarbledFrame(Exception):
+    """The adapter delivered something that is no frame. A real one may have been lost with it."""
+
+
 class CanId(NamedTuple):
     value: int
     extended: bool = False

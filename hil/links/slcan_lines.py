@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import serial
 from can.util import CAN_FD_DLC
 
-from hil.links.can import GarbledFrame
+from hil.links.frame import GarbledFrame
 from hil.links.port import read_waiting
 
 _LINE_END = re.compile(rb"[\r\n\a]")

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.links.can import GarbledFrame
+from hil.links.frame import GarbledFrame
 from hil.links.slcan_lines import LineParser
 
 GARBLED = "garbled"

@@ -37,4 +37,15 @@ class Description:
         # Importing `canopen` takes far longer than reading a file.
         from hil.devices.canopen.eds.dictionary import build_dictionary
 
-        return build_dictionary(self, self._dummy_types)
+        dictionary = build_dictionary(self.objects.values(), self._dummy_types)
+        dictionary.node_id = self.node
+        dictionary.bitrate = self.commissioned_bitrate
+        information = dictionary.device_information
+        information.vendor_name = self.vendor_name
+        information.vendor_number = self.vendor_number
+        information.product_name = self.product_name
+        information.product_number = self.product_number
+        information.revision_number = self.revision_number
+        information.allowed_baudrates = set(self.bitrates)
+        information.LSS_supported = self.supports_lss
+        return dictionary

@@ -1,15 +1,12 @@
-"""Turns a description into an object dictionary of the `canopen` library."""
+"""Turns the objects of an EDS into an object dictionary of the `canopen` library."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from canopen.objectdictionary import ObjectDictionary, ODArray, ODRecord, ODVariable
 
 from hil.devices.canopen.eds.data_types import DOMAIN, UNICODE_STRING, DataType, Value
 from hil.devices.canopen.eds.model import DeviceObject, Entry
-
-if TYPE_CHECKING:
-    from hil.devices.canopen.eds.description import Description
 
 
 class _ExactArray(ODArray):
@@ -21,21 +18,13 @@ class _ExactArray(ODArray):
         return super().__getitem__(subindex)
 
 
-def build_dictionary(description: "Description", dummy_types: Iterable[int]) -> ObjectDictionary:
+def build_dictionary(
+    objects: Iterable[DeviceObject], dummy_types: Iterable[int]
+) -> ObjectDictionary:
     dictionary = ObjectDictionary()
-    dictionary.node_id = description.node
-    dictionary.bitrate = description.commissioned_bitrate
-    information = dictionary.device_information
-    information.vendor_name = description.vendor_name
-    information.vendor_number = description.vendor_number
-    information.product_name = description.product_name
-    information.product_number = description.product_number
-    information.revision_number = description.revision_number
-    information.allowed_baudrates = set(description.bitrates)
-    information.LSS_supported = description.supports_lss
     for code in dummy_types:
         dictionary.add_object(_dummy(code))
-    for device_object in description.objects.values():
+    for device_object in objects:
         dictionary.add_object(_object(device_object))
     return dictionary
 

@@ -4,8 +4,8 @@ import math
 from collections import deque
 
 from hil.devices.a2c import A2c
-from hil.links.can import CanLink, GarbledFrame
-from hil.links.frame import CanId, Frame
+from hil.links.can import CanLink
+from hil.links.frame import CanId, Frame, GarbledFrame
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.sim.clock import VirtualClock

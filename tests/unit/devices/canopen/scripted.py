@@ -4,8 +4,8 @@ import math
 
 from hil.devices.canopen import CanopenNode, load_eds
 from hil.devices.canopen.profile import CanopenProfile
-from hil.links.can import CanLink, GarbledFrame
-from hil.links.frame import CanId, Frame
+from hil.links.can import CanLink
+from hil.links.frame import CanId, Frame, GarbledFrame
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.sim.clock import VirtualClock
