@@ -166,7 +166,8 @@ def qualify(
 
     It uses only the rig's simulated twin. Exit code: 0 if they do, 1 if not, 2 bad input.
     """
-    from hil.cli.qualify import Qualification, list_overrides, qualify_suites
+    from hil.cli.qualify import list_overrides, qualify_suites
+    from hil.qualify.qualification import Qualification
     from hil.rig.loader import load_rig
 
     spec = load_rig(rig, simulate=True)

@@ -1,6 +1,7 @@
 """Coverage of requirements, and of the protocol from the wire. `hil qualify` holds both at 100%."""
 
 from hil.cli import qualify
+from hil.qualify import qualification
 from hil.record.coverage import coverage_of, uncovered
 from hil.record.record import CoverageCount, Outcome, Tally
 from hil.rig.loader import load_rig
@@ -50,11 +51,11 @@ def test_words_come_from_the_wire_and_not_from_markers_or_tidying(tmp_path, monk
 
 def test_passing_run_with_a_word_missing_is_not_qualified(monkeypatch, capsys):
     record = make_run([make_case(requirements=[HOLD.id])], units=[make_unit(protocol=WORDS)])
-    monkeypatch.setattr(qualify, "run_sound", lambda *_: record)
-    monkeypatch.setattr(qualify, "defects_for", lambda _: [])
+    monkeypatch.setattr(qualification, "run_sound", lambda *_: record)
+    monkeypatch.setattr(qualification, "defects_for", lambda _: [])
 
     code = qualify.qualify_suites(
-        load_rig(), qualify.Qualification([], [], [], range(0), True, 1, None)
+        load_rig(), qualification.Qualification([], [], [], range(0), True, 1, None)
     )
 
     assert code == 1
