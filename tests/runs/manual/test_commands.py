@@ -51,6 +51,7 @@ NOT_RUN = {
 RUN = {
     "README.md": {
         "hil run": (0, r"PASS \(simulated\).*\nReport: reports.*report.html\n$"),
+        "hil run --rig bench.yaml --simulate -- test_mine.py": (0, "PASS, 1 passed"),
         "hil rig check bench.yaml": (0, r"ok +unit +shock"),
         "hil run --rig bench.yaml --plan smoke": (0, r"shock \(VBR1\): PASS"),
         "hil run --defect vbr-save-forgets-duration": (1, "duration after save"),
@@ -185,9 +186,19 @@ def test_commands_that_are_not_run_are_in_the_manual_and_name_real_targets():
     assert {line.split()[1] for line in written if line.startswith("make ")} <= set(targets)
 
 
-def test_readme(follow, only):
-    only(SAVED)
+README_FILES = EXAMPLES.take("README.md", "links:", "def test_")
+
+
+def test_readme(follow, only, command):
+    rig, case = README_FILES()
+    Path("bench.yaml").write_text(rig + "simulate: true\n")
+    Path("test_mine.py").write_text(case)
+    only(f"({SAVED}) or test_mine")
+
     follow("README.md")
+
+    defect = "--defect=vbr-save-forgets-duration"
+    assert command("hil", "run", "--rig", "bench.yaml", defect, "--", "test_mine.py").code == 1
 
 
 def test_first_contact(follow, only):

@@ -34,7 +34,7 @@ TESTED_ELSEWHERE = {
 }
 # Diagrams, a formula, a file of labgrid's, and output that is too costly to bring about here.
 take("architecture.md", "rig file ->", "page ->")
-take("results.md", "Cp = ")
+take("results-database.md", "Cp = ")
 take("labgrid.md", "sensors-1:", "error: the rig is in use")
 take("many-rigs.md", "shock, tilt ran in turn")
 take("recovery.md", "shock: no answer")
