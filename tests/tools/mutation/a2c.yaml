@@ -1,10 +1,11 @@
 duts: [a2c]
+# Each module has a key, which seeds its mutants' names and order. Keep the key when the module moves.
 modules:
-  - hil.devices.a2c.sim.firmware
-  - hil.devices.a2c.sim.sensing
-  - hil.devices.a2c.sim.sending
-  - hil.devices.a2c.sim.alarming
-  - hil.devices.a2c.sim.validation
+  hil.devices.a2c.sim.firmware: hil.devices.a2c.simulator
+  hil.devices.a2c.sim.sensing: hil.devices.a2c.sensing
+  hil.devices.a2c.sim.sending: hil.devices.a2c.sending
+  hil.devices.a2c.sim.alarming: hil.devices.a2c.alarming
+  hil.devices.a2c.sim.validation: hil.devices.a2c.validation
 # Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
 survivors:
   6e2cf108: "equivalent: the line runs only with another `angle_formula` pinned"

@@ -27,7 +27,7 @@ _USED = re.compile(
 @dataclass(frozen=True)
 class Mutant:
     name: str
-    """It stays the same when other lines change."""
+    """It stays the same when other lines change, or the module moves."""
     module: str
     line: int
     before: str
@@ -36,8 +36,11 @@ class Mutant:
 
 
 def draw(modules, seed):
-    """Each place that can be mutated, once, in a seeded order, with one of its operators."""
-    places = [place for module in modules for place in _places(module)]
+    """Each place that can be mutated, once, in a seeded order, with one of its operators.
+
+    `modules` gives each module a key that stands for it in the hashes, so that it can be moved.
+    """
+    places = [place for module, key in modules.items() for place in _places(module, key)]
     for key, module, source, line, choices in sorted(places, key=lambda p: _hash(seed, p[0])):
         name, mutate = min(choices, key=lambda choice: _hash(seed, key, choice[0]))
         mutated = mutate()
@@ -45,7 +48,7 @@ def draw(modules, seed):
         yield Mutant(_hash(key, name)[:8], module, line, before, after, mutated)
 
 
-def _places(module):
+def _places(module, module_key):
     source = Path(importlib.util.find_spec(module).origin).read_text(encoding="utf-8")
     lines, skipped, choices = source.split("\n"), _types_and_asserts(source), defaultdict(list)
     nodes = list(ast_nodes(get_ast(source)))
@@ -61,7 +64,7 @@ def _places(module):
         choices[place].append(("forget", partial(_without, lines, step)))
     for ((line, column), (_, last)), operators in choices.items():
         twins_before = lines[: line - 1].count(lines[line - 1])
-        key = f"{module} {lines[line - 1]} {twins_before} {column} {last}"
+        key = f"{module_key} {lines[line - 1]} {twins_before} {column} {last}"
         yield key, module, source, line, operators
 
 

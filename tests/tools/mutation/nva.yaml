@@ -1,15 +1,16 @@
 duts: [nva]
 # For the parts of the CANopen node that an NVA65 does not use.
-more_rigs: [../devices/canopen/node.yaml]
+more_rigs: [../../unit/devices/canopen/node.yaml]
 # hil.devices.canopen.sim.memory is no firmware: it fills the gaps of an EDS, and the NVA65's has none.
+# Each module has a key, which seeds its mutants' names and order. Keep the key when the module moves.
 modules:
-  - hil.devices.nva.sim.firmware
-  - hil.devices.nva.sim.sensing
-  - hil.devices.nva.sim.measuring
-  - hil.devices.nva.sim.errors
-  - hil.devices.nva.sim.addressing
-  - hil.devices.canopen.sim.firmware
-  - hil.devices.canopen.sim.sdo_server
+  hil.devices.nva.sim.firmware: hil.devices.nva.simulator
+  hil.devices.nva.sim.sensing: hil.devices.nva.sensing
+  hil.devices.nva.sim.measuring: hil.devices.nva.measuring
+  hil.devices.nva.sim.errors: hil.devices.nva.errors
+  hil.devices.nva.sim.addressing: hil.devices.nva.addressing
+  hil.devices.canopen.sim.firmware: hil.devices.canopen.simulator
+  hil.devices.canopen.sim.sdo_server: hil.devices.canopen.sdo_server
 # Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
 # `missed: why` is a true fault that a whole run does not find.
 survivors:

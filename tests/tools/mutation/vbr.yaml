@@ -1,7 +1,8 @@
 duts: [vbr1, vbr2]
+# Each module has a key, which seeds its mutants' names and order. Keep the key when the module moves.
 modules:
-  - hil.devices.vbr.sim.firmware
-  - hil.devices.vbr.sim.sensing
+  hil.devices.vbr.sim.firmware: hil.devices.vbr.simulator
+  hil.devices.vbr.sim.sensing: hil.devices.vbr.sensing
 # Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
 # `missed: why` is a real fault that no case catches.
 survivors:
