@@ -3,5 +3,6 @@
 from hil.bench.bench import Bench
 from hil.bench.checks import Checks
 from hil.bench.readings import Capture, Reading, Watch
+from hil.instruments.quantities import QuantityRange
 
-__all__ = ["Bench", "Capture", "Checks", "Reading", "Watch"]
+__all__ = ["Bench", "Capture", "Checks", "QuantityRange", "Reading", "Watch"]

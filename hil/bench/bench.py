@@ -9,11 +9,12 @@ from typing import Any
 from hil.bench.needs import lacking
 from hil.bench.readings import Capture, Reading, Watch
 from hil.bench.turning import starting_with
-from hil.errors import Disturbed, NotTested, Unequipped
+from hil.errors import Disturbed, NotTested, RigError, Unequipped
 from hil.fleet.fleet import Fleet
 from hil.fleet.shipping import ship
 from hil.instruments import capabilities, specs
 from hil.instruments.capabilities import Axis, Face
+from hil.instruments.quantities import CELSIUS, TEMPERATURE, QuantityRange, is_same_unit
 from hil.rig.spec import UnitSpec, Wiring
 
 
@@ -25,6 +26,7 @@ class Bench:
         self._unit_session = fleet.session_of(unit)
         self._undo = undo
         self._capture_ends = math.inf
+        self._applied: dict[str, Reading] = {}
 
     @property
     def driver(self) -> Any:
@@ -249,22 +251,78 @@ class Bench:
 
     @property
     def chamber_reach(self) -> specs.ChamberSpec:
-        """Its `min_c`, `max_c` and `accuracy_c`."""
-        self.require("temperature")
-        spec: specs.ChamberSpec = self._spec(self.unit.entry.temperature)
-        return spec
+        """The `min_c`, `max_c` and `accuracy_c` of the unit's source of temperature."""
+        span = self.source_reach(TEMPERATURE)
+        spec = self._spec(self.unit.entry.all_sources[TEMPERATURE])
+        if isinstance(spec, specs.ChamberSpec):
+            return spec
+        return specs.ChamberSpec(
+            type=spec.type, min_c=span.low, max_c=span.high, accuracy_c=span.worst_uncertainty
+        )
 
     def hold_temperature(self, celsius: float) -> Reading:
-        """Until the case ends."""
-        spec, wiring = self.chamber_reach, self.unit.entry.temperature
-        assert wiring is not None
-        if not spec.min_c <= celsius <= spec.max_c:
-            raise NotTested(f"needs a chamber that reaches {celsius:g} °C")
-        chamber = self._rig.instrument(wiring.instrument, capabilities.Chamber)
-        self._undo.callback(self._rig.put_back, chamber.release)
-        self._event(f"hold {celsius:g} °C")
-        chamber.hold(celsius)
-        return Reading(celsius, spec.accuracy_c)
+        """Bring the unit to a temperature until the case ends."""
+        return self.apply(TEMPERATURE, celsius, CELSIUS)
+
+    # Any quantity
+
+    def source_reach(self, quantity: str) -> QuantityRange:
+        """Return the range and accuracy of the unit's source of a quantity."""
+        self.require(f"source:{quantity}")
+        return self._rig.spec.span_of(self.unit.entry.all_sources[quantity])
+
+    def reference_reach(self, quantity: str) -> QuantityRange:
+        """Return the range and accuracy of the unit's reference for a quantity."""
+        self.require(f"reference:{quantity}")
+        return self._rig.spec.span_of(self.unit.entry.references[quantity])
+
+    def apply(self, quantity: str, value: float, unit: str) -> Reading:
+        """Apply a value until the case ends, and return it once the source has settled."""
+        span = self.source_reach(quantity)
+        name = self.unit.entry.all_sources[quantity].instrument
+        _check_unit(name, span, unit)
+        if not math.isfinite(value):
+            raise ValueError(f"cannot apply {value} {unit}")
+        if not span.covers(value):
+            kind = "chamber" if quantity == TEMPERATURE else f"{quantity} source"
+            raise NotTested(f"needs a {kind} that reaches {value:g} {unit}")
+        source = self._rig.instrument(name, capabilities.Source)
+        if quantity not in self._applied:
+            self._undo.callback(self._release, quantity, source)
+        self._applied[quantity] = Reading(value, span.uncertainty(value))
+        self._event(f"apply {quantity} of {span.text(value)}")
+        source.apply(value)
+        return self._applied[quantity]
+
+    def read_reference(self, quantity: str, unit: str) -> Reading:
+        """Read the unit's reference for a quantity.
+
+        Raises RigError for an overload, and for a reading that contradicts the applied value.
+        """
+        span, applied = self.reference_reach(quantity), self._applied.get(quantity)
+        name = self.unit.entry.references[quantity].instrument
+        _check_unit(name, span, unit)
+        if applied and not span.covers(applied.value):
+            raise NotTested(f"needs a {quantity} reference that reaches {applied.value:g} {unit}")
+        value = self._rig.instrument(name, capabilities.Reference).read()
+        self._event(f"the {quantity} reference reads {span.text(value)}")
+        reads = f"instrument '{name}' reads {span.text(value)}"
+        if not span.can_read(value):
+            raise RigError(f"{reads}, which is outside its range of {span.range_text}")
+        reading = Reading(value, span.uncertainty(value))
+        if applied and abs(value - applied.value) > reading.uncertainty + applied.uncertainty:
+            source = self.unit.entry.all_sources[quantity].instrument
+            raise RigError(
+                f"{reads} while '{source}' applies {span.text(applied.value)}, which is more than "
+                "their accuracies explain; check the unit that each is set to, their "
+                "connections, and their `accuracy`"
+            )
+        return reading
+
+    def _release(self, quantity: str, source: capabilities.Source) -> None:
+        del self._applied[quantity]
+        self._rig.put_back(source.release)
+        self._event(f"{quantity} released")
 
     def _shaker(
         self, axis: Axis, peak_g: float, hertz: float
@@ -285,3 +343,11 @@ class Bench:
 
     def _event(self, text: str) -> None:
         self._rig.trace.event(f"{self.unit.name}: {text}")
+
+
+def _check_unit(instrument: str, span: QuantityRange, unit: str) -> None:
+    if not is_same_unit(span.unit, unit):
+        raise RigError(
+            f"the case gives {span.quantity} in {unit}, and the `unit` of instrument "
+            f"'{instrument}' is {span.unit}; units are never converted"
+        )

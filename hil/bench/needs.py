@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from hil.base.text import choices
 from hil.dut.keeper import missing_consent
+from hil.instruments.quantities import TEMPERATURE, is_quantity_name
 from hil.instruments.specs import FaultInjectorSpec, MeterSpec, ShakerSpec, SupplySpec
 from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate
 from hil.links.port import has_baudrate, is_pseudo_terminal
@@ -27,6 +28,8 @@ def lacking(rig: RigSpec, unit: UnitSpec, need: str) -> str | None:
         "allow": [*family.permissions],
         "fault": [*family.faults],
         "bitrate": [detail if detail.isdigit() else "500000"],
+        "source": [detail if is_quantity_name(detail) else "pressure"],
+        "reference": [detail if is_quantity_name(detail) else "pressure"],
     }.get(kind, [""])
     if detail not in details:
         forms = (f"{kind}:{known}".rstrip(":") for known in details)
@@ -83,7 +86,26 @@ def _orientation(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
 
 
 def _temperature(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
-    return None if unit.entry.temperature else "needs a chamber: add `temperature`"
+    return None if TEMPERATURE in unit.entry.all_sources else "needs a chamber: add `temperature`"
+
+
+def _source(rig: RigSpec, unit: UnitSpec, quantity: str) -> str | None:
+    if quantity == TEMPERATURE:
+        return _temperature(rig, unit, "")
+    return None if quantity in unit.entry.sources else _missing("source", unit, quantity)
+
+
+def _reference(rig: RigSpec, unit: UnitSpec, quantity: str) -> str | None:
+    return None if quantity in unit.entry.references else _missing("reference", unit, quantity)
+
+
+def _missing(kind: str, unit: UnitSpec, quantity: str) -> str:
+    measurand = unit.family.quantities.get(quantity)
+    in_unit = f" in {measurand.unit}" if measurand else ""
+    return (
+        f"needs a {quantity} {kind}{in_unit}: add an instrument such as `scpi-{kind}` or "
+        f"`operator-{kind}`, and name it in the unit's `{kind}s.{quantity}`"
+    )
 
 
 def _neighbour(rig: RigSpec, unit: UnitSpec, how: str) -> str | None:
@@ -147,6 +169,8 @@ _NEEDS: Mapping[str, Callable[[RigSpec, UnitSpec, str], str | None]] = {
     "shaker": _shaker,
     "orientation": _orientation,
     "temperature": _temperature,
+    "source": _source,
+    "reference": _reference,
     "neighbour": _neighbour,
     "alone": _alone,
     "baudrate": _baudrate,

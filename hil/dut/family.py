@@ -10,6 +10,7 @@ from typing import Any
 from hil.dut.keeper import Connection, Keeper
 from hil.dut.profile import Profile
 from hil.instruments.capabilities import Quantity
+from hil.instruments.quantities import Measurand, measurand_problems
 from hil.record.record import Limit, Requirement
 
 _NO_SIMULATOR = "hil.sim.absent:NoSimulator"
@@ -102,6 +103,8 @@ class Family:
     """`module:class` of its `Shipping` settings."""
     analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
     digital_outputs: frozenset[str] = frozenset()
+    quantities: Mapping[str, Measurand] = field(default_factory=dict)
+    """What its units sense, by name. Temperature in °C needs no entry."""
     factory_can_id: int | None = None
     permissions: Set[str] = frozenset()
     """What the rig file may `allow`."""
@@ -138,6 +141,7 @@ class Family:
                 yield f"`models` must have a name in lower case and a Model, unlike '{name}'"
             if self.link_type == "serial" and model.baudrate <= 0:
                 yield f"the serial model '{name}' needs a `baudrate`"
+        yield from measurand_problems(self.quantities)
         if not all(isinstance(row, Requirement) for row in self.requirements.values()):
             yield "`requirements` must come from `requirement_table`"
         if self.coverage is not None and not hasattr(self.coverage, "points"):

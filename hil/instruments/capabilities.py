@@ -22,8 +22,8 @@ class Instrument:
         """What the instrument says about itself, if anything. Changes nothing."""
         return ""
 
-    def meet(self, units: Sequence[str]) -> None:
-        """Learn the names of the units that it turns, or warms and cools."""
+    def assign_units(self, units: Sequence[str]) -> None:
+        """Take the names of the units that it acts on or measures, for use in prompts."""
 
     def close(self) -> None:
         """Release the connection, if there is one."""
@@ -91,13 +91,34 @@ class Positioner(Instrument, ABC):
         """Point that axis of the unit upwards, and return when it is at rest."""
 
 
-class Chamber(Instrument, ABC):
+class Source(Instrument, ABC):
+    """Applies one quantity to its units, in the unit of measurement of its spec."""
+
+    @abstractmethod
+    def apply(self, value: float) -> None:
+        """Go to the value, and return when it has settled."""
+
+    @abstractmethod
+    def release(self) -> None:
+        """Return to a safe state. It is also called after an `apply` that failed."""
+
+
+class Reference(Instrument, ABC):
+    """Measures one quantity at its units, in the unit of measurement of its spec."""
+
+    @abstractmethod
+    def read(self) -> float: ...
+
+
+class Chamber(Source):
+    """A source of temperature, in °C."""
+
     @abstractmethod
     def hold(self, celsius: float) -> None:
         """Return when the unit has reached the temperature."""
 
-    @abstractmethod
-    def release(self) -> None: ...
+    def apply(self, value: float) -> None:
+        self.hold(value)
 
 
 class FaultInjector(Instrument, ABC):

@@ -5,7 +5,6 @@ import logging
 import select
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusIOException
@@ -15,16 +14,14 @@ from hil.base.clock import Clock
 from hil.base.messages import excerpt
 from hil.base.retry import Retrier
 from hil.errors import RigError
+from hil.instruments.modbus_specs import ModbusSpec
 from hil.instruments.sharing import Pool, port_key
 from hil.links.port import limit_writes
-
-if TYPE_CHECKING:
-    from hil.instruments.modbus import ModbusSpec
 
 Client = ModbusSerialClient | ModbusTcpClient
 Request = Callable[[Client], ModbusPDU]
 
-# Else it prints what the errors here say too, in the middle of a table or a prompt.
+# Otherwise pymodbus prints each error too, in the middle of a table or a prompt.
 logging.getLogger("pymodbus").addHandler(logging.NullHandler())
 
 _OPEN_SECONDS = 0.5
@@ -32,7 +29,7 @@ _WRITE_SECONDS = 1.0
 _MOST_LATE_REPLIES = 20
 _REFUSALS = {
     1: "illegal function",
-    2: "illegal address; check `first_address` and the channel",
+    2: "illegal address; check the rig file's, which count from 0",
     3: "illegal value",
     4: "device failure",
     6: "device busy",
@@ -41,21 +38,21 @@ _REFUSALS = {
 }
 
 
-def _settings(spec: "ModbusSpec") -> tuple[object, ...]:
+def _settings(spec: ModbusSpec) -> tuple[object, ...]:
     return spec.baudrate, spec.parity, spec.stop_bits, spec.echo
 
 
 class _Connection:
     """A port or a socket, on which one request is under way at a time."""
 
-    def __init__(self, spec: "ModbusSpec", clock: Clock, retrier: Retrier) -> None:
+    def __init__(self, spec: ModbusSpec, clock: Clock, retrier: Retrier) -> None:
         self.settings = _settings(spec)
-        self._place = spec.place
+        self._endpoint = spec.endpoint
         self._clock = clock
         self._lock = threading.Lock()
         self._quiet_until = 0.0
-        self._behind: set[int] = set()
-        """The devices on a port that may still owe a reply."""
+        self._out_of_step: set[int] = set()
+        """The devices on a serial port that may still send a late reply."""
         self._client: Client
         timeout = spec.timeout_ms / 1000
         if spec.host:
@@ -65,7 +62,7 @@ class _Connection:
             self._connect()
         else:
             self._client = ModbusSerialClient(
-                spec.place,
+                spec.endpoint,
                 baudrate=spec.baudrate,
                 parity=spec.parity[0].upper(),
                 stopbits=spec.stop_bits,
@@ -75,8 +72,8 @@ class _Connection:
             )
             retrier.call(self._connect, retry_on=RigError, seconds=_OPEN_SECONDS, pause=0.1)
 
-    def exchange(self, device: int, request: Request, look: Request, timeout: float) -> ModbusPDU:
-        """`look` is a request that changes nothing."""
+    def exchange(self, device: int, request: Request, probe: Request, timeout: float) -> ModbusPDU:
+        """Send a request and return its reply. `probe` is a request that changes nothing."""
         with self._lock:
             if (wait := self._quiet_until - self._clock.now()) > 0:
                 self._clock.sleep(wait)
@@ -84,38 +81,41 @@ class _Connection:
                 user.comm_params.timeout_connect = timeout
             self._connect()
             try:
-                if device in self._behind:
-                    self._catch_up(look)
-                    self._behind.remove(device)
+                if device in self._out_of_step:
+                    self._resynchronise(probe)
+                    self._out_of_step.remove(device)
                 return request(self._client)
             except BaseException:
-                self._distrust(device, timeout)
+                self._expect_late_reply(device, timeout)
                 raise
 
-    def distrust(self, device: int, timeout: float) -> None:
-        """After a reply that does not fit its request, since the right one may still come."""
+    def expect_late_reply(self, device: int, timeout: float) -> None:
+        """Discard what the device sends next, since the right reply may follow a wrong one."""
         with self._lock:
-            self._distrust(device, timeout)
+            self._expect_late_reply(device, timeout)
 
-    def _distrust(self, device: int, timeout: float) -> None:
+    def _expect_late_reply(self, device: int, timeout: float) -> None:
         if isinstance(self._client, ModbusTcpClient):
-            self._hang_up()
+            self._disconnect()
         else:
-            self._behind.add(device)
+            self._out_of_step.add(device)
             # A late reply would collide with the next request.
             self._quiet_until = self._clock.now() + timeout
 
-    def _catch_up(self, look: Request) -> None:
-        """An RTU reply does not name its request. Any reply and then silence show none is owed."""
-        look(self._client)
+    def _resynchronise(self, probe: Request) -> None:
+        """Send the probe, and read until the line is silent.
+
+        An RTU reply does not name its request, so only silence shows that no late one is left.
+        """
+        probe(self._client)
         if all(self._client.recv(None) for _ in range(_MOST_LATE_REPLIES)):
             raise RigError("something keeps sending on the port")
 
     def close(self) -> None:
         with self._lock, contextlib.suppress(Exception):
-            self._hang_up()
+            self._disconnect()
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         self._client.close()  # type: ignore[no-untyped-call]
 
     def _connect(self) -> None:
@@ -123,7 +123,7 @@ class _Connection:
         is_tcp = isinstance(client, ModbusTcpClient)
         # Many modules hang up when idle, which makes the socket readable.
         if is_tcp and client.socket and select.select([client.socket], [], [], 0)[0]:
-            self._hang_up()
+            self._disconnect()
         was_closed = client.socket is None
         try:
             is_connected = client.connect()
@@ -131,7 +131,7 @@ class _Connection:
             is_connected = False
         if not is_connected:
             cause = "refused or not reached" if is_tcp else "missing, in use or not permitted"
-            raise RigError(f"cannot open {self._place}: {cause}")
+            raise RigError(f"cannot open {self._endpoint}: {cause}")
         if was_closed and isinstance(client, ModbusSerialClient) and client.socket is not None:
             limit_writes(client.socket, _WRITE_SECONDS)
 
@@ -140,38 +140,35 @@ _CONNECTIONS = Pool[_Connection]()
 
 
 class Module:
-    """One device on a connection. Channels count from 1."""
+    """Makes requests of one device on a connection. `at` is an address as on the wire, from 0."""
 
-    def __init__(self, spec: "ModbusSpec", clock: Clock, retrier: Retrier) -> None:
+    def __init__(self, spec: ModbusSpec, clock: Clock, retrier: Retrier) -> None:
         self._spec = spec
         self._id = spec.device_id
-        key = port_key(spec.port) if spec.port else spec.place.lower()
+        key = port_key(spec.port) if spec.port else spec.endpoint.lower()
         self._connection = _CONNECTIONS.join(key, self, lambda: _Connection(spec, clock, retrier))
         if self._connection.settings != _settings(spec):
             self.close()
             raise RigError(
-                f"another instrument has {spec.place} open with a different "
+                f"another instrument has {spec.endpoint} open with a different "
                 "`baudrate`, `parity`, `stop_bits` or `echo`"
             )
 
-    def write_coil(self, channel: int, state: bool) -> None:
-        at = self._address(channel)
+    def write_coil(self, at: int, state: bool) -> None:
         self._ask(
             f"writing coil {at}",
             5,
             lambda client: client.write_coil(at, state, device_id=self._id),
-            look=lambda client: client.read_coils(at, device_id=self._id),
+            probe=lambda client: client.read_coils(at, device_id=self._id),
         )
 
-    def read_coil(self, channel: int) -> bool:
-        at = self._address(channel)
+    def read_coil(self, at: int) -> bool:
         what = f"reading coil {at}"
         reply = self._ask(what, 1, lambda client: client.read_coils(at, device_id=self._id))
         self._check_length(what, len(reply.bits), 8)
         return reply.bits[0]
 
-    def read_inputs(self, channel: int, count: int) -> list[bool]:
-        at = self._address(channel)
+    def read_inputs(self, at: int, count: int) -> list[bool]:
         what = f"reading {count} discrete input(s) from {at}"
         reply = self._ask(
             what, 2, lambda client: client.read_discrete_inputs(at, count=count, device_id=self._id)
@@ -179,27 +176,44 @@ class Module:
         self._check_length(what, len(reply.bits), count + -count % 8)
         return list(reply.bits[:count])
 
-    def read_register(self, channel: int) -> int:
-        at = self._address(channel)
-        what = f"reading input register {at}"
-        reply = self._ask(
-            what, 4, lambda client: client.read_input_registers(at, device_id=self._id)
+    def read_registers(self, at: int, count: int, *, holding: bool = False) -> list[int]:
+        def request(client: Client) -> ModbusPDU:
+            read = client.read_holding_registers if holding else client.read_input_registers
+            return read(at, count=count, device_id=self._id)
+
+        what = f"reading {'holding' if holding else 'input'} register {at}"
+        reply = self._ask(what, 3 if holding else 4, request)
+        self._check_length(what, len(reply.registers), count)
+        return list(reply.registers)
+
+    def write_registers(self, at: int, words: list[int]) -> None:
+        """Write one register with function 06, or several with function 16."""
+
+        def request(client: Client) -> ModbusPDU:
+            if len(words) == 1:
+                return client.write_register(at, words[0], device_id=self._id)
+            return client.write_registers(at, words, device_id=self._id)
+
+        self._ask(
+            f"writing holding register {at}",
+            6 if len(words) == 1 else 16,
+            request,
+            probe=lambda client: client.read_holding_registers(
+                at, count=len(words), device_id=self._id
+            ),
         )
-        self._check_length(what, len(reply.registers), 1)
-        return reply.registers[0]
 
     def close(self) -> None:
         _CONNECTIONS.leave(self)
 
-    def _address(self, channel: int) -> int:
-        return self._spec.first_address + channel - 1
-
     def _ask(
-        self, what: str, function: int, request: Request, look: Request | None = None
+        self, what: str, function: int, request: Request, probe: Request | None = None
     ) -> ModbusPDU:
         timeout_ms = self._spec.timeout_ms
         try:
-            reply = self._connection.exchange(self._id, request, look or request, timeout_ms / 1000)
+            reply = self._connection.exchange(
+                self._id, request, probe or request, timeout_ms / 1000
+            )
         except ModbusIOException as error:
             raise self._error(what, f"no valid reply in {timeout_ms:g} ms") from error
         except ConnectionException as error:
@@ -207,7 +221,7 @@ class Module:
         except Exception as error:  # pymodbus lets its ports' and decoders' errors through
             raise self._error(what, excerpt(str(error))) from error
         if (answered := reply.function_code & 0x7F) != function:
-            raise self._misfit(what, f"the reply is to function {answered}")
+            raise self._wrong_reply(what, f"the reply is to function {answered}")
         if reply.isError():
             code = reply.exception_code
             meaning = _REFUSALS.get(code, "see its manual")
@@ -216,11 +230,11 @@ class Module:
 
     def _check_length(self, what: str, found: int, expected: int) -> None:
         if found != expected:
-            raise self._misfit(what, f"the reply has {found} values, not {expected}")
+            raise self._wrong_reply(what, f"the reply has {found} values, not {expected}")
 
-    def _misfit(self, what: str, cause: str) -> RigError:
-        self._connection.distrust(self._id, self._spec.timeout_ms / 1000)
+    def _wrong_reply(self, what: str, cause: str) -> RigError:
+        self._connection.expect_late_reply(self._id, self._spec.timeout_ms / 1000)
         return self._error(what, cause)
 
     def _error(self, what: str, cause: str) -> RigError:
-        return RigError(f"{what} of Modbus device {self._id} on {self._spec.place}: {cause}")
+        return RigError(f"{what} of Modbus device {self._id} on {self._spec.endpoint}: {cause}")

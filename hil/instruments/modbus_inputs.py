@@ -8,7 +8,8 @@ from pydantic import model_validator
 
 from hil.base.clock import Clock
 from hil.base.retry import Retrier
-from hil.instruments.modbus import ModbusSpec
+from hil.instruments.modbus import connect
+from hil.instruments.modbus_specs import ModbusChannelsSpec
 from hil.instruments.polling import PolledInputs
 from hil.instruments.specs import InputSpec
 
@@ -21,7 +22,7 @@ class ModbusInputs(PolledInputs):
     def __init__(self, spec: "ModbusInputsSpec", clock: Clock, retrier: Retrier) -> None:
         super().__init__(clock, spec.resolution_ms)
         self._spec = spec
-        self._module = spec.connect(clock, retrier)
+        self._module = connect(spec, clock, retrier)
 
     def identify(self) -> str:
         self.read_levels([1])
@@ -29,14 +30,15 @@ class ModbusInputs(PolledInputs):
 
     def read_levels(self, channels: Sequence[int]) -> Mapping[int, bool]:
         first, last = channels[0], channels[-1]
-        return dict(enumerate(self._module.read_inputs(first, last - first + 1), first))
+        levels = self._module.read_inputs(self._spec.address_of(first), last - first + 1)
+        return dict(enumerate(levels, first))
 
     def close(self) -> None:
         super().close()
         self._module.close()
 
 
-class ModbusInputsSpec(ModbusSpec, InputSpec):
+class ModbusInputsSpec(ModbusChannelsSpec, InputSpec):
     @model_validator(mode="after")
     def _default_resolution(self) -> Self:
         if "resolution_ms" not in self.model_fields_set:
@@ -49,4 +51,4 @@ class ModbusInputsSpec(ModbusSpec, InputSpec):
         return ModbusInputs(self, clock, retrier)
 
     def describe(self) -> str:
-        return f"Modbus inputs, device {self.device_id} on {self.place}"
+        return f"Modbus inputs, device {self.device_id} on {self.endpoint}"

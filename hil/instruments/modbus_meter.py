@@ -9,7 +9,8 @@ from hil.base.retry import Retrier
 from hil.config.schema import Integer, Positive
 from hil.errors import RigError
 from hil.instruments.capabilities import Meter, Quantity
-from hil.instruments.modbus import ModbusSpec
+from hil.instruments.modbus import connect
+from hil.instruments.modbus_specs import ModbusChannelsSpec
 from hil.instruments.specs import MeterSpec
 
 
@@ -17,17 +18,17 @@ class ModbusMeter(Meter):
     def __init__(self, spec: "ModbusMeterSpec", clock: Clock, retrier: Retrier) -> None:
         self._spec = spec
         self._clock = clock
-        self._module = spec.connect(clock, retrier)
+        self._module = connect(spec, clock, retrier)
 
     def identify(self) -> str:
-        self._module.read_register(1)
+        self._module.read_registers(self._spec.first_address, 1)
         return f"Modbus device {self._spec.device_id} has input registers"
 
     def read(self, channel: int, quantity: Quantity) -> float:
         spec = self._spec
         # The register holds the latest conversion, which may be older than this call.
         self._clock.sleep(spec.conversion_ms / 1000)
-        counts = self._module.read_register(channel)
+        [counts] = self._module.read_registers(spec.address_of(channel), 1)
         if spec.signed and counts >= 0x8000:
             counts -= 0x10000
         if abs(counts) >= (spec.overload_counts or (0x7FFF if spec.signed else 0xFFFF)):
@@ -38,7 +39,7 @@ class ModbusMeter(Meter):
         self._module.close()
 
 
-class ModbusMeterSpec(ModbusSpec, MeterSpec):
+class ModbusMeterSpec(ModbusChannelsSpec, MeterSpec):
     volts_per_count: Positive = 0.001
     ma_per_count: Positive = 0.001
     signed: bool = False
@@ -58,4 +59,4 @@ class ModbusMeterSpec(ModbusSpec, MeterSpec):
         return ModbusMeter(self, clock, retrier)
 
     def describe(self) -> str:
-        return f"Modbus analogue inputs, device {self.device_id} on {self.place}"
+        return f"Modbus analogue inputs, device {self.device_id} on {self.endpoint}"

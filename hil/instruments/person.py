@@ -1,18 +1,19 @@
-"""A person at the bench, who turns the unit, watches its LEDs, or warms and cools it."""
+"""An operator, who turns the unit, watches its LEDs, sets a source or reads a reference."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hil.base.clock import Clock
 from hil.base.retry import Retrier
 from hil.config.schema import Positive
 from hil.errors import NotTested, RigError
 from hil.instruments import prompts
-from hil.instruments.capabilities import Chamber, Face, Instrument, Operator
+from hil.instruments.capabilities import Face, Instrument, Operator, Reference, Source
 from hil.instruments.prompts import Prompt
-from hil.instruments.specs import ChamberSpec, OperatorSpec
+from hil.instruments.quantities import TEMPERATURE, QuantityRange
+from hil.instruments.specs import ChamberSpec, OperatorSpec, ReferenceSpec, SourceSpec
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
@@ -21,16 +22,16 @@ def _in_words(signal: str) -> str:
     return " ".join("LED" if word == "led" else word for word in signal.split("_"))
 
 
-class _Naming(Instrument):
-    """Units on one instrument are taken to move as one, so a prompt names them all."""
+class _NamesUnits(Instrument):
+    """Names all of its units in each prompt, since units on one instrument are handled together."""
 
     _units = "the unit"
 
-    def meet(self, units: Sequence[str]) -> None:
+    def assign_units(self, units: Sequence[str]) -> None:
         self._units = " and ".join(f"'{unit}'" for unit in units) or self._units
 
 
-class PromptedOperator(_Naming, Operator):
+class PromptedOperator(_NamesUnits, Operator):
     def __init__(self, timeout_seconds: float) -> None:
         self._timeout = timeout_seconds
 
@@ -59,37 +60,98 @@ class PromptedOperatorSpec(OperatorSpec):
         return "an operator"
 
 
-class PromptedChamber(_Naming, Chamber):
-    def __init__(self, spec: "PromptedChamberSpec") -> None:
-        self._spec = spec
-        self._is_holding = False
+class PromptedSource(_NamesUnits, Source):
+    def __init__(self, span: QuantityRange, rest: float | None, timeout_seconds: float) -> None:
+        self._span = span
+        self._rest = rest
+        self._timeout = timeout_seconds
+        self._is_applied = False
 
-    def hold(self, celsius: float) -> None:
-        text = f"Bring {self._units} to {celsius:g} °C ± {self._spec.accuracy_c:g}, and hold that."
-        prompts.asker.ask(Prompt(text, self._spec.timeout_seconds))
-        self._is_holding = True
+    def apply(self, value: float) -> None:
+        target = f"{self._span.text(value)} ± {self._span.uncertainty(value):g}"
+        was_applied, self._is_applied = self._is_applied, True
+        try:
+            self._instruct(f"Bring {self._subject} to {target}, and hold that.")
+        except NotTested:
+            # After Ctrl-C the operator may have begun, but not after a prompt that was skipped.
+            self._is_applied = was_applied
+            raise
 
     def release(self) -> None:
-        if not self._is_holding:
+        if not self._is_applied:
             return
-        text = f"Bring {self._units} back to room temperature."
+        is_temperature = self._span.quantity == TEMPERATURE
+        ambient = "room temperature" if is_temperature else "ambient"
+        rest = ambient if self._rest is None else self._span.text(self._rest)
         try:
-            prompts.asker.ask(Prompt(text, self._spec.timeout_seconds))
+            self._instruct(f"Bring {self._subject} back to {rest}.")
         except NotTested as error:
-            # Later cases would blame the unit for a temperature that the rig left behind.
-            raise RigError(f"{self._units} may still be hot or cold; {error}") from error
-        self._is_holding = False
+            # Later cases would blame the unit for a value that the rig left behind.
+            state = "hot or cold" if is_temperature else "applied"
+            raise RigError(f"{self._subject} may still be {state}; {error}") from error
+        self._is_applied = False
+
+    @property
+    def _subject(self) -> str:
+        quantity = self._span.quantity
+        return self._units if quantity == TEMPERATURE else f"the {quantity} at {self._units}"
+
+    def _instruct(self, text: str) -> None:
+        prompts.asker.ask(Prompt(text, self._timeout))
+
+
+class PromptedSourceSpec(SourceSpec):
+    timeout_seconds: Seconds = 3600.0
+
+    @model_validator(mode="after")
+    def _refuse_settling(self) -> Self:
+        for key in sorted(self.model_fields_set):
+            if key.startswith("settle_"):
+                raise ValueError(f"the operator confirms that it has settled, so remove `{key}`")
+        return self
+
+    def open(self, clock: Clock, retrier: Retrier) -> PromptedSource:
+        return PromptedSource(self.span, self.rest, self.timeout_seconds)
+
+    def describe(self) -> str:
+        return f"a {self.quantity} source set by an operator"
 
 
 class PromptedChamberSpec(ChamberSpec):
     accuracy_c: Positive = 3.0
     timeout_seconds: Seconds = 3600.0
 
-    def open(self, clock: Clock, retrier: Retrier) -> PromptedChamber:
-        return PromptedChamber(self)
+    def open(self, clock: Clock, retrier: Retrier) -> PromptedSource:
+        return PromptedSource(self.span, None, self.timeout_seconds)
 
     def describe(self) -> str:
         return "a chamber set by an operator"
 
 
-ASKS_A_PERSON = (PromptedOperatorSpec, PromptedChamberSpec)
+class PromptedReference(_NamesUnits, Reference):
+    def __init__(self, span: QuantityRange, timeout_seconds: float) -> None:
+        self._span = span
+        self._timeout = timeout_seconds
+
+    def read(self) -> float:
+        span = self._span
+        text = f"What does the {span.quantity} reference at {self._units} read, in {span.unit}?"
+        return prompts.asker.ask_number(Prompt(text, self._timeout), span)
+
+
+class PromptedReferenceSpec(ReferenceSpec):
+    timeout_seconds: Seconds = 120.0
+
+    def open(self, clock: Clock, retrier: Retrier) -> PromptedReference:
+        return PromptedReference(self.span, self.timeout_seconds)
+
+    def describe(self) -> str:
+        return f"a {self.quantity} reference read by an operator"
+
+
+ASKS_A_PERSON = (
+    PromptedOperatorSpec,
+    PromptedChamberSpec,
+    PromptedSourceSpec,
+    PromptedReferenceSpec,
+)

@@ -15,6 +15,7 @@ from hil.base.clock import in_steps
 from hil.base.messages import excerpt
 from hil.errors import RigError
 
+_STDOUT_BYTES = 4096
 _STDERR_BYTES = 500
 _BATCH_FILES = (".bat", ".cmd")
 
@@ -31,6 +32,23 @@ class CommandFailed(RigError):
 
 
 def run(template: Sequence[str], timeout_ms: float, **values: str) -> None:
+    """Run a command with its placeholders filled in. Raises RigError unless it exits with 0."""
+    _run(template, timeout_ms, values, subprocess.DEVNULL)
+
+
+def output_of(command: Sequence[str], timeout_ms: float) -> str:
+    """Run a command as `run` does, and return its standard output."""
+    with _scratch_file(f"`{command[0]}`") as stdout:
+        _run(command, timeout_ms, {}, stdout)
+        stdout.seek(0)
+        if len(output := stdout.read(_STDOUT_BYTES + 1)) > _STDOUT_BYTES:
+            raise RigError(f"`{command[0]}` printed more than {_STDOUT_BYTES} bytes")
+    return output.decode("utf-8-sig", errors="replace")
+
+
+def _run(
+    template: Sequence[str], timeout_ms: float, values: Mapping[str, str], stdout: IO[bytes] | int
+) -> None:
     arguments = [_filled(argument, values) for argument in template]
     shown = f"`{excerpt(shlex.join(arguments), 200)}`"
     # Windows hands a batch file's arguments to its shell, whatever the caller wants.
@@ -42,7 +60,7 @@ def run(template: Sequence[str], timeout_ms: float, **values: str) -> None:
             process = subprocess.Popen(
                 arguments,
                 stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
+                stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
             )
@@ -71,12 +89,12 @@ def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> int:
 
 
 def _filled(argument: str, values: Mapping[str, str]) -> str:
-    """In one pass, so that a value which looks like a placeholder stays as it is."""
+    """Fill in the placeholders in one pass, so that a value which looks like one is kept."""
     return re.sub(r"\{(\w+)\}", lambda found: values.get(found[1], found[0]), argument)
 
 
 def _scratch_file(shown: str) -> IO[bytes]:
-    """Not a pipe, which a child that the command leaves running would hold open."""
+    """Make a file for output. A pipe would stay open while any child of the command runs."""
     try:
         return tempfile.TemporaryFile()
     except OSError as error:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -12,13 +12,12 @@ from hil.base.clock import Clock
 from hil.base.messages import excerpt
 from hil.config.schema import Integer, Text
 from hil.errors import RigError
+from hil.instruments.numbers import OVERLOAD
 from hil.instruments.specs import InstrumentSpec, Milliseconds
 from hil.instruments.visa import VisaPort, resource_manager
 
 _ERROR_QUERY = "SYST:ERR?"
 _MOST_QUEUED = 40
-# SCPI writes overload as 9.9E37, and "not a number" as 9.91E37.
-_OVERLOAD = 9e37
 
 
 class ScpiSpec(InstrumentSpec):
@@ -74,6 +73,12 @@ class Scpi:
         self._connect(first=commands)
         return self.set(*commands)
 
+    def query(self, query: str, parse: Callable[[str], float]) -> float:
+        """Return the parsed reply to a query. `parse` raises ValueError for a bad one."""
+        reply = self._ask([query])
+        with self._doing(query, self._timeout):
+            return parse(reply)
+
     def number(self, query: str) -> float:
         return self.numbers(query, 1)[0]
 
@@ -87,7 +92,7 @@ class Scpi:
             self.close()
             found = f"{len(values)}: " if values else ""
             raise self._error(query, f"expected {count} number(s), got {found}'{excerpt(reply)}'")
-        if max(map(abs, values)) >= _OVERLOAD:
+        if max(map(abs, values)) >= OVERLOAD:
             raise self._error(query, "overload; the signal is outside the range")
         return values
 

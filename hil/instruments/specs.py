@@ -3,17 +3,35 @@
 A real back end subclasses the spec of its capability, and so has a simulated twin for free.
 """
 
+from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from hil.base.clock import Clock
 from hil.base.retry import Retrier
-from hil.config.schema import ANY_CASE, Fraction, Integer, Keyword, Positive, Section
+from hil.config.schema import ANY_CASE, Fraction, Integer, Keyword, Positive, Section, Text
 from hil.errors import RigError
 from hil.instruments.capabilities import AXES, Axis, Instrument, Quantity
+from hil.instruments.quantities import (
+    CELSIUS,
+    TEMPERATURE,
+    QuantityRange,
+    is_quantity_name,
+    is_same_unit,
+)
 
 Milliseconds = Annotated[float, Field(ge=1, le=86_400_000)]
+
+
+def _check_quantity_name(name: str) -> str:
+    if not is_quantity_name(name):
+        raise ValueError("expected one word, such as pressure or mass_flow")
+    return name
+
+
+QuantityName = Annotated[Keyword, AfterValidator(_check_quantity_name)]
 
 
 class InstrumentSpec(Section):
@@ -113,7 +131,20 @@ class FaultInjectorSpec(InstrumentSpec):
         return "present or absent"
 
 
-class ChamberSpec(InstrumentSpec):
+class SpanSpec(InstrumentSpec):
+    """An instrument that applies or measures one named quantity."""
+
+    @property
+    @abstractmethod
+    def span(self) -> QuantityRange: ...
+
+    def resolution(self) -> str:
+        return str(self.span)
+
+
+class ChamberSpec(SpanSpec):
+    """A source of temperature, with keys in °C."""
+
     min_c: float = -40.0
     max_c: float = 85.0
     accuracy_c: Positive = 1.0
@@ -124,5 +155,69 @@ class ChamberSpec(InstrumentSpec):
             raise ValueError("min_c must be below max_c")
         return self
 
-    def resolution(self) -> str:
-        return f"±{self.accuracy_c:g} °C, {self.min_c:g} to {self.max_c:g} °C"
+    @property
+    def span(self) -> QuantityRange:
+        return QuantityRange(TEMPERATURE, CELSIUS, self.min_c, self.max_c, self.accuracy_c)
+
+
+class QuantitySpec(SpanSpec):
+    """The keys that sources and references have in common."""
+
+    quantity: QuantityName
+    unit: Text
+    range: tuple[float, float]
+    accuracy: Positive
+    accuracy_percent: Annotated[float, Field(ge=0, lt=100)] = 0.0
+
+    @model_validator(mode="after")
+    def _check_span(self) -> Self:
+        if self.range[0] >= self.range[1]:
+            raise ValueError("`range` is [lowest, highest], and the first must be below the second")
+        if self.quantity == TEMPERATURE and not is_same_unit(self.unit, CELSIUS):
+            raise ValueError(f"the `unit` of temperature is {CELSIUS} or degC, not {self.unit}")
+        return self
+
+    @property
+    def span(self) -> QuantityRange:
+        return QuantityRange(
+            self.quantity, self.unit, *self.range, self.accuracy, self.accuracy_percent
+        )
+
+    def describe(self) -> str:
+        return f"{self.type} of {self.quantity}"
+
+
+class ReferenceSpec(QuantitySpec):
+    """An instrument that measures the quantity at the unit."""
+
+
+class SourceSpec(QuantitySpec):
+    """An instrument that applies the quantity to the unit."""
+
+    rest: float | None = None
+    settle_tolerance: Annotated[float, Field(ge=0)] = 0.0
+    settle_seconds: Annotated[float, Field(ge=0, le=86_400)] = 0.0
+    settle_timeout_seconds: Annotated[float, Field(gt=0, le=86_400)] = 600.0
+
+    @model_validator(mode="after")
+    def _check_settling(self) -> Self:
+        if self.rest is not None and not self.span.covers(self.rest):
+            raise ValueError("`rest` must lie within `range`")
+        if self.settle_tolerance and self.settle_seconds >= self.settle_timeout_seconds:
+            raise ValueError("`settle_timeout_seconds` must be above `settle_seconds`")
+        return self
+
+    @property
+    def span(self) -> QuantityRange:
+        """A settled source may be off by its tolerance, so that adds to its accuracy."""
+        return replace(super().span, accuracy=self.accuracy + self.settle_tolerance)
+
+    def check_control(self, *, has_read: bool, has_release: bool) -> None:
+        """Raise ValueError unless a back end's `read` and `release` keys fit those here."""
+        if has_read != bool(self.settle_tolerance):
+            raise ValueError("`read` and `settle_tolerance` go together: give both, or neither")
+        if self.rest is None and not has_release:
+            raise ValueError("give `rest` or `release`, so that no value stays on after a case")
+
+
+SOURCES = (SourceSpec, ChamberSpec)

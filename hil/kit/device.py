@@ -9,6 +9,7 @@ from hil.dut.driver import Driver
 from hil.dut.family import DescriptionFile, SupplyRating, requirement_table
 from hil.dut.keeper import NO_VALID_REPLY, UNIT_ERRORS, Connection, Guard, Keeper, missing_consent
 from hil.dut.setting import Setting, Span
+from hil.instruments.quantities import Measurand
 from hil.kit._released import Family, Model, Profile
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
@@ -31,6 +32,7 @@ __all__ = [
     "Frame",
     "Guard",
     "Keeper",
+    "Measurand",
     "Model",
     "Profile",
     "ProtocolCoverage",

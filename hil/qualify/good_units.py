@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hil.base.text import slug
-from hil.instruments.specs import InstrumentSpec
+from hil.instruments.specs import InstrumentSpec, QuantitySpec
 from hil.links.specs import USB_LATENCY, LinkSpec, SerialLinkSpec
 from hil.qualify.qualify import judging_nothing
 from hil.record.record import Outcome, count_outcomes
@@ -88,7 +88,9 @@ def _slower(link: LinkSpec, draw: random.Random) -> LinkSpec:
 def _coarser(instrument: InstrumentSpec, draw: random.Random) -> InstrumentSpec:
     factor = draw.choice(_FACTORS)
     values = {key: value * factor for key, value in instrument if key in _COARSENED and value}
-    update = {key: min(value, _LARGEST.get(key, value)) for key, value in values.items()}
+    # The `accuracy` of a source or a reference is in its own unit, so it has no upper bound.
+    largest = {} if isinstance(instrument, QuantitySpec) else _LARGEST
+    update = {key: min(value, largest.get(key, value)) for key, value in values.items()}
     return instrument.model_copy(update=update)
 
 

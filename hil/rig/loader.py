@@ -19,6 +19,7 @@ from hil.links.specs import LINK_TYPES, LinkSpec
 from hil.rig.description import read_description, rig_entry_type
 from hil.rig.limits.loader import limits_of, load_limits
 from hil.rig.place import with_place
+from hil.rig.quantities import check_quantities
 from hil.rig.shipping import with_shipping
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
 
@@ -68,6 +69,7 @@ class _Loader:
         for unit in units.values():
             self._check_link(rig, unit)
             self._check_wiring(rig, unit)
+        check_quantities(rig, self._file)
         self._check_hardware(rig)
         return with_shipping(rig, self._file)
 

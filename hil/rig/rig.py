@@ -13,7 +13,6 @@ from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.rig.backend import Backend
 from hil.rig.spec import RigSpec
-from hil.rig.stimulated import units_set_by
 from hil.rig.supervised import Supervised
 
 T = TypeVar("T")
@@ -77,7 +76,7 @@ class Rig:
         with contextlib.ExitStack() as on_error:
             instrument = self._backend.open_instrument(name, self.retrier)
             on_error.callback(instrument.close)
-            instrument.meet([*units_set_by(self.spec, name)])
+            instrument.assign_units(self.spec.units_acted_on(name))
             if identity := instrument.identify():
                 self.identities[name] = identity
             on_error.pop_all()

@@ -15,6 +15,7 @@ from hil.dut.shipping import Shipment
 from hil.errors import InputError
 from hil.instruments import specs
 from hil.instruments.labgrid.addresses import Place, PlaceEntry
+from hil.instruments.quantities import TEMPERATURE, QuantityRange
 from hil.links.frame import HIGHEST_EXTENDED_ID
 from hil.links.specs import CanLinkSpec, LinkSpec
 from hil.record.record import LimitSet, Requirement
@@ -22,6 +23,8 @@ from hil.rig.serial_match import Pattern, SerialMatchEntry
 
 RIG_FORMAT = 1
 _USUAL_VOLTS = 24.0
+
+Role = type[specs.InstrumentSpec] | tuple[type[specs.InstrumentSpec], ...]
 
 
 class Wiring(Section):
@@ -75,17 +78,23 @@ class UnitEntry(Section):
     shaker: Wiring | None = None
     orientation: Wiring | None = None
     temperature: Wiring | None = None
+    sources: dict[specs.QuantityName, Wiring] = {}
+    references: dict[specs.QuantityName, Wiring] = {}
     operator: Wiring | None = None
     faults: Wiring | None = None
     profile: dict[str, Any] = {}
 
-    def wirings(self) -> Iterator[tuple[tuple[str, ...], Wiring, type[specs.InstrumentSpec]]]:
+    @property
+    def all_sources(self) -> dict[str, Wiring]:
+        """By quantity. The key `temperature` is short for `sources.temperature`."""
+        return self.sources | ({TEMPERATURE: self.temperature} if self.temperature else {})
+
+    def wirings(self) -> Iterator[tuple[tuple[str, ...], Wiring, Role]]:
         """Each connection to an instrument: its keys, and the kind of instrument that it needs."""
         for key, wiring, role in (
             ("power", self.power, specs.PowerSpec),
             ("shaker", self.shaker, specs.ShakerSpec),
             ("orientation", self.orientation, specs.PositionerSpec),
-            ("temperature", self.temperature, specs.ChamberSpec),
             ("operator", self.operator, specs.OperatorSpec),
             ("faults", self.faults, specs.FaultInjectorSpec),
         ):
@@ -95,6 +104,12 @@ class UnitEntry(Section):
             yield ("meters", signal), wiring, specs.MeterSpec
         for signal, wiring in self.inputs.items():
             yield ("inputs", signal), wiring, specs.InputSpec
+        if self.temperature:
+            yield (TEMPERATURE,), self.temperature, specs.SOURCES
+        for quantity, wiring in self.sources.items():
+            yield ("sources", quantity), wiring, specs.SOURCES
+        for quantity, wiring in self.references.items():
+            yield ("references", quantity), wiring, specs.ReferenceSpec
 
 
 class RigEntry(Section):
@@ -250,6 +265,25 @@ class RigSpec:
         """The neighbour for cases with two units. A companion is known to be good, so it wins."""
         others = (other for other in self.neighbours(unit) if other.family is unit.family)
         return max(others, key=lambda other: other.is_companion, default=None)
+
+    def span_of(self, wiring: Wiring) -> QuantityRange:
+        """Return the span of the source or reference that a unit is wired to."""
+        spec = self.instruments[wiring.instrument]
+        assert isinstance(spec, specs.SpanSpec)
+        return spec.span
+
+    def units_acted_on(self, instrument: str) -> list[str]:
+        """Name the units that an instrument turns, applies a quantity to, or measures one at."""
+        return [
+            name
+            for name, entry in ((name, unit.entry) for name, unit in self.units.items())
+            if Wiring(instrument=instrument)
+            in (
+                entry.orientation or entry.operator,
+                *entry.all_sources.values(),
+                *entry.references.values(),
+            )
+        ]
 
     def baudrate(self, link: str) -> int | None:
         """Of a serial link: the rate in the file, or else that of its units."""

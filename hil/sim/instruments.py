@@ -11,7 +11,7 @@ from hil.instruments.capabilities import Axis, Face, Quantity
 from hil.sim.clock import VirtualClock
 from hil.sim.firmware import Firmware
 from hil.sim.pin import Level, Pin, sample
-from hil.sim.world import Conditions, Floats, Sine
+from hil.sim.world import Floats, Sine
 
 S = TypeVar("S", bound=specs.InstrumentSpec)
 
@@ -164,13 +164,33 @@ class Operator(Positioner, capabilities.Operator):
         return len(self._stop_recording((unit, signal))) > 1
 
 
-class Chamber(Simulated[specs.ChamberSpec], capabilities.Chamber):
-    def hold(self, celsius: float) -> None:
-        self._clock.sleep(_CHAMBER_SECONDS)
-        self._change(celsius=celsius + self._error(self._spec.accuracy_c))
+class Source(Simulated[specs.SpanSpec], capabilities.Source):
+    """The twin of a source or a chamber. It changes the world of every unit wired to it."""
+
+    def apply(self, value: float) -> None:
+        span = self._spec.span
+        self._clock.sleep(getattr(self._spec, "settle_seconds", _CHAMBER_SECONDS))
+        actual = value + self._error(span.uncertainty(value))
+        for unit in self._units():
+            unit.world.set_quantity(span.quantity, actual)
 
     def release(self) -> None:
-        self._change(celsius=Conditions().celsius)
+        if (rest := getattr(self._spec, "rest", None)) is not None:
+            self.apply(rest)
+            return
+        quantity = self._spec.span.quantity
+        for unit in self._units():
+            unit.world.set_quantity(quantity, unit.world.ambient[quantity])
+
+
+class Reference(Simulated[specs.ReferenceSpec], capabilities.Reference):
+    def read(self) -> float:
+        """Read the first unit's world. The loader has checked that the others' are the same."""
+        self._clock.sleep(_READING_SECONDS)
+        span = self._spec.span
+        values = (unit.world.conditions.value_of(span.quantity) for unit in self._units())
+        actual = next(values, span.low)
+        return actual + self._error(span.uncertainty(actual))
 
 
 class FaultInjector(Simulated[specs.FaultInjectorSpec], capabilities.FaultInjector):
@@ -191,6 +211,8 @@ TWINS: Mapping[type[specs.InstrumentSpec], type[Simulated[Any]]] = {
     specs.ShakerSpec: Shaker,
     specs.PositionerSpec: Positioner,
     specs.OperatorSpec: Operator,
-    specs.ChamberSpec: Chamber,
+    specs.ChamberSpec: Source,
+    specs.SourceSpec: Source,
+    specs.ReferenceSpec: Reference,
     specs.FaultInjectorSpec: FaultInjector,
 }

@@ -13,6 +13,7 @@ from hil.instruments.capabilities import Instrument
 from hil.links.can import CanPort
 from hil.links.port import Port
 from hil.links.specs import CanLinkSpec, SerialLinkSpec
+from hil.rig.quantities import ambient_values
 from hil.rig.spec import ChannelWiring, InputWiring, RigSpec, UnitSpec
 from hil.sim.can_bus import CanBus, SimulatedAdapter
 from hil.sim.clock import VirtualClock
@@ -71,7 +72,7 @@ class Twin:
         sound: type[Firmware] = pkgutil.resolve_name(unit.family.simulator)
         own = [each for each in overrides if each.fits(unit) and not unit.is_companion]
         kind: Callable[..., Firmware] = combined(sound, own)
-        world = World(self._random("unit", unit.name))
+        world = World(self._random("unit", unit.name), ambient_values(self._spec, unit))
         wire = (self.wires | self.buses)[unit.entry.link]
         firmware = kind(as_built(unit, own), self.clock, world, wire)
         # A defect or a variant is tuned to lie just outside or inside a limit, so it gets none.
@@ -80,7 +81,7 @@ class Twin:
         for keys, wiring, _ in unit.entry.wirings():
             hookup = self._hookups[wiring.instrument]
             channel = wiring.channel if isinstance(wiring, ChannelWiring) else 1
-            if len(keys) == 1:
+            if keys[0] not in ("meters", "inputs"):
                 hookup.units.append((channel, firmware))
             else:
                 quantity = unit.family.analogue_outputs.get(keys[1], "")

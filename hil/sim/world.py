@@ -1,14 +1,15 @@
-"""What one simulated unit feels: gravity, vibration, noise, temperature and its supply."""
+"""What one simulated unit feels: gravity, vibration, noise, its supply, and named quantities."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hil.instruments.capabilities import AXES, Axis, Face
+from hil.instruments.quantities import ROOM_TEMPERATURE, TEMPERATURE
 
 Floats = NDArray[np.float64]
 """Rows of X, Y and Z are stored by column, where NumPy is many times faster on them."""
@@ -30,10 +31,22 @@ class Sine:
 @dataclass(frozen=True)
 class Conditions:
     volts: float = 0.0
-    celsius: float = 23.0
+    celsius: float = ROOM_TEMPERATURE.ambient
     up: Face = "+z"
     sine: Sine | None = None
     faults: frozenset[str] = frozenset()
+    quantities: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """Every named quantity but temperature, which is `celsius`."""
+
+    def value_of(self, quantity: str) -> float:
+        """Return the present value of a quantity, in the unit that the family states for it."""
+        if quantity == TEMPERATURE:
+            return self.celsius
+        if quantity not in self.quantities:
+            raise LookupError(
+                f"the simulator reads {quantity}; add it to the family's `quantities`"
+            )
+        return self.quantities[quantity]
 
     @property
     def gravity(self) -> Floats:
@@ -57,9 +70,14 @@ class Conditions:
 
 
 class World:
-    def __init__(self, random: np.random.Generator) -> None:
+    """Holds one unit's present conditions, and calls its listeners around each change."""
+
+    def __init__(self, random: np.random.Generator, ambient: Mapping[str, float] = {}) -> None:
         self.random = random
-        self.conditions = Conditions()
+        self.ambient = {TEMPERATURE: ROOM_TEMPERATURE.ambient, **ambient}
+        """The value of each quantity while no source is applied."""
+        others = dict(self.ambient)
+        self.conditions = Conditions(celsius=others.pop(TEMPERATURE), quantities=others)
         self.before_change: list[Callable[[], None]] = []
         self.after_change: list[Callable[[], None]] = []
         self.noise_g = NOISE_G
@@ -71,6 +89,12 @@ class World:
         self.conditions = replace(self.conditions, **changes)
         for listener in self.after_change:
             listener()
+
+    def set_quantity(self, quantity: str, value: float) -> None:
+        if quantity == TEMPERATURE:
+            self.change(celsius=value)
+        else:
+            self.change(quantities={**self.conditions.quantities, quantity: value})
 
     def noise(self, samples: NDArray[np.int64]) -> Floats:
         """The same for the same sample number, however often and in whatever blocks it is read."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence, Set
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast
 
 from hil.instruments.prompts import Prompt
+from hil.instruments.quantities import QuantityRange
 from hil.record.record import RunRecord
 from hil.station.instrument_pool import InstrumentInfo
 from hil.station.worker_host import Job, WorkerHost
@@ -48,6 +49,9 @@ class HostProxy:
 
     def ask(self, prompt: Prompt) -> bool:
         return self._call(WorkerHost.ask, prompt)
+
+    def ask_number(self, prompt: Prompt, span: QuantityRange) -> float:
+        return self._call(WorkerHost.ask_number, prompt, span)
 
     def begin_shipping(self) -> None:
         self._call(WorkerHost.begin_shipping)

@@ -9,7 +9,7 @@ from hil.base.clock import WallClock
 from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.instruments import capabilities
-from hil.instruments.capabilities import Instrument
+from hil.instruments.capabilities import Instrument, Source
 from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
 
@@ -32,6 +32,8 @@ class InstrumentPool:
         self._locks = {name: threading.Lock() for name in spec.instruments}
         self._open: dict[str, tuple[Instrument, InstrumentInfo]] = {}
         self._broken: set[str] = set()
+        self.unreleased: set[str] = set()
+        """The sources that have been applied, and not released with success since."""
 
     def open(self, name: str) -> InstrumentInfo:
         """One that has failed is opened anew, since its cable may have been put back."""
@@ -42,9 +44,18 @@ class InstrumentPool:
 
     def use(self, name: str, method: str, arguments: Sequence[object] = ()) -> object:
         with self._locks[name], self._noting_failure(name):
-            return getattr(self._opened(name)[0], method)(*arguments)
+            instrument = self._opened(name)[0]
+            if method == Source.apply.__name__:
+                self.unreleased.add(name)
+            result = getattr(instrument, method)(*arguments)
+            if method == Source.release.__name__:
+                self.unreleased.discard(name)
+            return result
 
     def close(self) -> None:
+        for name in sorted(self.unreleased):
+            with contextlib.suppress(RigError):
+                self.use(name, Source.release.__name__)
         for name, lock in self._locks.items():
             with lock:
                 self._close(name)

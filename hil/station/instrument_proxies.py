@@ -21,7 +21,9 @@ from hil.instruments.capabilities import (
     Positioner,
     Power,
     Quantity,
+    Reference,
     Shaker,
+    Source,
     Supply,
     TimedMeter,
 )
@@ -104,12 +106,22 @@ class PositionerProxy(InstrumentProxy, Positioner):
         self._call(Positioner.turn, up)
 
 
-class ChamberProxy(InstrumentProxy, Chamber):
-    def hold(self, celsius: float) -> None:
-        self._call(Chamber.hold, celsius)
+class SourceProxy(InstrumentProxy, Source):
+    def apply(self, value: float) -> None:
+        self._call(Source.apply, value)
 
     def release(self) -> None:
-        self._call(Chamber.release)
+        self._call(Source.release)
+
+
+class ReferenceProxy(InstrumentProxy, Reference):
+    def read(self) -> float:
+        return self._call(Reference.read)
+
+
+class ChamberProxy(SourceProxy, Chamber):
+    def hold(self, celsius: float) -> None:
+        self._call(Chamber.hold, celsius)
 
 
 class FaultInjectorProxy(InstrumentProxy, FaultInjector):
@@ -137,6 +149,8 @@ PROXIES: dict[type[Instrument], type[InstrumentProxy]] = {
     DigitalInput: DigitalInputProxy,
     Shaker: ShakerProxy,
     Positioner: PositionerProxy,
+    Source: SourceProxy,
+    Reference: ReferenceProxy,
     Chamber: ChamberProxy,
     FaultInjector: FaultInjectorProxy,
     Operator: OperatorProxy,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hil.base.clock import WallClock
 from hil.base.text import choices
 from hil.errors import HilError, InputError, RigError
+from hil.instruments.prompts import number_hint, typed_number
 from hil.record.record import RunRecord
 from hil.results.store import Attempt
 from hil.rig.lanes import split_into_lanes
@@ -148,16 +149,26 @@ class Station:
         when = f"{last.started.astimezone():%Y-%m-%d %H:%M}"
         return f"RETEST: attempt {len(earlier) + 1}. The last gave {last.verdict}, on {when}"
 
-    def answer(self, socket: str, question: str, is_yes: bool) -> None:
+    def answer(self, socket: str, question: str, given: bool | str) -> None:
+        """Answer a prompt with yes or no, or with the text of a reading. Raises InputError."""
         tile = self._tile(socket)
         with self._lock:
             asked = tile.question
             if asked is None or asked.id != question:
                 raise InputError("that prompt is over")
-            if not (is_yes or asked.takes_no):
+            ticket = self._tickets[socket]
+            if ticket.span is not None:
+                answer = typed_number(str(given), ticket.span)
+                if answer is None:
+                    raise InputError(f"type a number, {number_hint(ticket.span)}")
+            elif given is True or (given is False and asked.takes_no):
+                answer = given
+            elif asked.takes_no:
+                raise InputError("this question takes yes or no")
+            else:
                 raise InputError("an instruction can only be confirmed")
             tile.question = None
-            self._tickets[socket].answers.put((question, is_yes))
+            ticket.answers.put((question, answer))
 
     def stop(self, socket: str) -> None:
         """End the test after the step that is running, with no PASS.

@@ -133,8 +133,11 @@ class Tester:
             wanted = wanted_by_step(
                 self._spec, unit, step.needs, ignores_motion=step.ignores_motion
             )
-            if not self._host.begin_step(step.title, position, len(steps), wanted):
-                session.note_error(STOPPED)
+            try:
+                if not self._host.begin_step(step.title, position, len(steps), wanted):
+                    raise RigError(STOPPED)
+            except RigError as error:
+                session.note_error(str(error))
                 return
             for name in self._assignment.shared:
                 fleet.faces.pop(name, None)

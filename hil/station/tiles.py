@@ -39,6 +39,8 @@ class Question:
     id: str
     text: str
     takes_no: bool
+    number_range: str = ""
+    """Set if the answer is a reading, such as `0 to 1000 kPa`."""
 
 
 @dataclass

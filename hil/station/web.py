@@ -43,7 +43,8 @@ class _Scan(_Stop):
 
 class _Answer(_Stop):
     question: str
-    yes: bool
+    yes: bool | None = None
+    value: str | float | None = None
 
 
 Body = TypeVar("Body", bound=_Stop)
@@ -73,7 +74,10 @@ def make_app(station: Station, figures: ShiftFigures, operator: str) -> Starlett
 
     async def answer(request: Request) -> Response:
         asked = await _read(request, _Answer)
-        await run_in_threadpool(station.answer, asked.socket, asked.question, asked.yes)
+        if (asked.yes is None) == (asked.value is None):
+            raise InputError("give either `yes` or `value`")
+        given = str(asked.value) if asked.yes is None else asked.yes
+        await run_in_threadpool(station.answer, asked.socket, asked.question, given)
         return JSONResponse({})
 
     async def stop(request: Request) -> Response:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from hil.errors import HilError, RigError
 from hil.instruments.person import ASKS_A_PERSON
 from hil.instruments.prompts import Prompt, unanswered
+from hil.instruments.quantities import QuantityRange
 from hil.instruments.specs import PowerSpec, ShakerSpec
 from hil.record.record import RunRecord
 from hil.results.store import Attempt
@@ -21,6 +22,9 @@ from hil.station.tiles import Question, Tile, ending_of, rig_fault
 
 if TYPE_CHECKING:
     from hil.results.store import Store
+
+Answer = tuple[str, bool | float]
+"""The id of a question, and yes, no or a reading."""
 
 
 class Job(NamedTuple):
@@ -38,7 +42,9 @@ class Ticket:
     """A stop has kept a step from running, or a prompt from being answered."""
     too_late: str = ""
     """Why the operator can no longer stop its test. Empty until then."""
-    answers: "queue.SimpleQueue[tuple[str, bool] | None]" = field(default_factory=queue.SimpleQueue)
+    answers: "queue.SimpleQueue[Answer | None]" = field(default_factory=queue.SimpleQueue)
+    span: QuantityRange | None = None
+    """Of the reference that the latest prompt asks a reading of, if it does."""
 
     def stop(self) -> None:
         self.is_stopped = True
@@ -86,10 +92,13 @@ class WorkerHost:
     def begin_step(self, title: str, position: int, count: int, wanted: Set[str]) -> bool:
         """Returns when it may begin, or False if the test is stopped."""
         self._show(step=title, steps_done=position, steps=count, waits_for="")
-        if self._take(wanted, gives_up=True) and not self._current.is_stopped:
-            return True
-        self._note_cut_short()
-        return False
+        if not self._take(wanted, gives_up=True) or self._current.is_stopped:
+            self._note_cut_short()
+            return False
+        # Another socket's release may have failed, and this unit must not be blamed for that.
+        if problems := self._release_sources():
+            raise RigError(f"a value from an earlier step may still be applied: {problems[0]}")
+        return True
 
     def end_step(self) -> None:
         self._shared.locks.release_all(self)
@@ -103,8 +112,16 @@ class WorkerHost:
         return self._shared.instruments.use(name, method, arguments)
 
     def ask(self, prompt: Prompt) -> bool:
+        return bool(self._ask(prompt, None))
+
+    def ask_number(self, prompt: Prompt, span: QuantityRange) -> float:
+        return self._ask(prompt, span)
+
+    def _ask(self, prompt: Prompt, span: QuantityRange | None) -> float:
         ticket, question = self._current, uuid.uuid4().hex
-        self._show(question=Question(question, prompt.text, prompt.is_question))
+        ticket.span = span
+        number_range = span.range_text if span else ""
+        self._show(question=Question(question, prompt.text, prompt.is_question, number_range))
         try:
             while not ticket.is_stopped:
                 answer = ticket.answers.get(timeout=prompt.timeout_seconds)
@@ -155,6 +172,7 @@ class WorkerHost:
         for name in self._shared.locks.held_by(self) if not self.spec.simulated else ():
             if isinstance(self.spec.instruments[name], ShakerSpec):
                 problems += self._attempt(name, "stop")
+        problems += self._release_sources()
         self.end_step()
         if self._ticket is not None:
             problems += self._switch_off(self._ticket.attempt.socket)
@@ -207,6 +225,11 @@ class WorkerHost:
         names = dict.fromkeys(wiring.instrument for _, wiring, _ in wirings)
         own = (name for name in names if not isinstance(self.spec.instruments[name], ASKS_A_PERSON))
         return [problem for name in own for problem in self._attempt(name, "")]
+
+    def _release_sources(self) -> list[str]:
+        """Release the sources that this lane holds and that are still applied. Returns problems."""
+        names = self._shared.locks.held_by(self) & self._shared.instruments.unreleased
+        return [problem for name in sorted(names) for problem in self._attempt(name, "release")]
 
     def _switch_off(self, socket: str) -> list[str]:
         """So that the operator handles no live unit."""

@@ -9,12 +9,16 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from hil.sim.served.pacer import Pacer
 from hil.sim.served.scpi import LOOPBACK
 
-_READ_INPUTS, _READ_REGISTERS, _WRITE_COILS = 2, 4, (5, 15)
+_READ_INPUTS, _READ_REGISTERS, _WRITE_COILS, _WRITE_REGISTERS = 2, 4, (5, 15), 16
 _ADDRESSES = 256
 
 
 class ServedModule:
-    """Each function takes a channel, which is the address plus 1."""
+    """A Modbus TCP server that passes each request to one of the given functions.
+
+    `switch`, `level` and `counts` take a channel, which is the address plus 1. `write_words` takes
+    the holding registers that were written, and `read_words` gives the input registers from 0.
+    """
 
     def __init__(
         self,
@@ -23,10 +27,13 @@ class ServedModule:
         switch: Callable[[int, bool], None] = lambda channel, state: None,
         level: Callable[[int], bool] = lambda channel: False,
         counts: Callable[[int], int] = lambda channel: 0,
-        channels: int,
+        write_words: Callable[[list[int]], None] = lambda words: None,
+        read_words: Callable[[], list[int]] | None = None,
+        channels: int = 1,
     ) -> None:
         self._pacer = pacer
         self._switch, self._level, self._counts = switch, level, counts
+        self._write_words, self._read_words = write_words, read_words
         self._channels = channels
 
     async def start(self) -> int:
@@ -55,6 +62,11 @@ class ServedModule:
             if function in _WRITE_COILS:
                 for channel, state in enumerate(written or (), address + 1):
                     self._switch(channel, bool(state))
+            elif function == _WRITE_REGISTERS and written:
+                self._write_words([*written])
+            elif function == _READ_REGISTERS and self._read_words:
+                words = self._read_words()
+                registers[: len(words)] = words
             elif function == _READ_REGISTERS:
                 for at in range(address, address + count):
                     registers[at] = self._counts(at + 1)

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
 from hil.instruments.capabilities import Axis, Quantity
 from hil.sim import instruments as twins
@@ -216,22 +217,30 @@ def _positive(text: str) -> float:
     return float(text)
 
 
-class ServedHand(ScpiInstrument):
-    """Does what a served rig's `command-` instruments tell it."""
+class ServedCommands(ScpiInstrument):
+    """Serves the twins that have no standard SCPI commands, with a few of its own."""
 
-    model = "hand"
+    model = "controller"
 
     def __init__(self, pacer: Pacer, twin: object) -> None:
         super().__init__(pacer)
+        self._setpoint = 0.0
         if isinstance(twin, twins.Positioner):
             self.commands[r"TURN ([+-][XYZ])"] = lambda face: twin.turn(face.lower())
-        elif isinstance(twin, twins.Chamber):
+        elif isinstance(twin, twins.Source):
             self.commands |= {
-                r"HOLD (.+)": lambda text: twin.hold(float(text)),
+                r"HOLD (.+)": partial(self._apply, twin),
+                r"READ\?": lambda: repr(self._setpoint),
                 "REL": twin.release,
             }
+        elif isinstance(twin, twins.Reference):
+            self.commands[r"READ\?"] = lambda: repr(twin.read())
         elif isinstance(twin, twins.FaultInjector):
             self.commands |= {
                 r"BEG (\w+)": lambda fault: twin.begin(fault.lower()),
                 r"END (\w+)": lambda fault: twin.end(fault.lower()),
             }
+
+    def _apply(self, twin: twins.Source, text: str) -> None:
+        self._setpoint = float(text)
+        twin.apply(self._setpoint)

@@ -12,6 +12,7 @@ from hil.base.messages import missing_extra
 from hil.errors import InputError, RigError
 from hil.instruments import specs
 from hil.instruments.capabilities import Quantity
+from hil.instruments.modbus_registers import Register
 from hil.links.adapters import adapter, is_same_rate
 from hil.links.specs import USB_LATENCY, CanLinkSpec
 from hil.rig.spec import RigSpec
@@ -21,19 +22,27 @@ from hil.sim.served.links import ServedBus, ServedWire
 from hil.sim.served.pacer import HurriedClock, Pacer
 from hil.sim.served.relay_boards import ServedLcus, ServedNumato
 from hil.sim.served.scpi import LOOPBACK, ScpiInstrument
-from hil.sim.served.scpi_instruments import ServedGenerator, ServedHand, ServedMeter, ServedSupply
+from hil.sim.served.scpi_instruments import (
+    ServedCommands,
+    ServedGenerator,
+    ServedMeter,
+    ServedSupply,
+)
 from hil.sim.twin import Twin
 
-Entry = dict[str, Any]
+Keys = dict[str, Any]
+"""The keys and values of one link or instrument in a rig file."""
 
 # Two processes and a scheduler stand between a unit and the host, whatever the rig file says.
 _LATENCY_MS = USB_LATENCY * 1000
 _INPUT_RESOLUTION_MS = 8
 _PEAK_VOLTS = 5.0
-_TELL = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tell.py"))]
+_FLOAT = Register(holding=0, type="f32")
+_SERVED_BY_COMMAND = ("command", "operator")
+_SEND = [sys.executable, "-I", "-S", str(Path(__file__).with_name("send.py"))]
 
 
-def _kept(spec: specs.InstrumentSpec, kind: type[specs.InstrumentSpec], *more: str) -> Entry:
+def _kept(spec: specs.InstrumentSpec, kind: type[specs.InstrumentSpec], *more: str) -> Keys:
     """Its reach and resolution, without the keys that say where a real one is."""
     keys = {*kind.model_fields, *more} - {"type"}
     return spec.model_dump(mode="json", include=keys, exclude_none=True)
@@ -52,8 +61,8 @@ class Server:
         self._pacer = Pacer(self.twin.clock)
         self._closing = contextlib.ExitStack()
         self._closing.callback(self._pacer.stop)
-        self.links: dict[str, Entry] = {}
-        self.instruments: dict[str, Entry] = {}
+        self.links: dict[str, Keys] = {}
+        self.instruments: dict[str, Keys] = {}
 
     async def start(self) -> None:
         self.links = {name: self._serve_link(name) for name in self._spec.links}
@@ -69,7 +78,7 @@ class Server:
         self._closing.callback(part.pty.close)
         return part.pty.path
 
-    def _serve_link(self, name: str) -> Entry:
+    def _serve_link(self, name: str) -> Keys:
         link = self._spec.links[name]
         latency = {"latency_ms": max(link.latency_ms, _LATENCY_MS)}
         if not isinstance(link, CanLinkSpec):
@@ -97,35 +106,74 @@ class Server:
             **latency,
         }
 
-    async def _serve_instrument(self, spec: specs.InstrumentSpec, twin: object) -> Entry:
+    async def _serve_instrument(self, spec: specs.InstrumentSpec, twin: object) -> Keys:
         pacer, is_modbus = self._pacer, spec.type.startswith("modbus")
         if isinstance(spec, specs.SupplySpec) and isinstance(twin, twins.Supply):
-            place = await self._scpi(ServedSupply(pacer, twin, spec.channels, spec.max_volts))
-            return {"type": "scpi-supply", **place, **_kept(spec, specs.SupplySpec, "dialect")}
+            address = await self._scpi(ServedSupply(pacer, twin, spec.channels, spec.max_volts))
+            return {"type": "scpi-supply", **address, **_kept(spec, specs.SupplySpec, "dialect")}
         if isinstance(spec, specs.PowerSpec) and isinstance(twin, twins.Relay):
             return await self._serve_relays(spec, twin)
         if isinstance(spec, specs.MeterSpec) and isinstance(twin, twins.Meter):
             if is_modbus:
                 return await self._serve_modbus_meter(spec, twin)
             interval = spec.capture_interval_ms and spec.capture_interval_ms / 1000
-            place = await self._scpi(ServedMeter(pacer, twin, interval))
-            place["channel_command"] = "ROUT:CLOS (@1{channel:02d})"
-            return {"type": "scpi-meter", **place, **_kept(spec, specs.MeterSpec)}
+            address = await self._scpi(ServedMeter(pacer, twin, interval))
+            address["channel_command"] = "ROUT:CLOS (@1{channel:02d})"
+            return {"type": "scpi-meter", **address, **_kept(spec, specs.MeterSpec)}
         if isinstance(spec, specs.InputSpec) and isinstance(twin, twins.Inputs):
-            place = await self._modbus(spec.channels, level=twin.level)
+            address = await self._modbus(channels=spec.channels, level=twin.level)
             return {
                 "type": "modbus-inputs",
-                **place,
+                **address,
+                "channels": spec.channels,
                 "resolution_ms": max(spec.resolution_ms, _INPUT_RESOLUTION_MS),
             }
         if isinstance(spec, specs.ShakerSpec) and isinstance(twin, twins.Shaker):
             g_per_volt = getattr(spec, "g_per_volt", spec.max_g / _PEAK_VOLTS)
-            place = await self._scpi(ServedGenerator(pacer, twin, spec.axes, g_per_volt))
+            address = await self._scpi(ServedGenerator(pacer, twin, spec.axes, g_per_volt))
             kept = _kept(spec, specs.ShakerSpec, "dialect")
-            return {"type": "scpi-shaker", **place, **kept, "g_per_volt": g_per_volt}
+            return {"type": "scpi-shaker", **address, **kept, "g_per_volt": g_per_volt}
+        if isinstance(spec, specs.SourceSpec) and isinstance(twin, twins.Source):
+            return await self._serve_source(spec, twin)
+        if isinstance(spec, specs.ReferenceSpec) and isinstance(twin, twins.Reference):
+            return await self._serve_reference(spec, twin)
         return await self._serve_by_command(spec, twin)
 
-    async def _serve_relays(self, spec: specs.PowerSpec, twin: twins.Relay) -> Entry:
+    async def _serve_source(self, spec: specs.SourceSpec, twin: twins.Source) -> Keys:
+        """Serve it with fixed commands or registers. The twin settles at once, and knows `rest`."""
+        keys = _kept(spec, specs.QuantitySpec, "settle_tolerance")
+        if spec.type.startswith("modbus"):
+            address = await self._modbus(
+                write_words=lambda words: twin.apply(_FLOAT.decode(words)),
+                switch=lambda channel, state: twin.release(),
+            )
+            setpoint = {"holding": 0, "type": _FLOAT.type}
+            keys |= {"type": "modbus-source", **address, "apply": setpoint, "read": setpoint}
+            keys["release"] = {"coil": 0, "write": 0}
+        elif spec.type.startswith(_SERVED_BY_COMMAND):
+            send = await self._sender(twin)
+            keys |= {"type": "command-source", "apply": [*send, "HOLD", "{value}"]}
+            keys |= {"read": [*send, "READ?"], "release": [*send, "REL"]}
+        else:
+            keys |= {"type": "scpi-source", **await self._scpi(ServedCommands(self._pacer, twin))}
+            keys |= {"apply": "HOLD {value}", "read": "READ?", "release": "REL"}
+        if not spec.settle_tolerance:
+            del keys["read"], keys["settle_tolerance"]
+        return {"type": keys["type"], **keys}
+
+    async def _serve_reference(self, spec: specs.ReferenceSpec, twin: twins.Reference) -> Keys:
+        kept = _kept(spec, specs.ReferenceSpec)
+        if spec.type.startswith("modbus"):
+            address = await self._modbus(read_words=lambda: _FLOAT.encode(twin.read()))
+            register = {"input": 0, "type": _FLOAT.type}
+            return {"type": "modbus-reference", **address, "read": register, **kept}
+        if spec.type.startswith(_SERVED_BY_COMMAND):
+            send = await self._sender(twin)
+            return {"type": "command-reference", "read": [*send, "READ?"], **kept}
+        address = await self._scpi(ServedCommands(self._pacer, twin))
+        return {"type": "scpi-reference", **address, "read": "READ?", **kept}
+
+    async def _serve_relays(self, spec: specs.PowerSpec, twin: twins.Relay) -> Keys:
         is_inverted = bool(getattr(spec, "normally_closed", False))
         kept = _kept(spec, specs.PowerSpec, "normally_closed")
 
@@ -135,7 +183,11 @@ class Server:
         for channel in range(1, spec.channels + 1):
             switch(channel, False)
         if spec.type == "modbus-relays":
-            return {"type": spec.type, **await self._modbus(spec.channels, switch=switch), **kept}
+            return {
+                "type": spec.type,
+                **await self._modbus(channels=spec.channels, switch=switch),
+                **kept,
+            }
         if spec.type == "numato":
             return {
                 "type": spec.type,
@@ -144,7 +196,7 @@ class Server:
             }
         return {"type": "lcus", "port": self._path(ServedLcus(self._pacer, switch)), **kept}
 
-    async def _serve_modbus_meter(self, spec: specs.MeterSpec, twin: twins.Meter) -> Entry:
+    async def _serve_modbus_meter(self, spec: specs.MeterSpec, twin: twins.Meter) -> Keys:
         scales: dict[Quantity, str] = {"V": "volts_per_count", "mA": "ma_per_count"}
 
         def counts(channel: int) -> int:
@@ -153,44 +205,47 @@ class Server:
             low, high = (-0x8000, 0x7FFF) if getattr(spec, "signed", False) else (0, 0xFFFF)
             return int(min(max(found, low), high)) & 0xFFFF
 
-        place = await self._modbus(spec.channels, counts=counts)
+        address = await self._modbus(channels=spec.channels, counts=counts)
         return {
             "type": spec.type,
-            **place,
+            **address,
             **_kept(spec, specs.MeterSpec, "signed", *scales.values()),
         }
 
-    async def _serve_by_command(self, spec: specs.InstrumentSpec, twin: object) -> Entry:
-        hand = ServedHand(self._pacer, twin)
-        tell = [*_TELL, str(await self._listen(hand))]
+    async def _serve_by_command(self, spec: specs.InstrumentSpec, twin: object) -> Keys:
+        send = await self._sender(twin)
         if isinstance(spec, specs.PositionerSpec):
-            commands = {"type": "command-positioner", "turn": [*tell, "TURN", "{face}"]}
+            commands = {"type": "command-positioner", "turn": [*send, "TURN", "{face}"]}
             return commands | _kept(spec, specs.PositionerSpec)
         if isinstance(spec, specs.ChamberSpec):
-            commands = {"hold": [*tell, "HOLD", "{celsius}"], "release": [*tell, "REL"]}
+            commands = {"hold": [*send, "HOLD", "{celsius}"], "release": [*send, "REL"]}
             return {"type": "command-chamber", **commands, **_kept(spec, specs.ChamberSpec)}
         if isinstance(spec, specs.FaultInjectorSpec):
-            commands = {"begin": [*tell, "BEG", "{fault}"], "end": [*tell, "END", "{fault}"]}
+            commands = {"begin": [*send, "BEG", "{fault}"], "end": [*send, "END", "{fault}"]}
             return {"type": "command-faults", **commands, **_kept(spec, specs.FaultInjectorSpec)}
         raise InputError(f"a {spec.type} cannot be served")
+
+    async def _sender(self, twin: object) -> list[str]:
+        """Serve a twin, and return the start of a command line that reaches it."""
+        return [*_SEND, str(await self._listen(ServedCommands(self._pacer, twin)))]
 
     async def _listen(self, instrument: ScpiInstrument) -> int:
         port = await instrument.start()
         self._closing.callback(instrument.close)
         return port
 
-    async def _scpi(self, instrument: ScpiInstrument) -> Entry:
+    async def _scpi(self, instrument: ScpiInstrument) -> Keys:
         return {"resource": f"TCPIP::{LOOPBACK}::{await self._listen(instrument)}::SOCKET"}
 
-    async def _modbus(self, channels: int, **functions: Callable[..., Any]) -> Entry:
+    async def _modbus(self, **options: Any) -> Keys:
         try:
             from hil.sim.served.modbus import ServedModule
         except ImportError as error:
             raise missing_extra("pymodbus", "modbus") from error
-        module = ServedModule(self._pacer, channels=channels, **functions)
+        module = ServedModule(self._pacer, **options)
         port = await module.start()
         self._closing.callback(module.close)
-        return {"host": LOOPBACK, "tcp_port": port, "channels": channels}
+        return {"host": LOOPBACK, "tcp_port": port}
 
 
 async def serve(

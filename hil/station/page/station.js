@@ -57,8 +57,18 @@ function drawTile(node, tile) {
   part(".question p").textContent = question?.text ?? "";
   part(".yes").textContent = question?.takes_no ? "Yes" : "Done";
   part(".no").hidden = !question?.takes_no;
-  part(".yes").onclick = () => answer(tile, true);
-  part(".no").onclick = () => answer(tile, false);
+  part(".yes").hidden = Boolean(question?.number_range);
+  part(".reading").hidden = !question?.number_range;
+  const reading = part(".reading input");
+  if (reading.dataset.question !== question?.id) reading.value = "";
+  reading.dataset.question = question?.id;
+  reading.placeholder = question?.number_range ?? "";
+  part(".reading").onsubmit = async (event) => {
+    event.preventDefault();
+    if (await answer(tile, { value: reading.value })) serialField.focus();
+  };
+  part(".yes").onclick = () => answer(tile, { yes: true });
+  part(".no").onclick = () => answer(tile, { yes: false });
   part(".advice").textContent = ending?.advice ?? (tile.trouble ? "Call the test engineer. The next scan tries again." : "");
   part(".values tbody").replaceChildren(
     ...(ending?.values ?? []).map((each) => row(each.name, each.value, `expected ${each.limits}`)),
@@ -81,7 +91,7 @@ function drawTiles() {
     if (!shown.has(tile.socket)) {
       const node = byId("tile").content.firstElementChild.cloneNode(true);
       node.dataset.socket = tile.socket;
-      node.onclick = (event) => event.target.closest("a, button") || choose(tile.socket);
+      node.onclick = (event) => event.target.closest("a, button, input") || choose(tile.socket);
       byId("tiles").append(node);
       shown.set(tile.socket, { node });
     }
@@ -172,8 +182,8 @@ async function send(path, body) {
   return !problem;
 }
 
-function answer(tile, yes) {
-  send("/api/answer", { socket: tile.socket, question: tile.question.id, yes });
+function answer(tile, given) {
+  return send("/api/answer", { socket: tile.socket, question: tile.question.id, ...given });
 }
 
 async function scan(text) {
