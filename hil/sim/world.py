@@ -43,9 +43,7 @@ class Conditions:
         if quantity == TEMPERATURE:
             return self.celsius
         if quantity not in self.quantities:
-            raise LookupError(
-                f"the simulator reads {quantity}; add it to the family's `quantities`"
-            )
+            raise LookupError(f"add {quantity} to the family's `quantities`, to simulate it")
         return self.quantities[quantity]
 
     @property

@@ -129,8 +129,8 @@ def test_chamber_left_hot_is_a_rig_error_and_one_never_set_is_not(connect, monke
     chamber = connect("operator-chamber")
 
     with pytest.raises(NotTested, match="Bring the unit to 70 °C ± 3"):
-        chamber.hold(70)
+        chamber.apply(70)
     chamber.release()
-    chamber.hold(70)
+    chamber.apply(70)
     with pytest.raises(RigError, match="may still be hot or cold"):
         chamber.release()

@@ -49,11 +49,11 @@ def test_only_these_methods_stay_in_the_lane():
     send = Mock()
     proxy = proxy_for(InstrumentInfo(capabilities_of(Power), "ACME relays"), send)
 
-    proxy.meet(["vbr1"])
+    proxy.assign_units(["vbr1"])
     proxy.close()
 
     assert proxy.identify() == "ACME relays"
-    assert public_methods(Instrument) == {"identify", "meet", "close"}
+    assert public_methods(Instrument) == {"identify", "assign_units", "close"}
     send.assert_not_called()
 
 

@@ -1,0 +1,163 @@
+"""A user's pressure sensor on a served rig, through the real back ends."""
+
+import re
+import signal
+import socket
+import subprocess
+
+import pytest
+
+from tests.runs.served.serving import served
+from tests.runs.station.running import PAUSE, history, station
+from tests.support import HIL, hil, run_json, wait_until
+
+from .editing import by_name, read_rig, write_cases, write_rig
+
+pytestmark = pytest.mark.realtime
+
+KEYS = {"quantity": "pressure", "unit": "kPa", "range": [0, 1000], "accuracy": 0.2}
+REGISTER = {"holding": 0, "scale": 0.1}
+SETTLING = {"rest": 100, "settle_tolerance": 0.5}
+SOURCES = {
+    "scpi": {"resource": "a", "apply": "P {value}", "read": "P?", **SETTLING},
+    "modbus": {"host": "a", "apply": REGISTER, "read": REGISTER, **SETTLING},
+    "command": {"apply": ["a", "{value}"], "read": ["a"], **SETTLING},
+    "operator": {},
+}
+REFERENCES = {
+    "scpi": {"resource": "b", "read": "P?"},
+    "modbus": {"host": "b", "read": REGISTER},
+    "command": {"read": ["b"]},
+    "operator": {},
+}
+STEPS = f'''{PAUSE}
+@pytest.mark.ignores_motion
+def test_talks(manometer):
+    """Communication."""
+    manometer.read("V")
+
+def test_at_rest(manometer, check):
+    """At rest."""
+    check.measure("ambient", manometer.read("P"), "kPa", low=90, high=110)
+
+def test_under_pressure(manometer, bench, check):
+    """Under pressure."""
+    bench.apply("pressure", 700, "kPa")
+    pause(bench, "hold")
+    if "crash" in bench.serial:
+        os._exit(7)
+    true, _ = bench.read_reference("pressure", "kPa")
+    check.near("pressure", manometer.read("P"), "kPa", expected=true, tolerance=3)
+'''
+
+
+def use(project, kind):
+    rig = read_rig(project / "rig.yaml")
+    rig["instruments"]["controller"] = {"type": f"{kind}-source", **KEYS, **SOURCES[kind]}
+    rig["instruments"]["gauge"] = {"type": f"{kind}-reference", **KEYS, **REFERENCES[kind]}
+    write_rig(project / "rig.yaml", rig)
+
+
+def true_pressure(path):
+    """Past the product, by plain SCPI."""
+    port = re.search(r"::(\d+)::", read_rig(path)["instruments"]["gauge"]["resource"])[1]
+    with socket.create_connection(("127.0.0.1", int(port))) as link:
+        link.sendall(b"READ?\n")
+        return float(link.makefile().readline())
+
+
+@pytest.mark.parametrize(
+    ("kind", "defect", "failed"),
+    [
+        *((kind, [], []) for kind in SOURCES),
+        ("scpi", ["--defect", "manometer-wrong-gain"], ["pressure[left-900]"]),
+    ],
+)
+def test_each_back_end_moves_and_reads_the_served_world(project, kind, defect, failed):
+    use(project, kind)
+    with served(project / "rig.yaml", project, *defect) as path:
+        served_as = read_rig(path)["instruments"]["controller"]["type"]
+        done = hil("run", "--rig", path, "--dut", "left", "--out", "run", cwd=project)
+
+    cases = by_name(run_json(project / "run"))
+    assert served_as == f"{kind}-source".replace("operator", "command")
+    assert [name for name, case in cases.items() if case["outcome"] != "passed"] == failed
+    assert (done.returncode, len(cases)) == (len(failed), 4)
+
+
+def test_ctrl_c_releases_the_source(project):
+    use(project, "scpi")
+    write_cases(
+        project,
+        "def test_long(manometer, bench):\n"
+        "    bench.apply('pressure', 700, 'kPa')\n    bench.wait(600)",
+    )
+    with (
+        served(project / "rig.yaml", project) as path,
+        subprocess.Popen([*HIL, "run", "--rig", path], stdout=subprocess.DEVNULL) as run,
+    ):
+        try:
+            wait_until(lambda: true_pressure(path) > 600)
+        finally:
+            run.send_signal(signal.SIGINT)
+        run.wait()
+
+        assert true_pressure(path) == pytest.approx(100, abs=1)
+
+
+def test_two_sockets_take_turns_at_one_source_and_a_crash_releases_it(project):
+    use(project, "scpi")
+    write_cases(project, STEPS)
+    with served(project / "rig.yaml", project) as path, station(project, "--rig", path) as line:
+        line.scan("left", "hold-crash")
+        line.until(lambda: line.is_paused("hold-crash"))
+        line.scan("right", "good")
+
+        line.until(lambda: line.tile("right")["waits_for"] == "controller")
+        assert (line.tile("right")["step"], true_pressure(path) > 600) == ("At rest", True)
+        line.go_on("hold-crash")
+
+        assert (line.ending("left")["word"], line.ending("right")["word"]) == ("RIG FAULT", "PASS")
+        assert true_pressure(path) == pytest.approx(100, abs=1)
+
+
+def test_source_that_one_socket_could_not_release_fails_no_unit_in_another(project):
+    use(project, "scpi")
+    write_cases(project, STEPS)
+    with served(project / "rig.yaml", project) as path:
+        rig = read_rig(path)
+        rig["instruments"]["controller"]["release"] = "STUCK"
+        write_rig(project / "stuck.yaml", rig)
+        with station(project, "--rig", "stuck.yaml") as line:
+            line.scan("left", "first")
+            assert line.ending("left")["word"] == "RIG FAULT"
+
+            line.scan("right", "second")
+
+            assert line.ending("right")["word"] == "RIG FAULT"
+            assert "may still be applied" in line.ending("right")["lines"][0]
+
+
+def test_operator_types_a_reading_on_the_station_page(project, page):
+    write_cases(project, STEPS)
+    tile = page.locator("[data-socket=left]")
+    with served(project / "rig.yaml", project) as path:
+        rig = read_rig(path)
+        rig["instruments"]["gauge"] = {"type": "operator-reference", **KEYS}
+        write_rig(project / "typed.yaml", rig)
+        with station(project, "--rig", "typed.yaml") as line:
+            page.goto(line.url)
+            line.scan("left", "typed")
+            question = line.until(lambda: line.tile("left")["question"])
+            confirmation = {"socket": "left", "question": question["id"], "yes": True}
+            assert line.request("/api/answer", confirmation)[0] == 400
+
+            tile.get_by_label("Reading").fill("700,5")
+            page.keyboard.press("Enter")
+            page.get_by_text("type a number, 0 to 1000 kPa, with a decimal point").wait_for()
+            tile.get_by_label("Reading").fill("700.5")
+            page.keyboard.press("Enter")
+
+            assert line.ending("left")["word"] == "PASS"
+    [result] = history(project, "typed")
+    assert result.record.cases[2].measurements[0].low == 697.5
