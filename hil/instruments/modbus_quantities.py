@@ -24,8 +24,12 @@ def _words(module: "Module", register: Register) -> list[int]:
 
 
 def _read(module: "Module", register: Register) -> float:
+    return _decode(register, _words(module, register))
+
+
+def _decode(register: Register, words: list[int]) -> float:
     try:
-        return register.decode(_words(module, register))
+        return register.decode(words)
     except ValueError as error:
         raise RigError(f"register {register.address}: {error}") from error
 
@@ -44,9 +48,9 @@ class ModbusSource(SettlingSource):
         spec, register = self._spec, self._spec.apply
         self._module.write_registers(register.address, words := register.encode(value))
         # Some controllers clip a setpoint to their own limits, and report no error.
-        if _words(self._module, register) != words:
-            found, text = _read(self._module, register), spec.span.text
-            if abs(found - value) > spec.accuracy:
+        if (held := _words(self._module, register)) != words:
+            found, text = _decode(register, held), spec.span.text
+            if abs(found - value) > spec.accuracy / 2:
                 raise RigError(f"it was set to {text(value)} and reads back {text(found)}")
         self._perform(spec.start)
 

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from hil.rig.limits.loader import limits_of
 from hil.rig.loader import load_rig
 from hil.run.claim import claimed
 from tests.runs.served.serving import served
-from tests.support import MINIMAL_RIG, SIM_RIG, run_json
+from tests.support import MINIMAL_RIG, ROOT, SIM_RIG, run_json
 
 from . import test_commands
 from .pages import BLOCKS, PAGES, SHELLS, Examples
@@ -141,6 +142,21 @@ def test_listed_methods_exist(title, kind):
     for name, arguments in calls:
         keywords = set(re.findall(r"(\w+)=", arguments))
         assert keywords <= inspect.signature(getattr(kind, name)).parameters.keys(), name
+
+
+QUANTITY_CASE = take("writing-cases.md", '@pytest.mark.needs("source:pressure"')
+QUANTITY_WIRING = take("rig-file.md", "sources:")
+
+
+def test_case_for_any_quantity_passes_and_can_fail(command, folder, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/runs/quantities/project", "project"))
+    rig = yaml.safe_load(Path("rig.yaml").read_bytes())
+    rig["duts"] = {"left": {"model": "pm-1", "link": "left"} | yaml.safe_load(*QUANTITY_WIRING())}
+    Path("rig.yaml").write_text(yaml.safe_dump(rig))
+    Path("manometer/cases.py").write_text("\n".join(["import pytest", *QUANTITY_CASE()]))
+
+    assert command("hil", "run").code == 0
+    assert command("hil", "run", "--defect", "manometer-wrong-gain").code == 1
 
 
 DEFECT = take("architecture.md", "@defect")

@@ -29,7 +29,7 @@ def test_good_unit_passes_and_the_record_has_the_instruments(run, project):
     assert (pressure["value"], pressure["uncertainty"]) == (pytest.approx(900, abs=1.1), 0.2)
     assert cases["ambient[left]"]["measurements"][0]["value"] == 101.3
     assert cases["temperature[left]"]["measurements"][0]["value"] == pytest.approx(60, abs=0.6)
-    trace = "\n".join(cases["pressure[left-900]"]["trace"])
+    trace = "".join(file.read_text("utf-8") for file in (project / "run").glob("traces/*"))
     assert "apply pressure of 900 kPa" in trace
     assert "pressure released" in trace
     assert "SCPI pressure source" in (project / "run" / "report.html").read_text("utf-8")

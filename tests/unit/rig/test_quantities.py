@@ -12,9 +12,11 @@ from tests.support import SimulatedBench
 RIG = """
 links: {bus: {type: serial, port: none}}
 instruments:
-  climate: {type: sim-source, quantity: humidity, unit: "%RH", range: [10, 95], accuracy: 2, rest: 40}
+  climate: {type: sim-source, quantity: humidity, unit: "%RH",
+            range: [10, 95], accuracy: 2, rest: 40}
   hygrometer: {type: sim-reference, quantity: humidity, unit: '%RH', range: [0, 90], accuracy: 1}
-  bath: {type: sim-source, quantity: Temperature, unit: degC, range: [-10, 100], accuracy: 0.5, accuracy_percent: 1}
+  bath: {type: sim-source, quantity: Temperature, unit: degC,
+         range: [-10, 100], accuracy: 0.5, accuracy_percent: 1}
   pt100: {type: sim-reference, quantity: temperature, unit: °C, range: [-50, 200], accuracy: 0.05}
 duts:
   a:

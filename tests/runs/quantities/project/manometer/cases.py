@@ -1,7 +1,7 @@
 import pytest
 
 
-@pytest.mark.plan("eol")
+@pytest.mark.plan("smoke", "eol")
 @pytest.mark.requirement("PM-accuracy")
 @pytest.mark.needs("source:pressure", "reference:pressure")
 @pytest.mark.parametrize("kpa", [0, 900])
@@ -14,7 +14,7 @@ def test_pressure(manometer, bench, check, kpa):
     check.near("pressure", seen, "kPa", expected=true, tolerance=3, uncertainty=uncertainty)
 
 
-@pytest.mark.plan("eol")
+@pytest.mark.plan("smoke", "eol")
 def test_ambient(manometer, check):
     check.measure("ambient", manometer.read("P"), "kPa", low=90, high=110)
 
