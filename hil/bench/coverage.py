@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from hil.dut.registry import blaming
 from hil.links.frame import Frame
 from hil.record.record import CoverageCount
 from hil.rig.spec import UnitSpec
@@ -21,6 +22,7 @@ class ProtocolCoverage(ABC):
         self.unit = unit
         self.seen: Counter[CoveragePoint] = Counter()
         self._sent = self._received = b""
+        self._error: Exception | None = None
 
     @abstractmethod
     def points(self) -> Iterable[CoveragePoint]:
@@ -48,7 +50,10 @@ class ProtocolCoverage(ABC):
             self._received += data[: _MOST_BYTES - len(self._received)]
 
     def counts(self) -> list[CoverageCount]:
+        """List each point with its count. Raises what `on_exchange` has raised."""
         self._end_exchange()
+        if self._error is not None:
+            raise self._error
         reasons = self.untestable()
         return [
             CoverageCount(
@@ -63,10 +68,19 @@ class ProtocolCoverage(ABC):
     def _end_exchange(self) -> None:
         sent, received = self._sent, self._received
         self._sent = self._received = b""
-        if sent or received:
-            self.on_exchange(sent, received)
+        try:
+            if sent or received:
+                self.on_exchange(sent, received)
+        except Exception as error:
+            # The write that ends an exchange may be a later case's, which is not to blame.
+            self._error = self._error or error
 
 
 def protocol_coverage_of(unit: UnitSpec) -> ProtocolCoverage | None:
-    kind: type[ProtocolCoverage] | None = unit.family.coverage
-    return None if kind is None else kind(unit)
+    """Make the unit's counter, if its family has one. Raises InputError if that is broken."""
+    if unit.family.coverage is None:
+        return None
+    with blaming(f"the coverage of the family '{unit.family.name}'"):
+        coverage: ProtocolCoverage = unit.family.coverage(unit)
+        coverage.counts()  # A mistake in its points shows now, and not after the run.
+    return coverage

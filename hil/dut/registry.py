@@ -129,9 +129,6 @@ def check_parts(family: Family) -> None:
                     _import_whole(target)
                 else:
                     _check_complete(pkgutil.resolve_name(target))
-    if family.coverage is not None:
-        with blaming(f"the coverage of the family '{family.name}'"):
-            _check_complete(family.coverage)
     # Not imported, since pytest must be the first to do so.
     for suite in () if family.is_bundled else filter(None, (family.suite, family.eol_suite)):
         with blaming(f"the suite of the family '{family.name}', {suite}"):

@@ -17,7 +17,7 @@ from hil.qualify.qualify import (
     unproved,
 )
 from hil.qualify.workers import workers
-from hil.record.coverage import uncovered
+from hil.record.coverage import uncovered, unmeasured
 from hil.record.record import CaseRecord, Requirement, RunRecord, Verdict
 from hil.rig.spec import RigSpec
 from hil.sim.defects import Defect, defects_for, find_defects
@@ -140,6 +140,10 @@ def _judge_sound_run(spec: RigSpec, record: RunRecord, observer: Observer) -> It
                 observer.not_covered(gap)
         tallies = [f"{name} {each.text}" for name, each in record.coverage.items() if each.testable]
         yield Criterion(not gaps, f"it covers {' and '.join(tallies) or 'nothing'}")
+    elif has_passed and (gaps := unmeasured(record)):
+        for gap in gaps:
+            observer.not_covered(gap)
+        yield Criterion(False, "a limit is never measured")
     if idle := judging_nothing(spec, record):
         for case in idle:
             observer.judges_nothing(case)

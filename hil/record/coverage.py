@@ -76,6 +76,18 @@ def uncovered(record: RunRecord) -> list[str]:
     ]
 
 
+def unmeasured(record: RunRecord) -> list[str]:
+    """List the end-of-line limits that could fail a unit, but that no case has measured."""
+    measured = {(case.dut, each.name) for case in record.cases for each in case.measurements}
+    return [
+        f"limit {limit.name} of {unit.name}"
+        for unit in record.units
+        for limit in (unit.limits.limits if unit.limits else ())
+        if (limit.low, limit.high, limit.expected) != (None, None, None)
+        and (unit.name, limit.name) not in measured
+    ]
+
+
 def _tally(entries: Iterable[tuple[bool, bool]]) -> Tally:
     """Each entry says whether it is covered, and whether it is listed as untestable."""
     tally = Tally()

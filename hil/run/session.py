@@ -97,15 +97,15 @@ class Session:
         self.families = families_of(self.units)
         self._defects = find_defects(options.defects, self.units)
         self._variants = find_variants(options.variants, self.units)
+        self._coverage: dict[UnitSpec | None, ProtocolCoverage | None] = {
+            unit: protocol_coverage_of(unit) for unit in self.units if options.plan != "eol"
+        }
         overrides = [*self._defects, *self._variants]
         self._fleet = fleet or Fleet(open_rig(spec, seed=options.seed, overrides=overrides))
         self._owns_rig = fleet is None
         self._bench_start = self._fleet.rig.clock.now() if fleet else 0.0
         if options.plan == "eol":
             self._fleet.expect_retests()
-        self._coverage: dict[UnitSpec | None, ProtocolCoverage | None] = {
-            unit: protocol_coverage_of(unit) for unit in self.units if options.plan != "eol"
-        }
         self.cases: list[CaseRecord] = []
         self.errors: list[str] = []
         self._expected = Collection()
@@ -310,7 +310,11 @@ class Session:
         )
         record.firmware = self._firmware.version_of(unit_session.unit)
         if is_tested and coverage is not None:
-            record.protocol = coverage.counts()
+            try:
+                record.protocol = coverage.counts()
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}"
+                self.note_error(f"counting the protocol coverage of {record.name} broke: {cause}")
         if is_tested and self.options.plan == "eol":
             record.limits = limits_of(unit_session.unit)
         return record

@@ -4,9 +4,13 @@ import json
 import re
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import yaml
 
+from hil.rig.loader import load_rig
+from hil.sim.served.rig_file import write_rig_file
 from tests.support import ROOT, run_json
 
 from .editing import append_to, replace_in
@@ -118,10 +122,36 @@ def test_mistake_in_the_family_is_named(refusal, old, new, cause):
     assert re.search(cause, refusal())
 
 
-def test_coverage_without_points_is_refused(refusal):
-    replace_in(Path("tilt/coverage.py"), "def points", "def point")
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [("def points", "def point", "abstract.*points"), ('("function", "4")', '"fn4"', "unpack")],
+)
+def test_coverage_with_bad_points_is_refused(command, old, new, cause):
+    replace_in(Path("tilt/coverage.py"), old, new)
 
-    assert "it lacks points" in refusal()
+    done = command("hil", "run")
+
+    assert done.code == 2
+    assert re.search(f"the coverage of the family 'tilt'.*{cause}", " ".join(done.text.split()))
+
+
+def test_coverage_that_breaks_is_an_error_of_the_run_and_of_no_case(run):
+    replace_in(Path("tilt/coverage.py"), "reply[2]", "reply[99]")
+
+    record = run("--", "-k", "unknown or zero")
+
+    assert record["verdict"] == "ERROR"
+    assert [case["outcome"] for case in record["cases"]] == ["passed", "passed"]
+    assert "protocol coverage of probe broke: IndexError" in record["errors"][0]
+
+
+def test_limit_that_no_case_measures_does_not_qualify(command):
+    replace_in(CASES, '    check.within("temperature", tilt.temperature())\n', "")
+
+    done = command("hil", "qualify", "--plan", "eol", "--defect", "tilt-weak-z")
+
+    assert done.code == 1
+    assert "NOT COVERED limit temperature of probe" in done.text
 
 
 @pytest.mark.parametrize("echo", [False, True])
@@ -197,6 +227,15 @@ class TestDescriptionFile:
 
     def test_gives_the_limits(self, run):
         assert results(run("--plan", "eol"))["gravity"] == "failed"
+
+    def test_is_found_from_the_file_of_a_served_rig(self, command):
+        assert command("hil", "rig", "limits").code == 0  # It also forgets the project afterwards.
+        spec = load_rig(RIG)
+        ports = SimpleNamespace(links={}, instruments={})
+
+        served = yaml.safe_load(write_rig_file(spec, ports, Path("out.yaml")))
+
+        assert served["duts"]["probe"]["certificate"] == str(Path("probe.json").resolve())
 
     def test_is_in_the_schema(self, command):
         schema = json.loads(command("hil", "rig", "schema").text)
