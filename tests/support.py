@@ -1,6 +1,7 @@
 """Ways to run the product as a user would, and to reach into a simulated rig."""
 
 import contextlib
+import itertools
 import json
 import subprocess
 import sys
@@ -103,8 +104,10 @@ class SimulatedBench:
 def run_suite(monkeypatch, path, *arguments, firmware=None, firmware_file=None, **options):
     """Runs the product's cases in this process. Returns the record and the simulated units."""
     spec = load_rig(path, simulate=True)
-    twin = Twin(spec, options.get("seed", 0), as_defects(firmware))
-    monkeypatch.setattr("hil.run.session.open_rig", lambda *_, **__: Rig(spec, twin))
+    twin = Twin(spec, seed := options.get("seed", 0), as_defects(firmware))
+    # A failed sequence opens more twins, to replay its steps on.
+    twins = itertools.chain([twin], iter(lambda: Twin(spec, seed, as_defects(firmware)), None))
+    monkeypatch.setattr("hil.run.session.open_rig", lambda *_, **__: Rig(spec, next(twins)))
     arguments = ["--disable-plugin-autoload", *arguments]
     asked = RunOptions(pytest_arguments=arguments, firmware=firmware_file, **options)
     return run_cases(Session(spec, asked)), twin.units

@@ -101,6 +101,8 @@ class Family:
     """The module that holds its end-of-line steps, if they are not in `suite`."""
     shipping: str | None = None
     """`module:class` of its `Shipping` settings."""
+    former_ids: str | None = None
+    """`module:name` of its `FormerId` rows, which keep waivers and baselines working."""
     analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
     digital_outputs: frozenset[str] = frozenset()
     quantities: Mapping[str, Measurand] = field(default_factory=dict)

@@ -18,6 +18,7 @@ from pathlib import Path
 
 from hil.config.project import Project, find_project
 from hil.dut.family import Family
+from hil.dut.former_ids import FormerId
 from hil.errors import InputError
 from hil.instruments.specs import InstrumentSpec
 
@@ -106,6 +107,16 @@ def families() -> Mapping[str, Family]:
 
 def families_by_model() -> Mapping[str, Family]:
     return {model: family for family in families().values() for model in family.models}
+
+
+def former_ids(family: Family) -> list[FormerId]:
+    """Those of the family and of its base families."""
+    rows: list[FormerId] = []
+    for each in family.lineage:
+        if each.former_ids:
+            with _blaming(f"the former ids of the family '{each.name}', {each.former_ids}"):
+                rows += pkgutil.resolve_name(each.former_ids)
+    return rows
 
 
 def instrument_types() -> Mapping[str, object]:

@@ -1,16 +1,20 @@
 """One setting of a device: how it is read and written, and what the datasheet says it takes."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 D = TypeVar("D")
 V = TypeVar("V")
 
 Values = dict[str, Any]
 """The values of settings by name, as JSON data."""
+
+Refusal = Literal["silence", "error", "unchanged"] | int | Collection[int]
+"""How a unit refuses a value: with no reply, with any error code, in a way that is not stated,
+or with this code or one of these. The settings never change."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,21 @@ class Span:
         return f"{self.lowest:.12g} to {self.highest:.12g}{steps}"
 
 
+class Fields:
+    """The values of a setting that has several fields: tuples, with one item for each field."""
+
+    def __init__(self, *fields: Span | Collection[Any]) -> None:
+        self.fields = fields
+
+    def __contains__(self, value: object) -> bool:
+        if not isinstance(value, tuple | list) or len(value) != len(self.fields):
+            return False
+        return all(item in takes for item, takes in zip(value, self.fields, strict=True))
+
+    def __str__(self) -> str:
+        return f"({'; '.join(map(str, self.fields))})"
+
+
 @dataclass(frozen=True)
 class Setting(Generic[D, V]):
     """A value that the unit holds and that a case may change. `D` is the driver's type."""
@@ -50,7 +69,7 @@ class Setting(Generic[D, V]):
     after: Sequence[str] = ()
     """The settings that must be written before this one."""
     _: KW_ONLY
-    takes: Span | Collection[V] | None = None
+    takes: Span | Fields | Collection[V] | None = None
     """The values that the datasheet allows."""
     default: V | None = None
     """The datasheet's factory value."""
@@ -62,6 +81,24 @@ class Setting(Generic[D, V]):
     """A good unit may lack it, so failing to read it is no problem."""
     may_drift: bool = False
     """It may change by itself, so a difference counts only if the run has written it."""
+
+    # Only generated cases use the rest.
+    holds: Span | Fields | None = None
+    """The values that fit into the command. Those outside `takes` are tried for a refusal."""
+    also_takes: Sequence[V] = ()
+    """Values of `takes` to try beside those that the kit picks."""
+    refuses: Sequence[V] | None = None
+    """The values to try for a refusal, in place of those that the kit picks."""
+    refusal: Refusal | None = None
+    """In place of the table's."""
+    write_unchecked: Callable[[D, V], object] | None = None
+    """Sends a value that `write` would not send. Raises Refused or NoReply as the unit answers."""
+    needs: Sequence[str] = ()
+    """What the rig must have for it to be written."""
+    assumes: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """For "refusal" or "factory-reset", the profile key, if the datasheet leaves it open."""
+    requirement_ids: Mapping[str, str | Sequence[str]] = field(default_factory=dict, hash=False)
+    """For "read-back" or "refusal", in place of the table's."""
 
 
 def in_writing_order(settings: Iterable[Setting[Any, Any]]) -> list[Setting[Any, Any]]:

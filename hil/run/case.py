@@ -14,6 +14,7 @@ from hil.links.trace import Tap
 from hil.record.outcome import LONGEST_REASON, note_cause, settle, withdraw_failures
 from hil.record.record import CaseRecord, Finding, Outcome, Phase, Waiver
 from hil.rig.limits.loader import limits_of
+from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
 
 _LONGEST_TRACE_DATA = 4096
@@ -60,6 +61,8 @@ class Case:
         self.phase: Phase = "setup"
         self.is_interrupted = False
         self.find_waiver: Callable[[Finding], Waiver | None] = lambda failure: None
+        self.open_twin: Callable[[], Rig] | None = None
+        """In a simulation, opens a new twin of the rig, with the run's defects and seed."""
         self.on_late_finding: Callable[[Finding], object] | None = None
         """Set when the case has ended. A thread that it left running may still find something."""
         self._fleet = fleet
@@ -128,6 +131,30 @@ class Case:
             note_cause(finding, error)
         with self.checks.lock:
             self._add(finding)
+
+    def fails_afresh(self, body: Callable[[Bench, Checks], object]) -> bool:
+        """Whether a check of `body` fails on a new twin. Always False on a real rig.
+
+        Nothing of it goes into the record.
+        """
+        if self.open_twin is None:
+            return False
+        with self.open_twin() as rig:
+            trial = Case(Fleet(rig), self.record.id, self.unit, [])
+            # A failed check is among the findings, and nothing else counts.
+            with contextlib.suppress(HilError):
+                body(trial.open_bench([]), trial.checks)
+            return trial.outcome is Outcome.FAILED
+
+    def explain(self, text: str) -> None:
+        """Add text to the last finding. What is too long for a reason goes into the trace."""
+        with self.checks.lock:
+            finding = self.record.findings[-1]
+            if len(finding.text) + len(text) >= LONGEST_REASON:
+                for line in text.splitlines():
+                    self._fleet.rig.trace.event(line)
+                text = "The trace has more."
+            finding.text += f"\n{text}"
 
     def _add(self, finding: Finding) -> None:
         finding.text, finding.phase = finding.text[:LONGEST_REASON], self.phase

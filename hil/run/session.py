@@ -168,6 +168,9 @@ class Session:
         if self.collection.skipped:
             self._fleet.outcomes.add(Outcome.NOT_TESTED)
         case = Case(self._fleet, case_id, unit, requirements, self._coverage.get(unit))
+        if self.spec.simulated:
+            seed, overrides = self.options.seed, [*self._defects, *self._variants]
+            case.open_twin = partial(open_rig, self.spec, seed=seed, overrides=overrides)
         if unit is not None:
             case.find_waiver = partial(self._waiver_for, case.record, unit)
             self._fleet.session_of(unit).serial_check.begin(case.record)

@@ -15,6 +15,7 @@ from hil.config.schema import Integer, Keyword, Section, Text
 from hil.config.validation import check_format, validate
 from hil.config.yaml_file import YamlFile
 from hil.dut import registry
+from hil.dut.former_ids import FormerId
 from hil.errors import InputError
 from hil.record.record import CaseRecord, Finding, Outcome, Waiver, WaiverFile, WaiverUse
 
@@ -108,16 +109,41 @@ def _has_words(text: str, words: str) -> bool:
     return re.search(rf"(?<![\w.]){re.escape(words)}(?!\.?\w)", text, re.IGNORECASE) is not None
 
 
-def _names(waiver: Waiver, case: CaseRecord) -> bool:
+def _names(waiver: Waiver, case: CaseRecord, model: str, failure: Finding | None = None) -> bool:
+    """Whether the waiver is about the case, or with `failure` about this failure of it.
+
+    Where several cases became one, a waiver that names only some covers only their failures.
+    """
     if waiver.requirement and not any(_fits(waiver.requirement, r) for r in case.requirements):
         return False
-    if waiver.case is None:
+    if waiver.case is None or _names_id(waiver.case, case.id):
         return True
+    named, is_whole = _former_rows(waiver.case, case, model)
+    if failure is None or is_whole:
+        return bool(named)
+    return any(row.failure and _has_words(failure.text, row.failure) for row in named)
+
+
+def _former_rows(pattern: str, case: CaseRecord, model: str) -> tuple[list[FormerId], bool]:
+    """The case's former ids that fit the pattern, and whether that is all of them."""
+    rows = registry.former_ids(registry.families_by_model()[model])
+    own = {row: ids for row in rows if (ids := row.old_ids(case.id, case.dut or ""))}
+    named = [row for row, ids in own.items() if any(_names_id(pattern, each) for each in ids)]
+    return named, len(named) == len(own) and not any(row.is_part for row in named)
+
+
+def _names_id(pattern: str, case_id: str) -> bool:
     # A case's id starts with more or less of its path, by how pytest was started.
-    path, _, name = waiver.case.rpartition("::")
-    own_path, names = f"/{case.file}", (case.name, case.name.partition("[")[0])
+    path, _, name = pattern.rpartition("::")
+    file, _, own_name = case_id.partition("::")
+    own_path, names = f"/{file}", (own_name or file, (own_name or file).partition("[")[0])
     is_in_file = not path or _fits(f"*/{path}", own_path) or f"/{path}".endswith(own_path)
     return is_in_file and any(_fits(name, text) for text in names)
+
+
+def _is_from(used: Waiver, waiver: Waiver) -> bool:
+    """`used` may have been narrowed to one failure."""
+    return waiver in (used, used.model_copy(update={"failure": None}))
 
 
 class Waivers:
@@ -138,14 +164,24 @@ class Waivers:
             is_this_failure = not waiver.failure or _describes(waiver.failure, failure)
             is_for_unit = model in waiver.model and self._has_version(waiver, version)
             is_in_force = is_for_unit and not self._has_expired(waiver)
-            if is_in_force and is_this_failure and _names(waiver, case):
-                return waiver
+            if is_in_force and is_this_failure and _names(waiver, case, model, failure):
+                if waiver.failure or not self._is_partial(waiver, case, model):
+                    return waiver
+                # As after a failure that is waived by name, the rest of the case must still run.
+                return waiver.model_copy(update={"failure": failure.text})
         return None
+
+    @staticmethod
+    def _is_partial(waiver: Waiver, case: CaseRecord, model: str) -> bool:
+        """Whether the waiver names only some of the cases that became this one."""
+        if waiver.case is None or _names_id(waiver.case, case.id):
+            return False
+        return not _former_rows(waiver.case, case, model)[1]
 
     def note(self, case: CaseRecord, model: str, version: str) -> None:
         self._models.add(model)
         for position, waiver in enumerate(self._file.waivers):
-            if model in waiver.model and _names(waiver, case):
+            if model in waiver.model and _names(waiver, case, model):
                 if self._has_version(waiver, version):
                     self._named[position].append(case)
                 else:
@@ -167,7 +203,7 @@ class Waivers:
             return WaiverUse(status="unused", detail="no unit of this model was tested")
         if self._has_expired(waiver):
             return WaiverUse(status="expired", detail=f"it expired after {waiver.expires}")
-        if covered := [case.outcome for case in cases if waiver in case.waivers]:
+        if covered := [c.outcome for c in cases if any(_is_from(w, waiver) for w in c.waivers)]:
             detail = f"it waives {covered.count(Outcome.WAIVED)} of {len(cases)} cases"
             if partly := len(covered) - covered.count(Outcome.WAIVED):
                 detail += f", and a failure in {partly} that did not pass for another reason"
@@ -175,7 +211,11 @@ class Waivers:
         if set(outcomes) == {Outcome.PASSED}:
             return WaiverUse(status="passes", detail="its cases now pass, so it may be removed")
         if Outcome.FAILED in outcomes:
-            return WaiverUse(status="missed", detail="its case failed in another way")
+            detail = "its case failed in another way"
+            failed = next(case for case in cases if case.outcome is Outcome.FAILED)
+            if waiver.case and not _names_id(waiver.case, failed.id):
+                detail += f"; it is now a part of {failed.id}"
+            return WaiverUse(status="missed", detail=detail)
         if cases:
             return WaiverUse(status="unused", detail="it was not needed")
         if versions:

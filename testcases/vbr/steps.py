@@ -6,19 +6,8 @@ from hil.bench import Bench, Checks
 from hil.devices.vbr import Vbr
 from hil.errors import BadReply, NotTested
 
-from .datasheet import GETTERS
+from .datasheet import GETTERS, UNUSUAL
 
-# Every value differs from the factory's, and from what clamping or masking would leave.
-# Its threshold of 6.25 g is safe for bus alarms.
-UNUSUAL = {
-    "interrupt": 2,
-    "threshold": 100,
-    "duration": 45,
-    "full_scale": 2,
-    "axis": 2,
-    "output": 3,
-    "behaviour": 2,
-}
 _MOST_FRAMES_TO_RECOVER = 3
 
 

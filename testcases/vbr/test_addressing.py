@@ -15,19 +15,17 @@ from .datasheet import (
     RECALL,
     SAVE,
     SET_NODE,
+    UNUSUAL,
     VALUE_SETTERS,
     ack,
     extended,
-    in_hex,
     short,
 )
 from .steps import (
-    UNUSUAL,
     check_ignored,
     check_settings,
     claim,
     free_node,
-    move,
     read_settings,
     write_settings,
 )
@@ -117,37 +115,6 @@ def test_sensor_is_silent_at_every_other_node_and_takes_each(
         elif vbr.send_raw(extended(home, SET_NODE, node), expect_reply=True) != ack(SET_NODE):
             wrong[node] = "no ACK"
     check.equal(f"of {len(free)} nodes, those not taken", wrong, {})
-
-
-@pytest.mark.requirement("VBR-node", "VBR-addressing")
-@pytest.mark.parametrize("node", [0, 1, 85, 126])
-def test_sensor_moves_to_its_new_node(vbr: Vbr, bench: Bench, check: Checks, node: int) -> None:
-    if vbr.node == node:
-        move(vbr, bench, check, free_node(vbr, bench))
-    old = vbr.node
-    write_settings(vbr, UNUSUAL)
-
-    move(vbr, bench, check, node)
-
-    check_settings(vbr, check, "at the new node", UNUSUAL)
-    _check_silent_at(vbr, check, {old, 0, 127, node ^ 0x40, node ^ 0x01})
-
-
-@pytest.mark.requirement("VBR-node-timing")
-def test_when_a_new_node_applies(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    moment = move(vbr, bench, check, free_node(vbr, bench))
-
-    check.assumed("node_change", moment)
-
-
-@pytest.mark.requirement("VBR-range")
-@pytest.mark.parametrize("value", [127, 128, 0xAA, 255, 0x012A, 0x802A], ids=in_hex)
-def test_node_out_of_range_is_refused(vbr: Vbr, bench: Bench, check: Checks, value: int) -> None:
-    # A faulty sensor would go to the number less its high bits.
-    if value % 128 in vbr.other_nodes():
-        bench.isolate()
-
-    check_ignored(vbr, check, f"node {value}", extended(vbr.node, SET_NODE, value))
 
 
 @pytest.mark.requirement("VBR-shared-bus")

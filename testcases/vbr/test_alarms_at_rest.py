@@ -9,8 +9,7 @@ from collections.abc import Callable
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.vbr import FullScale, Interrupt, Vbr
-from hil.devices.vbr.exchange import Alarm
+from hil.devices.vbr import Alarm, FullScale, Interrupt, Vbr
 from hil.errors import AmbiguousReply, NotTested, UnitError
 
 from .datasheet import FULL_SCALES_G, RATES_HZ

@@ -10,7 +10,9 @@ from .datasheet import (
     DATA_BYTES,
     ECHO,
     GETTERS,
+    HIGHEST,
     SET_NODE,
+    UNUSUAL,
     VALUE_SETTERS,
     ack,
     extended,
@@ -18,7 +20,7 @@ from .datasheet import (
     short,
 )
 from .motion import configure
-from .steps import UNUSUAL, check_ignored, check_settings, write_settings
+from .steps import check_ignored, check_settings, write_settings
 
 # Beside the ends of the listed groups, where a bound that is off by one would show.
 UNKNOWN_COMMANDS = (0x00, 0x29, 0x3C, 0x49, 0x56, 0x86, 0x93, 0xA8)
@@ -57,6 +59,29 @@ def test_extended_command_is_acknowledged(vbr: Vbr, check: Checks, command: int)
     for attempt in ("", " when repeated"):
         reply = vbr.send_raw(frame, "extended command", expect_reply=True)
         check.equal(f"reply to {command:02X}{attempt}", reply, ack(command))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.requirement(requirement))
+        for requirement, names in (("VBR-set-value", VALUE_SETTERS), ("VBR-set-choice", CHOICES))
+        for name in names
+    ],
+)
+def test_listed_frame_writes_its_setting(vbr: Vbr, bench: Bench, check: Checks, name: str) -> None:
+    """The generated cases write through the driver. This sends the datasheet's own bytes."""
+    if name in CHOICES:
+        frames = {code: short(vbr.node, command) for command, code in CHOICES[name].items()}
+    else:
+        frames = {n: extended(vbr.node, VALUE_SETTERS[name], n) for n in (0, 1, HIGHEST[name])}
+    configure(vbr, bench, **UNUSUAL)
+
+    for code, frame in frames.items():
+        reply = vbr.send_raw(frame, f"set {name}", expect_reply=True)
+        check.equal(f"reply to {name} {code}", reply, ack(frame[3]))
+        reply = vbr.send_raw(short(vbr.node, GETTERS[name]), f"get {name}", expect_reply=True)
+        check.equal(f"reply to GET after {name} {code}", reply, bytes([0x40, code]))
 
 
 @pytest.mark.requirement("VBR-always-ready")

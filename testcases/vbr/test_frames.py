@@ -15,6 +15,7 @@ from .datasheet import (
     FRAMING_BYTES,
     GETTERS,
     SET_NODE,
+    UNUSUAL,
     VALUE_SETTERS,
     ack,
     extended,
@@ -22,7 +23,6 @@ from .datasheet import (
     short,
 )
 from .steps import (
-    UNUSUAL,
     check_ignored,
     check_recovers,
     check_settings,
@@ -62,7 +62,7 @@ def test_wrong_checksum_is_ignored(vbr: Vbr, bench: Bench, check: Checks, comman
     value = free_node(vbr, bench) if command == SET_NODE else 3
     if command == SET_NODE:
         claim(vbr, bench, value)
-        vbr.history.note_possible_move(value)
+        vbr.may_move_to(value)
     frame = extended(vbr.node, command, value)
 
     check_ignored(vbr, check, "a wrong checksum", with_byte(frame, 6, frame[6] - 1))

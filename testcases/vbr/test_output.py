@@ -11,10 +11,10 @@ from hil.devices.vbr import Axis, FullScale, Output, Vbr
 from hil.kit.cases import AXES, FACES
 
 from ..marks import each_shaken_axis
-from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
+from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, UNUSUAL, OutputRange
 from .motion import EACH_FULL_SCALE, at_rest, level_axis, require_gravity, settle, turner
 from .outputs import any_range, check_level, check_shows, each_range, plot_capture
-from .steps import UNUSUAL, claim, write_settings
+from .steps import claim, write_settings
 
 
 @pytest.mark.plan("smoke", "eol")

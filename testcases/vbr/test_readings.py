@@ -10,10 +10,9 @@ from hil.devices.vbr import Axis, FullScale, Vbr
 from hil.kit.cases import AXES, FACES
 
 from ..marks import each_shaken_axis
-from .datasheet import FULL_SCALES_G
+from .datasheet import FULL_SCALES_G, UNUSUAL
 from .gravity import check_no_drift, check_on_each_face
 from .motion import EACH_FULL_SCALE, Floats, at_rest, configure, poll, require_gravity
-from .steps import UNUSUAL
 from .vibration import check_responds, swing
 
 # What a number would mean if the sensor had one of these faults.

@@ -11,10 +11,10 @@ from hil.devices.vbr.stream import Stream
 from hil.kit.cases import AXES, Axis
 
 from ..marks import each_shaken_axis
-from .datasheet import ECHO, FULL_SCALES_G, ack, short
+from .datasheet import ECHO, FULL_SCALES_G, UNUSUAL, ack, short
 from .motion import Floats, Rest, at_rest, poll
 from .sampling import check_rate, require_whole
-from .steps import UNUSUAL, check_settings, read_settings, write_settings
+from .steps import check_settings, read_settings, write_settings
 from .vibration import check_amplitude
 
 pytestmark = pytest.mark.needs("alone")

@@ -6,8 +6,9 @@ from hil.bench import Bench, Checks, Reading
 from hil.devices.vbr import FullScale, Vbr
 from hil.kit.cases import AXES
 
+from .datasheet import UNUSUAL
 from .motion import at_rest, settle
-from .steps import UNUSUAL, check_settings, write_settings
+from .steps import check_settings, write_settings
 from .working import Baseline
 
 pytestmark = pytest.mark.needs("supply")

@@ -4,12 +4,12 @@ from hil.bench import Bench, Checks
 from hil.devices.vbr import Axis, Behaviour, FullScale, Interrupt, Output, Vbr
 from hil.kit.cases import Axis as ShakerAxis
 
-from .datasheet import FACTORY, OUTPUT_RANGES
+from .datasheet import FACTORY, OUTPUT_RANGES, UNUSUAL
 from .gravity import check_no_drift
 from .motion import at_rest, configure
 from .outputs import check_level, check_shows
 from .shocks import KNOCK_G, KNOCK_HZ, arm, count_alarms, knock
-from .steps import UNUSUAL, check_settings, write_settings
+from .steps import check_settings, write_settings
 from .vibration import Swing, check_amplitude, check_ratio, swing
 
 

@@ -34,6 +34,7 @@ A2C = Family(
     variants="hil.devices.a2c.sim.variants",
     coverage=A2cCoverage,
     limits=built_in,
+    former_ids="hil.testcases.a2c.former_ids:FORMER_IDS",
     eol_suite="hil.testcases.eol.test_a2c",
     shipping="hil.devices.a2c.shipping:A2cShipping",
     can_ids=lambda node: frozenset({node}),

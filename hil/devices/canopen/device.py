@@ -26,6 +26,7 @@ CANOPEN = Family(
     variants="hil.devices.canopen.sim.variants",
     coverage=CanopenCoverage,
     limits=built_in,
+    former_ids="hil.testcases.canopen.former_ids:FORMER_IDS",
     eol_suite="hil.testcases.eol.test_canopen",
     permissions=permissions.EVERYTHING,
     can_ids=protocol.predefined_ids,

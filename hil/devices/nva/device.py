@@ -29,6 +29,7 @@ NVA = replace(
     variants="hil.devices.nva.sim.variants",
     coverage=NvaCoverage,
     limits=built_in,
+    former_ids="hil.testcases.nva.former_ids:FORMER_IDS",
     eol_suite="hil.testcases.eol.test_nva",
     shipping="hil.devices.nva.shipping:NvaShipping",
     analogue_outputs={f"output_{number}": "mA" for number in protocol.OUTPUTS},

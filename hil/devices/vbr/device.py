@@ -25,6 +25,7 @@ VBR = Family(
     limits=built_in,
     eol_suite="hil.testcases.eol.test_vbr",
     shipping="hil.devices.vbr.shipping:VbrShipping",
+    former_ids="hil.testcases.vbr.former_ids:FORMER_IDS",
     analogue_outputs={"voltage_output": "V", "current_output": "mA"},
     digital_outputs=frozenset({"green_led", "yellow_led", "blue_led", "red_led"}),
 )

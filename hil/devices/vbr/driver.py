@@ -122,6 +122,10 @@ class Vbr(Driver):
     def set_node(self, node: int) -> None:
         self.set("node", node)
 
+    def may_move_to(self, node: int) -> None:
+        """Call before a damaged frame that a faulty sensor could take for a change of node."""
+        self.history.note_possible_move(node)
+
     def get_model(self) -> bytes:
         """The bytes after the ACK. The datasheet reserves this command and gives no format."""
         return self._ask_reserved(Command.GET_MODEL)

@@ -77,6 +77,7 @@ _STATED = {
             "threshold 20 and duration 1."
         ),
         "VBR-factory-overwrites": "Command BC also replaces the saved settings.",
+        "VBR-sequence": "The SET commands, AA, BB, BC and power-on act the same in any order.",
         "VBR-readings": "Command 51 returns X, Y and Z as they are now; 52, 53 and 54 one each.",
         "VBR-peaks": "Commands 39 and 3A return each axis's highest and lowest acceleration.",
         "VBR-peak-reset": "Reading the positive or the negative peaks resets those peaks alone.",

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
-from hil.record.record import CaseRecord, RunRecord, UnitRecord
+from hil.dut import registry
+from hil.record.record import DECIDED, CaseRecord, RunRecord, UnitRecord
 
 Item = TypeVar("Item")
 Pair = tuple[Item | None, Item | None]
@@ -41,7 +42,42 @@ def pair_cases(
 
     # A case's id starts with more or less of its path, by how pytest was started.
     depths = (None, 2, 1)
-    return _pair(_worst(baseline.cases), _worst(candidate.cases), map(keys, depths))
+    pairs = _pair(_worst(baseline.cases), _worst(candidate.cases), map(keys, depths))
+    return _with_former_ids(pairs, names)
+
+
+def _with_former_ids(
+    pairs: list[Pair[CaseRecord]], names: dict[str | None, Hashable]
+) -> list[Pair[CaseRecord]]:
+    """Pair each case that only the baseline has with the cases that have taken its place."""
+    gone = [old for old, new in pairs if old and not new]
+    if not gone:
+        return pairs
+    rows = {row for family in registry.families().values() for row in registry.former_ids(family)}
+    functions = tuple({f"::{case.name.partition('[')[0]}" for case in gone})
+    rows = {row for row in rows if row.old.partition("[")[0].endswith(functions)}
+    followed: set[int] = set()
+    found: list[Pair[CaseRecord]] = []
+    for old, new in pairs:
+        if new is None:
+            continue
+        unit = new.dut or ""
+        earlier = [
+            case
+            for row in rows
+            if row.old_ids(new.id, unit)
+            for case in gone
+            if names.get(case.dut) == new.dut
+            and row.is_former(case.id, case.dut or "", new.id, unit)
+        ]
+        followed.update(map(id, earlier))
+        found.append((old or min(earlier, key=_weight, default=None), new))
+    return found + [(old, None) for old in gone if id(old) not in followed]
+
+
+def _weight(case: CaseRecord) -> tuple[bool, int, str]:
+    """Of several cases that became one, the worst of those that were decided stands for all."""
+    return case.outcome not in DECIDED, case.outcome.rank, case.id
 
 
 def _place(case: CaseRecord, depth: int | None) -> tuple[str, ...]:

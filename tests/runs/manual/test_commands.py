@@ -86,7 +86,7 @@ RUN = {
     "reports.md": {
         r"""jq -r '.cases[] | select(.outcome == "failed") | "\(.id): \(.reason)"' run.json""": (
             0,
-            r"^vbr/test_memory.py::\S+: duration after save",
+            r"^vbr/test_generated.py::\S+: duration after save",
         ),
     },
     "serving.md": {
@@ -115,7 +115,7 @@ import pytest
 def test_communication_again(vbr):
     vbr.echo()
 """
-SAVED = "test_recall_brings_back_what_was_saved and 127-127"
+SAVED = "test_saved_settings_are_loaded and recall-highest"
 ECHO = "test_echo_is_acknowledged_every_time"
 
 

@@ -27,7 +27,7 @@ def test_unit_that_fails_is_a_reject_and_its_run_is_kept(monkeypatch, tmp_path):
 
     unit = good_units.try_good_unit(spec, "shock", 4, ["vbr-forgetful"], tmp_path)
 
-    assert any("test_memory" in reject for reject in unit.rejects)
+    assert any("test_saved_settings_are_loaded" in reject for reject in unit.rejects)
     record = run_json(tmp_path / "shock-seed-4")
     assert (record["verdict"], record["variants"]) == ("FAIL", ["vbr-forgetful"])
 

@@ -200,3 +200,22 @@ class ObeysTheOtherSyntaxInSilence(VbrFirmware):
             self.set("axis", 1)
             return None
         return super().execute(request)
+
+
+@defect(breaks="VBR-sequence")
+class SaveAfterARefusalIsLost(VbrFirmware):
+    """A refused value leaves an error flag set, which only the next good SET clears."""
+
+    has_refused = False
+
+    def accepts(self, name: str, value: int) -> bool:
+        self.has_refused = not super().accepts(name, value)
+        return not self.has_refused
+
+    def apply(self, settings: Settings) -> None:
+        self.has_refused = False
+        super().apply(settings)
+
+    def save(self) -> None:
+        if not self.has_refused:
+            super().save()

@@ -1,0 +1,61 @@
+"""The ids of released cases that were moved, renamed or merged, and the cases that took over."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FormerId:
+    """Each id is `folder/file.py::function[parameters]`, without the unit's name.
+
+    If neither has parameters, each case of the function keeps its own. If only `new` has none,
+    or if the old case had none, all cases of the new function follow it.
+    """
+
+    old: str
+    new: str
+    failure: str = ""
+    """Where several cases became one: words that mark this one's failures in the new case."""
+    is_part: bool = False
+    """The new case checks other things too, so a waiver of the old one covers only `failure`."""
+
+    def __post_init__(self) -> None:
+        for name in (self.old, self.new):
+            if ".py::" not in name or ("[" in name) != name.endswith("]"):
+                raise ValueError(f"'{name}' is no case id, such as suite/test_it.py::test_it[1]")
+
+    def old_ids(self, case_id: str, unit: str) -> list[str]:
+        """The ids that this row gives a present case of the unit, with the unit's name in them."""
+        function, parameters = _split(case_id, unit)
+        (old, old_parameters), (new, new_parameters) = _split(self.old), _split(self.new)
+        if not _is_same(new, function) or new_parameters not in ("", parameters):
+            return []
+        if old_parameters or new_parameters:
+            return [_join(old, unit, old_parameters)]
+        return list(dict.fromkeys([_join(old, unit, parameters), _join(old, unit, "")]))
+
+    def is_former(self, old_id: str, old_unit: str, case_id: str, unit: str) -> bool:
+        """Whether this row leads from a case of an earlier run to a present one."""
+        old, parameters = _split(old_id, old_unit)
+        own = _split(self.old)[0]
+        return _is_same(own, old) and _join(own, unit, parameters) in self.old_ids(case_id, unit)
+
+
+def _split(case_id: str, unit: str = "") -> tuple[str, str]:
+    """The path with the function, and the parameters less the unit's name."""
+    function, _, parameters = case_id.removesuffix("]").partition("[")
+    if unit:
+        parameters = parameters.removeprefix(_as_id(unit)).removeprefix("-")
+    return function, parameters
+
+
+def _join(function: str, unit: str, parameters: str) -> str:
+    return f"{function}[{'-'.join(filter(None, (_as_id(unit), parameters)))}]"
+
+
+def _as_id(unit: str) -> str:
+    return unit.encode("unicode_escape").decode()
+
+
+def _is_same(one: str, other: str) -> bool:
+    """A case's id starts with more or less of its path, by how pytest was started."""
+    return f"/{one}".endswith(f"/{other}") or f"/{other}".endswith(f"/{one}")

@@ -1,0 +1,1 @@
+"""Cases, requirements and seeded defects, generated from a table of settings."""

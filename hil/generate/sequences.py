@@ -1,0 +1,149 @@
+"""Seeded random sequences of steps, which find faults that need an order of events."""
+
+import itertools
+import random
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+from hil.bench.bench import Bench
+from hil.bench.checks import CheckFailed, Checks
+from hil.dut.settings_table import SettingsTable
+from hil.generate import values
+from hil.generate.model import SettingsModel
+from hil.generate.plan import PlannedCase
+from hil.generate.setting_cases import refused_values
+from hil.generate.shrinking import shrink
+
+FIXTURE = "settings_model"
+
+
+class Step(NamedTuple):
+    """A call of a method of `SettingsModel`."""
+
+    method: str
+    arguments: tuple[Any, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.method}({', '.join(map(repr, self.arguments))})"
+
+
+_WRITE, _REFUSE = Step("write"), Step("write_refused")
+_SAVE, _RESET = Step("save"), Step("factory_reset")
+
+
+class Replays(Protocol):
+    """What the run offers to a case that has failed."""
+
+    def fails_afresh(self, body: Callable[[Bench, Checks], object]) -> bool:
+        """Whether `body` fails on a new twin of the unit. Always False on a real rig."""
+
+    def explain(self, text: str) -> None:
+        """Add text to the case's last failure."""
+
+
+def sequence_cases(table: SettingsTable) -> Iterator[PlannedCase]:
+    for seed in range(1, table.sequences + 1) if table.has_flash else ():
+        yield PlannedCase(random_sequence, ["sequence"], f"seed{seed}", (seed,))
+
+
+def random_sequence(unit: SettingsModel, seed: int, replays: Replays) -> None:
+    """In any order of steps, the settings are those of a plain model of RAM and flash."""
+    steps, done = draw(unit, seed), list[Step]()
+    try:
+        _play(unit, steps, done)
+    except CheckFailed as failure:
+        failure.add_note(text := _as_a_case(unit, done, replays))
+        replays.explain(text)
+        raise
+    unit.check.record("steps", len(steps))
+
+
+def draw(unit: SettingsModel, seed: int) -> list[Step]:
+    """One sequence. Between them, the table's sequences have each kind of step after each other.
+
+    Steps that the rig cannot do are left out, and so are the pairs that the flash budget cuts.
+    """
+    table = unit.table
+    restarts = [Step("restart", (each.name,)) for each in table.restarts if unit.has(each.needs)]
+    if not restarts:
+        unit.require(table.restarts[0].needs)
+    settings = [table.writable[name] for name in unit.writable]
+    choices = {
+        _WRITE: {s.name: values.unique([*values.unusual(s), *values.to_save(s)]) for s in settings},
+        _REFUSE: {s.name: bad for s in settings if (bad := refused_values(table, s))},
+    }
+    free = [kind for kind in (_REFUSE, _WRITE) if choices[kind]] + restarts
+    costly = [_SAVE] if table.save and unit.has(table.save_needs) else []
+    if table.factory_reset and unit.has(unit.factory_reset_needs()):
+        costly.append(_RESET)
+    episodes = list(_within_budget(table, _episodes(free, costly)))[seed - 1 :: table.sequences]
+
+    chance, steps = random.Random(seed), [restarts[0]]
+    chance.shuffle(episodes)
+    latest = dict[str, Any]()
+    for episode in episodes:
+        writes = [_WRITE] * (1 if table.saves_each_write else chance.randint(2, 3))
+        for step in (*writes, *episode, chance.choice(restarts)):
+            if step in choices:
+                # Half the time the same setting again, since a fault may need that.
+                is_again = latest and chance.random() < 0.5 and [*latest][-1] in choices[step]
+                name = [*latest][-1] if is_again else chance.choice([*choices[step]])
+                before = latest.pop(name, None)
+                others = [value for value in choices[step][name] if value != before]
+                latest[name] = chance.choice(others or [before])
+                steps.append(Step(step.method, (name, latest[name])))
+            else:
+                steps.append(step)
+    return steps
+
+
+def _episodes(free: Sequence[Step], costly: Sequence[Step]) -> Iterator[tuple[Step, ...]]:
+    """Short runs of steps that hold each ordered pair. Those that write flash come by turns."""
+    yield from itertools.product(free, repeat=2)
+    around = zip(free, [*free[1:], free[0]], strict=True)
+    singles = [(before, step, after) for before, after in around for step in costly]
+    yield from singles[: 2 * len(costly)]
+    doubles = itertools.product(costly, repeat=2)
+    yield from filter(
+        None, itertools.chain(*itertools.zip_longest(singles[2 * len(costly) :], doubles))
+    )
+
+
+def _within_budget(
+    table: SettingsTable, episodes: Iterator[tuple[Step, ...]]
+) -> Iterator[tuple[Step, ...]]:
+    left = table.sequence_flash_writes
+    for episode in episodes:
+        cost = episode.count(_SAVE) + episode.count(_RESET)
+        if table.saves_each_write:
+            cost += 1 + episode.count(_WRITE)
+        if cost <= left:
+            left -= cost
+            yield episode
+
+
+def _play(unit: SettingsModel, steps: Sequence[Step], done: list[Step]) -> None:
+    for step in steps:
+        done.append(step)
+        getattr(unit, step.method)(*step.arguments)
+
+
+def _replay(table: SettingsTable, steps: Sequence[Step], bench: Bench, check: Checks) -> None:
+    _play(SettingsModel(table, bench.driver, bench, check), steps, [])
+
+
+def _as_a_case(unit: SettingsModel, steps: list[Step], replays: Replays) -> str:
+    def fails(tried: Sequence[Step]) -> bool:
+        return replays.fails_afresh(partial(_replay, unit.table, tried))
+
+    title = "The steps so far"
+    if fails(steps):
+        title, steps = "The shortest sequence that fails", shrink(steps, fails)
+    return "\n".join(
+        [
+            f"{title}, to paste below the call of generate_cases:",
+            f"def test_failing_sequence({unit.bench.unit.family.name}, {FIXTURE}):",
+            *(f"    {FIXTURE}.{step}" for step in steps),
+        ]
+    )

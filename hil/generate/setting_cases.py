@@ -1,0 +1,185 @@
+"""The cases for settings and their memory."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from hil.dut.setting import Setting
+from hil.dut.settings_table import Restart, SettingsTable
+from hil.generate import values
+from hil.generate.combinations import Combinations
+from hil.generate.model import SettingsModel
+from hil.generate.plan import PlannedCase
+
+_MOST_WATCHED = 32
+"""A case of one setting watches this many, so that a long table takes linear time."""
+
+
+def setting_cases(table: SettingsTable) -> Iterator[PlannedCase]:
+    names = list(table.readable)
+    for name, setting in table.writable.items():
+        first = max(min(names.index(name) - _MOST_WATCHED // 2, len(names) - _MOST_WATCHED), 0)
+        shared: dict[str, Any] = {
+            "id": name,
+            "arguments": (setting,),
+            "setting": setting,
+            "needs": setting.needs,
+            "only": names[first : first + _MOST_WATCHED],
+        }
+        yield PlannedCase(setting_is_read_back, ["read-back"], is_smoke=True, **shared)
+        if refused_values(table, setting):
+            yield PlannedCase(value_beyond_the_range_is_refused, ["refusal"], **shared)
+    if len(table.writable) > 1:
+        for order in ("upwards", "downwards"):
+            yield PlannedCase(write_changes_no_other_setting, ["independence"], order, (order,))
+    for restart in table.restarts if table.has_flash else ():
+        yield from _memory_cases(table, restart)
+    if reset := table.factory_reset:
+        needs = ["alone", *reset.needs]
+        yield PlannedCase(
+            factory_reset_gives_the_defaults, ["factory-reset"], needs=needs, is_smoke=True
+        )
+        for restart in table.restarts if table.has_flash and reset.saves is not None else ():
+            case = factory_reset_is_saved if reset.saves else factory_reset_is_not_saved
+            all_needs = [*needs, *restart.needs, *table.save_needs]
+            yield PlannedCase(case, ["factory-flash"], restart.name, (restart,), all_needs)
+
+
+def refused_values(table: SettingsTable, setting: Setting[Any, Any]) -> list[Any]:
+    return [] if table.refusal_of(setting) is None else values.beyond(setting)
+
+
+def _memory_cases(table: SettingsTable, restart: Restart) -> Iterator[PlannedCase]:
+    name, needs = restart.name, [*restart.needs, *table.save_needs]
+    for number in range(_pattern_count(table)):
+        yield PlannedCase(
+            saved_settings_are_loaded,
+            [name, "save"],
+            f"{name}-{('highest', 'lowest')[number] if number < 2 else f'mixed{number - 1}'}",
+            (restart, number),
+            needs,
+            is_smoke=not number,
+        )
+    if table.save:
+        yield PlannedCase(last_save_wins, ["last-save", name], name, (restart,), needs)
+        yield PlannedCase(unsaved_settings_are_lost, ["unsaved"], name, (restart,), restart.needs)
+
+
+def _pattern_count(table: SettingsTable) -> int:
+    defaults = {name: setting.default for name, setting in table.readable.items()}
+    return len(Combinations(table, table.writable).patterns(defaults))
+
+
+def setting_is_read_back(unit: SettingsModel, setting: Setting[Any, Any]) -> None:
+    """A setting takes its bounds, each bit and each choice, and the others stay as they are."""
+    name, table = setting.name, unit.table
+    if table.saves_each_write:
+        # Each write wears the flash.
+        for value in values.to_save(setting):
+            unit.write(name, value)
+        return
+    unit.write_all(unit.combinations.background())
+    for value in (bounds := values.bounds(setting)):
+        unit.write(name, value)
+    more = [value for value in values.bits(setting, table.every_value_up_to) if value not in bounds]
+    for value in (*more, *values.transitions(setting)):
+        unit.write(name, values.plain(value), compare_all=False)
+    unit.compare(f"after each value of {name}")
+
+
+def value_beyond_the_range_is_refused(unit: SettingsModel, setting: Setting[Any, Any]) -> None:
+    """A value out of range is refused as the datasheet states, and changes nothing."""
+    background = unit.combinations.background()
+    is_frugal = unit.table.saves_each_write
+    unit.write_all({setting.name: background[setting.name]} if is_frugal else background)
+    for value in values.beyond(setting):
+        unit.write_refused(setting.name, value)
+
+
+def write_changes_no_other_setting(unit: SettingsModel, order: str) -> None:
+    """A write that also lands on another setting shows in one of the two orders."""
+    wanted = list(unit.combinations.unlike(unit.ram).items())
+    # A setting that must follow others is written last in either order.
+    free = [item for item in wanted if not unit.table.writable[item[0]].after]
+    ordered = free[:: 1 if order == "upwards" else -1] + [i for i in wanted if i not in free]
+
+    unit.write_all(dict(ordered))
+
+    unit.compare("after each was written")
+
+
+def _change_everything(unit: SettingsModel) -> None:
+    """Make each setting differ from its saved value, unless that would save it."""
+    if unit.table.save:
+        unit.write_all(unit.combinations.unlike(unit.flash))
+
+
+def saved_settings_are_loaded(unit: SettingsModel, restart: Restart, number: int) -> None:
+    """A restart loads what was saved."""
+    patterns = unit.combinations.patterns(unit.ram) or [{}]
+    unit.write_all(patterns[number % len(patterns)])
+    unit.save("right after saving")
+    _change_everything(unit)
+
+    unit.restart(restart.name, f"after save and {restart.name.replace('-', ' ')}")
+
+
+def last_save_wins(unit: SettingsModel, restart: Restart) -> None:
+    """A second save replaces the first, and lasts through more than one restart."""
+    for _ in range(2):
+        unit.write_all(unit.combinations.unlike(unit.ram, unit.flash))
+        unit.save()
+
+    for turn in ("first", "second"):
+        _change_everything(unit)
+        unit.restart(restart.name, f"after two saves and the {turn} {restart.name}")
+
+
+def unsaved_settings_are_lost(unit: SettingsModel, restart: Restart) -> None:
+    """No value of any setting is stored without a save."""
+    unit.restart(restart.name)
+    for pattern in unit.combinations.patterns(unit.ram):
+        unit.write_all({n: value for n, value in pattern.items() if value != unit.flash.get(n)})
+    _change_everything(unit)
+
+    unit.restart(restart.name, f"after a {restart.name} with no save")
+
+
+def factory_reset_gives_the_defaults(unit: SettingsModel) -> None:
+    """A factory reset gives each default. One that is not stated cannot depend on the past."""
+    reset, settings = unit.table.factory_reset, unit.table.readable
+    assert reset is not None
+    unit.write_all(first := unit.combinations.background())
+
+    unit.factory_reset()
+
+    unit.check.record_defaults(unit.ram)
+    for name, setting in settings.items():
+        if key := setting.assumes.get("factory-reset"):
+            with unit.check.assuming(key):
+                default = values.plain(setting.default)
+                unit.check.equal(f"{name} after a factory reset", unit.ram[name], default)
+    if reset.resets_all and any(setting.default is None for setting in settings.values()):
+        unit.write_all(unit.combinations.unlike(first, unit.ram))
+        unit.factory_reset()
+
+
+def factory_reset_is_saved(unit: SettingsModel, restart: Restart) -> None:
+    """A factory reset replaces the saved settings too."""
+    _reset_and_restart(unit, restart)
+
+
+def factory_reset_is_not_saved(unit: SettingsModel, restart: Restart) -> None:
+    """A factory reset leaves the saved settings as they are."""
+    _reset_and_restart(unit, restart)
+
+
+def _reset_and_restart(unit: SettingsModel, restart: Restart) -> None:
+    highest = (unit.combinations.patterns(unit.ram) or [{}])[0]
+    other = unit.combinations.background()
+    defaults = {name: values.plain(unit.table.writable[name].default) for name in highest}
+    unit.write_all({n: other[n] if value == defaults[n] else value for n, value in highest.items()})
+    unit.save()
+
+    unit.factory_reset()
+
+    unit.restart(restart.name, f"after a factory reset and a {restart.name}")
