@@ -114,7 +114,7 @@ def former_ids(family: Family) -> list[FormerId]:
     rows: list[FormerId] = []
     for each in family.lineage:
         if each.former_ids:
-            with _blaming(f"the former ids of the family '{each.name}', {each.former_ids}"):
+            with blaming(f"the former ids of the family '{each.name}', {each.former_ids}"):
                 rows += pkgutil.resolve_name(each.former_ids)
     return rows
 

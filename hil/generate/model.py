@@ -160,11 +160,9 @@ class SettingsModel:
         is_open = key and (reply == _ACCEPTED or reply.startswith("error"))
         with self.check.assuming(key) if key and is_open else contextlib.nullcontext():
             self.check.equal(f"reply to {what}", reply, _expected_reply(refusal, reply))
-        if reply == _ACCEPTED and refusal != "unchanged":
-            # It was waived or is only assumed, so the setting may now have any value.
-            self.ram.pop(setting.name, None)
-            if self.table.saves_each_write:
-                self.flash.pop(setting.name, None)
+        if reply == _ACCEPTED and refusal != "unchanged" and setting.name in self.ram:
+            # The refusal is waived or only assumed. The case goes on from a legal value.
+            self._send(setting.name, self.ram[setting.name])
         self.compare(f"after {what}")
 
     def _setting(self, name: str) -> Setting[Any, Any]:

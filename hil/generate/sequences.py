@@ -17,6 +17,9 @@ from hil.generate.shrinking import shrink
 
 FIXTURE = "settings_model"
 
+_WRITES_BEFORE_FLASH = 6
+"""A save or a factory reset wears the unit, so each gets many changed settings to act on."""
+
 
 class Step(NamedTuple):
     """A call of a method of `SettingsModel`."""
@@ -73,41 +76,53 @@ def draw(unit: SettingsModel, seed: int) -> list[Step]:
         _WRITE: {s.name: values.unique([*values.unusual(s), *values.to_save(s)]) for s in settings},
         _REFUSE: {s.name: bad for s in settings if (bad := refused_values(table, s))},
     }
-    free = [kind for kind in (_REFUSE, _WRITE) if choices[kind]] + restarts
+    writes = [kind for kind in (_REFUSE, _WRITE) if choices[kind]]
     costly = [_SAVE] if table.save and unit.has(table.save_needs) else []
     if table.factory_reset and unit.has(unit.factory_reset_needs()):
         costly.append(_RESET)
-    episodes = list(_within_budget(table, _episodes(free, costly)))[seed - 1 :: table.sequences]
+    episodes = list(_within_budget(table, _episodes(writes, restarts, costly)))
 
     chance, steps = random.Random(seed), [restarts[0]]
-    chance.shuffle(episodes)
-    latest = dict[str, Any]()
+    # The same order for each seed, so that the sequences share the episodes out between them.
+    random.Random(0).shuffle(episodes)
+    episodes = episodes[seed - 1 :: table.sequences]
+    # A write of the saved value would show nothing, so this keeps track of those it expects.
+    defaults = {setting.name: values.plain(setting.default) for setting in settings}
+    saved = dict(defaults)
     for episode in episodes:
-        writes = [_WRITE] * (1 if table.saves_each_write else chance.randint(2, 3))
-        for step in (*writes, *episode, chance.choice(restarts)):
+        working = dict(saved)
+        count = _WRITES_BEFORE_FLASH if set(costly).intersection(episode) else 2
+        count = min(len(settings), 1 if table.saves_each_write else count)
+        names = chance.sample(unit.writable, count)
+        for step in (*[_WRITE] * len(names), *episode, chance.choice(restarts)):
             if step in choices:
-                # Half the time the same setting again, since a fault may need that.
-                is_again = latest and chance.random() < 0.5 and [*latest][-1] in choices[step]
-                name = [*latest][-1] if is_again else chance.choice([*choices[step]])
-                before = latest.pop(name, None)
-                others = [value for value in choices[step][name] if value != before]
-                latest[name] = chance.choice(others or [before])
-                steps.append(Step(step.method, (name, latest[name])))
+                name = names.pop() if names else chance.choice([*choices[step]])
+                known = (working[name], saved[name])
+                value = min(choices[step][name], key=lambda v: (known.count(v), chance.random()))
+                steps.append(Step(step.method, (name, value)))
+                if step == _WRITE:
+                    working[name] = value
             else:
                 steps.append(step)
+                working = {_SAVE: working, _RESET: defaults}.get(step, saved).copy()
+            if step in costly or table.saves_each_write:
+                saved = dict(working)
     return steps
 
 
-def _episodes(free: Sequence[Step], costly: Sequence[Step]) -> Iterator[tuple[Step, ...]]:
-    """Short runs of steps that hold each ordered pair. Those that write flash come by turns."""
-    yield from itertools.product(free, repeat=2)
-    around = zip(free, [*free[1:], free[0]], strict=True)
-    singles = [(before, step, after) for before, after in around for step in costly]
-    yield from singles[: 2 * len(costly)]
-    doubles = itertools.product(costly, repeat=2)
-    yield from filter(
-        None, itertools.chain(*itertools.zip_longest(singles[2 * len(costly) :], doubles))
-    )
+def _episodes(
+    writes: list[Step], restarts: list[Step], costly: list[Step]
+) -> Iterator[tuple[Step, ...]]:
+    """Short runs of steps that hold each ordered pair, in the order that a budget keeps them."""
+
+    def around(steps: list[Step]) -> Iterator[tuple[Step, ...]]:
+        for before, after in zip(steps, [*steps[1:], *steps[:1]], strict=True):
+            yield from ((before, step, after) for step in costly)
+
+    yield from itertools.product([*writes, *restarts], repeat=2)
+    yield from around(writes)
+    by_turns = itertools.zip_longest(around(restarts), itertools.product(costly, repeat=2))
+    yield from filter(None, itertools.chain(*by_turns))
 
 
 def _within_budget(

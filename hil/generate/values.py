@@ -173,7 +173,9 @@ def _codes(span: Span) -> tuple[int, int]:
 
 
 def _value(span: Span, code: int) -> float:
-    return round(span.lowest + (code - _codes(span)[0]) * span.step, 10)
+    """The digits beyond the twelfth are those of binary rounding."""
+    value = span.lowest + (code - _codes(span)[0]) * span.step
+    return value if isinstance(value, int) else float(f"{round(value, 10):.12g}")
 
 
 def _values(span: Span, codes: Iterable[int]) -> list[Any]:

@@ -28,12 +28,12 @@ def unit_of(case_id):
 
 @pytest.fixture(scope="module")
 def collected():
-    def of(plan):
-        command = [sys.executable, "-m", "pytest", "testcases", "--co", "-q", f"--plan={plan}"]
+    def of(plan, folder):
+        command = [sys.executable, "-m", "pytest", folder, "--co", "-q", f"--plan={plan}"]
         done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
         return {line for line in done.stdout.splitlines() if "::" in line}
 
-    return {plan: of(plan) for plan in ("release", "eol")}
+    return {"release": of("release", "testcases"), "eol": of("eol", "testcases/eol")}
 
 
 @pytest.mark.parametrize("plan", ["release", "eol"])

@@ -31,6 +31,7 @@ TESTED_ELSEWHERE = {
     *(("own-device.md", language) for language in ("python", "diff", "toml")),
     *(("extend-a-family.md", language) for language in ("python", "yaml", "")),
     ("instruments.md", "yaml"),
+    ("generated-cases.md", "python"),
     *(("benchmarks.md", language) for language in ("", "text")),
 }
 # Diagrams, a formula, a file of labgrid's, and output that is too costly to bring about here.

@@ -9,7 +9,7 @@ from hil.cli.init import start_project
 from hil.cli.main import main
 from hil.dut import registry
 
-collect_ignore = ["tilt_project"]
+collect_ignore = ["gauge_project", "tilt_project"]
 
 
 @dataclass

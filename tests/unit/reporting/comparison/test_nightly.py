@@ -8,7 +8,7 @@ pytestmark = pytest.mark.skipif(
     not (shutil.which("bash") and shutil.which("jq")), reason="needs bash and jq"
 )
 
-CASES = "--dut vbr1 --plan smoke -- -k factory_reset_gives_the_standard"
+CASES = "--dut vbr1 --plan smoke -- -k factory_reset_gives_the_defaults"
 MORE_CASES = "--dut vbr1 --plan smoke"
 
 
