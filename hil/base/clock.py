@@ -21,6 +21,8 @@ def in_steps(timeout: float) -> Iterator[float]:
 
 
 class Clock(Protocol):
+    """The source of time for a rig, real or virtual."""
+
     def now(self) -> float:
         """Seconds since the clock was made."""
 
@@ -28,6 +30,8 @@ class Clock(Protocol):
 
 
 class WallClock:
+    """A clock that runs in real time."""
+
     def __init__(self) -> None:
         self._origin = time.perf_counter()
 
@@ -39,8 +43,10 @@ class WallClock:
 
 
 class Uptime(NamedTuple):
+    """A reading of the computer's monotonic clock."""
+
     boot: str
-    """Two readings compare only if this is the same."""
+    """Identifies the clock. Two readings can be compared only if this is the same."""
     seconds: float
 
 
@@ -69,7 +75,7 @@ class StallWatch:
         threading.Thread(target=self._watch, name="hil-stalls", daemon=True).start()
 
     def longest(self) -> float:
-        """In seconds. It counts a stall that the thread has not woken from yet."""
+        """Return the longest stall in seconds, including one that has only just ended."""
         last_look, longest = self._state
         if self._stopped.is_set():
             return longest

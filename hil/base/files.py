@@ -8,7 +8,10 @@ _SIGNED_BYTES = 4096
 
 
 def write_whole(path: Path, *pieces: str, durably: bool = True, for_everyone: bool = False) -> None:
-    """With `for_everyone`, anyone who may enter the folder can read it, whatever the umask."""
+    """Write a file atomically, through a temporary one beside it.
+
+    With `for_everyone`, anyone who may enter the folder can read it, whatever the umask.
+    """
     partial = path.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
         with partial.open("x", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
@@ -26,7 +29,10 @@ def write_whole(path: Path, *pieces: str, durably: bool = True, for_everyone: bo
 
 
 def sync_folder(folder: Path) -> None:
-    """Makes a new or a removed name last. Windows cannot open a folder, and needs no such step."""
+    """Flush a folder's list of names to the disk.
+
+    Windows cannot open a folder, and needs no such step.
+    """
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
@@ -36,13 +42,16 @@ def sync_folder(folder: Path) -> None:
 
 
 def start_of(path: Path) -> bytes:
-    """Enough of a file to hold the signature that shows whether we wrote it."""
+    """Read enough of a file to find the signature that shows whether sensor-hil wrote it."""
     with path.open("rb") as file:
         return file.read(_SIGNED_BYTES)
 
 
 def objection_to_replacing(path: Path, signature: str, kind: str) -> str:
-    """Nothing, if the place is free, or holds an empty file or an earlier one of that kind."""
+    """Say why `path` must not be overwritten, or return "" if it may be.
+
+    It may be if it does not exist, is empty, or has the signature.
+    """
     if not os.path.lexists(path):
         return ""
     if not path.is_file():

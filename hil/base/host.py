@@ -16,7 +16,10 @@ def user_name() -> str:
 
 
 def lock_folder() -> Path:
-    """The same for every user, and so not the temporary folder, which may be each one's own."""
+    """Return the folder for lock files, which is the same for every user.
+
+    The temporary folder is the last choice, since each user may have a separate one.
+    """
     if chosen := os.environ.get("HIL_LOCK_DIR"):
         return Path(chosen)
     if os.name == "nt":

@@ -5,7 +5,7 @@ from hil.errors import RigError
 
 
 def excerpt(text: str, longest: int = 120) -> str:
-    """An instrument's words as one short line that is safe to show."""
+    """Shorten an instrument's output to one line that is safe to show."""
     line = printable(" ".join(text[: longest * 4].split()))
     return line if len(line) <= longest else f"{line[:longest]}..."
 

@@ -11,6 +11,8 @@ T = TypeVar("T")
 
 
 class Retrier:
+    """Repeats an attempt within a bound, on the rig's clock, and counts the retries."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self.count = 0
@@ -42,7 +44,7 @@ class Retrier:
         )(attempt)
 
     def repeat(self, attempt: Callable[[], T], *, retry_on: type[Exception], times: int) -> T:
-        """Make `attempt` until it works, and `times` at most."""
+        """Call `attempt` until it works, at most `times` times."""
         # This runs around every case and nearly always works at once, so tenacity's cost is spared.
         try:
             return attempt()

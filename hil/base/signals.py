@@ -14,6 +14,7 @@ ENDING_SIGNALS = [signal.SIGINT, *_TERMINATIONS]
 
 
 def termination_as_interrupt() -> contextlib.AbstractContextManager[None]:
+    """Raise KeyboardInterrupt in the block on SIGTERM, SIGHUP or SIGBREAK."""
     return _handled(_interrupt, _unclaimed())
 
 
@@ -25,12 +26,12 @@ def _interrupt(number: int, _: object) -> None:
 
 
 def interrupts_handled_by(handler: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
-    """For a process that chooses the moment at which it stops."""
+    """Call `handler` on Ctrl-C or a termination signal, so that it can choose when to stop."""
     return _handled(lambda *_: handler(), [signal.SIGINT, *_unclaimed()])
 
 
-def undisturbed() -> contextlib.AbstractContextManager[None]:
-    """For writing the record: the process is about to end anyway, and must not lose it."""
+def uninterrupted() -> contextlib.AbstractContextManager[None]:
+    """Ignore Ctrl-C and termination signals in the block, so that a record is written whole."""
     return _handled(_refuse, ENDING_SIGNALS)
 
 
@@ -41,7 +42,10 @@ def _refuse(*_: object) -> None:
 
 
 def _unclaimed() -> list[int]:
-    """A signal that is ignored, as under nohup, or handled, stays so."""
+    """List the termination signals that still have their default action.
+
+    One that is already handled, or ignored as under nohup, is left as it is.
+    """
     return [number for number in _TERMINATIONS if signal.getsignal(number) is signal.SIG_DFL]
 
 

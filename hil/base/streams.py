@@ -1,4 +1,4 @@
-"""Standard streams that outlive their reader, so that `| head` or a closed window ends no run."""
+"""Keeps a run going when its output is no longer read, as after `| head` or a closed window."""
 
 import errno
 import io
@@ -14,6 +14,8 @@ _READER_IS_GONE = {errno.EPIPE, errno.EIO, errno.EINVAL, errno.ECONNRESET}
 
 
 class _DiscardingFile(io.FileIO):
+    """A file that drops what is written once its reader has gone."""
+
     def write(self, data: "ReadableBuffer") -> int:
         try:
             return super().write(data)
@@ -44,7 +46,7 @@ def discarding_copy(stream: TextIO, *, duplicate: bool = False) -> TextIO:
     )
 
 
-def outlive_readers() -> None:
+def ignore_closed_output() -> None:
     """Make `sys.stdout` and `sys.stderr` discard their text once nobody reads it."""
     for name in ("stdin", "stdout", "stderr"):
         stream = getattr(sys, name)

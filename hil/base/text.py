@@ -10,13 +10,14 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff
 
 
 def printable(text: str) -> str:
+    """Replace control characters, except tab and newline, with escapes."""
     if text.isascii() and text.replace("\n", "").isprintable():  # Several times faster.
         return text
     return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], text)
 
 
 def slug(text: str, longest: int = 80) -> str:
-    """A file name that is legal everywhere. It is not unique."""
+    """Make a file name that is legal everywhere. It is not unique."""
     return re.sub(r"[^A-Za-z0-9_]+", "-", text)[:longest].strip("-") or "unnamed"
 
 
@@ -27,10 +28,12 @@ def hex_bytes(data: bytes, longest: int | None = None) -> str:
 
 
 def number(value: float, digits: int = 5) -> str:
+    """Format a number with that many significant digits, or all those before the point."""
     return f"{value:.0f}" if abs(value) >= 10**digits else f"{value + 0.0:.{digits}g}"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
+    """Put a count before its noun: `1 case`, `2 cases`."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
@@ -44,7 +47,7 @@ def nearest(wrong: str, known: Iterable[str]) -> str | None:
 
 
 def choices(wrong: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest known one, or all of them."""
+    """Suggest the nearest known name, or list them all, to end a message about an unknown one."""
     names = sorted(known)
     if meant := nearest(wrong, names):
         return f"did you mean '{meant}'?"

@@ -1,4 +1,4 @@
-"""Drawing conclusions from times that a busy host has blurred."""
+"""Estimates from arrival times, which a busy host delays by varying amounts."""
 
 import math
 from collections import deque
@@ -10,6 +10,8 @@ _LEAST_PATIENCE = 0.1
 
 
 class ReplyDelays:
+    """Keeps a unit's recent reply times, to tell how long to wait for a reply that may not come."""
+
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
         self._recent: deque[float] = deque(maxlen=50)
@@ -26,10 +28,11 @@ class ReplyDelays:
 
 
 def steady_period(times: NDArray[np.float64], counts: NDArray[np.float64]) -> tuple[float, float]:
-    """Seconds per count, and its uncertainty. With too little to go by, 0 and infinity.
+    """Estimate the seconds per count, and its uncertainty, from arrival times.
 
-    A delivery can be late but never early, so the line goes through the promptest delivery of the
-    first quarter and that of the last. The delay that is usual sets the uncertainty.
+    With too few times, it returns 0 and infinity. A delivery can be late but never early, so the
+    line goes through the promptest delivery of the first quarter and that of the last. The usual
+    delay sets the uncertainty.
     """
     if len(times) < 8 or times[-1] <= times[0]:
         return 0.0, math.inf

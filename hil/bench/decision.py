@@ -15,6 +15,8 @@ _ROUNDING = 1e-9
 
 
 class Decision(Enum):
+    """Where a value lies relative to its limits."""
+
     WITHIN = auto()
     OUTSIDE = auto()
     """By more than the uncertainty."""
@@ -42,13 +44,14 @@ def distance_outside(value: float, low: float | None, high: float | None) -> flo
 
 
 def limits_around(expected: float, tolerance: float) -> tuple[float, float]:
-    """`expected` less and plus `tolerance`. A limit that only rounding keeps from 0 is 0."""
+    """Return `expected` minus and plus `tolerance`. A limit within rounding error of 0 is 0."""
     noise = _allowance(expected)
     low, high = expected - tolerance, expected + tolerance
     return (0.0 if abs(low) < noise else low), (0.0 if abs(high) < noise else high)
 
 
 def _allowance(limit: float) -> float:
+    """Return the rounding error that is forgiven at this limit."""
     # Capped, so that a large count or a time since 1970 is judged to its last digit.
     return max(min(_ROUNDING * abs(limit), 1e-6), 4 * math.ulp(limit))
 

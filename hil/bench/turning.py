@@ -8,11 +8,16 @@ Side = TypeVar("Side")
 
 
 def starting_with(up: Side | None, faces: Sequence[Side]) -> list[Side]:
+    """Order the faces so that the one that is already up comes first."""
     return sorted(faces, key=lambda face: face != up)
 
 
 def with_few_turns(cases: list[Case], faces_of: Callable[[Case], Sequence[str]]) -> list[Case]:
-    """The cases that turn come last, in one stretch. Each begins where the one before it ended."""
+    """Order the cases so that the unit is turned as seldom as possible.
+
+    Those that turn it come last, and each begins on the face where the one before it ended, if it
+    can.
+    """
     faces = {id(case): faces_of(case) for case in cases}
     ordered = [case for case in cases if not faces[id(case)]]
     waiting = [case for case in cases if faces[id(case)]]

@@ -11,7 +11,10 @@ from hil.base.text import hex_bytes, number
 
 
 def wrong_parts(name: str, value: object, expected: object) -> dict[str, str]:
-    """Split up the keys that differ, or the items of a list that should be empty, for waivers."""
+    """Split a failed comparison into parts that can be waived one by one.
+
+    The parts are the keys that differ, or the items of a list that should be empty.
+    """
     if isinstance(value, Mapping) and isinstance(expected, Mapping):
         return {
             as_text(key): f"{name}: {_only(key, value)}, expected {_only(key, expected)}"

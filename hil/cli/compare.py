@@ -42,5 +42,5 @@ def compare(
 
 
 def _run_folder(path: Path) -> Path:
-    """A run ends by naming its report, so that is the path that people have at hand."""
+    """Accept the path of a run's report or record in place of its folder."""
     return path.parent if path.name in ("report.html", "run.json") else path

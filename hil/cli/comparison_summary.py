@@ -1,4 +1,4 @@
-"""A comparison in the terminal. The page has what is cut short here."""
+"""Prints a comparison in the terminal. Long lists are cut short; the HTML page has them whole."""
 
 from collections.abc import Hashable, Iterator
 from pathlib import Path
@@ -28,7 +28,9 @@ _COLOURS = {
 }
 
 
-class Entry(NamedTuple):
+class SummaryLine(NamedTuple):
+    """One line of a section, with an optional detail below it."""
+
     text: str
     detail: str = ""
     kind: Hashable = None
@@ -38,7 +40,7 @@ class Entry(NamedTuple):
 def print_comparison(console: Console, comparison: Comparison, folders: tuple[Path, Path]) -> None:
     runs = comparison.baseline, comparison.candidate
     for title, run, folder in zip(("Baseline ", "Candidate"), runs, folders, strict=True):
-        simulated = " (simulated)" * run.simulated
+        simulated = " (simulated)" if run.simulated else ""
         verdict = (run.verdict, STYLES[run.verdict])
         counts = f"{simulated}, {count_outcomes(run.cases)}"
         console.print(line(f"{title} {_one_line(str(folder))}: ", verdict, counts))
@@ -66,11 +68,11 @@ def print_comparison(console: Console, comparison: Comparison, folders: tuple[Pa
     )
 
 
-def _print_section(console: Console, heading: str, colour: str, entries: list[Entry]) -> None:
+def _print_section(console: Console, heading: str, colour: str, entries: list[SummaryLine]) -> None:
     if not entries:
         return
     console.print("", line((f"{heading} ({len(entries)})", f"bold {colour}")), sep="\n")
-    groups: dict[Hashable, list[Entry]] = {}
+    groups: dict[Hashable, list[SummaryLine]] = {}
     for position, entry in enumerate(entries):
         groups.setdefault(entry.kind or position, []).append(entry)
     for (text, detail, _), *alike in [*groups.values()][:_MOST_ENTRIES]:
@@ -83,37 +85,39 @@ def _print_section(console: Console, heading: str, colour: str, entries: list[En
 
 
 def _one_line(text: str) -> str:
-    """A unit's text must not pass for a line of ours."""
+    """Shorten text and escape its newlines, so that a unit's text cannot imitate a summary line."""
     return shorten(text, _LONGEST_LINE).replace("\n", "\\n")
 
 
-def _case(entry: CaseChange) -> Entry:
+def _case(entry: CaseChange) -> SummaryLine:
     text, reason = f"{entry.case.id}: {entry.transition}", entry.reason if entry.after else ""
-    return Entry(text, reason, (entry.function, entry.transition))
+    return SummaryLine(text, reason, (entry.function, entry.transition))
 
 
-def _losses(comparison: Comparison) -> Iterator[Entry]:
+def _losses(comparison: Comparison) -> Iterator[SummaryLine]:
     for loss in sorted(comparison.coverage, key=lambda loss: loss.is_excused):
-        excuse = " (a warning: a case ended early)" * loss.is_excused
-        yield Entry(f"{loss.unit}: {loss.kind} {loss.name}{excuse}")
+        excuse = " (a warning: a case ended early)" if loss.is_excused else ""
+        yield SummaryLine(f"{loss.unit}: {loss.kind} {loss.name}{excuse}")
 
 
-def _identities(comparison: Comparison) -> Iterator[Entry]:
+def _identities(comparison: Comparison) -> Iterator[SummaryLine]:
     for unit in comparison.units:
         for fact in unit.identity:
             if fact.differs and unit.before and unit.after:
-                yield Entry(f"{unit.name}: {fact.text}")
+                yield SummaryLine(f"{unit.name}: {fact.text}")
 
 
-def _settings(comparison: Comparison) -> Iterator[Entry]:
+def _settings(comparison: Comparison) -> Iterator[SummaryLine]:
     for unit in comparison.units:
         for kind, fact in unit.changed_settings:
-            yield Entry(f"{unit.name}, {kind}: {fact.text}")
+            yield SummaryLine(f"{unit.name}, {kind}: {fact.text}")
 
 
-def _drifts(comparison: Comparison) -> Iterator[Entry]:
+def _drifts(comparison: Comparison) -> Iterator[SummaryLine]:
     for drift in comparison.drifts:
         shift = drift.shift
         values = f"{shift.before.value_text()} -> {shift.after.value_text()}"
         text = f"{shift.after.name}: {values} (noise {shift.noise_text})"
-        yield Entry(text, f"in {drift.entry.case.id}", (drift.entry.function, shift.after.name))
+        yield SummaryLine(
+            text, f"in {drift.entry.case.id}", (drift.entry.function, shift.after.name)
+        )

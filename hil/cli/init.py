@@ -15,7 +15,7 @@ _SUFFIXES = (".py", ".toml", ".yaml")
 
 
 def start_project(folder: Path) -> None:
-    """Raises InputError, and then leaves nothing behind."""
+    """Write the starter project into a folder. Raises InputError, and then leaves nothing."""
     contents = {folder / name: text for name, text in _starter_files().items()}
     folders = sorted({parent for path in contents for parent in path.parents})
     in_the_way = [path for path in contents if os.path.lexists(path)]

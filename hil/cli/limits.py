@@ -23,5 +23,6 @@ def print_limits(spec: RigSpec, dut: str | None) -> None:
         figures = (getattr(limit, bound) for bound in BOUNDS)
         bounds = ["" if figure is None else f"{figure:.10g}" for figure in figures]
         expected = limit.expected or ""
-        expected = "'" * expected.startswith(_FORMULA_STARTS) + expected
+        if expected.startswith(_FORMULA_STARTS):
+            expected = f"'{expected}"
         writer.writerow([limit.name, limit.unit, *bounds, expected, limit.meaning])

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from hil import __version__
-from hil.base.streams import outlive_readers
+from hil.base.streams import ignore_closed_output
 from hil.cli.compare import compare
 from hil.cli.console import complain
 from hil.cli.options import (
@@ -285,7 +285,7 @@ def check_eds(
 def main() -> None:
     # A run keeps a great many small records, which the usual thresholds scan again and again.
     gc.set_threshold(50_000)
-    outlive_readers()
+    ignore_closed_output()
     try:
         app(prog_name="hil")
     except SystemExit as end:

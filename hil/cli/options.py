@@ -11,7 +11,10 @@ _RIG_HELP = "The rig file. Default: the project's, or else the bundled simulated
 
 
 def _refuse_rig_files(arguments: list[str] | None) -> list[str] | None:
-    """`hil run bench.yaml` would take the default rig, and look for cases in that file."""
+    """Refuse a rig file that is given without `--rig`.
+
+    `hil run bench.yaml` would otherwise take the default rig, and look for cases in that file.
+    """
     if arguments and Path(first := arguments[0]).suffix.lower() in (".yaml", ".yml"):
         raise InputError(f"{first} holds no cases; name a rig file with `--rig {first}`")
     return arguments

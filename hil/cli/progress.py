@@ -19,6 +19,8 @@ _LOG_LINES = 10
 
 
 class _Bar(Listener):
+    """Shows progress as a bar, on a terminal."""
+
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._task = progress.add_task("collecting", total=None, failed="")
@@ -43,6 +45,8 @@ class _Bar(Listener):
 
 
 class _Log(Listener):
+    """Shows progress as about ten lines, for a log file."""
+
     def __init__(self, console: Console) -> None:
         self._console = console
         self._done = self._total = 0
@@ -61,7 +65,10 @@ class _Log(Listener):
 
 @contextlib.contextmanager
 def progress_listener() -> Iterator[Listener]:
-    """Writes to a copy of the standard output, since pytest captures the original."""
+    """Provide the progress display that suits the standard output.
+
+    It writes to a copy of that stream, since pytest captures the original.
+    """
     try:
         copy = discarding_copy(sys.stdout, duplicate=True)
     except (OSError, ValueError):

@@ -30,7 +30,7 @@ def recover(
     from hil.base.signals import termination_as_interrupt
     from hil.fleet.recovery.recover import choose_units, recover_units
     from hil.rig.loader import load_rig
-    from hil.run.claim import claimed, left_overs
+    from hil.run.claim import claimed, stale_journals
     from hil.run.opening import open_rig
 
     spec, console = load_rig(rig, simulate=simulate), terminal()
@@ -39,13 +39,13 @@ def recover(
     def say(text: str) -> None:
         console.print(line(text))
 
-    say(f"Rig {spec.name}{' (simulated)' * spec.is_marked_simulated}: {spec.path}")
+    say(f"Rig {spec.name}{' (simulated)' if spec.is_marked_simulated else ''}: {spec.path}")
     with termination_as_interrupt(), claimed(spec, wait=wait, on_wait=say):
         with open_rig(spec) as opened:
             results = recover_units(
                 opened, units, forget=forget, tell=lambda unit, step: say(f"  {unit}: {step}")
             )
-        remaining = left_overs(spec)
+        remaining = stale_journals(spec)
     for result in results:
         verdict = result.verdict.name
         console.print(line((_WORDS[verdict], STYLES[verdict]), f" {result.unit}: {result.detail}"))

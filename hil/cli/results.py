@@ -37,6 +37,8 @@ Verdict = Annotated[
 
 
 class Format(StrEnum):
+    """The formats of `hil results export`."""
+
     CSV = "csv"
     SPREADSHEET = "spreadsheet"
     JSON = "json"
@@ -163,16 +165,17 @@ def export(
 
 
 @contextlib.contextmanager
-def _reading(place: str | None) -> Iterator["Store"]:
-    """First delivers what a station on this machine has left waiting."""
+def _reading(db: str | None) -> Iterator["Store"]:
+    """Open the store for reading, and first deliver the results that wait on this computer."""
     from hil.cli.results_summary import warn
     from hil.errors import RigError
     from hil.results.store import open_store
 
-    with open_store(place, create=False) as store:
+    with open_store(db, create=False) as store:
         if trouble := store.trouble:
-            waiting = f"; on this machine's disk: {counted(store.waiting, 'waiting result')}"
-            raise RigError(trouble + waiting * bool(store.waiting))
+            if waiting := store.waiting:
+                trouble += f"; on this machine's disk: {counted(waiting, 'waiting result')}"
+            raise RigError(trouble)
         try:
             store.deliver()
         except RigError as error:
@@ -198,7 +201,7 @@ def _selection(
 
 
 def _time(option: str, text: str | None, days_to_add: int = 0) -> datetime | None:
-    """The days are added to a date that has no time."""
+    """Parse a day or a time. `days_to_add` applies only to a day with no time."""
     if text is None:
         return None
     is_day = re.fullmatch(r"\d{4}-?\d\d-?\d\d|\d{4}-?W\d\d-?\d?", text.strip())

@@ -38,7 +38,11 @@ def print_attempts(found: Sequence[UnitSummary], *, has_more: bool) -> None:
 
 
 def _remarks(summary: UnitSummary) -> str:
-    remarks = ["SIMULATED" * summary.simulated, "marginal" * summary.marginal, summary.reason]
+    remarks = [
+        "SIMULATED" if summary.simulated else "",
+        "marginal" if summary.marginal else "",
+        summary.reason,
+    ]
     return "  ".join(filter(None, remarks))
 
 
@@ -48,7 +52,9 @@ def print_history(results: Sequence[UnitResult]) -> None:
         verdict = (result.verdict.value, _STYLES.get(result.verdict, "bold"))
         title = f"{result.serial}, attempt {position} of {len(results)}: "
         meaning = _remarks(result) if result.record else describe.MEANINGS[result.verdict]
-        console.print(line("\n" * (position > 1), title, verdict, f"  {meaning}".rstrip()))
+        if position > 1:
+            console.print()
+        console.print(line(title, verdict, f"  {meaning}".rstrip()))
         facts = [*describe.attempt_facts(result).items(), *describe.provenance(result)]
         facts += [("Error", error) for error in (result.record.errors if result.record else [])]
         _print_table(console, [], facts, indent="  ")
@@ -114,7 +120,7 @@ def print_statistics(statistics: Statistics) -> None:
 def _print_table(
     console: Console, headings: Sequence[str], rows: Sequence[Sequence[str]], indent: str = ""
 ) -> None:
-    """A row's last cell may be of any length."""
+    """Print aligned columns. A row's last cell may be of any length."""
     table = [[" ".join(printable(cell).split("\n")) for cell in row] for row in (headings, *rows)]
     widths: dict[int, int] = {}
     for row in table:
@@ -130,7 +136,7 @@ def _print_table(
 
 
 def write_page(path: Path, page: str) -> None:
-    """It replaces only an earlier page, or an empty file."""
+    """Write an HTML page. It replaces only an earlier page, or an empty file."""
     refusal = f"cannot write the page to {path}"
     try:
         if objection := objection_to_replacing(path, SIGNATURE, "such a page"):
@@ -143,7 +149,7 @@ def write_page(path: Path, page: str) -> None:
 
 
 def exact_output() -> TextIO:
-    """UTF-8 with untranslated line ends, whatever the system's habits."""
+    """Switch the standard output to UTF-8 with untranslated line ends, and return it."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
     return sys.stdout

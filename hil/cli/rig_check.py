@@ -11,7 +11,7 @@ from hil.qualify.reach import Reach, reach_of
 from hil.record.record import Verdict
 from hil.reporting.rendering import shorten
 from hil.rig.spec import RigSpec
-from hil.run.claim import claimed, left_overs
+from hil.run.claim import claimed, stale_journals
 from hil.run.opening import open_rig
 
 _WORDS = {Verdict.PASS: "ok", Verdict.FAIL: "FAIL", Verdict.ERROR: "ERROR"}
@@ -26,7 +26,7 @@ def check_rig(spec: RigSpec, *, counts_cases: bool, wait: float = 0) -> int:
     verdicts = set()
     claim = claimed(spec, wait=wait, on_wait=lambda why: console.print(line(why)))
     with termination_as_interrupt(), claim, open_rig(spec) as rig:
-        for problem in left_overs(spec):
+        for problem in stale_journals(spec):
             verdicts.add(Verdict.ERROR)
             console.print(line(("ERROR", STYLES[Verdict.ERROR]), f" {'journal':<10} {problem}"))
         for found in survey(rig):

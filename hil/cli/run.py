@@ -3,7 +3,7 @@
 import contextlib
 from pathlib import Path
 
-from hil.base.signals import termination_as_interrupt, undisturbed
+from hil.base.signals import termination_as_interrupt, uninterrupted
 from hil.cli.console import line, terminal
 from hil.cli.progress import progress_listener
 from hil.cli.summary import print_summary
@@ -33,7 +33,7 @@ def run_and_report(
             session.listener = shown.enter_context(progress_listener())
         record = run_cases(session)
         # The reports come first, since the terminal may be gone.
-        with undisturbed():
+        with uninterrupted():
             report = keep_run(record, folders[0] if folders else prepare_folder(out))
     print_summary(console, record)
     for notice in spreading_notices(session) if options.jobs > 1 else ():

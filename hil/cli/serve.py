@@ -35,10 +35,10 @@ def serve_rig(
         parts = server.links | server.instruments
         width = max(map(len, parts))
         for name, entry in parts.items():
-            place = f"{entry['host']}:{entry['tcp_port']}" if "host" in entry else ""
-            place = entry.get("port") or entry.get("channel") or entry.get("resource") or place
+            address = f"{entry['host']}:{entry['tcp_port']}" if "host" in entry else ""
+            address = entry.get("port") or entry.get("channel") or entry.get("resource") or address
             console.print(
-                line(f"  {name:<{width}}  {entry.get('interface') or entry['type']}  {place}")
+                line(f"  {name:<{width}}  {entry.get('interface') or entry['type']}  {address}")
             )
         console.print(
             line(f"Serving {spec.name}. Use it with `hil run --rig {out}`; Ctrl-C ends it.")

@@ -20,6 +20,8 @@ from hil.station.web import make_app
 
 @dataclass(frozen=True)
 class Page:
+    """The command line's options for the operator's page."""
+
     host: str
     port: int
     other_names: Sequence[str]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from hil.base.signals import termination_as_interrupt, undisturbed
+from hil.base.signals import termination_as_interrupt, uninterrupted
 from hil.cli.console import STYLES, line, terminal
 from hil.cli.summary import print_summary
 from hil.errors import InputError, RigError
@@ -43,7 +43,7 @@ def test_one_unit(
         def scan_once() -> None:
             print_readiness(console, station)
             station.warn_of_retest(station.scan(socket.name, serial, operator))
-            host.tickets.put(None)
+            host.requests.put(None)
             if warning := station.tiles[socket.name].retest:
                 console.print(line(_WARNING, f": {warning}"))
 
@@ -53,7 +53,7 @@ def test_one_unit(
     if not records or (record := records[0]) is None:
         raise RigError(f"the test of {serial} did not end")
     ending = station.tiles[socket.name].ending
-    with undisturbed():
+    with uninterrupted():
         report = keep_run(record, folder) if folder else None
     print_summary(console, record)
     for value in ending.values if ending and record.verdict is Verdict.PASS else ():

@@ -48,7 +48,8 @@ def print_summary(console: Console, record: RunRecord) -> None:
         console.print(line(f"Firmware {firmware.file}, SHA-256 {firmware.sha256}: {fate}"))
     if tallies := [f"{name} {t.text}" for name, t in record.coverage.items() if t.testable]:
         console.print(line(f"Covered: {', '.join(tallies)}"))
-    notes = ["simulated"] * record.simulated + [f"with defect {name}" for name in record.defects]
+    notes = ["simulated"] if record.simulated else []
+    notes += [f"with defect {name}" for name in record.defects]
     console.print(
         line(
             (record.verdict, STYLES[record.verdict]),

@@ -16,17 +16,19 @@ _KEYS = ("rig", "devices", "instruments")
 
 @dataclass(frozen=True)
 class Project:
+    """The sensor-hil settings in a project's pyproject.toml."""
+
     file: Path
     rig: Path | None
     devices: Mapping[str, str]
     """`module:name` by name, as an entry point has it."""
     instruments: Mapping[str, str]
     markers: tuple[str, ...]
-    """Those that it declares to pytest."""
+    """The markers that the project declares to pytest."""
 
 
 def find_project(folder: Path | None = None) -> Project | None:
-    """The nearest one from that folder up, or from the working one. Raises InputError."""
+    """Find the nearest project at or above `folder`, or the working folder. Raises InputError."""
     try:
         folder = (folder or Path()).resolve()
     except (OSError, RuntimeError, ValueError):
@@ -53,8 +55,9 @@ def _read(file: Path) -> Project | None:
         return None
     if not isinstance(table, dict):
         raise InputError(f"{file}: tool.{_TABLE}: expected a table")
-    for key in (key for key in table if key not in _KEYS):
-        _refuse(file, key, f"unknown key; {choices(key, _KEYS)}")
+    for key in table:
+        if key not in _KEYS:
+            _refuse(file, key, f"unknown key; {choices(key, _KEYS)}")
     rig = table.get("rig")
     if rig is not None and not (isinstance(rig, str) and rig.strip() and rig.isprintable()):
         _refuse(file, "rig", 'expected the path of a rig file, such as "rig.yaml"')

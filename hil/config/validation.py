@@ -32,6 +32,7 @@ _PLAIN_WORDS = {
 
 
 def validate(file: YamlFile, section: type[S], data: object, keys: KeyPath) -> S:
+    """Build a section from the data at `keys`. Raises InputError, with a line for each problem."""
     try:
         return section.model_validate(data)
     except ValidationError as error:

@@ -33,6 +33,8 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|\u0192|[\xc2-\xc5][^\x00-\x7f\xc0-\x
 
 @dataclass
 class _Node:
+    """A YAML value with its line, and its size and depth when aliases are expanded."""
+
     value: "str | list[_Node] | dict[str, _Node] | None"
     line: int
     size: int = 1
@@ -47,11 +49,15 @@ class _Node:
 
 
 class _Refusal(Exception):
+    """A problem at a line. It becomes an InputError once the file's path is added."""
+
     def __init__(self, line: int, cause: str) -> None:
         self.line, self.cause = line, cause
 
 
 class YamlFile:
+    """A parsed YAML file, which can name the line of each key."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         content = _read(path)
@@ -63,7 +69,7 @@ class YamlFile:
         self.data = self._root.plain()
 
     def line_of(self, keys: KeyPath) -> int:
-        """That of the deepest key that exists."""
+        """Return the line of a key, or of its nearest parent if it does not exist."""
         node = self._root
         for key in keys:
             if isinstance(node.value, dict) and key in node.value:
@@ -75,14 +81,17 @@ class YamlFile:
         return node.line
 
     def locate(self, keys: KeyPath, cause: str) -> str:
-        """A message that names the file, the line, the keys and `cause`."""
+        """Make a message that names the file, the line, the keys and `cause`."""
         where = ".".join(str(key)[:64] for key in keys)
         message = f"{self.path}:{self.line_of(keys)}: {where + ': ' if where else ''}{cause}"
         return printable(message).replace("\n", "\\n")
 
 
 def read_text(path: Path) -> tuple[str, bytes]:
-    """A file of another syntax, in the same encodings and size: its text, and its bytes."""
+    """Return the text and the bytes of a file that is not YAML.
+
+    It takes the same encodings and has the same size limit.
+    """
     content = _read(path)
     try:
         return _decode(content)[0], content
@@ -103,7 +112,7 @@ def _read(path: Path) -> bytes:
 
 
 def _decode(content: bytes) -> tuple[str, bool]:
-    """The text, and whether its encoding is a guess."""
+    """Return the text, and whether its encoding is a guess."""
     try:
         text, guessed = decode_text(content)
     except Undecodable as error:
@@ -144,7 +153,10 @@ def _line(event: yaml.Event) -> int:
 
 
 class _Builder:
-    """Works on parser events, to refuse a file before its aliases or nesting cost anything."""
+    """Builds nodes from PyYAML's parser events.
+
+    Working on events lets it refuse a file before its aliases or nesting use up the memory.
+    """
 
     def __init__(self, events: Iterator[yaml.Event], is_guessed: bool) -> None:
         self._events = events

@@ -20,10 +20,12 @@ def _table(*rates: int, odd: int | None = None) -> dict[int, int]:
 
 @dataclass(frozen=True)
 class Adapter:
+    """The abilities of one python-can back end."""
+
     rates: Mapping[int, int] = field(default_factory=dict)
     """The rates that it is known to make, each with the number that the back end wants."""
     takes_other_rates: bool = True
-    """Whether more may work, if the rig file vouches for them."""
+    """Whether other rates may work too, if the rig file lists them."""
     sets_rate: bool = True
     stamps_frames: bool = False
     """Whether times come from the adapter or the kernel, and not from when Python looks."""
@@ -31,6 +33,7 @@ class Adapter:
     """The options that keep it from acknowledging."""
 
     def number_for(self, bitrate: int) -> int | None:
+        """Return the back end's number for a bit rate, or None if it cannot make that rate."""
         named = (number for rate, number in self.rates.items() if is_same_rate(bitrate, rate))
         return next(named, bitrate if self.takes_other_rates else None)
 

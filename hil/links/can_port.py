@@ -50,6 +50,8 @@ class AdapterClock:
 
 
 class PythonCanPort:
+    """A `CanPort` on any of python-can's back ends."""
+
     poll_interval = 0.01
 
     def __init__(self, spec: CanLinkSpec, clock: Clock, retrier: Retrier) -> None:
@@ -66,7 +68,7 @@ class PythonCanPort:
                 port = PyserialPort(spec.channel.partition("@")[0], 115_200, retrier)
                 lock.callback(port.close)
             self._open()
-        self._hold_the_port()
+        self._lock_port()
 
     def receive(self, timeout: float) -> Frame | None:
         try:
@@ -74,7 +76,7 @@ class PythonCanPort:
         except GarbledFrame:
             raise
         except Exception as error:
-            return self._make_sense_of(error)
+            return self._error_frame_for(error)
         self._errors_in_a_row = 0
         return None if message is None else self._frame(message)
 
@@ -86,13 +88,13 @@ class PythonCanPort:
             dlc=len(frame.data),
             data=None if frame.remote else frame.data,
         )
-        if self._hand_over(message):
+        if self._try_send(message):
             return True
         # A full queue, or bus-off. Reopening ends both, and fails if the adapter is gone.
         self._open()
-        return self._hand_over(message)
+        return self._try_send(message)
 
-    def _hand_over(self, message: can.Message) -> bool:
+    def _try_send(self, message: can.Message) -> bool:
         # slcan's `send` would make any other time-out the port's own.
         seconds = self._bus.serialPortOrig.write_timeout if self._is_slcan else _SEND_SECONDS
         try:
@@ -152,9 +154,9 @@ class PythonCanPort:
             self._bus._read = SlcanLines(self._bus.serialPortOrig)
             limit_writes(self._bus.serialPortOrig, _SEND_SECONDS)
         if is_reopening:
-            self._hold_the_port()
+            self._lock_port()
 
-    def _hold_the_port(self) -> None:
+    def _lock_port(self) -> None:
         if self._is_slcan:
             with contextlib.suppress(ValueError, OSError):
                 self._bus.serialPortOrig.exclusive = True
@@ -171,7 +173,8 @@ class PythonCanPort:
         data = bytes(message.dlc) if message.is_remote_frame else bytes(message.data)
         return Frame(can_id, data, time, message.is_remote_frame)
 
-    def _make_sense_of(self, error: Exception) -> Frame:
+    def _error_frame_for(self, error: Exception) -> Frame:
+        """Turn a bus error into an error frame. Raises RigError for any other exception."""
         self._errors_in_a_row += 1
         is_bus_error = self._spec.interface == "ixxat" and isinstance(error, can.CanOperationError)
         if is_bus_error and self._errors_in_a_row < _MOST_ERRORS_IN_A_ROW:
@@ -184,7 +187,11 @@ class PythonCanPort:
 
 
 def _run(command: list[str]) -> None:
-    """Unlike an instrument's command it stays in our session, where sudo finds its ticket."""
+    """Run a link's `bitrate_command`.
+
+    Unlike an instrument's command, it stays in this process's session, so that sudo finds its
+    cached login.
+    """
     try:
         # Not a pipe, which a daemon that the command leaves running would hold open.
         with tempfile.TemporaryFile() as stderr:

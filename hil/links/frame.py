@@ -11,6 +11,8 @@ class GarbledFrame(Exception):
 
 
 class CanId(NamedTuple):
+    """A standard or an extended CAN identifier."""
+
     value: int
     extended: bool = False
 
@@ -23,6 +25,8 @@ class CanId(NamedTuple):
 
 
 class Frame(NamedTuple):
+    """One CAN frame."""
+
     id: CanId
     data: bytes
     """A remote frame has no data. It holds as many zeros as it asks for."""

@@ -1,4 +1,4 @@
-"""A case's CAN frames, packed. As objects, those of a long run would fill the memory."""
+"""Packs a case's CAN frames into bytes. As objects, those of a long run would fill the memory."""
 
 import struct
 from collections.abc import Iterable, Iterator
@@ -10,6 +10,8 @@ _ROW = struct.Struct("<dI????B8s")
 
 
 class LoggedFrame(NamedTuple):
+    """One frame of a packed log."""
+
     time: float
     id: int
     extended: bool
@@ -34,5 +36,6 @@ def frames_of(log: bytearray) -> Iterator[LoggedFrame]:
 
 
 def delayed(log: bytearray, seconds: float) -> bytearray:
+    """Copy a log with `seconds` added to each frame's time."""
     rows = (_ROW.pack(time + seconds, *rest) for time, *rest in _ROW.iter_unpack(log))
     return bytearray().join(rows)

@@ -20,11 +20,14 @@ _TRIES = 4
 
 @dataclass
 class _Doubts:
-    """Of one case, or one step of housekeeping. Each text names what may have been lost."""
+    """What garbled lines may have hidden during one case, or one step of housekeeping.
+
+    Each text names what may have been lost.
+    """
 
     garbled_before: int
     retrier: Retrier | None = None
-    """Only housekeeping has one. In a case, nothing is repeated."""
+    """Set only during housekeeping. In a case, nothing is repeated."""
     missing: str = ""
     missing_since_request: str = ""
     refusal_since_request: str = ""
@@ -36,7 +39,10 @@ class _Spoiled(Exception):
 
 
 class Noise:
-    """The garbled lines of one link. A `since` is an earlier value of `garbled`."""
+    """Counts one link's garbled lines, and says which verdicts they put in doubt.
+
+    A `since` argument is an earlier value of `garbled`.
+    """
 
     def __init__(self) -> None:
         self.garbled = 0
@@ -53,7 +59,7 @@ class Noise:
                 doubts.silence = what
 
     def note_gap_in_series(self, since: int, what: str) -> None:
-        """For a wait that got as many frames as it asked for, though they may not be the first."""
+        """Note that a wait got all the frames it asked for, but may have lost one among them."""
         if self._has_garbled(since):
             self._doubts.missing = what
 
@@ -72,7 +78,7 @@ class Noise:
         return _Collected(found, lambda: self.note_gap(since, what, is_silence=not found))
 
     def raise_if_garbled(self, since: int, what: str) -> None:
-        """For a frame that did not come. Raises AmbiguousReply."""
+        """Raise AmbiguousReply if a frame that did not come may have been garbled."""
         if self._has_garbled(since):
             self.note_gap(since, what)
             raise AmbiguousReply(_reason(what))
@@ -105,22 +111,25 @@ class Noise:
         self._doubts = _Doubts(self.garbled)
 
     def doubt_about_failure(self) -> str:
-        """Why a failure at this point may not be the unit's. Empty if it is."""
+        """Say why a failure at this point may not be the unit's, or return ""."""
         return _reason(self._doubts.missing or self._doubts.refusal_since_request)
 
     def doubt_about_nothing_found(self) -> str:
-        """Why a count of 0 among the frames just collected may be wrong. Empty if it is sure."""
+        """Say why a count of 0 among the frames just collected may be wrong, or return ""."""
         return _reason(self._doubts.missing_since_request)
 
     def doubt_about_pass(self) -> str:
-        """Why a silence that the case has seen is not proved. Empty if each is."""
+        """Say why a silence that the case has seen is not proved, or return ""."""
         return _reason(self._doubts.silence)
 
     # Housekeeping: finding a unit, reading it as found, and putting it back
 
     @contextlib.contextmanager
     def housekeeping(self, retrier: Retrier) -> Iterator[None]:
-        """Judge no silence in the block. Its doubts last only if it ends in a UnitError."""
+        """Mark a block that finds, reads or restores a unit, and judges no silence.
+
+        Doubts that arise in it are kept only if it ends in a UnitError or an AmbiguousReply.
+        """
         outer, inner = self._doubts, _Doubts(self.garbled, retrier)
         self._doubts = inner
         try:
@@ -169,7 +178,10 @@ def _broken(error: Exception) -> NoisyLink:
 
 
 class _Collected(list[T]):
-    """A list that reports being looked at. Many cases listen only to let time pass."""
+    """A list that calls back when it is read.
+
+    Many cases listen only to let time pass, and a lost frame does not matter to those.
+    """
 
     def __init__(self, items: Iterable[T], on_look: Callable[[], None]) -> None:
         super().__init__(items)

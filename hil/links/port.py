@@ -38,11 +38,13 @@ _CAUSES: dict[int | None, str] = {
 
 
 class Port(Protocol):
+    """A stream of bytes to a unit, real or simulated."""
+
     poll_interval: float
     """The longest time-out that `read` honours."""
 
     def read(self, timeout: float) -> bytes:
-        """Whatever has arrived, as soon as anything has."""
+        """Return what has arrived as soon as anything has, or nothing after `timeout`."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -52,17 +54,20 @@ class Port(Protocol):
 
 
 def has_baudrate(url: str) -> bool:
-    """A raw TCP port accepts any baud rate and ignores it."""
+    """Whether setting the port's baud rate has any effect. A raw TCP port ignores it."""
     return not url.lower().startswith("socket://")
 
 
 def is_pseudo_terminal(url: str) -> bool:
-    """What stands behind one, such as socat, may or may not pass its baud rate on."""
+    """Whether the port is a pseudo-terminal.
+
+    The program behind one, such as socat, may or may not pass its baud rate on.
+    """
     return re.match(r"/dev/(pts/|ttys\d)", os.path.realpath(url)) is not None
 
 
 def read_waiting(port: serial.Serial, *, wait: bool) -> bytes:
-    """What has arrived. With `wait`, the first byte gets the port's own time-out."""
+    """Read what has arrived. With `wait`, wait the port's own time-out for the first byte."""
     data = port.read(1) if wait else b""
     # socket:// only ever reports one waiting byte.
     while len(data) < 4096 and (waiting := port.in_waiting):
@@ -108,6 +113,8 @@ def limit_writes(port: serial.Serial, seconds: float) -> None:
 
 
 class PyserialPort:
+    """A `Port` on a device or a URL that pyserial opens."""
+
     # Setting pyserial's time-out reconfigures the port, so it stays fixed and short.
     poll_interval = 0.01
 
@@ -133,22 +140,22 @@ class PyserialPort:
         return port
 
     @contextlib.contextmanager
-    def _blaming_the_port(self) -> Iterator[None]:
+    def _as_rig_error(self) -> Iterator[None]:
         try:
             yield
         except _PORT_ERRORS as error:
             raise RigError(f"serial port {self._url} stopped working: {error}") from error
 
     def read(self, timeout: float) -> bytes:
-        with self._blaming_the_port():
+        with self._as_rig_error():
             return read_waiting(self._serial, wait=timeout > 0)
 
     def write(self, data: bytes) -> None:
-        with self._blaming_the_port():
+        with self._as_rig_error():
             self._serial.write(data)
 
     def set_baudrate(self, baudrate: int) -> None:
-        with self._blaming_the_port():
+        with self._as_rig_error():
             try:
                 self._serial.baudrate = baudrate
             except ValueError as error:

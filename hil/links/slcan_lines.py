@@ -1,7 +1,8 @@
-"""Reads slcan's lines in place of python-can, which gets only whole ones to parse.
+"""A line reader for slcan adapters, which replaces that of python-can.
 
-Its own reader takes one byte at a time, which a busy host cannot keep up at 500 frames a second,
-and stops for good at a byte that is not UTF-8. Its parser checks no line's length.
+python-can's reader takes one byte at a time, which is too slow for 500 frames a second on a busy
+host, and stops for good at a byte that is not UTF-8. Its parser checks no line's length, so it is
+given only whole lines.
 """
 
 import re
@@ -50,7 +51,10 @@ class LineParser:
                 yield from self._parse(line)
 
     def _parse(self, line: bytes) -> Iterator[str | GarbledFrame]:
-        """Finds the frames in a line. Bytes beside one are a loss only if a frame has such."""
+        """Yield the frames in a line, after a GarbledFrame if one may have been lost.
+
+        Stray bytes beside a frame count as a loss only if they could be part of another frame.
+        """
         frames, junk = [], b""
         for piece in _FRAME_START.split(line):
             found = _FRAME.fullmatch(piece)
@@ -66,7 +70,7 @@ class LineParser:
         yield from frames
 
     def _whole(self, found: re.Match[bytes]) -> str | None:
-        """The line less its timestamp, if its length fits its DLC."""
+        """Return the line without its timestamp, or None if its length does not fit its DLC."""
         letter, dlc = found["head"][:1], int(found["dlc"], 16)
         if (dlc > 8 and letter not in b"dDbB") or _PART_OF_A_FRAME.search(found["rest"]):
             return None
@@ -81,7 +85,7 @@ class LineParser:
         return (found["head"] + found["dlc"] + found["digits"][:data_digits] + b"\r").decode()
 
     def _usual_timestamp(self) -> int:
-        """Its number of digits: 0, unless two in three lines have one."""
+        """Return the digits in this adapter's timestamps: 0, unless two in three lines have one."""
         digits, count = self._timestamps.most_common(1)[0]
         return digits if 3 * count > 2 * self._timestamps.total() else 0
 
@@ -114,7 +118,7 @@ class SlcanLines:
                 return
 
     def _finish_the_line(self) -> None:
-        """A line whose end was lost must not pass for silence."""
+        """Wait for the end of a begun line, or else end it, so that it is not taken for silence."""
         for _ in range(_LOOKS_FOR_A_LINE_END):
             self._wait_for_a_line(_LOOK_SECONDS)
             if self._lines or not self._parser.unfinished:

@@ -27,7 +27,7 @@ class SerialLinkSpec(Section):
 
 
 def _typed(value: Any) -> Any:
-    """Scalars arrive as text, and python-can wants numbers and truth values."""
+    """Convert text scalars to the numbers and truth values that python-can wants."""
     if isinstance(value, list):
         return [_typed(item) for item in value]
     if isinstance(value, dict):
@@ -93,7 +93,7 @@ class CanLinkSpec(Section):
 
     @property
     def rates(self) -> tuple[int, ...]:
-        """Those that the host can change to."""
+        """The bit rates that the host can change to, with the usual one first."""
         others = self.adapter.rates if self.bitrates is None else self.bitrates
         return (self.bitrate, *(rate for rate in others if not is_same_rate(rate, self.bitrate)))
 

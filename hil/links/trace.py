@@ -19,6 +19,8 @@ _SAME_MESSAGE_SECONDS = 0.05
 
 @dataclass(slots=True)
 class TraceEntry:
+    """One line of a trace: bytes, a frame or an event."""
+
     time: float
     link: str
     direction: str  # "tx", "rx", or "" for an event on the bench
@@ -31,7 +33,9 @@ class TraceEntry:
     def format(self, longest: int | None = None) -> str:
         if not self.direction:
             return f"{self.time:9.3f}  -- {self.note}"
-        data = "(echo) " * self.follows_echo + hex_bytes(self.data, longest)
+        data = hex_bytes(self.data, longest)
+        if self.follows_echo:
+            data = f"(echo) {data}"
         if (frame := self.frame) is not None:
             data = f"remote, DLC {len(self.data)}" if frame.remote else data
             data = "error frame" if frame.error else f"{frame.id}  {data}"
@@ -39,6 +43,8 @@ class TraceEntry:
 
 
 class Tap(Protocol):
+    """Listens to one link's traffic, as protocol coverage does."""
+
     def on_bytes(self, data: bytes, *, sent: bool) -> None: ...
 
     def on_frame(self, frame: Frame, *, sent: bool) -> None: ...
@@ -58,7 +64,7 @@ class Trace:
         self._start_again()
 
     def renew(self) -> None:
-        """For another run on the same ports."""
+        """Empty the trace and reset its limits, for another run on the same ports."""
         self._reserve = RESERVE_ENTRIES
         self._start_again()
 
@@ -106,6 +112,7 @@ class Trace:
         self._add("", "", b"", note)
 
     def take(self) -> list[TraceEntry]:
+        """Return the entries since the last call, and forget them."""
         entries = self._first
         if self._dropped:
             note = f"trace cut: {self._dropped} entries were not kept here"

@@ -27,6 +27,8 @@ _BARE_SHARE = 0.25
 
 @dataclass(frozen=True)
 class GoodUnit:
+    """The result of one run on a good unit."""
+
     dut: str
     seed: int
     variants: Sequence[str]
@@ -44,7 +46,10 @@ def try_good_unit(
     out: Path | None = None,
     plan: str = "release",
 ) -> GoodUnit:
-    """The seed draws the variants, unless they are named, the rig, and the order of the cases."""
+    """Run a plan on a good unit, and list the cases that reject it.
+
+    The seed draws the variants, unless they are named, the rig, and the order of the cases.
+    """
     unit, draw = spec.units[dut], random.Random(f"{seed} {dut}")
     rig = _poorer(spec, draw)
     wanted = find_variants(named, spec.duts) or _drawn(unit, draw)
@@ -57,19 +62,25 @@ def try_good_unit(
         f"{case.id}: it passed, and judged nothing" for case in judging_nothing(rig, record)
     ]
     if rejects and out is not None:
-        name = f"{slug(dut)}-seed-{seed}" + f"-{plan}" * (plan != "release")
+        name = f"{slug(dut)}-seed-{seed}"
+        if plan != "release":
+            name += f"-{plan}"
         write_run(record, prepare_folder(out / name))
     return GoodUnit(dut, seed, variants, count_outcomes(record.cases), rejects, plan)
 
 
 def _drawn(unit: UnitSpec, draw: random.Random) -> list[Variant]:
-    """Units with few differences are as likely as those with many, since one can hide another."""
+    """Draw a random set of variants, at most one for each topic.
+
+    Few are as likely as many, since one variant can hide another.
+    """
     share, variants = draw.uniform(0.1, 0.9), variants_for([unit])
     topics = [t for t in dict.fromkeys(v.topic for v in variants) if draw.random() < share]
     return [draw.choice([v for v in variants if v.topic == topic]) for topic in topics]
 
 
 def _poorer(spec: RigSpec, draw: random.Random) -> RigSpec:
+    """Draw a rig with slower links, coarser instruments and nothing pinned."""
     is_bare = draw.random() < _BARE_SHARE
     return replace(
         spec,
@@ -95,6 +106,9 @@ def _coarser(instrument: InstrumentSpec, draw: random.Random) -> InstrumentSpec:
 
 
 def _unpinned(unit: UnitSpec, is_bare: bool) -> UnitSpec:
-    """A bare unit has only its link and its power. Good means good by the datasheet's limits."""
+    """Remove the unit's profile and limits, so that only the datasheet judges it.
+
+    A bare unit also loses every instrument but its power.
+    """
     wired = {keys[0] for keys, _, _ in unit.entry.wirings()} - {"power"}
     return unit.without("profile", "firmware", "limits", *(wired if is_bare else ()))

@@ -17,6 +17,8 @@ from hil.sim.defects import Defect, defects_of, find_defects
 
 @dataclass(frozen=True)
 class Trial:
+    """The result of testing one seeded defect."""
+
     defect: str
     breaks: str
     catches: Sequence[str]
@@ -28,11 +30,12 @@ class Trial:
 def run_sound(
     spec: RigSpec, seed: int, duts: Sequence[str] = (), plan: str = "release"
 ) -> RunRecord:
+    """Run a plan with no defect and no variant."""
     return run_quietly(spec, RunOptions(plan=plan, duts=duts, seed=seed))
 
 
 def has_end_of_line(spec: RigSpec, dut: str) -> bool:
-    """A user's own device need not."""
+    """Whether the unit has end-of-line cases. A user's own device need not."""
     if any(family.eol_suite for family in spec.units[dut].family.lineage):
         return True
     try:
@@ -43,6 +46,7 @@ def has_end_of_line(spec: RigSpec, dut: str) -> bool:
 
 
 def try_defect(spec: RigSpec, name: str, seed: int, duts: Sequence[str] = ()) -> Trial:
+    """Seed one defect, and find out on which units the cases catch it."""
     [defect] = find_defects([name], spec.duts)
     units = [unit.name for unit in spec.choose(duts) if defect.fits(unit)]
     if defect.plan == "eol":
@@ -94,7 +98,7 @@ def _end_of_line_trial(record: RunRecord, defect: Defect, units: Sequence[str]) 
 
 
 def judging_nothing(spec: RigSpec, record: RunRecord) -> list[CaseRecord]:
-    """The bundled cases that passed for a requirement without judging any measurement.
+    """List the bundled cases that passed for a requirement without judging any measurement.
 
     A user's own case is not held to this, since it may judge with `assert`.
     """
@@ -107,7 +111,7 @@ def judging_nothing(spec: RigSpec, record: RunRecord) -> list[CaseRecord]:
 
 
 def unproved(units: Sequence[UnitSpec]) -> list[Requirement]:
-    """The stated requirements that no defect breaks. Nothing shows that their cases can fail."""
+    """List the stated requirements that no defect breaks, so that their cases are not proved."""
     families = families_of(units).values()
     broken = {defect.breaks for family in families for defect in defects_of(family)}
     stated = (row for row in requirements_of(units).values() if row.basis == "stated")

@@ -1,4 +1,4 @@
-"""How many cases a rig can run, and what it lacks for the others. Its simulated twin tells."""
+"""Counts the cases that a rig can run, and what it lacks for the others."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -11,15 +11,19 @@ from hil.rig.spec import RigSpec
 
 @dataclass(frozen=True)
 class Lack:
+    """One thing that the rig lacks."""
+
     what: str
     cases: int
-    """That wait for it."""
+    """How many cases need it."""
     alone: int
-    """Of those, how many wait for nothing else."""
+    """How many of those need nothing else."""
 
 
 @dataclass(frozen=True)
 class Reach:
+    """How many of one unit's cases the rig can run."""
+
     unit: str
     cases: int
     runnable: int
@@ -27,7 +31,10 @@ class Reach:
 
 
 def reach_of(spec: RigSpec) -> list[Reach]:
-    """Only a run finds what a case asks for midway, and where an instrument is too coarse."""
+    """Run the rig's simulated twin, and count what is not tested.
+
+    Only a run finds what a case asks for midway, and where an instrument is too coarse.
+    """
     record, reaches = run_sound(replace(spec, simulated=True), seed=0), []
     for unit in spec.duts:
         cases = record.cases_of(unit.name)

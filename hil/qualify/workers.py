@@ -16,12 +16,14 @@ T = TypeVar("T")
 
 
 class Workers:
+    """Runs jobs on one rig, in a pool of processes or else in this one."""
+
     def __init__(self, spec: RigSpec, pool: ProcessPoolExecutor | None) -> None:
         self._spec = spec
         self._pool = pool
 
     def each(self, job: Callable[..., T], rows: Iterable[tuple[Any, ...]]) -> Iterator[T]:
-        """`job(spec, *row)` for each row, in order. With a pool, all are started at once."""
+        """Yield `job(spec, *row)` for each row, in order. With a pool, all are started at once."""
         if self._pool is None:
             return (job(self._spec, *row) for row in rows)
         futures = [self._pool.submit(_work, job, self._spec.path, row) for row in rows]

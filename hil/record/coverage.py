@@ -17,7 +17,9 @@ NumberedCase = tuple[int, CaseRecord]
 
 
 @dataclass
-class Traced:
+class RequirementRow:
+    """One requirement with the cases that verify it."""
+
     requirement: Requirement
     cases: list[NumberedCase] = field(default_factory=list)
     """Each with its position in the run, from 1."""
@@ -26,29 +28,31 @@ class Traced:
 
     @property
     def outcome(self) -> Outcome | None:
-        """The worst of its cases."""
+        """The worst outcome of its cases, or None if it has no case."""
         return min((case.outcome for _, case in self.cases), key=lambda o: o.rank, default=None)
 
     @property
     def is_covered(self) -> bool:
-        """On each unit that has a case of it, one of them came to a decision."""
+        """Whether a case of it came to a decision on every unit that has such a case."""
         decided = {case.dut for _, case in self.cases if case.outcome in DECIDED}
         return bool(decided) and decided == {case.dut for _, case in self.cases}
 
 
-def traced_requirements(record: RunRecord) -> list[Traced]:
-    # The end of the line is about the unit, and owes the firmware's requirements nothing.
+def traced_requirements(record: RunRecord) -> list[RequirementRow]:
+    # The end of the line tests the unit, and need not cover the firmware's requirements.
     owed = {} if record.plan == "eol" else record.requirements
-    rows = {name: Traced(requirement) for name, requirement in owed.items()}
+    rows = {name: RequirementRow(requirement) for name, requirement in owed.items()}
     for position, case in enumerate(record.cases, start=1):
         for requirement in record.requirements_of(case):
-            rows.setdefault(requirement.id, Traced(requirement)).cases.append((position, case))
+            rows.setdefault(requirement.id, RequirementRow(requirement)).cases.append(
+                (position, case)
+            )
     for name in (name for case in record.left_out for name in case.requirements if name in rows):
         rows[name].left_out += 1
     return list(rows.values())
 
 
-def requirement_tally(rows: Iterable[Traced]) -> Tally:
+def requirement_tally(rows: Iterable[RequirementRow]) -> Tally:
     return _tally((row.is_covered, row.requirement.basis == "untestable") for row in rows)
 
 
@@ -66,7 +70,7 @@ def coverage_of(record: RunRecord) -> dict[str, Tally]:
 
 
 def uncovered(record: RunRecord) -> list[str]:
-    """What keeps either coverage below 100%."""
+    """List the testable requirements and protocol points that the run did not cover."""
     rows = (row for row in traced_requirements(record) if row.requirement.basis != "untestable")
     return [f"requirement {row.requirement.id}" for row in rows if not row.is_covered] + [
         f"{point.kind} {point.name} of {unit.name}"
@@ -89,7 +93,7 @@ def unmeasured(record: RunRecord) -> list[str]:
 
 
 def _tally(entries: Iterable[tuple[bool, bool]]) -> Tally:
-    """Each entry says whether it is covered, and whether it is listed as untestable."""
+    """Count pairs of whether an item is covered, and whether it is listed as untestable."""
     tally = Tally()
     for is_covered, is_untestable in entries:
         tally.covered += is_covered

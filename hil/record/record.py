@@ -13,6 +13,8 @@ from hil.base.text import number
 
 
 class Outcome(StrEnum):
+    """The result of one case, from the worst to the best."""
+
     FAILED = "failed"
     ERROR = "error"
     NOT_TESTED = "not_tested"
@@ -45,6 +47,8 @@ _RULE_OF_OLDER_RECORDS = (
 
 
 class Verdict(StrEnum):
+    """The result of a run, or of one unit in it."""
+
     PASS = "PASS"
     FAIL = "FAIL"
     ERROR = "ERROR"
@@ -56,6 +60,8 @@ class Verdict(StrEnum):
 
 
 class Requirement(BaseModel, frozen=True):
+    """One statement about a device, which cases verify."""
+
     id: str
     section: str
     statement: str
@@ -67,11 +73,16 @@ class Requirement(BaseModel, frozen=True):
 
 
 def look_up(names: list[str], known: Mapping[str, Requirement]) -> list[Requirement]:
-    """A user's own case may name a requirement that no table holds."""
+    """Return the requirements with these ids.
+
+    An unknown id gets an empty statement, since a user's own case may name one that no table holds.
+    """
     return [known.get(name) or Requirement(id=name, section="", statement="") for name in names]
 
 
 class Measurement(BaseModel):
+    """One value that a case has measured, with its limits and its result."""
+
     name: str
     value: float | str
     unit: str = ""
@@ -109,7 +120,10 @@ class Measurement(BaseModel):
 
 
 class Limit(BaseModel, frozen=True):
-    """Of an end-of-line measurement. With no bound and no `expected`, it is only recorded."""
+    """The limits of one end-of-line measurement.
+
+    With no bound and no `expected`, the value is only recorded.
+    """
 
     name: str
     unit: str = ""
@@ -121,16 +135,20 @@ class Limit(BaseModel, frozen=True):
     is_text: bool = False
     expected: str | None = None
     line: int | None = None
-    """In the limits file. None if it is built in."""
+    """Its line in the limits file. None if it is built in."""
 
 
 class LimitSet(BaseModel, frozen=True):
+    """The end-of-line limits of one unit, and the file that they came from."""
+
     file: str | None = None
     sha256: str | None = None
     limits: list[Limit]
 
 
 class ShippingRecord(BaseModel):
+    """The shipping settings of one unit, and whether they were written."""
+
     file: str
     """The rig file, if the settings stand there."""
     sha256: str
@@ -140,12 +158,16 @@ class ShippingRecord(BaseModel):
 
 
 class Series(BaseModel):
+    """One curve of a plot."""
+
     label: str
     x: list[float]
     y: list[float]
 
 
 class Plot(BaseModel):
+    """A chart that a case has added to the report."""
+
     title: str
     x_label: str
     y_label: str
@@ -156,6 +178,8 @@ class Plot(BaseModel):
 
 
 class WaiverUse(BaseModel, frozen=True):
+    """What became of a waiver in one run."""
+
     status: Literal["applied", "passes", "expired", "missed", "unused"]
     detail: str
 
@@ -165,6 +189,8 @@ class WaiverUse(BaseModel, frozen=True):
 
 
 class Waiver(BaseModel, frozen=True):
+    """A known deviation: a failure that is accepted for certain models and firmware versions."""
+
     line: int
     requirement: str | None = None
     case: str | None = None
@@ -186,12 +212,16 @@ class Waiver(BaseModel, frozen=True):
 
 
 class WaiverFile(BaseModel):
+    """The waivers of a run, and the file that they came from."""
+
     file: str
     sha256: str
     waivers: list[Waiver]
 
 
 class FirmwareRecord(BaseModel):
+    """The firmware file that a run was given to flash."""
+
     file: str
     sha256: str
     size: int
@@ -200,6 +230,8 @@ class FirmwareRecord(BaseModel):
 
 
 class Tally(BaseModel):
+    """How many requirements or protocol points a run has covered."""
+
     covered: int = 0
     testable: int = 0
     untestable: int = 0
@@ -228,7 +260,7 @@ class Finding(BaseModel):
     lacks: list[str] = Field(default=[], exclude=True)
     """What to add to the rig, if that is the cause. Each is worded alike for all cases."""
     parts: dict[str, str] = Field(default={}, exclude=True)
-    """If one check has found several things wrong: each, and the failure's text with it alone."""
+    """If one check found several things wrong: each, with the failure's text for it alone."""
 
     @property
     def effect(self) -> Outcome:
@@ -249,6 +281,8 @@ class LeftOut(BaseModel, frozen=True):
 
 
 class CaseRecord(BaseModel):
+    """All that is kept of one case on one unit."""
+
     id: str
     dut: str | None
     outcome: Outcome
@@ -314,6 +348,8 @@ class CoverageCount(BaseModel):
 
 
 class UnitRecord(BaseModel):
+    """All that is kept of one unit: its identity, its settings and whether it was restored."""
+
     name: str
     model: str
     link: str
@@ -338,6 +374,8 @@ class UnitRecord(BaseModel):
 
 
 class RigRecord(BaseModel):
+    """The rig that a run used."""
+
     name: str
     file: str
     sha256: str
@@ -349,6 +387,7 @@ class RigRecord(BaseModel):
 
 
 def verdict_of(cases: list[CaseRecord], broken: bool = False) -> Verdict:
+    """Derive a verdict from the cases' outcomes. `broken` means an error outside any case."""
     outcomes = {case.outcome for case in cases}
     if Outcome.FAILED in outcomes:
         return Verdict.FAIL
@@ -366,6 +405,8 @@ def count_outcomes(cases: list[CaseRecord]) -> str:
 
 
 class RunRecord(BaseModel):
+    """All that is kept of one run."""
+
     format: Literal[1] = 1
     simulated: bool
     seed: int | None

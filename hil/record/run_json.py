@@ -21,7 +21,7 @@ _ESCAPED_CONTROL = re.compile(r"\\[ubfr]")
 
 
 def run_json(record: RunRecord) -> str:
-    """Strict JSON with one case to a line, which suits grep and diff and is quick to write."""
+    """Write a record as strict JSON with one case to a line, which suits grep and diff."""
     head = {"format": record.format, "verdict": record.verdict}
     head |= record.model_dump(exclude={"cases"})
     opening = json.dumps(_plain(head), indent=2, ensure_ascii=False).removesuffix("\n}")
@@ -30,7 +30,7 @@ def run_json(record: RunRecord) -> str:
 
 
 def _case_json(case: CaseRecord) -> str:
-    """Few cases hold odd text or NaN, so only those pay for a walk through every value."""
+    """Write one case as JSON. Only one with odd text or NaN takes the slow way, `_plain`."""
     fields = case.model_dump()
     with contextlib.suppress(ValueError):
         text = json.dumps(fields, ensure_ascii=False, allow_nan=False)
@@ -40,7 +40,11 @@ def _case_json(case: CaseRecord) -> str:
 
 
 def _plain(value: object) -> object:
-    """Pydantic's own JSON stops at a lone surrogate, and writes NaN as a null it cannot read."""
+    """Convert a value to what strict JSON can hold.
+
+    Pydantic's own JSON stops at a lone surrogate, and writes NaN as a null that it cannot read
+    back.
+    """
     match value:
         case str():
             return printable(value)

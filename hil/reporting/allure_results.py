@@ -97,7 +97,10 @@ def _result(record: RunRecord, case: CaseRecord) -> model2.TestResult:
 
 
 def _description(record: RunRecord, case: CaseRecord) -> str:
-    """HTML, because Allure reads a plain description as Markdown and lets its tags through."""
+    """Describe a case's requirements in HTML.
+
+    Allure would read a plain description as Markdown, and let its tags through.
+    """
     paragraphs = []
     for requirement in record.requirements_of(case):
         section = f" ({requirement.section})" if requirement.section else ""
@@ -119,7 +122,7 @@ def _environment(record: RunRecord) -> str:
 
 
 def _property(text: str) -> str:
-    """Escaped as a Java properties file needs: all but plain characters as UTF-16 code units."""
+    """Escape text for a Java properties file: all but plain characters as UTF-16 code units."""
 
     def code_units(match: re.Match[str]) -> str:
         return "\\u" + match.group().encode("utf-16-be").hex(" ", 2).replace(" ", "\\u")

@@ -12,7 +12,7 @@ from hil.reporting.traces import TRACES
 
 
 def write_can_logs(record: RunRecord, folder: Path) -> dict[str, str]:
-    """Returns each link's file, relative to `folder`."""
+    """Write a log for each CAN link, and return their paths relative to `folder`, by link."""
     logs: dict[str, list[bytearray]] = defaultdict(list)
     for case in record.cases:
         for link, log in case.can_frames.items():

@@ -16,7 +16,7 @@ _LONGEST_LINE = 240
 
 
 def case_html(case: CaseRecord, requirements: list[Requirement]) -> str:
-    """Everything in it is escaped. It needs `CASE_CSS` on the page."""
+    """Render one case's details, with all text escaped. The page must include `CASE_CSS`."""
     lines, mark, clean_up = split_trace(case)
     return render(
         "case.jinja2",

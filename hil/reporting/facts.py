@@ -13,7 +13,10 @@ _MOST_NAMED = 12
 
 
 def cases_for_ci(record: RunRecord) -> list[CaseRecord]:
-    """The cases, and one for whatever else denies a PASS: CI servers look only at cases."""
+    """Return the cases, with an added one for each error of the run, or for an empty run.
+
+    CI servers look only at cases.
+    """
     cases = list(record.cases)
     for position, error in enumerate(record.errors, start=1):
         name = f"run::error-{position}"
@@ -68,7 +71,7 @@ def by_reason(cases: Iterable[LeftOut]) -> dict[str, list[LeftOut]]:
 
 
 def left_out_notices(record: RunRecord) -> list[str]:
-    """A line for each reason that cases were left out for. It names them if they are few."""
+    """Make a line for each reason that cases were left out for. It names them if they are few."""
     notices = []
     for reason, cases in by_reason(record.left_out).items():
         names = ", ".join(case.name for case in cases)
@@ -78,7 +81,7 @@ def left_out_notices(record: RunRecord) -> list[str]:
 
 
 def waiver_notices(record: RunRecord) -> list[str]:
-    """The waivers that someone should look at."""
+    """Make a line for each waiver that needs attention."""
     return [
         f"{file.file}:{waiver.line}: the waiver of {waiver.subject}: {waiver.use.detail}"
         for file in filter(None, [record.waivers])

@@ -19,15 +19,15 @@ REPORT, JUNIT, ALLURE, RECORD = "report.html", "junit.xml", "allure-results", "r
 
 _SIGNATURES = {REPORT: html_report.SIGNATURE, JUNIT: junit.SIGNATURE, RECORD: run_json.SIGNATURE}
 _OUR_NAMES = (REPORT, JUNIT, RECORD, ALLURE, traces.TRACES)
-_FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_FILE_BROWSER_FILES = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 def prepare_folder(out: Path | None) -> Path:
-    """An existing, writable folder that holds no earlier run. Other files in it are kept."""
+    """Make a writable run folder, or remove an earlier run from it. Other files are kept."""
     try:
         if out is None:
             return _new_folder(Path("reports"))
-        _make_room(out)
+        _clear_for_run(out)
     except OSError as error:
         raise _unwritable(out or Path("reports"), error) from error
     return out
@@ -49,9 +49,10 @@ def write_run(record: RunRecord, folder: Path) -> Path:
 
 
 def keep_run(record: RunRecord, folder: Path) -> Path | None:
-    """As `write_run`, but a failure becomes an error in the record, which is then kept elsewhere.
+    """Write the run like `write_run`, but fall back to a temporary folder if that fails.
 
-    Returns the HTML report, or None if nothing could take it.
+    The failure becomes an error in the record. Returns the HTML report, or None if no folder could
+    take it.
     """
     try:
         return write_run(record, folder)
@@ -113,7 +114,7 @@ def _new_folder(parent: Path) -> Path:
             return folder
 
 
-def _make_room(out: Path) -> None:
+def _clear_for_run(out: Path) -> None:
     try:
         out.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError) as error:
@@ -131,14 +132,17 @@ def _make_room(out: Path) -> None:
 
 
 def _is_ours(path: Path) -> bool:
-    """Judges each item by itself, so that a run killed while writing is still recognised."""
+    """Whether sensor-hil wrote this file or folder.
+
+    Each is judged by itself, so that a run that was killed while writing is still recognised.
+    """
     if path.is_symlink():
         return False
     if path.name in _SIGNATURES:
         return _is_signed(path, _SIGNATURES[path.name])
     if not path.is_dir():
         return False
-    names = {child.name for child in path.iterdir()} - _FILE_BROWSER_LITTER
+    names = {child.name for child in path.iterdir()} - _FILE_BROWSER_FILES
     if path.name == ALLURE:
         return not names or _is_signed(path / allure_results.ENVIRONMENT, allure_results.SIGNATURE)
     return all(traces.FILE_NAME.fullmatch(name) for name in names)

@@ -39,7 +39,7 @@ _COLUMNS = {
 
 
 def report_html(record: RunRecord) -> Iterator[str]:
-    """In pieces, since the page of a long run takes much memory as one text."""
+    """Yield the report in pieces, since that of a long run takes much memory as one string."""
     simulated = " (simulated)" if record.simulated else ""
     title = f"{record.verdict}{simulated}: {shorten(printable(record.rig.name), 80)}"
     counts = Counter(case.outcome for case in record.cases)

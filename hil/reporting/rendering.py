@@ -10,7 +10,10 @@ from hil.base.text import number, printable
 
 
 def shorten(text: str, longest: int) -> str:
-    """Cuts the middle, since a trace line ends with its meaning and a traceback with its cause."""
+    """Shorten text by cutting out its middle.
+
+    The end is kept, since a trace line ends with its meaning and a traceback with its cause.
+    """
     if len(text) <= longest:
         return text
     return f"{text[: longest // 2]} [...] {text[-(longest // 2) :]}"
@@ -28,12 +31,12 @@ def duration(seconds: float) -> str:
 
 
 def _with_keys(advice: str) -> Markup:
-    """Advice puts the keys of a rig file between backticks."""
+    """Render what advice puts between backticks, such as a rig file's keys, as code."""
     return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(printable(advice)))))
 
 
 def setting(value: object) -> str:
-    """As it would be typed in a rig file."""
+    """Format a value as it would be typed in a rig file."""
     match value:
         case bool():
             return str(value).lower()

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 from hil.record.coverage import (
     NumberedCase,
-    Traced,
+    RequirementRow,
     coverage_of,
     protocol_tally,
     requirement_tally,
@@ -89,8 +89,8 @@ def appendix_html(record: RunRecord) -> str:
     )
 
 
-def _cells(row: Traced) -> list[tuple[str, Outcome, list[NumberedCase]]]:
-    """A requirement's cases, by unit and outcome."""
+def _cells(row: RequirementRow) -> list[tuple[str, Outcome, list[NumberedCase]]]:
+    """Group a requirement's cases by unit and outcome."""
     groups: dict[tuple[str, Outcome], list[NumberedCase]] = defaultdict(list)
     for position, case in row.cases:
         groups[case.dut or "", case.outcome].append((position, case))
@@ -105,7 +105,7 @@ def _by_kind(points: list[CoverageCount]) -> list[tuple[str, Tally, list[Coverag
 
 
 def _by_reason(record: RunRecord, outcome: Outcome) -> list[tuple[str, list[NumberedCase]]]:
-    """The commonest reason comes first, since mending it gains the most."""
+    """Group the cases that have this outcome by their reason's first line, commonest first."""
     groups: dict[str, list[NumberedCase]] = defaultdict(list)
     for position, case in enumerate(record.cases, start=1):
         if case.outcome is outcome:

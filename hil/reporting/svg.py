@@ -26,6 +26,8 @@ _LARGEST, _SMALLEST_SPAN = 1e300, 1e-300
 
 @dataclass(frozen=True)
 class _Axis:
+    """Maps values onto the pixels from `start` to `end`."""
+
     ticks: list[float]
     start: int
     end: int
@@ -46,6 +48,8 @@ class _Axis:
 
 @dataclass(frozen=True)
 class _Curve:
+    """A series with its label and colour."""
+
     series: Series
     label: str
     colour: str
@@ -53,7 +57,10 @@ class _Curve:
 
 
 def plot_svg(plot: Plot, baseline: Plot | None = None) -> str:
-    """The same plot from a `baseline` run lies beneath, pale and wide, in the same colours."""
+    """Draw a plot as SVG.
+
+    The same plot from a `baseline` run is drawn beneath it, pale and wide, in the same colours.
+    """
     curves = _curves(plot, baseline)
     runs = [_drawable_runs(curve.series) for curve in curves]
     points = [point for series in runs for run in series for point in run]
@@ -92,7 +99,7 @@ def _curves(plot: Plot, baseline: Plot | None) -> list[_Curve]:
 
 
 def _drawable_runs(series: Series) -> list[list[Point]]:
-    """The unbroken stretches of a series. A line across a gap would show data that is not there."""
+    """Split a series where a value is missing, so that no line is drawn across a gap."""
     runs: list[list[Point]] = [[]]
     for x, y in zip(series.x, series.y, strict=False):
         if abs(x) < _LARGEST and abs(y) < _LARGEST:
@@ -104,7 +111,7 @@ def _drawable_runs(series: Series) -> list[list[Point]]:
 
 
 def _thin(points: list[Point], bucket: int) -> list[Point]:
-    """Keeps both ends and each bucket's extremes, so that no spike is lost."""
+    """Reduce the points to both ends and each bucket's extremes, so that no spike is lost."""
     if bucket <= 2:
         return points
     kept = {0, len(points) - 1}

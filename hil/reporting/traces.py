@@ -16,7 +16,7 @@ def trace_text(lines: list[str]) -> str:
 
 
 def split_trace(case: CaseRecord) -> tuple[list[str], str, list[str]]:
-    """The lines that led to the outcome, a mark for that point if there is one, the clean-up."""
+    """Split a trace where the outcome was decided: the lines before, a mark, and the clean-up."""
     point = case.decided_at_line
     if point is None or not case.trace:
         return case.trace, "", []

@@ -19,7 +19,11 @@ LARGEST_VALUE = 1e100
 
 @dataclass(frozen=True)
 class Selection:
-    """Attempts that started from `since` and before `until`. A time without a zone is local."""
+    """A filter on attempts.
+
+    It takes those that started at or after `since`, and before `until`. A time without a zone is
+    local.
+    """
 
     model: str | None = None
     station: str | None = None
@@ -31,7 +35,10 @@ class Selection:
 
 @dataclass(frozen=True)
 class Yields:
-    """Of the units whose first decided attempt (PASS or FAIL) lies in the selection."""
+    """The counts behind first-pass and final yield.
+
+    They are of the units whose first decided attempt (PASS or FAIL) lies in the selection.
+    """
 
     units: int = 0
     passed_first: int = 0
@@ -45,7 +52,7 @@ class Yields:
 
 
 def percent(part: int, whole: int) -> str:
-    """Rounded down, so that 100% means all."""
+    """Format a share. It is rounded down, so that 100% means all."""
     return f"{1000 * part // whole / 10:.1f}%" if whole else "-"
 
 
@@ -66,6 +73,8 @@ class Failure:
 
 @dataclass(frozen=True)
 class Capability:
+    """The process capability of one measurement."""
+
     count: int
     mean: float | None = None
     deviation: float | None = None
@@ -79,7 +88,10 @@ class Capability:
 def capability(
     values: Sequence[float] | Values, low: float | None, high: float | None
 ) -> Capability:
-    """As in the NIST/SEMATECH e-Handbook of Statistical Methods, section 6.1.6."""
+    """Work out the mean, the standard deviation, Cp and Cpk.
+
+    See the NIST/SEMATECH e-Handbook of Statistical Methods, section 6.1.6.
+    """
     sample = np.asarray(values, dtype=float)
     sample = sample[np.abs(sample) < LARGEST_VALUE]
     count = len(sample)
@@ -116,7 +128,7 @@ class Distribution:
     values: Values
     """All finite values, oldest first."""
     current: Values
-    """Those that were judged by `low` and `high`. Other limits may mean another set-up."""
+    """The values that were judged by `low` and `high`. Other limits may mean another set-up."""
     failed: int
     marginal: int
     not_finite: int
@@ -152,6 +164,8 @@ class Distribution:
 
 @dataclass(frozen=True)
 class Statistics:
+    """The yields, failures and distributions of a selection."""
+
     selection: Selection
     yields: Yields
     models: dict[str, Yields]

@@ -14,6 +14,8 @@ from hil.rig.spec import RigSpec
 
 
 class Backend(Protocol):
+    """Provides a rig's clock, and opens its ports and instruments."""
+
     @property
     def clock(self) -> Clock: ...
 
@@ -25,6 +27,8 @@ class Backend(Protocol):
 
 
 class Hardware:
+    """The back end of a real rig."""
+
     def __init__(self, spec: RigSpec) -> None:
         self._spec = spec
         self.clock = WallClock()

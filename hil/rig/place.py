@@ -26,7 +26,7 @@ _USUAL_HOST = "127.0.0.1"
 
 
 def with_place(rig: RigSpec, entry: PlaceEntry | None, file: YamlFile) -> RigSpec:
-    """Raises InputError."""
+    """Return the rig with a full address for each labgrid resource. Raises InputError."""
     naming = _Naming(file)
     if entry is not None:
         naming.place = Place(entry.coordinator or naming.coordinator(rig.simulated), entry.place)
@@ -39,6 +39,8 @@ def with_place(rig: RigSpec, entry: PlaceEntry | None, file: YamlFile) -> RigSpe
 
 
 class _Naming:
+    """Expands the labgrid names in a rig file's links and instruments."""
+
     def __init__(self, file: YamlFile) -> None:
         self.place: Place | None = None
         self._file = file

@@ -17,14 +17,14 @@ _ADAPTER_OPTIONS = ("host", "port", "serial", "unique_hardware_id", "device_id",
 
 
 def ports_of(rig: RigSpec) -> list[str]:
-    """Those that another process could use too."""
+    """List the rig's ports that another process could open too, and that therefore need a lock."""
     ports = [*map(link_port, rig.links.values()), *map(instrument_port, rig.instruments.values())]
     ports += [rig.place.address] if rig.place else []
     return sorted(set(filter(None, ports)))
 
 
 def link_port(link: LinkSpec) -> str:
-    """Empty for a link that exists only inside this process."""
+    """Name a link's port, or return "" if it exists only inside this process."""
     if not isinstance(link, CanLinkSpec):
         return serial_port(link.port)
     if link.interface in _CAN_OVER_SERIAL:
@@ -46,7 +46,10 @@ def serial_port(name: str) -> str:
 
 
 def lasting_name(port: str) -> str:
-    """A pseudo-terminal's number goes to whoever asks next, so its time of creation is added."""
+    """Name a port so that the name is never reused for another.
+
+    A pseudo-terminal's number is reused, so its time of creation is added.
+    """
     if re.fullmatch(r"/dev/pts/\d+", port):
         with contextlib.suppress(OSError):
             return f"{port} of {Path(port).stat().st_ctime_ns}"
@@ -54,12 +57,12 @@ def lasting_name(port: str) -> str:
 
 
 def file_name(rig: RigSpec) -> str:
-    """The same from any working folder, and fit for JSON whatever bytes it has."""
+    """Return the rig file's absolute path, as text that JSON can hold."""
     return printable(str(rig.path.resolve()))
 
 
 def digest(name: str) -> str:
-    """Stands for a port or a path in a file name."""
+    """Hash a port or a path, for use in a file name."""
     return hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:12]
 
 
@@ -85,4 +88,4 @@ def _visa_port(resource: str) -> str:
         name = match[1] or match[2]
         return serial_port(f"COM{name}" if name.isdecimal() else name)
     # Board 0 and the device inst0 are what VISA takes when they are left out.
-    return re.sub(r"^([A-Z]+)0::|::INST0$", lambda m: f"{m[1]}::" * bool(m[1]), resource.upper())
+    return re.sub(r"^([A-Z]+)0::", r"\1::", resource.upper().removesuffix("::INST0"))

@@ -37,7 +37,10 @@ def _hex_in(text: str) -> int | None:
 
 
 def _numbers_meant_by(reported: str) -> set[int | None]:
-    """A user's family may put letters before the number, or print hex with no 0x."""
+    """Return each number that a reported serial number can stand for.
+
+    A user's family may put letters before the number, or print hex with no 0x.
+    """
     if (number := number_in(reported)) is not None:
         return {number}
     found = _LETTERS_AND_NUMBER.fullmatch(reported)

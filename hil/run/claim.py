@@ -1,4 +1,4 @@
-"""A rig is used by one process at a time, and not while a crashed run's journal waits."""
+"""Locks a rig for one process at a time, and finds the journals that a crashed run has left."""
 
 import contextlib
 import os
@@ -26,7 +26,7 @@ _LONGEST_NOTE = 500
 
 
 class _Busy(Exception):
-    """Its text says who holds which port."""
+    """A port is locked. The message says who holds which."""
 
 
 @contextlib.contextmanager
@@ -34,17 +34,17 @@ def claimed(
     spec: RigSpec, *, wait: float = 0.0, on_wait: Callable[[str], object] = print
 ) -> Iterator[None]:
     """Holds the rig's ports and its place. Raises RigError if one is taken for `wait` seconds."""
-    clock, told = WallClock(), ""
+    clock, last_reason = WallClock(), ""
     while True:
         try:
-            locks = contextlib.ExitStack() if spec.simulated else _take_all(spec, on_wait)
+            locks = contextlib.ExitStack() if spec.simulated else _lock_all(spec, on_wait)
             break
         except (_Busy, Taken) as busy:
             if not clock.now() < wait:
                 advice = f"gave up after {wait:g} s" if wait else "--wait SECONDS waits for it"
                 raise RigError(f"the rig is in use: {busy}; {advice}") from None
-            if str(busy) != told:
-                told = str(busy)
+            if str(busy) != last_reason:
+                last_reason = str(busy)
                 on_wait(f"waiting for the rig: {busy}")
             pause = _COORDINATOR_POLL_SECONDS if isinstance(busy, Taken) else _POLL_SECONDS
             clock.sleep(max(min(pause, wait - clock.now()), 0))
@@ -52,13 +52,13 @@ def claimed(
         yield
 
 
-def left_overs(spec: RigSpec) -> list[str]:
-    """Why the rig's units cannot be taken as they are. Ask with the rig claimed."""
+def stale_journals(spec: RigSpec) -> list[str]:
+    """Describe each journal that must be recovered before a run. Claim the rig first."""
     return [left.advice(spec) for left in find_stale_journals(spec)]
 
 
-def _take_all(spec: RigSpec, tell: Callable[[str], object]) -> contextlib.ExitStack:
-    """All or none, so that a run that waits keeps nobody else waiting."""
+def _lock_all(spec: RigSpec, on_wait: Callable[[str], object]) -> contextlib.ExitStack:
+    """Lock all of the rig's ports and its place, or none, so that a waiting run blocks nobody."""
     with contextlib.ExitStack() as locks:
         for port in ports_of(spec):
             try:
@@ -69,12 +69,15 @@ def _take_all(spec: RigSpec, tell: Callable[[str], object]) -> contextlib.ExitSt
                     "HIL_LOCK_DIR names another folder"
                 ) from error
         if spec.place is not None:
-            locks.enter_context(held(spec.place, tell))
+            locks.enter_context(held(spec.place, on_wait))
         return locks.pop_all()
 
 
 def _lock(port: str, locks: contextlib.ExitStack) -> None:
-    """The operating system ends the lock with its process. The note beside it only informs."""
+    """Lock one port, and write a note beside the lock that says who holds it.
+
+    The operating system releases the lock when the process ends. The note is only for messages.
+    """
     import filelock  # Slow to import, so only for a real rig.
 
     path = make_lock_folder() / f"{slug(port, 40)}-{digest(port)}.lock"

@@ -39,7 +39,7 @@ class Collection:
     """The reason of each module that skipped itself while it was loaded, by its id."""
 
     def of_units(self, names: Names[str]) -> "Collection":
-        """The part that is about these units, or about none."""
+        """Return the part that is about these units, or about no unit."""
         wanted = {None, *names}
         return Collection(
             [case for case in self.planned if case.unit in wanted],
@@ -48,11 +48,14 @@ class Collection:
         )
 
     def skipped_cases(self) -> list[CaseRecord]:
-        """One for each skipped module, since nobody knows what cases it holds."""
+        """Make one record for each skipped module, since its cases are unknown."""
         return [Planned(name, None, []).not_run(why) for name, why in self.skipped.items()]
 
     def not_among(self, ended: Iterable[CaseRecord]) -> list[Planned]:
-        """The planned cases that have no record. pytest can give two cases one id."""
+        """Return the planned cases that have no record.
+
+        Ids are counted, since pytest can give two cases the same one.
+        """
         counts, missing = Counter(case.id for case in ended), []
         for case in self.planned:
             counts[case.id] -= 1

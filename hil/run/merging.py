@@ -8,17 +8,17 @@ from hil.record.record import CaseRecord, RunRecord, UnitRecord
 
 
 @dataclass(frozen=True)
-class Part:
-    """What became of one lane."""
+class LaneResult:
+    """The results of one lane."""
 
     units: Sequence[str]
     cases: Sequence[CaseRecord]
     record: RunRecord
-    """Its only cases are those that restoring the units has added."""
+    """The lane's record. Its only cases are those that restoring the units has added."""
 
 
-def merge(whole: RunRecord, parts: Sequence[Part], unit_order: Sequence[str]) -> None:
-    """`whole` has the cases that pytest collected already, and gets all the rest."""
+def merge(whole: RunRecord, parts: Sequence[LaneResult], unit_order: Sequence[str]) -> None:
+    """Add the lanes' records to `whole`, which already has the cases that pytest collected."""
     units = {unit.name: unit for unit in whole.units}
     for part in parts:
         record = part.record
@@ -35,7 +35,7 @@ def merge(whole: RunRecord, parts: Sequence[Part], unit_order: Sequence[str]) ->
 
 
 def _joined(before: UnitRecord | None, unit: UnitRecord) -> UnitRecord:
-    """Checking its firmware has met the unit before its worker did."""
+    """Combine a worker's record of a unit with that from the controller's firmware check."""
     if before is None:
         return unit
     if before.tested and not unit.tested:
@@ -46,7 +46,7 @@ def _joined(before: UnitRecord | None, unit: UnitRecord) -> UnitRecord:
 
 
 def _delay_frames(cases: Sequence[CaseRecord], lane: RunRecord, whole: RunRecord) -> None:
-    """A lane's clock starts with the lane, and a real link's log shows the time of day."""
+    """Shift a lane's CAN logs from its own clock, which starts with the lane, to the run's."""
     delay = (lane.started - whole.started).total_seconds()
     for case in cases:
         case.can_frames = {link: delayed(log, delay) for link, log in case.can_frames.items()}

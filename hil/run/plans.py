@@ -17,7 +17,10 @@ class NoCases(InputError):
 
 
 def is_in_plan(plan: str, marked: Collection[str]) -> bool:
-    """`release` takes every case but those that are only for the end of the line."""
+    """Whether a case that is marked with these plans belongs to `plan`.
+
+    `release` takes every case but those that are only for the end of the line.
+    """
     return plan in marked or (plan == "release" and set(marked) != {"eol"})
 
 
@@ -32,10 +35,13 @@ def suites_of(plan: str, families: Iterable[Family]) -> list[str]:
 
 
 def portable_name(file: Path, families: Iterable[Family]) -> str | None:
-    """Of a file in one of their suites: its path from the top package, the same on any machine."""
+    """Return a suite file's path from its top package, which is the same on any machine.
+
+    None if the file is in no suite of these families.
+    """
     for suite in (each for f in families for each in (f.suite, f.eol_suite) if each):
-        if file.is_relative_to(place := Path(_path_of(suite))):
-            return Path(*suite.split(".")[:-1], file.relative_to(place.parent)).as_posix()
+        if file.is_relative_to(root := Path(_path_of(suite))):
+            return Path(*suite.split(".")[:-1], file.relative_to(root.parent)).as_posix()
     return None
 
 

@@ -9,6 +9,8 @@ from hil.rig.spec import UnitSpec
 
 @dataclass(frozen=True)
 class Step:
+    """One collected case, ready to run for one unit."""
+
     title: str
     needs: Sequence[str]
     ignores_motion: bool
@@ -17,10 +19,12 @@ class Step:
 
 
 class Program(Protocol):
+    """The collected cases, which a station can run any number of times."""
+
     @property
-    def most_failures(self) -> int | None: ...
+    def max_failures(self) -> int | None: ...
 
     def steps_of(self, unit: UnitSpec) -> Sequence[Step]: ...
 
-    def wind_up(self) -> None:
-        """End the fixtures of a unit, also if its last step has not run."""
+    def teardown(self) -> None:
+        """Tear down a unit's fixtures, also if its last step has not run."""

@@ -59,18 +59,20 @@ def shows_pytest(pytest_arguments: Sequence[str]) -> bool:
 
 
 def run_cases(session: Session, repeat: Callable[[Program], None] | None = None) -> RunRecord:
-    """Raises InputError if pytest refuses its arguments, or they select no case.
+    """Run the session's cases through pytest, and return the record.
 
-    A `repeat` is given the cases, to run as often as it likes.
+    Raises InputError if pytest refuses its arguments, or they select no case. If `repeat` is given,
+    it is called with the collected cases, and may run them any number of times.
     """
     extra = session.options.pytest_arguments
     arguments = ["-p", _PLUGIN, "-p", "no:cacheprovider", *worker_arguments(session), *extra]
     if not _names_tests(extra):
         settings = files("hil.testcases") / "pytest.ini"
         suites = suites_of(session.options.plan, session.families.values())
-        plain = ["--assert=plain"] * all(each.is_bundled for each in session.families.values())
+        is_bundled = all(each.is_bundled for each in session.families.values())
+        plain = ["--assert=plain"] if is_bundled else []
         arguments = ["-c", str(settings), *_NAMING, *_LEAN, *plain, *suites, *arguments]
-    complaints = io.StringIO()
+    stderr = io.StringIO()
     status: int = pytest.ExitCode.INTERRUPTED
     with termination_as_interrupt():
         try:
@@ -78,7 +80,7 @@ def run_cases(session: Session, repeat: Callable[[Program], None] | None = None)
                 if not shows_pytest(extra):
                     arguments.insert(0, "--tb=no")
                     hidden.enter_context(contextlib.redirect_stdout(io.StringIO()))
-                    hidden.enter_context(contextlib.redirect_stderr(complaints))
+                    hidden.enter_context(contextlib.redirect_stderr(stderr))
                 status = pytest.main(arguments, plugins=[Handover(session, repeat)])
         except KeyboardInterrupt:
             session.note_interrupt()
@@ -87,12 +89,12 @@ def run_cases(session: Session, repeat: Callable[[Program], None] | None = None)
             session.note_error(f"pytest broke: {judge(error)[1]}")
         finally:
             if status == pytest.ExitCode.INTERNAL_ERROR and not session.errors:
-                session.note_error(f"pytest broke: {complaints.getvalue().strip()}")
+                session.note_error(f"pytest broke: {stderr.getvalue().strip()}")
             record = session.finish()
     if session.refusal is not None:
         raise session.refusal
     if status == pytest.ExitCode.USAGE_ERROR and not record.cases:
-        lines = [line for line in complaints.getvalue().splitlines() if "error: " in line.lower()]
+        lines = [line for line in stderr.getvalue().splitlines() if "error: " in line.lower()]
         causes = [line.rpartition("error: ")[2] for line in lines if "usage: " not in line]
         raise InputError(": ".join(["pytest refused its arguments", *causes]))
     wanted = " ".join([f"--plan {session.options.plan}", *record.pytest_arguments])
@@ -104,7 +106,7 @@ def run_cases(session: Session, repeat: Callable[[Program], None] | None = None)
 
 
 def run_quietly(spec: RigSpec, options: RunOptions) -> RunRecord:
-    """One of many short runs, which other plugins would only slow down."""
+    """Run a rig's cases without other pytest plugins, which would slow down many short runs."""
     arguments = ["--disable-plugin-autoload", *options.pytest_arguments]
     session = Session(spec, replace(options, pytest_arguments=arguments))
     record = run_cases(session)
@@ -114,6 +116,7 @@ def run_quietly(spec: RigSpec, options: RunOptions) -> RunRecord:
 
 
 def _names_tests(arguments: Sequence[str]) -> bool:
+    """Whether the arguments name files or packages of cases."""
     return any(
         not argument.startswith("-")
         and before not in _OPTIONS_WITH_A_VALUE

@@ -12,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from hil import __version__
-from hil.base.signals import undisturbed
+from hil.base.signals import uninterrupted
 from hil.base.text import choices
 from hil.bench.coverage import ProtocolCoverage, protocol_coverage_of
 from hil.bench.decision import RULE
@@ -32,10 +32,10 @@ from hil.record.record import (
 from hil.rig.limits.loader import limits_of
 from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
 from hil.run.case import Case, judge
-from hil.run.claim import claimed, left_overs
+from hil.run.claim import claimed, stale_journals
 from hil.run.collection import Collection
 from hil.run.flashing import FirmwareUnderTest
-from hil.run.merging import Part, merge
+from hil.run.merging import LaneResult, merge
 from hil.run.opening import open_rig
 from hil.run.plans import PLANS
 from hil.run.waivers import Waivers, load_waivers
@@ -45,6 +45,8 @@ from hil.sim.variants import find_variants
 
 @dataclass(frozen=True)
 class RunOptions:
+    """What the user has asked of one run."""
+
     plan: str = "release"
     duts: Sequence[str] = ()
     defects: Sequence[str] = ()
@@ -77,15 +79,17 @@ class Listener:
 
 
 class Session:
+    """Holds the state of one run: it claims the rig, keeps the cases and restores the units."""
+
     def __init__(self, spec: RigSpec, options: RunOptions) -> None:
-        """Raises InputError. Opens nothing yet."""
+        """Check the options against the rig. Raises InputError. No port is opened yet."""
         self._added_arguments = _added_arguments()
         self.collection = Collection()
-        """Of the whole pytest session, which may serve many runs."""
+        """What pytest has collected. One pytest session may serve many runs."""
         self.begin_again(spec, options)
 
     def begin_again(self, spec: RigSpec, options: RunOptions, fleet: Fleet | None = None) -> None:
-        """Become a new run, for the same pytest session. A given fleet's rig is left open."""
+        """Reset to a new run within the same pytest session. A given fleet's rig is left open."""
         if options.plan not in PLANS:
             raise InputError(f"unknown plan '{options.plan}'; {choices(options.plan, PLANS)}")
         if options.seed < 0:
@@ -109,7 +113,7 @@ class Session:
         self.cases: list[CaseRecord] = []
         self.errors: list[str] = []
         self._expected = Collection()
-        self.parts: list[Part] = []
+        self.parts: list[LaneResult] = []
         """What workers have done with the rig since `hand_over`."""
         self._bench_end: float | None = None
         self.is_interrupted = False
@@ -145,7 +149,7 @@ class Session:
         return self.refusal is None
 
     def _install_firmware(self) -> bool:
-        """Whether the units have the firmware that the run is about."""
+        """Flash and check the firmware. Returns whether every unit has the right one."""
         for unit, doing, step in self._firmware.steps():
             self.listener.waiting(doing)
             case = Case(self._fleet, f"{unit.name}::firmware", unit, [])
@@ -160,7 +164,7 @@ class Session:
     def _claim_rig(self) -> None:
         claim = claimed(self.spec, wait=self.options.wait, on_wait=self.listener.waiting)
         self._claim.enter_context(claim)
-        if problems := left_overs(self.spec):
+        if problems := stale_journals(self.spec):
             raise RigError("\n".join(problems))
 
     def begin(self, case_id: str, unit: UnitSpec | None, requirements: Sequence[str]) -> Case:
@@ -184,14 +188,16 @@ class Session:
     def end(self, case: Case) -> None:
         case.on_late_finding = partial(self._note_late, case.record.id)
         record = case.update_record()
-        (self._fleet.session_of(case.unit) if case.unit else self._fleet).outcomes.add(
-            record.outcome
-        )
+        owner = self._fleet.session_of(case.unit) if case.unit else self._fleet
+        owner.outcomes.add(record.outcome)
         self.adopt(record, self.firmware_of(case.unit) if case.unit else None)
         self.listener.finished(record)
 
     def _note_late(self, case_id: str, finding: Finding) -> None:
-        """The case may have been reported as passed already, so the run must not pass."""
+        """Record a finding of a thread that outlived its case as an error of the run.
+
+        The case may have been reported as passed already.
+        """
         self.note_error(f"a thread of {case_id} outlived it, and found this: {finding.text}")
 
     def adopt(self, case: CaseRecord, firmware: str | None) -> None:
@@ -202,14 +208,17 @@ class Session:
 
     @property
     def outcomes_without_unit(self) -> set[Outcome]:
-        """Any bad one among them keeps every unit from being shipped."""
+        """The outcomes of the cases without a unit. A bad one keeps every unit from shipping."""
         return self._fleet.outcomes
 
     def firmware_of(self, unit: UnitSpec) -> str:
         return self._firmware.version_of(unit)
 
     def hand_over(self) -> bool:
-        """Close the rig for workers to open, and keep its locks. Whether it is fit for them."""
+        """Close the rig so that workers can open it, and keep its locks.
+
+        Returns False if a unit could not be restored, and the workers must not start.
+        """
         self._leave_rig()
         return not self.cases
 
@@ -229,7 +238,7 @@ class Session:
         with self._claim:
             if self._bench_end is None:
                 self._leave_rig()
-        with undisturbed():
+        with uninterrupted():
             return self.make_record()
 
     def _add_cases_not_run(self) -> None:
@@ -254,14 +263,13 @@ class Session:
                 self._confirm_serial(unit)
             for unit_session in self._fleet.in_order_of_restoring():
                 self._restore(unit_session)
-            for unit_session in (
-                unit_session for unit_session in self._fleet if unit_session.unit in self.units
-            ):
-                self._report_mismatch(unit_session)
+            for unit_session in self._fleet:
+                if unit_session.unit in self.units:
+                    self._report_mismatch(unit_session)
         self._bench_end = rig.clock.now()
 
     def _confirm_serial(self, unit: UnitSpec) -> None:
-        """Let no unit pass with its serial number unchecked, whichever steps have run."""
+        """Check the serial number of a unit that is about to pass, whichever steps have run."""
         outcomes = {case.outcome for case in self.cases if case.dut in (unit.name, None)}
         if self.errors or not outcomes or outcomes - {Outcome.PASSED, Outcome.WAIVED}:
             return
@@ -307,10 +315,8 @@ class Session:
         self._fleet.rig.trace.take()
 
     def _unit_record(self, unit_session: UnitSession, is_tested: bool) -> UnitRecord:
-        record, coverage = (
-            unit_session.record(tested=is_tested),
-            self._coverage.get(unit_session.unit),
-        )
+        record = unit_session.record(tested=is_tested)
+        coverage = self._coverage.get(unit_session.unit)
         record.firmware = self._firmware.version_of(unit_session.unit)
         if is_tested and coverage is not None:
             try:

@@ -12,13 +12,19 @@ from hil.run.session import Session
 
 
 def lanes_of(session: Session) -> list[RigSpec]:
-    """Each simulated lane gets instruments of its own, so sharing one joins only real units."""
+    """Split the session's rig into lanes that can be tested at the same time.
+
+    Each simulated lane gets instruments of its own, so a shared one joins only real units.
+    """
     ties = link_and_power if session.spec.simulated else all_hardware
     return split_into_lanes(session.spec, session.units, ties)
 
 
 def worker_arguments(session: Session) -> list[str]:
-    """For pytest. None if this process does the work. Raises InputError."""
+    """Return pytest's arguments for workers, or none if this process does the work.
+
+    Raises InputError.
+    """
     jobs, extra = session.options.jobs, session.options.pytest_arguments
     has_gateways = any(argument.partition("=")[0] == "--tx" for argument in extra)
     has_own_workers = has_gateways or any(map(_is_worker_count, extra))
@@ -41,7 +47,7 @@ def _is_worker_count(argument: str) -> bool:
 
 
 def refuse_prompts(lanes: Sequence[RigSpec]) -> None:
-    """Raises InputError. In a worker, each case that asks a person would go untested."""
+    """Raise InputError if a real lane asks a person, since a worker has no terminal."""
     for lane in lanes:
         for unit in () if lane.simulated else lane.units.values():
             for _, wiring, _ in unit.entry.wirings():
@@ -54,7 +60,7 @@ def refuse_prompts(lanes: Sequence[RigSpec]) -> None:
 
 
 def spreading_notices(session: Session) -> list[str]:
-    """For the summary of a run that asked for workers: which units took turns."""
+    """Say which units could not run at the same time, for the summary of a run with workers."""
     lanes = lanes_of(session)
     tie = "a link or a power channel" if session.spec.simulated else "a link, instrument or port"
     groups = [[unit.name for unit in lane.duts if unit in session.units] for lane in lanes]

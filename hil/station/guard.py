@@ -1,4 +1,4 @@
-"""Who may reach the operator's page. It switches power and writes records, so not everyone."""
+"""Limits who may reach the operator's page, which switches power and writes records."""
 
 import hashlib
 import hmac
@@ -39,7 +39,7 @@ _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>Statio
 
 
 def check_exposure(host: str, token: str) -> None:
-    """Raises InputError."""
+    """Raise InputError if the page would be open to other computers without a long token."""
     if token and len(token) < SHORTEST_TOKEN:
         raise InputError(f"{TOKEN_VARIABLE} needs {SHORTEST_TOKEN} characters or more")
     if not (token or _is_loopback(host)):
@@ -57,7 +57,7 @@ def _is_loopback(host: str) -> bool:
 
 
 async def read_body(request: Request) -> bytes | None:
-    """None if it is too long, or breaks off."""
+    """Read a request's body. None if it is too long, or breaks off."""
     body = b""
     try:
         async for chunk in request.stream():
@@ -69,6 +69,8 @@ async def read_body(request: Request) -> bytes | None:
 
 
 class Guard:
+    """ASGI middleware that checks each request's host name, origin and token."""
+
     def __init__(self, app: ASGIApp, host: str, names: Collection[str], token: str) -> None:
         """`names` are further ones that a browser may know this computer by."""
         self._app = app
@@ -104,7 +106,7 @@ class Guard:
         return None
 
     async def _sign_in(self, request: Request) -> Response | None:
-        """None if the request may pass."""
+        """Handle the sign-in form, or ask for the token. None if the request may pass."""
         if not self._token:
             return None
         cookie = f"hil_station_{request.scope['server'][1]}"

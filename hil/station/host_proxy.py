@@ -29,8 +29,8 @@ class HostProxy:
     def __init__(self, pipe: Connection) -> None:
         self._pipe = pipe
 
-    def announce(self, socket: str, gaps: list[str], trouble: str) -> None:
-        self._call(WorkerHost.announce, socket, gaps, trouble)
+    def report_ready(self, socket: str, gaps: list[str], trouble: str) -> None:
+        self._call(WorkerHost.report_ready, socket, gaps, trouble)
 
     def next_job(self) -> Job | None:
         return self._call(WorkerHost.next_job)
@@ -41,11 +41,11 @@ class HostProxy:
     def end_step(self) -> None:
         self._call(WorkerHost.end_step)
 
-    def borrow(self, name: str) -> InstrumentInfo:
-        return self._call(WorkerHost.borrow, name)
+    def open_instrument(self, name: str) -> InstrumentInfo:
+        return self._call(WorkerHost.open_instrument, name)
 
-    def use(self, name: str, method: str, arguments: Sequence[object]) -> object:
-        return self._call(WorkerHost.use, name, method, arguments)
+    def call_instrument(self, name: str, method: str, arguments: Sequence[object]) -> object:
+        return self._call(WorkerHost.call_instrument, name, method, arguments)
 
     def ask(self, prompt: Prompt) -> bool:
         return self._call(WorkerHost.ask, prompt)
@@ -56,8 +56,8 @@ class HostProxy:
     def begin_shipping(self) -> None:
         self._call(WorkerHost.begin_shipping)
 
-    def hand_in(self, record: RunRecord) -> None:
-        self._call(WorkerHost.hand_in, record)
+    def submit(self, record: RunRecord) -> None:
+        self._call(WorkerHost.submit, record)
 
     def _call(
         self, method: Callable[Concatenate[WorkerHost, P], R], *args: P.args, **_: P.kwargs

@@ -1,4 +1,4 @@
-"""Sockets take turns at the instruments that they share."""
+"""Locks on the instruments that a station's sockets share."""
 
 import threading
 from collections.abc import Callable, Set
@@ -9,7 +9,7 @@ _LOOK_SECONDS = 0.1
 
 
 class InstrumentLocks:
-    """First come, first served, and all that a step wants at once."""
+    """Grants instruments in the order of asking, and all that a step needs at once."""
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
@@ -17,12 +17,16 @@ class InstrumentLocks:
         self._waiting: dict[object, Set[str]] = {}
 
     def acquire(self, who: object, names: Set[str], waits: Callable[[Set[str]], bool]) -> bool:
-        """`waits` is told what is in use, and may give up. Returns whether `who` has them."""
+        """Lock the instruments for `who`, and return whether that succeeded.
+
+        While it waits, it calls `waits` with those in use, and gives up if that returns False.
+        Raises RigError on a deadlock.
+        """
         with self._changed:
             self._waiting[who] = names
             try:
-                while busy := self._in_the_way(who):
-                    if self._waits_for_itself(who):
+                while busy := self._unavailable(who):
+                    if self._is_deadlocked(who):
                         raise RigError(
                             f"two sockets each hold what the other asks for ({', '.join(busy)}); "
                             "name it in the step's `needs`"
@@ -45,7 +49,8 @@ class InstrumentLocks:
             self._holders = {name: by for name, by in self._holders.items() if by is not who}
             self._changed.notify_all()
 
-    def _in_the_way(self, who: object) -> set[str]:
+    def _unavailable(self, who: object) -> set[str]:
+        """Return the wanted instruments that another lane holds, or has asked for earlier."""
         names = self._waiting[who]
         busy = {name for name in names if self._holders.get(name, who) is not who}
         # One in mid-step goes first, since those in the queue may be waiting for it.
@@ -55,7 +60,8 @@ class InstrumentLocks:
             busy |= names & wanted
         return busy
 
-    def _waits_for_itself(self, who: object) -> bool:
+    def _is_deadlocked(self, who: object) -> bool:
+        """Whether the chain of waiting lanes leads back to `who`, which is a deadlock."""
         seen: set[object] = set()
         ahead = [who]
         while ahead:

@@ -21,11 +21,15 @@ def capabilities_of(backend: type[Instrument]) -> tuple[type[Instrument], ...]:
 
 @dataclass(frozen=True)
 class InstrumentInfo:
+    """What a lane needs to know to make a proxy of an instrument."""
+
     capabilities: tuple[type[Instrument], ...]
     identity: str
 
 
 class InstrumentPool:
+    """Opens each instrument on first use, and lets one call at a time reach it."""
+
     def __init__(self, spec: RigSpec, clock: WallClock) -> None:
         self._hardware = Hardware(spec)
         self._hardware.clock = clock
@@ -36,7 +40,7 @@ class InstrumentPool:
         """The sources that have been applied, and not released with success since."""
 
     def open(self, name: str) -> InstrumentInfo:
-        """One that has failed is opened anew, since its cable may have been put back."""
+        """Open an instrument. One that has failed is reopened, since its cable may be back."""
         with self._locks[name]:
             if name in self._broken:
                 self._close(name)

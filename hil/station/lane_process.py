@@ -1,4 +1,4 @@
-"""Each lane is tested in its own process: pytest knows no threads, and a crash stays there."""
+"""Runs each lane's tester in its own process, since pytest is not thread-safe and may crash."""
 
 import multiprocessing
 import os
@@ -23,12 +23,12 @@ _END = "end"
 
 
 class LaneProcess(threading.Thread):
-    """Serves the calls of the process, and starts another if it dies."""
+    """A thread that starts a lane's process, serves its calls, and restarts it if it dies."""
 
     def __init__(self, assignment: Assignment, host: WorkerHost) -> None:
         super().__init__(name="lane", daemon=True)
         self.failure: Exception | None = None
-        """Why the first process did not come as far as asking for a unit."""
+        """Why the first process ended before it asked for a unit."""
         self.has_started = threading.Event()
         self._assignment = assignment
         self._host = host
@@ -38,7 +38,7 @@ class LaneProcess(threading.Thread):
 
     def run(self) -> None:
         while (error := self._serve_one_process()) is not None:
-            self._host.give_up(judge(error)[1])
+            self._host.abandon_test(judge(error)[1])
             if not self.has_started.is_set():
                 self.failure = error
                 break
@@ -46,11 +46,11 @@ class LaneProcess(threading.Thread):
                 break
         self.has_started.set()
 
-    def send_home(self) -> None:
+    def request_exit(self) -> None:
         self._closing.set()
-        self._host.tickets.put(None)
+        self._host.requests.put(None)
 
-    def wait_until_home(self, seconds: float) -> None:
+    def wait_for_exit(self, seconds: float) -> None:
         self.join(seconds)
         if self.is_alive() and self._process is not None:
             self._process.kill()
@@ -92,10 +92,11 @@ class LaneProcess(threading.Thread):
 
 
 def _work(rig: PackedRig, assignment: Assignment, pipe: Connection) -> None:
+    """Run the tester. This is the main function of a lane's process."""
     # A terminal or a service manager signals the whole group. The station ends a test in order.
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda *_: None)
-    threading.Thread(target=_end_with_the_station, daemon=True).start()
+    threading.Thread(target=_exit_with_station, daemon=True).start()
     prompts.asker = host = HostProxy(pipe)
     try:
         Tester(rig.unpack(), assignment, host).run()
@@ -105,8 +106,11 @@ def _work(rig: PackedRig, assignment: Assignment, pipe: Connection) -> None:
         pipe.send((_END, None))
 
 
-def _end_with_the_station() -> None:
-    """The station's locks went with it, so the ports must be free at once."""
+def _exit_with_station() -> None:
+    """End this process as soon as the station's has ended.
+
+    The station's locks are gone with it, so the ports must be free at once.
+    """
     station = multiprocessing.parent_process()
     assert station is not None
     wait([station.sentinel])

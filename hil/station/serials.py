@@ -1,4 +1,4 @@
-"""What a scanner or a keyboard gives, as a serial."""
+"""Checks the serial that a scanner or a keyboard gives."""
 
 import re
 

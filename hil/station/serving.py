@@ -15,7 +15,7 @@ _MOST_HEADER_BYTES = 16 * 1024
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Before the sockets get ready, so that a port in use is known at once."""
+    """Open the page's port. Call it early, so that a port in use is reported at once."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, port), family=family)
@@ -32,7 +32,7 @@ def address_of(listener: socket.socket) -> str:
 def serve(
     app: ASGIApp, listener: socket.socket, host: str, names: Collection[str], token: str
 ) -> None:
-    """Until Ctrl-C or a request to end."""
+    """Serve the page until Ctrl-C or a termination signal."""
     config = uvicorn.Config(
         Guard(app, host, names, token),
         http="h11",

@@ -1,4 +1,4 @@
-"""The shift's yield and the latest units, read beside the tests, so that no page waits for them."""
+"""Reads the shift's yield and the latest units in the background, so that no page waits."""
 
 import re
 import threading
@@ -26,13 +26,18 @@ def read_shift_start(text: str) -> time:
 
 
 def shift_start(now: datetime, starts: Sequence[time]) -> datetime:
-    """Both in local time with no zone, so that a change to summer time moves no shift."""
+    """Return when the current shift began.
+
+    Times are local and have no zone, so that a change to summer time moves no shift.
+    """
     days = (now.date(), now.date() - timedelta(days=1))
     moments = (datetime.combine(day, start) for day in days for start in starts or [time()])
     return max(moment for moment in moments if moment <= now)
 
 
 class ShiftFigures(threading.Thread):
+    """A thread that keeps the page's figures up to date."""
+
     def __init__(self, store: "Store", selection: Selection, starts: Sequence[time]) -> None:
         super().__init__(name="shift", daemon=True)
         self.latest: dict[str, Any] | None = None
@@ -89,7 +94,7 @@ class ShiftFigures(threading.Thread):
         }
 
     def _word(self, unit: UnitSummary) -> str:
-        """What the tile showed. If the unit got no decision, only its whole record says why."""
+        """Return what the unit's tile showed. Without a PASS or a FAIL, that takes its record."""
         if unit.verdict not in UNDECIDED:
             return unit.verdict
         if unit.id not in self._causes:

@@ -14,7 +14,7 @@ from hil.record.record import RunRecord
 from hil.results.store import Attempt
 from hil.rig.lanes import split_into_lanes
 from hil.rig.spec import RigSpec
-from hil.run.claim import claimed, left_overs
+from hil.run.claim import claimed, stale_journals
 from hil.run.session import RunOptions
 from hil.sim.defects import find_defects
 from hil.station.instrument_locks import InstrumentLocks
@@ -23,7 +23,7 @@ from hil.station.lane_process import LaneProcess
 from hil.station.serials import read_serial
 from hil.station.tester import Assignment
 from hil.station.tiles import Tile
-from hil.station.worker_host import SharedState, Ticket, WorkerHost
+from hil.station.worker_host import ScanRequest, SharedState, WorkerHost
 
 if TYPE_CHECKING:
     from hil.results.store import Store
@@ -33,10 +33,13 @@ _SECONDS_TO_END_A_STEP = 60.0
 
 
 class Station:
-    """Any thread may call it."""
+    """Takes scans, answers and stops from the operator, and passes them to the lanes.
+
+    Any thread may call it.
+    """
 
     def __init__(self, spec: RigSpec, options: RunOptions, store: "Store", name: str) -> None:
-        """Raises InputError. Opens nothing yet."""
+        """Split the rig into lanes. Raises InputError. No port is opened yet."""
         sockets, clock = spec.choose(options.duts), WallClock()
         if options.defects and not spec.simulated:
             raise InputError("only a simulated unit can have a defect; pass --simulate")
@@ -46,7 +49,7 @@ class Station:
         self.on_end: Callable[[RunRecord | None], object] = lambda _: None
         self._wait = options.wait
         self._lock = threading.Lock()
-        self._tickets: dict[str, Ticket] = {}
+        self._requests: dict[str, ScanRequest] = {}
         self._is_open = False
         self._instruments = InstrumentPool(spec, clock)
         state = SharedState(
@@ -68,8 +71,9 @@ class Station:
 
     @contextlib.contextmanager
     def holding_the_rig(self, on_wait: Callable[[str], object] = print) -> Iterator[None]:
+        """Lock the rig and accept scans during the block. The caller runs the testers."""
         with claimed(self.spec, wait=self._wait, on_wait=on_wait):
-            if problems := left_overs(self.spec):
+            if problems := stale_journals(self.spec):
                 raise RigError("\n".join(problems))
             self._is_open = True
             with contextlib.closing(self._instruments):
@@ -77,7 +81,7 @@ class Station:
 
     @contextlib.contextmanager
     def running(self, on_wait: Callable[[str], object] = print) -> Iterator[None]:
-        """With each lane in a process. It begins when every socket is ready."""
+        """Run each lane in a process during the block, which begins when every socket is ready."""
         processes = [LaneProcess(*lane) for lane in self.lanes]
         with self.holding_the_rig(on_wait):
             try:
@@ -89,21 +93,21 @@ class Station:
                         raise process.failure
                 yield
             finally:
-                self._wind_down([process for process in processes if process.ident])
+                self._shut_down([process for process in processes if process.ident])
 
-    def _wind_down(self, processes: Sequence[LaneProcess]) -> None:
+    def _shut_down(self, processes: Sequence[LaneProcess]) -> None:
         with self._lock:
             self._is_open = False
-            for ticket in self._tickets.values():
-                ticket.stop()
+            for request in self._requests.values():
+                request.stop()
         for process in processes:
-            process.send_home()
+            process.request_exit()
         for process in processes:
-            process.wait_until_home(_SECONDS_TO_END_A_STEP)
+            process.wait_for_exit(_SECONDS_TO_END_A_STEP)
 
     def scan(self, socket: str, scanned: str, operator: str = "") -> Attempt:
         """Starts a test. Raises InputError, or RigError if it could not be recorded."""
-        tile = self._tile(socket)
+        model = self._tile(socket).model
         unit, operator = self.spec.units[socket], operator.strip()
         serial = read_serial(scanned, unit, is_twin=self.spec.simulated)
         if len(operator) > LONGEST_OPERATOR or not operator.isprintable():
@@ -120,20 +124,23 @@ class Station:
             if not self._is_open:
                 raise RigError("the station is closing")
             for other in (other for other in self.tiles.values() if other.state == "testing"):
-                if other is tile or (other.serial, other.model) == (serial, tile.model):
+                if other.socket == socket or (other.serial, other.model) == (serial, model):
                     raise InputError(f"socket {other.socket} is still testing {other.serial}")
             self.store.begin(attempt)
-            fresh = Tile(socket, tile.model, "testing", tile.gaps, serial=serial, step="In line")
-            vars(tile).update(vars(fresh))
-            self._tickets[socket] = ticket = Ticket(attempt)
-            next(d for _, d in self.lanes if socket in d.spec.units).tickets.put(ticket)
+            gaps = self.tiles[socket].gaps
+            self.tiles[socket] = Tile(socket, model, "testing", gaps, serial=serial, step="In line")
+            self._requests[socket] = request = ScanRequest(attempt)
+            next(d for _, d in self.lanes if socket in d.spec.units).requests.put(request)
         return attempt
 
     def warn_of_retest(self, attempt: Attempt) -> None:
-        """Apart from `scan`, so that no test waits for a database."""
+        """Show on the tile whether the serial was tested before.
+
+        It is separate from `scan`, so that no test waits for the database.
+        """
         warning = self._retest_warning(attempt)
         with self._lock:
-            if self._tickets[attempt.socket].attempt is attempt:
+            if self._requests[attempt.socket].attempt is attempt:
                 self.tiles[attempt.socket].retest = warning
 
     def _retest_warning(self, attempt: Attempt) -> str:
@@ -151,16 +158,16 @@ class Station:
 
     def answer(self, socket: str, question: str, given: bool | str) -> None:
         """Answer a prompt with yes or no, or with the text of a reading. Raises InputError."""
-        tile = self._tile(socket)
         with self._lock:
+            tile = self._tile(socket)
             asked = tile.question
             if asked is None or asked.id != question:
                 raise InputError("that prompt is over")
-            ticket = self._tickets[socket]
-            if ticket.span is not None:
-                answer = typed_number(str(given), ticket.span)
+            request = self._requests[socket]
+            if request.span is not None:
+                answer = typed_number(str(given), request.span)
                 if answer is None:
-                    raise InputError(f"type a number, {number_hint(ticket.span)}")
+                    raise InputError(f"type a number, {number_hint(request.span)}")
             elif given is True or (given is False and asked.takes_no):
                 answer = given
             elif asked.takes_no:
@@ -168,23 +175,23 @@ class Station:
             else:
                 raise InputError("an instruction can only be confirmed")
             tile.question = None
-            ticket.answers.put((question, answer))
+            request.answers.put((question, answer))
 
     def stop(self, socket: str) -> None:
         """End the test after the step that is running, with no PASS.
 
         Raises InputError if it is too late for that, so a Stop that returns never leaves a PASS.
         """
-        tile = self._tile(socket)
         with self._lock:
+            tile = self._tile(socket)
             if tile.ending and tile.ending.word == "PASS":
                 raise InputError(f"too late to stop {tile.serial}: it has passed")
             if tile.state != "testing":
                 return
-            ticket = self._tickets[socket]
-            if ticket.too_late:
-                raise InputError(f"too late to stop {tile.serial}: {ticket.too_late}")
-            ticket.stop()
+            request = self._requests[socket]
+            if request.too_late:
+                raise InputError(f"too late to stop {tile.serial}: {request.too_late}")
+            request.stop()
             tile.is_stopping = True
 
     def snapshot(self) -> list[dict[str, Any]]:

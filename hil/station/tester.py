@@ -1,4 +1,4 @@
-"""Tests one lane's units, one after another, in a single pytest session that stays warm."""
+"""Tests one lane's units, one after another, in one pytest session that collects only once."""
 
 import contextlib
 import zlib
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from hil.base.clock import WallClock
-from hil.base.signals import undisturbed
+from hil.base.signals import uninterrupted
 from hil.errors import HilError, InputError, RigError
 from hil.fleet.fleet import Fleet
 from hil.record.record import Outcome, RunRecord
@@ -19,23 +19,27 @@ from hil.run.program import Program
 from hil.run.runner import run_cases
 from hil.run.session import RunOptions, Session
 from hil.sim.defects import find_defects
-from hil.station.borrowing import Borrowing
 from hil.station.host_proxy import Host
+from hil.station.lane_hardware import LaneHardware
 from hil.station.lanes import wanted_by_step
 from hil.station.worker_host import Job
 
 
 @dataclass(frozen=True)
 class Assignment:
+    """What a lane's tester is given besides its part of the rig."""
+
     options: RunOptions
     defects: Mapping[str, Sequence[str]]
-    """By socket."""
+    """The defects to simulate, by socket."""
     shared: Set[str]
     """The instruments that other lanes use."""
     clock: WallClock
 
 
 class Tester:
+    """Takes units from its host, runs the end-of-line steps on each, and submits the records."""
+
     def __init__(self, spec: RigSpec, assignment: Assignment, host: Host) -> None:
         self._assignment = assignment
         self._spec, self._options = spec, assignment.options
@@ -47,7 +51,7 @@ class Tester:
         self._last_job: tuple[str, str] | None = None
 
     def run(self, when_ready: Callable[[], object] = bool) -> None:
-        """Until the host has no more jobs. Raises InputError if the cases cannot be loaded."""
+        """Test units until there are no more. Raises InputError if the cases cannot be loaded."""
         try:
             record = run_cases(self._session, repeat=partial(self._work, when_ready))
         finally:
@@ -62,33 +66,41 @@ class Tester:
     def _work(self, when_ready: Callable[[], object], program: Program) -> None:
         try:
             for unit in self._spec.choose(self._options.duts):
-                self._host.announce(unit.name, self._rehearse(program, unit), self._try_link(unit))
+                self._host.report_ready(
+                    unit.name, self._dry_run(program, unit), self._try_link(unit)
+                )
             when_ready()
             while job := self._host.next_job():
                 record = self._test(program, job)
-                with undisturbed():
-                    self._host.hand_in(record)
+                with uninterrupted():
+                    self._host.submit(record)
         except HilError as error:
             self._refusal = error
         finally:
             self._session.begin_again(self._twin, self._options)
 
-    def _rehearse(self, program: Program, unit: UnitSpec) -> list[str]:
-        """The steps that this rig cannot test. It also loads all that the first unit will need."""
+    def _dry_run(self, program: Program, unit: UnitSpec) -> list[str]:
+        """Run the steps on the simulated twin, and list those that this rig cannot test.
+
+        This also loads all that the first real unit will need.
+        """
         self._session.begin_again(self._twin, replace(self._options, duts=[unit.name]))
         steps, gaps = program.steps_of(unit), []
         for step in steps:
             step.run()
             case = self._session.cases[-1]
-            if case.outcome is Outcome.NOT_TESTED and not (step.ships and self._has_a_blemish()):
+            if case.outcome is Outcome.NOT_TESTED and not (
+                step.ships and self._has_case_not_passed()
+            ):
                 gaps.append(f"{step.title}: {'; '.join(case.reason.splitlines())}")
         self._session.finish()
         return gaps if steps else [f"No end-of-line step is about a {unit.model.title}"]
 
-    def _has_a_blemish(self) -> bool:
+    def _has_case_not_passed(self) -> bool:
         return any(case.outcome is not Outcome.PASSED for case in self._session.cases[:-1])
 
     def _try_link(self, unit: UnitSpec) -> str:
+        """Open the unit's link. Returns what went wrong, or ""."""
         try:
             if not self._spec.simulated:
                 self._rig_for(unit, "").link(unit.entry.link)
@@ -118,7 +130,7 @@ class Tester:
         except KeyboardInterrupt:
             session.note_interrupt()
         finally:
-            program.wind_up()
+            program.teardown()
         record = session.finish()
         if record.errors or any(case.outcome is Outcome.ERROR for case in record.cases):
             self._close_rig()
@@ -128,7 +140,7 @@ class Tester:
         steps, session = program.steps_of(unit), self._session
         for position, step in enumerate(steps):
             failures = sum(case.outcome is Outcome.FAILED for case in session.cases)
-            if program.most_failures and failures >= program.most_failures:
+            if program.max_failures and failures >= program.max_failures:
                 return
             wanted = wanted_by_step(
                 self._spec, unit, step.needs, ignores_motion=step.ignores_motion
@@ -145,13 +157,16 @@ class Tester:
             self._host.end_step()
 
     def _options_for(self, unit: UnitSpec, serial: str) -> RunOptions:
-        """In a simulation, each serial is a unit of its own."""
+        """Make the options of one test. In a simulation, the serial seeds the unit."""
         seed = zlib.crc32(serial.encode(), self._options.seed)
         defects = self._assignment.defects[unit.name]
         return replace(self._options, duts=[unit.name], seed=seed, defects=defects)
 
     def _rig_for(self, unit: UnitSpec, serial: str) -> Rig:
-        """Real ports stay open from unit to unit. A simulated unit stays for a retest."""
+        """Return the open rig for a test.
+
+        Real ports stay open from unit to unit. A simulated rig is kept only for a retest.
+        """
         if self._spec.simulated and self._last_job != (unit.name, serial):
             self._close_rig()
         self._last_job = unit.name, serial
@@ -160,7 +175,9 @@ class Tester:
             defects = find_defects(options.defects, [unit])
             self._rig = open_rig(self._spec, seed=options.seed, overrides=defects)
         elif self._rig is None:
-            self._rig = Rig(self._spec, Borrowing(self._spec, self._assignment.clock, self._host))
+            self._rig = Rig(
+                self._spec, LaneHardware(self._spec, self._assignment.clock, self._host)
+            )
         self._rig.trace.renew()
         return self._rig
 

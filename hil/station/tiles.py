@@ -16,6 +16,8 @@ _LONGEST_LINE = 400
 
 @dataclass(frozen=True)
 class Value:
+    """A failed or marginal measurement, as text."""
+
     name: str
     value: str
     limits: str
@@ -23,6 +25,8 @@ class Value:
 
 @dataclass(frozen=True)
 class Ending:
+    """The result that a tile shows when its test has ended."""
+
     word: str
     advice: str = ""
     values: list[Value] = field(default_factory=list)
@@ -30,12 +34,14 @@ class Ending:
     result_id: str = ""
 
     def with_warning(self, settings: str) -> "Ending":
-        """Put first in the advice that the unit looks ready to ship, and is not."""
+        """Begin the advice with a warning that the unit looks ready to ship, and is not."""
         return replace(self, advice=f"{settings}, but no PASS: do not ship it. {self.advice}")
 
 
 @dataclass(frozen=True)
 class Question:
+    """A prompt that waits for the operator."""
+
     id: str
     text: str
     takes_no: bool
@@ -45,6 +51,8 @@ class Question:
 
 @dataclass
 class Tile:
+    """The state of one socket on the operator's page."""
+
     socket: str
     model: str
     state: Literal["starting", "ready", "testing", "ended"] = "starting"
@@ -89,6 +97,8 @@ def _word_for_older_result(reason: str) -> str:
 
 
 def ending_of(record: RunRecord, result_id: str) -> Ending:
+    """Decide what a tile shows for a finished test."""
+
     def reasons(outcome: Outcome) -> list[str]:
         cases = (case for case in record.cases if case.outcome is outcome)
         return [line for case in cases for line in _unexplained(case)]

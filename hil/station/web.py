@@ -139,7 +139,7 @@ async def _read(request: Request, kind: type[Body]) -> Body:
 
 
 def _day(text: str, key: str) -> datetime:
-    """`until` takes in its whole day."""
+    """Parse a date. For `until` it returns the end of that day."""
     try:
         day = date.fromisoformat(text) + timedelta(days=key == "until")
         return datetime.combine(day, time()).astimezone()

@@ -1,11 +1,11 @@
-"""The station's side of a lane: it hands out units and instruments, and takes in the records."""
+"""The station's side of a lane: it gives the tester units and instruments, and stores records."""
 
 import queue
 import threading
 import uuid
-from collections.abc import Callable, Mapping, Sequence, Set
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence, Set
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hil.errors import HilError, RigError
 from hil.instruments.person import ASKS_A_PERSON
@@ -28,12 +28,14 @@ Answer = tuple[str, bool | float]
 
 
 class Job(NamedTuple):
+    """The next unit for a tester."""
+
     socket: str
     serial: str
 
 
 @dataclass
-class Ticket:
+class ScanRequest:
     """A unit that has been scanned. Its flags change only under the station's lock."""
 
     attempt: Attempt
@@ -53,11 +55,11 @@ class Ticket:
 
 @dataclass(frozen=True)
 class SharedState:
-    """What the desks of a station share."""
+    """What all the hosts of a station share."""
 
-    tiles: Mapping[str, Tile]
+    tiles: dict[str, Tile]
     lock: threading.Lock
-    """Held to read or change a tile."""
+    """Held to read or change a tile. Look the tile up under it, since tiles are replaced."""
     instruments: InstrumentPool
     locks: InstrumentLocks
     store: "Store"
@@ -65,19 +67,22 @@ class SharedState:
 
 
 class WorkerHost:
+    """Serves one lane's tester, from the station's process."""
+
     def __init__(self, spec: RigSpec, shared: SharedState) -> None:
         self.spec = spec
-        self.tickets: queue.SimpleQueue[Ticket | None] = queue.SimpleQueue()
-        """None sends the lane home."""
+        self.requests: queue.SimpleQueue[ScanRequest | None] = queue.SimpleQueue()
+        """The scanned units that wait. None tells the tester to exit."""
         self.has_stored = False
-        """The latest record."""
+        """Whether the latest record was stored."""
         self._shared = shared
-        self._ticket: Ticket | None = None
+        self._request: ScanRequest | None = None
         self._is_shipping = False
 
     # What a tester asks for
 
-    def announce(self, socket: str, gaps: list[str], trouble: str) -> None:
+    def report_ready(self, socket: str, gaps: list[str], trouble: str) -> None:
+        """Try the socket's instruments, switch it off, and show it as ready."""
         troubles = [trouble, *self._try_instruments(socket), *self._switch_off(socket)]
         with self._shared.lock:
             tile = self._shared.tiles[socket]
@@ -85,14 +90,15 @@ class WorkerHost:
             tile.state = "ready" if tile.state == "starting" else tile.state
 
     def next_job(self) -> Job | None:
-        self._ticket = ticket = self.tickets.get()
+        """Wait for the next scan. None means that the station is closing."""
+        self._request = request = self.requests.get()
         self._is_shipping = False
-        return Job(ticket.attempt.socket, ticket.attempt.serial) if ticket else None
+        return Job(request.attempt.socket, request.attempt.serial) if request else None
 
     def begin_step(self, title: str, position: int, count: int, wanted: Set[str]) -> bool:
-        """Returns when it may begin, or False if the test is stopped."""
+        """Show the step and wait for its instruments. Returns False if the test is stopped."""
         self._show(step=title, steps_done=position, steps=count, waits_for="")
-        if not self._take(wanted, gives_up=True) or self._current.is_stopped:
+        if not self._lock_instruments(wanted, gives_up=True) or self._current.is_stopped:
             self._note_cut_short()
             return False
         # Another socket's release may have failed, and this unit must not be blamed for that.
@@ -103,12 +109,12 @@ class WorkerHost:
     def end_step(self) -> None:
         self._shared.locks.release_all(self)
 
-    def borrow(self, name: str) -> InstrumentInfo:
-        self._take_unasked(name)
+    def open_instrument(self, name: str) -> InstrumentInfo:
+        self._lock_on_demand(name)
         return self._shared.instruments.open(name)
 
-    def use(self, name: str, method: str, arguments: Sequence[object]) -> object:
-        self._take_unasked(name)
+    def call_instrument(self, name: str, method: str, arguments: Sequence[object]) -> object:
+        self._lock_on_demand(name)
         return self._shared.instruments.use(name, method, arguments)
 
     def ask(self, prompt: Prompt) -> bool:
@@ -118,13 +124,13 @@ class WorkerHost:
         return self._ask(prompt, span)
 
     def _ask(self, prompt: Prompt, span: QuantityRange | None) -> float:
-        ticket, question = self._current, uuid.uuid4().hex
-        ticket.span = span
+        request, question = self._current, uuid.uuid4().hex
+        request.span = span
         number_range = span.range_text if span else ""
         self._show(question=Question(question, prompt.text, prompt.is_question, number_range))
         try:
-            while not ticket.is_stopped:
-                answer = ticket.answers.get(timeout=prompt.timeout_seconds)
+            while not request.is_stopped:
+                answer = request.answers.get(timeout=prompt.timeout_seconds)
                 if answer and answer[0] == question:
                     return answer[1]
         except queue.Empty:
@@ -140,8 +146,8 @@ class WorkerHost:
             raise RigError(STOPPED)
         self._is_shipping = True
 
-    def hand_in(self, record: RunRecord) -> None:
-        """The socket goes off and the verdict is stored, and only then is it shown."""
+    def submit(self, record: RunRecord) -> None:
+        """Switch the socket off, store the record, and only then show the verdict."""
         attempt = self._current.attempt
         if not self._refuse_stops("its test has ended") or self._current.is_cut_short:
             record.stopped = True
@@ -161,51 +167,55 @@ class WorkerHost:
         if record.is_shipped_without_pass:
             ending = ending.with_warning("It has its shipping settings")
         self._show(state="ended", ending=ending, trouble="")
-        self._ticket = None
+        self._request = None
         self._shared.on_end(record)
 
     # When its tester is gone
 
-    def give_up(self, cause: str) -> None:
-        """The unit stays in the store as interrupted."""
+    def abandon_test(self, cause: str) -> None:
+        """Make the socket safe and show a rig fault, after its tester has died.
+
+        The unit stays in the store as interrupted.
+        """
         problems = [cause]
         for name in self._shared.locks.held_by(self) if not self.spec.simulated else ():
             if isinstance(self.spec.instruments[name], ShakerSpec):
                 problems += self._attempt(name, "stop")
         problems += self._release_sources()
         self.end_step()
-        if self._ticket is not None:
-            problems += self._switch_off(self._ticket.attempt.socket)
+        if self._request is not None:
+            problems += self._switch_off(self._request.attempt.socket)
             ending = rig_fault(*problems)
             if self._is_shipping:
                 ending = ending.with_warning("It may have its shipping settings")
             self._show(state="ended", ending=ending, question=None, waits_for="")
-            self._ticket = None
+            self._request = None
             self._shared.on_end(None)
 
     @property
-    def _current(self) -> Ticket:
-        assert self._ticket is not None
-        return self._ticket
+    def _current(self) -> ScanRequest:
+        assert self._request is not None
+        return self._request
 
     def _refuse_stops(self, why: str) -> bool:
         """Close the time in which Stop is accepted. Returns False if a Stop came first."""
-        ticket = self._current
+        request = self._current
         with self._shared.lock:
-            if ticket.is_stopped and not ticket.too_late:
+            if request.is_stopped and not request.too_late:
                 return False
-            ticket.too_late = why
+            request.too_late = why
             return True
 
     def _note_cut_short(self) -> None:
         with self._shared.lock:
             self._current.is_cut_short = True
 
-    def _show(self, **changes: object) -> None:
+    def _show(self, **changes: Any) -> None:
+        tiles, socket = self._shared.tiles, self._current.attempt.socket
         with self._shared.lock:
-            vars(self._shared.tiles[self._current.attempt.socket]).update(changes)
+            tiles[socket] = replace(tiles[socket], **changes)
 
-    def _take(self, names: Set[str], *, gives_up: bool) -> bool:
+    def _lock_instruments(self, names: Set[str], *, gives_up: bool) -> bool:
         def waits(busy: Set[str]) -> bool:
             self._show(waits_for=", ".join(sorted(busy)))
             return not (gives_up and self._current.is_stopped)
@@ -215,10 +225,14 @@ class WorkerHost:
         finally:
             self._show(waits_for="")
 
-    def _take_unasked(self, name: str) -> None:
-        """A power source has a channel for each socket, and keeps no state between calls."""
-        if self._ticket and not isinstance(self.spec.instruments[name], PowerSpec):
-            self._take({name}, gives_up=False)
+    def _lock_on_demand(self, name: str) -> None:
+        """Lock an instrument that the step did not ask for in advance.
+
+        A power source needs no lock: it has a channel for each socket, and keeps no state between
+        calls.
+        """
+        if self._request and not isinstance(self.spec.instruments[name], PowerSpec):
+            self._lock_instruments({name}, gives_up=False)
 
     def _try_instruments(self, socket: str) -> list[str]:
         wirings = () if self.spec.simulated else self.spec.units[socket].entry.wirings()
@@ -232,7 +246,7 @@ class WorkerHost:
         return [problem for name in sorted(names) for problem in self._attempt(name, "release")]
 
     def _switch_off(self, socket: str) -> list[str]:
-        """So that the operator handles no live unit."""
+        """Switch the socket off, so that the operator handles no live unit. Returns any problem."""
         power = self.spec.units[socket].entry.power
         if power is None or self.spec.simulated:
             return []

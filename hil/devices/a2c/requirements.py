@@ -42,7 +42,7 @@ _STATED = {
     },
     "7.5 CAN Filters": {
         "A2C-filters": "It obeys exactly the IDs in its four standard and two extended filters.",
-        "A2C-shared-bus": "Sensors with different filters share a bus undisturbed.",
+        "A2C-shared-bus": "Sensors with different filters share a bus uninterrupted.",
     },
     "8.4.1 Set Sensor Mode": {
         "A2C-mode": "Command 40 sets each mode and sub-mode, C0 reads them, and 2 is like 1.",

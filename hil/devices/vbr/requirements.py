@@ -35,7 +35,7 @@ _STATED = {
     },
     "Adjustment": {
         "VBR-addressing": "A sensor obeys and answers only frames with its own node number.",
-        "VBR-shared-bus": "Sensors with different node numbers share a bus undisturbed.",
+        "VBR-shared-bus": "Sensors with different node numbers share a bus uninterrupted.",
     },
     "RS-485 syntax": {
         "VBR-frame": (

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from hil.base.host import make_lock_folder
-from hil.base.signals import undisturbed
+from hil.base.signals import uninterrupted
 from hil.errors import RigError
 from hil.instruments.labgrid import coordinator
 from hil.instruments.labgrid.addresses import Place
@@ -80,7 +80,7 @@ def _acquire(place: Place, name: str) -> None:
 def _release(place: Place, holder: str) -> None:
     """Raises nothing, since the run's record is still to be written."""
     try:
-        with undisturbed():
+        with uninterrupted():
             coordinator.release(place, holder)
     except RigError as error:
         command = coordinator.release_command(place, holder)

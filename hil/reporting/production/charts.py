@@ -42,12 +42,12 @@ def histogram_svg(distribution: Distribution) -> Markup:
 
 def trend_svg(distribution: Distribution, period: tuple[datetime, datetime]) -> Markup:
     values = distribution.values
-    places = np.arange(1.0, len(values) + 1)
+    positions = np.arange(1.0, len(values) + 1)
     if len(values) <= _MOST_POINTS:
-        series = [Series(label="first attempts", x=places.tolist(), y=values.tolist())]
+        series = [Series(label="first attempts", x=positions.tolist(), y=values.tolist())]
     else:
         groups = np.array_split(values, _GROUPS)
-        middles = [float(group.mean()) for group in np.array_split(places, _GROUPS)]
+        middles = [float(group.mean()) for group in np.array_split(positions, _GROUPS)]
         summaries: dict[str, Callable[[Values], np.floating]] = {
             f"mean of about {len(groups[0])}": np.mean,
             "most": np.max,

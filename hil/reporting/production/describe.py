@@ -46,7 +46,7 @@ def left_out(yields: Yields) -> str:
 
 
 def index(figure: float | None) -> str:
-    """Cp or Cpk, rounded down, so that 1.33 means at least that."""
+    """Format Cp or Cpk. It is rounded down, so that 1.33 means at least that."""
     return "-" if figure is None else f"{math.floor(round(figure * 100, 6)) / 100:.2f}"
 
 
@@ -72,7 +72,7 @@ def attempt_facts(result: UnitResult) -> dict[str, str]:
 
 
 def provenance(result: UnitResult) -> list[tuple[str, str]]:
-    """With what, and against what, the unit was tested."""
+    """List the rig, software, limits and shipping settings that the unit was tested with."""
     facts = []
     if unit := result.unit:
         facts.append(("Identity", _pairs(unit.identity)))

@@ -29,7 +29,7 @@ _CONVERTIBLE = re.compile(
 
 
 def write_json(results: Iterable[UnitResult], out: TextIO) -> None:
-    """An array, with one attempt to a line."""
+    """Write a JSON array, with one attempt to a line."""
     out.write("[")
     for position, result in enumerate(results):
         out.write(f"{',' if position else ''}\n{result.to_json()}")
@@ -37,8 +37,13 @@ def write_json(results: Iterable[UnitResult], out: TextIO) -> None:
 
 
 def write_csv(results: Iterable[UnitResult], out: TextIO, *, for_spreadsheet: bool = False) -> None:
-    """Text is quoted and numbers are not. `out` must not translate line ends."""
-    out.write("\ufeff" * for_spreadsheet + ",".join(COLUMNS) + "\r\n")
+    """Write a row for each measurement. Text is quoted and numbers are not.
+
+    `out` must not translate line ends.
+    """
+    if for_spreadsheet:
+        out.write("\ufeff")
+    out.write(",".join(COLUMNS) + "\r\n")
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
     for result in results:
         shared = {name: _cell(value, for_spreadsheet) for name, value in _attempt(result).items()}
@@ -57,7 +62,7 @@ def _attempt(result: UnitResult) -> dict[str, object]:
 
 
 def _details(result: UnitResult) -> Iterator[dict[str, object]]:
-    """A row to a measurement. A step, an error or an attempt that has none gets one too."""
+    """Yield a row for each measurement, and one for a step, error or attempt that has none."""
     errors = result.record.errors if result.record else []
     for case in result.steps:
         step: dict[str, object] = {"step": step_name(case), "outcome": case.outcome.value}

@@ -1,6 +1,7 @@
-"""Each page is one HTML string that needs no network and no script.
+"""The HTML pages about a line's results.
 
-With `links`, it leads to the station's other pages.
+Each is one string that needs no network and no script. With `links`, it links to the station's
+other pages.
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ _PAGES = TEMPLATES.overlay(loader=PackageLoader("hil.reporting.production"))
 
 
 def history_page(serial: str, results: Sequence[UnitResult], *, links: bool = False) -> str:
-    """`results` come oldest first, as the store gives them."""
+    """Render a unit's attempts. `results` must be oldest first, as the store gives them."""
     shown = list(enumerate(results, start=1))[::-1][:MOST_ATTEMPTS]
     return _render("history.jinja2", links, serial=serial, shown=shown, total=len(results))
 

@@ -24,7 +24,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    """`Store` needs SQLAlchemy, and the other names must do without."""
+    """Import `Store` on first use. It needs SQLAlchemy, and the other names must work without."""
     if name != "Store":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from hil.base.text import printable
 from hil.errors import InputError, RigError
-from hil.results.store.place import File, Server
+from hil.results.store.location import File, Server
 from hil.results.store.schema import REVISIONS, VERSION_TABLE, VIEW_OF_VERSION_1, metadata
 
 T = TypeVar("T")
@@ -29,10 +29,13 @@ class Rejected(RigError):
 
 
 class Database(ABC):
-    """Each transaction has its own connection, so none goes stale or outlives a moved file."""
+    """Runs transactions on SQLite or PostgreSQL, and migrates the schema first if need be.
 
-    def __init__(self, place: File | Server, engine: sa.Engine, *, create: bool) -> None:
-        self._place = place
+    Each transaction has its own connection, so none goes stale or outlives a moved file.
+    """
+
+    def __init__(self, location: File | Server, engine: sa.Engine, *, create: bool) -> None:
+        self._location = location
         self._engine = engine
         self._may_create = create
         self._is_prepared = False
@@ -41,14 +44,17 @@ class Database(ABC):
 
     @abstractmethod
     def run(self, work: Work[T], *, writes: bool = False, lengthy: bool = False) -> T:
-        """Raises InputError if this is no database to use, and else Unavailable or Rejected."""
+        """Run `work` in one transaction.
+
+        Raises InputError if the database cannot be used at all, and else Unavailable or Rejected.
+        """
 
     @abstractmethod
     def _begin(self, connection: sa.Connection, *, writes: bool) -> None: ...
 
     @abstractmethod
     def _begin_migration(self, connection: sa.Connection) -> None:
-        """Waits for any other station that is migrating."""
+        """Begin the transaction of a migration, after any other station that is migrating."""
 
     @abstractmethod
     def _is_foreign(self, tables: set[str]) -> bool: ...
@@ -62,7 +68,7 @@ class Database(ABC):
         """Whether this user may not make that change."""
 
     def _check_integrity(self, connection: sa.Connection) -> None:  # noqa: B027
-        """A server looks after its own."""
+        """Raise InputError if the database is damaged. A server checks that by itself."""
 
     def _transact(self, work: Work[T], *, writes: bool) -> T:
         try:
@@ -75,7 +81,7 @@ class Database(ABC):
                 # Another station may have been upgraded since.
                 if self._revision(connection) != REVISIONS[0 if self._denial else -1]:
                     self._is_prepared = False
-                    raise Unavailable(f"the schema of {self._place.shown} has changed")
+                    raise Unavailable(f"the schema of {self._location.shown} has changed")
                 outcome = work(connection)
                 connection.commit()
                 return outcome
@@ -86,15 +92,15 @@ class Database(ABC):
         raise failure
 
     def _cause(self, error: sa.exc.DBAPIError) -> str:
-        return printable(self._place.hide(str(error.orig)).strip().partition("\n")[0])
+        return printable(self._location.hide(str(error.orig)).strip().partition("\n")[0])
 
     def _explain(self, error: sa.exc.DBAPIError) -> Exception:
         cause = self._cause(error)
         if isinstance(error, sa.exc.DataError):
-            return Rejected(f"{self._place.shown} refuses the data: {cause}")
+            return Rejected(f"{self._location.shown} refuses the data: {cause}")
         if self._is_unusable(error):
-            return InputError(f"cannot use {self._place.shown}: {cause}")
-        return Unavailable(f"the database {self._place.shown} is not available: {cause}")
+            return InputError(f"cannot use {self._location.shown}: {cause}")
+        return Unavailable(f"the database {self._location.shown} is not available: {cause}")
 
     def _prepare(self, connection: sa.Connection) -> None:
         self._begin(connection, writes=False)
@@ -116,10 +122,11 @@ class Database(ABC):
         self._denial, self._is_prepared = denial, True
 
     def _read_as_it_is(self, connection: sa.Connection, *, writes: bool) -> None:
+        """Make a database of version 1 readable without migrating it. Refuses to write."""
         if writes:
             self._is_prepared = False
             raise Unavailable(
-                f"{self._place.shown} has an older schema, which this user may not migrate "
+                f"{self._location.shown} has an older schema, which this user may not migrate "
                 f"({self._denial}); run `hil results list` once as its owner"
             )
         schema = "main." if connection.dialect.name == "sqlite" else ""
@@ -127,29 +134,29 @@ class Database(ABC):
         connection.commit()
 
     def _inspect(self, connection: sa.Connection) -> str | None:
-        """The schema's version, or None for an empty database that may be given one."""
+        """Return the schema's version, or None for an empty database that may be given one."""
         tables = set(sa.inspect(connection).get_table_names())
         if VERSION_TABLE in tables:
             revision = self._revision(connection)
             if revision == REVISIONS[-1] and (lost := set(metadata.tables) - tables):
-                raise InputError(f"{self._place.shown} is damaged: it has no table {min(lost)}")
+                raise InputError(f"{self._location.shown} is damaged: it has no table {min(lost)}")
             return revision
         if self._is_foreign(tables):
             raise InputError(
-                f"{self._place.shown} is not a database of sensor-hil results: "
+                f"{self._location.shown} is not a database of sensor-hil results: "
                 f"it has the table '{printable(min(tables))}' and no '{VERSION_TABLE}'"
             )
         if not self._may_create:
-            raise InputError(f"{self._place.shown} holds no results: no station has used it")
+            raise InputError(f"{self._location.shown} holds no results: no station has used it")
         return None
 
     def _revision(self, connection: sa.Connection) -> str:
         found = connection.exec_driver_sql(f"SELECT version_num FROM {VERSION_TABLE}").scalar()
         if found is None:
-            raise InputError(f"{self._place.shown} is damaged: its schema has no version")
+            raise InputError(f"{self._location.shown} is damaged: its schema has no version")
         if found not in REVISIONS:
             raise InputError(
-                f"{self._place.shown} has schema version {printable(str(found))}, and this "
+                f"{self._location.shown} has schema version {printable(str(found))}, and this "
                 f"release knows up to {REVISIONS[-1]}; upgrade sensor-hil"
             )
         return str(found)

@@ -84,8 +84,10 @@ def _counts_by_model(connection: sa.Connection, selection: Selection) -> dict[st
             own["simulated_left_out"] += count
         elif final_verdict:
             own["units"] += count
-            own["passed_first"] += count * (verdict == "PASS")
-            own["passed_finally"] += count * (final_verdict == "PASS")
+            if verdict == "PASS":
+                own["passed_first"] += count
+            if final_verdict == "PASS":
+                own["passed_finally"] += count
         elif verdict in ("PASS", "FAIL"):
             own["retests"] += count
         else:
@@ -115,7 +117,10 @@ def _failures(connection: sa.Connection, firsts: list[Condition]) -> list[Failur
 
 @dataclass
 class _Gathered:
-    """Packed, since a year of a line is millions of values."""
+    """Collects the values of one measurement.
+
+    They are packed in arrays, since a year of a line has millions.
+    """
 
     values: "array[float]" = field(default_factory=lambda: array("d"))
     limit_numbers: "array[int]" = field(default_factory=lambda: array("i"))

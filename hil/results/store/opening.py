@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from hil.base.messages import missing_extra
-from hil.results.store.place import File, parse_place
+from hil.results.store.location import File, parse_location
 from hil.results.store.spool import Spool
 
 if TYPE_CHECKING:
@@ -13,8 +13,11 @@ if TYPE_CHECKING:
 
 
 def open_store(place: str | os.PathLike[str] | None = None, *, create: bool = True) -> "Store":
-    """`place` is a file's path or a PostgreSQL URL. Without `create`, results must be there."""
-    where = parse_place(place)
+    """Open the results in a file or at a PostgreSQL URL.
+
+    Without `create`, the database must already hold results.
+    """
+    where = parse_location(place)
     is_file = isinstance(where, File)
     for package in ["SQLAlchemy", "Alembic"] + ([] if is_file else ["psycopg"]):
         if not find_spec(package.lower()):

@@ -28,7 +28,7 @@ class Position(NamedTuple):
     sort_time: datetime
     clock: str | None = None
     clock_offset: float | None = None
-    """Seconds on that clock, plus this, were the present when the attempt arrived."""
+    """Added to that clock's seconds, it gave the time of day when the attempt arrived."""
     boot: str | None = None
     uptime: float | None = None
     """Of the station's computer, when the attempt began."""
@@ -62,7 +62,10 @@ def _newest(connection: sa.Connection, *where: sa.ColumnElement[bool]) -> Positi
 
 
 def _began_after(stored: Position, began: Uptime) -> bool:
-    """A result comes out of turn if its file was set aside or moved for a while."""
+    """Whether the stored attempt began later than `began`.
+
+    A result arrives out of turn if its file was set aside or moved for a while.
+    """
     return stored.boot == began.boot and (stored.uptime or 0) > began.seconds
 
 

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from hil.errors import InputError
 from hil.results.store.database import Database, T, Unavailable, Work
-from hil.results.store.place import Server
+from hil.results.store.location import Server
 from hil.results.store.schema import metadata
 
 ANSWER_SECONDS = 3.0
@@ -35,7 +35,10 @@ _REFUSAL = re.compile(
 
 
 class _Call(threading.Thread, Generic[T]):
-    """No setting of libpq bounds the wait for a frozen server, so each transaction has a thread."""
+    """Runs one transaction in a thread, so that the caller can give up on it.
+
+    No setting of libpq bounds the wait for a frozen server.
+    """
 
     def __init__(self, transaction: Callable[[], T], *, is_lengthy: bool) -> None:
         super().__init__(name="results database", daemon=True)
@@ -66,18 +69,20 @@ class _Call(threading.Thread, Generic[T]):
 
 
 class PostgresDatabase(Database):
-    def __init__(self, place: Server, *, create: bool) -> None:
+    """A database on a PostgreSQL server."""
+
+    def __init__(self, location: Server, *, create: bool) -> None:
         known = {option.keyword.decode() for option in psycopg.pq.Conninfo.get_defaults()}
-        if not known.issuperset(place.parameters):
+        if not known.issuperset(location.parameters):
             # Its name may be the tail of a password.
             raise InputError(
-                f"the URL of {place.shown} has a parameter that PostgreSQL does not know; "
+                f"the URL of {location.shown} has a parameter that PostgreSQL does not know; "
                 "in a password, write & as %26"
             )
         url = "postgresql+psycopg://"
         engine = sa.create_engine(url, creator=self._connect, poolclass=sa.NullPool)
-        super().__init__(place, engine, create=create)
-        self._server = place
+        super().__init__(location, engine, create=create)
+        self._server = location
 
     def run(self, work: Work[T], *, writes: bool = False, lengthy: bool = False) -> T:
         def answered(connection: sa.Connection) -> T:
@@ -128,7 +133,7 @@ class PostgresDatabase(Database):
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
 
     def _is_foreign(self, tables: set[str]) -> bool:
-        """Other programs' tables may lie beside ours."""
+        """Whether a table has one of our names. Other programs' tables may share the database."""
         return not tables.isdisjoint(metadata.tables)
 
     def _is_unusable(self, error: sa.exc.DBAPIError) -> bool:

@@ -23,6 +23,8 @@ SHIPPED_WITHOUT_PASS = "the unit has its shipping settings, but no PASS: do not 
 
 
 class UnitVerdict(StrEnum):
+    """The result of one attempt."""
+
     PASS = "PASS"
     FAIL = "FAIL"
     ERROR = "ERROR"
@@ -36,7 +38,7 @@ class UnitVerdict(StrEnum):
 
 
 def _storable(name: object) -> object:
-    """PostgreSQL takes no NUL, no lone surrogate and no very long key."""
+    """Make a name fit for PostgreSQL, which takes no NUL, lone surrogate or very long key."""
     if not isinstance(name, str):
         return name
     if len(name := printable(name)) > LONGEST_NAME:
@@ -52,6 +54,8 @@ def _now() -> datetime:
 
 
 class Attempt(BaseModel, frozen=True):
+    """One test of one unit: which unit, where, when and by whom."""
+
     id: str = Field(default_factory=lambda: uuid.uuid4().hex, pattern=r"^[0-9a-f]{32}$")
     serial: Name
     model: Name
@@ -63,6 +67,8 @@ class Attempt(BaseModel, frozen=True):
 
 
 class UnitSummary(Attempt, frozen=True):
+    """An attempt with its verdict, as lists show it."""
+
     verdict: UnitVerdict = UnitVerdict.INTERRUPTED
     finished: AwareDatetime | None = None
     firmware: str = ""
@@ -75,6 +81,8 @@ class UnitSummary(Attempt, frozen=True):
 
 
 class UnitResult(UnitSummary, frozen=True):
+    """An attempt with its whole record."""
+
     format: Literal[1] = 1
     record: RunRecord | None = None
     """None if it was interrupted."""
@@ -120,14 +128,17 @@ class UnitResult(UnitSummary, frozen=True):
         )
 
     def to_json(self, **more: object) -> str:
-        """Strict JSON on one line, with any further keys. The record is as in `run.json`."""
+        """Write strict JSON on one line, with any further keys. The record is as in `run.json`."""
         fields = {"format": self.format} | self.model_dump(mode="json", exclude={"record"})
         fields["record"] = self.record and json.loads(run_json(self.record))
         return json.dumps(fields | more, ensure_ascii=False, separators=(",", ":"))
 
 
 def step_name(case: CaseRecord | LeftOut) -> str:
-    """The same in every socket: `test_offset[left-x]` of the unit `left` is `offset[x]`."""
+    """Name a step so that the name is the same in every socket.
+
+    `test_offset[left-x]` of the unit `left` is `offset[x]`.
+    """
     name, _, parameters = case.name.removeprefix("test_").partition("[")
     if case.dut:
         own = rf"(^|-){re.escape(case.dut)}(-|$)"
@@ -140,7 +151,7 @@ def _fields_of(attempt: Attempt) -> dict[str, Any]:
 
 
 def _trimmed(record: RunRecord) -> RunRecord:
-    """Without what is about the suite, the neighbours or files that are not kept."""
+    """Copy a record without the coverage, neighbours, plots and paths, which are not stored."""
     units = [unit.model_copy(update={"protocol": []}) for unit in record.units if unit.tested]
     if len(units) > 1:
         raise ValueError("a result is of one unit, and this record tested several")

@@ -28,7 +28,10 @@ _SHORT_PERIOD = 2000
 
 
 def insert(connection: sa.Connection, results: Sequence[Waiting]) -> None:
-    """Storing one again changes nothing, and neither does a beginning that follows its result."""
+    """Store results.
+
+    Storing one again changes nothing, and neither does a beginning that arrives after its result.
+    """
     for result, began in results:
         _insert(connection, result, began)
 
@@ -101,7 +104,10 @@ def _finite(figure: float | None) -> float | None:
 
 
 def matching(selection: Selection, **equal: str | None) -> list[Condition]:
-    """`equal` names more columns of an attempt. None matches anything."""
+    """Turn a selection into SQL conditions.
+
+    `equal` gives values for more columns of an attempt. None matches anything.
+    """
     equal |= {"model": selection.model, "station": selection.station}
     found = [attempts.c[key] == printable(text) for key, text in equal.items() if text is not None]
     if selection.simulated is not None:
@@ -121,7 +127,7 @@ def newest(connection: sa.Connection, where: Sequence[Condition], count: int) ->
 def newest_of_period(
     connection: sa.Connection, where: Sequence[Condition], count: int
 ) -> list[UnitSummary]:
-    """As `newest`, but a short period is not searched for through all the other attempts."""
+    """Like `newest`, but quick for a short period in a large database."""
     keys = numbers(connection, where, _SHORT_PERIOD + 1)
     if len(keys) <= _SHORT_PERIOD:
         where = [attempts.c.number.in_(keys[-count:])]

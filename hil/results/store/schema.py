@@ -9,7 +9,7 @@ VERSION_TABLE = "hil_schema"
 
 
 class Moment(sa.TypeDecorator[datetime]):
-    """Stored in UTC, since SQLite keeps no zone, and read as local time."""
+    """A column of times that are stored in UTC, since SQLite keeps no zone, and read as local."""
 
     impl = sa.DateTime(timezone=True)
     cache_ok = True

@@ -23,18 +23,26 @@ _BEGAN = TypeAdapter[Uptime | None](Uptime | None, config={"allow_inf_nan": Fals
 
 
 class Waiting(NamedTuple):
+    """A result that is not in the database yet, and the uptime at which its attempt began."""
+
     result: UnitResult
     began: Uptime | None
     """None if an earlier release wrote it."""
 
 
 class _Beginning(NamedTuple):
+    """When an attempt began: the time in its files' names, and the computer's uptime."""
+
     time_in_name: datetime
     uptime: Uptime
 
 
 class Spool:
-    """A beginning and its result have a file each, so delivering one never removes the other."""
+    """A folder of results that wait for the database.
+
+    An attempt's beginning and its result have a file each, so delivering one never removes the
+    other.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -67,14 +75,17 @@ class Spool:
         self._beginnings.pop(attempt.id, None)
 
     def files(self, serial: str | None = None) -> list[Path]:
-        """In the order in which they began. Those of a later release are left for that release."""
+        """List the waiting files in the order in which their attempts began.
+
+        Files of a later format are left for the release that wrote them.
+        """
         return self._find(f"*_{'*' if serial is None else _digest(serial)}_*.v{FORMAT}.json")
 
     def files_set_aside(self) -> list[Path]:
         return self._find(f"*{_SET_ASIDE}")
 
     def read(self, path: Path) -> Waiting | None:
-        """None if it has been delivered meanwhile, or cannot be read."""
+        """Read a waiting result. None if it has been delivered meanwhile, or cannot be read."""
         try:
             data = json.loads(path.read_bytes())
             result = UnitResult.model_validate(data)
@@ -91,7 +102,7 @@ class Spool:
             path.unlink()
 
     def set_aside(self, path: Path, reason: str) -> None:
-        """Keeps a file that can never be delivered from holding up the others."""
+        """Rename a file that can never be delivered, so that it does not hold up the others."""
         with contextlib.suppress(OSError):
             kept = path.replace(path.with_name(path.name + _SET_ASIDE))
             _log.warning("a result is set aside as %s: %s", kept, reason)

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from hil.errors import InputError
 from hil.results.store.database import Database, T, Work
-from hil.results.store.place import File
+from hil.results.store.location import File
 
 LOCK_SECONDS = 3.0
 _SMALLEST_FILE = 512
@@ -24,10 +24,12 @@ _UNUSABLE = (
 
 
 class SqliteDatabase(Database):
-    def __init__(self, place: File, *, create: bool) -> None:
+    """A database in an SQLite file."""
+
+    def __init__(self, location: File, *, create: bool) -> None:
         engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.NullPool)
-        super().__init__(place, engine, create=create)
-        self._file = place
+        super().__init__(location, engine, create=create)
+        self._file = location
 
     def run(self, work: Work[T], *, writes: bool = False, lengthy: bool = False) -> T:
         if self._size() == 0:
@@ -74,7 +76,11 @@ class SqliteDatabase(Database):
         self._begin(connection, writes=True)
 
     def _check_integrity(self, connection: sa.Connection) -> None:
-        """It reads the whole file, so in a large one damage shows only when a query meets it."""
+        """Raise InputError if the file is damaged.
+
+        The check reads the whole file, so a large one is skipped. There, damage shows only when a
+        query meets it.
+        """
         if self._size() <= _LARGEST_CHECKED_FILE:
             finding = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar_one()
             if finding != "ok":

@@ -21,13 +21,16 @@ RETRY_SECONDS = 1.0
 _IDLE_ROUNDS = 10
 """With nothing to deliver, the database is still asked this often, so that `trouble` is true."""
 _BATCH, _PAGE = 10, 200
-_MOST_IN_PASSING, _MOST_AT_CLOSING = 20, 500
+_MOST_PER_CALL, _MOST_AT_CLOSING = 20, 500
 _EVERYTHING = Selection(simulated=None)
 _log = logging.getLogger(__name__)
 
 
 class Store:
-    """Any thread may call it. Delivery needs no lock, since it can be repeated without harm."""
+    """Stores and looks up a line's results.
+
+    Any thread may call it. Delivery needs no lock, since it can be repeated without harm.
+    """
 
     def __init__(self, place: str, database: Database, spool: Spool, *, writes: bool) -> None:
         self.place = place
@@ -36,7 +39,9 @@ class Store:
         self._database, self._spool = database, spool
         self._under_test: set[str] = set()
         self._closing = threading.Event()
-        self._courier = threading.Thread(target=self._keep_delivering, name="results", daemon=True)
+        self._delivery_thread = threading.Thread(
+            target=self._keep_delivering, name="results", daemon=True
+        )
         try:
             database.run(lambda _: None)
         except RigError as error:
@@ -46,7 +51,7 @@ class Store:
                 spool.make()
             except OSError as error:
                 raise InputError(f"cannot make {spool.folder}: {error.strerror}") from error
-            self._courier.start()
+            self._delivery_thread.start()
 
     def __enter__(self) -> Self:
         return self
@@ -56,8 +61,8 @@ class Store:
 
     def close(self) -> None:
         self._closing.set()
-        if self._courier.is_alive() and not self.trouble:
-            self._courier.join()
+        if self._delivery_thread.is_alive() and not self.trouble:
+            self._delivery_thread.join()
             with contextlib.suppress(RigError):
                 self._deliver(self._spool.files()[:_MOST_AT_CLOSING])
 
@@ -72,12 +77,12 @@ class Store:
         return self._spool.files_set_aside()
 
     def begin(self, attempt: Attempt) -> None:
-        """From now until `finish`, the attempt reads as INTERRUPTED."""
+        """Record that an attempt has begun. Until `finish`, it reads as INTERRUPTED."""
         self._under_test.add(attempt.id)
         self._spool.add(UnitResult.begun(attempt))
 
     def finish(self, attempt: Attempt, record: RunRecord) -> UnitResult:
-        """On return the result is in the database, or else waits on disk."""
+        """Store an attempt's result. On return it is in the database, or else waits on disk."""
         result = UnitResult.of(attempt, record)
         try:
             path = self._spool.add(result)
@@ -98,11 +103,14 @@ class Store:
         self._deliver(self._spool.files())
 
     def history(self, serial: str) -> list[UnitResult]:
-        """Oldest first. While there is `trouble`, it has only the results that wait on disk."""
+        """Return a serial's attempts, oldest first.
+
+        While there is `trouble`, only those that wait on disk are found.
+        """
         return self._look_up(self._spool.files(printable(serial)), serial=serial)
 
     def get(self, id: str) -> UnitResult | None:
-        """None if there is no such attempt."""
+        """Return the attempt with this id, or None if there is none."""
         files = [path for path in self._spool.files() if Spool.attempt_id(path) == id]
         found = self._look_up(files, id=id)
         if not found and (trouble := self.trouble):
@@ -117,7 +125,7 @@ class Store:
         serial: str | None = None,
         verdict: str | None = None,
     ) -> list[UnitSummary]:
-        """Newest first."""
+        """Return the latest attempts, newest first."""
         where = rows.matching(selection, serial=serial, verdict=verdict)
         find = rows.newest_of_period if selection.since or selection.until else rows.newest
         return self._read(partial(find, where=where, count=count))
@@ -125,7 +133,7 @@ class Store:
     def results(
         self, selection: Selection, *, serial: str | None = None, verdict: str | None = None
     ) -> Iterator[UnitResult]:
-        """Oldest first, and read a page at a time."""
+        """Yield whole results, oldest first. They are read a page at a time."""
         where = rows.matching(selection, serial=serial, verdict=verdict)
         numbers = self._read(partial(rows.numbers, where=where))
         for start in range(0, len(numbers), _PAGE):
@@ -160,7 +168,7 @@ class Store:
         # One who may only read, or finds the file locked, can read all the same.
         with contextlib.suppress(Unavailable):
             if not self.trouble:
-                self._deliver(self._spool.files()[:_MOST_IN_PASSING])
+                self._deliver(self._spool.files()[:_MOST_PER_CALL])
         return self._run(work, lengthy=True)
 
     def _run(self, work: Work[T], *, writes: bool = False, lengthy: bool = False) -> T:
@@ -178,9 +186,9 @@ class Store:
         self._run(partial(rows.insert, results=results), writes=True)
 
     def _deliver_or_leave(self, result: UnitResult, path: Path) -> None:
-        """Deliver it after those that began before it, or else leave it to the courier."""
+        """Deliver a result after those that began before it, or leave it to the delivery thread."""
         earlier = [other for other in self._spool.files() if other < path]
-        if self.trouble or len(earlier) > _MOST_IN_PASSING:
+        if self.trouble or len(earlier) > _MOST_PER_CALL:
             return
         try:
             self._deliver(earlier)

@@ -9,7 +9,7 @@ from hil.fleet.fleet import Fleet
 from hil.fleet.recovery.recover import choose_units, recover_units
 from hil.rig.loader import load_rig
 from hil.rig.rig import Rig
-from hil.run.claim import left_overs
+from hil.run.claim import stale_journals
 from hil.sim.twin import Twin
 from tests.support import ROOT, as_defects
 
@@ -141,4 +141,4 @@ class CrashBench:
         return {name: detail for name, (_, detail) in results.items()}
 
     def left_overs(self):
-        return left_overs(self.spec)
+        return stale_journals(self.spec)

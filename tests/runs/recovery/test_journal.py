@@ -10,7 +10,7 @@ import pytest
 
 from hil.errors import InputError, RigError
 from hil.rig.loader import load_rig
-from hil.run.claim import left_overs
+from hil.run.claim import stale_journals
 from tests.runs.recovery.crashing import EDS, CrashBench, unit
 from tests.runs.recovery.steps import HEARTBEAT, STEPS, in_use, saved, vbr_node
 
@@ -151,7 +151,7 @@ def test_journal_that_an_editor_has_saved_works(crashed, encoding):
 
 def test_journal_follows_its_unit_to_another_port_name_or_rig_file(crashed):
     renamed_port = rewritten(crashed, "/dev/none,", "/dev/other,", "other.yaml")
-    assert left_overs(renamed_port) == []
+    assert stale_journals(renamed_port) == []
 
     crashed.spec = rewritten(crashed, "{a:", "{b:", "other.yaml")
     assert "did not put b back" in crashed.left_overs()[0]
@@ -178,7 +178,7 @@ def test_rig_file_may_lie_in_a_folder_whose_name_is_no_text(tmp_path):
 
 
 def test_simulated_twin_sees_no_journal(crashed):
-    assert left_overs(load_rig(crashed.path, simulate=True)) == []
+    assert stale_journals(load_rig(crashed.path, simulate=True)) == []
 
 
 def test_journal_is_kept_while_its_unit_is_missing(crashed):

@@ -50,7 +50,7 @@ class Line:
 
             def scan_next():
                 if (serial := next(scans, None)) is None:
-                    host.tickets.put(None)
+                    host.requests.put(None)
                 else:
                     ids.append(station.scan(self.socket, serial).id)
 

@@ -12,7 +12,7 @@ from tests.runs.eol.line import write_socket
 from tests.runs.station.in_process import Line
 
 QUICK = ("-k", "identity or communication or shipping")
-_CALLS = ("next_job", "begin_step", "end_step", "begin_shipping", "hand_in", "_switch_off")
+_CALLS = ("next_job", "begin_step", "end_step", "begin_shipping", "submit", "_switch_off")
 
 
 @pytest.mark.parametrize("shipping", [{"averages": 8}, None])

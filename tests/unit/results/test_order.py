@@ -16,7 +16,7 @@ from hil.base.clock import Uptime, uptime
 from hil.reporting.production.export import write_json
 from hil.results.store import Selection, Yields, open_store, order
 from hil.results.store.database import Unavailable, migrate
-from hil.results.store.place import parse_place
+from hil.results.store.location import parse_location
 from hil.results.store.schema import VERSION_TABLE
 from tests.support import hil_in_process
 
@@ -127,7 +127,7 @@ def test_new_result_does_not_pass_a_long_queue(store, computer, monkeypatch):
 
 
 def test_file_that_comes_back_after_a_newer_result_takes_its_old_place(store, place, computer):
-    spool = parse_place(place).spool
+    spool = parse_location(place).spool
     store_unit(store, "7", "ERROR", 30)
     computer.seconds += 60
     with cut_off(store):
@@ -213,7 +213,7 @@ def test_migration_mends_one_stations_retests_and_keeps_late_results_in_place(pl
 def test_result_that_version_1_left_waiting_takes_its_place(place, station, expected):
     """It started at minute 0, at line-1."""
     fill_as_version_1(place, ("000124", station, 5))
-    shutil.copytree(FROZEN / "waiting", parse_place(place).spool)
+    shutil.copytree(FROZEN / "waiting", parse_location(place).spool)
 
     with open_store(place) as store:
         store_unit(store, "000124", "FAIL", -YEAR)

@@ -12,7 +12,7 @@ import pytest
 
 from hil.errors import RigError
 from hil.results.store import Selection, open_store
-from hil.results.store.place import parse_place
+from hil.results.store.location import parse_location
 from tests.support import ROOT, wait_until
 
 from .support import Cable, row_counts, sql
@@ -48,7 +48,7 @@ def test_a_station_dies_between_the_commit_and_the_removal_of_the_file(place):
     command = [sys.executable, "-c", KILLED_STATION, place]
     assert subprocess.run(command, env=os.environ | {"PYTHONPATH": str(ROOT)}).returncode == 9
     assert ("committed",) in sql(place, "SELECT serial FROM hil_attempts")
-    assert list(parse_place(place).spool.glob("*.finished.*"))
+    assert list(parse_location(place).spool.glob("*.finished.*"))
 
     with open_store(place) as store, open_store(place):
         assert [each.verdict for each in store.history("committed")] == ["PASS"]
@@ -105,7 +105,7 @@ def test_with_a_full_disk_the_database_is_enough_and_with_neither_it_raises(monk
 
 
 def test_a_damaged_waiting_file_is_kept_and_holds_up_no_other(store, place):
-    spool = parse_place(place).spool
+    spool = parse_location(place).spool
     (spool / "later").write_text("{}")
     (spool / "later").rename(later := spool / "1_a_c.finished.v2.json")
     (spool / "cut").write_text('{"format": 1, "ser')

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from hil.errors import InputError, RigError
 from hil.results.store import Selection, open_store
-from hil.results.store.place import parse_place
+from hil.results.store.location import parse_location
 from tests.support import files_here
 
 from .support import Cable, sql
@@ -66,7 +66,7 @@ def test_a_bad_path_is_refused_and_nothing_is_made(place, cause):
 )
 def test_a_bad_url_is_refused_and_not_quoted(place, cause):
     with pytest.raises(InputError, match=cause) as refusal:
-        parse_place(place)
+        parse_location(place)
     assert "s3cr3t" not in str(refusal.value)
 
 
@@ -128,7 +128,10 @@ def test_a_file_that_cannot_be_used_is_left_untouched(spoil, cause, create):
 
 @given(st.sampled_from(FORMS), st.text(min_size=1))
 def test_an_encoded_password_arrives_whole_and_changes_nothing_shown(form, password):
-    place, plain = parse_place(form.format(quote(password, safe=""))), parse_place(form.format("x"))
+    place, plain = (
+        parse_location(form.format(quote(password, safe=""))),
+        parse_location(form.format("x")),
+    )
     assert place.parameters["password"] == password
     assert (place.shown, place.spool) == ("postgresql://hil@127.0.0.1:5/line", plain.spool)
 
@@ -136,7 +139,7 @@ def test_an_encoded_password_arrives_whole_and_changes_nothing_shown(form, passw
 @given(st.sampled_from(FORMS), st.lists(st.text(string.punctuation + " ", max_size=2), max_size=3))
 def test_no_part_of_a_password_shows_when_it_is_not_encoded(form, signs):
     try:
-        place = parse_place(form.format("s3cr3t".join(["", *signs, ""])))
+        place = parse_location(form.format("s3cr3t".join(["", *signs, ""])))
         shown = f"{place.shown} {place.spool} {place!r}"
     except InputError as refusal:
         shown = str(refusal)
@@ -157,7 +160,7 @@ def test_an_outage_puts_the_password_in_no_text_log_or_file(caplog):
 
 
 def test_a_password_that_the_driver_repeats_is_hidden():
-    place = parse_place(FORMS[0].format("s3cr3t"))
+    place = parse_location(FORMS[0].format("s3cr3t"))
     assert place.hide('bad value "s3cr3t"') == 'bad value "***"'
 
 

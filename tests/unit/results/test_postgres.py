@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from hil.errors import InputError, RigError
 from hil.results.store import Selection, open_store
-from hil.results.store.place import parse_place
+from hil.results.store.location import parse_location
 from tests.support import hil, wait_until
 
 from .support import Cable, connected, row_counts, sql
@@ -144,6 +144,6 @@ def test_a_result_that_the_server_refuses_is_set_aside(cable, postgres_url):
         cable.state = "up"
         wait_until(lambda: not store.waiting and not store.trouble)
         assert (row_counts(postgres_url)[1], len(store.set_aside)) == (2, 1)
-        assert store.set_aside[0].parent == parse_place(cable.url).spool
+        assert store.set_aside[0].parent == parse_location(cable.url).spool
         with pytest.raises(RigError, match="refuses the data"):
             store.finish(attempt("too long"), RECORDS["PASS"])

@@ -10,7 +10,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from hil.results.store import Selection, Yields, migrations, open_store
-from hil.results.store.place import parse_place
+from hil.results.store.location import parse_location
 from hil.results.store.schema import REVISIONS, VERSION_TABLE, metadata
 from tests.support import wait_until
 
@@ -53,7 +53,7 @@ def test_a_database_of_version_1_is_read_and_added_to():
 
 
 def test_a_waiting_file_of_version_1_is_found_and_delivered(place):
-    shutil.copytree(FROZEN / "waiting", parse_place(place).spool)
+    shutil.copytree(FROZEN / "waiting", parse_location(place).spool)
     with open_store(place) as store:
         assert [each.verdict for each in store.history("000124")] == ["PASS"]
         wait_until(lambda: not store.waiting)

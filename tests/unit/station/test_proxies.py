@@ -65,8 +65,8 @@ def test_proxy_has_the_capabilities_of_its_instrument_and_no_others():
     assert [isinstance(proxy, kind) for kind in (Supply, Meter, Shaker)] == [True, True, False]
 
 
-# The station calls `give_up` itself, once the lane's process is gone.
-@pytest.mark.parametrize("name", sorted(public_methods(WorkerHost) - {"give_up"}))
+# The station calls `abandon_test` itself, once the lane's process is gone.
+@pytest.mark.parametrize("name", sorted(public_methods(WorkerHost) - {"abandon_test"}))
 def test_each_call_of_a_tester_reaches_the_host(name):
     pipe, method = Mock(**{"recv.return_value": ("result", None)}), getattr(WorkerHost, name)
 

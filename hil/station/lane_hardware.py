@@ -1,4 +1,4 @@
-"""A lane's hardware: its own ports, and the station's instruments."""
+"""A lane's hardware: its own ports, and proxies of the station's instruments."""
 
 from functools import partial
 
@@ -12,9 +12,11 @@ from hil.station.host_proxy import Host
 from hil.station.instrument_proxies import proxy_for
 
 
-class Borrowing(Hardware):
+class LaneHardware(Hardware):
+    """The back end of a real rig in a station's lane."""
+
     def __init__(self, spec: RigSpec, clock: WallClock, host: Host) -> None:
-        """The clock is the station's, by which its inputs time their edges."""
+        """`clock` must be the station's, since its digital inputs time their edges by it."""
         super().__init__(spec)
         self.clock = clock
         self._host = host
@@ -23,4 +25,6 @@ class Borrowing(Hardware):
         if isinstance(self._spec.instruments[name], ASKS_A_PERSON):
             # It opens nothing, so each lane has its own, whose prompts name the lane's sockets.
             return super().open_instrument(name, retrier)
-        return proxy_for(self._host.borrow(name), partial(self._host.use, name))
+        return proxy_for(
+            self._host.open_instrument(name), partial(self._host.call_instrument, name)
+        )

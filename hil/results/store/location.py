@@ -1,4 +1,7 @@
-"""Where results go. A password is split off here, and only the connection ever sees it."""
+"""Parses `--db`: an SQLite file or a PostgreSQL server.
+
+A password is split off here, and only the connection ever sees it.
+"""
 
 import hashlib
 import os
@@ -28,6 +31,8 @@ _SECRET_KEY = re.compile(r"(?i)password|pwd|secret|scram_\w+_key")
 
 @dataclass(frozen=True)
 class File:
+    """The location of an SQLite database."""
+
     path: Path
     shown: str
 
@@ -41,6 +46,8 @@ class File:
 
 @dataclass(frozen=True)
 class Server:
+    """The location of a PostgreSQL database, and its login."""
+
     parameters: dict[str, str] = field(repr=False)
     """libpq's connection parameters."""
 
@@ -54,7 +61,10 @@ class Server:
 
     @property
     def spool(self) -> Path:
-        """The same for any user and password, so that mending those strands no record."""
+        """The folder where results wait while the server is out of reach.
+
+        It does not depend on the user or the password, so correcting those loses no result.
+        """
         known = {"port": "5432"} | self.parameters
         keys = ("host", "port", "dbname", "hostaddr", "service", "options")
         parts = [known.get(key, "") for key in keys]
@@ -64,15 +74,19 @@ class Server:
         return folder / f"{slug('-'.join(parts[:3]), 60)}-{digest}"
 
     def hide(self, text: str) -> str:
+        """Replace each password in a text with stars."""
         secrets = [value for key, value in self.parameters.items() if _SECRET_KEY.search(key)]
         for secret in sorted(secrets, key=len, reverse=True):
             text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
         return text
 
 
-def parse_place(place: str | os.PathLike[str] | None) -> File | Server:
-    """No error quotes the text, since nobody can tell where the password is in a bad URL."""
-    text = DEFAULT if place is None else os.fspath(place)
+def parse_location(location: str | os.PathLike[str] | None) -> File | Server:
+    """Parse a path or a URL. Raises InputError.
+
+    No error quotes the text, since a password could be anywhere in a malformed URL.
+    """
+    text = DEFAULT if location is None else os.fspath(location)
     if url := _URL.fullmatch(text.strip()):
         scheme, rest = url[1].lower(), url[2]
         if scheme in _POSTGRES:
