@@ -93,7 +93,7 @@ def test_limits_and_shipping_files_mean_the_same(command, tmp_path, monkeypatch)
 
 
 def test_results_show_an_attempt_that_was_cut_off_while_it_waited(command, tmp_path):
-    dump = (ROOT / "tests" / "store" / "version_1" / "database.sql").read_text(encoding="utf-8")
+    dump = (ROOT / "tests/unit/results/version_1/database.sql").read_text(encoding="utf-8")
     with contextlib.closing(sqlite3.connect(tmp_path / "old.db")) as connection:
         connection.executescript(dump)
     copy_of("waiting", tmp_path / "old.db.waiting")

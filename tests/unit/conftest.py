@@ -1,8 +1,7 @@
 import pytest
 
 from hil.reporting.folder import write_run
-
-from .records import make_run
+from tests.unit.reporting.records import make_run
 
 
 @pytest.fixture
