@@ -34,7 +34,7 @@ class Bench:
 
     @property
     def serial(self) -> str | None:
-        """As it was scanned at a station, or else as the rig file gives it."""
+        """The unit's serial, as scanned at a station, or else as the rig file gives it."""
         return self._unit_session.serial
 
     def now(self) -> float:
@@ -59,7 +59,7 @@ class Bench:
         self._unit_session.power_off()
 
     def power_on(self, *, wait: bool = True) -> None:
-        """With `wait`, returns when the unit answers."""
+        """Switch the unit on. With `wait`, return when it answers."""
         self.require("power")
         self._unit_session.switch_on()
         if wait:
@@ -70,7 +70,7 @@ class Bench:
         self.power_on()
 
     def set_supply(self, volts: float) -> Reading:
-        """Within the unit's rating, until the case ends."""
+        """Set the supply, within the unit's rating, until the case ends."""
         self.require("supply")
         board = self._fleet.switchboard
         undo = partial(board.set_volts, self.unit, self.unit.supply.nominal)
@@ -79,7 +79,7 @@ class Bench:
         return Reading(board.set_volts(self.unit, volts), accuracy)
 
     def supply_current(self) -> Reading:
-        """In mA."""
+        """Read the unit's supply current, in mA."""
         self.require("supply")
         board = self._fleet.switchboard
         return Reading(board.read_milliamps(self.unit), board.supply_spec(self.unit).accuracy_ma)
@@ -93,7 +93,7 @@ class Bench:
 
     @property
     def neighbour_nodes(self) -> frozenset[int]:
-        """Their addresses in the rig file, whether they are on or off."""
+        """The nodes of the other units on the link, whether they are on or off."""
         return frozenset().union(*(other.nodes for other in self._rig.spec.neighbours(self.unit)))
 
     def isolate(self) -> None:
@@ -113,7 +113,7 @@ class Bench:
     # Outputs
 
     def read(self, signal: str) -> Reading:
-        """An analogue output, in V or mA."""
+        """Read an analogue output, in V or mA."""
         self.require(f"meter:{signal}")
         wiring, quantity = self.unit.entry.meters[signal], self.unit.family.analogue_outputs[signal]
         meter = self._rig.instrument(wiring.instrument, capabilities.Meter)
@@ -163,7 +163,7 @@ class Bench:
             watch.changed = operator.saw_change(self.unit.name, signal)
 
     def is_active(self, signal: str) -> bool:
-        """A digital output, at this moment."""
+        """Read a digital output."""
         self.require(f"input:{signal}")
         with self.watch(signal) as watch:
             pass
@@ -194,20 +194,20 @@ class Bench:
 
     @property
     def shaker_reach(self) -> specs.ShakerSpec:
-        """Its `axes`, `max_g`, `min_hz` and `max_hz`."""
+        """The shaker's `axes`, `max_g`, `min_hz` and `max_hz`."""
         self.require("shaker")
         spec: specs.ShakerSpec = self._spec(self.unit.entry.shaker)
         return spec
 
     @property
     def shaker_accuracy(self) -> float:
-        """As a share of the level."""
+        """The shaker's accuracy, as a fraction of the level."""
         self.require("shaker")
         return float(self._spec(self.unit.entry.shaker).accuracy)
 
     @contextlib.contextmanager
     def shake(self, axis: Axis, peak_g: float, hertz: float) -> Iterator[Reading]:
-        """A sine through the block. Yields its peak in g."""
+        """Shake with a sine through the block. Yields its peak in g."""
         shaker, level = self._shaker(axis, peak_g, hertz)
         self._event(f"shake {axis} with {peak_g:.3g} g at {hertz:.4g} Hz")
         try:
@@ -221,7 +221,7 @@ class Bench:
         self._shaker(axis, peak_g, hertz)[0].prepare_burst(axis, peak_g, hertz, cycles)
 
     def shock(self, axis: Axis, peak_g: float, hertz: float, cycles: int = 1) -> Reading:
-        """Whole cycles of a sine. Returns its peak in g when they are over."""
+        """Play whole cycles of a sine. Returns its peak in g when they are over."""
         shaker, level = self._shaker(axis, peak_g, hertz)
         self._event(f"shock {axis} with {cycles} cycle(s) of {peak_g:.3g} g at {hertz:.4g} Hz")
         try:
@@ -245,7 +245,7 @@ class Bench:
         return Reading(0.0, self._spec(wiring).accuracy_degrees)
 
     def each_face(self, faces: Sequence[Face]) -> list[Face]:
-        """The faces, with the one that is up now first, which saves a turn."""
+        """Order the faces so that the one which is up now comes first, to save a turn."""
         wiring = self.unit.entry.orientation or self.unit.entry.operator
         return starting_with(self._fleet.faces.get(wiring.instrument) if wiring else None, faces)
 
@@ -337,7 +337,7 @@ class Bench:
         return shaker, Reading(peak_g, peak_g * spec.accuracy)
 
     def _spec(self, wiring: Wiring | None) -> Any:
-        """The loader has checked that it is of the kind that the wiring needs."""
+        """Return the wired instrument's spec. The loader has checked that it is of that kind."""
         assert wiring is not None
         return self._rig.spec.instruments[wiring.instrument]
 

@@ -1,4 +1,4 @@
-"""What the bench hands to a case. Every figure comes with how far it can be trusted."""
+"""The readings that the bench gives a case, each with its uncertainty."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Capture:
 
     @property
     def times(self) -> NDArray[np.float64]:
-        """In seconds from the first reading."""
+        """The time of each reading, in seconds from the first."""
         return self.interval * np.arange(len(self.values), dtype=np.float64)
 
     def outline(self, slices: int = 150) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -49,8 +49,8 @@ class Watch:
 
     changed: bool = False
     was_active: bool | None = None
-    """At the start, if an input watched."""
+    """The level at the start, if an input watched."""
     edges: list[float] | None = None
     """The time of each change, or None if an operator watched."""
     resolution: float = 0.0
-    """A shorter pulse may be missed."""
+    """In seconds. A shorter pulse may be missed."""

@@ -13,7 +13,7 @@ from hil.errors import InputError
 from hil.rig.spec import RigSpec
 from hil.sim.defects import find_defects
 from hil.sim.served.pty import NO_PTYS
-from hil.sim.served.rig_file import check_place, write_rig_file
+from hil.sim.served.rig_file import prepare_output, write_rig_file
 from hil.sim.served.server import Server, serve
 from hil.sim.variants import find_variants
 
@@ -27,7 +27,7 @@ def serve_rig(
     overrides = [*find_defects(defects, spec.duts), *find_variants(variants, spec.duts)]
     if out.resolve() == spec.path.resolve():
         raise InputError(f"{out} is the rig file that is served; choose another name")
-    check_place(out)
+    prepare_output(out)
     written: list[str] = []
 
     def ready(server: Server) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from hil.dut.keeper import Connection, Keeper
 from hil.dut.profile import Profile
-from hil.instruments.capabilities import Quantity
+from hil.instruments.capabilities import MeterUnit
 from hil.instruments.quantities import Measurand, measurand_problems
 from hil.record.record import Limit, Requirement
 
@@ -103,7 +103,7 @@ class Family:
     """`module:class` of its `Shipping` settings."""
     former_ids: str | None = None
     """`module:name` of its `FormerId` rows, which keep waivers and baselines working."""
-    analogue_outputs: Mapping[str, Quantity] = field(default_factory=dict)
+    analogue_outputs: Mapping[str, MeterUnit] = field(default_factory=dict)
     digital_outputs: frozenset[str] = frozenset()
     quantities: Mapping[str, Measurand] = field(default_factory=dict)
     """What its units sense, by name. Temperature in °C needs no entry."""

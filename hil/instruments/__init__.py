@@ -2,5 +2,5 @@
 
 import os
 
-# Noted here because the pytest plugin imports this package before pytest takes standard input.
+# Checked here because the pytest plugin imports this package before pytest takes standard input.
 STARTED_AT_TERMINAL = os.isatty(0)

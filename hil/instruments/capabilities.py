@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 Axis = Literal["x", "y", "z"]
 Face = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
-Quantity = Literal["V", "mA"]
+MeterUnit = Literal["V", "mA"]
 AXES: tuple[Axis, ...] = ("x", "y", "z")
 FACES: tuple[Face, ...] = ("+x", "-x", "+y", "-y", "+z", "-z")
 
 
 class Instrument:
     def identify(self) -> str:
-        """What the instrument says about itself, if anything. Changes nothing."""
+        """Return what the instrument says about itself, if anything. Changes nothing."""
         return ""
 
     def assign_units(self, units: Sequence[str]) -> None:
@@ -44,12 +44,12 @@ class Supply(Power):
 
 class Meter(Instrument, ABC):
     @abstractmethod
-    def read(self, channel: int, quantity: Quantity) -> float: ...
+    def read(self, channel: int, quantity: MeterUnit) -> float: ...
 
 
 class TimedMeter(Meter):
     @abstractmethod
-    def start_capture(self, channel: int, quantity: Quantity, interval: float, count: int) -> None:
+    def start_capture(self, channel: int, quantity: MeterUnit, interval: float, count: int) -> None:
         """Start taking `count` readings, and return at once."""
 
     @abstractmethod
@@ -63,10 +63,10 @@ class DigitalInput(Instrument, ABC):
 
     @abstractmethod
     def stop_watching(self, channel: int) -> list[tuple[float, bool]]:
-        """The level at the start and after each change, with times on the rig's clock."""
+        """Return the level at the start and after each change, timed by the rig's clock."""
 
     def longest_gap(self) -> float:
-        """The most seconds between two looks during the latest watch."""
+        """Return the longest time between two polls of the latest watch, in seconds."""
         return 0.0
 
 
@@ -75,7 +75,7 @@ class Shaker(Instrument, ABC):
     def start_sine(self, axis: Axis, peak_g: float, hertz: float) -> None: ...
 
     def prepare_burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
-        """Do the slow part now, so that a `burst` with these values begins at once."""
+        """Set the generator up, so that a `burst` with these values begins at once."""
 
     @abstractmethod
     def burst(self, axis: Axis, peak_g: float, hertz: float, cycles: int) -> None:
@@ -134,7 +134,7 @@ class FaultInjector(Instrument, ABC):
 class Operator(Positioner):
     @abstractmethod
     def start_looking(self, unit: str, signal: str) -> None:
-        """Ask the operator to keep an eye on an indicator."""
+        """Ask the operator to watch an indicator."""
 
     @abstractmethod
     def saw_change(self, unit: str, signal: str) -> bool:

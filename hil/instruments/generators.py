@@ -1,4 +1,7 @@
-"""What each make of function generator is told. `{n}` is the output; volts are peak to peak."""
+"""The commands for each make of function generator.
+
+`{n}` is the output, and volts are peak to peak.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +9,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Dialect:
     load: str
-    """High impedance. Set for 50 ohms, a generator gives an amplifier twice the voltage."""
+    """Sets a high impedance. At 50 ohms, an amplifier would get twice the voltage."""
     sine: tuple[str, ...]
     burst: tuple[str, ...]
     trigger: str

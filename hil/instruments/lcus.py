@@ -13,7 +13,7 @@ _SWITCH_SECONDS = 0.05
 
 
 class Lcus(Power):
-    """Never asks for the state: the query differs by firmware, and can switch a relay."""
+    """Switches the relays, and never queries them: on some firmware a query switches one."""
 
     def __init__(self, port: Port, clock: Clock, normally_closed: bool = False) -> None:
         self._port = port

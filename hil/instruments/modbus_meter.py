@@ -8,7 +8,7 @@ from hil.base.clock import Clock
 from hil.base.retry import Retrier
 from hil.config.schema import Integer, Positive
 from hil.errors import RigError
-from hil.instruments.capabilities import Meter, Quantity
+from hil.instruments.capabilities import Meter, MeterUnit
 from hil.instruments.modbus import connect
 from hil.instruments.modbus_specs import ModbusChannelsSpec
 from hil.instruments.specs import MeterSpec
@@ -24,7 +24,7 @@ class ModbusMeter(Meter):
         self._module.read_registers(self._spec.first_address, 1)
         return f"Modbus device {self._spec.device_id} has input registers"
 
-    def read(self, channel: int, quantity: Quantity) -> float:
+    def read(self, channel: int, quantity: MeterUnit) -> float:
         spec = self._spec
         # The register holds the latest conversion, which may be older than this call.
         self._clock.sleep(spec.conversion_ms / 1000)

@@ -31,19 +31,19 @@ class ModemLines:
                 termios.tcsetattr(self._serial.fileno(), termios.TCSANOW, settings)
 
     def set(self, line: str, level: bool) -> None:
-        with self._doing(f"set {line.upper()} of"):
+        with self._as_rig_error(f"set {line.upper()} of"):
             setattr(self._serial, line, level)
 
     def get(self, line: str) -> bool:
-        with self._doing(f"read {line.upper()} of"):
+        with self._as_rig_error(f"read {line.upper()} of"):
             return bool(getattr(self._serial, line))
 
     def close(self) -> None:
-        with contextlib.suppress(RigError), self._doing("close"):
+        with contextlib.suppress(RigError), self._as_rig_error("close"):
             self._serial.close()
 
     def _open(self, levels: Mapping[str, bool]) -> serial.Serial:
-        with self._doing("open"):
+        with self._as_rig_error("open"):
             port = serial.serial_for_url(self._url, do_not_open=True, exclusive=True)
             for line, level in levels.items():
                 setattr(port, line, level)
@@ -51,7 +51,7 @@ class ModemLines:
             return port
 
     @contextlib.contextmanager
-    def _doing(self, what: str) -> Iterator[None]:
+    def _as_rig_error(self, what: str) -> Iterator[None]:
         with self._lock:
             try:
                 yield

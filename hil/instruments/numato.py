@@ -46,12 +46,12 @@ class Numato(Power):
         self._port.write(f"{command}\r".encode())
         deadline, received = self._clock.now() + self._spec.timeout_ms / 1000, ""
         while True:
-            is_last_look = self._clock.now() >= deadline or len(received) > _LONGEST_REPLY
+            is_last_poll = self._clock.now() >= deadline or len(received) > _LONGEST_REPLY
             received += self._port.read(self._port.poll_interval).decode("latin-1")
             # Only what follows this command's echo counts, so a late reply is passed over.
             if reply := re.search(f"{command}([^>]*)>", received):
                 return excerpt(reply[1])
-            if is_last_look:
+            if is_last_poll:
                 found = f"the reply '{excerpt(received)}'" if received else "no reply"
                 raise RigError(f"`{command}` got {found} in {self._spec.timeout_ms:g} ms")
 

@@ -20,8 +20,8 @@ class _Watch:
     longest_gap: float = 0.0
     error: Exception | None = None
 
-    def note(self, level: bool, asked: float, answered: float) -> None:
-        # The level was taken at some moment between question and answer, so count both looks.
+    def add_sample(self, level: bool, asked: float, answered: float) -> None:
+        # The level was taken at some moment between request and reply, so count both polls.
         if self.last_asked is not None:
             self.longest_gap = max(self.longest_gap, answered - self.last_asked)
         self.last_asked = asked
@@ -30,6 +30,8 @@ class _Watch:
 
 
 class PolledInputs(DigitalInput):
+    """Watches inputs by polling `read_levels` in a thread."""
+
     def __init__(self, clock: Clock, resolution_ms: float) -> None:
         self._clock = clock
         self._pause = min(resolution_ms / 4000, _LONGEST_PAUSE)
@@ -40,12 +42,12 @@ class PolledInputs(DigitalInput):
 
     @abstractmethod
     def read_levels(self, channels: Sequence[int]) -> Mapping[int, bool]:
-        """One look at these channels, which come in rising order."""
+        """Read the present level of these channels, which come in rising order."""
 
     def start_watching(self, channel: int) -> None:
         with self._lock:
             watch = _Watch()
-            self._look({**self._watches, channel: watch})
+            self._sample({**self._watches, channel: watch})
             self._watches[channel] = watch
             if not self._is_polling:
                 threading.Thread(target=self._poll, name="hil-inputs", daemon=True).start()
@@ -59,7 +61,7 @@ class PolledInputs(DigitalInput):
             if watch.error:
                 cause = excerpt(str(watch.error), 300)
                 raise RigError(f"watching input {channel}: {cause}") from watch.error
-            self._look({**self._watches, channel: watch})
+            self._sample({**self._watches, channel: watch})
             self._longest_gap = watch.longest_gap
             return watch.levels
 
@@ -70,24 +72,24 @@ class PolledInputs(DigitalInput):
         with self._lock:
             self._watches.clear()
 
-    def _look(self, watches: Mapping[int, _Watch]) -> None:
+    def _sample(self, watches: Mapping[int, _Watch]) -> None:
         asked = self._clock.now()
         levels = self.read_levels(sorted(watches))
         answered = self._clock.now()
         for channel, watch in watches.items():
-            watch.note(levels[channel], asked, answered)
+            watch.add_sample(levels[channel], asked, answered)
 
     def _poll(self) -> None:
         while True:
             # The pause also lets other users of the connection have their turn.
             self._clock.sleep(self._pause)
             with self._lock:
-                sound = {key: watch for key, watch in self._watches.items() if not watch.error}
-                if not sound:
+                healthy = {key: watch for key, watch in self._watches.items() if not watch.error}
+                if not healthy:
                     self._is_polling = False
                     return
                 try:
-                    self._look(sound)
+                    self._sample(healthy)
                 except Exception as error:
-                    for watch in sound.values():
+                    for watch in healthy.values():
                         watch.error = error

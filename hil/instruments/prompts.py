@@ -1,4 +1,7 @@
-"""Asking a person. Replace `asker` to ask elsewhere, and `while_asking` to pause a display."""
+"""Prompts for the operator.
+
+Replace `asker` to ask elsewhere, and `while_asking` to pause a display.
+"""
 
 import contextlib
 import os
@@ -30,7 +33,7 @@ class Prompt:
 
 class Asker(Protocol):
     def ask(self, prompt: Prompt) -> bool:
-        """True for yes, or for done. Raises NotTested if nobody answers."""
+        """Return True for yes or done. Raises NotTested if nobody answers."""
 
     def ask_number(self, prompt: Prompt, span: QuantityRange) -> float:
         """Return the reading that the operator types. Raises NotTested if nobody answers."""

@@ -1,4 +1,4 @@
-"""A conversation in SCPI, in which every setting is confirmed and no reply is misattributed."""
+"""A SCPI client that confirms every setting, and never takes a late reply for the next one."""
 
 import contextlib
 import math
@@ -34,9 +34,10 @@ class ScpiSpec(InstrumentSpec):
 
 
 class Scpi:
-    """After any mishap the connection is dropped, and the next call makes a new one.
+    """Sends commands and queries to one instrument.
 
-    Each command has a line of its own, since not every instrument takes or orders several.
+    After any error the connection is dropped, and the next call makes a new one. Each command
+    has a line of its own, since not every instrument takes or orders several.
     `pause` is the seconds to leave after each. `first` is sent before any reply is waited for.
     """
 
@@ -50,7 +51,7 @@ class Scpi:
         self._manager = resource_manager(spec.library)
         self._port: VisaPort | None = None
         self._identity: str | None = None
-        self._is_identity_owed = False
+        self._is_identity_pending = False
         self._connect(first)
 
     @property
@@ -58,15 +59,18 @@ class Scpi:
         return excerpt(self._identity or "")
 
     def set(self, *commands: str, extra_seconds: float = 0.0) -> None:
-        """Nothing is sent after a command that was refused."""
+        """Send commands, and check the error queue after each. Stops at the first refusal."""
         for command in commands:
             if not _is_no_error(reply := self._ask([command, _ERROR_QUERY], extra_seconds)):
                 # It may have queued more errors, or sent more lines.
                 self.close()
                 raise self._error(command, f"the instrument reports '{excerpt(reply)}'")
 
-    def insist(self, *commands: str) -> None:
-        """For what makes the bench safe: reconnects once, and is sent even to a mute instrument."""
+    def set_for_safety(self, *commands: str) -> None:
+        """Send commands that make the bench safe, trying harder than `set`.
+
+        It reconnects once, and sends them even to an instrument that does not reply.
+        """
         if self._port is not None:
             with contextlib.suppress(RigError):
                 return self.set(*commands)
@@ -76,7 +80,7 @@ class Scpi:
     def query(self, query: str, parse: Callable[[str], float]) -> float:
         """Return the parsed reply to a query. `parse` raises ValueError for a bad one."""
         reply = self._ask([query])
-        with self._doing(query, self._timeout):
+        with self._as_rig_error(query, self._timeout):
             return parse(reply)
 
     def number(self, query: str) -> float:
@@ -103,7 +107,7 @@ class Scpi:
 
     def _connect(self, first: Sequence[str] = ()) -> VisaPort:
         spec = self._spec
-        with self._doing(first[0] if first else "*IDN?", self._timeout):
+        with self._as_rig_error(first[0] if first else "*IDN?", self._timeout):
             self._port = port = VisaPort(self._manager, spec.resource, self._timeout, spec.baudrate)
             self._send(port, first)
             # A refused socket opens without an error, so only an answer shows a connection.
@@ -119,11 +123,11 @@ class Scpi:
 
     def _ask_identity(self, port: VisaPort) -> str:
         self._send(port, ["*IDN?"])
-        was_owed, self._is_identity_owed = self._is_identity_owed, True
+        was_pending, self._is_identity_pending = self._is_identity_pending, True
         reply = port.read(self._timeout)
-        if was_owed or self._identity not in (None, reply):
-            # A serial line outlives a connection. Of the replies that it still brings, the
-            # last is to this question.
+        if was_pending or self._identity not in (None, reply):
+            # A serial line may still bring replies to the previous connection. The last
+            # reply is the one to this query.
             with contextlib.suppress(TimeoutError):
                 for _ in range(_MOST_QUEUED):
                     reply = port.read(self._timeout)
@@ -131,12 +135,12 @@ class Scpi:
             raise ValueError(f"it now answers *IDN? with '{excerpt(reply)}'")
         if "," not in reply:
             raise ValueError(f"'{excerpt(reply)}' is no identity")
-        self._is_identity_owed = False
+        self._is_identity_pending = False
         return reply
 
     def _ask(self, commands: Sequence[str], extra_seconds: float = 0.0) -> str:
         port, timeout = self._port or self._connect(), self._timeout + extra_seconds
-        with self._doing(commands[0], timeout):
+        with self._as_rig_error(commands[0], timeout):
             self._send(port, commands)
             return port.read(timeout)
 
@@ -147,7 +151,7 @@ class Scpi:
                 self._clock.sleep(self._pause)
 
     @contextlib.contextmanager
-    def _doing(self, asked: str, timeout: float) -> Iterator[None]:
+    def _as_rig_error(self, asked: str, timeout: float) -> Iterator[None]:
         try:
             yield
         except BaseException as error:

@@ -11,7 +11,7 @@ from hil.base.clock import Clock
 from hil.base.retry import Retrier
 from hil.config.schema import Integer, Positive, Text
 from hil.errors import RigError
-from hil.instruments.capabilities import Quantity, TimedMeter
+from hil.instruments.capabilities import MeterUnit, TimedMeter
 from hil.instruments.scpi import Scpi, ScpiSpec
 from hil.instruments.specs import MeterSpec
 
@@ -25,17 +25,17 @@ class ScpiMeter(TimedMeter):
         self._spec = spec
         self._clock = clock
         self._scpi = Scpi(spec, clock)
-        self._capture: tuple[Quantity, int, float] | None = None
+        self._capture: tuple[MeterUnit, int, float] | None = None
         """The quantity, count and end of a burst that may still be running."""
 
     def identify(self) -> str:
         return self._scpi.identity
 
-    def read(self, channel: int, quantity: Quantity) -> float:
+    def read(self, channel: int, quantity: MeterUnit) -> float:
         self._configure(channel, quantity, f"CONF:{_FUNCTIONS[quantity]}")
         return self._scpi.number("READ?") * _SCALES[quantity]
 
-    def start_capture(self, channel: int, quantity: Quantity, interval: float, count: int) -> None:
+    def start_capture(self, channel: int, quantity: MeterUnit, interval: float, count: int) -> None:
         spec, function = self._spec, _FUNCTIONS[quantity]
         # Autoranging and autozero would each take time between two readings.
         fixed_range = spec.range_volts if quantity == "V" else spec.range_ma / 1000
@@ -70,7 +70,7 @@ class ScpiMeter(TimedMeter):
     def close(self) -> None:
         self._scpi.close()
 
-    def _configure(self, channel: int, quantity: Quantity, function: str) -> None:
+    def _configure(self, channel: int, quantity: MeterUnit, function: str) -> None:
         abort, self._capture = ["ABOR"] if self._capture else [], None
         command = self._spec.channel_command
         route = [command.format(channel=channel)] if command else []

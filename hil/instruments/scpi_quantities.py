@@ -88,7 +88,7 @@ class ScpiSource(SettlingSource):
 
     def write_rest(self, value: float) -> None:
         with self._connection.lock:
-            self._connection.scpi.insist(*self._commands_for(value))
+            self._connection.scpi.set_for_safety(*self._commands_for(value))
 
     def read_back(self) -> float:
         assert self._spec.read is not None
@@ -97,7 +97,7 @@ class ScpiSource(SettlingSource):
     def switch_off(self) -> None:
         if self._spec.release:
             with self._connection.lock:
-                self._connection.scpi.insist(*self._spec.release)
+                self._connection.scpi.set_for_safety(*self._spec.release)
 
     def close(self) -> None:
         _CONNECTIONS.leave(self)

@@ -24,7 +24,7 @@ _RESET_SECONDS = 5.0
 
 
 class ScpiShaker(Shaker):
-    """An output is on only while its load, level and frequency are the confirmed ones."""
+    """Drives the generator. An output comes on only after its settings have been confirmed."""
 
     def __init__(self, spec: "ScpiShakerSpec", clock: Clock) -> None:
         self._spec = spec
@@ -58,7 +58,7 @@ class ScpiShaker(Shaker):
     def stop(self) -> None:
         self._prepared = None
         try:
-            self._scpi.insist(*self._all_off)
+            self._scpi.set_for_safety(*self._all_off)
         except RigError as error:
             if self._may_be_on:
                 raise RigError(f"the shaker may still be running: {error}") from error
@@ -71,26 +71,26 @@ class ScpiShaker(Shaker):
             with contextlib.closing(self._scpi), contextlib.suppress(RigError):
                 self.stop()
                 if watchdog:
-                    watchdog.dismiss()
+                    watchdog.disarm()
         finally:
             # If the generator did not confirm, it is tried for a while longer.
             if watchdog:
-                watchdog.let_loose()
+                watchdog.trigger()
 
     def _output(self, axis: Axis) -> int:
         return self._spec.axes.index(axis) + 1
 
     def _volts(self, peak_g: float) -> float:
-        """Peak to peak."""
+        """Convert a peak in g to the generator's volts, peak to peak."""
         return 2 * peak_g / self._spec.g_per_volt
 
-    def _take_charge(self) -> None:
-        """Before the first motion and not on opening, which is to change as little as it can."""
+    def _reset_and_start_watchdog(self) -> None:
+        """Prepare for the first motion. Opening does not, since it should change little."""
         if self._watchdog is None or not self._watchdog.is_alive:
             # Modulation, a sweep or coupled outputs, left by another user, could exceed `max_g`.
             self._scpi.set("*RST", extra_seconds=_RESET_SECONDS)
             if self._watchdog:
-                self._watchdog.dismiss()
+                self._watchdog.disarm()
             self._watchdog = Watchdog(self._spec, self._all_off)
 
     def _arm(self, axis: Axis, peak_g: float, hertz: float, cycles: int | None) -> None:
@@ -102,7 +102,7 @@ class ScpiShaker(Shaker):
                 f"at {spec.min_hz:g} to {spec.max_hz:g} Hz along {', '.join(spec.axes)}"
             )
         self.stop()
-        self._take_charge()
+        self._reset_and_start_watchdog()
         output, volts = self._output(axis), _rounded_down(self._volts(peak_g))
         values = {"n": output, "volts": f"{volts:g}", "hertz": f"{hertz:.9g}", "cycles": cycles}
         commands = (dialect.load, *dialect.sine, *(() if cycles is None else dialect.burst))
@@ -121,7 +121,7 @@ class ScpiShaker(Shaker):
 
 
 def _rounded_down(volts: float) -> float:
-    """To what a generator can be set to, or it would round up."""
+    """Round down to the generator's digits, so that it cannot round up past `max_g`."""
     return float(Context(_DIGITS, ROUND_DOWN).create_decimal(f"{volts:.12g}"))
 
 

@@ -32,7 +32,7 @@ _DIALECTS = {
 }
 # Wide, since this only looks for an output that is far from its setting.
 _REGULATION = 0.02
-_LOOK_SECONDS = 0.05
+_POLL_SECONDS = 0.05
 
 
 class ScpiSupply(Supply):
@@ -44,7 +44,7 @@ class ScpiSupply(Supply):
         self._volts: dict[int, float] = {}
         self._live: set[int] = set()
         self._off: set[int] = set()
-        self._proven: set[int] = set()
+        self._verified: set[int] = set()
         """The channels that have been seen to give their present setting."""
 
     def identify(self) -> str:
@@ -62,7 +62,7 @@ class ScpiSupply(Supply):
         spec, prefix = self._spec, self._dialect.prefix.format(n=channel)
         if not 0 <= volts <= spec.max_volts:
             raise RigError(f"asked for {volts:g} V, and `max_volts` is {spec.max_volts:g}")
-        self._proven.discard(channel)
+        self._verified.discard(channel)
         self._volts.pop(channel, None)
         self._select(channel)
         limit = [f"{prefix}CURR {spec.max_ma / 1000:.3f}"] if spec.max_ma else []
@@ -83,27 +83,27 @@ class ScpiSupply(Supply):
         self._scpi.close()
 
     def _settle(self, channel: int) -> None:
-        """A unit on a sagging output would take the blame, so each setting is measured.
+        """Wait for the output, and measure it, so that a sagging supply fails no unit.
 
-        Only once, because that takes time, and cases time what follows a power cycle.
+        Each setting is measured only once, because cases time what follows a power cycle.
         """
         spec, volts = self._spec, self._volts.get(channel)
         self._clock.sleep(spec.settle_ms / 1000)
-        if volts is None or channel not in self._live - self._proven:
+        if volts is None or channel not in self._live - self._verified:
             return
         deadline = self._clock.now() + spec.timeout_ms / 1000
         while True:
-            is_last_look = self._clock.now() >= deadline
+            is_last_poll = self._clock.now() >= deadline
             found = self._measure(channel, "VOLT")
             if abs(found - volts) <= 2 * spec.accuracy_volts + _REGULATION * volts:
-                self._proven.add(channel)
+                self._verified.add(channel)
                 return
-            if is_last_look:
+            if is_last_poll:
                 raise RigError(
                     f"channel {channel} is set to {volts:g} V and gives {found:g} V; check its "
                     "current limit (`max_ma`) and protection, and look for a short circuit"
                 )
-            self._clock.sleep(_LOOK_SECONDS)
+            self._clock.sleep(_POLL_SECONDS)
 
     def _measure(self, channel: int, what: str) -> float:
         return self._scpi.number(self._dialect.measure.format(n=channel, what=what))

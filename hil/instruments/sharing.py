@@ -14,7 +14,7 @@ C = TypeVar("C", bound=Closable)
 
 
 def port_key(port: str) -> str:
-    """The same for every name of one port, such as its link under /dev/serial."""
+    """Return one key for all names of a port, such as its link under /dev/serial."""
     return port if "://" in port else os.path.normcase(os.path.realpath(port))
 
 

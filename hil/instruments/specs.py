@@ -1,6 +1,6 @@
 """An instrument's entry in a rig file: its reach and resolution, and how to open it.
 
-A real back end subclasses the spec of its capability, and so has a simulated twin for free.
+A real back end subclasses the spec of its capability, which also selects its simulated twin.
 """
 
 from abc import abstractmethod
@@ -13,7 +13,7 @@ from hil.base.clock import Clock
 from hil.base.retry import Retrier
 from hil.config.schema import ANY_CASE, Fraction, Integer, Keyword, Positive, Section, Text
 from hil.errors import RigError
-from hil.instruments.capabilities import AXES, Axis, Instrument, Quantity
+from hil.instruments.capabilities import AXES, Axis, Instrument, MeterUnit
 from hil.instruments.quantities import (
     CELSIUS,
     TEMPERATURE,
@@ -36,7 +36,7 @@ QuantityName = Annotated[Keyword, AfterValidator(_check_quantity_name)]
 
 class InstrumentSpec(Section):
     shares_port: ClassVar[bool] = False
-    """Whether other instruments that say so too may have the same `port`."""
+    """True if it may share its `port` with other instruments that allow that too."""
 
     type: Keyword
 
@@ -51,7 +51,7 @@ class InstrumentSpec(Section):
         return self.type
 
     def resolution(self) -> str:
-        """How well it measures or sets, in a few words."""
+        """Say in a few words how well it measures or sets."""
         return ""
 
 
@@ -78,7 +78,7 @@ class MeterSpec(ChannelSpec):
     accuracy_ma: Positive = 0.01
     capture_interval_ms: Annotated[float, Field(ge=0.01)] | None = None
 
-    def accuracy(self, quantity: Quantity) -> float:
+    def accuracy(self, quantity: MeterUnit) -> float:
         return self.accuracy_volts if quantity == "V" else self.accuracy_ma
 
     def resolution(self) -> str:

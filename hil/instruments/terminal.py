@@ -1,4 +1,4 @@
-"""The controlling terminal itself, since pytest has taken the standard streams."""
+"""Reads and writes the controlling terminal, since pytest has taken the standard streams."""
 
 import contextlib
 import os
@@ -80,6 +80,6 @@ else:
 
 @contextlib.contextmanager
 def controlling_terminal() -> Iterator[Terminal]:
-    """Raises OSError if there is none."""
+    """Open the terminal for the block. Raises OSError if there is none."""
     with contextlib.closing(Terminal()) as terminal:
         yield terminal

@@ -24,7 +24,7 @@ _BAD_NAME = -1073807342  # VI_ERROR_INV_RSRC_NAME
 
 
 class VisaPort:
-    """Raises TimeoutError for silence, and whatever the VISA library does for the rest."""
+    """An open VISA resource. Raises TimeoutError for silence, and else the library's errors."""
 
     def __init__(self, manager: Any, resource: str, timeout: float, baudrate: int | None) -> None:
         self._timeout = timeout
@@ -39,17 +39,17 @@ class VisaPort:
             if isinstance(interface := _interface_of(opened), serial.Serial):
                 limit_writes(interface, timeout)
             if resource.upper().endswith("::SOCKET"):
-                _send_at_once(opened)
+                _disable_nagle(opened)
             else:
                 # Not for a socket: a new one is clean, and pyvisa-py hangs in clearing a dead one.
                 with contextlib.suppress(Exception):
                     opened.clear()
             return opened
 
-        self._resource = _within(timeout, connect)
+        self._resource = _call_with_timeout(timeout, connect)
 
     def write(self, line: str) -> None:
-        _within(self._timeout, lambda: self._resource.write(line))
+        _call_with_timeout(self._timeout, lambda: self._resource.write(line))
 
     def read(self, timeout: float) -> str:
         def read_line() -> bytes:
@@ -62,15 +62,15 @@ class VisaPort:
                 line += self._resource.read_bytes(1)
             return bytes(line)
 
-        return _within(timeout, read_line).decode("latin-1").strip()
+        return _call_with_timeout(timeout, read_line).decode("latin-1").strip()
 
     def close(self) -> None:
         with contextlib.suppress(Exception):
-            _within(self._timeout, self._resource.close)
+            _call_with_timeout(self._timeout, self._resource.close)
 
 
 def resource_manager(library: str) -> Any:
-    """pyvisa has one for each library, so closing it would close other instruments too."""
+    """Return the library's resource manager. Never close it: all instruments share it."""
     try:
         import pyvisa
 
@@ -84,15 +84,15 @@ def resource_manager(library: str) -> Any:
         raise RigError(f"cannot load the VISA library {library}: {error}") from error
 
 
-def _send_at_once(resource: Any) -> None:
-    """Else TCP holds a query back for 40 ms after a command. Other VISA libraries do this."""
+def _disable_nagle(resource: Any) -> None:
+    """Set TCP_NODELAY, as other VISA libraries do. Otherwise a query can wait 40 ms."""
     # pyvisa-py refuses VI_ATTR_TCPIP_NODELAY, so this goes to its socket.
     with contextlib.suppress(AttributeError, OSError):
         _interface_of(resource).setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _interface_of(resource: Any) -> Any:
-    """pyvisa-py's socket or serial port. None with another VISA library."""
+    """Return pyvisa-py's socket or serial port, or None with another VISA library."""
     try:
         return resource.visalib.sessions[resource.session].interface
     except (AttributeError, LookupError):
@@ -103,22 +103,25 @@ def _whole_ms(seconds: float) -> int:
     return max(round(seconds * 1000), 1)
 
 
-def _in_plain_words(error: Exception) -> Exception:
+def _translate(error: Exception) -> Exception:
     code = getattr(error, "error_code", None)
     if code == _BAD_NAME:
         return ValueError("it is no VISA resource name, such as TCPIP::HOST::5025::SOCKET")
     return TimeoutError() if code == _TIMED_OUT else error
 
 
-def _within(seconds: float, work: Callable[[], T]) -> T:
-    """pyvisa-py's own time-out does not run while bytes trickle in, or while it connects."""
+def _call_with_timeout(seconds: float, work: Callable[[], T]) -> T:
+    """Run `work` in a thread, and raise TimeoutError if it takes too long.
+
+    pyvisa-py's own time-out does not run while bytes trickle in, or while it connects.
+    """
     outcome: Future[T] = Future()
 
     def attempt() -> None:
         try:
             outcome.set_result(work())
         except Exception as error:
-            outcome.set_exception(_in_plain_words(error))
+            outcome.set_exception(_translate(error))
 
     threading.Thread(target=attempt, name="hil-visa", daemon=True).start()
     for step in in_steps(seconds + _GRACE_SECONDS):

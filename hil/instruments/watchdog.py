@@ -22,7 +22,7 @@ from hil.instruments.visa import resource_manager
 _READY = b"ready"
 _START_SECONDS = 60.0
 # An instrument that takes one connection at a time needs a moment to see that the last is gone.
-_INSIST_SECONDS = 30.0
+_RETRY_SECONDS = 30.0
 
 if sys.platform == "win32":
     _OWN_CONSOLE = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
@@ -31,13 +31,13 @@ else:
 
 
 class Watchdog:
-    """Stands guard from the moment that it has been made."""
+    """Starts the child process, which is armed once the constructor returns."""
 
     def __init__(self, spec: ScpiSpec, commands: Sequence[str]) -> None:
-        place = spec.model_dump(include=set(ScpiSpec.model_fields))
+        connection = spec.model_dump(include=set(ScpiSpec.model_fields))
         try:
             self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, json.dumps([place, commands])],
+                [sys.executable, "-P", "-m", __name__, json.dumps([connection, commands])],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -51,20 +51,21 @@ class Watchdog:
         try:
             self._wait_until_ready()
         except BaseException:
-            self.dismiss()
+            self.disarm()
             raise
 
     @property
     def is_alive(self) -> bool:
         return self._child.poll() is None
 
-    def dismiss(self) -> None:
+    def disarm(self) -> None:
+        """End the child without sending its commands."""
         self._child.kill()
         self._child.wait()
-        self.let_loose()
+        self.trigger()
 
-    def let_loose(self) -> None:
-        """Have it act now, as if this process had died."""
+    def trigger(self) -> None:
+        """Make the child send its commands now, as if this process had died."""
         for pipe in filter(None, (self._child.stdin, self._child.stdout)):
             pipe.close()
 
@@ -81,7 +82,7 @@ class Watchdog:
         raise RigError(f"the watchdog did not start: {excerpt(said.decode(errors='replace'))}")
 
 
-def _guard(spec: ScpiSpec, commands: Sequence[str]) -> None:
+def _wait_and_make_safe(spec: ScpiSpec, commands: Sequence[str]) -> None:
     # A service manager signals every process of a job, and kills the run if it is slow to end.
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
@@ -96,9 +97,9 @@ def _guard(spec: ScpiSpec, commands: Sequence[str]) -> None:
         with contextlib.closing(Scpi(spec, clock, first=commands)) as scpi:
             scpi.set(*commands)
 
-    Retrier(clock).call(make_safe, retry_on=RigError, seconds=_INSIST_SECONDS, pause=0.2)
+    Retrier(clock).call(make_safe, retry_on=RigError, seconds=_RETRY_SECONDS, pause=0.2)
 
 
 if __name__ == "__main__":
-    _place, _commands = json.loads(sys.argv[1])
-    _guard(ScpiSpec.model_validate(_place), _commands)
+    _connection, _commands = json.loads(sys.argv[1])
+    _wait_and_make_safe(ScpiSpec.model_validate(_connection), _commands)

@@ -10,18 +10,18 @@ from hil.rig.loader import load_rig
 from hil.rig.ports import instrument_port, link_port
 from hil.rig.spec import RigSpec, UnitSpec
 
-Ties = Callable[[RigSpec, UnitSpec], set[Hashable]]
+Resources = Callable[[RigSpec, UnitSpec], set[Hashable]]
 
 
 def link_and_power(spec: RigSpec, unit: UnitSpec) -> set[Hashable]:
-    ties: set[Hashable] = {("link", unit.entry.link)}
+    resources: set[Hashable] = {("link", unit.entry.link)}
     if power := unit.entry.power:
-        ties.add(("power", power.instrument, power.channel))
-    return ties
+        resources.add(("power", power.instrument, power.channel))
+    return resources
 
 
 def all_hardware(spec: RigSpec, unit: UnitSpec) -> set[Hashable]:
-    """Its link, its instruments, and the ports behind them."""
+    """Return a unit's link, its instruments, and the ports behind them."""
     names = {wiring.instrument for _, wiring, _ in unit.entry.wirings()}
     ports = {link_port(spec.links[unit.entry.link])}
     ports |= {instrument_port(spec.instruments[name]) for name in names}
@@ -33,13 +33,13 @@ def all_hardware(spec: RigSpec, unit: UnitSpec) -> set[Hashable]:
 
 
 def split_into_lanes(
-    spec: RigSpec, wanted: Collection[UnitSpec], ties_of: Ties = link_and_power
+    spec: RigSpec, wanted: Collection[UnitSpec], resources_of: Resources = link_and_power
 ) -> list[RigSpec]:
-    """A rig for each set of units that something joins, if one of them is wanted."""
-    ties = {unit: ties_of(spec, unit) for unit in spec.units.values()}
+    """Return a rig for each group of units that share a resource, if one of them is wanted."""
+    resources = {unit: resources_of(spec, unit) for unit in spec.units.values()}
     groups: list[set[UnitSpec]] = []
-    for unit in ties:
-        joined = {other for other in ties if ties[other] & ties[unit]}
+    for unit in resources:
+        joined = {other for other in resources if resources[other] & resources[unit]}
         touched = [group for group in groups if group & joined]
         groups = [group for group in groups if group not in touched] + [joined.union(*touched)]
     return [
@@ -51,12 +51,12 @@ def split_into_lanes(
 
 @dataclass(frozen=True)
 class PackedRig:
-    """A rig or a lane, for another process. A spec holds functions, so that one reads the files."""
+    """A rig or a lane for another process, which reloads the files: a spec cannot be pickled."""
 
     path: Path
     simulate: bool
     checksums: dict[str, list[str | None]]
-    """Of the files behind each of its units."""
+    """The checksums of each unit's rig, limits and shipping files."""
 
     @classmethod
     def of(cls, lane: RigSpec) -> Self:

@@ -64,13 +64,13 @@ class Rig:
 
     @property
     def breakdowns(self) -> int:
-        """How often an instrument has failed to do as it was told."""
+        """The number of calls to instruments that have failed."""
         return sum(instrument.breakdowns for instrument in self._supervised.values())
 
     def try_everything_again(self) -> None:
-        """For the end of a run, when one more wait is worth it."""
+        """Let dead instruments be called again. At the end of a run, one more wait is worth it."""
         for instrument in self._supervised.values():
-            instrument.end_rest()
+            instrument.reset()
 
     def _open_instrument(self, name: str) -> Instrument:
         with contextlib.ExitStack() as on_error:
@@ -83,7 +83,7 @@ class Rig:
         return instrument
 
     def put_back(self, step: Callable[[], object]) -> None:
-        """End a stimulus. Until that has worked, it would be blamed on a unit, so no case runs."""
+        """End a stimulus. If that fails, it is tried again before each later case can run."""
         self._unfinished.append(step)
         self.finish_putting_back()
 

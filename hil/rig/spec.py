@@ -86,7 +86,7 @@ class UnitEntry(Section):
 
     @property
     def all_sources(self) -> dict[str, Wiring]:
-        """By quantity. The key `temperature` is short for `sources.temperature`."""
+        """Its sources by quantity. The key `temperature` is short for `sources.temperature`."""
         return self.sources | ({TEMPERATURE: self.temperature} if self.temperature else {})
 
     def wirings(self) -> Iterator[tuple[tuple[str, ...], Wiring, Role]]:
@@ -135,7 +135,7 @@ class UnitSpec:
     description: Any = None
     """What its family's `description_file` was read into."""
     limits: LimitSet | None = None
-    """Only if it names a file. `limits_of` always has them."""
+    """The limits from its limits file, if it names one. `limits_of` adds the built-in ones."""
     shipping: Shipment | None = None
 
     @property
@@ -149,18 +149,18 @@ class UnitSpec:
 
     @property
     def can_ids(self) -> frozenset[int]:
-        """Those that it sends with or obeys."""
+        """The CAN IDs that it sends with or listens to."""
         return self.family.can_ids(self.node).union([] if self.can_id is None else [self.can_id])
 
     @property
     def nodes(self) -> frozenset[int]:
-        """Before and after it is shipped."""
+        """Its node before and after it is shipped."""
         shipped = self.shipping.settings.node if self.shipping else None
         return frozenset({self.node, self.node if shipped is None else shipped})
 
     @property
     def all_can_ids(self) -> frozenset[int]:
-        """Before and after it is shipped."""
+        """Its CAN IDs before and after it is shipped."""
         shipped = self.shipping.settings.new_can_ids.values() if self.shipping else ()
         return self.can_ids.union(*map(self.family.can_ids, self.nodes), *shipped)
 
@@ -170,7 +170,7 @@ class UnitSpec:
 
     @property
     def supply(self) -> SupplyRating:
-        """With no rated range, it is kept at one voltage."""
+        """Its supply rating. With no rated range, it is kept at one voltage."""
         rating, volts = self.family.supply, self.entry.power and self.entry.power.volts
         if rating is not None and rating.lowest < rating.highest:
             return replace(rating, nominal=volts or rating.nominal)
@@ -228,11 +228,11 @@ class RigSpec:
     instruments: Mapping[str, specs.InstrumentSpec]
     units: Mapping[str, UnitSpec]
     served: bool = False
-    """Its ports are real, and `hil sim serve` stands behind them."""
+    """Its ports are real, and lead to `hil sim serve`."""
     stands_for_hardware: bool = False
     """It is the twin of a real rig, whose flash commands would reach real units."""
     place: Place | None = None
-    """labgrid's, which a run acquires."""
+    """The labgrid place that a run acquires."""
 
     @property
     def is_marked_simulated(self) -> bool:
@@ -262,7 +262,7 @@ class RigSpec:
         return [other for other in self.units.values() if other.shares_power_with(unit)]
 
     def partner(self, unit: UnitSpec) -> UnitSpec | None:
-        """The neighbour for cases with two units. A companion is known to be good, so it wins."""
+        """Choose the neighbour for cases with two units, preferring a known good companion."""
         others = (other for other in self.neighbours(unit) if other.family is unit.family)
         return max(others, key=lambda other: other.is_companion, default=None)
 
@@ -286,7 +286,7 @@ class RigSpec:
         ]
 
     def baudrate(self, link: str) -> int | None:
-        """Of a serial link: the rate in the file, or else that of its units."""
+        """Return a serial link's rate: that in the file, or else that of its units."""
         rates = (unit.model.baudrate for unit in self.on_link(link))
         return getattr(self.links[link], "baudrate", None) or next(rates, None)
 

@@ -1,4 +1,4 @@
-"""Stands where a family has no simulator."""
+"""The simulator of a family that has none. It refuses to be built."""
 
 from typing import NoReturn
 

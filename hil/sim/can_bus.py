@@ -9,7 +9,7 @@ from hil.links.frame import Frame, error_frame
 from hil.links.specs import CanLinkSpec
 from hil.sim.clock import VirtualClock
 
-# Controllers resynchronise on every edge, and so bear this much difference in rate.
+# Controllers resynchronise on every edge, and so tolerate this much difference in rate.
 _RATE_TOLERANCE = 0.015
 _ERROR_PASSIVE = 128
 _SUSPEND_BITS = 8
@@ -17,7 +17,7 @@ _HOST_QUEUE = 10
 
 
 def frame_bits(frame: Frame) -> int:
-    """With the gap after it, and a usual share of stuff bits."""
+    """Return a frame's length in bits, with the gap after it and typical stuff bits."""
     stuffed = (54 if frame.id.extended else 34) + (0 if frame.remote else 8 * len(frame.data))
     return stuffed + stuffed // 10 + 13
 
@@ -61,7 +61,7 @@ class Controller:
     def send(
         self, frame: Frame, timeout: float = math.inf, when_done: Callable[[], None] | None = None
     ) -> bool:
-        """`when_done` is called when the frame is sent, or given up."""
+        """Queue a frame if there is room. `when_done` is called when it is sent or given up."""
         if self.bitrate is None or len(self.queue) >= self._mailboxes:
             return False
         deadline = self._bus.clock.now() + timeout
@@ -79,7 +79,7 @@ class CanBus:
     def __init__(self, clock: VirtualClock, bitrate: int) -> None:
         self.clock = clock
         self.bitrate = bitrate
-        """The rig file's, which its units are set up for."""
+        """The rate in the rig file, which the bus's units are set up for."""
         self.controllers: list[Controller] = []
         self._is_busy = False
 
@@ -89,7 +89,7 @@ class CanBus:
         self.arbitrate_soon()
 
     def arbitrate_soon(self) -> None:
-        """After whatever else is due at this instant, so that those frames compete too."""
+        """Arbitrate after the other events of this instant, so that their frames compete too."""
         if not self._is_busy:
             self._is_busy = True
             self.clock.call_at(self.clock.now(), self._arbitrate)

@@ -35,13 +35,13 @@ class VirtualClock:
 
 
 class Timers:
-    """Events that can be called off together."""
+    """Events that can be cancelled together."""
 
     def __init__(self, clock: VirtualClock) -> None:
         self._clock = clock
         self._generation = 0
         self.pace = 1.0
-        """How long a second lasts by their crystal."""
+        """The length of one of their seconds, for a unit whose oscillator is off."""
 
     def at(self, time: float, action: Callable[[], None]) -> None:
         generation = self._generation

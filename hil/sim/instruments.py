@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from hil.instruments import capabilities, specs
-from hil.instruments.capabilities import Axis, Face, Quantity
+from hil.instruments.capabilities import Axis, Face, MeterUnit
 from hil.sim.clock import VirtualClock
 from hil.sim.firmware import Firmware
 from hil.sim.pin import Level, Pin, sample
@@ -22,7 +22,7 @@ _CHAMBER_SECONDS = 10.0
 
 
 @dataclass
-class Hookup:
+class Connections:
     """What the rig file connects to one instrument."""
 
     units: list[tuple[int, Firmware]] = field(default_factory=list)
@@ -33,10 +33,10 @@ class Hookup:
 
 class Simulated(Generic[S]):
     def __init__(
-        self, spec: S, hookup: Hookup, clock: VirtualClock, random: np.random.Generator
+        self, spec: S, connections: Connections, clock: VirtualClock, random: np.random.Generator
     ) -> None:
         self._spec = spec
-        self._hookup = hookup
+        self._connections = connections
         self._clock = clock
         self._random = random
         self._volts: dict[int, float] = {}
@@ -46,11 +46,11 @@ class Simulated(Generic[S]):
         return self._random.uniform(-accuracy / 2, accuracy / 2)
 
     def _units(self, channel: int = 1) -> list[Firmware]:
-        return [unit for wired, unit in self._hookup.units if wired == channel]
+        return [unit for wired, unit in self._connections.units if wired == channel]
 
     def _pin(self, channel: int, quantity: str) -> Pin:
-        """A channel with nothing on it reads 0."""
-        return self._hookup.pins.get((channel, quantity)) or Pin(self._clock)
+        """Return the pin on a channel. A channel with nothing on it reads 0."""
+        return self._connections.pins.get((channel, quantity)) or Pin(self._clock)
 
     def _change(self, **changes: Any) -> None:
         for unit in self._units():
@@ -89,18 +89,18 @@ class Supply(Simulated[specs.SupplySpec], capabilities.Supply):
 
 
 class Meter(Simulated[specs.MeterSpec], capabilities.TimedMeter):
-    def read(self, channel: int, quantity: Quantity) -> float:
+    def read(self, channel: int, quantity: MeterUnit) -> float:
         self._clock.sleep(_READING_SECONDS)
         value = self._pin(channel, quantity).read()
         return value + self._error(self._spec.accuracy(quantity))
 
-    def start_capture(self, channel: int, quantity: Quantity, interval: float, count: int) -> None:
+    def start_capture(self, channel: int, quantity: MeterUnit, interval: float, count: int) -> None:
         self._start_recording("capture", self._pin(channel, quantity))
         self._times = self._clock.now() + interval * np.arange(count, dtype=np.float64)
         self._accuracy = self._spec.accuracy(quantity)
 
-    def quantity_on(self, channel: int) -> Quantity:
-        return "mA" if (channel, "mA") in self._hookup.pins else "V"
+    def quantity_on(self, channel: int) -> MeterUnit:
+        return "mA" if (channel, "mA") in self._connections.pins else "V"
 
     def cancel_capture(self) -> None:
         if "capture" in self._recordings:
@@ -114,20 +114,22 @@ class Meter(Simulated[specs.MeterSpec], capabilities.TimedMeter):
 
 class Inputs(Simulated[specs.InputSpec], capabilities.DigitalInput):
     def level(self, channel: int) -> bool:
-        return (self._pin(channel, "").read() > 0.5) != (channel in self._hookup.inverted_channels)
+        return (self._pin(channel, "").read() > 0.5) != (
+            channel in self._connections.inverted_channels
+        )
 
     def start_watching(self, channel: int) -> None:
         self._start_recording(channel, self._pin(channel, ""))
 
     def stop_watching(self, channel: int) -> list[tuple[float, bool]]:
-        """Polls, and so misses what comes and goes between two looks."""
+        """Sample the recording at the resolution, so a shorter pulse can be missed."""
         step = self._spec.resolution_ms / 1000
         self._clock.sleep(step)
         recording = self._stop_recording(channel)
         times = np.arange(recording[0][0], self._clock.now(), step, dtype=np.float64)
         levels = sample(recording, times) > 0.5
         levels[0] = bool(recording[0][1])
-        levels ^= channel in self._hookup.inverted_channels
+        levels ^= channel in self._connections.inverted_channels
         changes = [0, *(np.flatnonzero(levels[1:] != levels[:-1]) + 1)]
         return [(float(times[index]), bool(levels[index])) for index in changes]
 

@@ -31,7 +31,7 @@ class Pin:
         return float(level(np.array([self._clock.now()]))[0] if callable(level) else level)
 
     def start_recording(self) -> list[tuple[float, Level]]:
-        """A list that grows by an entry at each change."""
+        """Return a list to which each change adds its time and level."""
         self._recordings.append([(self._clock.now(), self.level)])
         return self._recordings[-1]
 

@@ -28,7 +28,7 @@ class _Transmission:
 
 
 class SerialWire:
-    """Units that send at once garble each other. The host's frames always get through."""
+    """Carries bytes between host and units. Only units that send at once garble each other."""
 
     poll_interval = math.inf
 

@@ -19,7 +19,7 @@ from hil.sim.can_bus import CanBus, SimulatedAdapter
 from hil.sim.clock import VirtualClock
 from hil.sim.combining import combined
 from hil.sim.firmware import Firmware
-from hil.sim.instruments import TWINS, Hookup
+from hil.sim.instruments import TWINS, Connections
 from hil.sim.overrides import Override
 from hil.sim.serial_wire import SerialWire
 from hil.sim.variants import as_built
@@ -31,7 +31,7 @@ class Twin:
         self.clock = VirtualClock()
         self._spec = spec
         self._seed = seed
-        self._hookups: defaultdict[str, Hookup] = defaultdict(Hookup)
+        self._connections: defaultdict[str, Connections] = defaultdict(Connections)
         self.wires = {
             name: SerialWire(link, self.clock, self._random("link", name))
             for name, link in spec.links.items()
@@ -59,13 +59,13 @@ class Twin:
         for kind in type(spec).__mro__:
             if kind in TWINS:
                 random = self._random("instrument", name)
-                twin = TWINS[kind](spec, self._hookups[name], clock, random)
+                twin = TWINS[kind](spec, self._connections[name], clock, random)
                 assert isinstance(twin, Instrument)
                 return twin
         raise RigError(f"a {spec.type} has no simulated twin")
 
     def _random(self, kind: str, name: str) -> np.random.Generator:
-        """A stream for each part, so that adding one to the rig leaves the others as they were."""
+        """Make a generator for one part, so that adding a part changes no other's numbers."""
         return np.random.default_rng([self._seed, zlib.crc32(f"{kind} {name}".encode())])
 
     def _build(self, unit: UnitSpec, overrides: Sequence[Override]) -> Firmware:
@@ -79,15 +79,15 @@ class Twin:
         if self._seed and not own:
             firmware.build = firmware.build.drawn(self._random("build", unit.name))
         for keys, wiring, _ in unit.entry.wirings():
-            hookup = self._hookups[wiring.instrument]
+            connections = self._connections[wiring.instrument]
             channel = wiring.channel if isinstance(wiring, ChannelWiring) else 1
             if keys[0] not in ("meters", "inputs"):
-                hookup.units.append((channel, firmware))
+                connections.units.append((channel, firmware))
             else:
                 quantity = unit.family.analogue_outputs.get(keys[1], "")
-                hookup.pins[channel, quantity] = firmware.pins[keys[1]]
+                connections.pins[channel, quantity] = firmware.pins[keys[1]]
                 if isinstance(wiring, InputWiring) and wiring.inverted:
-                    hookup.inverted_channels.add(channel)
+                    connections.inverted_channels.add(channel)
         if unit.entry.power is None:
             world.change(volts=unit.supply.nominal)
         return firmware

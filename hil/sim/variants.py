@@ -18,7 +18,7 @@ _MARK = "__reading__"
 @dataclass(frozen=True)
 class Variant(Override):
     topic: str
-    """The open point that it reads in its own way. A unit has one variant to a topic."""
+    """The open point of the datasheet in which it differs. A unit has one variant per topic."""
     profile: Mapping[str, object]
     """What the simulator follows in place of the unit's profile. The cases are not told."""
     conforms: bool = True
@@ -50,7 +50,7 @@ def variants_of(family: Family) -> list[Variant]:
 
 
 def variants_for(units: Sequence[UnitSpec]) -> list[Variant]:
-    """The good units that these can be."""
+    """Return the conforming variants that fit any of these units."""
     return [each for each in _fitting(units) if each.conforms]
 
 
@@ -70,7 +70,7 @@ def find_variants(names: Sequence[str], units: Sequence[UnitSpec]) -> list[Varia
 
 
 def as_built(unit: UnitSpec, overrides: Sequence[Override]) -> UnitSpec:
-    """The unit as its simulator sees it."""
+    """Return the unit as its simulator sees it, with the variants' profile values."""
     readings = {
         key: value
         for each in overrides

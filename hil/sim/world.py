@@ -1,4 +1,4 @@
-"""What one simulated unit feels: gravity, vibration, noise, its supply, and named quantities."""
+"""The surroundings of one simulated unit: gravity, vibration, noise, supply and quantities."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -95,6 +95,6 @@ class World:
             self.change(quantities={**self.conditions.quantities, quantity: value})
 
     def noise(self, samples: NDArray[np.int64]) -> Floats:
-        """The same for the same sample number, however often and in whatever blocks it is read."""
+        """Return the noise for these sample numbers. A number always gives the same value."""
         rows: Floats = self.noise_g * self._noise.take(samples % NOISE_PERIOD, axis=1).T
         return rows

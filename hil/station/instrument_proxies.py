@@ -17,10 +17,10 @@ from hil.instruments.capabilities import (
     FaultInjector,
     Instrument,
     Meter,
+    MeterUnit,
     Operator,
     Positioner,
     Power,
-    Quantity,
     Reference,
     Shaker,
     Source,
@@ -64,12 +64,12 @@ class SupplyProxy(PowerProxy, Supply):
 
 
 class MeterProxy(InstrumentProxy, Meter):
-    def read(self, channel: int, quantity: Quantity) -> float:
+    def read(self, channel: int, quantity: MeterUnit) -> float:
         return self._call(Meter.read, channel, quantity)
 
 
 class TimedMeterProxy(MeterProxy, TimedMeter):
-    def start_capture(self, channel: int, quantity: Quantity, interval: float, count: int) -> None:
+    def start_capture(self, channel: int, quantity: MeterUnit, interval: float, count: int) -> None:
         self._call(TimedMeter.start_capture, channel, quantity, interval, count)
 
     def fetch_capture(self) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""The names of a place and its resources. They last, while hosts and TCP ports change."""
+"""The names of a labgrid place and its resources, which stay the same when TCP ports change."""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ def is_resource(port: object) -> bool:
 
 
 def read_coordinator(text: str) -> str:
-    """As HOST:PORT. Raises ValueError."""
+    """Return the address as HOST:PORT. Raises ValueError."""
     match = re.fullmatch(r"(\w[\w.-]*|\[[0-9a-f:.]+\])(?::(\d{1,5}))?", text.strip().lower(), re.A)
     if not match or not 0 < (port := int(match[2] or _USUAL_PORT)) < 65536:
         raise ValueError("expected HOST or HOST:PORT")
@@ -31,12 +31,16 @@ def _check_name(name: str) -> str:
 
 
 class PlaceEntry(Section):
+    """The `labgrid` section of a rig file."""
+
     place: Annotated[Text, AfterValidator(_check_name)]
     coordinator: Annotated[Text, AfterValidator(read_coordinator)] | None = None
 
 
 @dataclass(frozen=True)
 class Place:
+    """labgrid's name for a set of resources that one user acquires together."""
+
     coordinator: str
     name: str
 

@@ -28,7 +28,7 @@ _CLIENT_VARIABLES = ("LG_ENV", "LG_STATE", "STATE", "LG_INITIAL_STATE")
 
 
 class Denied(RigError):
-    """The coordinator has answered, and said no."""
+    """The coordinator has refused the request."""
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,17 @@ class Export:
 
 
 @dataclass(frozen=True)
-class Standing:
+class PlaceStatus:
     holder: str
     """As HOST/USER. Empty for a free place."""
-    guests: frozenset[str]
+    allowed_users: frozenset[str]
     is_reserved: bool
     exports: list[Export]
     """Those that were acquired with the place, and still have their exporter."""
 
 
 def own_name(mark: str = "") -> str:
-    """What labgrid-client calls this user, with `mark` after the host."""
+    """Return labgrid-client's name for this user, with `mark` after the host."""
     host = os.environ.get("LG_HOSTNAME", socket.gethostname())
     return f"{host}{mark}/{os.environ.get('LG_USERNAME', user_name())}"
 
@@ -64,7 +64,7 @@ def _require_labgrid() -> None:
         raise RigError(f"{missing_extra('labgrid', 'labgrid')} {advice}")
 
 
-def look_at(place: Place) -> Standing:
+def status_of(place: Place) -> PlaceStatus:
     with _session(place, own_name()) as (_, updates):
         from labgrid.remote import common
 
@@ -85,11 +85,11 @@ def look_at(place: Place) -> Standing:
                 name = match.rename or where.resource_name
                 exports.append(Export(name, resource.cls, resource.avail, settings))
         holder = printable(found.acquired or "")
-        return Standing(holder, frozenset(found.allowed), bool(found.reservation), exports)
+        return PlaceStatus(holder, frozenset(found.allowed), bool(found.reservation), exports)
 
 
 def reserver_of(place: Place) -> str:
-    """Empty if nobody has reserved it."""
+    """Return who has reserved the place, or an empty string."""
     with _session(place, own_name()) as (stub, _):
         answer = stub.GetReservations(_messages().GetReservationsRequest(), timeout=_ANSWER_SECONDS)
     owners = (r.owner for r in answer.reservations if place.name in r.allocations.values())
@@ -103,14 +103,14 @@ def acquire(place: Place, holder: str) -> None:
 
 
 def release(place: Place, holder: str) -> None:
-    """Does nothing if the place is free, or has gone to someone else."""
+    """Release the place. Does nothing if it is free, or someone else has it."""
     with _session(place, holder) as (stub, _):
         request = _messages().ReleasePlaceRequest(placename=place.name, fromuser=holder)
         stub.ReleasePlace(request, timeout=_CHANGE_SECONDS)
 
 
 def route_to(export: Export) -> str:
-    """HOST:PORT of a serial port, or of the SSH tunnel to it where labgrid wants one."""
+    """Return HOST:PORT of a serial port, or of the SSH tunnel to it if labgrid wants one."""
     from labgrid.resource import NetworkSerialPort
     from labgrid.util.proxy import proxymanager
 
@@ -124,7 +124,7 @@ def route_to(export: Export) -> str:
 
 
 def client_command(place: Place, user: str) -> list[str]:
-    """labgrid-client, from this environment, acting as HOST/USER."""
+    """Return the command line of this environment's labgrid-client, acting as HOST/USER."""
     host, _, name = user.partition("/")
     unset = [word for variable in _CLIENT_VARIABLES for word in ("-u", variable)]
     return [
@@ -147,7 +147,7 @@ def _messages() -> Any:
 
 @contextlib.contextmanager
 def _session(place: Place, user: str, seconds: float = 0.0) -> Iterator[tuple[Any, list[Any]]]:
-    """Gives the stub, and every place and resource. The coordinator knows `user` for `seconds`."""
+    """Connect as `user` for `seconds`, and yield the stub and all places and resources."""
     _require_labgrid()
     import grpc
     from labgrid.remote.generated.labgrid_coordinator_pb2_grpc import CoordinatorStub
@@ -159,19 +159,19 @@ def _session(place: Place, user: str, seconds: float = 0.0) -> Iterator[tuple[An
         address = proxymanager.get_grpc_address(place.coordinator)
     except Exception as error:
         raise RigError(f"no way to {title}: {excerpt(repr(error))}") from error
-    outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for content in (
         {"startup": {"version": labgrid_version(), "name": user}},
         {"subscribe": {"all_places": True}},
         {"subscribe": {"all_resources": True}},
         {"sync": {"id": 1}},
     ):
-        outbox.put(_messages().ClientInMessage(**content))
+        requests.put(_messages().ClientInMessage(**content))
     # The coordinator tells clients apart by their connection, which gRPC would otherwise share.
     with grpc.insecure_channel(address, [("grpc.use_local_subchannel_pool", 1)]) as channel:
         try:
             stub, updates = CoordinatorStub(channel), []
-            stream = stub.ClientStream(iter(outbox.get, None), timeout=seconds or _ANSWER_SECONDS)
+            stream = stub.ClientStream(iter(requests.get, None), timeout=seconds or _ANSWER_SECONDS)
             for message in stream:
                 updates += message.updates
                 if message.HasField("sync"):
@@ -185,4 +185,4 @@ def _session(place: Place, user: str, seconds: float = 0.0) -> Iterator[tuple[An
                 raise RigError(f"{title} does not answer") from None
             raise RigError(f"cannot reach {title}: {said}") from None
         finally:
-            outbox.put(None)
+            requests.put(None)

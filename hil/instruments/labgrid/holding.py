@@ -11,7 +11,7 @@ from hil.base.signals import uninterrupted
 from hil.errors import RigError
 from hil.instruments.labgrid import coordinator
 from hil.instruments.labgrid.addresses import Place
-from hil.instruments.labgrid.coordinator import Standing, own_name
+from hil.instruments.labgrid.coordinator import PlaceStatus, own_name
 
 
 class Taken(RigError):
@@ -19,12 +19,15 @@ class Taken(RigError):
 
 
 @contextlib.contextmanager
-def held(place: Place, tell: Callable[[str], object]) -> Iterator[None]:
-    """Enter it with the place locked on this computer. Raises Taken, or another RigError."""
-    standing = coordinator.look_at(place)
+def held(place: Place, notify: Callable[[str], object]) -> Iterator[None]:
+    """Acquire the place for the block. Raises Taken, or another RigError.
+
+    The caller must hold this computer's lock on the place.
+    """
+    status = coordinator.status_of(place)
     with contextlib.ExitStack() as undo:
-        if not standing.holder:
-            name = _name_to_acquire(place, standing)
+        if not status.holder:
+            name = _name_to_acquire(place, status)
             # Before the request, which may take effect although its answer never comes.
             undo.callback(_release, place, name)
             try:
@@ -32,38 +35,39 @@ def held(place: Place, tell: Callable[[str], object]) -> Iterator[None]:
             except Taken:
                 undo.pop_all()
                 raise
-        elif name_to_use(place, standing) == _name_of_runs(place):
-            undo.callback(_release, place, standing.holder)
-            tell(f"taking over {place.title}, which an earlier run has left acquired")
+        elif name_to_use(place, status) == _run_user(place):
+            undo.callback(_release, place, status.holder)
+            notify(f"taking over {place.title}, which an earlier run has left acquired")
         yield
 
 
-def name_to_use(place: Place, standing: Standing) -> str:
-    """The HOST/USER that may use the place now. Raises RigError if this user is none."""
-    if standing.holder in (own_name(), _name_of_runs(place)):
-        return standing.holder
-    if not standing.holder:
+def name_to_use(place: Place, status: PlaceStatus) -> str:
+    """Return the HOST/USER under which this run may use the place, or raise RigError."""
+    if status.holder in (own_name(), _run_user(place)):
+        return status.holder
+    if not status.holder:
         raise RigError(f"{place.title} is not acquired; has someone released it?")
-    if own_name() not in standing.guests:
-        raise Taken(f"{place.title} is held by {standing.holder}")
+    if own_name() not in status.allowed_users:
+        raise Taken(f"{place.title} is held by {status.holder}")
     return own_name()
 
 
-def _name_of_runs(place: Place) -> str:
-    """Names the place's lock on this computer, so whoever gets that lock knows the holder is dead.
+def _run_user(place: Place) -> str:
+    """Return the HOST/USER under which runs on this computer acquire the place.
 
-    Containers may share a host name and a user, but their lock folders are other files.
+    It identifies the place's lock file, so a run that gets the lock knows that a holder of this
+    name has died. Containers may share a host name and a user, but not a lock folder.
     """
     folder = make_lock_folder().stat()
     lock = f"{folder.st_dev} {folder.st_ino} {place.address}".encode(errors="backslashreplace")
     return own_name(f"+hil-{hashlib.sha256(lock).hexdigest()[:8]}")
 
 
-def _name_to_acquire(place: Place, standing: Standing) -> str:
-    reserver = coordinator.reserver_of(place) if standing.is_reserved else ""
+def _name_to_acquire(place: Place, status: PlaceStatus) -> str:
+    reserver = coordinator.reserver_of(place) if status.is_reserved else ""
     if reserver not in ("", own_name()):
         raise Taken(f"{place.title} is reserved for {reserver}")
-    return reserver or _name_of_runs(place)
+    return reserver or _run_user(place)
 
 
 def _acquire(place: Place, name: str) -> None:
@@ -72,13 +76,13 @@ def _acquire(place: Place, name: str) -> None:
         with ThreadPoolExecutor(1) as thread:
             thread.submit(coordinator.acquire, place, name).result()
     except coordinator.Denied as denial:
-        if holder := coordinator.look_at(place).holder:
+        if holder := coordinator.status_of(place).holder:
             raise Taken(f"{place.title} is held by {holder}") from None
         raise Taken(f"{denial}; does another place hold one of its resources?") from None
 
 
 def _release(place: Place, holder: str) -> None:
-    """Raises nothing, since the run's record is still to be written."""
+    """Release the place, and only print an error, since the record is still to be written."""
     try:
         with uninterrupted():
             coordinator.release(place, holder)

@@ -18,7 +18,7 @@ _NO_LINES = "labgrid's raw protocol carries no handshake lines"
 
 
 def serial_class_for_url(address: str) -> tuple[str, type[serial.SerialBase]]:
-    """Asks anew at each opening, since an exporter's TCP ports change."""
+    """Resolve the address. It is done at each opening, since an exporter's TCP ports change."""
     if address.count("/") < 4:
         raise RigError(f"{address} is known only as the `port` or `channel` in a rig file")
     url = url_of(Resource.at(address))
@@ -26,7 +26,7 @@ def serial_class_for_url(address: str) -> tuple[str, type[serial.SerialBase]]:
 
 
 class _Rfc2217(rfc2217.Serial):
-    """pyserial refuses a write time-out here, and python-can sets one. The socket has its own."""
+    """Ignores the write time-out that python-can sets, which pyserial would refuse."""
 
     @property
     def write_timeout(self) -> float | None:
@@ -38,7 +38,7 @@ class _Rfc2217(rfc2217.Serial):
 
 
 class _Raw(protocol_socket.Serial):
-    """Says what it cannot do. pyserial would pretend, and the unit would get the blame."""
+    """A raw socket that refuses baud rates and handshake lines, which pyserial would ignore."""
 
     _socket: socket.socket
     _is_ready = False

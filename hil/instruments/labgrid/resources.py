@@ -1,4 +1,4 @@
-"""Where the resources of an acquired place are now. Any process of a run may ask."""
+"""Finds the present address of a resource of an acquired place, from any process of a run."""
 
 from collections.abc import Collection
 
@@ -7,7 +7,7 @@ from hil.base.messages import excerpt
 from hil.errors import RigError
 from hil.instruments.labgrid import coordinator
 from hil.instruments.labgrid.addresses import Resource
-from hil.instruments.labgrid.coordinator import Export, Standing
+from hil.instruments.labgrid.coordinator import Export, PlaceStatus
 from hil.instruments.labgrid.holding import name_to_use
 
 _SERIAL_KIND = "NetworkSerialPort"
@@ -18,7 +18,7 @@ _POLL_SECONDS = 0.5
 
 
 def url_of(resource: Resource) -> str:
-    """Of a serial port, as any program that uses pyserial takes it."""
+    """Return a serial port's pyserial URL."""
     export, _ = find(resource, [_SERIAL_KIND], "serial port")
     if (protocol := str(export.settings.get("protocol", "rfc2217"))) not in _URLS:
         raise RigError(f"{resource.title} has the unknown protocol '{excerpt(protocol)}'")
@@ -26,12 +26,12 @@ def url_of(resource: Resource) -> str:
 
 
 def find(resource: Resource, kinds: Collection[str], what: str) -> tuple[Export, str]:
-    """With the HOST/USER that may use it. An exporter gets a moment to start its server."""
+    """Return the resource and the HOST/USER that may use it, waiting briefly for its exporter."""
     clock = WallClock()
     while True:
-        standing = coordinator.look_at(resource.place)
-        user = name_to_use(resource.place, standing)
-        export = _choose(resource, standing, kinds, what)
+        status = coordinator.status_of(resource.place)
+        user = name_to_use(resource.place, status)
+        export = _choose(resource, status, kinds, what)
         if export.is_available and (export.kind != _SERIAL_KIND or export.settings.get("port")):
             return export, user
         if clock.now() > _START_SECONDS:
@@ -39,8 +39,8 @@ def find(resource: Resource, kinds: Collection[str], what: str) -> tuple[Export,
         clock.sleep(_POLL_SECONDS)
 
 
-def _choose(resource: Resource, standing: Standing, kinds: Collection[str], what: str) -> Export:
-    fitting = [export for export in standing.exports if export.kind in kinds]
+def _choose(resource: Resource, status: PlaceStatus, kinds: Collection[str], what: str) -> Export:
+    fitting = [export for export in status.exports if export.kind in kinds]
     named = [export for export in fitting if export.name == resource.name]
     title = resource.place.title
     if len(named) > 1:

@@ -17,7 +17,7 @@ _LONGEST_LINE = 64
 
 
 class ServedWire:
-    """The units hear the host at the baud rate that it has set, and so only at their own."""
+    """A serial bus on a pseudo-terminal. Units understand the host only at their own baud rate."""
 
     def __init__(self, pacer: Pacer, wire: SerialWire) -> None:
         self._wire = wire
@@ -48,9 +48,9 @@ class ServedBus:
         *lines, rest = (self._partial + data).split(b"\r")
         self._partial = rest[-_LONGEST_LINE:]
         for line in lines:
-            self._outbox.put(self._obey(line.strip()))
+            self._outbox.put(self._execute(line.strip()))
 
-    def _obey(self, line: bytes) -> bytes:
+    def _execute(self, line: bytes) -> bytes:
         is_closed = self._controller.bitrate is None
         if match := _FRAME.fullmatch(line):
             return self._send(*match.groups())

@@ -37,7 +37,7 @@ class ServedModule:
         self._channels = channels
 
     async def start(self) -> int:
-        """Returns its port."""
+        """Start listening, and return the TCP port."""
         bits = [[SimData(0, _ADDRESSES, False, DataType.BITS)] for _ in range(2)]
         words = [[SimData(0, _ADDRESSES, 0, DataType.REGISTERS)] for _ in range(2)]
         device = SimDevice(1, (bits[0], bits[1], words[0], words[1]), action=self._on_request)

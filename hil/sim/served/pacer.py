@@ -1,4 +1,4 @@
-"""Keeps a virtual clock level with the wall clock, on an asyncio loop."""
+"""Keeps a virtual clock in step with the wall clock, on an asyncio loop."""
 
 import asyncio
 import math
@@ -23,7 +23,7 @@ class Pacer:
         self._wakes_at = math.inf
 
     def act(self, action: Callable[[], T]) -> T:
-        """Does something to the simulation at the present moment."""
+        """Advance the simulation to the present moment, and then run `action`."""
         self.clock.sleep(self._wall.now() - self.clock.now())
         try:
             return action()
@@ -48,8 +48,8 @@ class Pacer:
         self.act(bool)
 
 
-class HurriedClock(VirtualClock):
-    """For a simulated instrument. Its waits are real when it is served, so it takes none."""
+class NoWaitClock(VirtualClock):
+    """The clock of a served instrument's twin. It skips waits, since the real back end waits."""
 
     def __init__(self, clock: VirtualClock) -> None:
         self._followed = clock

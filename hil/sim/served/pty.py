@@ -36,11 +36,11 @@ class Pty:
 
     @property
     def baudrate(self) -> int:
-        """As the host has set it."""
+        """The baud rate that the host has set."""
         return self._baudrates.get(self._read_speed(), _ODD_BAUDRATE)
 
     def write(self, data: bytes) -> int:
-        """Returns how much was taken. It is less when the host does not read."""
+        """Write what fits, and return its length. Less fits when the host does not read."""
         with contextlib.suppress(BlockingIOError):
             return os.write(self._master, data)
         return 0
@@ -56,7 +56,7 @@ class Pty:
 
 
 class Outbox:
-    """What an adapter holds for a host that is behind. Beyond that, whole messages are lost."""
+    """An adapter's buffer for a slow host. When it is full, whole messages are lost."""
 
     _MOST_BYTES = 256 * 1024
     _RETRY_SECONDS = 0.005

@@ -36,10 +36,10 @@ class ServedNumato:
         *lines, rest = (self._partial + data).split(b"\r")
         self._partial = rest[-64:]
         for line in lines:
-            answer = self._obey(line.decode("ascii", "replace").strip())
+            answer = self._execute(line.decode("ascii", "replace").strip())
             self.pty.write(line + b"\n\r" + (answer + "\n\r" if answer else "").encode() + b">")
 
-    def _obey(self, line: str) -> str:
+    def _execute(self, line: str) -> str:
         if not (match := re.fullmatch(r"relay (on|off|read) ([0-9A-V])", line)):
             return {"ver": "SIM00001", "id get": "00000000"}.get(line, "")
         channel = int(match[2], 32) + 1

@@ -13,8 +13,11 @@ from hil.sim.served.server import Server
 HEADER = "# Written by `hil sim serve`. Its ports exist while that process runs.\n"
 
 
-def check_place(out: Path) -> None:
-    """Only an earlier file of this kind is replaced. It goes now, so that nobody waits on it."""
+def prepare_output(out: Path) -> None:
+    """Remove an earlier served rig file, and refuse to replace any other file.
+
+    It is removed at once, so that a script which waits for the file does not take the old one.
+    """
     try:
         if out.exists() and out.stat().st_size:
             with out.open(encoding="utf-8", errors="replace") as file:
@@ -27,7 +30,7 @@ def check_place(out: Path) -> None:
 
 
 def write_rig_file(spec: RigSpec, server: Server, out: Path) -> str:
-    """A reader finds all of the file or none of it. Returns its text."""
+    """Write the rig file atomically, and return its text."""
     units = spec.units.values()
     content = {
         "format": RIG_FORMAT,
@@ -40,7 +43,7 @@ def write_rig_file(spec: RigSpec, server: Server, out: Path) -> str:
     }
     text = HEADER + yaml.dump(
         content,
-        Dumper=_Plain,
+        Dumper=_NoAliases,
         sort_keys=False,
         allow_unicode=True,
         default_flow_style=None,
@@ -53,7 +56,7 @@ def write_rig_file(spec: RigSpec, server: Server, out: Path) -> str:
     return text
 
 
-class _Plain(yaml.SafeDumper):
+class _NoAliases(yaml.SafeDumper):
     def ignore_aliases(self, data: object) -> bool:
         return True
 
@@ -66,7 +69,7 @@ def _unit(spec: RigSpec, unit: UnitSpec) -> dict[str, Any]:
             entry[key] = str((spec.path.parent / entry[key]).resolve())
     if spec.stands_for_hardware:
         entry.pop("flash", None)
-    # A command takes the place of an operator's hands. Nothing takes that of the eyes.
+    # A command turns the unit in place of the operator. Nothing watches the LEDs.
     if operator := entry.pop("operator", None):
         entry.setdefault("orientation", operator)
     return entry

@@ -20,7 +20,7 @@ _LONGEST_LINE = 4096
 
 
 def short_form(header: str) -> str:
-    """`:SOURce1:FREQuency` becomes `SOUR1:FREQ`: four letters, or three before a vowel."""
+    """Shorten a header: `:SOURce1:FREQuency` becomes `SOUR1:FREQ`."""
 
     def shorten(word: re.Match[str]) -> str:
         return word[0] if len(word[0]) <= 4 else word[0][: 3 if word[0][3] in "AEIOU" else 4]
@@ -35,7 +35,7 @@ def is_on(word: str) -> bool:
 
 
 class ScpiInstrument:
-    """`commands` maps a pattern for a command in short form to what it does with the groups."""
+    """A SCPI server. `commands` maps a pattern in short form to a handler of its groups."""
 
     model = "instrument"
 
@@ -56,7 +56,7 @@ class ScpiInstrument:
         pass
 
     async def start(self) -> int:
-        """Returns its port."""
+        """Start listening, and return the TCP port."""
         self._server = await asyncio.start_server(self._serve, LOOPBACK, 0, limit=_LONGEST_LINE)
         return int(self._server.sockets[0].getsockname()[1])
 
@@ -70,7 +70,7 @@ class ScpiInstrument:
         try:
             while line := await reader.readline():
                 parts = line.decode("ascii", "replace").split(";")
-                answers = [await self._obey(part.strip()) for part in parts if part.strip()]
+                answers = [await self._execute(part.strip()) for part in parts if part.strip()]
                 if said := [answer for answer in answers if answer is not None]:
                     writer.write(f"{';'.join(said)}\n".encode())
                     await writer.drain()
@@ -80,7 +80,7 @@ class ScpiInstrument:
             self._writers.discard(writer)
             writer.close()
 
-    async def _obey(self, command: str) -> str | None:
+    async def _execute(self, command: str) -> str | None:
         header, _, arguments = command.partition(" ")
         text = f"{short_form(header)} {arguments.upper().replace(' ', '')}".strip()
         for pattern, handler in self.commands.items():

@@ -1,11 +1,11 @@
-"""A supply, a meter and a function generator, as their SCPI commands show them."""
+"""The SCPI commands of the served instruments."""
 
 import asyncio
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 
-from hil.instruments.capabilities import Axis, Quantity
+from hil.instruments.capabilities import Axis, MeterUnit
 from hil.sim import instruments as twins
 from hil.sim.served.pacer import Pacer
 from hil.sim.served.scpi import ScpiInstrument, is_on
@@ -20,7 +20,7 @@ def _number(value: float) -> str:
 
 
 class ServedSupply(ScpiInstrument):
-    """It takes the common dialect and Siglent's."""
+    """A supply that takes the common dialect and Siglent's."""
 
     model = "supply"
 
@@ -100,7 +100,7 @@ class ServedMeter(ScpiInstrument):
             }
 
     def _configure(self, function: str, limit: str | None) -> None:
-        self._quantity: Quantity = "V" if function == "VOLT" else "mA"
+        self._quantity: MeterUnit = "V" if function == "VOLT" else "mA"
         self._range = float(limit) if limit not in (None, "AUTO", "DEF") else _OVERLOAD
         self._interval, self._count = 1.0, 1
         self._abort()
@@ -159,7 +159,7 @@ class _Output:
 
 
 class ServedGenerator(ScpiInstrument):
-    """It takes Keysight's dialect and Rigol's. Each output drives one axis of a shaker."""
+    """A generator in Keysight's or Rigol's dialect. Each output drives one axis of a shaker."""
 
     model = "generator"
 

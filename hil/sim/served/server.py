@@ -11,7 +11,7 @@ from typing import Any
 from hil.base.messages import missing_extra
 from hil.errors import InputError, RigError
 from hil.instruments import specs
-from hil.instruments.capabilities import Quantity
+from hil.instruments.capabilities import MeterUnit
 from hil.instruments.modbus_registers import Register
 from hil.links.adapters import adapter, is_same_rate
 from hil.links.specs import USB_LATENCY, CanLinkSpec
@@ -19,7 +19,7 @@ from hil.rig.spec import RigSpec
 from hil.sim import instruments as twins
 from hil.sim.overrides import Override
 from hil.sim.served.links import ServedBus, ServedWire
-from hil.sim.served.pacer import HurriedClock, Pacer
+from hil.sim.served.pacer import NoWaitClock, Pacer
 from hil.sim.served.relay_boards import ServedLcus, ServedNumato
 from hil.sim.served.scpi import LOOPBACK, ScpiInstrument
 from hil.sim.served.scpi_instruments import (
@@ -42,14 +42,14 @@ _SERVED_BY_COMMAND = ("command", "operator")
 _SEND = [sys.executable, "-I", "-S", str(Path(__file__).with_name("send.py"))]
 
 
-def _kept(spec: specs.InstrumentSpec, kind: type[specs.InstrumentSpec], *more: str) -> Keys:
-    """Its reach and resolution, without the keys that say where a real one is."""
+def _common_keys(spec: specs.InstrumentSpec, kind: type[specs.InstrumentSpec], *more: str) -> Keys:
+    """Return the keys of its kind, such as its resolution, without those of its connection."""
     keys = {*kind.model_fields, *more} - {"type"}
     return spec.model_dump(mode="json", include=keys, exclude_none=True)
 
 
 class Server:
-    """Make and use it inside a running asyncio loop."""
+    """Serves one twin. Make and use it inside a running asyncio loop."""
 
     def __init__(self, spec: RigSpec, seed: int, overrides: Sequence[Override]) -> None:
         self._spec = spec
@@ -67,7 +67,7 @@ class Server:
     async def start(self) -> None:
         self.links = {name: self._serve_link(name) for name in self._spec.links}
         for name, spec in self._spec.instruments.items():
-            twin = self.twin.make_instrument(name, HurriedClock(self.twin.clock))
+            twin = self.twin.make_instrument(name, NoWaitClock(self.twin.clock))
             self.instruments[name] = await self._serve_instrument(spec, twin)
         self._pacer.act(bool)
 
@@ -110,7 +110,11 @@ class Server:
         pacer, is_modbus = self._pacer, spec.type.startswith("modbus")
         if isinstance(spec, specs.SupplySpec) and isinstance(twin, twins.Supply):
             address = await self._scpi(ServedSupply(pacer, twin, spec.channels, spec.max_volts))
-            return {"type": "scpi-supply", **address, **_kept(spec, specs.SupplySpec, "dialect")}
+            return {
+                "type": "scpi-supply",
+                **address,
+                **_common_keys(spec, specs.SupplySpec, "dialect"),
+            }
         if isinstance(spec, specs.PowerSpec) and isinstance(twin, twins.Relay):
             return await self._serve_relays(spec, twin)
         if isinstance(spec, specs.MeterSpec) and isinstance(twin, twins.Meter):
@@ -119,7 +123,7 @@ class Server:
             interval = spec.capture_interval_ms and spec.capture_interval_ms / 1000
             address = await self._scpi(ServedMeter(pacer, twin, interval))
             address["channel_command"] = "ROUT:CLOS (@1{channel:02d})"
-            return {"type": "scpi-meter", **address, **_kept(spec, specs.MeterSpec)}
+            return {"type": "scpi-meter", **address, **_common_keys(spec, specs.MeterSpec)}
         if isinstance(spec, specs.InputSpec) and isinstance(twin, twins.Inputs):
             address = await self._modbus(channels=spec.channels, level=twin.level)
             return {
@@ -131,7 +135,7 @@ class Server:
         if isinstance(spec, specs.ShakerSpec) and isinstance(twin, twins.Shaker):
             g_per_volt = getattr(spec, "g_per_volt", spec.max_g / _PEAK_VOLTS)
             address = await self._scpi(ServedGenerator(pacer, twin, spec.axes, g_per_volt))
-            kept = _kept(spec, specs.ShakerSpec, "dialect")
+            kept = _common_keys(spec, specs.ShakerSpec, "dialect")
             return {"type": "scpi-shaker", **address, **kept, "g_per_volt": g_per_volt}
         if isinstance(spec, specs.SourceSpec) and isinstance(twin, twins.Source):
             return await self._serve_source(spec, twin)
@@ -141,7 +145,7 @@ class Server:
 
     async def _serve_source(self, spec: specs.SourceSpec, twin: twins.Source) -> Keys:
         """Serve it with fixed commands or registers. The twin settles at once, and knows `rest`."""
-        keys = _kept(spec, specs.QuantitySpec, "settle_tolerance")
+        keys = _common_keys(spec, specs.QuantitySpec, "settle_tolerance")
         if spec.type.startswith("modbus"):
             address = await self._modbus(
                 write_words=lambda words: twin.apply(_FLOAT.decode(words)),
@@ -162,7 +166,7 @@ class Server:
         return {"type": keys["type"], **keys}
 
     async def _serve_reference(self, spec: specs.ReferenceSpec, twin: twins.Reference) -> Keys:
-        kept = _kept(spec, specs.ReferenceSpec)
+        kept = _common_keys(spec, specs.ReferenceSpec)
         if spec.type.startswith("modbus"):
             address = await self._modbus(read_words=lambda: _FLOAT.encode(twin.read()))
             register = {"input": 0, "type": _FLOAT.type}
@@ -175,7 +179,7 @@ class Server:
 
     async def _serve_relays(self, spec: specs.PowerSpec, twin: twins.Relay) -> Keys:
         is_inverted = bool(getattr(spec, "normally_closed", False))
-        kept = _kept(spec, specs.PowerSpec, "normally_closed")
+        kept = _common_keys(spec, specs.PowerSpec, "normally_closed")
 
         def switch(channel: int, state: bool) -> None:
             twin.switch(channel, state != is_inverted)
@@ -197,7 +201,7 @@ class Server:
         return {"type": "lcus", "port": self._path(ServedLcus(self._pacer, switch)), **kept}
 
     async def _serve_modbus_meter(self, spec: specs.MeterSpec, twin: twins.Meter) -> Keys:
-        scales: dict[Quantity, str] = {"V": "volts_per_count", "mA": "ma_per_count"}
+        scales: dict[MeterUnit, str] = {"V": "volts_per_count", "mA": "ma_per_count"}
 
         def counts(channel: int) -> int:
             quantity = twin.quantity_on(channel)
@@ -209,20 +213,24 @@ class Server:
         return {
             "type": spec.type,
             **address,
-            **_kept(spec, specs.MeterSpec, "signed", *scales.values()),
+            **_common_keys(spec, specs.MeterSpec, "signed", *scales.values()),
         }
 
     async def _serve_by_command(self, spec: specs.InstrumentSpec, twin: object) -> Keys:
         send = await self._sender(twin)
         if isinstance(spec, specs.PositionerSpec):
             commands = {"type": "command-positioner", "turn": [*send, "TURN", "{face}"]}
-            return commands | _kept(spec, specs.PositionerSpec)
+            return commands | _common_keys(spec, specs.PositionerSpec)
         if isinstance(spec, specs.ChamberSpec):
             commands = {"hold": [*send, "HOLD", "{celsius}"], "release": [*send, "REL"]}
-            return {"type": "command-chamber", **commands, **_kept(spec, specs.ChamberSpec)}
+            return {"type": "command-chamber", **commands, **_common_keys(spec, specs.ChamberSpec)}
         if isinstance(spec, specs.FaultInjectorSpec):
             commands = {"begin": [*send, "BEG", "{fault}"], "end": [*send, "END", "{fault}"]}
-            return {"type": "command-faults", **commands, **_kept(spec, specs.FaultInjectorSpec)}
+            return {
+                "type": "command-faults",
+                **commands,
+                **_common_keys(spec, specs.FaultInjectorSpec),
+            }
         raise InputError(f"a {spec.type} cannot be served")
 
     async def _sender(self, twin: object) -> list[str]:
@@ -251,7 +259,7 @@ class Server:
 async def serve(
     spec: RigSpec, seed: int, overrides: Sequence[Override], ready: Callable[[Server], None]
 ) -> None:
-    """Until it is cancelled. An error of the simulation ends it, since its units would be dead."""
+    """Serve the rig until cancelled, or until the simulation raises an error."""
     loop = asyncio.get_running_loop()
     broken = loop.create_future()
 

@@ -85,7 +85,31 @@ def test_each_back_end_moves_and_reads_the_served_world(project, kind, defect, f
     assert (done.returncode, len(cases)) == (len(failed), 4)
 
 
-def test_ctrl_c_releases_the_source(project):
+@pytest.mark.parametrize(
+    ("instrument", "keys", "cause"),
+    [
+        ("gauge", {"read": "*IDN?"}, "instrument 'gauge': `*IDN?`"),
+        ("gauge", {"scale": 0.01}, "more than their accuracies explain"),
+        ("controller", {"read": "*OPC?", "settle_timeout_seconds": 0.1}, "did not settle at 900"),
+    ],
+)
+def test_broken_instrument_is_an_error_even_with_a_faulty_unit(project, instrument, keys, cause):
+    use(project, "scpi")
+    with served(project / "rig.yaml", project, "--defect", "manometer-wrong-gain") as path:
+        rig = read_rig(path)
+        rig["instruments"][instrument] |= keys
+        write_rig(project / "broken.yaml", rig)
+        options = ("--dut", "left", "--out", "run", "--", "-k", "900 or ambient")
+        hil("run", "--rig", "broken.yaml", *options, cwd=project)
+
+    record = run_json(project / "run")
+    broken, later = by_name(record).values()
+    assert (record["verdict"], broken["outcome"], later["outcome"]) == ("ERROR", "error", "passed")
+    assert cause in broken["reason"]
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
+def test_interrupt_releases_the_source(project, ending):
     use(project, "scpi")
     write_cases(
         project,
@@ -99,7 +123,7 @@ def test_ctrl_c_releases_the_source(project):
         try:
             wait_until(lambda: true_pressure(path) > 600)
         finally:
-            run.send_signal(signal.SIGINT)
+            run.send_signal(ending)
         run.wait()
 
         assert true_pressure(path) == pytest.approx(100, abs=1)

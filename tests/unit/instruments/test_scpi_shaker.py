@@ -190,7 +190,7 @@ def test_mute_generator_is_still_told_to_stop(fake, open_shaker, watchdog):
     shaker.close()
 
     assert fake.heard[0] == "OUTP1 OFF"
-    assert watchdog.return_value.method_calls == [mock.call.let_loose()]
+    assert watchdog.return_value.method_calls == [mock.call.trigger()]
     fake.is_mute = False
 
 
