@@ -56,14 +56,14 @@ class Bench:
 
     def power_off(self) -> None:
         self.require("power")
-        self._unit_session.power_off()
+        self._unit_session.power.power_off()
 
     def power_on(self, *, wait: bool = True) -> None:
         """Switch the unit on. With `wait`, return when it answers."""
         self.require("power")
-        self._unit_session.switch_on()
+        self._unit_session.power.switch_on()
         if wait:
-            self._unit_session.power_on()
+            self._unit_session.power.power_on()
 
     def power_cycle(self) -> None:
         self.power_off()

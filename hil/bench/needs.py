@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from hil.base.text import choices
-from hil.dut.keeper import missing_consent
+from hil.dut.connection import missing_consent
 from hil.instruments.quantities import TEMPERATURE, is_quantity_name
 from hil.instruments.specs import FaultInjectorSpec, MeterSpec, ShakerSpec, SupplySpec
 from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate

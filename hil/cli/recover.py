@@ -43,7 +43,7 @@ def recover(
     with termination_as_interrupt(), claimed(spec, wait=wait, on_wait=say):
         with open_rig(spec) as opened:
             results = recover_units(
-                opened, units, forget=forget, tell=lambda unit, step: say(f"  {unit}: {step}")
+                opened, units, forget=forget, report=lambda unit, step: say(f"  {unit}: {step}")
             )
         remaining = stale_journals(spec)
     for result in results:

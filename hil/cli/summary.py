@@ -35,6 +35,9 @@ def print_summary(console: Console, record: RunRecord) -> None:
             _print_reasons(console, outcome, [case for case in cases if case.outcome is outcome])
         for caveat in (c for unit in record.units if unit.name == name for c in unit.not_restored):
             console.print(line("  ", ("not restored", "yellow"), f": {caveat}"))
+        if any(unit.name == name and unit.flash_verified is False for unit in record.units):
+            detail = ": its working settings are as found, but its flash could not be read back"
+            console.print(line("  ", ("not verified", "yellow"), detail))
         shipped = [u.name for u in record.units if u.shipping and u.shipping.is_written]
         if verdict != "PASS" and name in shipped:
             console.print(line("  ", ("warning", "yellow"), ": it has its shipping settings"))

@@ -2,13 +2,17 @@
 
 import inspect
 import keyword
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hil.dut.keeper import Connection, Keeper
+from hil.dut.basic_keeper import BasicKeeper
+from hil.dut.connection import Connection
+from hil.dut.keeper import Keeper
 from hil.dut.profile import Profile
+from hil.dut.setting import in_writing_order
+from hil.dut.shipping import Shipping
 from hil.instruments.capabilities import MeterUnit
 from hil.instruments.quantities import Measurand, measurand_problems
 from hil.record.record import Limit, Requirement
@@ -48,6 +52,12 @@ class Model:
     """The family's outputs that this model does not have."""
     zero_is_no_serial: bool = False
     """A unit may have no serial number, and then reports 0."""
+    bitrates: Collection[int] = ()
+    """Those that it can be set to, on a serial or a CAN link."""
+
+    @property
+    def all_bitrates(self) -> list[int]:
+        return [*dict.fromkeys(filter(None, [self.baudrate, *self.bitrates]))]
 
 
 @dataclass(frozen=True)
@@ -84,7 +94,7 @@ class Family:
     supply: SupplyRating | None = None
     """None if only the rig file can say what a unit takes."""
     requirements: Mapping[str, Requirement] = field(default_factory=dict)
-    keeper: Callable[[Connection], Keeper]
+    keeper: Callable[[Connection], Keeper | BasicKeeper]
     suite: str
     """The package that holds its cases."""
     simulator: str = _NO_SIMULATOR
@@ -99,11 +109,11 @@ class Family:
     """Its built-in end-of-line limits, or a function that gives them for a `UnitSpec`."""
     eol_suite: str | None = None
     """The module that holds its end-of-line steps, if they are not in `suite`."""
-    shipping: str | None = None
-    """`module:class` of its `Shipping` settings."""
     former_ids: str | None = None
     """`module:name` of its `FormerId` rows, which keep waivers and baselines working."""
     analogue_outputs: Mapping[str, MeterUnit] = field(default_factory=dict)
+    shipping: type[Shipping] | None = None
+    """Its shipping keys. By default, those of its keeper's settings."""
     digital_outputs: frozenset[str] = frozenset()
     quantities: Mapping[str, Measurand] = field(default_factory=dict)
     """What its units sense, by name. Temperature in °C needs no entry."""
@@ -138,6 +148,11 @@ class Family:
         if inspect.isabstract(self.keeper):
             lacks = ", ".join(sorted(vars(self.keeper)["__abstractmethods__"]))
             yield f"its keeper lacks {lacks}"
+        if isinstance(self.keeper, type) and issubclass(self.keeper, Keeper):
+            try:
+                in_writing_order(self.keeper.settings)
+            except ValueError as error:
+                yield str(error)
         for name, model in self.models.items():
             if name != name.lower().strip() or not isinstance(model, Model):
                 yield f"`models` must have a name in lower case and a Model, unlike '{name}'"

@@ -133,7 +133,7 @@ def instrument_spec(type_name: str) -> type[InstrumentSpec]:
 
 def check_parts(family: Family) -> None:
     """What a family only names would otherwise break in mid-run. What is bundled has tests."""
-    for key in ("simulator", "defects", "variants", "shipping"):
+    for key in ("simulator", "defects", "variants"):
         if (target := getattr(family, key)) and not target.startswith("hil."):
             with blaming(f"the {key} of the family '{family.name}', {target}"):
                 if key in ("defects", "variants"):

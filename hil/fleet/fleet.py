@@ -12,6 +12,8 @@ from hil.rig.spec import UnitSpec
 
 
 class Fleet:
+    """Holds a session for each unit, and switches units for each other's sake."""
+
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
         self.switchboard = Switchboard(rig)
@@ -39,21 +41,21 @@ class Fleet:
         return self._sessions[unit.name]
 
     def isolate(self, unit: UnitSpec) -> None:
-        """The neighbours stay off until they are needed, which spares them many restarts."""
+        """Switch a unit's neighbours off. They stay off until needed, which spares restarts."""
         for other in self.rig.spec.neighbours(unit):
-            if not (self.switchboard.is_off(other) or self.session_of(other).cut_power()):
+            if not (self.switchboard.is_off(other) or self.session_of(other).power.cut_power()):
                 raise self._blame(self.session_of(unit), self.session_of(other))
 
     @staticmethod
     def _blame(session: UnitSession, other: UnitSession) -> HilError:
-        """Something answers for a neighbour that is off: that neighbour, or the unit itself."""
+        """Find out who answers for a neighbour that is off: that neighbour, or the unit itself."""
         if session.unit.entry.power is not None:
-            session.power_off()
+            session.power.power_off()
             was_the_unit = not other.keeper.answers()
-            session.power_on()
+            session.power.power_on()
             if was_the_unit:
                 return BadReply(f"it answers at node {other.unit.node}, which is not its own")
-        return other.blame_relay()
+        return other.power.blame_relay()
 
     def teardown(self, unit: UnitSpec, *, suspect: bool) -> None:
         self.rig.trace.event("end of the case")
@@ -64,7 +66,7 @@ class Fleet:
                 session.teardown_as_neighbour(suspect=suspect)
 
     def in_order_of_restoring(self) -> Iterator[UnitSession]:
-        """Those that are on come first: one that comes on may land on their stray address."""
+        """Yield the sessions, powered units first: one that comes on may meet a stray one."""
         yield from sorted(self, key=lambda session: self.switchboard.is_off(session.unit))
         # Putting one back may have restarted another on its relay.
         yield from [session for session in self if session.awaits_restore]

@@ -14,16 +14,16 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from hil.base.files import sync_folder, write_whole
 from hil.base.host import lock_folder, make_lock_folder, user_name
 from hil.base.text import slug
-from hil.dut.finder import Address
 from hil.errors import RigError
-from hil.fleet.places import home_of
+from hil.fleet.addresses import StoredAddress
+from hil.links.specs import CanLinkSpec
 from hil.rig.ports import digest, file_name, lasting_name, link_port
 from hil.rig.spec import RigSpec, UnitSpec
 
 FORMAT = 1
 
 
-class Entry(BaseModel):
+class JournalEntry(BaseModel):
     """The file's content. Keys that it does not know are kept."""
 
     model_config = ConfigDict(frozen=True, strict=True, extra="allow", defer_build=True)
@@ -39,14 +39,14 @@ class Entry(BaseModel):
     identity: dict[str, str]
     as_found: dict[str, Any]
     notes: dict[str, Any]
-    addresses: list[Address]
+    addresses: list[StoredAddress]
     flash_written: bool
     found_shipped: dict[str, int | None] | None = None
     """The node and the bit rate at which a retest found it, if they are not the rig file's."""
 
     @classmethod
     def blank(cls, rig: RigSpec, unit: UnitSpec) -> Self:
-        link, home = rig.links[unit.entry.link], home_of(rig, unit)
+        link = rig.links[unit.entry.link]
         return cls.model_construct(
             format=FORMAT,
             started=datetime.now().astimezone().replace(microsecond=0),
@@ -54,8 +54,8 @@ class Entry(BaseModel):
             unit=unit.name,
             model=unit.entry.model,
             port=lasting_name(link_port(link)),
-            node=home.node,
-            bitrate=home.bitrate,
+            node=unit.node,
+            bitrate=link.bitrate if isinstance(link, CanLinkSpec) else None,
             identity={},
             as_found={},
             notes={},
@@ -69,7 +69,7 @@ class Entry(BaseModel):
 
 
 def journal_folders() -> list[Path]:
-    """In order of preference. A service account may have no home to write to."""
+    """Return the folders for journals, the preferred first. A service account may have no home."""
     chosen = os.environ.get("HIL_JOURNAL_DIR")
     own = platformdirs.user_state_path("sensor-hil", appauthor=False) / "journal"
     if chosen:
@@ -79,7 +79,7 @@ def journal_folders() -> list[Path]:
 
 
 def signpost_of(journal: Path) -> Path:
-    """Tells other users, who cannot see the journal, that there is one."""
+    """Return the file that tells other users, who cannot see the journal, that there is one."""
     return lock_folder() / f"{journal.stem}.signpost"
 
 
@@ -89,19 +89,21 @@ def remove_signpost(journal: Path) -> None:
 
 
 class Journal:
-    """One file to a unit and run, so that no run overwrites what a crashed one left."""
+    """Writes a unit's journal. Each run has its own file, so none overwrites a crashed one's."""
 
     def __init__(self, rig: RigSpec, unit: UnitSpec) -> None:
         self.path: Path | None = None
         self.is_kept = not rig.simulated
-        self._entry = Entry.blank(rig, unit)
+        self._entry = JournalEntry.blank(rig, unit)
 
-    def carry_on(self, path: Path, entry: Entry) -> None:
+    def carry_on(self, path: Path, entry: JournalEntry) -> None:
         """Take over the file of a crashed run."""
         self.path, self._entry = path, entry
 
-    def note(self, *, address: Address | None = None, flash: bool = False, **facts: Any) -> None:
-        """Returns when the entry is on disk. `facts` are keys of it."""
+    def note(
+        self, *, address: StoredAddress | None = None, flash: bool = False, **facts: Any
+    ) -> None:
+        """Update the entry with `facts`, which are keys of it, and return when it is on disk."""
         facts["flash_written"] = self._entry.flash_written or flash
         if address is not None:
             others = (old for old in self._entry.addresses if old != address)
@@ -122,7 +124,7 @@ class Journal:
             self.path = None
         self._entry = self._entry.model_copy(update={"addresses": [], "flash_written": False})
 
-    def _write(self, entry: Entry) -> None:
+    def _write(self, entry: JournalEntry) -> None:
         # The name tells whose it is, even if the content is damaged.
         parts = slug(entry.unit, 40), digest(entry.rig), digest(entry.port), secrets.token_hex(4)
         name, problem = f"{'.'.join(parts)}.json", None

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from hil.base.host import lock_folder, user_name
 from hil.base.text import printable, slug
 from hil.errors import RigError
-from hil.fleet.journal import FORMAT, Entry, journal_folders, remove_signpost
+from hil.fleet.journal import FORMAT, JournalEntry, journal_folders, remove_signpost
 from hil.rig.ports import digest, file_name, lasting_name, link_port
 from hil.rig.spec import RigSpec, UnitSpec
 
@@ -21,10 +21,12 @@ _LONGEST_SIGNPOST = 5000
 
 @dataclass(frozen=True)
 class StaleJournal:
+    """A journal that no running process owns."""
+
     path: Path
     unit: UnitSpec | None
     """None if the rig file has no such unit."""
-    entry: Entry | None
+    entry: JournalEntry | None
     problem: str = ""
     """Why it cannot be used."""
 
@@ -48,7 +50,7 @@ class StaleJournal:
 
 
 def find_stale_journals(rig: RigSpec) -> list[StaleJournal]:
-    """Those of this rig file, and those of any other on one of its links. The oldest first."""
+    """Return the journals of this rig file, and of any other on its links, the oldest first."""
     if rig.simulated:
         return []
     ports = {lasting_name(port) for link in rig.links.values() if (port := link_port(link))}
@@ -79,7 +81,7 @@ def _examine(path: Path, rig: RigSpec) -> StaleJournal:
         entry = _read(path)
     except ValueError as error:
         return StaleJournal(path, _named_in(path, rig), None, printable(str(error)))
-    blanks = {unit: Entry.blank(rig, unit) for unit in rig.units.values()}
+    blanks = {unit: JournalEntry.blank(rig, unit) for unit in rig.units.values()}
     by_name = [u for u, own in blanks.items() if (own.rig, own.unit) == (entry.rig, entry.unit)]
     by_place = [u for u, own in blanks.items() if (own.port, own.node) == (entry.port, entry.node)]
     candidates = [*by_name, *by_place]
@@ -101,7 +103,7 @@ def _named_in(path: Path, rig: RigSpec) -> UnitSpec | None:
 
 
 def _other_user(signpost: Path) -> str:
-    """Empty if the journal is this user's own, or is gone."""
+    """Return whose journal it is. Empty if it is this user's own, or is gone."""
     user = ""
     try:
         with signpost.open(encoding="utf-8", errors="replace") as file:
@@ -114,8 +116,8 @@ def _other_user(signpost: Path) -> str:
     return "" if user == user_name() else printable(user)
 
 
-def _read(path: Path) -> Entry:
-    """Raises ValueError, with the rest of a sentence about the file."""
+def _read(path: Path) -> JournalEntry:
+    """Read a journal. Raises ValueError, with the rest of a sentence about the file."""
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -128,7 +130,7 @@ def _read(path: Path) -> Entry:
         content = json.loads(data)
         version = content.get("format") if isinstance(content, dict) else None
         if not (isinstance(version, int) and version > FORMAT):
-            return Entry.model_validate_json(json.dumps(content))
+            return JournalEntry.model_validate_json(json.dumps(content))
     except ValidationError as error:
         first = error.errors()[0]
         where = "".join(f"{key}: " for key in first["loc"][:1])

@@ -7,8 +7,8 @@ from functools import partial
 
 from hil.dut.keeper import UNIT_ERRORS
 from hil.errors import NotTested, RigError
+from hil.fleet.connecting import silence_hint
 from hil.fleet.fleet import Fleet
-from hil.fleet.session import silence_hint
 from hil.instruments.capabilities import Instrument
 from hil.record.record import Verdict
 from hil.rig.rig import Rig

@@ -8,6 +8,8 @@ from hil.rig.spec import PowerWiring, UnitSpec
 
 
 class Switchboard:
+    """Switches the power channels, sets their voltage, and remembers both."""
+
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._powered: dict[tuple[str, int], bool] = {}
@@ -21,7 +23,7 @@ class Switchboard:
         return unit.entry.power is None or self._powered.get(_channel(unit), False)
 
     def note_off(self, unit: UnitSpec) -> None:
-        """Someone else has switched it off."""
+        """Note that someone else has switched it off."""
         if unit.entry.power is not None:
             self._powered[_channel(unit)] = False
 
@@ -38,7 +40,7 @@ class Switchboard:
         self._powered[name, channel] = powered
 
     def set_volts(self, unit: UnitSpec, volts: float) -> float:
-        """Returns the setting, which keeps clear of the rated limits by the supply's accuracy."""
+        """Set the supply, clear of the rated limits by its accuracy. Returns the setting."""
         rating, spec = unit.supply, self.supply_spec(unit)
         if not rating.lowest <= volts <= rating.highest:
             raise ValueError(f"{volts:g} V is outside {rating.lowest:g}..{rating.highest:g} V")

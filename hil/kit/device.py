@@ -5,11 +5,14 @@ from hil.base.timing import ReplyDelays
 from hil.bench.coverage import CoveragePoint, ProtocolCoverage
 from hil.dut.basic_keeper import BasicKeeper
 from hil.dut.can_exchange import CanExchange
+from hil.dut.capabilities import Addressable, HasHiddenState, Persistent, SearchScope, Sweep
+from hil.dut.connection import Connection, missing_consent
 from hil.dut.driver import Driver
 from hil.dut.family import DescriptionFile, SupplyRating, requirement_table
 from hil.dut.former_ids import FormerId
-from hil.dut.keeper import NO_VALID_REPLY, UNIT_ERRORS, Connection, Guard, Keeper, missing_consent
-from hil.dut.setting import Fields, Setting, Span
+from hil.dut.guard import Guard
+from hil.dut.keeper import NO_VALID_REPLY, SERIAL_NUMBER, UNIT_ERRORS, Changes, Keeper
+from hil.dut.setting import Fields, Setting, Span, Values
 from hil.dut.settings_table import (
     POWER_CYCLE,
     FactoryReset,
@@ -22,6 +25,7 @@ from hil.dut.settings_table import (
 from hil.generate.requirements import generated_requirements
 from hil.instruments.quantities import Measurand
 from hil.kit._released import Family, Model, Profile
+from hil.links.address import BusAddress
 from hil.links.can import CanLink
 from hil.links.frame import CanId, Frame
 from hil.links.serial import Recording, SerialLink
@@ -31,11 +35,15 @@ from hil.rig.spec import UnitSpec
 __all__ = [
     "NO_VALID_REPLY",
     "POWER_CYCLE",
+    "SERIAL_NUMBER",
     "UNIT_ERRORS",
+    "Addressable",
     "BasicKeeper",
+    "BusAddress",
     "CanExchange",
     "CanId",
     "CanLink",
+    "Changes",
     "Connection",
     "CoveragePoint",
     "DescriptionFile",
@@ -47,10 +55,12 @@ __all__ = [
     "Frame",
     "FromProfile",
     "Guard",
+    "HasHiddenState",
     "Keeper",
     "Measurand",
     "Model",
     "Node",
+    "Persistent",
     "Profile",
     "ProtocolCoverage",
     "Rate",
@@ -59,12 +69,15 @@ __all__ = [
     "Requirement",
     "Restart",
     "Retrier",
+    "SearchScope",
     "SerialLink",
     "Setting",
     "SettingsTable",
     "Span",
     "SupplyRating",
+    "Sweep",
     "UnitSpec",
+    "Values",
     "generated_requirements",
     "missing_consent",
     "requirement_table",

@@ -118,6 +118,14 @@ class CanLink:
             self.trace.frame(self.name, "rx", frame, "")
         return frame
 
+    @property
+    def usual_bitrate(self) -> int:
+        """The rig file's, or a shipped unit's."""
+        return self.spec.bitrate
+
+    def can_make(self, bitrate: float) -> bool:
+        return self.spec.can_make(bitrate)
+
     def require_bitrate(self, bitrate: float) -> None:
         if not self.spec.can_make(bitrate):
             raise NotTested(missing_bitrate(bitrate))
@@ -134,6 +142,8 @@ class CanLink:
 
     def stay_at(self, bitrate: int) -> None:
         """Make it the usual rate, as if the rig file had it."""
+        if bitrate == self.usual_bitrate:
+            return
         self.set_bitrate(bitrate)
         rates = {"bitrate": self.bitrate, "bitrates": self.spec.rates}
         self.spec = self.spec.model_copy(update=rates)

@@ -7,9 +7,12 @@ from typing import Self
 
 from hil.base.clock import Clock, WallClock
 from hil.base.retry import Retrier
+from hil.errors import NotTested
 from hil.links.port import Port, PyserialPort
 from hil.links.specs import USB_LATENCY
 from hil.links.trace import Trace
+
+MISSING_BAUDRATE = "needs a port that can change its baud rate, which socket:// cannot"
 
 
 @dataclass
@@ -25,10 +28,21 @@ class Recording:
 
 class SerialLink:
     def __init__(
-        self, name: str, port: Port, baudrate: int, latency: float, clock: Clock, trace: Trace
+        self,
+        name: str,
+        port: Port,
+        baudrate: int,
+        latency: float,
+        clock: Clock,
+        trace: Trace,
+        *,
+        has_baudrate: bool = True,
     ) -> None:
         self.name = name
         self.baudrate = baudrate
+        self.usual_bitrate = baudrate
+        """The rig file's, or a shipped unit's."""
+        self._has_baudrate = has_baudrate
         self.latency = latency
         self.clock = clock
         self.trace = trace
@@ -74,6 +88,27 @@ class SerialLink:
                 arrivals.append((self._last_poll, len(data)))
             if not chunk or not remaining:
                 return Recording(bytes(data), arrivals, self._longest_stall)
+
+    @property
+    def bitrate(self) -> int:
+        """The baud rate, under the name that a CAN link has for it."""
+        return self.baudrate
+
+    def can_make(self, bitrate: float) -> bool:
+        return self._has_baudrate or bitrate == self.baudrate
+
+    def set_bitrate(self, bitrate: float) -> None:
+        """Change the host's baud rate. Raises NotTested if the port cannot."""
+        if not self.can_make(bitrate):
+            raise NotTested(MISSING_BAUDRATE)
+        if bitrate != self.baudrate:
+            self._set_baudrate(round(bitrate))
+
+    def stay_at(self, bitrate: int) -> None:
+        """Make it the usual rate, as if the rig file had it."""
+        if bitrate != self.usual_bitrate:
+            self.set_bitrate(bitrate)
+            self.usual_bitrate = bitrate
 
     @contextlib.contextmanager
     def at_baudrate(self, baudrate: int) -> Iterator[None]:

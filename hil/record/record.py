@@ -364,6 +364,8 @@ class UnitRecord(BaseModel):
     as_found: dict[str, Any] = {}
     restored: bool | None = None
     """None if the unit was never reached."""
+    flash_verified: bool | None = None
+    """Whether its saved settings were read back too. None if nothing could have changed them."""
     not_restored: list[str] = []
     """What no command reads, and so may differ from how the unit was found."""
     flash_writes: int = 0

@@ -1,7 +1,6 @@
 """The rig file's JSON Schema, for editors. It knows each key, but not how the parts fit."""
 
 import json
-import pkgutil
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from hil.dut import registry
 from hil.dut.family import Family
 from hil.links.specs import LINK_TYPES
 from hil.rig.description import rig_entry_type
+from hil.rig.shipping import shipping_type
 from hil.rig.spec import RIG_FORMAT, RigEntry, UnitEntry
 
 SCHEMA_FILE = "rig.schema.json"
@@ -75,9 +75,9 @@ def rig_schema(families: Iterable[Family], instrument_types: Iterable[str]) -> s
     by_model = {model: family for family in families for model in family.models}
     instruments = {name: registry.instrument_spec(name) for name in instrument_types}
     shipping = {}
-    for family in (family for family in by_model.values() if family.shipping):
-        registry.check_parts(family)
-        shipping[family.name] = pkgutil.resolve_name(str(family.shipping))
+    for family in {family.name: family for family in by_model.values()}.values():
+        if kind := shipping_type(family):
+            shipping[family.name] = kind
     profiles = [family.models[model].profile for model, family in by_model.items()]
     entry = rig_entry_type(by_model.values())
     sections = [entry, *LINK_TYPES.values(), *instruments.values(), *profiles]
@@ -95,7 +95,8 @@ def rig_schema(families: Iterable[Family], instrument_types: Iterable[str]) -> s
         return _chosen_by("type", {name: reference(each) for name, each in types.items()})
 
     def unit_keys(model: str, family: Family) -> JsonSchemaValue:
-        ways = [reference(shipping[family.name]), {"type": "string"}] if family.shipping else []
+        kind = shipping.get(family.name)
+        ways = [reference(kind), {"type": "string"}] if kind else []
         keys = {
             "node": {"minimum": family.nodes[0], "maximum": family.nodes[-1]},
             "profile": {"anyOf": [reference(family.models[model].profile), _NULL]},

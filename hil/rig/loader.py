@@ -185,10 +185,11 @@ class _Loader:
         if unit.can_id is not None and first is not unit:
             cause = f"'{first.name}' already sends with ID {unit.can_id:#x} on link '{link}'"
             self._refuse((*_keys(unit), "can_id"), cause)
-        if unit.model.baudrate and rig.baudrate(link) != unit.model.baudrate:
+        if unit.model.baudrate and rig.baudrate(link) not in unit.model.all_bitrates:
+            rates = " or ".join(map(str, unit.model.all_bitrates))
             self._refuse(
                 (*_keys(unit), "link"),
-                f"a {unit.model.title} only works at {unit.model.baudrate} baud, "
+                f"a {unit.model.title} only works at {rates} baud, "
                 f"and the baudrate of link '{link}' is {rig.baudrate(link)}",
             )
 

@@ -8,6 +8,7 @@ from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
 from hil.links.can import CanLink
+from hil.links.port import has_baudrate
 from hil.links.serial import SerialLink
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
@@ -45,7 +46,10 @@ class Rig:
             return CanLink(name, can_port, spec, self.clock, self.trace)
         baudrate = self.spec.baudrate(name) or 9600
         port = self._backend.open_port(name, baudrate, self.retrier)
-        return SerialLink(name, port, baudrate, spec.latency_ms / 1000, self.clock, self.trace)
+        latency, can_change = spec.latency_ms / 1000, has_baudrate(spec.port)
+        return SerialLink(
+            name, port, baudrate, latency, self.clock, self.trace, has_baudrate=can_change
+        )
 
     # A Callable and not `type[T]`, which type checkers refuse for an abstract class.
     def instrument(self, name: str, capability: Callable[..., T]) -> T:

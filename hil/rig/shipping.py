@@ -1,25 +1,44 @@
 """Reads a unit's `shipping` key: the settings themselves, or the file that holds them."""
 
-import pkgutil
 from collections.abc import Iterator
 from dataclasses import replace
 
 from hil.base.text import printable
 from hil.config.validation import MOST_PROBLEMS, REQUIRED, check_format, validate
 from hil.config.yaml_file import KeyPath, YamlFile
-from hil.dut.shipping import SHIPPING_FORMAT, Objection, Shipment, Shipping
+from hil.dut.capabilities import Addressable
+from hil.dut.family import Family
+from hil.dut.keeper import Keeper
+from hil.dut.shipping import SHIPPING_FORMAT, Objection, Shipment, Shipping, shipping_from
 from hil.errors import InputError
 from hil.links.can import missing_bitrate
+from hil.links.port import has_baudrate
+from hil.links.serial import MISSING_BAUDRATE
 from hil.links.specs import CanLinkSpec
 from hil.rig.spec import RigSpec, UnitSpec
 
 
+def shipping_type(family: Family) -> type[Shipping] | None:
+    """Return a family's shipping keys: its own, or else those of its table of settings."""
+    if family.shipping or not (keeper := _keeper_of(family)):
+        return family.shipping
+    has_bitrate = issubclass(keeper, Addressable) and any(
+        model.bitrates for model in family.models.values()
+    )
+    return shipping_from(family.name, keeper.settings, has_bitrate=has_bitrate)
+
+
+def _keeper_of(family: Family) -> type[Keeper] | None:
+    keeper = family.keeper
+    return keeper if isinstance(keeper, type) and issubclass(keeper, Keeper) else None
+
+
 def with_shipping(rig: RigSpec, rig_file: YamlFile) -> RigSpec:
-    """Raises InputError. Each unit must keep clear of the addresses that the others get, too."""
+    """Return the rig with its units' shipping settings read and checked. Raises InputError."""
     for unit in [unit for unit in rig.units.values() if unit.entry.shipping is not None]:
         file, keys, data = _source(rig_file, unit)
-        assert unit.family.shipping is not None
-        kind: type[Shipping] = pkgutil.resolve_name(unit.family.shipping)
+        kind = shipping_type(unit.family)
+        assert kind is not None
         settings = validate(file, kind, data, keys)
         objections = [*_blanks(data), *settings.objections(unit.profile)]
         objections = objections or [*_clashes(rig, unit, settings)]
@@ -33,9 +52,12 @@ def with_shipping(rig: RigSpec, rig_file: YamlFile) -> RigSpec:
 def _source(rig_file: YamlFile, unit: UnitSpec) -> tuple[YamlFile, KeyPath, object]:
     given = unit.entry.shipping
     keys = ("companions" if unit.is_companion else "duts", unit.name, "shipping")
-    if unit.is_companion or unit.family.shipping is None:
+    if unit.is_companion or shipping_type(unit.family) is None:
         what = "companion" if unit.is_companion else unit.model.title
-        raise InputError(rig_file.locate(keys, f"a {what} has no shipping settings"))
+        cause = f"a {what} has no shipping settings"
+        if not (unit.is_companion or unit.family.is_bundled):
+            cause += ": its family needs a `Keeper` whose `settings` say what each `takes`"
+        raise InputError(rig_file.locate(keys, cause))
     if isinstance(given, dict):
         if given.get("format") not in (None, str(SHIPPING_FORMAT)):
             cause = f"this version of sensor-hil reads format {SHIPPING_FORMAT} only"
@@ -51,7 +73,7 @@ def _source(rig_file: YamlFile, unit: UnitSpec) -> tuple[YamlFile, KeyPath, obje
 
 
 def _blanks(data: object, keys: tuple[str, ...] = ()) -> Iterator[Objection]:
-    """Elsewhere a blank is the default. Here it would ship every unit with a forgotten value."""
+    """Refuse each blank value, which would ship every unit with a forgotten setting."""
     if data is None:
         yield keys, "it is blank: give a value, or remove the key to keep what the unit has"
     elif isinstance(data, dict):
@@ -61,6 +83,14 @@ def _blanks(data: object, keys: tuple[str, ...] = ()) -> Iterator[Objection]:
 
 def _clashes(rig: RigSpec, unit: UnitSpec, settings: Shipping) -> Iterator[Objection]:
     family, name, node = unit.family, unit.entry.link, settings.node
+    rate, keeper = settings.new_bitrate, _keeper_of(family)
+    if keeper and not issubclass(keeper, Addressable) and (node is not None or rate is not None):
+        key = "bitrate" if node is None else "node"
+        yield (key,), f"a {unit.model.title} cannot be given one: its keeper is not Addressable"
+        return
+    if rate is not None and unit.model.bitrates and rate not in unit.model.all_bitrates:
+        yield ("bitrate",), f"expected one of {sorted(unit.model.all_bitrates)}"
+        return
     if node is not None and node not in family.nodes:
         allowed = f"{family.nodes[0]}..{family.nodes[-1]}"
         yield ("node",), f"{node} is out of range; a {unit.model.title} takes {allowed}"
@@ -76,11 +106,13 @@ def _clashes(rig: RigSpec, unit: UnitSpec, settings: Shipping) -> Iterator[Objec
         for key, ids in can_ids.items():
             for can_id in sorted(ids & other.all_can_ids)[:1]:
                 yield (key,), f"'{other.name}' uses the CAN ID {can_id:#x} {where}"
-    link, rate = rig.links[name], settings.new_bitrate
-    if isinstance(link, CanLinkSpec) and rate not in (None, link.bitrate):
-        assert rate is not None
-        if not link.can_make(rate):
+    link = rig.links[name]
+    usual = link.bitrate if isinstance(link, CanLinkSpec) else rig.baudrate(name)
+    if rate is not None and rate != usual:
+        if isinstance(link, CanLinkSpec) and not link.can_make(rate):
             yield ("bitrate",), f"to be read back, '{unit.name}' {missing_bitrate(rate)}"
+        elif not (isinstance(link, CanLinkSpec) or has_baudrate(link.port)):
+            yield ("bitrate",), f"to be read back, '{unit.name}' {MISSING_BAUDRATE}"
         for other in rig.neighbours(unit)[:1]:
             cause = f"another rate would disturb '{other.name}': give '{unit.name}' its own link"
             yield ("bitrate",), cause

@@ -63,7 +63,7 @@ class Firmware(ABC):
 class SerialFirmware(Firmware):
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, wire: SerialWire) -> None:
         super().__init__(unit, clock, world)
-        self.baudrate = unit.model.baudrate
+        self.baudrate = wire.rig_baudrate or unit.model.baudrate
         self._wire = wire
         wire.attach(self)
 

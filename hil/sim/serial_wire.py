@@ -36,6 +36,8 @@ class SerialWire:
         self, spec: SerialLinkSpec, clock: VirtualClock, random: np.random.Generator
     ) -> None:
         self.baudrate = 0
+        self.rig_baudrate = spec.baudrate
+        """The rate that its units come with, if the rig file gives one."""
         self._echo = spec.echo
         self._latency = spec.latency_ms / 1000
         self._clock = clock

@@ -166,7 +166,7 @@ def _reads_as(node: CanopenNode, values: Values) -> bool:
 def test_load_brings_the_defaults(
     canopen: CanopenNode, bench: Bench, check: Checks, entry: Entry
 ) -> None:
-    profile, home, objects = canopen.profile, canopen.place, GROUPS[entry.address.sub]
+    profile, home, objects = canopen.profile, canopen.address, GROUPS[entry.address.sub]
     # What the load wipes is put back with a save.
     _require(canopen, bench, entry.address, SAVE)
     _require_that_a_load_can_be_undone(canopen)
@@ -188,7 +188,7 @@ def test_load_brings_the_defaults(
             check.assumed("load_applies_at_once", True)
             return
 
-    _check_defaults(canopen, check, objects, has_moved=canopen.place != home)
+    _check_defaults(canopen, check, objects, has_moved=canopen.address != home)
     if not any(map(defaults, new)):
         check.undecided("needs an EDS with a default for a setting that can be changed")
 

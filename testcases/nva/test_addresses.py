@@ -6,9 +6,9 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Address, Nmt, State
-from hil.devices.canopen.protocol import Place
 from hil.devices.nva import Nva
 from hil.errors import NoReply
+from hil.kit.device import BusAddress
 
 from ..canopen.steps import check_one_of, start
 from . import datasheet as ds
@@ -26,9 +26,9 @@ def _other_node(nva: Nva, wanted: int) -> int:
 
 
 def _check_only_after_power_on(
-    nva: Nva, bench: Bench, check: Checks, address: Address, value: int, new: Place
+    nva: Nva, bench: Bench, check: Checks, address: Address, value: int, new: BusAddress
 ) -> None:
-    old, cob_ids = nva.place, read_all(nva, COB_IDS)
+    old, cob_ids = nva.address, read_all(nva, COB_IDS)
     nva.write(address, value)
     nva.listen(0.3)
     check.equal(f"answers as {old} after the write", nva.answers(patient=True), True)
@@ -42,7 +42,7 @@ def _check_only_after_power_on(
         check_all(nva, check, "after the save", cob_ids)
 
     bench.power_cycle()
-    check.equal("where it answers after power-on", str(nva.place), str(new))
+    check.equal("where it answers after power-on", str(nva.address), str(new))
     check.equal(f"{address} after power-on", nva.read_int(address), value)
     if new != old:
         check.equal(f"answers as {old} after power-on", nva.answers_at(old), False)
@@ -53,7 +53,7 @@ def _check_only_after_power_on(
 def test_node_id_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, wanted: int) -> None:
     old, node = nva.node, _other_node(nva, wanted)
 
-    _check_only_after_power_on(nva, bench, check, ds.NODE, node, Place(node, nva.link.bitrate))
+    _check_only_after_power_on(nva, bench, check, ds.NODE, node, BusAddress(node, nva.link.bitrate))
 
     expected = {Address(0x100E): 0x700 + node, ds.PDO_1_ID: 0x180 + node, ds.PDO_2_ID: 0x280 + node}
     check_all(nva, check, "at the new node ID", expected)
@@ -105,7 +105,7 @@ def test_emcy_id_follows_the_node_until_it_is_written(
     ],
 )
 def test_bitrate_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, index: int) -> None:
-    new = Place(nva.node, ds.KBITS[index] * 1000)
+    new = BusAddress(nva.node, ds.KBITS[index] * 1000)
 
     _check_only_after_power_on(nva, bench, check, ds.BITRATE, index, new)
 
@@ -118,9 +118,9 @@ def _other_index(nva: Nva, bench: Bench) -> int:
     return index
 
 
-def _reset_and_find(nva: Nva, command: Nmt) -> Place:
+def _reset_and_find(nva: Nva, command: Nmt) -> BusAddress:
     """Unlike `nva.reset`, it also follows the unit to another bit rate."""
-    old = nva.place
+    old = nva.address
     nva.forget()
     nva.nmt(command)
     with contextlib.suppress(NoReply):
@@ -129,26 +129,26 @@ def _reset_and_find(nva: Nva, command: Nmt) -> Place:
         nva.find(nva.profile.boot_timeout_ms / 1000)
     except NoReply:
         nva.search()
-    if nva.place != old:
+    if nva.address != old:
         nva.enter(State.PRE_OPERATIONAL)
-    return nva.place
+    return nva.address
 
 
 @pytest.mark.requirement("NVA-node", "NVA-bitrate")
 def test_unsaved_address_never_applies(nva: Nva, bench: Bench, check: Checks) -> None:
-    home, saved = nva.place, {address: nva.read_int(address) for address in (ds.NODE, ds.BITRATE)}
+    home, saved = nva.address, {address: nva.read_int(address) for address in (ds.NODE, ds.BITRATE)}
     write_all(nva, {ds.NODE: _other_node(nva, 42), ds.BITRATE: _other_index(nva, bench)})
 
     bench.power_cycle()
 
-    check.equal("where it answers", str(nva.place), str(home))
+    check.equal("where it answers", str(nva.address), str(home))
     check_all(nva, check, "after a power cycle with no save", saved)
 
 
 @pytest.mark.requirement("NVA-node")
 @each_reset
 def test_reset_and_an_unsaved_node_id(nva: Nva, check: Checks, command: Nmt) -> None:
-    home = nva.place
+    home = nva.address
     nva.write(ds.NODE, _other_node(nva, 42))
 
     found = _reset_and_find(nva, command)
@@ -159,7 +159,7 @@ def test_reset_and_an_unsaved_node_id(nva: Nva, check: Checks, command: Nmt) -> 
 @pytest.mark.requirement("NVA-bitrate")
 @each_reset
 def test_reset_and_an_unsaved_bitrate(nva: Nva, bench: Bench, check: Checks, command: Nmt) -> None:
-    home = nva.place
+    home = nva.address
     nva.write(ds.BITRATE, _other_index(nva, bench))
 
     found = _reset_and_find(nva, command)
@@ -190,8 +190,8 @@ def test_reset_and_a_saved_node_id(nva: Nva, bench: Bench, check: Checks) -> Non
 @pytest.mark.requirement("NVA-reset-address", "NVA-bitrate")
 def test_reset_and_a_saved_bitrate(nva: Nva, bench: Bench, check: Checks) -> None:
     """A unit whose reset applies a saved node ID may still keep its bit rate."""
-    home, index = nva.place, _other_index(nva, bench)
-    new = Place(home.node, ds.KBITS[index] * 1000)
+    home, index = nva.address, _other_index(nva, bench)
+    new = BusAddress(home.node, ds.KBITS[index] * 1000)
     nva.write(ds.BITRATE, index)
     nva.save()
 
@@ -203,4 +203,4 @@ def test_reset_and_a_saved_bitrate(nva: Nva, bench: Bench, check: Checks) -> Non
                 check.equal(name, str(found), str(home))
 
     bench.power_cycle()
-    check.equal("where it answers after power-on", str(nva.place), str(new))
+    check.equal("where it answers after power-on", str(nva.address), str(new))

@@ -11,9 +11,10 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Address
-from hil.devices.canopen.protocol import Lss, Place
+from hil.devices.canopen.protocol import Lss
 from hil.devices.nva import Nva
 from hil.errors import NoReply, NotTested, Refused
+from hil.kit.device import BusAddress
 
 from ..canopen.steps import check_if_assumed, refusal
 from . import datasheet as ds
@@ -89,18 +90,18 @@ def test_selection(nva: Nva, check: Checks) -> None:
         check.equal("node ID that it then tells", nva.lss.inquire(Lss.INQUIRE_NODE), nva.node)
 
 
-def _store_and_restart(nva: Nva, bench: Bench, expected: Place) -> None:
+def _store_and_restart(nva: Nva, bench: Bench, expected: BusAddress) -> None:
     with _if_it_has_the_service(nva):
         nva.lss.store()
     nva.listen(0.5)
-    nva.history.boots_at = expected
+    nva.boots_at = expected
     bench.power_cycle()
 
 
 @pytest.mark.requirement("NVA-lss-node")
 @pytest.mark.needs("power")
 def test_node_id(nva: Nva, bench: Bench, check: Checks) -> None:
-    new = Place(57 if nva.node != 57 else 58, nva.link.bitrate)
+    new = BusAddress(57 if nva.node != 57 else 58, nva.link.bitrate)
     nva.lss.switch_all(configuring=True)
     with _if_it_has_the_service(nva):
         nva.lss.set_node(new.node)
@@ -110,7 +111,7 @@ def test_node_id(nva: Nva, bench: Bench, check: Checks) -> None:
 
     _store_and_restart(nva, bench, new)
 
-    check.equal("where it answers after power-on", str(nva.place), str(new))
+    check.equal("where it answers after power-on", str(nva.address), str(new))
 
 
 @pytest.mark.requirement("NVA-lss-bitrate")
@@ -118,14 +119,14 @@ def test_node_id(nva: Nva, bench: Bench, check: Checks) -> None:
 def test_bitrate(nva: Nva, bench: Bench, check: Checks) -> None:
     """With an index that means the same in CiA's table and in that of 2001."""
     index = 4 if nva.link.bitrate == 250_000 else 3
-    new = Place(nva.node, ds.KBITS[index] * 1000)
+    new = BusAddress(nva.node, ds.KBITS[index] * 1000)
     nva.lss.switch_all(configuring=True)
     with _if_it_has_the_service(nva):
         nva.lss.set_bit_timing(index, [new.bitrate])
 
     _store_and_restart(nva, bench, new)
 
-    check.equal("where it answers after power-on", str(nva.place), str(new))
+    check.equal("where it answers after power-on", str(nva.address), str(new))
 
 
 @pytest.mark.requirement("NVA-lss-bitrate")
@@ -142,7 +143,7 @@ def test_bit_table(nva: Nva, bench: Bench, check: Checks) -> None:
         with _if_it_has_the_service(nva):
             raise
 
-    _store_and_restart(nva, bench, Place(nva.node, 125_000))
+    _store_and_restart(nva, bench, BusAddress(nva.node, 125_000))
 
     check.equal("it is at 100 or 125 kbit/s", nva.link.bitrate in (100_000, 125_000), True)
     check.assumed("lss_bit_table", "cia" if nva.link.bitrate == 100_000 else "object_2001")
@@ -159,7 +160,7 @@ def _outcome(step: Callable[[], object]) -> str:
 @pytest.mark.needs("power")
 def test_ends_of_the_ranges_and_nothing_stored(nva: Nva, bench: Bench, check: Checks) -> None:
     """CiA 305 reserves node ID 0 and index 10. The datasheet does not name them."""
-    home, lss = nva.place, nva.lss
+    home, lss = nva.address, nva.lss
     check.equal("node ID in the waiting state", _outcome(partial(lss.set_node, 57)), "no reply")
     lss.switch_all(configuring=True)
     with _if_it_has_the_service(nva):
@@ -179,7 +180,7 @@ def test_ends_of_the_ranges_and_nothing_stored(nva: Nva, bench: Bench, check: Ch
         check_if_assumed(nva, check, "has_lss", name, _outcome(step), expected)
     bench.power_cycle()
 
-    check_if_assumed(nva, check, "has_lss", "where it answers", str(nva.place), str(home))
+    check_if_assumed(nva, check, "has_lss", "where it answers", str(nva.address), str(home))
     check.equal("answers an inquiry after power-on", _is_configuring(nva), False)
 
 

@@ -67,7 +67,7 @@ def test_load_brings_the_default_cob_ids(nva: Nva, check: Checks) -> None:
 
 @pytest.mark.requirement("NVA-load-address", "NVA-defaults")
 def test_load_and_the_address(nva: Nva, check: Checks) -> None:
-    written, place = {ds.NODE: 77, ds.BITRATE: 4}, nva.place
+    written, place = {ds.NODE: 77, ds.BITRATE: 4}, nva.address
     write_all(nva, written)
 
     nva.load()

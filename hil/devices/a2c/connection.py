@@ -22,7 +22,7 @@ from hil.devices.a2c.protocol import (
     loosest_release,
 )
 from hil.errors import NoReply, NotTested
-from hil.kit.device import CanLink, Driver, Guard, Retrier
+from hil.kit.device import BusAddress, CanLink, Driver, Guard, Retrier
 from hil.kit.protocol import CanId, Frame, choices
 
 # A sensor may still answer for a moment before it writes its flash or restarts.
@@ -53,7 +53,8 @@ class A2cConnection(Driver):
         self.link = link
         self.profile = profile or A2cProfile()
         self.other_nodes = other_nodes
-        self.history = History(link.bitrate, CanId(node), guard)
+        self.guard = guard or Guard(BusAddress(node, link.bitrate))
+        self.history = History(self.guard)
         timeout = self.profile.reply_timeout_ms / 1000
         self.exchange = Exchange(link, self.history, timeout, other_can_ids)
         self._retrier = retrier or Retrier(link.clock)
@@ -104,7 +105,7 @@ class A2cConnection(Driver):
     ) -> list[bytes]:
         """Look wherever the sensor may have gone, and follow it. Returns what else it sent."""
         exchange, link, usual = self.exchange, self.link, self.link.bitrate
-        rates = dict.fromkeys([*bitrates] or [usual, *self.history.bitrates])
+        rates = dict.fromkeys([*bitrates] or [usual, *self.guard.bitrates])
         taken = {CanId(node) for node in self.other_nodes()}
         ids = dict.fromkeys([*request_ids] or [exchange.request_id, *self.history.request_ids])
         places = [
@@ -142,7 +143,7 @@ class A2cConnection(Driver):
 
     def search(self) -> None:
         """Try every preset bit rate too."""
-        rates = [self.link.bitrate, *self.history.bitrates, *BITRATES.values()]
+        rates = [self.link.bitrate, *self.guard.bitrates, *BITRATES.values()]
         self.find(bitrates=rates)
 
     # Any frame
@@ -237,7 +238,7 @@ class A2cConnection(Driver):
         if rate is not None:
             # Before sending, since even a frame with a wrong key may be obeyed.
             self.link.require_bitrate(rate)
-            self.history.note_bitrate(round(rate))
+            self.guard.before_move(bitrate=round(rate))
             rates.insert(0 if data[4:] == SAFE_KEY else 1, rate)
         self.history.note(data)
         # The pause lets the frame leave, and a NAK arrive, before the host changes its own rate.
@@ -253,7 +254,7 @@ class A2cConnection(Driver):
                 "needs `factory_bitrate` in the profile: the vendor may have programmed "
                 "one that this adapter cannot make"
             )
-        self.history.note_bitrate(profile.factory_bitrate)
+        self.guard.before_move(bitrate=profile.factory_bitrate)
         self.history.note(FACTORY_RESET)
         self.history.note_restart()
         try:
@@ -262,7 +263,7 @@ class A2cConnection(Driver):
             return self._send_and_follow(FACTORY_RESET, _FLASH_SETTLE, seconds, rates)
         except NoReply:
             self.search()
-            self.history.note_bitrate(link.bitrate)
+            self.guard.before_move(bitrate=link.bitrate)
             return []
 
 

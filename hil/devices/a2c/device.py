@@ -6,6 +6,7 @@ from hil.devices.a2c.limits import built_in
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import FACTORY_CAN_ID, FACTORY_FILTER
 from hil.devices.a2c.requirements import REQUIREMENTS
+from hil.devices.a2c.shipping import A2cShipping
 from hil.kit.device import Family, Model, SupplyRating
 from hil.kit.protocol import HIGHEST_STANDARD_ID
 
@@ -36,7 +37,7 @@ A2C = Family(
     limits=built_in,
     former_ids="hil.testcases.a2c.former_ids:FORMER_IDS",
     eol_suite="hil.testcases.eol.test_a2c",
-    shipping="hil.devices.a2c.shipping:A2cShipping",
+    shipping=A2cShipping,
     can_ids=lambda node: frozenset({node}),
     version_facts=("firmware number",),
     digital_outputs=_OUTPUT,

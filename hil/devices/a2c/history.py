@@ -32,42 +32,36 @@ def filter_ids(data: bytes) -> list[CanId]:
 
 
 class History:
-    def __init__(self, bitrate: int, request_id: CanId, guard: Guard | None) -> None:
+    """Announces each frame to the guard, and tracks what no command reads."""
+
+    def __init__(self, guard: Guard) -> None:
         self._guard = guard
-        self.bitrates = [bitrate]
-        self.request_ids = [request_id]
-        """Each that it may listen to, the latest first."""
-        self.touched: set[str] = set()
-        """Names of settings, and `tasks` and `output` for those that cannot be read."""
         self.unasked: set[int] = set(PERIODIC_COMMANDS)
         """The messages that it may be sending by itself."""
-        self.restarted = False
-        self.flash_written = False
         self.inversion_touched = False
         self.calibration_touched = False
         self.calibration_saved = False
 
     def note(self, data: bytes) -> None:
-        """Call before sending, so that the guard can still refuse."""
+        """Announce a frame. Call it before sending, so that the guard can still refuse."""
         command = data[0] if data else None
         if data.startswith(_FLASH_WRITES):
-            if self._guard:
-                self._guard.before_flash_write()
-            self.calibration_saved |= command == Command.SAVE_CALIBRATION
-            self.flash_written |= command != Command.SAVE_CALIBRATION
+            is_calibration = command == Command.SAVE_CALIBRATION
+            self._guard.before_flash_write(of_settings=not is_calibration)
+            self.calibration_saved |= is_calibration
         if names := _NAMES_BY_SETTER.get(command or 0):
             exact = [name for name in names if data.startswith(SETTINGS[name].setter)]
-            self.touched.update(exact or names)
+            self._guard.before_change(*(exact or names))
         match command:
             case Command.SET_FILTERS:
                 for can_id in reversed(filter_ids(data)):
                     self.note_request_id(can_id)
             case Command.SET_TASK:
-                self.touched.add("tasks")
+                self._guard.before_change("tasks")
                 if data[2:3] != b"\0":
                     self.unasked |= PERIODIC_COMMANDS
             case Command.SET_OUTPUT:
-                self.touched.add("output")
+                self._guard.before_change("output")
                 self.inversion_touched |= data[1:3] in (b"\x04\x00", b"\x04\x01")
             case Command.SET_ROUTING if data[1:2] not in (b"\0", b"\x02"):
                 self.unasked.add(Command.ALARM_REGISTER)
@@ -78,20 +72,18 @@ class History:
                 self.calibration_touched = True
             case Command.FACTORY_CALIBRATION if data[1:2] == b"\xff":
                 self.calibration_touched = True
-        if self._guard:
-            self._guard.keep_journal()
+        if self.calibration_touched or self.calibration_saved:
+            self._guard.before_change("calibration")
+        self._guard.keep_journal()
 
-    def note_bitrate(self, bitrate: int) -> None:
-        if self._guard:
-            self._guard.before_address_change({"bitrate": bitrate})
-        self.bitrates = list(dict.fromkeys([bitrate, *self.bitrates]))
+    @property
+    def request_ids(self) -> list[CanId]:
+        """Each that the sensor may listen to, the latest first."""
+        return [*dict.fromkeys(CanId(each.node, each.extended) for each in self._guard.addresses)]
 
     def note_request_id(self, can_id: CanId) -> None:
-        if self._guard:
-            key = "extended_node" if can_id.extended else "node"
-            self._guard.before_address_change({key: can_id.value})
-        self.request_ids = list(dict.fromkeys([can_id, *self.request_ids]))
+        self._guard.before_move(node=can_id.value, extended=can_id.extended)
 
     def note_restart(self) -> None:
-        self.restarted = True
+        self._guard.before_restart()
         self.unasked |= PERIODIC_COMMANDS

@@ -1,33 +1,35 @@
-"""Finds an A2C-TRI, remembers its settings, and puts them back."""
+"""The primitives with which the core finds an A2C-TRI and puts it back."""
 
-import contextlib
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 from pydantic import TypeAdapter
 
+from hil.devices.a2c import protocol
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.profile import A2cProfile
-from hil.devices.a2c.protocol import (
-    FACTORY_FILTER,
-    SETTINGS,
-    TASK_NUMBERS,
-    Mode,
-    Task,
-    Values,
-    encode_task,
-)
-from hil.devices.a2c.search import A2cFinder, request_id_of
+from hil.devices.a2c.protocol import SETTINGS, TASK_NUMBERS, Mode, Task, loosest_release
+from hil.devices.a2c.search import A2cSearch
 from hil.devices.a2c.task_watch import are_alike, correct_periods, number_tasks, watch_tasks
-from hil.dut.finder import SERIAL_NUMBER, Address, Site, bitrate_of
-from hil.errors import NoReply, NotTested
-from hil.kit.device import NO_VALID_REPLY, UNIT_ERRORS, CanLink, Connection, Keeper
-from hil.kit.protocol import CanId
+from hil.kit.device import (
+    NO_VALID_REPLY,
+    SERIAL_NUMBER,
+    Addressable,
+    BusAddress,
+    CanLink,
+    Changes,
+    Connection,
+    HasHiddenState,
+    Persistent,
+    SearchScope,
+    Setting,
+    Sweep,
+    Values,
+)
+from hil.kit.protocol import HIGHEST_STANDARD_ID, CanId
 
 # With the unit's own addresses, this is where every case starts.
-START: Values = {
+START: protocol.Values = {
     "mode": (1, 0),
     "bandwidth": (18, 1),
     "fft_timeout": (32,),
@@ -43,91 +45,60 @@ START: Values = {
     "checks": (0,),
     "routing": (0,),
 }
-_EVERYTHING = frozenset({*SETTINGS, "tasks", "output"})
+_ADDRESSES = {name for name in SETTINGS if "filter" in name} | {"can_id", "timing", "bitrate"}
+_TASKS = {f"task_{number}": number for number in TASK_NUMBERS}
 # Longer than an FFT with a WAIT of 20 ms, which a failed case may have left running.
 _DRAIN_SECONDS = 4.0
-# Of the history. Flash holds tasks and the inversion too, so no comparison shows that it changed.
-_NOTED = ("flash_written", "inversion_touched", "calibration_touched", "calibration_saved")
+_NOTED = ("inversion_touched", "calibration_touched", "calibration_saved")
+# The quanta of the datasheet's example of a custom bit rate.
+_SEGMENTS = (13, 2)
 
 
-@dataclass
-class _State:
-    values: Values = field(default_factory=dict)
-    """Less any that could not be read."""
-    tasks: dict[int, Task] = field(default_factory=dict)
-    inverted: bool = False
-
-    def as_json(self) -> dict[str, Any]:
-        tasks = {f"task_{number}": list(task) for number, task in self.tasks.items()}
-        return {name: list(fields) for name, fields in self.values.items()} | tasks
-
-    @classmethod
-    def from_json(cls, data: object, *, inverted: bool) -> Self:
-        """Raises ValueError for what no frame could carry."""
-        state = cls(inverted=inverted)
-        numbers = {f"task_{number}": number for number in TASK_NUMBERS}
-        for name, fields in TypeAdapter(Values).validate_python(data).items():
-            if name in SETTINGS:
-                SETTINGS[name].encode(fields)
-                state.values[name] = fields
-            elif name in numbers and len(fields) == len(Task._fields):
-                state.tasks[numbers[name]] = Task(*fields)
-                encode_task(numbers[name], Task(*fields))
-            else:
-                raise ValueError(f"no sensor has {name} {fields}")
-        return state
+def _setting(name: str) -> Setting[A2c, Sequence[int]]:
+    return Setting(
+        name,
+        lambda a2c: a2c.get(name),
+        lambda a2c, fields: a2c.set(name, *fields),
+        is_address=name in _ADDRESSES,
+    )
 
 
-class A2cKeeper(Keeper):
+def _as_state(tasks: Mapping[int, Task]) -> Values:
+    return {f"task_{number}": list(task) for number, task in tasks.items()}
+
+
+class A2cKeeper(Persistent, Addressable, HasHiddenState):
+    """Its hidden state is the periodic tasks, the logic output and the calibration."""
+
     driver: A2c
+    announces_changes = True
+    has_unwritable_defaults = True
+    saves_hidden_state = True
+    settings = tuple(map(_setting, SETTINGS))
 
     def __init__(self, connection: Connection) -> None:
+        super().__init__(connection)
+        self._profile = self.driver.profile
+        self.boot_seconds = self._profile.boot_timeout_ms / 1000
+        self._search = A2cSearch(self.driver, connection)
+        self._working_tasks: dict[int, Task] | None = None
+        self._watched: list[Task] = []
+        """The working tasks, with their periods as the host's clock saw them."""
+        self._tasks_were_set = False
+        self._calibration_is_lost = False
+
+    def make_driver(self, connection: Connection) -> A2c:
         assert isinstance(connection.profile, A2cProfile)
         assert isinstance(connection.link, CanLink)
-        self._connection = connection
-        self._profile = connection.profile
-        self._link = connection.link
-        self.driver = A2c(
+        return A2c(
             connection.link,
             connection.node,
             connection.profile,
-            other_nodes=connection.other_nodes,
-            other_can_ids=connection.other_can_ids,
+            other_nodes=connection.neighbours.powered_nodes,
+            other_can_ids=connection.neighbours.powered_can_ids,
             guard=connection.guard,
             retrier=connection.retrier,
         )
-        self.problems = []
-        self._working, self._saved = _State(), _State()
-        self._boot_bitrates: list[int] = []
-        self._boot_ids: list[CanId] = []
-        self._unreadable: set[str] = set()
-        self._watched: list[Task] = []
-        """The working tasks, with their periods as the host's clock saw them."""
-        self._unwritten_tasks: set[int] = set()
-        self._flash_in_doubt = False
-        self._at_start = False
-        self._was_disturbed = False
-        self._calibration_is_lost = False
-
-    def answers(self) -> bool:
-        if not self.driver.answers():
-            return False
-        # That may have been an old answer, from a queue that the host is behind with.
-        self.driver.exchange.discard_input(self.driver.exchange.patience)
-        return self.driver.answers(patient=True)
-
-    def wait_for_boot(self) -> None:
-        a2c = self.driver
-        a2c.history.note_restart()
-        a2c.exchange.discard_input()
-        try:
-            a2c.find(self._profile.boot_timeout_ms / 1000)
-        except NoReply:
-            # A sensor that never answered may not be there at all, and a stranger might be.
-            if not self._working.values:
-                raise
-            a2c.history.request_ids.append(CanId(FACTORY_FILTER))
-            a2c.search()
 
     def identify(self) -> dict[str, str]:
         identity = {}
@@ -137,57 +108,167 @@ class A2cKeeper(Keeper):
             ("sensor type", self.driver.get_sensor_type),
         ):
             identity[name] = NO_VALID_REPLY
-            with self._despite_faults():
+            with self.despite_faults():
                 identity[name] = str(read())
         return identity | {"CAN ID": str(self.driver.sends_with)}
 
-    def read_working_settings(self) -> None:
-        self._working = self._read_state()
-        self.driver.history.restarted = False
-        for name in sorted(self._unreadable):
-            self.problems.append(f"{name} could not be read, and so not be put back")
+    # Reaching it
 
-    def read_saved_settings(self) -> None:
-        """No command recalls them, so without a relay they stay unknown, and untouched."""
-        if self._connection.restart is not None:
-            self._connection.restart()
-            self._saved = self._read_state()
-            self._boot_bitrates = [self._link.bitrate]
-            self._boot_ids = [self.driver.exchange.request_id]
+    def answers(self) -> bool:
+        if not self.driver.answers():
+            return False
+        # That may have been an old answer, from a queue that the host is behind with.
+        self.driver.exchange.discard_input(self.driver.exchange.patience)
+        return self.driver.answers(patient=True)
 
-    def as_found(self) -> dict[str, Any]:
-        return {"working": self._working.as_json(), "saved": self._saved.as_json()}
+    def wait_for_boot(self) -> None:
+        self.driver.history.note_restart()
+        self.driver.exchange.discard_input()
+        self.driver.find(self.boot_seconds)
 
-    def notes(self) -> dict[str, Any]:
-        noted = {name: getattr(self.driver.history, name) for name in _NOTED}
-        return noted | {"calibration_is_lost": self._calibration_is_lost}
+    def check_quiet(self) -> None:
+        self.driver.exchange.check_quiet()
 
-    def recall(self, as_found: Mapping[str, Any], notes: Mapping[str, Any]) -> None:
-        self._working, self._saved = (
-            _State.from_json(as_found.get(where), inverted=self._profile.output_inverted)
-            for where in ("working", "saved")
-        )
-        if not self._working.values:
-            raise ValueError("its working settings are missing")
-        self._unreadable = SETTINGS.keys() - self._working.values.keys()
-        for name in _NOTED:
-            setattr(self.driver.history, name, notes.get(name) is True)
-        self._calibration_is_lost = notes.get("calibration_is_lost") is True
+    def quiesce(self, *, suspect: bool) -> None:
+        a2c, exchange, clock = self.driver, self.driver.exchange, self.driver.link.clock
+        if suspect:
+            a2c.history.note_restart()
+            deadline = clock.now() + _DRAIN_SECONDS
+            while clock.now() < deadline:
+                if all(exchange.is_expected(frame) for frame in exchange.discard_input(0.1)):
+                    break
+            a2c.find(self._profile.reply_timeout_ms / 1000)
+        self._undo_calibration()
+        if (self.guard.flash_written or self.guard.moved) and self.guard.may_have_changed("tasks"):
+            self._set_tasks({})  # They could fill the bus while the core writes.
 
-    def resume(self, addresses: Sequence[Address]) -> None:
-        history = self.driver.history
-        rates = [*history.bitrates, self._link.spec.bitrate, *map(bitrate_of, addresses)]
-        ids = [*history.request_ids, CanId(self._connection.node), *map(request_id_of, addresses)]
-        history.bitrates = [rate for rate in dict.fromkeys(rates) if rate]
-        history.request_ids = [can_id for can_id in dict.fromkeys(ids) if can_id]
-        self._was_disturbed = self._flash_in_doubt = True
+    def resync(self) -> None:
+        self.driver.exchange.discard_input(self.driver.exchange.patience)
+        self.driver.find(self._profile.reply_timeout_ms / 1000)
 
-    def finder(self, site: Site) -> A2cFinder:
-        return A2cFinder(self.driver, self._connection, site)
+    # Settings
+
+    def start_settings(self, working: Values) -> Values:
+        return working | START
+
+    def order_writes(self, changes: Changes) -> Iterator[tuple[str, Any]]:
+        """Write the limits of a quantity together, and loosen each before its partner moves.
+
+        A sensor may refuse a level that is on the wrong side of another, even for a moment.
+        """
+        wanted = changes.wanted
+        quantities = {name.partition("_")[0] for name in changes.names} & {"acceleration", "angle"}
+        for name in SETTINGS:
+            if name in changes.names or (name.partition("_")[0] in quantities and name in wanted):
+                if f"{name}_release" in wanted:
+                    yield f"{name}_release", loosest_release(name)
+                if name.endswith("_max") and (lower := name.replace("_max", "_min")) in wanted:
+                    yield lower, loosest_release(name)
+                yield name, wanted[name]
+
+    def show(self, value: Any) -> str:
+        return str(tuple(value))
+
+    def before_case(self) -> None:
+        if self.guard.has_changes:
+            self.driver.exchange.discard_input()
+            self.driver.history.unasked.clear()
+        self.driver.exchange.messages.clear()
+
+    def save(self) -> None:
+        self.driver.save()
+
+    def load_defaults(self) -> None:
+        if not self.driver.other_nodes():
+            self.driver.factory_reset()
+
+    # Hidden state
+
+    def capture(self) -> Values:
+        """Work out the periodic tasks from the bus, unless the profile lists them."""
+        if self._profile.tasks is not None:
+            entries = self._profile.tasks.items()
+            return _as_state({number: Task(**entry.model_dump()) for number, entry in entries})
+        tasks: dict[int, Task] = {}
+        with self.despite_faults():
+            known = self._working_tasks or {}
+            longest = max((task.period_ms for task in known.values()), default=0)
+            seen = watch_tasks(self.driver, max(self._profile.task_watch_ms, 1.2 * longest) / 1000)
+            if are_alike(seen, self._watched):
+                tasks = dict(known)
+            else:
+                tasks = dict(zip(TASK_NUMBERS, seen, strict=False))
+                if self._working_tasks is None:
+                    self._watched = seen
+                    self.guard.before_probing(_as_state(tasks))  # Numbering switches them off.
+                try:
+                    tasks = number_tasks(self.driver, seen)
+                    tasks = correct_periods(self.driver, tasks)
+                except KeyboardInterrupt:
+                    self._set_tasks(tasks)  # Some are off, and nobody else knows them yet.
+                    raise
+        if self._working_tasks is None:
+            self._working_tasks = tasks
+        return _as_state(tasks)
+
+    def undo_case(self, *, thorough: bool) -> None:
+        if thorough or self.guard.may_have_changed("tasks"):
+            self._set_tasks({}, keeps_mode=False)
+        if thorough or self.guard.may_have_changed("output"):
+            self._set_output(inverted=False)
+
+    def reapply(self, state: Values) -> list[str]:
+        self._set_output(inverted=self._profile.output_inverted)
+        return self._set_tasks({_TASKS[name]: Task(*fields) for name, fields in state.items()})
+
+    def _set_tasks(self, tasks: Mapping[int, Task], *, keeps_mode: bool = True) -> list[str]:
+        """Set these tasks, and switch the others off. Returns what could not be done."""
+        a2c, mode = self.driver, None
+        self._tasks_were_set = True
+        with self.despite_faults():
+            if (found := a2c.get("mode"))[0] > Mode.ANGLE:
+                mode = found if keeps_mode else None
+                a2c.set_mode(Mode.ACCELERATION)  # The other modes take no task.
+        problems = {number: f"task {number} could not be set" for number in TASK_NUMBERS}
+        for number in TASK_NUMBERS:
+            with self.despite_faults():
+                a2c.set_task(number, tasks.get(number))
+                del problems[number]
+        if mode is not None:
+            problems[0] = f"mode was {mode}, and could not be set again after the tasks"
+            with self.despite_faults():
+                a2c.set("mode", *mode)
+                if a2c.get("mode") == mode:
+                    del problems[0]
+        return [*problems.values()]
+
+    def _set_output(self, *, inverted: bool) -> None:
+        with self.despite_faults():
+            self.driver.test_output(False)
+        # It cannot be read, so it is best left alone.
+        if self.driver.history.inversion_touched or self._profile.is_pinned("output_inverted"):
+            with self.despite_faults():
+                self.driver.invert_output(inverted)
+
+    def _undo_calibration(self) -> None:
+        a2c, history, power = self.driver, self.driver.history, self.connection.power
+        if not (history.calibration_touched or history.calibration_saved):
+            return
+        if history.calibration_saved or power is None:
+            self._calibration_is_lost = True
+            with self.despite_faults():
+                a2c.load_factory_calibration()
+                if history.calibration_saved:
+                    a2c.save_calibration()
+        else:
+            power.power_cycle()
+        history.calibration_touched = history.calibration_saved = False
+
+    # The journal and the record
 
     def caveats(self) -> list[str]:
         profile, lost = self._profile, []
-        if self._was_disturbed and profile.tasks is None:
+        if self._tasks_were_set and profile.tasks is None:
             seconds = profile.task_watch_ms / 1000
             lost.append(
                 f"periodic tasks are set up as the bus showed them, and any slower than "
@@ -199,186 +280,86 @@ class A2cKeeper(Keeper):
             lost.append("the calibration is the factory's, since no command reads the user's")
         return lost
 
-    def check_quiet(self) -> None:
-        self.driver.exchange.check_quiet()
+    def notes(self) -> dict[str, Any]:
+        noted = {name: getattr(self.driver.history, name) for name in _NOTED}
+        return noted | {"calibration_is_lost": self._calibration_is_lost}
 
-    def reset(self, *, suspect: bool) -> None:
-        history = self.driver.history
-        self._flash_in_doubt |= suspect
-        is_whole = suspect or not self._at_start
-        self._at_start = False
-        if is_whole:
-            self._regain()
-        self._undo_what_lasts()
-        names = _EVERYTHING if is_whole or history.restarted else {*history.touched}
-        if names:
-            self._write(_State(self._working.values | START), names)
-            self._go_home()
-            self.driver.exchange.discard_input()
-            history.unasked.clear()
-        self.driver.exchange.messages.clear()
-        self._at_start = True
+    def recall(self, found: Sequence[Values], notes: Mapping[str, Any]) -> None:
+        for values in found:
+            for name, fields in TypeAdapter(protocol.Values).validate_python(values).items():
+                if name in SETTINGS:
+                    SETTINGS[name].encode(fields)
+                elif name in _TASKS and len(fields) == len(Task._fields):
+                    protocol.encode_task(_TASKS[name], Task(*fields))
+                else:
+                    raise ValueError(f"no sensor has {name} {fields}")
+        if found[0].keys().isdisjoint(SETTINGS):
+            raise ValueError("its working settings are missing")
+        for name in _NOTED:
+            setattr(self.driver.history, name, notes.get(name) is True)
+        self._calibration_is_lost = notes.get("calibration_is_lost") is True
 
-    def restore(self) -> None:
-        history, restart = self.driver.history, self._connection.restart
-        if not (self._was_disturbed or history.restarted or history.touched):
-            return
-        self._regain()
-        self._undo_what_lasts()
-        if self._flash_in_doubt and restart is not None and self._saved.values:
-            restart()
-            if _differences(self._saved.values, self._read()):
-                self._write_flash()
-            self.problems += [f"saved {x}" for x in _differences(self._saved.values, self._read())]
-            self._flash_in_doubt = False
-        self._write(self._working, _EVERYTHING)
-        if _differences(self._working.values, self._read()) and restart is not None:
-            restart()  # Flash may hold a value that no command can write.
-            self._write(self._working, _EVERYTHING)
-        self._go_home()
-        self.problems += [f"task {number} could not be set" for number in self._unwritten_tasks]
-        self.problems += _differences(self._working.values, self._read())
+    # Address. Its node is one of the sensor's filters.
 
-    @contextlib.contextmanager
-    def _despite_faults(self) -> Iterator[None]:
-        """A command that fails is for its own case to report. Only a lost sensor stops us."""
-        try:
-            yield
-        except UNIT_ERRORS:
-            self.driver.exchange.discard_input(self.driver.exchange.patience)
-            self.driver.find(self._profile.reply_timeout_ms / 1000)
+    @property
+    def address(self) -> BusAddress:
+        request_id = self.driver.exchange.request_id
+        return BusAddress(request_id.value, self.driver.link.bitrate, request_id.extended)
 
-    def _regain(self) -> None:
-        """Get the sensor to listen, wherever it is and whatever it is sending."""
-        a2c, exchange = self.driver, self.driver.exchange
-        a2c.history.note_restart()
-        deadline = self._link.clock.now() + _DRAIN_SECONDS
-        while self._link.clock.now() < deadline:
-            if all(exchange.is_expected(frame) for frame in exchange.discard_input(0.1)):
-                break
-        try:
-            a2c.find(self._profile.reply_timeout_ms / 1000)
-        except NoReply:
-            if self._connection.restart is None:
-                a2c.search()
-            else:
-                self._connection.restart()
+    def talk_to(self, address: BusAddress) -> None:
+        exchange = self.driver.exchange
+        self.driver.link.set_bitrate(address.bitrate)
+        exchange.request_id, exchange.can_id = CanId(address.node, address.extended), None
 
-    def _read(self, names: Collection[str] = SETTINGS) -> Values:
-        values = {}
-        for name in SETTINGS:
-            if name in names and name not in self._unreadable:
-                with self._despite_faults():
-                    values[name] = self.driver.get(name)
-                if name not in values and not self._working.values:
-                    self._unreadable.add(name)
-        return values
+    def describe(self, address: BusAddress) -> str:
+        kind = "extended filter" if address.extended else "filter"
+        return f"{kind} {address.node} at {address.bitrate} bit/s"
 
-    def _read_state(self) -> _State:
-        state = _State(self._read(), inverted=self._profile.output_inverted)
-        if self._profile.tasks is not None:
-            entries = self._profile.tasks.items()
-            state.tasks = {number: Task(**entry.model_dump()) for number, entry in entries}
-            return state
-        with self._despite_faults():
-            known = self._working.tasks
-            longest = max((task.period_ms for task in known.values()), default=0)
-            tasks = watch_tasks(self.driver, max(self._profile.task_watch_ms, 1.2 * longest) / 1000)
-            if are_alike(tasks, self._watched):
-                state.tasks = dict(known)
-            else:
-                state.tasks = dict(zip(TASK_NUMBERS, tasks, strict=False))
-                if not self._working.values:
-                    # Numbering switches them off, so the journal must have them first.
-                    self._working, self._watched = state, tasks
-                try:
-                    state.tasks = number_tasks(self.driver, tasks)
-                    state.tasks = correct_periods(self.driver, state.tasks)
-                except KeyboardInterrupt:
-                    self._write(state, {"tasks"})  # Some are off, and nobody else knows them yet.
-                    raise
-        return state
+    def assign(self, address: BusAddress) -> None:
+        a2c, rate = self.driver, address.bitrate
+        if not address.extended and address.node not in a2c.get_standard_filters():
+            a2c.set("filters_1_2", address.node, a2c.get("filters_1_2")[1])
+        a2c.find(a2c.exchange.reply_timeout, request_ids=[CanId(address.node, address.extended)])
+        if rate != a2c.link.bitrate and rate in protocol.BITRATES.values():
+            a2c.set_bitrate(rate, retransmit=bool(a2c.get("bitrate")[1]))
+        elif rate != a2c.link.bitrate:
+            fastest = protocol.custom_bitrate((0, *_SEGMENTS, 1), is_quanta_less_one=False)
+            a2c.set_custom_bitrate(round(fastest / rate), *_SEGMENTS)
 
-    def _write(self, state: _State, names: Collection[str]) -> None:
-        """Of `names`, write what differs."""
-        a2c, wanted = self.driver, state.values
-        self._was_disturbed = True
-        if "tasks" in names:
-            names = {*names, "mode"}
-            with self._despite_faults():
-                if a2c.get("mode")[0] > Mode.ANGLE:
-                    a2c.set_mode(Mode.ACCELERATION)
-            self._unwritten_tasks = set(TASK_NUMBERS)
-            for number in TASK_NUMBERS:
-                with self._despite_faults():
-                    a2c.set_task(number, state.tasks.get(number))
-                    self._unwritten_tasks.remove(number)
-        if "output" in names:
-            with self._despite_faults():
-                a2c.test_output(False)
-            # It cannot be read, so it is best left alone.
-            if a2c.history.inversion_touched or self._profile.is_pinned("output_inverted"):
-                with self._despite_faults():
-                    a2c.invert_output(state.inverted)
-        found = self._read(names)
-        # The limits of a quantity go together, in case the sensor compares them.
-        groups: dict[str, Values] = defaultdict(dict)
-        for name in (name for name in SETTINGS if name in wanted):
-            quantity = name.partition("_")[0]
-            groups[quantity if quantity in ("acceleration", "angle") else name][name] = wanted[name]
-        for group in groups.values():
-            if any(name in names and found.get(name) != group[name] for name in group):
-                with self._despite_faults(), contextlib.suppress(NotTested):
-                    a2c.configure(**group)
+    @property
+    def bitrates(self) -> Collection[int]:
+        return [self._profile.factory_bitrate, *protocol.BITRATES.values()]
 
-    def _undo_what_lasts(self) -> None:
-        a2c, history, restart = self.driver, self.driver.history, self._connection.restart
-        if history.calibration_touched or history.calibration_saved:
-            if history.calibration_saved or restart is None:
-                self._calibration_is_lost = True
-                with self._despite_faults():
-                    a2c.load_factory_calibration()
-                    if history.calibration_saved:
-                        a2c.save_calibration()
-            else:
-                restart()
-            history.calibration_touched = history.calibration_saved = False
-        if history.flash_written:
-            self._write_flash()
+    def is_free(self, address: BusAddress) -> bool:
+        is_taken = address.node in self.connection.neighbours.powered_can_ids()
+        return CanId(address.node, address.extended).is_legal and not is_taken
 
-    def _write_flash(self) -> None:
-        a2c, restart = self.driver, self._connection.restart
-        if restart is None or not self._saved.values:
-            self.problems.append(
-                "flash was written, and without a relay it could not be read first"
-            )
-        else:
-            self._flash_in_doubt = True
-            self._write(self._saved, _EVERYTHING)
-            if _differences(self._saved.values, self._read()) and not a2c.other_nodes():
-                # A factory value may be one that no command can write.
-                with self._despite_faults(), contextlib.suppress(NotTested):
-                    a2c.factory_reset()
-                self._write(self._saved, _EVERYTHING)
-            with self._despite_faults():
-                a2c.save()
-            restart()
-        a2c.history.flash_written = False
+    def is_at(self, address: BusAddress, scope: SearchScope) -> bool:
+        self.driver.link.set_bitrate(address.bitrate)
+        return bool(self._search.ask([CanId(address.node, address.extended)]))
 
-    def _go_home(self) -> None:
-        a2c, history = self.driver, self.driver.history
-        home = self._link.spec.bitrate, CanId(self._connection.node)
-        if (self._link.bitrate, a2c.exchange.request_id) != home:
-            a2c.find(self._profile.reply_timeout_ms / 1000, [home[0]], [home[1]])
-        history.bitrates = list(dict.fromkeys([home[0], *self._boot_bitrates]))
-        history.request_ids = list(dict.fromkeys([home[1], *self._boot_ids]))
-        history.touched.clear()
-        history.restarted = False
+    def sweeps(self, scope: SearchScope) -> Iterator[Sweep]:
+        return self._search.sweeps(scope)
 
+    def address_fault(self) -> str:
+        wanted, found = self.connection.can_id, self.driver.sends_with
+        if self.connection.insists_on_can_id and found is not None and found.value != wanted:
+            return f"it sent with ID {found.value:#x}"
+        return ""
 
-def _differences(wanted: Values, found: Values) -> list[str]:
-    return [
-        f"{name} was {fields}, and now reads {found.get(name, 'nothing')}"
-        for name, fields in wanted.items()
-        if found.get(name) != fields
-    ]
+    def store_home(self) -> Iterator[str]:
+        """Also take its neighbours' filters from it, and give it the rig file's CAN ID."""
+        a2c, home, can_id = self.driver, self.connection.home, self.connection.can_id
+        assert can_id is not None
+        for name in ("filters_1_2", "filters_3_4"):
+            found = a2c.get(name)
+            taken = self.connection.neighbours.kin_nodes
+            if (own := tuple(home.node if each in taken else each for each in found)) != found:
+                self.guard.before_move(node=home.node)
+                a2c.set(name, *own)
+        if a2c.get_can_id().value != can_id:
+            a2c.set_can_id(can_id, extended=can_id > HIGHEST_STANDARD_ID)
+        self.assign(home)
+        a2c.save()
+        saved = f"saved filter {home.node}, CAN ID {can_id:#x} and {home.bitrate} bit/s"
+        yield saved + ("" if self.connection.power else ", and with them its working settings")

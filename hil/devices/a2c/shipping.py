@@ -6,11 +6,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from hil.devices.a2c import protocol
-from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.protocol import LIMIT_COUNTS, Alarm, Values
 from hil.kit.config import ANY_CASE, Integer, Keyword, Objection, Section, Shipping
 from hil.kit.device import Profile
-from hil.kit.protocol import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID, CanId, choices
+from hil.kit.protocol import HIGHEST_EXTENDED_ID, HIGHEST_STANDARD_ID, choices
 
 Figure = Annotated[float, Field(ge=-1000, le=1000)]
 Triple = Annotated[tuple[Figure, ...], Field(min_length=3, max_length=3)]
@@ -29,7 +28,6 @@ _QUANTITIES = {
     ),
     "angle": ("degrees", LIMIT_COUNTS["angle"], protocol.HIGHEST_ANGLE_LIMIT),
 }
-_ADDRESSES = ("filters_1_2", "filters_3_4", "can_id", "bitrate")
 
 
 class Levels(Section):
@@ -53,10 +51,6 @@ class A2cShipping(Shipping):
     routing: Annotated[Literal["off", "can", "logic", "both"], ANY_CASE] | None = None
     hold_time_ms: Annotated[Integer, Field(ge=0, le=0xFFFF)] | None = None
     alarm_delay_ms: Annotated[Integer, Field(ge=0, le=0xFF)] | None = None
-
-    @property
-    def new_bitrate(self) -> int | None:
-        return self.bitrate
 
     @property
     def new_can_ids(self) -> Mapping[str, frozenset[int]]:
@@ -83,22 +77,8 @@ class A2cShipping(Shipping):
             if any(low > high for low, high in zip(*sides, strict=False)):
                 yield (f"{quantity}_min_{unit}",), "a minimum must not be above its maximum"
 
-    def read(self, driver: A2c) -> Values:
-        return driver.get_settings()
-
-    def write(self, driver: A2c, found: Mapping[str, Any]) -> Values:
-        given = self._limits() | self._alarms() | self._completed(found)
-        driver.configure(
-            **{
-                n: fields
-                for n, fields in given.items()
-                if n not in _ADDRESSES or fields != found[n]
-            }
-        )
-        if self.node is not None:
-            driver.find(driver.exchange.reply_timeout, [driver.link.bitrate], [CanId(self.node)])
-        driver.save()
-        return {**found, **given}
+    def values(self, found: Mapping[str, Any], profile: Profile) -> Values:
+        return self._limits() | self._alarms() | self._completed(found)
 
     def _limits(self) -> Values:
         return {

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from hil.devices.canopen import permissions, protocol
-from hil.devices.canopen.connection import CanopenConnection
+from hil.devices.canopen.connection import NMT_STATE, CanopenConnection
 from hil.devices.canopen.describe import name_of
 from hil.devices.canopen.eds import Address, Entry, Value, load_eds
 from hil.devices.canopen.profile import CanopenProfile
@@ -155,16 +155,16 @@ class CanopenNode(CanopenConnection):
             self.require(permissions.STORE)
             entry = self.description.entries.get(address)
             if entry is not None and entry.is_writable:
-                self.history.count_flash_write()
-        self.history.touched.add(address)
+                self.guard.before_flash_write(of_settings=False)
+        self.guard.before_change(str(address))
 
     def _before_save(self) -> None:
-        self.history.before_flash_write()
+        self.guard.before_flash_write()
 
     def _before_load(self) -> None:
-        self.history.reloaded = True
+        self.guard.before_change()
         if not self.profile.load_applies_at_once:
-            self.history.before_flash_write()
+            self.guard.before_flash_write()
 
     # What the node sends by itself
 
@@ -224,10 +224,10 @@ class CanopenNode(CanopenConnection):
         """To this node, unless another is given. Node 0 is every node."""
         self.require(permissions.NMT)
         target = self.node if node is None else node
-        if is_reset := command in (Nmt.RESET_NODE, Nmt.RESET_COMMUNICATION):
+        if command in (Nmt.RESET_NODE, Nmt.RESET_COMMUNICATION):
             self.require_restart()
-        self.history.nmt_used = True
-        self.history.reloaded |= is_reset
+            self.guard.before_restart()
+        self.guard.before_change(NMT_STATE)
         note = f"NMT {name_of(Nmt, command)}, node {target}"
         self.exchange.send(CanId(protocol.NMT_ID), bytes([command, target]), note)
 
@@ -251,10 +251,13 @@ class CanopenNode(CanopenConnection):
         noise = self.link.noise
         with noise.housekeeping(self._retrier), contextlib.suppress(NoReply, AmbiguousReply):
             self.wait_for_boot_up()
-        self.find_after_restart()
+        try:
+            self.find_after_restart()
+        except NoReply:
+            self.search()
 
     def wait_for_boot_up(self) -> Frame:
-        ids = {CanId(protocol.HEARTBEAT_BASE + node) for node in self.history.nodes}
+        ids = {CanId(protocol.HEARTBEAT_BASE + node) for node in (self.node, *self.guard.nodes)}
         seconds = self.profile.boot_timeout_ms / 1000
 
         def is_boot_up(frame: Frame) -> bool:
@@ -358,4 +361,4 @@ class CanopenNode(CanopenConnection):
 
         for permission in sorted(permissions.EVERYTHING):
             self.require(permission)
-        return LssClient(self.exchange, self.history, self.profile.save_timeout_ms / 1000)
+        return LssClient(self)

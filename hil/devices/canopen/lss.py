@@ -6,9 +6,8 @@ from typing import Any
 
 from canopen.lss import LssMaster
 
+from hil.devices.canopen.connection import CanopenConnection
 from hil.devices.canopen.describe import describe_lss
-from hil.devices.canopen.exchange import Exchange
-from hil.devices.canopen.history import History
 from hil.devices.canopen.protocol import LSS_REPLY_ID, LSS_REQUEST_ID, Lss
 from hil.errors import BadReply, NoReply, Refused
 from hil.kit.protocol import CanId, hex_bytes
@@ -21,14 +20,15 @@ _BETWEEN_ADDRESS_FRAMES = 0.02
 class _Wire:
     """Stands in for the package's network and for its queue of replies."""
 
-    def __init__(self, exchange: Exchange, history: History, store_timeout: float) -> None:
-        self._exchange = exchange
-        self._history = history
-        self._store_timeout = store_timeout
+    def __init__(self, node: CanopenConnection) -> None:
+        self._exchange = node.exchange
+        self._node = node
+        self._store_timeout = node.profile.save_timeout_ms / 1000
         self._request = bytes(8)
 
     def send_message(self, can_id: int, data: bytes) -> None:
-        self._request, self._history.lss_used = bytes(data), True
+        self._request, self._node.lss_used = bytes(data), True
+        self._node.guard.before_change("LSS")
         self._exchange.listen(0)
         self._exchange.send(CanId(can_id), self._request, describe_lss(self._request))
 
@@ -56,10 +56,10 @@ class _Wire:
 class LssClient:
     """Every node on the bus hears these. It does not follow a node that it moves."""
 
-    def __init__(self, exchange: Exchange, history: History, store_timeout: float) -> None:
-        self._exchange = exchange
-        self._history = history
-        self._wire = _Wire(exchange, history, store_timeout)
+    def __init__(self, node: CanopenConnection) -> None:
+        self._exchange = node.exchange
+        self._node = node
+        self._wire = _Wire(node)
         self._master: Any = LssMaster()
         vars(self._master).update(network=self._wire, responses=self._wire)
 
@@ -90,19 +90,19 @@ class LssClient:
         return int(self._master.inquire_lss_address(command))
 
     def set_node(self, node: int) -> None:
-        self._history.expect(node=node)
+        self._node.expect_move(node=node)
         self._master.configure_node_id(node)
 
     def set_bit_timing(self, index: int, bitrates: Sequence[int]) -> None:
         """`bitrates` are those that the node may take `index` for."""
         for bitrate in bitrates:
             self._exchange.link.require_bitrate(bitrate)
-            self._history.expect(bitrate=bitrate)
+            self._node.expect_move(bitrate=bitrate)
         self._master.configure_bit_timing(index)
 
     def activate_bit_timing(self, delay_ms: int) -> None:
         self._master.activate_bit_timing(delay_ms)
 
     def store(self) -> None:
-        self._history.before_flash_write()
+        self._node.guard.before_flash_write()
         self._master.store_configuration()

@@ -145,16 +145,6 @@ class Lss(IntEnum):
 CIA_BITRATES = (1_000_000, 800_000, 500_000, 250_000, 125_000, 100_000, 50_000, 20_000, 10_000)
 
 
-class Place(NamedTuple):
-    """Where a node can be reached."""
-
-    node: int
-    bitrate: int
-
-    def __str__(self) -> str:
-        return f"node {self.node} at {self.bitrate} bit/s"
-
-
 class Emergency(NamedTuple):
     code: int
     register: int

@@ -11,6 +11,7 @@ from hil.devices.nva.keeper import NvaKeeper
 from hil.devices.nva.limits import built_in
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.requirements import REQUIREMENTS
+from hil.devices.nva.shipping import NvaShipping
 from hil.kit.device import Model, SupplyRating
 
 NVA = replace(
@@ -31,7 +32,7 @@ NVA = replace(
     limits=built_in,
     former_ids="hil.testcases.nva.former_ids:FORMER_IDS",
     eol_suite="hil.testcases.eol.test_nva",
-    shipping="hil.devices.nva.shipping:NvaShipping",
+    shipping=NvaShipping,
     analogue_outputs={f"output_{number}": "mA" for number in protocol.OUTPUTS},
     digital_outputs=frozenset(f"relay_{number}" for number in protocol.RELAYS),
     granted=CANOPEN.permissions,

@@ -8,12 +8,12 @@ from typing import Any, Self
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.driver import CanopenNode
 from hil.devices.canopen.eds import Address, Description, load_eds
-from hil.devices.canopen.protocol import Nmt, Place
+from hil.devices.canopen.protocol import Nmt
 from hil.devices.nva import protocol
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import BITRATES, Flag, MeasuringType, Part, Source, of_filter
 from hil.errors import BadReply, NotTested
-from hil.kit.device import CanLink
+from hil.kit.device import BusAddress, CanLink
 
 # No vibration reaches this at any resolution that a case sets beside it.
 _UNREACHED_LIMIT = 30_000
@@ -36,6 +36,8 @@ class Nva(CanopenNode):
     """An alarm may have tripped, which only a power cycle ends."""
     may_have_error = False
     """A fault was caused on purpose."""
+    may_have_fixed_emcy_id = False
+    """1014 was written, which ends its following of the node ID even if the value is the same."""
     may_move_on_reset = False
 
     @classmethod
@@ -162,15 +164,17 @@ class Nva(CanopenNode):
         super()._before_download(address, data)
         value = int.from_bytes(data, "little")
         if address == protocol.NODE_ID:
-            self.history.expect(node=value)
+            self.expect_move(node=value)
         elif address == protocol.BITRATE_INDEX and value < len(BITRATES):
-            self.history.expect(bitrate=BITRATES[value])
+            self.expect_move(bitrate=BITRATES[value])
+        elif address == canopen.EMCY_COB_ID:
+            self.may_have_fixed_emcy_id = True
         elif address in _ALARM_LIMITS and value < _UNREACHED_LIMIT:
             self.may_be_latched = True
 
     def _before_load(self) -> None:
         super()._before_load()
-        self.history.expect(node=protocol.FACTORY_NODE, bitrate=BITRATES[-1])
+        self.expect_move(node=protocol.FACTORY_NODE, bitrate=BITRATES[-1])
         self.may_be_latched = True
 
     def _before_save(self) -> None:
@@ -182,5 +186,5 @@ class Nva(CanopenNode):
         if node in others or (others and BITRATES[index] != self.link.spec.bitrate):
             raise NotTested("needs the link to itself, since the unit would start elsewhere")
         super()._before_save()
-        self.history.expect(node=node, bitrate=BITRATES[index])
-        self.history.boots_at = Place(node, BITRATES[index])
+        self.expect_move(node=node, bitrate=BITRATES[index])
+        self.boots_at = BusAddress(node, BITRATES[index])

@@ -1,18 +1,17 @@
 """The settings that an NVA65 leaves the line with."""
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from hil.devices.canopen.eds import Address
 from hil.devices.canopen.protocol import HEARTBEAT_TIME
 from hil.devices.nva import protocol
-from hil.devices.nva.driver import Nva
-from hil.devices.nva.keeper import NvaSettings
+from hil.devices.nva.keeper import as_values
 from hil.devices.nva.protocol import BITRATES, Flag, MeasuringType, Part, Source, of_filter
 from hil.kit.config import ANY_CASE, Integer, Keyword, Objection, Section, Shipping
-from hil.kit.device import Profile
+from hil.kit.device import Profile, Values
 from hil.kit.protocol import choices
 
 Word = Annotated[Integer, Field(ge=0, le=0xFFFF)]
@@ -58,10 +57,6 @@ class NvaShipping(Shipping):
     gains: dict[Annotated[Integer, Field(ge=1, le=2)], Gain] = {}
     relays: dict[Annotated[Integer, Field(ge=1, le=4)], tuple[Keyword, ...]] = {}
 
-    @property
-    def new_bitrate(self) -> int | None:
-        return self.bitrate
-
     def objections(self, profile: Profile) -> Iterator[Objection]:
         if self.bitrate not in (None, *BITRATES):
             yield ("bitrate",), f"expected one of {sorted(set(BITRATES))}"
@@ -76,20 +71,10 @@ class NvaShipping(Shipping):
             for name in (name for name in names if name not in _FLAGS):
                 yield ("relays", str(relay)), f"unknown flag '{name}'; {choices(name, _FLAGS)}"
 
-    def read(self, driver: Nva) -> dict[Any, object]:
-        values = NvaSettings(driver).read().items()
-        numbers = {address: int.from_bytes(data, "little") for address, data in values}
-        return {"node": driver.node, "bitrate": driver.link.bitrate, **numbers}
-
-    def write(self, driver: Nva, found: Mapping[object, Any]) -> dict[Any, object]:
-        node, bitrate = self.node or found["node"], self.bitrate or found["bitrate"]
-        numbers = self._numbers() | {protocol.NODE_ID: node}
-        if bitrate != found["bitrate"]:
-            numbers[protocol.BITRATE_INDEX] = BITRATES.index(bitrate)
-        for address, number in numbers.items():
-            driver.write(address, number)
-        driver.save()
-        return {**found, "node": node, "bitrate": bitrate, **numbers}
+    def values(self, found: Values, profile: Profile) -> Values:
+        numbers = self._numbers()
+        # An object that the unit lacks must fail to read back, and not be left out.
+        return as_values(numbers, dict.fromkeys(map(str, numbers), "0000") | found)
 
     def _numbers(self) -> dict[Address, int]:
         resolution = self.digits_per_g or _USUAL_RESOLUTION

@@ -6,6 +6,7 @@ from hil.devices.vbr.limits import built_in
 from hil.devices.vbr.models import MODELS
 from hil.devices.vbr.protocol import NODES, Settings
 from hil.devices.vbr.requirements import REQUIREMENTS
+from hil.devices.vbr.shipping import VbrShipping
 from hil.kit.device import Family, SupplyRating
 
 VBR = Family(
@@ -24,8 +25,8 @@ VBR = Family(
     coverage=VbrCoverage,
     limits=built_in,
     eol_suite="hil.testcases.eol.test_vbr",
-    shipping="hil.devices.vbr.shipping:VbrShipping",
     former_ids="hil.testcases.vbr.former_ids:FORMER_IDS",
+    shipping=VbrShipping,
     analogue_outputs={"voltage_output": "V", "current_output": "mA"},
     digital_outputs=frozenset({"green_led", "yellow_led", "blue_led", "red_led"}),
 )

@@ -30,7 +30,7 @@ from hil.devices.vbr.protocol import (
 from hil.devices.vbr.replies import split_alarms
 from hil.devices.vbr.stream import Stream, detect_layout, split_ack
 from hil.errors import BadReply, NoReply, UnitError
-from hil.kit.device import Driver, Guard, Recording, Retrier, SerialLink
+from hil.kit.device import BusAddress, Driver, Guard, Recording, Retrier, SerialLink
 from hil.kit.protocol import choices, hex_bytes, in_words
 
 # Far below any rate that the datasheet names. It only bounds a burst that never ends.
@@ -61,7 +61,8 @@ class Vbr(Driver):
         """Where the sensor answers. The driver follows it through every change."""
         self.profile = profile or VbrProfile()
         self.other_nodes = other_nodes
-        self.history = History(node, guard)
+        self.guard = guard or Guard(BusAddress(node, link.baudrate))
+        self.history = History(self.guard)
         self._retrier = retrier or Retrier(link.clock)
         self._exchange = Exchange(link, self.profile.reply_timeout_ms / 1000, self._alarm_nodes)
 
@@ -92,7 +93,7 @@ class Vbr(Driver):
     def find(self, seconds: float = 0.0, nodes: Iterable[int] | None = None) -> int:
         """Look for the sensor at `nodes`, by default wherever it may have gone, and follow it."""
         if nodes is None:
-            nodes = [self.node, *self.history.nodes]
+            nodes = [self.node, *self.guard.nodes]
         taken = self.other_nodes() - {self.node}
         candidates = [node for node in dict.fromkeys(nodes) if node not in taken]
 
@@ -124,7 +125,7 @@ class Vbr(Driver):
 
     def may_move_to(self, node: int) -> None:
         """Call before a damaged frame that a faulty sensor could take for a change of node."""
-        self.history.note_possible_move(node)
+        self.guard.before_move(node=node)
 
     def get_model(self) -> bytes:
         """The bytes after the ACK. The datasheet reserves this command and gives no format."""
@@ -279,7 +280,8 @@ class Vbr(Driver):
         """
         for request in RequestParser().feed(data):
             self.history.note(request)
-        self.history.changed = self.history.alarms_may_be_on = True
+        self.guard.before_change()
+        self.history.alarms_may_be_on = True
         patience = self._exchange.patience
         longest = max(self.profile.save_timeout_ms / 1000, self._average_timeout)
         wait = longest if expect_reply else patience
@@ -298,6 +300,11 @@ class Vbr(Driver):
         return self._exchange.discard_input()
 
     @property
+    def silence_seconds(self) -> float:
+        """How long a silence must last to count as one, judged by this sensor's replies."""
+        return self._exchange.patience
+
+    @property
     def reply_seconds(self) -> float:
         """The time from the last request to its reply, the adapter's delay included."""
         return self._exchange.reply_seconds
@@ -308,7 +315,7 @@ class Vbr(Driver):
         return self._exchange.reply_timeout + self.link.latency + _AVERAGE_SECONDS
 
     def _alarm_nodes(self) -> frozenset[int]:
-        own = {self.node, *self.history.nodes} if self.history.alarms_may_be_on else ()
+        own = {self.node, *self.guard.nodes} if self.history.alarms_may_be_on else ()
         return self.other_nodes().union(own)
 
     def _ask(self, command: Command, length: int, explain: Callable[[bytes], str]) -> bytes:

@@ -1,14 +1,14 @@
-"""Finds a VBR whose node is not known, and gives it the rig file's."""
+"""Looks for a VBR whose node is not known."""
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 
 from hil.devices.vbr.driver import Vbr
-from hil.devices.vbr.protocol import ANY_NODE, Command, Request, Settings
-from hil.dut.finder import Address, Finder, Site, node_of
+from hil.devices.vbr.protocol import ANY_NODE, Command, Request
 from hil.errors import BadReply
-from hil.kit.device import UNIT_ERRORS
+from hil.kit.device import UNIT_ERRORS, BusAddress, Sweep
 
 # How long each node gets to answer, in the first sweep and in the second.
 _HASTY, _PATIENT = 0.02, 0.25
@@ -17,63 +17,26 @@ _LONGEST_BURST = 4.0
 _ANSWER = re.compile(rb"\x40\x28(?!\x3c)")
 
 
-class VbrFinder(Finder):
-    home: int
+class Scout:
+    """Asks at other nodes than the sensor's own, and moves no driver there."""
 
-    def __init__(self, vbr: Vbr, home: int, site: Site) -> None:
-        self.home = home
+    def __init__(self, vbr: Vbr) -> None:
         self._vbr = vbr
-        self._site = site
         # It takes alarm packets from any node, since the lost sensor may be sending them.
-        self._scout = Vbr(vbr.link, home, vbr.profile, other_nodes=lambda: frozenset(ANY_NODE))
-        self._is_bus_jammed = False
+        self._scout = Vbr(vbr.link, vbr.node, vbr.profile, other_nodes=lambda: frozenset(ANY_NODE))
 
-    def search(self, hints: Sequence[Address]) -> Iterator[list[Address]]:
-        self._is_bus_jammed = not self._falls_quiet()
-        if self._is_bus_jammed:
+    def sweeps(self, *, is_thorough: bool) -> Iterator[Sweep]:
+        """Yield a quick sweep and a patient one, or else one at this sensor's known pace."""
+        profile, latency = self._vbr.profile, self._vbr.link.latency
+        if not is_thorough:
+            yield partial(self._sweep, self._vbr.silence_seconds)
             return
-        free = [node for node in ANY_NODE if node not in self._vbr.other_nodes()]
-        for node in dict.fromkeys([self.home, *map(node_of, hints)]):
-            if node in free and self._answers(node):
-                yield [node]
-        profile = self._vbr.profile
         is_slow = profile.is_pinned("reply_timeout_ms")
         for seconds in (_HASTY, profile.reply_timeout_ms / 1000 if is_slow else _PATIENT):
-            yield [*self._sweep(free, seconds + self._vbr.link.latency)]
+            yield partial(self._sweep, seconds + latency)
 
-    def blind_spots(self) -> list[str]:
-        if self._is_bus_jammed:
-            return ["the bus is never quiet: switch off and on the sensor that is left streaming"]
-        return []
-
-    def look_at(self, address: Address) -> None:
-        node = node_of(address)
-        assert node is not None
-        self._vbr.node, self._vbr.history.nodes = node, [node]
-
-    def describe(self, address: Address) -> str:
-        return f"node {node_of(address)}"
-
-    def move_home(self) -> Iterator[str]:
-        vbr, stray = self._vbr, self._vbr.node
-        if self._site.switch is None:
-            # As a restart would: the save must not take in what a crashed run was trying.
-            vbr.history.nodes += [self.home, Settings().node]
-            try:
-                vbr.recall()
-            except UNIT_ERRORS:
-                if len(found := next(filter(None, self.search([])), [])) != 1:
-                    raise
-                self.look_at(found[0])
-            if vbr.node == self.home:
-                yield "recalled its saved settings, which have the right node"
-                return
-            stray = vbr.node
-        vbr.set_node(self.home)
-        vbr.save()
-        yield f"saved node {self.home} in place of {stray}"
-
-    def _falls_quiet(self) -> bool:
+    def falls_quiet(self) -> bool:
+        """Wait for a burst to end. Returns False if the bus stays busy."""
         self._vbr.link.record(_LONGEST_BURST, until_quiet=0.1)
         for _ in range(5):  # A read may begin in the middle of an alarm packet.
             with contextlib.suppress(BadReply):
@@ -81,8 +44,8 @@ class VbrFinder(Finder):
                 return True
         return False
 
-    def _answers(self, node: int) -> bool:
-        """Twice, since an ACK has no address and the first may be a late one."""
+    def answers(self, node: int) -> bool:
+        """Ask a node twice, since an ACK has no address and the first may be a late one."""
         for _ in range(2):
             self._scout.discard_input()
             with contextlib.suppress(*UNIT_ERRORS):
@@ -91,7 +54,8 @@ class VbrFinder(Finder):
             return False
         return True
 
-    def _sweep(self, nodes: list[int], seconds: float) -> Iterator[int]:
+    def _sweep(self, seconds: float) -> Iterator[BusAddress]:
+        nodes = [node for node in ANY_NODE if node not in self._vbr.other_nodes()]
         link, heard, unconfirmed = self._vbr.link, b"", []
         for node in nodes:
             request = Request(node, Command.ECHO).encode()
@@ -102,7 +66,7 @@ class VbrFinder(Finder):
             if _ANSWER.search(heard):
                 # The answer may be late, and so be that to one of the nodes before.
                 for earlier in unconfirmed[::-1][:4]:
-                    if self._answers(earlier):
-                        yield earlier
+                    if self.answers(earlier):
+                        yield BusAddress(earlier, link.bitrate)
                         break
                 unconfirmed.clear()

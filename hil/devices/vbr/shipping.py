@@ -1,15 +1,13 @@
 """The settings that a VBR leaves the line with."""
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import (
     LEVELS,
-    READABLE_SETTINGS,
     Axis,
     Behaviour,
     FullScale,
@@ -17,7 +15,7 @@ from hil.devices.vbr.protocol import (
     Output,
 )
 from hil.kit.config import ANY_CASE, Integer, Objection, Shipping
-from hil.kit.device import Profile
+from hil.kit.device import Profile, Values
 
 _FULL_SCALES = {scale.g: scale for scale in FullScale}
 _OUTPUTS = dict(zip(("none", "0-5v", "0-10v", "4-20ma", "0-20ma", "0-24ma"), Output, strict=True))
@@ -67,22 +65,13 @@ class VbrShipping(Shipping):
             cause = f"alarms at rest could fill the bus: give at least {lowest:g} g{other}"
             yield ("threshold_g",), cause
 
-    def read(self, driver: Vbr) -> dict[str, int]:
-        # The interrupt state first: with bus alarms off, no later reply is in doubt.
-        settings = {name: int(driver.get(name)) for name in reversed(READABLE_SETTINGS)}
-        return {"node": driver.node} | settings
-
-    def write(self, driver: Vbr, found: Mapping[str, Any]) -> dict[str, int]:
-        wanted = {**found, **self._codes(driver.profile)}
-        driver.configure(None, **{name: wanted[name] for name in READABLE_SETTINGS})
-        if wanted["node"] != found["node"]:
-            driver.set_node(wanted["node"])
-        driver.save()
-        return wanted
+    def values(self, found: Values, profile: Profile) -> Values:
+        assert isinstance(profile, VbrProfile)
+        return self._codes(profile)
 
     def _codes(self, profile: VbrProfile) -> dict[str, int]:
-        """The threshold and the duration go to the nearest step."""
-        codes: dict[str, int] = {} if self.node is None else {"node": self.node}
+        """Return the codes on the wire. The threshold and the duration go to the nearest step."""
+        codes: dict[str, int] = {}
         if self.full_scale_g is not None:
             codes["full_scale"] = scale = _FULL_SCALES[self.full_scale_g]
             if self.threshold_g is not None:

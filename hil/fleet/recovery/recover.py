@@ -9,12 +9,11 @@ from pydantic import ValidationError
 
 from hil.base.text import choices, counted
 from hil.errors import InputError, NotTested, RigError, UnitError
+from hil.fleet.addresses import home_of, recalled_address
 from hil.fleet.fleet import Fleet
-from hil.fleet.places import recalled_place
 from hil.fleet.recovery.locating import shows_up
 from hil.fleet.recovery.unit import UnitRecovery
 from hil.fleet.stale_journals import StaleJournal, find_stale_journals
-from hil.links.can import CanLink
 from hil.record.record import Verdict
 from hil.rig.rig import Rig
 from hil.rig.spec import RigSpec, UnitSpec
@@ -28,7 +27,7 @@ class Result:
 
 
 def choose_units(spec: RigSpec, names: Sequence[str]) -> list[UnitSpec]:
-    """Companions get lost too. Raises InputError."""
+    """Return the named units, or all, companions included. Raises InputError."""
     for name in names:
         if name not in spec.units:
             raise InputError(f"{spec.path} has no unit '{name}'; {choices(name, spec.units)}")
@@ -40,31 +39,34 @@ def recover_units(
     units: Sequence[UnitSpec],
     *,
     forget: bool = False,
-    tell: Callable[[str, str], object] = lambda unit, step: None,
+    report: Callable[[str, str], object] = lambda unit, step: None,
 ) -> list[Result]:
-    """The rig must be claimed. Raises InputError, with nothing changed, for an unusable journal."""
-    return _RigRecovery(rig, units, tell).make(forget=forget)
+    """Recover the units of a rig that is claimed.
+
+    Raises InputError, with nothing changed, for an unusable journal.
+    """
+    return _RigRecovery(rig, units, report).run(forget=forget)
 
 
 class _RigRecovery:
     def __init__(
-        self, rig: Rig, units: Sequence[UnitSpec], tell: Callable[[str, str], object]
+        self, rig: Rig, units: Sequence[UnitSpec], report: Callable[[str, str], object]
     ) -> None:
         self._rig = rig
         self._fleet = Fleet(rig)
         self._units = list(units)
-        self._tell = tell
+        self._report = report
         self._left = find_stale_journals(rig.spec)
         self._results: dict[UnitSpec, Result] = {}
 
-    def make(self, *, forget: bool) -> list[Result]:
+    def run(self, *, forget: bool) -> list[Result]:
         if forget:
             self._forget()
-        self._take_up_journals()
+        self._check_journals()
         try:
             for unit in self._in_order_of_need():
                 if unit not in self._results:
-                    self._attempt(unit, partial(self._treat, unit))
+                    self._attempt(unit, partial(self._recover, unit))
         finally:
             self._put_everything_back()
         units = self._rig.spec.units.values()
@@ -78,9 +80,11 @@ class _RigRecovery:
     def _forget(self) -> None:
         for left in [*filter(self._concerns_us, self._left)]:
             self._left.remove(left)
-            self._tell(left.unit.name if left.unit else "journal", f"set aside {left.set_aside()}")
+            self._report(
+                left.unit.name if left.unit else "journal", f"set aside {left.set_aside()}"
+            )
 
-    def _take_up_journals(self) -> None:
+    def _check_journals(self) -> None:
         spec, links = self._rig.spec, {unit.entry.link for unit in self._units}
         for left in self._left:
             if left.unit and left.unit.is_companion and left.unit.entry.link in links:
@@ -90,29 +94,35 @@ class _RigRecovery:
         for unit in spec.units.values():
             if journals := self._journals_of(unit):
                 if unit in self._units:
-                    self._attempt(unit, partial(self._rehearse, unit, journals[0]))
+                    self._attempt(unit, partial(self._check_journal, unit, journals[0]))
                 self._fleet.session_of(unit).start_over(is_disturbed=True)
 
-    def _rehearse(self, unit: UnitSpec, left: StaleJournal) -> None:
-        """Only its family can tell whether the settings make sense."""
+    def _check_journal(self, unit: UnitSpec, left: StaleJournal) -> None:
+        """Let the unit's family check a journal's settings. Raises InputError for damage."""
         assert left.entry is not None
         try:
-            if place := left.entry.found_shipped:
-                self._fleet.session_of(unit).settle_at(recalled_place(place, unit))
-            self._fleet.session_of(unit).keeper.recall(left.entry.as_found, left.entry.notes)
+            session = self._fleet.session_of(unit)
+            if stored := left.entry.found_shipped:
+                if (node := stored.get("node")) is None or node not in unit.family.nodes:
+                    raise ValueError(f"no {unit.model.title} was found at node {node}")
+                session.set_home(recalled_address(stored, home_of(self._rig.spec, unit)))
+            try:
+                session.restorer.recall(left.entry.as_found, left.entry.notes)
+            finally:
+                session.start_over(is_disturbed=True)
         except ValueError as error:
             cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
             damaged = StaleJournal(left.path, unit, None, f"is damaged: as_found: {cause}")
             raise InputError(damaged.advice(self._rig.spec)) from None
 
     def _journals_of(self, unit: UnitSpec) -> list[StaleJournal]:
-        """The oldest, which is first, knows best how it was."""
+        """Return a unit's journals. The oldest, which is first, knows best how it was."""
         return [left for left in self._left if left.unit is unit]
 
     # Units
 
     def _in_order_of_need(self) -> Iterator[UnitSpec]:
-        """A lost unit may sit at a neighbour's address, so those that seem well come last."""
+        """Yield the units, those that seem well last: a lost one may sit at their address."""
         yield from [unit for unit in self._units if self._journals_of(unit)]
         rest = [unit for unit in self._units if unit not in self._results]
         for unit in rest:
@@ -126,13 +136,13 @@ class _RigRecovery:
             return not (session.is_known or shows_up(session))
         return False
 
-    def _treat(self, unit: UnitSpec) -> str:
+    def _recover(self, unit: UnitSpec) -> str:
         session, journals = self._fleet.session_of(unit), self._journals_of(unit)
         if session.awaits_restore:
             self._put_back(unit)
-        patient = UnitRecovery(self._fleet, unit, partial(self._tell, unit.name))
+        recovery = UnitRecovery(self._fleet, unit, partial(self._report, unit.name))
         if not journals:
-            detail = patient.bring_home()
+            detail = recovery.bring_home()
             session.start_over(is_disturbed=False)
             return detail
         entry = journals[0].entry
@@ -141,31 +151,31 @@ class _RigRecovery:
         on_link = self._rig.spec.on_link(unit.entry.link)
         near = (left.entry for left in self._left if left.unit in on_link)
         is_unsettled = any(other is None or other.may_have_moved for other in near)
-        detail = patient.restore(entry, is_link_unsettled=is_unsettled)
+        detail = recovery.restore(entry, is_link_unsettled=is_unsettled)
         for later in journals[1:]:
             later.set_aside()
         return detail
 
     def _put_back(self, unit: UnitSpec) -> None:
-        """If it was switched off for a neighbour's sake."""
+        """Switch on and restore a unit that was switched off for a neighbour's sake."""
         session = self._fleet.session_of(unit)
         if session.awaits_restore and (problems := session.restore()):
             raise UnitError(f"after its power was off: {'; '.join(problems)}")
         if self._fleet.switchboard.is_off(unit):
-            session.switch_on()
+            session.power.switch_on()
 
     def _put_everything_back(self) -> None:
         self._rig.try_everything_again()
         for session in self._fleet.in_order_of_restoring():
             self._attempt(session.unit, partial(self._put_back, session.unit))
 
-    def _leave_the_search(self, unit: UnitSpec) -> None:
-        """The neighbours are at the rig file's bit rate, and what was found is not this unit."""
+    def _end_search(self, unit: UnitSpec) -> None:
+        """Forget what a failed search has found, and go back to the link's usual bit rate."""
         if not (session := self._fleet.session_of(unit)).is_known:
             session.start_over(is_disturbed=True)
         with contextlib.suppress(RigError):
-            if isinstance(link := self._rig.link(unit.entry.link), CanLink):
-                link.set_bitrate(link.spec.bitrate)
+            link = self._rig.link(unit.entry.link)
+            link.set_bitrate(link.usual_bitrate)
 
     def _attempt(self, unit: UnitSpec, step: Callable[[], str | None]) -> None:
         session = self._fleet.session_of(unit)
@@ -178,10 +188,10 @@ class _RigRecovery:
         except RigError as error:
             verdict, detail = Verdict.ERROR, str(error)
         except KeyboardInterrupt:
-            self._leave_the_search(unit)
+            self._end_search(unit)
             raise
         if verdict is not Verdict.PASS:
-            self._leave_the_search(unit)
+            self._end_search(unit)
         earlier = self._results.get(unit)
         if detail is None or (earlier and earlier.verdict is not Verdict.PASS):
             return

@@ -1,36 +1,44 @@
 """The recovery of one unit: from its journal, or else to the rig file's address."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 
-from hil.dut.finder import SERIAL_NUMBER, Address
+from hil.dut.capabilities import Addressable
+from hil.dut.keeper import SERIAL_NUMBER, UNIT_ERRORS
 from hil.errors import NoReply, NotTested, UnitError
+from hil.fleet.addresses import recalled_address
+from hil.fleet.connecting import silence_hint
 from hil.fleet.fleet import Fleet
-from hil.fleet.journal import Entry
-from hil.fleet.recovery.locating import Locator, can_restart, finder_of, serial_number, shows_up
-from hil.fleet.session import silence_hint
+from hil.fleet.journal import JournalEntry
+from hil.fleet.recovery.locating import Locator, can_restart, look_at, serial_number, shows_up
+from hil.links.address import BusAddress
 from hil.rig.spec import UnitSpec
 
 
 class UnitRecovery:
-    """Its methods say how it ended, and raise UnitError or NotTested if it is not put right."""
+    """Recovers one unit. A method returns how it ended, or raises UnitError or NotTested."""
 
-    def __init__(self, fleet: Fleet, unit: UnitSpec, tell: Callable[[str], object]) -> None:
+    def __init__(self, fleet: Fleet, unit: UnitSpec, report: Callable[[str], object]) -> None:
         self._fleet = fleet
         self._unit = unit
-        self._tell = tell
-        self._unit_session = fleet.session_of(unit)
-        self._unit_session.start_over(is_disturbed=True)
-        self._finder = finder_of(fleet, unit, tell)
-        self._can_restart = can_restart(unit, self._finder)
+        self._report = report
+        self._session = fleet.session_of(unit)
+        self._session.start_over(is_disturbed=True)
+        self._home = self._session.keeper.connection.home
+        self._can_restart = can_restart(self._session)
 
-    def restore(self, entry: Entry, *, is_link_unsettled: bool) -> str:
-        """`is_link_unsettled` means that this unit or a neighbour may be at another address."""
-        session, serial = self._unit_session, entry.identity.get(SERIAL_NUMBER)
+    def restore(self, entry: JournalEntry, *, is_link_unsettled: bool) -> str:
+        """Put the unit back as its journal has it.
+
+        `is_link_unsettled` means that this unit or a neighbour may be at another address.
+        """
+        session, serial = self._session, entry.identity.get(SERIAL_NUMBER)
         if is_link_unsettled or not self._answers_at_home():
             self._switch_off()
             self._isolate(trusts_relays=entry.may_have_moved)
             if not self._answers_at_home():
-                self._locate(entry.addresses, serial)
+                hints = [recalled_address(each, self._home) for each in entry.addresses]
+                self._locate(hints, serial)
         reported = session.keeper.identify().get(SERIAL_NUMBER)
         if len({serial_number(serial), serial_number(reported)} - {None}) > 1:
             raise NotTested(
@@ -40,69 +48,82 @@ class UnitRecovery:
         session.adopt(entry)
         if problems := session.restore():
             raise UnitError("; ".join(problems))
-        return "; ".join(["restored from the journal, and verified", *session.keeper.caveats()])
+        done = "restored from the journal, and verified"
+        if not session.restorer.is_flash_verified:
+            done = "restored from the journal: its working settings are verified, its flash is not"
+        return "; ".join([done, *session.restorer.caveats()])
 
     def bring_home(self) -> str:
+        """Give a unit with no journal the rig file's address, and change nothing else."""
         if not (fault := self._fault()):
-            facts = [
-                f"{name} {text}" for name, text in self._unit_session.keeper.identify().items()
-            ]
+            facts = [f"{name} {text}" for name, text in self._session.keeper.identify().items()]
             return ", ".join([f"in order at node {self._unit.node}", *facts])
-        self._tell(fault)
+        self._report(fault)
         if self._switch_off() and not self._fault():
             return "back at its address after a restart, with its saved settings"
         if self._isolate(trusts_relays=False):
-            shows_up(self._unit_session)
+            shows_up(self._session)
         address = self._locate([])
-        assert self._finder is not None
-        if address == self._finder.home and not self._finder.misplacement():
+        keeper = self._session.keeper
+        assert isinstance(keeper, Addressable)
+        if address == self._home and not keeper.address_fault():
             return "it answers at its address now"
-        return self._move(address)
+        flash = self._session.restorer.flash
+        if self._unit.entry.power is None and keeper.may_restart and flash.can_reload:
+            # As a restart would: the save must not take in what a crashed run was trying.
+            self._report("reloading its saved settings")
+            keeper.guard.addresses.append(self._home)
+            with contextlib.suppress(*UNIT_ERRORS):
+                flash.reload()
+            if (address := self._locate([address])) == self._home and not keeper.address_fault():
+                return "back at its address, with its saved settings"
+        return self._move(keeper, address)
 
-    def _move(self, address: Address) -> str:
-        finder = self._finder
-        assert finder is not None
-        for done in finder.move_home():
-            self._tell(done)
+    def _move(self, keeper: Addressable, address: BusAddress) -> str:
+        for done in keeper.store_home():
+            self._report(done)
             self._switch_off()
-            finder.look_at(finder.home)
+            look_at(keeper, self._home)
             if not self._fault():
                 proof = "also after a restart" if self._can_restart else "with no restart tried"
-                return f"now at {finder.describe(finder.home)}, {proof}"
+                return f"now at {keeper.describe(self._home)}, {proof}"
             address = self._locate([address])
         if not self._can_restart:
             raise NotTested("its address is saved, and needs a restart: switch it off and on")
-        raise NoReply(f"it does not take its address, and is at {finder.describe(address)}")
+        raise NoReply(f"it does not take its address, and is at {keeper.describe(address)}")
 
     def _fault(self) -> str:
         if not self._answers_at_home():
             return f"no answer at node {self._unit.node}"
-        return self._finder.misplacement() if self._finder else ""
+        keeper = self._session.keeper
+        return keeper.address_fault() if isinstance(keeper, Addressable) else ""
 
     def _answers_at_home(self) -> bool:
-        if shows_up(self._unit_session):
+        if shows_up(self._session):
             return True
-        if was_woken := self._unit_session.keeper.wake():
-            self._tell("woke it from a state in which it answers nothing")
+        if was_woken := self._session.keeper.wake():
+            self._report("woke it from a state in which it answers nothing")
         return was_woken
 
-    def _locate(self, hints: Sequence[Address], serial: str | None = None) -> Address:
-        if self._finder is None:
-            raise NoReply(f"it does not answer; {silence_hint(self._fleet.rig, self._unit)}")
-        self._tell("searching")
-        address = Locator(self._fleet, self._unit, self._finder, serial).locate(hints)
-        self._tell(f"found at {self._finder.describe(address)}")
+    def _locate(self, hints: Sequence[BusAddress], serial: str | None = None) -> BusAddress:
+        keeper = self._session.keeper
+        if not isinstance(keeper, Addressable):
+            hint = silence_hint(self._fleet.rig, self._unit)
+            raise NoReply(f"it does not answer, and its family has no way to search; {hint}")
+        self._report("searching")
+        address = Locator(self._fleet, self._unit, keeper, serial).locate(hints, self._report)
+        self._report(f"found at {keeper.describe(address)}")
         return address
 
     def _switch_off(self) -> bool:
-        """If it may be. The next look switches it on."""
+        """Switch the unit off if that is allowed. The next probe switches it on."""
         if self._can_restart and not self._fleet.switchboard.is_off(self._unit):
-            self._tell("restarting it")
-            self._unit_session.cut_power()
+            self._report("restarting it")
+            self._session.power.cut_power()
         return self._can_restart
 
     def _isolate(self, *, trusts_relays: bool) -> bool:
-        """Returns whether any neighbour was switched off. Each is read first, and put back."""
+        """Switch the neighbours off, each read first. Returns whether there were any."""
         fleet, unit = self._fleet, self._unit
         others = [
             fleet.session_of(other)
@@ -113,11 +134,11 @@ class UnitRecovery:
         if others:
             self._switch_off()  # It may be at a neighbour's address.
         for other in others:
-            self._tell(f"switching its neighbour {other.unit.name} off")
-            other.cut_power()
+            self._report(f"switching its neighbour {other.unit.name} off")
+            other.power.cut_power()
         for other in others:
             if self._can_restart and other.keeper.answers():
-                raise other.blame_relay()
+                raise other.power.blame_relay()
             if not (self._can_restart or trusts_relays) and other.keeper.answers():
                 # What was read there may be of either unit.
                 if other.is_known:

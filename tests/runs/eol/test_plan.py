@@ -182,7 +182,7 @@ def test_search_for_a_silent_unit_spares_the_settings_of_one_on_its_relay(tmp_pa
     bench.fleet.expect_retests()
     silent, other = bench.session("silent"), bench.twin.units["other"]
     bench.twin.units["silent"].boot = lambda: None
-    silent.switch_on()
+    silent.power.switch_on()
     bench.twin.clock.sleep(5)
     other.ram = replace(other.ram, threshold=77)
 

@@ -36,20 +36,23 @@ def test_setting_that_will_not_go_back_is_reported(rig):
     with pytest.raises(NoReply, match="could not be brought back"):
         rig.session("probe").teardown(suspect=False)
 
-    assert rig.session("probe").restore() == ["offset is 4.0, and was 0.0 (OFFSET 0.0 was refused)"]
+    assert rig.session("probe").restore() == [
+        "offset was 0.0, and now reads 4.0 (OFFSET 0.0 was refused)"
+    ]
 
 
 def test_another_keeper_restores_from_the_journal(rig):
     firmware, session = rig.twin.units["probe"], rig.session("probe")
     firmware.offset = 0.5
     rig.bench("probe").driver.set_offset(4.0)
-    as_found = json.loads(json.dumps(session.keeper.as_found()))
+    as_found = json.loads(json.dumps(session.restorer.as_found()))
     session.start_over(is_disturbed=True)
 
-    session.keeper.recall(as_found, {})
-    session.keeper.restore()
+    session.restorer.recall(as_found, {})
+    session.restorer.resume([])
+    session.restorer.restore()
 
-    assert (firmware.offset, session.keeper.problems) == (0.5, [])
+    assert (firmware.offset, session.restorer.problems) == (0.5, [])
 
 
 def test_unread_bytes_fail_the_case(rig):

@@ -132,7 +132,7 @@ class CrashBench:
         results, self.steps, self.flash_writes = [], [], 0
         with self.host(dies_after) as rig:
             units = choose_units(self.spec, names)
-            results = recover_units(rig, units, tell=lambda _, x: self.steps.append(x), **options)
+            results = recover_units(rig, units, report=lambda _, x: self.steps.append(x), **options)
         return {result.unit: (result.verdict.name, result.detail) for result in results}
 
     def recovers(self, *names, **options):

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from hil.devices.canopen.eds import Address
-from hil.devices.canopen.protocol import Place, State
+from hil.devices.canopen.protocol import State
 from hil.devices.vbr.protocol import FullScale, Settings
+from hil.kit.device import BusAddress
 from tests.runs.recovery.crashing import EDS, EVERYTHING, CrashBench, unit
 
 HEARTBEAT, NODE_ID, BITRATE = Address(0x1017), Address(0x2000), Address(0x2001)
@@ -83,7 +84,7 @@ def nva_lss(nva, bench):
     nva.lss.set_node(58)
     nva.lss.set_bit_timing(4, [125_000])
     nva.lss.store()
-    nva.history.boots_at = Place(58, 125_000)
+    nva.boots_at = BusAddress(58, 125_000)
 
 
 def factory_reset(driver, bench):

@@ -45,7 +45,8 @@ def test_entry_is_on_disk_before_the_frame_leaves(tmp_path, journal_folder, monk
     bench.units["a"].execute = watch
     bench.run(saved(vbr_node))
 
-    assert seen == [([77], False, True), ([77], True, True)]
+    moved = {"node": 77, "bitrate": 57600}
+    assert seen == [([moved], False, True), ([moved], True, True)]
 
 
 def test_changed_setting_alone_is_not_taken_as_found(tmp_path):
@@ -97,7 +98,10 @@ def test_full_disk_damages_no_journal_and_stops_no_recovery(crashed, journal_fol
         (lambda text: text.replace('"format": 1', '"format": 2'), "takes a newer sensor-hil"),
         (lambda text: text.replace('"addresses"', '"other"'), "addresses: Field required"),
         (lambda text: text.replace('"threshold": 55', '"threshold": 999'), "threshold 999"),
-        (lambda text: text.replace('"threshold": 55', '"threshold": "x"'), "valid integer"),
+        (
+            lambda text: text.replace('"threshold": 55', '"threshold": "x"'),
+            "no sensor has threshold x",
+        ),
     ],
 )
 def test_damaged_journal_is_named_and_kept_and_nothing_is_sent(crashed, damage, cause):

@@ -154,7 +154,7 @@ def test_setting_that_cannot_be_put_back_is_reported(tmp_path):
             return value != 55
 
     rig = SimulatedBench(write_rig(tmp_path, f"{{a: {unit(3)}}}"), Refuses55)
-    found_running(rig, "a", SAVED, SAVED)
+    found_running(rig, "a", SAVED, SAVED).flash = replace(SAVED, threshold=20)
     rig.bench("a")
 
     assert rig.session("a").restore() == ["threshold was 55, and now reads 20"]

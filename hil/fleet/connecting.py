@@ -1,0 +1,61 @@
+"""Makes the `Connection` that a unit's keeper gets from the rig."""
+
+from collections.abc import Iterator
+
+from hil.base.retry import Retrier
+from hil.dut.connection import Connection, Neighbours, PowerSwitch
+from hil.dut.guard import Guard
+from hil.fleet.switchboard import Switchboard
+from hil.links.address import BusAddress
+from hil.rig.rig import Rig
+from hil.rig.spec import UnitSpec
+
+
+def connect(
+    rig: Rig,
+    switchboard: Switchboard,
+    unit: UnitSpec,
+    *,
+    home: BusAddress,
+    guard: Guard,
+    power: PowerSwitch,
+    retrier: Retrier,
+) -> Connection:
+    others = rig.spec.neighbours(unit)
+
+    def powered() -> Iterator[UnitSpec]:
+        return (other for other in others if not switchboard.is_off(other))
+
+    neighbours = Neighbours(
+        powered_nodes=lambda: frozenset().union(*(other.nodes for other in powered())),
+        powered_can_ids=lambda: frozenset().union(*(other.all_can_ids for other in powered())),
+        kin_nodes=frozenset(other.node for other in others if unit.is_kin_of(other)),
+        has_strangers=lambda: not all(map(unit.is_kin_of, powered())),
+    )
+    return Connection(
+        link=rig.link(unit.entry.link),
+        home=home,
+        profile=unit.profile,
+        retrier=retrier,
+        guard=guard,
+        power=power if unit.entry.power else None,
+        neighbours=neighbours,
+        nodes=unit.family.nodes,
+        bitrates=unit.model.all_bitrates,
+        can_id=unit.can_id,
+        insists_on_can_id=unit.entry.can_id is not None or bool(others),
+        allowed=unit.allowed,
+        description=unit.description,
+    )
+
+
+def silence_hint(rig: Rig, unit: UnitSpec) -> str:
+    """Return what to check when a unit does not answer."""
+    power = unit.entry.power
+    source = f" (channel {power.channel} of '{power.instrument}')" if power else ""
+    is_can = unit.family.link_type == "can"
+    advice = "bit rate, termination, H and L" if is_can else "A and B may be swapped"
+    return (
+        f"check its power{source}, the wiring of {rig.spec.describe_link(unit.entry.link)} "
+        f"({advice}), and that it is a {unit.model.title} at node {unit.node}"
+    )
