@@ -19,6 +19,8 @@ from hil.rig.spec import UnitSpec, Wiring
 
 
 class Bench:
+    """What a case uses to power, stimulate and measure its unit."""
+
     def __init__(self, fleet: Fleet, unit: UnitSpec, undo: contextlib.ExitStack) -> None:
         self.unit = unit
         self._fleet = fleet

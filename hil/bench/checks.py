@@ -51,7 +51,7 @@ class Undecided(_Recorded, NotTested):
 
 
 class _OpenAssumptions(threading.local):
-    """Each thread has its own, so that a block excuses no check of another thread."""
+    """The open `assuming` blocks of one thread. A block excuses no check of another thread."""
 
     def __init__(self) -> None:
         self.blocks: list[_Assumption] = []
@@ -73,9 +73,9 @@ class Checks:
         """A failed check has not ended the case as it would have, since it is waived."""
         self.lock = threading.RLock()
         self.noise = Noise()
-        """That of the unit's link, from when the case has its bench."""
+        """The noise of the unit's link, from when the case has its bench."""
         self.longest_stall: Callable[[], float] = lambda: 0.0
-        """Of the host during the case, in seconds."""
+        """Returns the host's longest stall during the case, in seconds."""
         self._profile = profile
         self._findings: list[Finding] = []
         self._limits = limits
@@ -260,13 +260,14 @@ class Checks:
         self.has_passed_over_a_failure = True
 
     def doubt_about_failure(self, *, timed: bool = False, needs_every_frame: bool = True) -> str:
-        """Why a failure at this point may be the rig's and not the unit's. Empty if it is not."""
+        """Say why a failure at this point may be the rig's and not the unit's, or return ""."""
         stall = self.longest_stall()
         if stall >= (_STALL_THAT_SPOILS_A_TIME if timed else _STALL_THAT_SPOILS_A_CASE):
             return f"needs a less busy host: it stalled for {stall:.1f} s during the case"
         return self.noise.doubt_about_failure() if needs_every_frame else ""
 
     def _spoil(self, entry: Measurement, doubt: str) -> None:
+        """Record a measurement as undecided because of a stall or of noise."""
         entry.result = "undecided"
         self._keep(entry, Finding(outcome=Outcome.NOT_TESTED, text=doubt, transient=True))
 
@@ -336,9 +337,10 @@ class Checks:
     def one_of(
         self, key: str, named: Iterable[float], seen: float, compare: Callable[[float], None]
     ) -> None:
-        """For a figure with more than one value in the datasheet: any of them, but no other.
+        """Check a figure for which the datasheet gives several values.
 
-        `compare` checks the unit against one value, and `seen` picks the nearest.
+        Any of them is legal, and no other. `compare` checks the unit against one value, and `seen`
+        picks the nearest.
         """
         __tracebackhide__ = True
         assumed = getattr(self._profile, key)

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 
 class Reading(NamedTuple):
+    """A measured or applied value, with its uncertainty."""
+
     value: float
     uncertainty: float
 

@@ -17,22 +17,26 @@ _MOST_NOISE_AFTER_THE_TIMEOUT = 1000
 
 
 class CanPort(Protocol):
+    """A CAN adapter, real or simulated."""
+
     poll_interval: float
     """The longest time-out that `receive` should be given."""
 
     def receive(self, timeout: float) -> Frame | None:
-        """May raise GarbledFrame."""
+        """Return the next frame, or None after `timeout`. May raise GarbledFrame."""
 
     def send(self, frame: Frame) -> bool:
-        """False if the queue is full, as it is when nobody acknowledges."""
+        """Queue a frame. Returns False if the queue is full, as when nobody acknowledges."""
 
     def configure(self, bitrate: int, *, acknowledges: bool) -> None:
-        """Also drops what waits to be sent, where the adapter allows it."""
+        """Set the bit rate and the mode. Drops unsent frames, where the adapter allows it."""
 
     def close(self) -> None: ...
 
 
 class CanLink:
+    """Sends and receives frames through a port, and records them in the trace."""
+
     def __init__(
         self, name: str, port: CanPort, spec: CanLinkSpec, clock: Clock, trace: Trace
     ) -> None:
@@ -51,7 +55,7 @@ class CanLink:
 
     @classmethod
     def open(cls, interface: str, channel: str, bitrate: int, **options: Any) -> Self:
-        """For use without a rig file. The options are python-can's."""
+        """Open an adapter, for use without a rig file. The options are python-can's."""
         from hil.links.can_port import PythonCanPort
 
         spec = CanLinkSpec(
@@ -65,7 +69,7 @@ class CanLink:
         return self.noise.garbled
 
     def send(self, frame: Frame, note: str = "") -> bool:
-        """Returns whether the adapter took the frame."""
+        """Send a frame, and return whether the adapter took it."""
         if not frame.id.is_legal or len(frame.data) > 8:
             raise ValueError(f"ID {frame.id} with {len(frame.data)} bytes is no CAN frame")
         self.noise.note_request()
@@ -77,9 +81,10 @@ class CanLink:
         return True
 
     def receive(self, timeout: float) -> Frame | None:
-        """The next frame, or None after `timeout`. Time lost in a stall of the host is free.
+        """Return the next frame, or None after `timeout`.
 
-        It notes a garbled line as a possible loss, unless a reply to the latest `send` follows it.
+        A stall of the host does not count against the time-out. A garbled line is noted as a
+        possible loss, unless a reply to the latest `send` follows it.
         """
         garbled, frame = self.garbled_frames, self.next_frame(timeout)
         if frame is not None:
@@ -131,7 +136,7 @@ class CanLink:
             raise NotTested(missing_bitrate(bitrate))
 
     def set_bitrate(self, bitrate: float) -> None:
-        """Raises NotTested for a rate that the adapter cannot be relied on to make."""
+        """Change the bit rate. Raises NotTested if the adapter cannot be relied on to make it."""
         if is_same_rate(bitrate, self.bitrate):
             return
         self.require_bitrate(bitrate)

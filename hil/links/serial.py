@@ -27,6 +27,8 @@ class Recording:
 
 
 class SerialLink:
+    """Writes and reads bytes through a port, and records them in the trace."""
+
     def __init__(
         self,
         name: str,
@@ -62,7 +64,7 @@ class SerialLink:
         self._port.write(data)
 
     def read(self, timeout: float) -> bytes:
-        """The next bytes, or none after `timeout`. Time lost in a stall of the host is free."""
+        """Return the next bytes, or none after `timeout`. A stall of the host does not count."""
         while True:
             step = min(timeout, self._port.poll_interval)
             data = self._port.read(step)
@@ -76,7 +78,7 @@ class SerialLink:
                 return data
 
     def record(self, seconds: float, *, until_quiet: float | None = None) -> Recording:
-        """Everything that arrives in `seconds`, or before a pause of `until_quiet`."""
+        """Collect all that arrives in `seconds`, or before a pause of `until_quiet`."""
         self._last_poll, self._longest_stall = self.clock.now(), 0.0
         deadline = self._last_poll + seconds
         data, arrivals = bytearray(), []

@@ -30,7 +30,7 @@ _NULL = {"type": "null"}
 
 
 class _AsLoaded(GenerateJsonSchema):
-    """Follows the loader where that differs from plain pydantic."""
+    """Generates a schema that accepts what the loader does, where that differs from pydantic."""
 
     def str_schema(self, schema: core_schema.StringSchema) -> JsonSchemaValue:
         # An editor takes `channel: 0` for a number, and the loader for text.
@@ -54,7 +54,7 @@ class _AsLoaded(GenerateJsonSchema):
         return found if is_known else {"anyOf": [found, {}]}
 
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
-        """A key that is left blank counts as absent."""
+        """Allow null for a key that has a default, since a blank key counts as absent."""
         found = super().default_schema(schema)
         default = found.pop("default", None)
         if _NULL not in found.get("anyOf", ()):

@@ -39,6 +39,8 @@ def load_rig(path: str | os.PathLike[str] | None = None, *, simulate: bool = Fal
 
 
 class _Loader:
+    """Validates one rig file, and checks that its parts fit together."""
+
     def __init__(self, file: YamlFile) -> None:
         self._file = file
 
@@ -74,7 +76,10 @@ class _Loader:
         return with_shipping(rig, self._file)
 
     def _entry_and_links(self) -> tuple[RigEntry, dict[str, LinkSpec]]:
-        """A link's keys depend on its type, but its problems are listed with the others."""
+        """Validate the file and its links together, so that one error lists the problems of both.
+
+        The links need a pass of their own, since their keys depend on their type.
+        """
         data, links, problems = self._file.data, {}, []
         entry_type = rig_entry_type(registry.families().values())
         raw_links = data.get("links") if isinstance(data, dict) else None

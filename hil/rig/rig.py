@@ -20,6 +20,8 @@ T = TypeVar("T")
 
 
 class Rig:
+    """The open links and instruments of a rig, with its clock and its trace."""
+
     def __init__(self, spec: RigSpec, backend: Backend) -> None:
         self.spec = spec
         self.clock = backend.clock

@@ -28,6 +28,8 @@ Role = type[specs.InstrumentSpec] | tuple[type[specs.InstrumentSpec], ...]
 
 
 class Wiring(Section):
+    """Connects a unit to an instrument."""
+
     instrument: Text
 
 
@@ -45,6 +47,8 @@ class InputWiring(ChannelWiring):
 
 
 class FlashEntry(Section):
+    """How to flash a unit's firmware."""
+
     command: Annotated[tuple[Text, ...], Field(min_length=1)]
     timeout_ms: specs.Milliseconds = 600_000
     wait_seconds: Annotated[float, Field(ge=0, le=600)] = 1.0
@@ -59,6 +63,8 @@ class FlashEntry(Section):
 
 
 class UnitEntry(Section):
+    """A unit's keys in the rig file."""
+
     model: Keyword
     link: Text
     node: Integer | None = None
@@ -113,6 +119,8 @@ class UnitEntry(Section):
 
 
 class RigEntry(Section):
+    """The top-level keys of a rig file."""
+
     format: Integer = RIG_FORMAT
     name: Text | None = None
     simulate: bool = False
@@ -126,6 +134,8 @@ class RigEntry(Section):
 
 @dataclass(frozen=True, eq=False)
 class UnitSpec:
+    """One unit of a rig, with its family, its profile and the files that it names."""
+
     name: str
     entry: UnitEntry
     family: Family
@@ -220,6 +230,8 @@ def requirements_of(units: Iterable[UnitSpec]) -> dict[str, Requirement]:
 
 @dataclass(frozen=True)
 class RigSpec:
+    """A validated rig file."""
+
     name: str
     path: Path
     sha256: str

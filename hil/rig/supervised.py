@@ -13,6 +13,8 @@ _LEAST_WAIT = 0.1
 
 
 class Supervised:
+    """Passes calls on to an instrument, and fails them at once for a while after time-outs."""
+
     def __init__(self, name: str, instrument: Instrument, clock: Clock) -> None:
         self.breakdowns = 0
         self._name = name

@@ -21,7 +21,7 @@ _LONGEST_TRACE_DATA = 4096
 
 
 def judge(error: BaseException) -> tuple[Outcome, str]:
-    """The outcome that an exception stands for, and the reason."""
+    """Return the outcome that an exception stands for, and the reason."""
     text = str(error).strip()
     if isinstance(error, NotTested):
         return Outcome.NOT_TESTED, text

@@ -17,6 +17,8 @@ from hil.run.waivers import is_version
 
 
 class FirmwareUnderTest:
+    """Flashes the run's firmware file, and knows each unit's version."""
+
     def __init__(
         self, fleet: Fleet, units: Sequence[UnitSpec], file: Path | None, version: str | None
     ) -> None:
@@ -27,7 +29,10 @@ class FirmwareUnderTest:
         self._version = version
 
     def steps(self) -> Iterator[tuple[UnitSpec, str, Callable[[], None]]]:
-        """All flashing comes before any link is opened, since it may need the same port."""
+        """Yield the steps that flash the units and check their versions, each with its title.
+
+        All flashing comes before any link is opened, since it may need the same port.
+        """
         if self.record is not None and not self._fleet.rig.spec.stands_for_hardware:
             for unit in self._units:
                 yield unit, f"flashing {unit.name}", partial(self._flash, unit, self.record)
@@ -35,7 +40,7 @@ class FirmwareUnderTest:
             yield unit, f"reading the version of {unit.name}", partial(self._check_version, unit)
 
     def version_of(self, unit: UnitSpec) -> str:
-        """As it reports it, or else as it is declared. Empty if nobody knows."""
+        """Return the version that a unit reports, or else the declared one, or ""."""
         if unit not in self._units:
             return self._reported(unit) or unit.entry.firmware or ""
         # After flashing, the rig file's label is that of the firmware before.

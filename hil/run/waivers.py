@@ -43,6 +43,8 @@ def _read_date(value: object) -> object:
 
 
 class _Entry(Section):
+    """One waiver's keys in the file."""
+
     requirement: Text | None = None
     case: Text | None = None
     model: Annotated[tuple[Keyword, ...], BeforeValidator(_listed), Field(min_length=1)]
@@ -64,7 +66,7 @@ class _File(Section):
 
 
 def load_waivers(path: str | os.PathLike[str]) -> WaiverFile:
-    """Raises InputError."""
+    """Read a waiver file. Raises InputError."""
     file, models = YamlFile(Path(path)), registry.families_by_model()
     check_format(file, WAIVER_FORMAT)
     waivers = []
@@ -78,7 +80,10 @@ def load_waivers(path: str | os.PathLike[str]) -> WaiverFile:
 
 
 def _fits(pattern: str, text: str) -> bool:
-    """`*` stands for any text. Nothing else is special, since case names have brackets."""
+    """Match text against a pattern in which `*` stands for any text.
+
+    Nothing else is special, since case names have brackets.
+    """
     first, *rest = pattern.casefold().split("*")
     text = text.casefold()
     if not rest:
@@ -92,7 +97,7 @@ def _fits(pattern: str, text: str) -> bool:
 
 
 def is_version(pattern: str, version: str) -> bool:
-    """A unit whose version nobody knows fits only `any`."""
+    """Whether a firmware version fits a pattern. An unknown version fits only `any`."""
     return pattern.lower() == ANY_VERSION or (bool(version) and _fits(pattern, version))
 
 
@@ -142,7 +147,7 @@ def _names_id(pattern: str, case_id: str) -> bool:
 
 
 def _is_from(used: Waiver, waiver: Waiver) -> bool:
-    """`used` may have been narrowed to one failure."""
+    """Whether `used` is this waiver, or a copy of it that was narrowed to one failure."""
     return waiver in (used, used.model_copy(update={"failure": None}))
 
 

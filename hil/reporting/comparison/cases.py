@@ -13,7 +13,7 @@ _FEW_CASES, _SMALL_SHARE = 3, 0.1
 
 
 class Change(Enum):
-    """In the order of a report. The value is the heading."""
+    """How a case's outcome changed. The members are in a report's order, with its headings."""
 
     NEW_FAILURE = "New failures"
     LOST = "No longer tested"
@@ -35,11 +35,13 @@ class Change(Enum):
 
 @dataclass
 class CaseChange:
+    """One case in both runs."""
+
     change: Change
     before: CaseRecord | None
     after: CaseRecord | None
     unit: str | None
-    """Its name in the candidate, if it is there."""
+    """The unit's name in the candidate, if it is there."""
 
     @property
     def case(self) -> CaseRecord:
@@ -49,7 +51,7 @@ class CaseChange:
 
     @property
     def function(self) -> tuple[str | None, str]:
-        """What the cases of one test function on one unit share."""
+        """A key that is the same for all cases of one test function on one unit."""
         return self.unit, self.case.id.partition("[")[0]
 
     @property
@@ -59,7 +61,7 @@ class CaseChange:
 
     @property
     def reason(self) -> str:
-        """The first line of what the candidate says. For a case that is mended, the baseline."""
+        """The first line of the candidate's reason, or of the baseline's for a fixed case."""
         if self.change is Change.FIXED and self.before:
             text = f"was: {self.before.reason}"
         else:
@@ -73,7 +75,10 @@ def case_changes(
     baseline: RunRecord,
     candidate: RunRecord,
 ) -> list[CaseChange]:
-    """`names` leads from a unit's name in the baseline to that in the candidate."""
+    """Classify each pair of cases.
+
+    `names` maps a unit's name in the baseline to that in the candidate.
+    """
     # Nothing stalls a virtual clock: there, coarser timing comes from the other rig file.
     can_be_spoiled = candidate.seed is None or candidate.rig.sha256 == baseline.rig.sha256
     restored = {unit.name for unit in candidate.units if unit.restored}
@@ -110,7 +115,7 @@ def _classify(before: CaseRecord | None, after: CaseRecord | None) -> Change:
 
 
 def too_many_spoiled(changes: Sequence[CaseChange]) -> list[str]:
-    """One sentence for each unit that lost more than a busy host excuses."""
+    """Make a sentence for each unit that lost more cases than a busy host explains."""
     tested = Counter(c.unit for c in changes if c.before and c.before.outcome in DECIDED)
     spoiled = Counter(c.unit for c in changes if c.change is Change.SPOILED)
     sentences = []

@@ -29,12 +29,14 @@ _DEFAULTS = "default changed", "defaults changed"
 
 @dataclass(frozen=True)
 class Drift:
+    """A measurement that moved beyond its noise, and its case."""
+
     entry: CaseChange
     shift: Shift
 
 
 class Comparison:
-    """Raises InputError if the runs have nothing to do with each other."""
+    """The differences between two runs. Raises InputError if they have no case in common."""
 
     def __init__(
         self, baseline: RunRecord, candidate: RunRecord, *, fail_on_drift: bool = False
@@ -143,7 +145,7 @@ class Comparison:
 
 
 def _ranked(drifts: Iterable[Drift]) -> list[Drift]:
-    """The worst of each test function comes first, so that one with many does not hide the rest."""
+    """Sort by severity, with each test function's worst first, so that none hides the others."""
     seen: Counter[Hashable] = Counter()
 
     def rank(drift: Drift) -> int:

@@ -1,4 +1,4 @@
-"""Requirements and protocol words that the baseline covered and the candidate does not."""
+"""Requirements and protocol points that the baseline covered and the candidate does not."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,11 +9,13 @@ from hil.reporting.comparison.cases import CaseChange, Change
 
 @dataclass(frozen=True)
 class LostCoverage:
+    """A requirement or a protocol point that only the baseline covered."""
+
     unit: str
     kind: str
     name: str
     is_excused: bool
-    """A spoiled or newly waived case ended early, which may be all there is to it."""
+    """A spoiled or newly waived case ended early, which may explain the loss."""
 
 
 def lost_coverage(

@@ -44,7 +44,7 @@ class Shift:
 
     @property
     def _step(self) -> float:
-        """A unit that reports in tenths flickers by a tenth."""
+        """The step of the last digit. A unit that reports in tenths flickers by a tenth."""
         for decimals in range(_MOST_DECIMALS + 1):
             if all(math.isclose(v, round(v, decimals), rel_tol=1e-12) for v in self.values):
                 return 10.0**-decimals
@@ -52,13 +52,13 @@ class Shift:
 
     @property
     def _move_of_limits(self) -> float:
-        """Many limits follow from another reading of the same run, and share its noise."""
+        """How far the limits moved. Many follow from another reading, and share its noise."""
         old, new = limits_of(self.before), limits_of(self.after)
         return abs(sum(new) - sum(old)) / len(old) if old and len(old) == len(new) else 0.0
 
     @property
     def _allowance(self) -> float:
-        """A run holds one reading of each quantity, so its limits must tell what matters."""
+        """The change that does not matter. It comes from the limits, as a run has one reading."""
         value, limits = self.values[0], limits_of(self.before)
         if len(limits) == 2:
             return _SHARE_OF_LIMITS * abs(limits[1] - limits[0])
@@ -95,7 +95,7 @@ def shifts(before: CaseRecord, after: CaseRecord) -> Iterator[Shift]:
 
 
 def numbers_of(case: CaseRecord) -> dict[tuple[str, str, int], Measurement]:
-    """Those that can be compared, by name, unit and how often the name came before."""
+    """Index the comparable measurements by name, unit and how often the name came before."""
     seen: Counter[tuple[str, str]] = Counter()
     found = {}
     for entry in case.measurements:

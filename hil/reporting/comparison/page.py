@@ -42,7 +42,7 @@ class Strip:
 
 
 def check_destination(out: Path, runs: tuple[Path, Path]) -> None:
-    """The page replaces only an earlier page, or an empty file."""
+    """Raise InputError unless `out` is new, empty or an earlier page, and no part of a run."""
     refusal = f"cannot write the comparison to {out}"
     try:
         for folder in runs:
@@ -102,7 +102,7 @@ def _run_facts(run: RunRecord, folder: Path) -> dict[str, str]:
 
 
 def _plots(entries: list[CaseChange]) -> tuple[list[tuple[CaseChange, Markup]], int]:
-    """Those that both runs have, and how many more there are."""
+    """Draw the plots that both runs have, up to a limit. Also returns how many were left out."""
     pairs = []
     for entry in {id(entry): entry for entry in entries}.values():
         if entry.before and entry.after:

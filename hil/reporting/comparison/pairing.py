@@ -1,4 +1,4 @@
-"""Which unit and which case of one run is which of the other."""
+"""Matches the units and the cases of one run with those of another."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -13,7 +13,10 @@ Pair = tuple[Item | None, Item | None]
 
 
 def pair_units(baseline: RunRecord, candidate: RunRecord) -> list[Pair[UnitRecord]]:
-    """A renamed unit is known by its identity, or as the only one of its model that is left."""
+    """Match the tested units of two runs.
+
+    A renamed unit is known by its identity, or as the only one of its model that is left.
+    """
     keys: list[Callable[[UnitRecord], Hashable]] = [
         lambda unit: (unit.name, unit.model),
         lambda unit: (unit.model, frozenset(unit.identity.items())),
@@ -76,12 +79,12 @@ def _with_former_ids(
 
 
 def _weight(case: CaseRecord) -> tuple[bool, int, str]:
-    """Of several cases that became one, the worst of those that were decided stands for all."""
+    """Rank the cases that became one, so that the worst decided one stands for all."""
     return case.outcome not in DECIDED, case.outcome.rank, case.id
 
 
 def _place(case: CaseRecord, depth: int | None) -> tuple[str, ...]:
-    """Its id without the unit's name, and with only the last `depth` parts of its path."""
+    """Return a case's id without its unit, and with only the last `depth` parts of its path."""
     if case.file == case.dut:
         return (case.name,)
     function, _, parameters = case.name.partition("[")
@@ -94,7 +97,7 @@ def _as_id(name: str | None) -> str:
 
 
 def _worst(cases: Iterable[CaseRecord]) -> list[CaseRecord]:
-    """A case that ran more than once counts with its worst outcome."""
+    """Keep only the worst outcome of a case that ran more than once."""
     kept: dict[tuple[str | None, str], CaseRecord] = {}
     for case in cases:
         if case.outcome.is_worse_than(kept.setdefault((case.dut, case.id), case).outcome):
@@ -107,7 +110,11 @@ def _pair(
     after: Sequence[Item],
     keys: Iterable[Sequence[Callable[[Item], Hashable]]],
 ) -> list[Pair[Item]]:
-    """Each key, one function for each run, pairs those left that it tells apart on both sides."""
+    """Match items by one key after another.
+
+    Each key is two functions, one for each run. It matches the remaining items for which it is
+    unique on both sides.
+    """
     old, new = dict(enumerate(before)), dict(enumerate(after))
     partners: dict[int, Item] = {}
     for old_key, new_key in keys:

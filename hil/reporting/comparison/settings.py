@@ -9,6 +9,8 @@ from hil.reporting.rendering import setting
 
 @dataclass(frozen=True)
 class Fact:
+    """One named value in both runs."""
+
     name: str
     before: str | None
     after: str | None
@@ -24,10 +26,12 @@ class Fact:
 
 @dataclass(frozen=True)
 class UnitFacts:
+    """One unit's identity and changed settings."""
+
     before: UnitRecord | None
     after: UnitRecord | None
     identity: list[Fact]
-    """All of it. The other lists hold only what differs."""
+    """Every fact of its identity. The other lists hold only what differs."""
     defaults: list[Fact]
     as_found: list[Fact]
     profile: list[Fact]
@@ -88,7 +92,7 @@ def _defaults(unit: UnitRecord, run: RunRecord) -> dict[str, str]:
 
 
 def _changed(before: Mapping[str, object], after: Mapping[str, object]) -> list[Fact]:
-    """What only one run has read is no change."""
+    """List the values that differ. One that only one run has read is no change."""
     facts = side_by_side(dict(_flat(before)), dict(_flat(after)))
     return [fact for fact in facts if fact.differs and None not in (fact.before, fact.after)]
 

@@ -52,7 +52,7 @@ class _Record:
 
 
 def read_csv(path: Path, limits: Mapping[str, Limit]) -> Sheet:
-    """`limits` are the unit's own, by plain name. Raises InputError."""
+    """Read a CSV limits file. `limits` are the unit's own, by plain name. Raises InputError."""
     text, content = read_text(path)
     splits = {delimiter: [*_records(path, text, delimiter)] for delimiter in _DELIMITERS}
     headers = {mark: header for mark in splits if (header := _find_header(splits[mark]))}
@@ -66,7 +66,7 @@ def read_csv(path: Path, limits: Mapping[str, Limit]) -> Sheet:
 
 
 def _records(path: Path, text: str, delimiter: str) -> Iterator[_Record]:
-    """Less the blank ones."""
+    """Split the text into records with this delimiter, and skip the blank ones."""
     lines, line = io.StringIO(text, newline=None).readlines(), 1
     # Only an open quote makes a record take in the line that is added here.
     reader = csv.reader([*lines, "\n"], delimiter=delimiter, skipinitialspace=True)
@@ -91,6 +91,8 @@ def _is_header(record: _Record) -> bool:
 
 
 class _Table:
+    """Sorts a file's records into titles, comments and rows of limits, by its header."""
+
     def __init__(
         self, path: Path, delimiter: str, header: _Record, limits: Mapping[str, Limit]
     ) -> None:
@@ -131,7 +133,10 @@ class _Table:
     # Quotes and titles, where a row can hide
 
     def _quote_problem(self, record: _Record) -> str:
-        """Two stray quotes, such as ditto marks, make one legal cell of all between them."""
+        """Say how quotation marks hide a row, or return "".
+
+        Two stray quotes, such as ditto marks, make one legal cell of all between them.
+        """
         last = record.cells[-1]
         is_last_comment = self._columns[len(record.cells) - 1 :] == ["comment"]
         may_hold_cells = "\n" in last or (self._delimiter in last and not is_last_comment)

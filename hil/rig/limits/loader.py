@@ -37,7 +37,7 @@ def limits_of(unit: UnitSpec) -> LimitSet:
 
 
 def load_limits(path: Path, unit: UnitSpec) -> LimitSet:
-    """Raises InputError, with the line of each bad row."""
+    """Apply a limits file to the unit's limits. Raises InputError, with each bad row's line."""
     limits = {plain_name(limit.name): limit for limit in limits_of(unit).limits}
     sheet, problems = _read_sheet(path, limits), []
     figures = (row.cells.get(bound, "") for row in sheet.rows for bound in BOUNDS)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 UNITS = r"[kmu\u00b5\u03bcn]?(?:A|V|g|s|Hz|W|m|\u03a9)|g/g|m/s2?|\xb0C?|deg|%|ppm"
-"""A pattern of those that are known as units without brackets around them."""
+"""A pattern of the units that are recognised without brackets around them."""
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+([.,]?)[0-9]*|([.,])[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 # One or one thousand, by the country.
@@ -16,7 +16,7 @@ _LOOK_ALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u20
 
 
 def decimal_mark(texts: Iterable[str]) -> str:
-    """The one that the file's unambiguous numbers use. Empty if they use none, or both."""
+    """Return the decimal mark of the unambiguous numbers, or "" if they use none or both."""
     tidy = (text.translate(_LOOK_ALIKES) for text in texts)
     found = (_PLAIN.fullmatch(text) for text in tidy if not _DOUBTFUL.fullmatch(text))
     marks = {match[1] or match[2] for match in found if match} - {None}
@@ -29,7 +29,7 @@ def is_figure(text: str) -> bool:
 
 
 def read_number(typed: str, mark: str) -> float:
-    """Raises ValueError, with the cause."""
+    """Parse a number, given the file's decimal mark. Raises ValueError, with the cause."""
     text = typed.translate(_LOOK_ALIKES)
     if _DOUBTFUL.fullmatch(text) and not (mark and mark in text):
         whole, fraction = re.sub("[.,]", "", text), text + "0"

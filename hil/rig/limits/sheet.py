@@ -40,6 +40,8 @@ _LIKENESS = 0.8
 
 
 class Heading(NamedTuple):
+    """What a column's heading means."""
+
     column: str
     """Empty if the heading is blank or unknown."""
     unit: str = ""
@@ -47,6 +49,8 @@ class Heading(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
+    """One measurement's limits, as the text that was typed."""
+
     line: int
     cells: dict[str, str]
     """By column, without the blank ones."""
@@ -58,6 +62,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Sheet:
+    """The rows of a limits file, in either format."""
+
     sha256: str
     rows: list[Row]
     usual_mark: str
@@ -80,7 +86,7 @@ def read_heading(text: str) -> Heading:
 
 
 def nearest_name(text: str, names: Collection[str]) -> str | None:
-    """The measurement that a cell names, perhaps with a slip of the pen."""
+    """Return the measurement that a cell names, allowing for a typing error, or None."""
     return next(iter(difflib.get_close_matches(plain_name(text[:200]), names, 1, _LIKENESS)), None)
 
 

@@ -47,7 +47,7 @@ def _find_shift(
 
 
 def _split_number(row: list[tuple[str, str]], is_too_long: bool, *, is_alone: bool) -> str:
-    """Two cells that a decimal comma may have parted, where the rest of the row bears that out."""
+    """Find a number that its decimal comma has split into two cells, or return ""."""
     pairs = [*itertools.pairwise(row)]
     has_pushed_a_figure_out = any(
         column in _FIGURES and is_figure(cell) and following == "comment" and is_figure(comment)
@@ -64,7 +64,7 @@ def _split_number(row: list[tuple[str, str]], is_too_long: bool, *, is_alone: bo
 
 
 def _figure_in_comment(row: list[tuple[str, str]]) -> str:
-    """A comment that holds only numbers, in a row where a limit's own cell is empty."""
+    """Find a comment that holds only numbers, in a row where a limit's own cell is empty."""
     figures = {column: cell for column, cell in row if column in _FIGURES and cell not in BLANKS}
     has_room = any(column in ("low", "high") and not cell for column, cell in row)
     for column, cell in row:
@@ -87,7 +87,7 @@ def _is_below(comment: str, high: str | None) -> bool:
 
 
 def _left_behind(columns: list[str], cells: list[str]) -> str:
-    """In a short row, an empty `low` or `high` that a figure to its left may have come from."""
+    """In a short row, find an empty `low` or `high` whose figure may have moved to the left."""
     if len(cells) >= len(columns):
         return ""
     row = itertools.zip_longest(columns, cells, fillvalue="")

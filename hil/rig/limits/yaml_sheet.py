@@ -33,7 +33,7 @@ class _Yaml(Section):
 
 
 def read_yaml(path: Path, names: Collection[str]) -> Sheet:
-    """`names` are those of the unit's measurements. Raises InputError."""
+    """Read a YAML limits file. `names` are the unit's measurements. Raises InputError."""
     file = YamlFile(path)
     for number, line in enumerate(re.split(r"\r\n?|\n", read_text(path)[0]), start=1):
         if found := _ERROR_VALUE.match(line):
