@@ -6,8 +6,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 from grimp import ImportGraph
-from importlinter import Contract, ContractCheck, fields, output
-from importlinter.application.contract_utils import AlertLevel, remove_ignored_imports
+from importlinter import Contract, ContractCheck, output
 from importlinter.contracts.layers import LayersContract
 
 # These folders are installed inside `hil`, where import-linter does not look for them.
@@ -24,11 +23,8 @@ class InstalledLayers(LayersContract):
 class NoMutualImports(Contract):
     """No two modules import each other, not even in a function or under TYPE_CHECKING."""
 
-    ignore_imports = fields.SetField(subfield=fields.ImportExpressionField(), required=False)
-
     def check(self, graph: ImportGraph, verbose: bool) -> ContractCheck:
         graph = as_installed(graph)
-        remove_ignored_imports(graph, self.ignore_imports, AlertLevel.WARN)
         pairs = [
             (one, other)
             for one in sorted(graph.modules)
