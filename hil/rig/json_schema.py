@@ -71,7 +71,7 @@ class _AsLoaded(GenerateJsonSchema):
 
 
 def rig_schema(families: Iterable[Family], instrument_types: Iterable[str]) -> str:
-    """Return the schema as JSON text in ASCII. Raises InputError for a broken plugin."""
+    """Write the schema as JSON text in ASCII. Raises InputError for a broken plugin."""
     by_model = {model: family for family in families for model in family.models}
     instruments = {name: registry.instrument_spec(name) for name in instrument_types}
     shipping = {}
@@ -121,7 +121,11 @@ def _in_any_case(word: str) -> str:
 
 
 def _chosen_by(key: str, choices: Mapping[str, JsonSchemaValue]) -> JsonSchemaValue:
-    """Select a schema by one key. With `if` and not `oneOf`, an editor names the wrong key."""
+    """Make a schema that is chosen by the value of `key`.
+
+    It uses `if`, so that an editor names the wrong key. With `oneOf`, it would only say that none
+    fits.
+    """
     return {
         "type": "object",
         "required": [key],
