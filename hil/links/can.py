@@ -146,7 +146,7 @@ class CanLink:
         self.bitrate = rate
 
     def stay_at(self, bitrate: int) -> None:
-        """Make it the usual rate, as if the rig file had it."""
+        """Change to a bit rate and make it the usual one, as if the rig file had it."""
         if bitrate == self.usual_bitrate:
             return
         self.set_bitrate(bitrate)
