@@ -34,10 +34,7 @@ def _keeper_of(family: Family) -> type[Keeper] | None:
 
 
 def with_shipping(rig: RigSpec, rig_file: YamlFile) -> RigSpec:
-    """Return the rig with each unit's shipping settings. Raises InputError.
-
-    No unit may get an address that another unit has, or will get.
-    """
+    """Return the rig with its units' shipping settings read and checked. Raises InputError."""
     for unit in [unit for unit in rig.units.values() if unit.entry.shipping is not None]:
         file, keys, data = _source(rig_file, unit)
         kind = shipping_type(unit.family)
@@ -76,10 +73,7 @@ def _source(rig_file: YamlFile, unit: UnitSpec) -> tuple[YamlFile, KeyPath, obje
 
 
 def _blanks(data: object, keys: tuple[str, ...] = ()) -> Iterator[Objection]:
-    """Object to each blank value.
-
-    Elsewhere a blank means the default. Here it would ship every unit with a forgotten value.
-    """
+    """Refuse each blank value, which would ship every unit with a forgotten setting."""
     if data is None:
         yield keys, "it is blank: give a value, or remove the key to keep what the unit has"
     elif isinstance(data, dict):
