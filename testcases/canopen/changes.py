@@ -101,7 +101,7 @@ def _changeable(node: CanopenNode, bench: Bench, self_saving: bool) -> list[Entr
     # A device with cases of its own tries every setting there, with values that it knows are safe.
     if bench.unit.family.base is not None:
         entries = _one_of_each_area(entries)
-    by_command = [entry for entry in entries if not node.self_saving.covers(entry.address)]
+    by_command = [entry for entry in entries if not node.saves_by_itself(entry.address)]
     if not self_saving or STORE not in node.allowed:
         return by_command
     # Each of these costs flash writes.

@@ -78,7 +78,7 @@ def restart(node: CanopenNode, bench: Bench) -> None:
 
 def await_state(node: CanopenNode, state: Callable[[], State], expected: State) -> State:
     """The command may have been held up on its way, for as long as a reply may take."""
-    deadline = node.link.clock.now() + node.exchange.reply_timeout
+    deadline = node.link.clock.now() + node.reply_timeout
     while (found := state()) != expected and node.link.clock.now() < deadline:
         pass
     return found

@@ -103,7 +103,7 @@ def test_entry_can_be_read(canopen: CanopenNode, check: Checks, entry: Entry) ->
         check_one_of(check, f"bytes of {entry.type.name}", len(data), sizes or [entry.type.size])
     check.record(f"{address} {entry.name}", shown(entry, data))
     # A writable string holds whatever its user has put there.
-    if entry.type.kind == "text" and not entry.is_writable and address not in canopen.unsized:
+    if entry.type.kind == "text" and not entry.is_writable and canopen.gave_size(address):
         check.equal("characters that are not visible", _invisible(entry, data), b"")
 
 

@@ -74,7 +74,7 @@ def _require_no_strangers(node: CanopenNode) -> None:
     for is_second_look in (False, True):
         if is_second_look:
             node.nmt(Nmt.ENTER_PRE_OPERATIONAL, 0)  # A STOPPED node answers only after this.
-        if strangers := node.exchange.sweep([other for other in NODES if other != node.node]):
+        if strangers := node.find_nodes([other for other in NODES if other != node.node]):
             raise NotTested(f"needs the link to itself, and node {strangers[0]} is on it too")
 
 
@@ -109,7 +109,7 @@ def test_reset_acts_only_if_it_is_for_this_node_or_for_all(
     for node in _one_bit_away(canopen, bench):
         canopen.nmt(command, node)
         canopen.listen(0.02)
-    canopen.listen(1.5 * seconds + canopen.exchange.patience)
+    canopen.listen(1.5 * seconds + canopen.patience)
 
     check.equal("boot-up messages after resets of other nodes", _boot_ups(canopen), [])
     canopen.nmt(command, 0)
@@ -126,7 +126,7 @@ def test_command_to_another_node_is_ignored(
 ) -> None:
     state = canopen.state_reader()
     others = _one_bit_away(canopen, bench)
-    strangers = canopen.exchange.sweep(others)
+    strangers = canopen.find_nodes(others)
     _go(canopen, check, state, "stopped")
 
     for node in (node for node in others if node not in strangers):
@@ -160,7 +160,7 @@ def test_start_and_stop_for_another_node_are_ignored(
 @pytest.mark.parametrize("name", STATES)
 def test_sdo_works_unless_stopped(canopen: CanopenNode, check: Checks, name: str) -> None:
     canopen.nmt(STATES[name][0])
-    canopen.listen(canopen.exchange.patience)
+    canopen.listen(canopen.patience)
 
     check.equal(f"answers when {name}", canopen.answers(patient=True), name != "stopped")
 
@@ -323,7 +323,7 @@ def test_answers_to_node_guarding_toggle(canopen: CanopenNode, check: Checks, en
     canopen.forget()
 
     for count in range(1, 5):
-        canopen.exchange.send(CanId(0x700 + canopen.node), b"\0", "node guarding", remote=True)
+        canopen.send_frame(CanId(0x700 + canopen.node), b"\0", "node guarding", remote=True)
         if not (frames := canopen.wait_for(0x700 + canopen.node, count)):
             raise NotTested("needs a unit that answers node guarding, beside having 100C")
 

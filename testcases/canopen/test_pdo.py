@@ -348,8 +348,6 @@ def test_pdo_comes_only_when_operational(canopen: CanopenNode, check: Checks, en
                 canopen.listen(0.02)
         if may_be_requested:
             canopen.request_pdo(pdo_id)
-        canopen.listen(
-            3 * canopen.exchange.patience + 1.2 * min(timer_ms, SLOWEST_AVERAGED_MS) / 1000
-        )
+        canopen.listen(3 * canopen.patience + 1.2 * min(timer_ms, SLOWEST_AVERAGED_MS) / 1000)
 
         check.no_frames(f"PDOs when {state.name}", canopen.heard(pdo_id))

@@ -26,11 +26,6 @@ READ_DEVICE_TYPE = bytes.fromhex("40 00 10 00 00 00 00 00")
 RESERVED_INDEXES = (0x0FFF, 0xFFFF, 0xD000, 0xD018)
 
 
-def _give_up(node: CanopenNode, address: Address) -> None:
-    node.exchange.tell(sdo_frame(0x80, address, Abort.GENERAL_ERROR.to_bytes(4, "little")))
-    node.exchange.discard_input(node.exchange.patience)
-
-
 def _require_missing(node: CanopenNode, address: Address) -> None:
     """By the EDS it must have no such entry, and for sub-index 0 no such object."""
     known = {*node.description.entries, *implied_sizes(node.description)}
@@ -51,7 +46,7 @@ def test_each_request_gets_one_reply(canopen: CanopenNode, check: Checks) -> Non
 
     for _ in range(20):
         again = [canopen.upload(address) for address in addresses]
-        slowest = max(slowest, canopen.exchange.round_trip)
+        slowest = max(slowest, canopen.round_trip)
         if again != first:
             break
     canopen.settle()
@@ -71,7 +66,7 @@ def test_reply_to_a_read_sets_no_unused_bit(
 
     command = canopen.send_sdo(sdo_frame(0x40, address))[0]
     if not command & 2:
-        _give_up(canopen, address)
+        canopen.abort_sdo(address)
 
     unused = 0x10 if command & 3 == 3 else 0x1C
     check.equal("first byte of the reply", f"{command:02X}", f"{command & ~unused:02X}")
@@ -87,11 +82,12 @@ def test_request_for_another_node_is_ignored(
     frames = []
 
     for node in sorted(others):
-        canopen.exchange.send(CanId(0x600 + node), READ_DEVICE_TYPE, f"read 1000 of node {node}")
+        canopen.send_frame(CanId(0x600 + node), READ_DEVICE_TYPE, f"read 1000 of node {node}")
         frames += canopen.listen(0.02)
-    frames += canopen.listen(canopen.exchange.patience)
+    frames += canopen.listen(canopen.patience)
+    reply_id = CanId(0x580 + canopen.node)
 
-    check.equal("replies", sum(frame.id == canopen.exchange.reply_id for frame in frames), 0)
+    check.equal("replies", sum(frame.id == reply_id for frame in frames), 0)
 
 
 @pytest.mark.requirement("CANOPEN-no-object")
@@ -191,7 +187,7 @@ def test_upload_that_was_given_up_starts_afresh(
     value = _begin_upload(canopen, entry)
     first = canopen.send_sdo(bytes([0x60]) + bytes(7))
     if not first[0] & 1:
-        _give_up(canopen, entry.address)
+        canopen.abort_sdo(entry.address)
 
     check.equal("first segment", first[1 : 1 + min(len(value), 7)], value[:7])
     check.equal(f"{entry.address} read again", canopen.upload(entry.address), value)
@@ -200,11 +196,11 @@ def test_upload_that_was_given_up_starts_afresh(
 def _bytes_in_next_segment(node: CanopenNode, entry: Entry, toggle: int) -> int:
     """Where none is due. An abort and silence both carry nothing."""
     try:
-        reply = node.send_sdo(bytes([0x60 | toggle]) + bytes(7), timeout=node.exchange.patience)
+        reply = node.send_sdo(bytes([0x60 | toggle]) + bytes(7), timeout=node.patience)
         carried = 0 if abort_code(reply) is not None else 7 - (reply[0] >> 1 & 7)
     except NoReply:
         carried = 0
-    _give_up(node, entry.address)
+    node.abort_sdo(entry.address)
     return carried
 
 
@@ -215,7 +211,7 @@ def test_abort_by_the_client_ends_an_upload(
 ) -> None:
     _begin_upload(canopen, entry)
 
-    _give_up(canopen, entry.address)
+    canopen.abort_sdo(entry.address)
 
     check.equal("bytes sent after the abort", _bytes_in_next_segment(canopen, entry, 0), 0)
 
@@ -237,13 +233,10 @@ def test_finished_upload_has_no_more_segments(
 def _send_a_wrong_toggle(node: CanopenNode, check: Checks, what: str, segment: bytes) -> int | None:
     """Returns the abort code, or None if the node ignores the segment, as CiA 301 lets it."""
     try:
-        reply = node.send_sdo(segment, timeout=node.exchange.patience)
+        reply = node.send_sdo(segment, timeout=node.patience)
     except NoReply:
         # An abort that was only late must not be taken for the next reply.
-        frames = node.listen(node.exchange.patience)
-        node.exchange.discard_input()
-        late = [frame.data for frame in frames if frame.id == node.exchange.reply_id]
-        if not late:
+        if not (late := node.late_sdo_replies()):
             return None
         reply = late[0]
     return check_aborted(check, f"{what} with a wrong toggle", reply)
@@ -260,7 +253,7 @@ def test_wrong_toggle_aborts_an_upload(canopen: CanopenNode, check: Checks, entr
             if number == 2:
                 canopen.send_sdo(request)
             codes.append(_send_a_wrong_toggle(canopen, check, f"segment {number}", request))
-        _give_up(canopen, entry.address)
+        canopen.abort_sdo(entry.address)
         check.equal(f"{entry.address} read again", canopen.upload(entry.address), value)
 
     for code in set(codes) - {None, Abort.TIMED_OUT}:
@@ -295,7 +288,7 @@ def test_wrong_toggle_aborts_a_download(canopen: CanopenNode, check: Checks, ent
         for segment in _segments(value, 0):
             if abort_code(canopen.send_sdo(segment)) is not None:
                 break
-        _give_up(canopen, address)
+        canopen.abort_sdo(address)
 
     check.equal(f"{address} afterwards", canopen.upload(address), value)
 

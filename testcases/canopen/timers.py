@@ -75,7 +75,7 @@ def _check_slow_timer(
         gap = (times[-1] - times[-2]) * 1000
         if abs(gap - ms) <= tolerance and (is_new or count > 1):
             break
-    uncertainty = node.exchange.patience * 1000
+    uncertainty = node.patience * 1000
     check.near(name, gap, "ms", expected=ms, tolerance=tolerance, uncertainty=uncertainty)
     return frames
 

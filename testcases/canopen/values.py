@@ -73,7 +73,7 @@ def _forms(node: CanopenNode, entry: Entry, value: Value, data: bytes) -> Iterat
 
 
 def _is_same(node: CanopenNode, entry: Entry, data: bytes, expected: bytes) -> bool:
-    if entry.type.size is None and entry.address in node.unsized and len(data) == 4:
+    if entry.type.size is None and not node.gave_size(entry.address) and len(data) == 4:
         return data.startswith(expected.rstrip(PADDING))  # Nothing says which bytes are spare.
     if entry.type.kind == "text":
         return data.rstrip(PADDING) == expected.rstrip(PADDING)

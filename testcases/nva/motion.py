@@ -134,7 +134,7 @@ def _pauses(nva: Nva, hertz: float) -> Iterator[float]:
     """Uneven times to wait between reads, so that no reply time keeps them in step with a sine."""
     chance = random.Random(0)
     while True:
-        yield chance.uniform(0, min(max(0.1 / hertz, nva.exchange.round_trip), 1 / hertz))
+        yield chance.uniform(0, min(max(0.1 / hertz, nva.round_trip), 1 / hertz))
 
 
 def range_of(nva: Nva, bench: Bench, hertz: float, read: Callable[[], int]) -> tuple[int, int]:

@@ -40,5 +40,5 @@ def start_clear(nva: Nva, bench: Bench, check: Checks, relay: int) -> None:
             is_active = bench.is_active(f"relay_{relay}")
         check.equal("a warning stays with its limit out of reach", is_active, False)
         if relay_follows(nva, bench, relay, 0xFFF):
-            nva.may_be_latched = True
+            nva.expect_alarm()
             raise NotTested("needs saved limits that the unit at rest does not trip when it starts")

@@ -97,8 +97,8 @@ def test_extended_frames_are_ignored(nva: Nva, check: Checks) -> None:
     nva.sync(CanId(0x80, extended=True))
     nva.request_pdo(CanId(pdo_id(nva, 1), extended=True))
     for can_id, data in ((0x600 + nva.node, "40 18 10 01 00 00 00 00"), (0, f"02 {nva.node:02X}")):
-        nva.exchange.send(CanId(can_id, extended=True), bytes.fromhex(data), "an extended frame")
-    frames = nva.listen(0.2 + nva.exchange.patience)
+        nva.send_frame(CanId(can_id, extended=True), bytes.fromhex(data), "an extended frame")
+    frames = nva.listen(0.2 + nva.patience)
 
     check.equal("IDs of the frames that came", [str(frame.id) for frame in frames], [])
     check.equal("answers after an extended stop", nva.answers(patient=True), True)

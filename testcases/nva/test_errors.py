@@ -43,7 +43,7 @@ def _cause(
     nva: Nva, bench: Bench, fault: str, count: int, can_id: int | None = None
 ) -> list[Frame]:
     can_id = nva.read_int(ds.EMCY_ID) if can_id is None else can_id
-    nva.may_have_error = True
+    nva.expect_error()
     nva.link.longest_stall = 0.0
     nva.forget()
     with bench.fault(fault):
@@ -194,7 +194,7 @@ def test_errors_add_up(nva: Nva, bench: Bench, check: Checks) -> None:
 def test_error_that_is_still_there_is_found_again(
     nva: Nva, bench: Bench, check: Checks, fault: str
 ) -> None:
-    nva.may_have_error = True
+    nva.expect_error()
 
     with bench.fault(fault):
         nva.listen(FAULT_SECONDS)

@@ -94,7 +94,7 @@ def _store_and_restart(nva: Nva, bench: Bench, expected: BusAddress) -> None:
     with _if_it_has_the_service(nva):
         nva.lss.store()
     nva.listen(0.5)
-    nva.boots_at = expected
+    nva.expect_boot_at(expected)
     bench.power_cycle()
 
 

@@ -123,7 +123,7 @@ def test_saved_inhibit_time(nva: Nva, bench: Bench, check: Checks) -> None:
 @pytest.mark.needs("fault:bus_off")
 def test_saved_emcy_id_and_inhibit_time(nva: Nva, bench: Bench, check: Checks) -> None:
     ms, can_id = 700, 0x105 if nva.read_int(ds.EMCY_ID) != 0x105 else 0x106
-    nva.may_have_error = True
+    nva.expect_error()
 
     for when in _each_restart(nva, bench, check, {ds.EMCY_ID: can_id, ds.EMCY_INHIBIT: ms * 10}):
         nva.forget()

@@ -47,7 +47,7 @@ def test_timer_ends(nva: Nva, check: Checks, end: str) -> None:
     else:
         nva.enter(State.STOPPED if end == "stopped" else State.PRE_OPERATIONAL)
     if end == "stopped":
-        nva.listen(nva.exchange.reply_timeout)
+        nva.listen(nva.reply_timeout)
     else:
         nva.settle(0.1)
     nva.forget()

@@ -63,6 +63,21 @@ class CanopenConnection(Driver):
     def address(self) -> BusAddress:
         return BusAddress(self.node, self.link.bitrate)
 
+    @property
+    def reply_timeout(self) -> float:
+        """The longest wait for a reply, in seconds, with the link's latency."""
+        return self.exchange.reply_timeout
+
+    @property
+    def patience(self) -> float:
+        """The seconds after which a frame counts as missing, judged by the recent replies."""
+        return self.exchange.patience
+
+    @property
+    def round_trip(self) -> float:
+        """The seconds from the latest request to its reply."""
+        return self.exchange.round_trip
+
     def require(self, permission: str) -> None:
         if permission not in self.allowed:
             raise NotTested(missing_consent(permission))
@@ -88,6 +103,14 @@ class CanopenConnection(Driver):
             return self.exchange.probe(2 * self.exchange.patience)
         finally:
             self.look_at(usual)
+
+    def find_nodes(self, nodes: list[int]) -> list[int]:
+        """Those of `nodes` that answer a read, or send a heartbeat meanwhile."""
+        return self.exchange.sweep(nodes)
+
+    def expect_boot_at(self, address: BusAddress) -> None:
+        """Look there first after the next restart."""
+        self.boots_at = address
 
     def expect_move(self, *, node: int | None = None, bitrate: int | None = None) -> None:
         """Announce a step that may move the node there."""

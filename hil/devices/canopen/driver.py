@@ -135,6 +135,29 @@ class CanopenNode(CanopenConnection):
             self._before_download(protocol.address_of(request), request[4:])
         return self.exchange.ask(request, timeout)
 
+    def abort_sdo(self, address: Address) -> None:
+        """Give up a transfer, and drop any reply to that."""
+        self.exchange.tell(protocol.abort_frame(address, protocol.Abort.GENERAL_ERROR))
+        self.exchange.discard_input(self.patience)
+
+    def late_sdo_replies(self) -> list[bytes]:
+        """Wait for replies to a request that timed out, so that none is taken for the next."""
+        frames = self.listen(self.patience)
+        self.exchange.discard_input()
+        return [frame.data for frame in frames if frame.id == self.exchange.reply_id]
+
+    def send_frame(self, can_id: CanId, data: bytes, note: str, *, remote: bool = False) -> None:
+        """Send any frame, with `note` in the trace. The rig is not told what it may change."""
+        self.exchange.send(can_id, data, note, remote=remote)
+
+    def gave_size(self, address: Address) -> bool:
+        """False if a reply to a read of this entry did not say how many of its bytes count."""
+        return address not in self.unsized
+
+    def saves_by_itself(self, address: Address) -> bool:
+        """Whether object 1010 says that a write to this entry may be stored with no save."""
+        return self.self_saving.covers(address)
+
     def save(self, group: int = protocol.ALL_GROUPS) -> None:
         self.download(Address(protocol.SAVE.index, group), b"save")
         self.listen(_FLASH_SETTLE)

@@ -153,6 +153,14 @@ class Nva(CanopenNode):
 
     # What outlasts a case
 
+    def expect_alarm(self) -> None:
+        """Announce that an alarm may trip, so that the unit is restarted after the case."""
+        self.may_be_latched = True
+
+    def expect_error(self) -> None:
+        """Announce a fault that is caused on purpose. Its EMCY then fails no case."""
+        self.may_have_error = True
+
     def nmt(self, command: int, node: int | None = None) -> None:
         if self.may_move_on_reset and command in (Nmt.RESET_NODE, Nmt.RESET_COMMUNICATION):
             raise NotTested("needs power control, since 2000 or 2001 holds another address")
