@@ -50,16 +50,17 @@ class Section(BaseModel):
     def _check_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key in data:
-            if key not in cls.model_fields:
+            if key not in fields:
                 raise PydanticCustomError(
                     "unknown_key",
                     "unknown key; {advice}",
-                    {"advice": choices(key, cls.model_fields), "key": key},
+                    {"advice": choices(key, fields), "key": key},
                 )
         given = {key: value for key, value in data.items() if value is not None}
         for key, value in given.items():
             # Here and not in a type of its own, so that a plain `float` in any section takes hex.
-            if _holds_floats(cls.model_fields[key].annotation):
+            if _holds_floats(fields[key].annotation):
                 given[key] = [*map(read_hex, value)] if isinstance(value, list) else read_hex(value)
         return given
