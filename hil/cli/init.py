@@ -11,7 +11,7 @@ from hil.errors import InputError
 from hil.rig.json_schema import SCHEMA_FILE, rig_schema
 from hil.starter.thermo.device import THERMO
 
-_SUFFIXES = (".py", ".toml", ".yaml")
+_SUFFIXES = (".csv", ".py", ".toml", ".yaml")
 
 
 def start_project(folder: Path) -> None:

@@ -1,7 +1,7 @@
 """What a datasheet states about a device's settings, memory and address, as one table."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, get_args
 
@@ -201,6 +201,13 @@ class SettingsTable:
     @property
     def address(self) -> list[AddressPart]:
         return [part for part in (self.node, self.rate) if part]
+
+    @cached_property
+    def all_settings(self) -> list[Setting[Any, Any]]:
+        """The settings, and then the node's and the rate's, as a keeper's `settings` needs them."""
+        address = {part.setting.name: part.setting for part in self.address}
+        others = [each for each in self.settings if each.name not in address]
+        return [*others, *(replace(each, is_address=True) for each in address.values())]
 
     @property
     def has_flash(self) -> bool:

@@ -18,3 +18,8 @@ duts:
     link: uart
     # Without a relay in the unit's supply, cases that restart it are not tested.
     power: {instrument: relays, channel: 1}
+    # For `hil run --plan eol` and `hil station`: what a unit must meet, and what it then gets.
+    limits: limits.csv
+    shipping:
+      node: 7
+      averages: 16

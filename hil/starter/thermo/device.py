@@ -1,53 +1,65 @@
 """The THERMO-1, as sensor-hil sees it."""
 
-from typing import Any
-
 from hil.kit.device import (
-    BasicKeeper,
+    Addressable,
+    BusAddress,
     Connection,
     Family,
     Model,
+    Persistent,
     SerialLink,
     SupplyRating,
+    generated_requirements,
     requirement_table,
 )
+from hil.kit.limits import Limit, text
 
 from .driver import Thermo
+from .settings import TABLE
 
-# `hil qualify` wants a case and a seeded defect for each statement.
+# What the table cannot say. `hil qualify` wants a case and a seeded defect for each statement.
 STATEMENTS = {
-    "5. Offset": {
-        "THERMO-offset": "The offset is added to each reading, and is kept without power.",
+    "5. Settings": {
+        "THERMO-offset": "The offset is added to each reading.",
     },
 }
 
+# For the end of the line. A rig's limits file replaces them.
+LIMITS = [
+    text("model", "The model that it names", expected="THERMO-1"),
+    Limit(name="temperature", unit="°C", meaning="The room's temperature", low=-40, high=85),
+]
 
-class ThermoKeeper(BasicKeeper):
-    """Finds a unit, and puts its settings back after each case."""
+
+class ThermoKeeper(Persistent, Addressable):
+    """With these, sensor-hil puts a unit back as it was found, searches for it, and ships it."""
 
     driver: Thermo
+    settings = TABLE.all_settings
 
     def make_driver(self, connection: Connection) -> Thermo:
         assert isinstance(connection.link, SerialLink)
-        return Thermo(connection.link, connection.guard.before_flash_write)
+        return Thermo(connection.link, connection.node, connection.guard)
 
     def identify(self) -> dict[str, str]:
-        model, firmware = self.driver.identity()
-        return {"model": model, "firmware": firmware}
+        return self.driver.identity()
 
-    def read_settings(self) -> dict[str, Any]:
-        return {"offset": self.driver.offset()}
+    def save(self) -> None:
+        self.driver.save()
 
-    def write_setting(self, name: str, value: Any) -> None:
-        {"offset": self.driver.set_offset}[name](value)
+    def assign(self, address: BusAddress) -> None:
+        self.driver.write("node", address.node)
 
 
 THERMO = Family(
     name="thermo",
     models={"thermo-1": Model("THERMO-1", baudrate=9600)},
     link_type="serial",
+    nodes=range(1, 33),
+    factory_node=1,
     supply=SupplyRating(lowest=9, nominal=24, highest=30),
-    requirements=requirement_table(STATEMENTS),
+    requirements=requirement_table(STATEMENTS) | generated_requirements(TABLE),
+    limits=LIMITS,
     keeper=ThermoKeeper,
     suite="thermo.cases",
     simulator="thermo.simulator:ThermoFirmware",

@@ -1,40 +1,55 @@
 """Talks to a THERMO-1. It cannot tell a real one from the simulator."""
 
-from collections.abc import Callable
-
 from hil.errors import BadReply, NoReply, Refused
-from hil.kit.device import SerialLink
+from hil.kit.device import Guard, SerialLink
 
 _REPLY_SECONDS = 0.2
 _LONGEST_REPLY = 80
 
 
 class Thermo:
-    def __init__(self, link: SerialLink, before_flash_write: Callable[[], None]) -> None:
-        self._link = link
-        self._before_flash_write = before_flash_write
+    """Announces each change to its guard first, so that it can be undone even after a crash."""
 
-    def identity(self) -> tuple[str, str]:
-        model, _, firmware = self.ask("ID?").partition(",")
-        return model, firmware
+    def __init__(self, link: SerialLink, node: int, guard: Guard) -> None:
+        self.link = link
+        self.node = node
+        self.guard = guard
+
+    def identity(self) -> dict[str, str]:
+        fields = self.ask("ID?").split(",")
+        if len(fields) != 3:
+            raise BadReply(f"ID? gave {fields}, expected three fields")
+        return {"model": fields[0], "firmware": fields[1], "serial number": fields[2]}
 
     def temperature(self) -> float:
-        return self._ask_number("TEMP?")
+        return self.read("temp")
 
-    def offset(self) -> float:
-        return self._ask_number("OFFSET?")
+    def read(self, name: str) -> float:
+        reply = self.ask(f"{name.upper()}?")
+        try:
+            return int(reply) if reply.isdecimal() else float(reply)
+        except ValueError:
+            raise BadReply(f"{name} reads {reply!r}, which is no number") from None
 
-    def set_offset(self, celsius: float) -> None:
-        self._before_flash_write()  # Keeps a run within the unit's `flash_budget`.
-        if (reply := self.ask(f"OFFSET {celsius:.1f}")) != "OK":
-            raise BadReply(f"OFFSET gave {reply!r}, expected 'OK'")
+    def write(self, name: str, value: float) -> None:
+        self.guard.before_change(name)
+        if name == "node":
+            self.guard.before_move(node=int(value))
+        self._command(f"{name.upper()} {value:g}")
+
+    def save(self) -> None:
+        self.guard.before_flash_write()
+        self._command("SAVE")
+
+    def talk_to(self, node: int) -> None:
+        self.node = node
 
     def ask(self, command: str) -> str:
-        """The class of an exception decides the verdict. Those here blame the unit."""
-        request, received, reply = f"{command}\n".encode(), b"", b""
-        self._link.write(request, note=command)
+        """Send a command, and return its reply. The exceptions raised here blame the unit."""
+        request, received, reply = f"{self.node}:{command}\n".encode(), b"", b""
+        self.link.write(request, note=command)
         while not reply.endswith(b"\n"):
-            data = self._link.read(_REPLY_SECONDS + self._link.latency)
+            data = self.link.read(_REPLY_SECONDS + self.link.latency)
             received += data
             reply = received.removeprefix(request)  # Many adapters echo what is sent.
             if not (data or reply):
@@ -45,9 +60,6 @@ class Thermo:
             raise Refused(f"{command} was refused", code=0)
         return reply[:-1].decode("ascii", errors="replace")
 
-    def _ask_number(self, command: str) -> float:
-        reply = self.ask(command)
-        try:
-            return float(reply)
-        except ValueError:
-            raise BadReply(f"{command} gave {reply!r}, which is no number") from None
+    def _command(self, command: str) -> None:
+        if (reply := self.ask(command)) != "OK":
+            raise BadReply(f"{command} gave {reply!r}, expected 'OK'")

@@ -2,14 +2,22 @@
 
 import re
 
-from hil.kit.simulator import SerialFirmware, defect
+from hil.kit.simulator import (
+    SerialFirmware,
+    StoredSettings,
+    defect,
+    generate_defects,
+    manufacturing_defect,
+)
+
+from .settings import TABLE
 
 
-class ThermoFirmware(SerialFirmware):
+class ThermoFirmware(StoredSettings, SerialFirmware):
+    table = TABLE  # From this, `StoredSettings` keeps `ram`, `flash` and `node`.
     lowest_volts = 9.0
     watts = 0.1
     boot_seconds = 0.3
-    offset = 0.0  # `start` leaves it alone, so it is kept without power.
 
     def start(self) -> None:
         self.unread = b""
@@ -17,26 +25,41 @@ class ThermoFirmware(SerialFirmware):
     def receive(self, data: bytes) -> None:
         *lines, self.unread = (self.unread + data).split(b"\n")
         for line in lines:
-            self.transmit(f"{self.answer(line.decode('latin-1'))}\n".encode())
+            node, _, command = line.decode("latin-1").partition(":")
+            if node == str(self.node):
+                self.transmit(f"{self.answer(command)}\n".encode())
 
     def answer(self, command: str) -> str:
         if command == "ID?":
-            return "THERMO-1,1.0"
+            return f"THERMO-1,1.0,{1000 + self.unit.node}"
         if command == "TEMP?":
-            return f"{self.world.conditions.celsius + self.offset:.1f}"
-        if command == "OFFSET?":
-            return f"{self.offset:.1f}"
-        if (match := re.fullmatch(r"OFFSET (-?\d+\.\d)", command)) and self.allows(float(match[1])):
-            self.offset = float(match[1])
+            return f"{self.temperature():.1f}"
+        if command == "SAVE":
+            self.save_settings()
             return "OK"
+        match = re.fullmatch(r"([A-Z]+)(\?| -?\d+(\.\d)?)", command)
+        if match and match[1].lower() in self.ram:
+            name, value = match[1].lower(), match[2]
+            if value == "?":
+                return f"{self.ram[name]:g}"
+            if self.write_setting(name, float(value) if match[3] else int(value)):
+                return "OK"
         return "ERR"
 
-    def allows(self, offset: float) -> bool:
-        return -5 <= offset <= 5
+    def temperature(self) -> float:
+        return self.world.conditions.celsius + float(self.ram["offset"])
+
+
+generate_defects(ThermoFirmware, globals())
 
 
 @defect(breaks="THERMO-offset")
-class ForgetsOffset(ThermoFirmware):
-    def start(self) -> None:
-        super().start()
-        self.offset = 0.0
+class IgnoresOffset(ThermoFirmware):
+    def temperature(self) -> float:
+        return self.world.conditions.celsius
+
+
+@manufacturing_defect(fails="temperature")
+class OpenProbe(ThermoFirmware):
+    def temperature(self) -> float:
+        return -273.0

@@ -8,8 +8,9 @@ import pytest
 from hil.cli.init import start_project
 from hil.cli.main import main
 from hil.dut import registry
+from tests.compatibility.frozen import copy_of
 
-collect_ignore = ["gauge_project", "tilt_project"]
+collect_ignore = ["gauge_project", "level_project", "tilt_project"]
 
 
 @dataclass
@@ -61,7 +62,14 @@ def starter(tmp_path_factory):
 
 
 @pytest.fixture
-def project(starter, tmp_path, monkeypatch):
+def new_project(starter, tmp_path, monkeypatch):
     """What `hil init` writes, as the working folder."""
     monkeypatch.chdir(folder := shutil.copytree(starter, tmp_path / "project"))
+    return folder
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """The first release's starter, as the working folder. It is small, and has a BasicKeeper."""
+    monkeypatch.chdir(folder := copy_of("starter", tmp_path / "project"))
     return folder

@@ -46,20 +46,20 @@ def test_disk_that_fills_midway_is_left_as_it_was(command, tmp_path, monkeypatch
     assert "No space left" in done.text
 
 
-def test_other_files_stay_and_an_outer_project_does_not_matter(command, project, starter):
-    (project / "thermo" / "device.py").write_text("broken(")
-    (project / "inner").mkdir()
-    (project / "inner" / "notes.txt").write_text("mine")
+def test_other_files_stay_and_an_outer_project_does_not_matter(command, new_project, starter):
+    (new_project / "thermo" / "device.py").write_text("broken(")
+    (new_project / "inner").mkdir()
+    (new_project / "inner" / "notes.txt").write_text("mine")
 
     assert command("hil", "init", "inner").code == 0
-    assert (project / "inner" / "notes.txt").read_text() == "mine"
+    assert (new_project / "inner" / "notes.txt").read_text() == "mine"
     schema = "rig.schema.json"
-    assert (project / "inner" / schema).read_text() == (starter / schema).read_text()
+    assert (new_project / "inner" / schema).read_text() == (starter / schema).read_text()
 
 
-def test_rig_file_points_at_a_schema_that_knows_the_example(command, project):
-    text = (project / "rig.yaml").read_text()
-    schema = (project / text.splitlines()[0].partition("$schema=")[2]).read_text()
+def test_rig_file_points_at_a_schema_that_knows_the_example(command, new_project):
+    text = (new_project / "rig.yaml").read_text()
+    schema = (new_project / text.splitlines()[0].partition("$schema=")[2]).read_text()
 
     assert jsonschema.Draft7Validator(json.loads(schema)).is_valid(yaml.safe_load(text))
     assert command("hil", "rig", "schema").text == schema

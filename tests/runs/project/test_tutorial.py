@@ -73,11 +73,13 @@ def test_each_step_works_as_written(command, tmp_path, monkeypatch):
                         assert done.code == line.endswith("# exits 1"), f"{line}\n{done.text}"
                         said[" ".join(words)] = done.text
 
-    assert "sensor-hil: PASS (simulated): 6 passed" in said["pytest"]
-    assert "2 of 2 defects are caught" in said["hil qualify"]
+    assert "sensor-hil: PASS (simulated): 26 passed" in said["pytest"]
+    assert "1001: PASS" in said["hil station --serial 1001"]
+    assert "16 of 16 defects are caught" in said["hil qualify"]
+    assert "in order at node 1" in said["hil recover --rig served.yaml"]
     assert re.search(r"uart +/dev/(pts/|ttys)\d+", said["hil rig check served.yaml"])
     assert "text-relay" in said["hil rig check"]
-    assert "can run 8 of 8 cases" in said["hil rig check"]
+    assert "can run 30 of 30 cases" in said["hil rig check"]
     assert '"const": "text-relay"' in Path("rig.schema.json").read_text()
 
 
@@ -97,7 +99,7 @@ def test_relay_example_switches_and_blames_the_rig_for_silence(monkeypatch):
 
 
 def test_examples_import_only_listed_names(starter):
-    files = [*starter.rglob("*.py"), *Path(__file__).with_name("tilt_project").rglob("*.py")]
+    files = [*starter.rglob("*.py"), *Path(__file__).parent.glob("*_project/**/*.py")]
     sources = [path.read_text(encoding="utf-8") for path in files]
     sources += [text for _, language, text in BLOCKS if language == "python"]
     imported = {

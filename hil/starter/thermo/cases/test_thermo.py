@@ -1,40 +1,29 @@
 import pytest
 
-from hil.bench import Bench, Checks
+from hil.bench import Checks
+from hil.kit.cases import generate_cases
 
 from ..driver import Thermo
+from ..settings import TABLE
 
-
-@pytest.mark.plan("smoke", "eol")
-def test_unit_names_its_model(thermo: Thermo, check: Checks) -> None:
-    model, _ = thermo.identity()
-
-    check.equal("model", model, "THERMO-1")
-
-
-@pytest.mark.plan("smoke", "eol")
-def test_temperature_is_in_range(thermo: Thermo, check: Checks) -> None:
-    check.measure("temperature", thermo.temperature(), "°C", low=-40, high=85)
+# Ranges, refusals, saving, the node, and random sequences of those.
+generate_cases("thermo", TABLE, globals())
 
 
 @pytest.mark.requirement("THERMO-offset")
 @pytest.mark.parametrize("offset", [-5.0, 1.5, 5.0])
 def test_offset_is_added_to_the_reading(thermo: Thermo, check: Checks, offset: float) -> None:
-    thermo.set_offset(0.0)
+    thermo.write("offset", 0)
     before = thermo.temperature()
 
-    thermo.set_offset(offset)
+    thermo.write("offset", offset)
 
     # Each reading is rounded, and the room may change by a step between them.
     check.near("shift", thermo.temperature() - before, "°C", expected=offset, tolerance=0.25)
 
 
-@pytest.mark.requirement("THERMO-offset")
-@pytest.mark.needs("power")
-def test_offset_is_kept_without_power(thermo: Thermo, bench: Bench, check: Checks) -> None:
-    offset = 2.5 if thermo.offset() != 2.5 else -2.5
-    thermo.set_offset(offset)
-
-    bench.power_cycle()
-
-    check.equal("offset", thermo.offset(), offset)
+@pytest.mark.plan("eol")
+def test_new_unit(thermo: Thermo, check: Checks) -> None:
+    """Identify the unit, and read the temperature"""
+    check.within("model", thermo.identity()["model"])
+    check.within("temperature", thermo.temperature())
