@@ -17,6 +17,8 @@ class StoredSettings(Firmware):
     """
 
     table: ClassVar[SettingsTable]
+    baudrate: int
+    """Of a serial firmware."""
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, link: Any) -> None:
         super().__init__(unit, clock, world, link)  # type: ignore[call-arg]
