@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(params=["serial", "can"])
+def link(request):
+    return request.param
