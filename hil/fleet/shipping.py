@@ -63,6 +63,8 @@ def write_shipment(
     restorer.writer.write(wanted, given, is_strict=True)
     if isinstance(keeper, Addressable):
         keeper.assign(address)
+        if keeper.address != address:
+            keeper.resync()  # It may have moved without its driver.
         # The address that it answers at is the proof of the settings that hold it.
         wanted = {n: v for n, v in wanted.items() if n in given or not keeper.table[n].is_address}
     if isinstance(keeper, Persistent):

@@ -30,7 +30,7 @@ def run_json(record: RunRecord) -> str:
 
 
 def _case_json(case: CaseRecord) -> str:
-    """Write one case as JSON. Only one with odd text, a date or NaN takes the slow way, `_plain`."""
+    """Write one case as JSON. Only odd text, a date or NaN takes the slow way, `_plain`."""
     fields = case.model_dump()
     with contextlib.suppress(ValueError, TypeError):
         text = json.dumps(fields, ensure_ascii=False, allow_nan=False)

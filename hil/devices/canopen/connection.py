@@ -9,7 +9,7 @@ from hil.devices.canopen.exchange import Exchange
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import Sdo
 from hil.devices.canopen.self_saving import SelfSaving
-from hil.errors import AmbiguousReply, NoReply, NotTested
+from hil.errors import AmbiguousReply, NoReply, NotTested, Unequipped
 from hil.kit.device import BusAddress, CanLink, Driver, Guard, Retrier, missing_consent
 
 NMT_STATE = "state"
@@ -85,7 +85,7 @@ class CanopenConnection(Driver):
     def require_restart(self) -> None:
         if missing := sorted(self.restart_takes - self.allowed):
             reason = "a restart may lose settings that could not be written back"
-            raise NotTested("\n".join([*map(missing_consent, missing), reason]))
+            raise Unequipped(*map(missing_consent, missing), reason)
 
     def look_at(self, address: BusAddress) -> None:
         """Talk to that node ID at that bit rate from now on. The node is told nothing."""

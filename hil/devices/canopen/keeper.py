@@ -16,7 +16,7 @@ from hil.devices.canopen.search import CanopenAddressing
 from hil.devices.canopen.self_saving import SelfSaving
 from hil.devices.canopen.settings import permissions_to_put_back, rebuild_pdos, setting_of
 from hil.devices.canopen.standard import is_storage_command
-from hil.errors import BadReply, NoReply, NotTested
+from hil.errors import BadReply, NoReply, Unequipped
 from hil.kit.device import (
     NO_VALID_REPLY,
     SERIAL_NUMBER,
@@ -144,7 +144,7 @@ class CanopenKeeper(Persistent, CanopenAddressing, HasHiddenState):
 
     def _refuse_if_out_of_reach(self) -> None:
         if self._is_out_of_reach:
-            raise NotTested(f"{missing_consent(permissions.NMT)}\nits heartbeat says STOPPED")
+            raise Unequipped(missing_consent(permissions.NMT), "its heartbeat says STOPPED")
 
     def check_quiet(self) -> None:
         node = self.driver

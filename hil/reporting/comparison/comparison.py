@@ -92,8 +92,10 @@ class Comparison:
         """Why the comparison fails, in a few words each."""
         found = self._counts(regression=True)
         found += _count(sum(not loss.is_excused for loss in self.coverage), _LOSSES)
-        found += ["too many cases spoiled"] * bool(too_many_spoiled(self.cases))
-        found += ["the run broke"] * bool(set(self.candidate.errors) - set(self.baseline.errors))
+        if too_many_spoiled(self.cases):
+            found.append("too many cases spoiled")
+        if set(self.candidate.errors) - set(self.baseline.errors):
+            found.append("the run broke")
         return found + _count(len(self.drifts) * self.fail_on_drift, _DRIFTS)
 
     @cached_property

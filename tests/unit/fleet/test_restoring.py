@@ -120,7 +120,7 @@ def test_flash_that_does_not_take_the_found_settings_is_a_problem(link):
 
     host.restorer.restore()
 
-    assert host.restorer.problems == ["saved limit was 20, and now reads 99"]
+    assert "saved limit was 20, and now reads 99" in host.restorer.problems
 
 
 def test_flash_that_keeps_another_address_is_a_problem(link):

@@ -172,7 +172,12 @@ def test_silent_unit_is_never_waived(tmp_path, monkeypatch):
 
 def test_waived_case_runs_and_shows_in_every_report(tmp_path):
     entries = [
-        {"case": "'*burst*'", "firmware": "1.10", "reason": "mended in 1.11"},
+        {
+            "case": "'*burst*'",
+            "firmware": "1.10",
+            "reason": "mended in 1.11",
+            "expires": "2999-01-31",
+        },
         {"case": "test_echo_is_acknowledged_every_time"},
         {"requirement": "VBR-save", "expires": "2020-01-31"},
     ]
