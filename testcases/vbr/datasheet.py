@@ -175,7 +175,7 @@ TABLE = SettingsTable(
     rules=[_sends_no_alarm],
     background=UNUSUAL,
     every_value_up_to=128,
-    sequence_flash_writes=8,
+    sequence_flash_writes=6,
     requirement_ids={
         "read-back": "VBR-set-value",
         "independence": ["VBR-set-value", "VBR-set-choice"],

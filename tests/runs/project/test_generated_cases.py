@@ -73,7 +73,7 @@ def test_each_generated_requirement_has_a_defect_that_is_caught(gauge, command, 
 
 @pytest.mark.slow
 def test_faults_that_are_written_by_hand_are_caught(by_hand, command):
-    assert "19 of 19 defects are caught" in qualifies(command)
+    assert "28 of 28 defects are caught" in qualifies(command)
 
 
 @pytest.mark.slow

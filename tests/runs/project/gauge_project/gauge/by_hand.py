@@ -251,3 +251,73 @@ class RefusalUndoesAReset(GaugeFirmware):
         if self.stale is not None:
             self.ram["offset"] = self.stale
         super().refuse(name, value)
+
+
+@defect(breaks="GAUGE-factory-reset")
+class ResetKeepsTheUnit(GaugeFirmware):
+    def reset(self):
+        unit = self.ram["unit"]
+        super().reset()
+        self.ram["unit"] = unit
+
+
+@defect(breaks="GAUGE-reboot")
+class RebootKeepsTheWorkingOffset(GaugeFirmware):
+    def reboot(self):
+        self.flash["offset"] = self.ram["offset"]
+        super().reboot()
+
+
+@defect(breaks="GAUGE-node-refusal")
+class TakesNode0(GaugeFirmware):
+    def allows(self, name, value):
+        return (name, value) == ("node", 0) or super().allows(name, value)
+
+
+@defect(breaks="GAUGE-node-unsaved")
+class NewNodeSavesTheOtherSettings(GaugeFirmware):
+    def set(self, name, value):
+        if name == "node":
+            self.flash = self.ram | {"node": self.flash["node"]}
+        super().set(name, value)
+
+
+@defect(breaks="GAUGE-node-factory")
+class ResetLeavesTheSavedNode(GaugeFirmware):
+    def reset(self):
+        node = self.flash["node"]
+        super().reset()
+        self.flash["node"] = node
+
+
+@defect(breaks="GAUGE-rate-timing")
+class RateWaitsForASave(GaugeFirmware):
+    def change_rate(self, rate):
+        pass
+
+    def save(self):
+        super().save()
+        super().change_rate(self.ram["rate"])
+
+
+@defect(breaks="GAUGE-rate-refusal")
+class RefusedRateIsStored(GaugeFirmware):
+    def refuse(self, name, value):
+        if name == "rate":
+            self.ram[name] = RATES[1]
+        super().refuse(name, value)
+
+
+@defect(breaks="GAUGE-rate-saved")
+class StartsAtNoMoreThanTheMiddleRate(GaugeFirmware):
+    def start(self):
+        super().start()
+        self.set_port(min(self.ram["rate"], RATES[1]))
+
+
+@defect(breaks="GAUGE-rate-factory")
+class ResetLeavesTheSavedRate(GaugeFirmware):
+    def reset(self):
+        rate = self.flash["rate"]
+        super().reset()
+        self.flash["rate"] = rate

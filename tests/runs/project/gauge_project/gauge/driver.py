@@ -79,6 +79,9 @@ class Gauge:
             self.link.write(request)
             data = self.link.read(0.2)
         else:
+            # The adapter repeats a request that nobody acknowledged, so its reply may come late.
+            while self.link.receive(0.02):
+                pass
             self.link.send(Frame(REQUEST_ID, request))
             frame = self.link.receive(0.2)
             data = frame.data if frame else b""
