@@ -14,6 +14,7 @@ _MOST_REASONS = 25
 _MOST_MISSING = 3
 _LONGEST_REASON = 400
 _TRACE_LINES = 3
+_MOST_STEPS = 15
 _HEADINGS = {
     Outcome.FAILED: ("failed", "red"),
     Outcome.ERROR: ("error", "magenta"),
@@ -62,6 +63,16 @@ def print_summary(console: Console, record: RunRecord) -> None:
     )
 
 
+def _steps_to_repeat(case: CaseRecord) -> list[str]:
+    """The case that a failed sequence added to its failed check, if it is short."""
+    for finding in case.findings:
+        if finding.effect is Outcome.FAILED and finding.measurement is not None:
+            added = finding.text.removeprefix(case.measurements[finding.measurement].failure_text())
+            lines = added.splitlines()[1:] if added != finding.text else []
+            return lines if len(lines) <= _MOST_STEPS else []
+    return []
+
+
 def _print_reasons(console: Console, outcome: Outcome, cases: Sequence[CaseRecord]) -> None:
     groups: dict[str, list[CaseRecord]] = defaultdict(list)
     for case in cases:
@@ -86,6 +97,10 @@ def _print_reasons(console: Console, outcome: Outcome, cases: Sequence[CaseRecor
         if outcome is Outcome.FAILED and first is cases[0]:
             for entry in first.trace[: first.decided_at_line][-_TRACE_LINES:]:
                 console.print(line((f"  {shorten(entry, 120)}", "dim")))
+        if outcome is Outcome.FAILED and (steps := _steps_to_repeat(first)):
+            # Not indented, so that they can be pasted.
+            for text in steps:
+                console.print(line(text))
     if hidden := ranked[_MOST_REASONS:]:
         console.print(
             line("  ", _HEADINGS[outcome], f": {len(hidden)} more reasons are in the report")

@@ -143,7 +143,9 @@ class SettingsTable:
     every_value_up_to: int = 16
     """A range with no more values than this is read back in full."""
     most_patterns: int = 6
-    """How many sets of values are saved. Each costs two flash writes for each restart."""
+    """How many sets of values are saved. Each costs a flash write for each restart."""
+    patterns_per_case: int = 1
+    """Each case costs one more flash write, to put the unit back."""
     sequences: int = 2
     sequence_flash_writes: int = 16
     """Of all sequences together."""
@@ -157,8 +159,10 @@ class SettingsTable:
             yield "no setting has `read`, `write` and `takes`"
         if self.save and self.saves_each_write:
             yield "give `save` or `saves_each_write`, not both"
-        if min(self.most_patterns, 1 + self.sequences, 1 + self.sequence_flash_writes) < 1:
-            yield "`most_patterns` must be above 0, and the figures for sequences not negative"
+        if min(self.most_patterns, self.patterns_per_case) < 1:
+            yield "`most_patterns` and `patterns_per_case` must be above 0"
+        if min(self.sequences, self.sequence_flash_writes) < 0:
+            yield "`sequences` and `sequence_flash_writes` must not be negative"
         for setting in (*self.settings, *(part.setting for part in self.address)):
             yield from (f"'{setting.name}' {text}" for text in _objections_to(setting))
         restarts = [restart.name for restart in self.restarts]

@@ -50,18 +50,24 @@ def refused_values(table: SettingsTable, setting: Setting[Any, Any]) -> list[Any
 
 def _memory_cases(table: SettingsTable, restart: Restart) -> Iterator[PlannedCase]:
     name, needs = restart.name, [*restart.needs, *table.save_needs]
-    for number in range(_pattern_count(table)):
+    every = range(_pattern_count(table))
+    for first in every[:: table.patterns_per_case]:
+        numbers = every[first : first + table.patterns_per_case]
         yield PlannedCase(
             saved_settings_are_loaded,
             [name, "save"],
-            f"{name}-{('highest', 'lowest')[number] if number < 2 else f'mixed{number - 1}'}",
-            (restart, number),
+            "-".join([name, *map(_pattern_name, numbers)]),
+            (restart, numbers),
             needs,
-            is_smoke=not number,
+            is_smoke=not first,
         )
     if table.save:
         yield PlannedCase(last_save_wins, ["last-save", name], name, (restart,), needs)
         yield PlannedCase(unsaved_settings_are_lost, ["unsaved"], name, (restart,), restart.needs)
+
+
+def _pattern_name(number: int) -> str:
+    return ("highest", "lowest")[number] if number < 2 else f"mixed{number - 1}"
 
 
 def _pattern_count(table: SettingsTable) -> int:
@@ -113,14 +119,16 @@ def _change_everything(unit: SettingsModel) -> None:
         unit.write_all(unit.combinations.unlike(unit.flash))
 
 
-def saved_settings_are_loaded(unit: SettingsModel, restart: Restart, number: int) -> None:
+def saved_settings_are_loaded(unit: SettingsModel, restart: Restart, numbers: range) -> None:
     """A restart loads what was saved."""
     patterns = unit.combinations.patterns(unit.ram) or [{}]
-    unit.write_all(patterns[number % len(patterns)])
-    unit.save("right after saving")
-    _change_everything(unit)
+    for number in numbers:
+        which = f"({_pattern_name(number)} pattern)"
+        unit.write_all(patterns[number % len(patterns)])
+        unit.save(f"right after saving {which}")
+        _change_everything(unit)
 
-    unit.restart(restart.name, f"after save and {restart.name.replace('-', ' ')}")
+        unit.restart(restart.name, f"after save and {restart.name.replace('-', ' ')} {which}")
 
 
 def last_save_wins(unit: SettingsModel, restart: Restart) -> None:

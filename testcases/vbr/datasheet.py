@@ -175,7 +175,8 @@ TABLE = SettingsTable(
     rules=[_sends_no_alarm],
     background=UNUSUAL,
     every_value_up_to=128,
-    sequence_flash_writes=6,
+    patterns_per_case=3,
+    sequence_flash_writes=8,
     requirement_ids={
         "read-back": "VBR-set-value",
         "independence": ["VBR-set-value", "VBR-set-choice"],

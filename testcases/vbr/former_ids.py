@@ -7,12 +7,8 @@ from .datasheet import CHOICES, GETTERS, HIGHEST
 _SETTINGS, _MEMORY = "vbr/test_settings.py::test_", "vbr/test_memory.py::test_"
 _ADDRESSING, _GENERATED = "vbr/test_addressing.py::test_", "vbr/test_generated.py::test_"
 _PATTERNS = {
-    "3-127-127-3-2-5-2": "highest",
-    "0-0-0-0-0-0-0": "lowest",
-    "1-85-42-2-1-1-1": "mixed1",
-    "2-42-85-1-2-2-1": "mixed2",
-    "3-101-35-2-1-3-0": "mixed3",
-    "0-35-116-0-0-4-2": "mixed4",
+    "highest-lowest-mixed1": ("3-127-127-3-2-5-2", "0-0-0-0-0-0-0", "1-85-42-2-1-1-1"),
+    "mixed2-mixed3-mixed4": ("2-42-85-1-2-2-1", "3-101-35-2-1-3-0", "0-35-116-0-0-4-2"),
 }
 _READ_BACKS = [
     *(
@@ -56,13 +52,16 @@ FORMER_IDS = [
     ),
     *(
         FormerId(
-            f"{_MEMORY}{old}[{values}]", f"{_GENERATED}saved_settings_are_loaded[{way}-{name}]"
+            f"{_MEMORY}{old}[{values}]",
+            f"{_GENERATED}saved_settings_are_loaded[{way}-{names}]",
+            f"{name} pattern",
         )
         for old, way in (
             ("recall_brings_back_what_was_saved", "recall"),
             ("saved_settings_survive_a_power_cycle", "power-cycle"),
         )
-        for values, name in _PATTERNS.items()
+        for names, olds in _PATTERNS.items()
+        for name, values in zip(names.split("-"), olds, strict=True)
     ),
     *(
         FormerId(

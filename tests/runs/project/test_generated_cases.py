@@ -192,6 +192,15 @@ def test_only_a_sequence_finds_it_and_its_shortest_form_can_be_pasted(
     assert [case["outcome"] for case in run(*only).values()] == ["passed"]
 
 
+def test_run_prints_the_shortest_sequence(by_hand, command):
+    seeded = ["--defect", "gauge-offset-loses-its-sign"]
+
+    done = command("hil", "run", *seeded, "--", "-k", "random_sequence and seed1")
+
+    case = r"def test_failing_sequence\(gauge, settings_model\):\n"
+    assert re.search(rf"\n{case}    settings_model.write\('offset', -[\d.]+\)\n\n", done.text)
+
+
 def test_sequence_that_cannot_be_tried_again_is_given_up_to_its_failure(by_hand, run, monkeypatch):
     monkeypatch.setattr("hil.run.case.Case.fails_afresh", lambda *_: False)
 
