@@ -106,7 +106,7 @@ class SettingsModel:
         self._restart(self.table.restart(name))
         self.compare(when or f"after a {name}")
 
-    def factory_reset(self) -> None:
+    def factory_reset(self, *, record_defaults: bool = False) -> None:
         if (reset := self.table.factory_reset) is None:
             raise ValueError("the table has no factory reset")
         self.require(self.factory_reset_needs())
@@ -117,7 +117,7 @@ class SettingsModel:
         if reset.then:
             self._restart(self.table.restart(reset.then))
         self.ram = dict(self._factory)
-        self.compare("after a factory reset")
+        self.compare("after a factory reset", record_defaults=record_defaults)
         if reset.resets_all:
             self._factory = dict(self.ram)
         if reset.saves is not False:
@@ -135,10 +135,14 @@ class SettingsModel:
 
     # Checks
 
-    def compare(self, when: str, names: Collection[str] | None = None) -> None:
+    def compare(
+        self, when: str, names: Collection[str] | None = None, *, record_defaults: bool = False
+    ) -> None:
         """Read the settings, and judge each one whose value the model knows."""
         found: Values = {}
         self._attempt(f"a read {when}", lambda: found.update(self._read(names or self._names)))
+        if record_defaults:
+            self.check.record_defaults(found)
         known = [name for name in found if name in self.ram]
         takes = {name: self.table.readable[name].takes for name in known}
         wrong = [name for name in known if not is_same(takes[name], found[name], self.ram[name])]

@@ -158,9 +158,8 @@ def factory_reset_gives_the_defaults(unit: SettingsModel) -> None:
     assert reset is not None
     unit.write_all(first := unit.combinations.background())
 
-    unit.factory_reset()
+    unit.factory_reset(record_defaults=True)
 
-    unit.check.record_defaults(unit.ram)
     for name, setting in settings.items():
         if key := setting.assumes.get("factory-reset"):
             with unit.check.assuming(key):

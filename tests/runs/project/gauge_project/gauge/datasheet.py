@@ -52,8 +52,9 @@ TABLE = SettingsTable(
     rate=Rate(
         setting("rate", RATES, RATES[0], refuses=[300]),
         applies="at_once",
-        current=lambda gauge: gauge.rate,
-        talk_to=Gauge.use_rate,
+        current=lambda gauge: gauge.link.bitrate,
+        talk_to=lambda gauge, rate: gauge.link.set_bitrate(rate),
     ),
     most_patterns=4,
+    patterns_per_case=2,
 )

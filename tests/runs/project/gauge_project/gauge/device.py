@@ -1,19 +1,27 @@
-import contextlib
-import itertools
+from dataclasses import replace
 from typing import Literal
 
-from hil.errors import NoReply, UnitError
-from hil.kit.device import BasicKeeper, Family, Model, Profile, SupplyRating, generated_requirements
+from hil.kit.device import (
+    Addressable,
+    Family,
+    Model,
+    Persistent,
+    Profile,
+    SupplyRating,
+    generated_requirements,
+)
 
 from .datasheet import LINK, RATES, TABLE
-from .driver import REGISTERS, Gauge
+from .driver import Gauge
 
 
 class GaugeProfile(Profile):
     node_change: Literal["at_once", "after_save", "after_restart"] = "after_restart"
 
 
-class GaugeKeeper(BasicKeeper):
+class GaugeKeeper(Persistent, Addressable):
+    settings = TABLE.settings
+
     def make_driver(self, connection):
         return Gauge(connection.link, connection.node, connection.guard)
 
@@ -21,41 +29,30 @@ class GaugeKeeper(BasicKeeper):
         self.driver.get("unit")
         return {}
 
-    def wait_for_boot(self):
-        self.driver.link.clock.sleep(0.5)
-        self._find()
+    def order_writes(self, changes):
+        """`low` must stay below `high`."""
+        if {"low", "high"} <= {*changes.names}:
+            yield "low", 0
+        yield from super().order_writes(changes)
 
-    def _find(self):
-        gauge = self.driver
-        for place in itertools.product([gauge.node, *gauge.nodes], [gauge.rate, *gauge.rates]):
-            gauge.node = place[0]
-            gauge.use_rate(place[1])
-            with contextlib.suppress(UnitError):
-                return self.identify()
-        raise NoReply("it is lost")
+    def save(self):
+        self.driver.save()
 
-    def read_settings(self):
-        return {name: self.driver.get(name) for name in REGISTERS}
+    def reload(self):
+        self.driver.reboot()
 
-    def _put_back(self):
-        gauge = self.driver
-        self._find()
-        for name in 2 * REGISTERS[::-1]:
-            with contextlib.suppress(UnitError):
-                gauge.set(name, self._found[name])
-            if name in ("node", "rate"):
-                self._find()
-        gauge._ask(3)
-        self._find()
-        gauge.reboot()
-        self._find()
-        gauge.nodes, gauge.rates = [gauge.node], [gauge.rate]
-        return []
+    can_reload = True
+
+    def assign(self, address):
+        self.driver.set("node", address.node)
+        self.resync()
+        self.driver.set("rate", address.bitrate)
+        self.talk_to(replace(self.address, bitrate=address.bitrate))
 
 
 GAUGE = Family(
     name="gauge",
-    models={"gauge-1": Model("GAUGE-1", GaugeProfile, baudrate=RATES[0])},
+    models={"gauge-1": Model("GAUGE-1", GaugeProfile, baudrate=RATES[0], bitrates=RATES)},
     link_type=LINK,
     nodes=range(1, 248),
     factory_node=1,

@@ -37,14 +37,6 @@ def unpack(message):
 class Gauge:
     def __init__(self, link, node, guard):
         self.link, self.node, self._guard = link, node, guard
-        self.nodes, self.rates = [node], [self.rate]
-
-    @property
-    def rate(self):
-        return self.link.baudrate if isinstance(self.link, SerialLink) else self.link.bitrate
-
-    def use_rate(self, rate):
-        (getattr(self.link, "set_bitrate", None) or self.link._set_baudrate)(rate)
 
     def use_node(self, node):
         self.node = node
@@ -53,9 +45,9 @@ class Gauge:
         return self._ask(GET, name)
 
     def set(self, name, value):
-        self._ask(SET, name, value)
         if name in ("node", "rate"):
-            (self.nodes if name == "node" else self.rates).insert(0, value)
+            self._guard.before_move(**{name.replace("rate", "bitrate"): value})
+        self._ask(SET, name, value)
 
     def save(self):
         self._guard.before_flash_write()
@@ -70,7 +62,7 @@ class Gauge:
 
     def factory_reset(self):
         self._guard.before_flash_write()
-        self.nodes.append(1)
+        self._guard.before_move(node=1)
         self._ask(RESET)
 
     def _ask(self, command, name="node", value=0):
