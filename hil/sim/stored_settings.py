@@ -17,8 +17,6 @@ class StoredSettings(Firmware):
     """
 
     table: ClassVar[SettingsTable]
-    baudrate: int
-    """Of a serial firmware."""
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, link: Any) -> None:
         super().__init__(unit, clock, world, link)  # type: ignore[call-arg]
@@ -102,7 +100,7 @@ class StoredSettings(Firmware):
     def use_rate(self) -> None:
         """Set the port to `rate`."""
         if isinstance(self, SerialFirmware):
-            self.baudrate = self.rate
+            self.baudrate: int = self.rate
         elif isinstance(self, CanFirmware) and self.running:
             self.controller.configure(self.rate)
 
