@@ -52,7 +52,7 @@ def shown(frames: Sequence[bytes]) -> str:
 def answer(a2c: A2c, frame: str) -> list[bytes]:
     """Like `send`, for a frame that should be answered."""
     if not (replies := send(a2c, frame)):
-        a2c.exchange.raise_if_garbled("the answer")
+        a2c.raise_if_garbled("the answer")
     return replies
 
 
@@ -131,10 +131,10 @@ def check_period(
     """A wrong period is wrong throughout, so the best of three stretches counts."""
     check.measure(f"frames for the {name}", len(times), low=8)
     # If frames queued on their way, the requests before and after them were slow too.
-    lag = a2c.exchange.round_trip
+    lag = a2c.round_trip
     a2c.get("fft_wait")
     link = a2c.link
-    lag = 0.0 if link.spec.adapter.stamps_frames else max(lag, a2c.exchange.round_trip)
+    lag = 0.0 if link.spec.adapter.stamps_frames else max(lag, a2c.round_trip)
     stretches = np.array_split(np.array(times), min(len(times) // 8, 3))
     fits = []
     for stretch in stretches:
@@ -154,7 +154,7 @@ def check_period(
 
 def check_still_coming(a2c: A2c, check: Checks, times: Sequence[float], ms: float) -> None:
     """For a stream that should not have ended since `times`."""
-    seconds = 2 * ms / 1000 + a2c.exchange.reply_timeout
+    seconds = 2 * ms / 1000 + a2c.reply_timeout
     deadline, later = a2c.link.clock.now() + seconds, a2c.listen(0.02)
     while not later and a2c.link.clock.now() < deadline:
         later = a2c.listen(0.02, keep=True)

@@ -34,9 +34,9 @@ def _last_obeyed(a2c: A2c, can_ids: list[CanId]) -> str:
     a2c.set("fft_wait", 0)
     for number, can_id in enumerate(can_ids, start=1):
         if can_id != a2c.sends_with:
-            a2c.exchange.send(bytes([0x65, number]), can_id)
+            a2c.send_without_waiting(bytes([0x65, number]), can_id)
             a2c.listen(0.005)
-    a2c.listen(a2c.exchange.patience)
+    a2c.listen(a2c.patience)
     [number] = a2c.get("fft_wait")
     return dict(enumerate(map(str, can_ids), start=1)).get(number, "none")
 

@@ -259,9 +259,8 @@ def test_delay_of_0_adds_no_pause(a2c: A2c, bench: Bench, check: Checks) -> None
     a2c.set("alarm_delay", 0)
 
     try:
-        a2c.history.note(b"\x53\x01")
-        a2c.exchange.send(b"\x53\x01")
-        count = len(a2c.listen(0.1 + a2c.exchange.patience))
+        a2c.send_without_waiting(b"\x53\x01")
+        count = len(a2c.listen(0.1 + a2c.patience))
     finally:
         bench.power_cycle()
 

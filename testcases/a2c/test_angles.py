@@ -224,7 +224,7 @@ def test_held_values_stay_while_the_sensor_turns(a2c: A2c, bench: Bench, check: 
 
 def _sync_both(a2c: A2c, other: A2c, bench: Bench) -> list[float]:
     """Returns what each holds."""
-    a2c.exchange.send(b"\x10\x01", CanId(SHARED_FILTER))
+    a2c.send_without_waiting(b"\x10\x01", CanId(SHARED_FILTER))
     bench.wait(0.037)
     first = a2c.read_acceleration(synced=True)
     bench.wait(0.05)
@@ -235,7 +235,7 @@ def _share_a_filter(a2c: A2c, bench: Bench) -> A2c:
     other: A2c = bench.neighbour()
     for sensor in (a2c, other):
         pair = sensor.get("filters_3_4")
-        home = sensor.exchange.request_id.value
+        home = sensor.request_id.value
         sensor.set("filters_3_4", home if home in pair else pair[0], SHARED_FILTER)
     return other
 
@@ -277,7 +277,7 @@ def test_both_sensors_hold_the_same_moment(a2c: A2c, bench: Bench, check: Checks
     # Two sensitivities at their limits; offsets drop out.
     limit = 2 * 0.8 * a2c.profile.sensitivity_tolerance + 0.05
     # No time is stated. Each sensor may be as late with the sync as it is with a reply.
-    lateness = max(sensor.exchange.round_trip for sensor in (a2c, other))
+    lateness = max(sensor.round_trip for sensor in (a2c, other))
     check.measure(
         "widest difference",
         float(np.ptp(mine - theirs)) / 2,

@@ -65,7 +65,7 @@ def test_turn_on_time(a2c: A2c, bench: Bench, check: Checks) -> None:
     silent_at = switched
     while True:
         asked = bench.now()
-        is_on = a2c.exchange.probe(a2c.exchange.request_id, [], a2c.exchange.patience) is not None
+        is_on = a2c.answers()
         if is_on or asked > switched + a2c.profile.boot_timeout_ms / 1000:
             break
         silent_at = asked

@@ -44,12 +44,12 @@ def test_spectrum_comes_as_171_frames(a2c: A2c, bench: Bench, check: Checks) -> 
 def test_longer_request_gets_the_spectrum_too(a2c: A2c, bench: Bench, check: Checks) -> None:
     _enter(a2c, bench)
 
-    frames = [a2c.exchange.ask(bytes.fromhex("1A 01 A5 5A FF 01 02 03"), b"\x1a", 5.0)]
+    frames = [a2c.ask(bytes.fromhex("1A 01 A5 5A FF 01 02 03"), b"\x1a", 5.0)]
     while len(frames) < 171 and (frame := a2c.next_spectrum_frame()):
         frames.append(frame)
 
     if len(frames) < 171:
-        a2c.exchange.raise_if_garbled("a frame of the FFT")
+        a2c.raise_if_garbled("a frame of the FFT")
     check.equal("frames", len(frames), 171)
 
 

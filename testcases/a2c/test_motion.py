@@ -119,7 +119,7 @@ def test_velocity_grows_while_a_fast_task_runs(a2c: A2c, bench: Bench, check: Ch
     rest = at_rest(a2c, bench)
     a2c.set_bandwidth(25, 16)
     # Until the mode changes, the task may well be answered with NAKs.
-    a2c.history.unasked.add(0xFE)
+    a2c.expect_naks()
     send(a2c, f"52 01 01 0E 04 {max(2, 1_000_000 // a2c.link.bitrate):04X}")
     a2c.set_mode(Mode.VELOCITY)
     settle(a2c, bench, 16)

@@ -119,7 +119,7 @@ def test_reset_narrows_the_extremes_of_its_axes_alone(
         reach = np.array([-polls[:, axis].min(), polls[:, axis].max()])
         would_show = len(np.unique(polls[:, axis])) >= 5 and (reach < before[axis]).all()
         # So does any noise, if a reply is so slow that the window is long again when it is read.
-        would_show &= a2c.exchange.round_trip < 0.03
+        would_show &= a2c.round_trip < 0.03
         if would_show or narrowed[axis].all():
             check.equal(
                 f"minimum and maximum of {name} are narrowed", narrowed[axis].tolist(), [True] * 2

@@ -48,7 +48,7 @@ def test_task_sends_what_its_command_returns(
     a2c.set_mode(Mode.ACCELERATION, 1)
     at_rest(a2c, bench, 1)
     [reply] = answer(a2c, request_) or [b""]
-    asked = poll(bench, lambda: numbers(a2c.exchange.ask(bytes.fromhex(request_), reply[:1]).data))
+    asked = poll(bench, lambda: numbers(a2c.ask(bytes.fromhex(request_), reply[:1]).data))
 
     _start(a2c, check, number, request_, 20)
 
@@ -276,7 +276,7 @@ def test_whether_the_doubtful_commands_can_be_periodic(
     send(a2c, f"52 01 01 {task.command:02X} {task.sub_command:02X} {task.period_ms:04X}")
     if task.command == 0x0E:
         # Until the mode changes, the task may well be answered with NAKs.
-        a2c.history.unasked.add(0xFE)
+        a2c.expect_naks()
         a2c.set_mode(Mode.VELOCITY)
         a2c.listen(0.1)
 
@@ -333,7 +333,7 @@ def test_motion_task_sends_the_velocity(a2c: A2c, check: Checks, quantity: str, 
     """A distance shows its velocity by how it grows from one message to the next."""
     speeds = (300, -500, 800)
     # Until the mode changes, the tasks may well be answered with NAKs.
-    a2c.history.unasked.add(0xFE)
+    a2c.expect_naks()
     for axis in Axis:
         send(a2c, f"52 0{1 + axis} 01 0E 0{first + axis} {50:04X}")
     a2c.set_mode(Mode.VELOCITY)

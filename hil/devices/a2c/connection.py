@@ -34,6 +34,12 @@ _SLOW_COMMANDS = (
     *(bytes([0x20, n]) for n in CALIBRATION_POINTS),
 )
 _CALIBRATION_SECONDS = 3.0
+_MOVING_COMMANDS = (
+    Command.SET_BITRATE,
+    Command.SET_CAN_ID,
+    Command.SET_FILTERS,
+    Command.FACTORY_RESET,
+)
 
 
 class A2cConnection(Driver):
@@ -78,6 +84,11 @@ class A2cConnection(Driver):
     def sends_with(self) -> CanId | None:
         """The ID of its latest answer."""
         return self.exchange.can_id
+
+    @property
+    def request_id(self) -> CanId:
+        """The ID that its requests go to."""
+        return self.exchange.request_id
 
     def answers(
         self, value: int | None = None, *, extended: bool = False, patient: bool = False
@@ -146,7 +157,39 @@ class A2cConnection(Driver):
         rates = [self.link.bitrate, *self.guard.bitrates, *BITRATES.values()]
         self.find(bitrates=rates)
 
+    # Timing, in seconds
+
+    @property
+    def reply_timeout(self) -> float:
+        """The longest wait for a reply, with the link's latency."""
+        return self.exchange.reply_timeout
+
+    @property
+    def patience(self) -> float:
+        """How long a silence must last to count as one, judged by the recent replies."""
+        return self.exchange.patience
+
+    @property
+    def round_trip(self) -> float:
+        """The time from the latest request to its reply."""
+        return self.exchange.round_trip
+
     # Any frame
+
+    def ask(self, request: bytes, start: bytes, timeout: float | None = None) -> Frame:
+        """Send a request, and return its reply, which must begin with `start`."""
+        return self.exchange.ask(request, start, timeout)
+
+    def send_without_waiting(self, data: bytes, to: CanId | None = None) -> None:
+        """Send one frame and no request after it, by default to `request_id`."""
+        if data and data[0] in _MOVING_COMMANDS:
+            raise ValueError(f"command {data[0]:02X} may move the sensor, so use send_raw")
+        self.history.note(data)
+        self.exchange.send(data, to)
+
+    def raise_if_garbled(self, what: str) -> None:
+        """Raise if the link has garbled a frame since the latest request. It may be `what`."""
+        self.exchange.raise_if_garbled(what)
 
     def send_raw(self, data: bytes, *, remote: bool = False) -> list[bytes]:
         """Send any bytes, and return the frames that answer them. An accepted SET has none."""
@@ -194,6 +237,15 @@ class A2cConnection(Driver):
         )
         frames = [messages.popleft() for _ in range(len(messages))]
         return self.link.noise.collected(frames, garbled, "one of the unit's messages")
+
+    def expect_naks(self) -> None:
+        """Until the case ends, take a NAK that nothing asked for as a task's message."""
+        self.history.unasked.add(Command.NAK)
+
+    @property
+    def may_run_tasks(self) -> bool:
+        """False only if all tasks were stopped, with no start of one and no restart since."""
+        return Command.ACCELERATIONS in self.history.unasked
 
     # Settings, as the numbers on the wire
 
