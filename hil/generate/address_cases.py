@@ -1,6 +1,6 @@
 """The cases for a change of node or of rate."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from hil.dut.settings_table import MOMENTS, AddressPart, FromProfile, Restart, SettingsTable
@@ -34,7 +34,7 @@ def _cases_of(table: SettingsTable, part: AddressPart, link_type: str) -> Iterat
     for restart in restarts:
         name, needs = restart.name, [*alone, *restart.needs]
         # The highest, and one with other bits. A lowest of 0 would pass with a blank flash.
-        for value in sorted({stored[0], stored[min(2, len(stored) - 1)]}):
+        for value in sorted({stored[0], stored[min(2, len(stored) - 1)], *_more_rates(part)}):
             all_needs = [*needs, *needs_for(link_type, part, value), *table.save_needs]
             arguments = (part, restart, value)
             topics = [f"{kind}-saved"]
@@ -45,6 +45,11 @@ def _cases_of(table: SettingsTable, part: AddressPart, link_type: str) -> Iterat
     if reset and reset.resets_address and setting.default is not None and restarts:
         needs = [*alone, "alone", *reset.needs]
         yield case(factory_reset_gives_the_default_address, [f"{kind}-factory"], "", (part,), needs)
+
+
+def _more_rates(part: AddressPart) -> Sequence[int]:
+    """A unit may store each rate as a code of its own, so two of them do not prove the rest."""
+    return part.setting.also_takes if part.kind == "rate" else ()
 
 
 def unit_moves_to_a_new_address(unit: SettingsModel, part: AddressPart, value: int) -> None:
@@ -112,7 +117,11 @@ def unsaved_address_is_lost(unit: SettingsModel, part: AddressPart, restart: Res
     unit.restart(restart.name)
     saved, when = part.current(unit.driver), f"after a {restart.name} with no save"
     unit.write_all(unit.combinations.unlike(unit.flash))
-    _write(unit, part, _another(unit, part))
+    for value in _more_rates(part):
+        if value != saved and unit.has(needs_for(unit.bench.unit.family.link_type, part, value)):
+            _write(unit, part, value)
+    if part.current(unit.driver) == saved:
+        _write(unit, part, _another(unit, part))
 
     unit.restart(restart.name, f"after a new {part.kind} and a {restart.name} with no save")
 
