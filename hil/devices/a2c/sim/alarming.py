@@ -17,6 +17,7 @@ _LOOK_AHEAD = 256
 _BITS = 1 << np.arange(12)
 # Flipped by these, a minimum is judged like a maximum.
 SIGNS = np.repeat([1, -1, 1, -1], 3)
+_COUNTS_PER_UNIT = np.array([[1000], [1000], [10], [10]])
 _ORDER = ("acceleration_max", "acceleration_min", "angle_max", "angle_min")
 
 
@@ -43,7 +44,7 @@ class A2cAlarming(A2cSensing):
     def levels(self, suffix: str) -> Floats:
         """The 12 trip points or release levels, in g and degrees."""
         counts = np.array([self.ram[name + suffix] for name in _ORDER])
-        levels: Floats = (counts / np.array([[1000], [1000], [10], [10]])).ravel()
+        levels: Floats = (counts / _COUNTS_PER_UNIT).ravel()
         return levels
 
     def enabled_checks(self) -> int:
@@ -55,6 +56,11 @@ class A2cAlarming(A2cSensing):
         return flipped > self.levels("") * SIGNS, flipped < self.levels("_release") * SIGNS
 
     def watch_limits(self) -> None:
+        """Call it after anything that the samples depend on has changed."""
+        self._ahead, self._end_of_ahead = np.empty((0, 12)), 0
+        self.judge_samples_ahead()
+
+    def judge_samples_ahead(self) -> None:
         """Schedule the register's changes over the next samples, in place of any so far."""
         self._changes.cancel()
         if not self.running:
@@ -65,19 +71,28 @@ class A2cAlarming(A2cSensing):
         if not checks:
             return
         first, rate = self.sample_number() + 1, self.profile.sample_rate_hz
-        rows = self.acceleration(first + np.arange(_LOOK_AHEAD))
-        angles = self.angles(rows)
-        trips, releases = self.judge(np.hstack([rows, rows, angles, angles]))
+        if first >= self._end_of_ahead - 1:
+            rows = self.acceleration(first + np.arange(_LOOK_AHEAD))
+            angles = self.angles(rows)
+            self._ahead = np.hstack([rows, rows, angles, angles])
+            self._end_of_ahead = first + _LOOK_AHEAD
+        trips, releases = self.judge(self._ahead[first - self._end_of_ahead :])
+        rising, falling = (int(flags.any(axis=0) @ _BITS) for flags in (trips, releases))
+        if (rising & ~self.register | falling & self.register) & checks:
+            self._schedule(first, trips, releases, checks)
+        self._changes.at((self._end_of_ahead - 1) / rate, self.watch_limits)
+
+    def _schedule(self, first: int, trips: Flags, releases: Flags, checks: int) -> None:
         # Each alarm keeps the state of the latest sample that decided it.
-        decided = np.where(trips | releases, np.arange(_LOOK_AHEAD)[:, None], -1)
+        decided = np.where(trips | releases, np.arange(len(trips))[:, None], -1)
         latest = np.maximum.accumulate(decided)
         states = np.where(latest < 0, self.register & _BITS > 0, trips[latest, np.arange(12)])
-        registers = states @ _BITS & checks | frozen
+        registers = states @ _BITS & checks | self.register & ~checks
+        rate = self.profile.sample_rate_hz
         for step in np.flatnonzero(np.diff(registers, prepend=self.register)).tolist():
             self._changes.at(
                 (first + step) / rate, partial(self.set_register, int(registers[step]))
             )
-        self._changes.at((first + _LOOK_AHEAD - 1) / rate, self.watch_limits)
 
     def set_register(self, register: int) -> None:
         if self.register and not register:
@@ -96,7 +111,7 @@ class A2cAlarming(A2cSensing):
         return self.register_message() if self.register else None
 
     def routes_to(self, where: Routing) -> bool:
-        return bool(self.ram["routing"][0] & where)
+        return bool(self.ram["routing"][0] & where.value)
 
     def hold_seconds(self) -> float:
         return self.seconds(self.ram["hold_time"][0])

@@ -184,14 +184,17 @@ class A2cFirmware(A2cSending):
         return (self.ram[name][0] % 256,) if name == "alarm_delay" else self.ram[name]
 
     def set(self, name: str, fields: Fields) -> None:
-        if name in ("mode", "bandwidth"):
+        if changes_samples := name in ("mode", "bandwidth"):
             self.catch_up()
         self.ram[name] = fields
         if name == "bitrate":
             self.apply_bitrate()
         elif name in _ADDRESSES:
             self.apply_addresses()
-        self.watch_limits()
+        if changes_samples:
+            self.watch_limits()
+        else:
+            self.judge_samples_ahead()
 
     def read(self, command: int, sub: int) -> bytes | None:
         start = bytes([command, sub])

@@ -5,6 +5,7 @@ Nothing ticks. Samples are worked out in blocks when something needs them.
 
 import cmath
 import math
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -34,6 +35,13 @@ class Calibration(NamedTuple):
     points: tuple[float, ...] = (1, 1, 1, -1, -1, -1)
     """What the element gave on +X, +Y, +Z, -X, -Y and -Z."""
     temperature_offset: float = 0.0
+
+
+@lru_cache
+def _line_through(points: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """For each axis, the element's output at 0 g, and its change for 1 g."""
+    high, low = np.array(points).reshape(2, 3)
+    return (high + low) / 2, (high - low).clip(_LEAST_SPAN_G) / 2
 
 
 class A2cSensing(CanFirmware):
@@ -102,8 +110,8 @@ class A2cSensing(CanFirmware):
         return self.build.sensed(rows * self.gains + self.offsets_g)
 
     def acceleration(self, samples: Ints) -> Floats:
-        high, low = np.array(self.calibration.points).reshape(2, 3)
-        rows: Floats = (2 * self.element(samples) - high - low) / (high - low).clip(_LEAST_SPAN_G)
+        middle, half_span = _line_through(self.calibration.points)
+        rows: Floats = (self.element(samples) - middle) / half_span
         return rows.clip(-self.range_g, self.range_g)
 
     def latest(self) -> Floats:
