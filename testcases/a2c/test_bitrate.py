@@ -1,4 +1,4 @@
-"""Preset and custom bit rates, the SAFE key, and retransmission."""
+"""Custom bit rates, the SAFE key, and retransmission."""
 
 import pytest
 
@@ -6,17 +6,15 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c
 from hil.errors import NoReply
 
-from .datasheet import BITRATES, SAFE
+from .datasheet import SAFE
 from .steps import (
     OTHER_ADDRESSES,
     accept,
     check_reply,
-    check_settings,
     other_bitrate,
     require_preset_bitrate,
     send,
     silent_filters,
-    unusual_settings,
 )
 from .unacknowledged import check_retransmission
 
@@ -25,81 +23,17 @@ pytestmark = pytest.mark.needs("alone")
 Timing = tuple[int, int, int, int]
 """The jump width and the two segments in time quanta, and the prescaler."""
 
-EACH_PRESET = pytest.mark.parametrize(
-    "code",
-    [
-        pytest.param(
-            code,
-            marks=[
-                pytest.mark.needs(f"bitrate:{rate}"),
-                pytest.mark.plan(*["smoke"] * (code == 3)),
-            ],
-            id=f"{rate // 1000}k",
-        )
-        for code, rate in BITRATES.items()
-    ],
-)
-
-
-def _change_to(a2c: A2c, bench: Bench, check: Checks, code: int) -> int:
-    """Returns the rate before it."""
-    if a2c.link.bitrate == BITRATES[code]:
-        a2c.set_bitrate(other_bitrate(a2c, bench)[1])
-    old = a2c.link.bitrate
-    accept(a2c, check, f"67 {code:02X} 01 00 {SAFE}")
-    check.equal("bit rate at which it answers", a2c.link.bitrate, BITRATES[code])
-    return old
-
-
-@pytest.mark.requirement("A2C-bitrate")
-@EACH_PRESET
-def test_preset_applies_at_once(a2c: A2c, bench: Bench, check: Checks, code: int) -> None:
-    before = dict(unusual_settings(a2c))
-
-    _change_to(a2c, bench, check, code)
-
-    check_settings(a2c, check, "at the new rate", before | {"bitrate": (code, 1)})
-    check_reply(a2c, check, "E7", f"E7 {code:02X} 01")
-
 
 @pytest.mark.requirement("A2C-bitrate", "A2C-filters", "A2C-can-id")
 def test_addresses_hold_at_a_new_rate(a2c: A2c, bench: Bench, check: Checks) -> None:
-    code, _ = other_bitrate(a2c, bench)
+    _, rate = other_bitrate(a2c, bench)
     a2c.configure(**OTHER_ADDRESSES)
 
-    _change_to(a2c, bench, check, code)
+    a2c.set_bitrate(rate)
 
+    check.equal("bit rate at which it answers", a2c.link.bitrate, rate)
     check.equal("ID of its replies", str(a2c.sends_with), "1A2B3C4D")
     check.equal("filters that are not answered", silent_filters(a2c, OTHER_ADDRESSES), [])
-
-
-@pytest.mark.requirement("A2C-bitrate", "A2C-bitrate-unsaved")
-@pytest.mark.needs("power")
-@EACH_PRESET
-def test_old_rate_is_silent_until_a_power_cycle(
-    a2c: A2c, bench: Bench, check: Checks, code: int
-) -> None:
-    bench.power_cycle()
-    saved = a2c.link.bitrate
-    old = _change_to(a2c, bench, check, code)
-
-    check.equal(f"answers at the old rate of {old} bit/s", a2c.answers_at(old), False)
-    bench.power_cycle()
-
-    check.equal("bit rate after a power cycle with no save", a2c.link.bitrate, saved)
-
-
-@pytest.mark.requirement("A2C-bitrate-saved")
-@pytest.mark.needs("power")
-@EACH_PRESET
-def test_rate_saved_at_that_rate_lasts(a2c: A2c, bench: Bench, check: Checks, code: int) -> None:
-    _change_to(a2c, bench, check, code)
-
-    a2c.save()
-    bench.power_cycle()
-
-    check.equal("bit rate after save and power cycle", a2c.link.bitrate, BITRATES[code])
-    check_reply(a2c, check, "E7", f"E7 {code:02X} 01")
 
 
 def _go_custom(a2c: A2c, check: Checks, timing: Timing, *, is_less_one: bool) -> None:

@@ -25,31 +25,16 @@ from .steps import (
 UNUSED_COMMAND = "7E"
 
 
-def _limits(start: str, top: int) -> list[str]:
-    """One axis out of range at a time. The others are legal and new, so a part taken shows."""
-    legal = top // 10 * (8 if start[-1] in "13" else -8)
-    return [
-        f"{start} {words(*(bad if axis == wrong else legal + axis for axis in range(3)))}"
-        for wrong in range(3)
-        for bad in (top + 1, -top - 1, 32767, -32768)
-    ]
-
-
 def _wrong_factory_keys() -> list[str]:
     key = bytes.fromhex(FACTORY_RESET)
     return [(key[:n] + bytes([key[n] ^ 0x20]) + key[n + 1 :]).hex() for n in range(2, 8)]
 
 
+# The codes for the settings of the table are tried by its generated cases.
 REFUSALS = {
     0x01: [f"67 {start} 00 {SAFE}" for start in ("00 01", "0A 01", "82 00", "FF 00")],
-    0x02: ["40 00 00", "40 06 00", "40 81 00", "40 FF 01"],
-    0x03: ["64 13 0002", "64 8F 0002", "64 FF 0002"],
     0x04: ["0C 03", "0C 80", "0C FF"],
-    0x05: _limits("6B 01", 1999),
-    0x06: _limits("6B 02", 1999),
     0x07: [f"6B {kind} {words(100, 200, 300)}" for kind in ("00", "05", "FF")],
-    0x08: _limits("6C 01", 899),
-    0x09: _limits("6C 02", 899),
     0x0A: [f"6C {kind} {words(100, 200, 300)}" for kind in ("00", "05", "FF")],
     0x0D: ["EB 00", "EB 05", "EB FF"],
     0x0E: ["EC 00", "EC 05", "EC FF"],
@@ -57,7 +42,6 @@ REFUSALS = {
     0x12: [f"52 {number} 01 C0 00 000A" for number in ("05", "81", "FF")],
     0x13: [f"52 0{number} 01 {bad} 00 000A" for number in "1234" for bad in (UNUSED_COMMAND, "E4")],
     0x14: [f"52 0{number} 01 C0 00 000{ms}" for number in "1234" for ms in (0, 1)],
-    0x16: ["53 04", "53 81", "53 FF"],
     0x18: [f"68 01 {value}" for value in ("00000800", "0000FFFF", "00010124", "01000124")],
     0x19: [f"69 01 {pair}" for pair in ("0800 0555", "0555 0800", "FFFF FFFF")],
     0x1A: [f"69 02 {pair}" for pair in ("0800 0555", "0555 0800", "FFFF FFFF")],
@@ -73,10 +57,6 @@ REFUSALS = {
     0x26: ["68 02 20000000", "68 02 80000124", "68 02 FFFFFFFF"],
     0x27: [f"68 {kind} 00000124" for kind in ("00", "03", "FF")],
     0x28: ["51 00 00 01", "51 05 00 01", "51 FF 00 01"],
-    0x29: _limits("6C 03", 899),
-    0x2A: _limits("6C 04", 899),
-    0x2B: _limits("6B 04", 1999),
-    0x2C: _limits("6B 03", 1999),
     0x2F: ["0A 01", "0A 02", "0A 04", "0A FF"],
     0x30: ["0B 06", "0B 80", "0B FF"],
     0x31: ["10 00", "10 04", "10 FF"],
@@ -103,7 +83,7 @@ TIMING_FIELDS = ("jump-width", "first-segment", "second-segment")
 WRONG_TIMING_SUB_COMMAND = "54 02 00 0C 01 001B"
 # A sensor that took these would disturb the others on its bus.
 NEEDS = {0x01: ("alone",), 0x25: ("alone",)}
-SMOKE = (0x02, 0x05, 0x14, 0x24)
+SMOKE = (0x14, 0x24)
 
 
 def _check_nak(a2c: A2c, check: Checks, frame: str, code: int) -> None:

@@ -26,6 +26,7 @@ _STATED = {
             "A remote or empty frame is no command."
         ),
         "A2C-longer-dlc": "Where a command allows a longer DLC, the extra bytes are ignored.",
+        "A2C-independence": "A command that sets one parameter changes no other.",
     },
     "7.1 CAN Identifier": {
         "A2C-can-id": "It sends with the standard or extended ID that 68 sets and E8 reads.",
@@ -115,6 +116,7 @@ _STATED = {
     "18 Save Current Parameters": {
         "A2C-save": "Command 50 stores every parameter for the next start.",
         "A2C-unsaved": "A parameter that is not saved is lost at power-off.",
+        "A2C-sequence": "Settings, refusals, saves, restarts and resets act the same in any order.",
     },
     "19 Reset to Factory Settings": {
         "A2C-factory-reset": (

@@ -11,12 +11,12 @@ from tests.support import hil, run_json
 pytestmark = pytest.mark.realtime
 
 CASES = [
-    "preset_applies and 125k",
-    "old_rate and 50k",
+    "moves_to_a_new_rate and 125000",
+    "unsaved_rate",
     "custom_rate and 83333",
     "wrong_key and SAFe",
     "new_id and 1FFFFFFF",
-    "error_code and 0x0005",
+    "beyond_the_range and acceleration_max and not release",
     "four_tasks",
     "171_frames",
     "trips_past and acceleration-min-y",

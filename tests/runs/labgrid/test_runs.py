@@ -46,7 +46,7 @@ def long_run(lab, tmp_path, request):
 def test_cases_pass_over_serial_ports_slcan_and_power_ports(lab, tmp_path):
     lab.strip.switched.clear()
     cases = "test_unsaved_node_is_lost or (test_wrong_baud_rate_gets_no and 9600)"
-    cases += " or (test_old_rate_is_silent_until_a_power_cycle and 250)"
+    cases += " or (test_saved_rate_lasts and tilt and 250000)"
     # Each unit in a worker, which finds the resources by itself.
     options = ["--rig", lab.rig(tmp_path, "bench"), "--jobs", 2, "--out", "out"]
 

@@ -138,3 +138,25 @@ def test_reply_behind_a_flood_of_messages_is_not_late():
 
     assert a2c.get("fft_wait") == (5,)
     assert a2c.exchange.round_trip > a2c.exchange.reply_timeout
+
+
+def test_frame_sent_without_waiting_goes_alone_and_cannot_move_the_sensor():
+    a2c, port = scripted({"EF 06": []})
+
+    a2c.send_without_waiting(b"\x65\x07")
+
+    with pytest.raises(ValueError, match="command 67 may move the sensor"):
+        a2c.send_without_waiting(b"\x67\x03\x01\0SAFE")
+    assert port.sent == ["65 07"]
+
+
+def test_unasked_nak_is_a_fault_unless_it_is_expected():
+    a2c, port = scripted()
+    port.deliver("FE 0E 01 00 0F")
+    with pytest.raises(BadReply, match="which nothing asked for"):
+        a2c.listen(0.1)
+
+    a2c.expect_naks()
+    port.deliver("FE 0E 01 00 0F")
+
+    assert [frame.data[0] for frame in a2c.listen(0.1, keep=True)] == [0xFE]

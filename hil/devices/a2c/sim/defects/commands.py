@@ -33,6 +33,14 @@ class LongHoldTimeFrameIsRefused(A2cFirmware):
         return super().execute(data)
 
 
+@defect(breaks="A2C-independence")
+class WaitLandsOnTheTimeoutToo(A2cFirmware):
+    def set(self, name: str, fields: Fields) -> None:
+        super().set(name, fields)
+        if name == "fft_wait":
+            super().set("fft_timeout", fields)
+
+
 @defect(breaks="A2C-mode")
 class HighestSubmodeIsLost(A2cFirmware):
     def set(self, name: str, fields: Fields) -> None:

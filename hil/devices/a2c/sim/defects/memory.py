@@ -63,6 +63,21 @@ class WrongSaveKeyStillSaves(A2cFirmware):
         super().act(data, sub)
 
 
+@defect(breaks="A2C-sequence")
+class SaveAfterARefusedValueIsLost(A2cFirmware):
+    has_refused = False
+
+    def refusal(self, name: str, fields: Fields) -> int | None:
+        error = super().refusal(name, fields)
+        self.has_refused = error is not None
+        return error
+
+    def save(self) -> None:
+        if not self.has_refused:
+            super().save()
+        self.has_refused = False
+
+
 @defect(breaks="A2C-factory-reset")
 class FactoryResetKeepsTask3(_FactoryResetKeeps):
     kept = "task_3"
