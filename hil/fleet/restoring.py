@@ -62,9 +62,14 @@ class Restorer:
         return self._was_changed or self._guard.has_changes
 
     @property
+    def may_differ(self) -> bool:
+        """Whether it is disturbed, or a case has had it and could have sent raw frames."""
+        return self.is_disturbed or not (self._start is None or self.keeper.only_reads)
+
+    @property
     def is_flash_verified(self) -> bool | None:
         """Whether flash was read back after the last case. None if none could have changed it."""
-        if self._start is None or not self.is_disturbed:
+        if self._start is None or not self.may_differ:
             return None
         return self.flash.is_verified
 
@@ -139,7 +144,7 @@ class Restorer:
     def restore(self, *, suspect: bool = False) -> None:
         """Put the unit back as it was found, and verify that. `problems` has what is left."""
         keeper, self._failures = self.keeper, []
-        if not self.is_disturbed:
+        if not self.may_differ:
             return
         self._regain(suspect=suspect or self._guard.has_changes)
         self.flash.verify()

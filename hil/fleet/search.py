@@ -8,11 +8,14 @@ from hil.links.address import BusAddress
 from hil.links.can import CanLink
 
 
-def search(keeper: Addressable, scope: SearchScope) -> Iterator[list[BusAddress]]:
+def search(
+    keeper: Addressable, scope: SearchScope, *, whole_sweeps: bool = False
+) -> Iterator[list[BusAddress]]:
     """Yield where units of the keeper's kind answer, a group for each attempt.
 
     The likely addresses come first, then each of the keeper's sweeps at each bit rate. It passes
-    over the neighbours that are powered, and keeps to their bit rate.
+    over the neighbours that are powered, and keeps to their bit rate. With `whole_sweeps`,
+    a group has what a sweep finds at all bit rates.
     """
     if obstacle := keeper.search_obstacle():
         scope.blind_spots.append(obstacle)
@@ -22,9 +25,13 @@ def search(keeper: Addressable, scope: SearchScope) -> Iterator[list[BusAddress]
         if address.bitrate in rates and keeper.is_free(address) and keeper.is_at(address, scope):
             yield [address]
     for sweep in keeper.sweeps(scope):
+        group: list[BusAddress] = []
         for rate in rates:
             keeper.connection.link.set_bitrate(rate)
-            yield [*sweep()]
+            group += sweep()
+            if not whole_sweeps or rate == rates[-1]:
+                yield group
+                group = []
 
 
 def likely_addresses(home: BusAddress, hints: Sequence[BusAddress]) -> list[BusAddress]:

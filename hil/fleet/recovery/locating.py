@@ -66,7 +66,9 @@ class Locator:
         """Find the unit, and leave the keeper talking to it. Raises NoReply or NotTested."""
         keeper = self._keeper
         scope = SearchScope(likely_addresses(self._home, hints), is_recovery=True, report=report)
-        for group in search(keeper, scope):
+        # With nothing to tell it from a stranger, it must be the only one at any bit rate.
+        has_proof = self._can_restart or self._serial or serial_number(self._unit.entry.serial)
+        for group in search(keeper, scope, whole_sweeps=not has_proof):
             fresh = [each for each in group if each not in self._passed_over]
             if fitting := [each for each in fresh if self._fits(each)]:
                 return self._choose(fitting)

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Sequence
 
-from hil.dut.capabilities import Addressable
+from hil.dut.capabilities import Addressable, Persistent
 from hil.dut.keeper import SERIAL_NUMBER, UNIT_ERRORS
 from hil.errors import NoReply, NotTested, UnitError
 from hil.fleet.addresses import recalled_address
@@ -13,6 +13,8 @@ from hil.fleet.journal import JournalEntry
 from hil.fleet.recovery.locating import Locator, can_restart, look_at, serial_number, shows_up
 from hil.links.address import BusAddress
 from hil.rig.spec import UnitSpec
+
+_NEEDS_RESTART = "its address is saved, and needs a restart: switch it off and on"
 
 
 class UnitRecovery:
@@ -46,6 +48,7 @@ class UnitRecovery:
                 "connect that unit again, or pass --forget"
             )
         session.adopt(entry)
+        self._mend_unread_flash(entry)
         if problems := session.restore():
             raise UnitError("; ".join(problems))
         done = "restored from the journal, and verified"
@@ -79,6 +82,26 @@ class UnitRecovery:
                 return "back at its address, with its saved settings"
         return self._move(keeper, address)
 
+    def _mend_unread_flash(self, entry: JournalEntry) -> None:
+        """Save the rig file's address, if flash has another and the rig cannot reload it."""
+        restorer, keeper = self._session.restorer, self._session.keeper
+        if not (isinstance(keeper, Addressable) and isinstance(keeper, Persistent)):
+            return
+        if keeper.can_reload or not keeper.may_save:
+            return
+        working, was_written = restorer.working.values, keeper.guard.flash_written
+        with contextlib.suppress(NoReply):
+            restorer.flash.go_home(working)
+        if restorer.flash.is_at_home and not (entry.flash_written and entry.addresses):
+            return
+        # First, so that the save does not take in what the crashed run was trying.
+        restorer.writer.write(working)
+        next(keeper.store_home())
+        keeper.guard.flash_written = was_written
+        self._report(f"saved {keeper.describe(self._home)}, with the journal's working settings")
+        if not restorer.flash.is_at_home:
+            raise NotTested(f"{_NEEDS_RESTART}, and recover it again")
+
     def _move(self, keeper: Addressable, address: BusAddress) -> str:
         for done in keeper.store_home():
             self._report(done)
@@ -89,7 +112,7 @@ class UnitRecovery:
                 return f"now at {keeper.describe(self._home)}, {proof}"
             address = self._locate([address])
         if not self._can_restart:
-            raise NotTested("its address is saved, and needs a restart: switch it off and on")
+            raise NotTested(_NEEDS_RESTART)
         raise NoReply(f"it does not take its address, and is at {keeper.describe(address)}")
 
     def _fault(self) -> str:
