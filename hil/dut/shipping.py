@@ -72,7 +72,9 @@ def shipping_from(
     }
     if has_bitrate:
         fields["bitrate"] = (Integer | None, None)
-    return create_model(f"{name.title()}Shipping", __base__=Shipping, **fields) if fields else None
+    if not (fields or any(setting.is_address for setting in settings)):
+        return None
+    return create_model(f"{name.title()}Shipping", __base__=Shipping, **fields)
 
 
 def _type_of(takes: Any) -> Any:

@@ -6,6 +6,8 @@ import jsonschema
 import pytest
 import yaml
 
+from tests.support import run_json
+
 
 def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
@@ -63,3 +65,13 @@ def test_rig_file_points_at_a_schema_that_knows_the_example(command, new_project
 
     assert jsonschema.Draft7Validator(json.loads(schema)).is_valid(yaml.safe_load(text))
     assert command("hil", "rig", "schema").text == schema
+
+
+def test_example_unit_is_judged_by_the_limits_file_and_shipped(command, new_project):
+    done = command("hil", "run", "--plan", "eol", "--out", "out")
+
+    assert done.code == 0, done.text
+    record = run_json(new_project / "out")
+    shipping, temperature = record["units"][0]["shipping"], record["cases"][0]["measurements"][1]
+    assert (shipping["settings"], shipping["is_written"]) == ({"node": 7, "averages": 16}, True)
+    assert (temperature["low"], temperature["high"]) == (15, 35)

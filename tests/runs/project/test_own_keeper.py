@@ -142,6 +142,14 @@ def test_unit_that_does_not_save_its_shipping_settings_fails_and_is_put_back(mak
     assert "limit reads 250.0 in place of 120.5" in done.text
 
 
+def test_unit_whose_only_setting_is_its_node_is_shipped(make_bench):
+    replace_in(Path("level/device.py"), "TABLE.all_settings", "TABLE.all_settings[2:3]")
+    replace_in(Path("level/device.py"), ", bitrates=RATES", "")
+    bench = make_bench(more="shipping: {node: 12}")
+
+    assert (bench.hil("run", "--plan", "eol").code, bench.address()) == (0, (12, 9600))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
