@@ -4,7 +4,7 @@ import socket
 from pathlib import Path
 
 import pytest
-from hil.fixtures.xdist.messages import Order, basis_of
+from hil.fixtures.xdist.messages import WorkerConfig, basis_of
 from hil.fixtures.xdist.worker import Worker
 
 from hil.errors import InputError, RigError
@@ -115,7 +115,7 @@ def test_worker_refuses_files_that_are_not_the_controllers():
     waivers = Path("waivers.yaml")
     waivers.write_text("waivers: []")
     first = session_of(write_lanes(), waivers=waivers)
-    order = Order(PackedRig.of(first.spec), first.options, [], False, basis_of(first))
+    order = WorkerConfig(PackedRig.of(first.spec), first.options, [], False, basis_of(first))
     waivers.write_text("waivers: [{case: '*', model: vbr1, firmware: any, reason: all}]")
 
     with pytest.raises(InputError, match="its waiver file is not the one"):
