@@ -166,7 +166,10 @@ def factory_reset_gives_the_defaults(unit: SettingsModel) -> None:
                 default = values.plain(setting.default)
                 unit.check.equal(f"{name} after a factory reset", unit.ram[name], default)
     if reset.resets_all and any(setting.default is None for setting in settings.values()):
-        unit.write_all(unit.combinations.unlike(first, unit.ram))
+        unit.write_all(unit.combinations.unlike(unit.ram, first))
+        # A reset that skips a setting may leave its saved value, and not the working one.
+        if reset.saves and unit.has(unit.table.save_needs):
+            unit.save()
         unit.factory_reset()
 
 
