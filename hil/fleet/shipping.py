@@ -58,10 +58,11 @@ def write_shipment(
     wanted = found | given
     if unknown := sorted(given.keys() - keeper.table.keys()):
         raise NotTested(f"not shipped, since its keeper has no setting {', '.join(unknown)}")
-    if isinstance(keeper, Addressable):
+    moves = isinstance(keeper, Addressable) and keeper.address != address
+    if moves:
         keeper.guard.before_move(node=address.node, bitrate=address.bitrate)
     restorer.writer.write(wanted, given, is_strict=True)
-    if isinstance(keeper, Addressable):
+    if moves and isinstance(keeper, Addressable):
         keeper.assign(address)
         if keeper.address != address:
             keeper.resync()  # It may have moved without its driver.

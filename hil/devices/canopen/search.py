@@ -69,6 +69,8 @@ class CanopenAddressing(Addressable):
         return False
 
     def sweeps(self, scope: SearchScope) -> Iterator[Sweep]:
+        if not (scope.is_recovery or self.driver.allowed):
+            return  # A run that only reads looks nowhere else.
         if not scope.is_recovery:
             yield partial(self._ask_each, [address.node for address in scope.likely], scope)
         # In a run, another device of its kind would pass for one that has no serial number.
