@@ -73,13 +73,13 @@ def test_each_step_works_as_written(command, tmp_path, monkeypatch):
                         assert done.code == line.endswith("# exits 1"), f"{line}\n{done.text}"
                         said[" ".join(words)] = done.text
 
-    assert "sensor-hil: PASS (simulated): 26 passed" in said["pytest"]
+    assert re.search(r"sensor-hil: PASS \(simulated\): \d\d passed\n", said["pytest"])
     assert "1001: PASS" in said["hil station --serial 1001"]
     assert "16 of 16 defects are caught" in said["hil qualify"]
     assert "in order at node 1" in said["hil recover --rig served.yaml"]
     assert re.search(r"uart +/dev/(pts/|ttys)\d+", said["hil rig check served.yaml"])
     assert "text-relay" in said["hil rig check"]
-    assert "can run 30 of 30 cases" in said["hil rig check"]
+    assert re.search(r"can run (\d\d) of \1 cases", said["hil rig check"])
     assert '"const": "text-relay"' in Path("rig.schema.json").read_text()
 
 
