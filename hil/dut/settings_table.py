@@ -142,6 +142,8 @@ class SettingsTable:
 
     every_value_up_to: int = 16
     """A range with no more values than this is read back in full."""
+    most_watched: int = 32
+    """How many settings a case of one setting reads, with that one in their middle."""
     most_patterns: int = 6
     """How many sets of values are saved. Each costs a flash write for each restart."""
     patterns_per_case: int = 1
@@ -159,8 +161,8 @@ class SettingsTable:
             yield "no setting has `read`, `write` and `takes`"
         if self.save and self.saves_each_write:
             yield "give `save` or `saves_each_write`, not both"
-        if min(self.most_patterns, self.patterns_per_case) < 1:
-            yield "`most_patterns` and `patterns_per_case` must be above 0"
+        if min(self.most_watched, self.most_patterns, self.patterns_per_case) < 1:
+            yield "`most_watched`, `most_patterns` and `patterns_per_case` must be above 0"
         if min(self.sequences, self.sequence_flash_writes) < 0:
             yield "`sequences` and `sequence_flash_writes` must not be negative"
         for setting in (*self.settings, *(part.setting for part in self.address)):

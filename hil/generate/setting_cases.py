@@ -10,20 +10,17 @@ from hil.generate.combinations import Combinations
 from hil.generate.model import SettingsModel
 from hil.generate.plan import PlannedCase
 
-_MOST_WATCHED = 32
-"""A case of one setting watches this many, so that a long table takes linear time."""
-
 
 def setting_cases(table: SettingsTable) -> Iterator[PlannedCase]:
-    names = list(table.readable)
+    names, watched = list(table.readable), table.most_watched
     for name, setting in table.writable.items():
-        first = max(min(names.index(name) - _MOST_WATCHED // 2, len(names) - _MOST_WATCHED), 0)
+        first = max(min(names.index(name) - watched // 2, len(names) - watched), 0)
         shared: dict[str, Any] = {
             "id": name,
             "arguments": (setting,),
             "setting": setting,
             "needs": setting.needs,
-            "only": names[first : first + _MOST_WATCHED],
+            "only": names[first : first + watched],
         }
         yield PlannedCase(setting_is_read_back, ["read-back"], is_smoke=True, **shared)
         if refused_values(table, setting):
@@ -148,6 +145,8 @@ def unsaved_settings_are_lost(unit: SettingsModel, restart: Restart) -> None:
     for pattern in unit.combinations.patterns(unit.ram):
         unit.write_all({n: value for n, value in pattern.items() if value != unit.flash.get(n)})
     _change_everything(unit)
+    # A faulty unit may store them by itself a moment later.
+    unit.bench.wait(1.0)
 
     unit.restart(restart.name, f"after a {restart.name} with no save")
 
@@ -179,8 +178,12 @@ def factory_reset_is_saved(unit: SettingsModel, restart: Restart) -> None:
 
 
 def factory_reset_is_not_saved(unit: SettingsModel, restart: Restart) -> None:
-    """A factory reset leaves the saved settings as they are."""
+    """A factory reset leaves the saved settings as they are, until a save follows it."""
     _reset_and_restart(unit, restart)
+    if unit.table.save:
+        unit.factory_reset()
+        unit.save()
+        unit.restart(restart.name, f"after a factory reset, a save and a {restart.name}")
 
 
 def _reset_and_restart(unit: SettingsModel, restart: Restart) -> None:
