@@ -12,8 +12,10 @@ from hil.devices.canopen.protocol import (
     COMMUNICATION,
     EMCY_INHIBIT_TIME,
     HEARTBEAT_TIME,
+    OBEYS_COMMAND,
     TRANSMIT_PDOS,
 )
+from hil.devices.canopen.standard import is_storage_command
 from hil.errors import NotTested
 
 from .entries import is_bounded_number, parameters
@@ -100,15 +102,15 @@ def _changeable(node: CanopenNode, bench: Bench, self_saving: bool) -> list[Entr
     ]
     # A device with cases of its own tries every setting there, with values that it knows are safe.
     if bench.unit.family.base is not None:
-        entries = _one_of_each_area(entries)
+        entries = one_of_each_area(entries)
     by_command = [entry for entry in entries if not node.saves_by_itself(entry.address)]
     if not self_saving or STORE not in node.allowed:
         return by_command
     # Each of these costs flash writes.
-    return by_command + _one_of_each_area([entry for entry in entries if entry not in by_command])
+    return by_command + one_of_each_area([entry for entry in entries if entry not in by_command])
 
 
-def _one_of_each_area(entries: list[Entry]) -> list[Entry]:
+def one_of_each_area(entries: list[Entry]) -> list[Entry]:
     """The heartbeat time, and the application's first number with limits."""
     heartbeat = [entry for entry in entries if entry.address == HEARTBEAT_TIME]
     return heartbeat + [*filter(is_bounded_number, entries)][:1]
@@ -138,9 +140,7 @@ def check_settings(
 
     An EDS does not say which settings a save takes. It must take one of each area at least.
     """
-    sure = (
-        _one_of_each_area([*expected]) if were_saved else [*filter(is_surely_a_setting, expected)]
-    )
+    sure = one_of_each_area([*expected]) if were_saved else [*filter(is_surely_a_setting, expected)]
     doubtful: list[Address] = []
     for entry, wanted in expected.items():
         data = node.read_bytes(entry.address)
@@ -157,3 +157,11 @@ def check_settings(
 def require_changes(values: Values) -> None:
     if not values:
         raise NotTested("needs a setting that takes another value, and is not saved by itself")
+
+
+def require_storage_command(node: CanopenNode, address: Address) -> None:
+    entry = node.entry(address)
+    if not (entry.is_writable and is_storage_command(entry)):
+        raise NotTested(f"needs an EDS in which {address} takes a signature")
+    if not node.read_int(address) & OBEYS_COMMAND:
+        raise NotTested(f"needs a unit that obeys {address}, and it reads that it does not")

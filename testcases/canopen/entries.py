@@ -72,6 +72,30 @@ def is_bounded_number(entry: Entry) -> bool:
     return is_bounded and not is_of_the_type and entry.address.index >= 0x2000
 
 
+def tried_limits(entry: Entry) -> list[tuple[float, float]]:
+    """Each limit, with the nearest value beyond it. None if they only repeat the type's range."""
+    kind, limits = entry.type, []
+    for limit, side in zip(entry.limits, (-1, 1), strict=True):
+        if limit is not None and kind.is_integer:
+            limits.append((limit, limit + side))
+        elif limit is not None and abs(limit) < 1e37:
+            limits.append((limit, limit + side * max(abs(limit) * 0.01, 0.01)))
+    return limits if any(kind.holds(beyond) for _, beyond in limits) else []
+
+
+def beyond_limits(entry: Entry, profile: CanopenProfile) -> list[float]:
+    """The nearest value beyond each limit that must be refused."""
+    exceptions = (*profile.leeway(entry.address).open_values, entry.default, entry.configured)
+    values = []
+    for limit, value in tried_limits(entry):
+        step = value - limit
+        while value in exceptions:
+            value += step
+        if entry.type.holds(value):
+            values.append(value)
+    return values
+
+
 def parameters(eds: Description, profile: CanopenProfile) -> list[Entry]:
     """The settings that may be given other values."""
     entries = eds.entries.values()

@@ -11,7 +11,7 @@ from hil.devices.canopen import Abort, Address, CanopenNode, Nmt
 from hil.devices.canopen.eds import Entry
 from hil.devices.canopen.permissions import is_program_download
 from hil.devices.canopen.profile import CanopenProfile
-from hil.devices.canopen.protocol import COMMUNICATION, DEVICE_PROFILE, OBEYS_COMMAND
+from hil.devices.canopen.protocol import COMMUNICATION, DEVICE_PROFILE
 from hil.devices.canopen.standard import is_storage_command
 from hil.errors import NotTested
 from hil.kit.device import UnitSpec
@@ -23,6 +23,7 @@ from .changes import (
     is_safe_to_change,
     is_surely_a_setting,
     require_changes,
+    require_storage_command,
 )
 from .entries import each_of, eds_of, parameters
 from .steps import check_abort_code, check_refused, refusal, restart
@@ -58,11 +59,7 @@ def _require(node: CanopenNode, bench: Bench, *addresses: Address) -> None:
     if not bench.has("power"):
         bench.require("allow:nmt")
     for address in addresses:
-        entry = node.entry(address)
-        if not (entry.is_writable and is_storage_command(entry)):
-            raise NotTested(f"needs an EDS in which {address} takes a signature")
-        if not node.read_int(address) & OBEYS_COMMAND:
-            raise NotTested(f"needs a unit that obeys {address}, and it reads that it does not")
+        require_storage_command(node, address)
 
 
 def _send_a_wrong_signature(node: CanopenNode, address: Address) -> None:

@@ -16,7 +16,14 @@ from hil.devices.canopen.standard import has_reserved_id
 from hil.errors import NotTested, Refused
 
 from .changes import is_safe_to_change, other_values
-from .entries import each_entry, each_parameter, is_plain_setting, is_readable
+from .entries import (
+    beyond_limits,
+    each_entry,
+    each_parameter,
+    is_plain_setting,
+    is_readable,
+    tried_limits,
+)
 from .pdos import disable_pdo
 from .steps import check_abort_code, check_if_assumed, check_refused, refusal
 from .values import NOT_NOW, check_bytes, check_value, read_now, shown
@@ -147,34 +154,10 @@ def test_text_takes_another_value(canopen: CanopenNode, check: Checks, entry: En
     check_value(canopen, check, "afterwards", entry, canopen.upload(entry.address), [expected])
 
 
-def _limits(entry: Entry) -> list[tuple[float, float]]:
-    """Each limit, with the nearest value beyond it. None if they only repeat the type's range."""
-    kind, limits = entry.type, []
-    for limit, side in zip(entry.limits, (-1, 1), strict=True):
-        if limit is not None and kind.is_integer:
-            limits.append((limit, limit + side))
-        elif limit is not None and abs(limit) < 1e37:
-            limits.append((limit, limit + side * max(abs(limit) * 0.01, 0.01)))
-    return limits if any(kind.holds(beyond) for _, beyond in limits) else []
-
-
 def _has_limits(entry: Entry, profile: CanopenProfile) -> bool:
     is_cob_id = entry.address.index in COMMUNICATION and entry.type.size == 4
     is_mapping = entry.address.index in PDO_OBJECTS and entry.address.index & TO_MAPPING
-    return bool(_limits(entry)) and not (is_cob_id or is_mapping)
-
-
-def _beyond(entry: Entry, profile: CanopenProfile) -> list[float]:
-    """The nearest value beyond each limit that must be refused."""
-    exceptions = (*profile.leeway(entry.address).open_values, entry.default, entry.configured)
-    values = []
-    for limit, value in _limits(entry):
-        step = value - limit
-        while value in exceptions:
-            value += step
-        if entry.type.holds(value):
-            values.append(value)
-    return values
+    return bool(tried_limits(entry)) and not (is_cob_id or is_mapping)
 
 
 @pytest.mark.requirement("CANOPEN-limits")
@@ -182,12 +165,12 @@ def _beyond(entry: Entry, profile: CanopenProfile) -> list[float]:
 def test_setting_keeps_to_its_limits(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
     address, found = entry.address, _steady_value(canopen, entry)
 
-    for value in _beyond(entry, canopen.profile):
+    for value in beyond_limits(entry, canopen.profile):
         check_refused(
             check, f"write of {value} to {address}", partial(canopen.write, address, value)
         )
         check_bytes(check, "after the refusal", entry, canopen.read_bytes(address), found)
-    for limit, beyond in _limits(entry):
+    for limit, beyond in tried_limits(entry):
         # CiA 301 reserves some values of its own entries, whatever their type could hold.
         if entry.type.holds(beyond) or address.index not in COMMUNICATION:
             with _unless_its_state_forbids():
@@ -244,13 +227,13 @@ def test_abort_code_for_a_wrong_length(canopen: CanopenNode, check: Checks, entr
 
 def _has_a_wrong_value(entry: Entry, profile: CanopenProfile) -> bool:
     is_of_a_pdo = entry.address.index in PDO_OBJECTS
-    return _has_limits(entry, profile) and bool(_beyond(entry, profile)) and not is_of_a_pdo
+    return _has_limits(entry, profile) and bool(beyond_limits(entry, profile)) and not is_of_a_pdo
 
 
 @pytest.mark.requirement("CANOPEN-abort-codes")
 @each_parameter(_has_a_wrong_value, most=1)
 def test_abort_code_for_a_wrong_value(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
-    for value in _beyond(entry, canopen.profile):
+    for value in beyond_limits(entry, canopen.profile):
         code = check_refused(
             check, f"write of {value}", partial(canopen.write, entry.address, value)
         )

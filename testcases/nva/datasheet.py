@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from hil.devices.canopen import Address
+from hil.kit.device import Span
 
 FILTERS = (1, 2, 3, 4, 5, 6)
 PDO_FILTERS = (3, 4, 5, 6)
@@ -24,7 +25,7 @@ SAVE, LOAD = Address(0x1010, 1), Address(0x1011, 1)
 PDO_1_ID, PDO_1_TYPE, PDO_1_INHIBIT = (Address(0x1800, sub) for sub in (1, 2, 3))
 PDO_2_ID, PDO_2_TYPE = (Address(0x1801, sub) for sub in (1, 2))
 NODE, BITRATE, RESOLUTION, TIMER = map(Address, (0x2000, 0x2001, 0x6000, 0x6200))
-ERROR_REGISTER, ALARMS = Address(0x1001), Address(0x6503)
+ERROR_REGISTER, GUARD_ID, ALARMS = map(Address, (0x1001, 0x100E, 0x6503))
 
 
 def at(number: int, part: int) -> Address:
@@ -40,10 +41,11 @@ def gain(output: int) -> Address:
     return Address(0x61A0 + output)
 
 
-class Setting(NamedTuple):
+class Row(NamedTuple):
     size: int
-    taken: tuple[int, ...]
-    refused: tuple[int, ...]
+    takes: Span | tuple[int, ...]
+    """Its range, or those values of it that are safe to save."""
+    refuses: tuple[int, ...]
     in_tables: int | None
     """The default in its own section. None for "t.b.d."."""
     in_listing: int
@@ -52,54 +54,50 @@ class Setting(NamedTuple):
     """May be taken or refused."""
 
 
-_WORDS = (0, 1, 0xFF, 0x100, 0x7FFF, 0x8000, 0xFFFF)
+_WORD = Span(0, 0xFFFF)
 _SLOW = (0, 200, 0x100, 0x7FFF, 0x8000, 0xFFFF)
+# A lower alarm limit may trip, which lasts until power-on.
+_OUT_OF_REACH = Span(0x8000, 0xFFFF)
 
 
-def _filter(number: int) -> dict[Address, Setting]:
+def _filter(number: int) -> dict[Address, Row]:
     warning, alarm = (0xFF, 0xFF) if number == 6 else (0x800, 0xCCD)
-    rates = (120, 121, 255, 256, 799, 800), (0, 119, 801, 1024 + 240, 0xFFFF)
-    settings = {
-        WARNING: Setting(2, _WORDS, (), None, warning),
-        ALARM: Setting(2, _WORDS, (), None, alarm),
-        RATE: Setting(2, *rates, 240, 0x95 if number == 3 else 0xEE),
-        SOURCE: Setting(
-            2, (0, 1, 2, 3), (6, 0x101, 0xFFFF), 3, (1, 2, 3, 3, 1, 1)[number - 1], (4, 5)
-        ),
-        PEAK_TIME: Setting(2, _WORDS, (), 0, 0),
-        TYPE: Setting(2, (0, 1, 2, 3), (4, 0x101, 0xFFFF), 1, 1),
-        RMS_TIME: Setting(2, tuple(range(1, 21)), (0, 21, 0x105, 0xFFFF), 1, 1),
+    rates = Span(120, 800), (0, 119, 801, 1024 + 240, 0xFFFF)
+    rows = {
+        WARNING: Row(2, _WORD, (), None, warning),
+        ALARM: Row(2, _OUT_OF_REACH, (), None, alarm),
+        RATE: Row(2, *rates, 240, 0x95 if number == 3 else 0xEE),
+        SOURCE: Row(2, (0, 1, 2, 3), (6, 0x101, 0xFFFF), 3, (1, 2, 3, 3, 1, 1)[number - 1], (4, 5)),
+        PEAK_TIME: Row(2, _WORD, (), 0, 0),
+        TYPE: Row(2, (0, 1, 2, 3), (4, 0x101, 0xFFFF), 1, 1),
+        RMS_TIME: Row(2, Span(1, 20), (0, 21, 0x105, 0xFFFF), 1, 1),
     }
-    return {at(number, part): setting for part, setting in settings.items()}
+    return {at(number, part): row for part, row in rows.items()}
 
 
-# The three COB-IDs that follow the node ID have cases of their own.
+# All but the address, and the three COB-IDs that follow the node ID.
 SETTINGS = {
-    SYNC_ID: Setting(4, (1, 0x7F, 0x100, 0x7FF, 0x80), (), 0x80, 0x80),
-    EMCY_INHIBIT: Setting(2, _WORDS, (), 1000, 1000),
-    HEARTBEAT: Setting(2, _SLOW, (), 0, 0),
-    PDO_1_TYPE: Setting(1, (252, 254, 253), (0, 1, 240, 251, 255), 253, 253),
-    PDO_1_INHIBIT: Setting(2, (10, 11, 0x100, 0x8000, 0xFFFF, 0), (), 0, 0, (1, 9)),
-    PDO_2_TYPE: Setting(1, (0, 1, 2, 127, 128, 239, 240), (241, 251, 252, 253, 254, 255), 1, 1),
-    NODE: Setting(1, (1, 2, 64, 126, 127), (0, 128, 129, 255), 1, 1),
-    BITRATE: Setting(1, tuple(range(8)), (8, 9, 0x83, 255), 7, 7),
-    RESOLUTION: Setting(2, (1, 2, 4097, 20_479, 20_480), (0, 20_481, 0x8000, 0xFFFF), 4096, 4096),
-    **{address: setting for number in FILTERS for address, setting in _filter(number).items()},
+    SYNC_ID: Row(4, (1, 0x7F, 0x80, 0x100, 0x7FF), (), 0x80, 0x80),
+    EMCY_INHIBIT: Row(2, _WORD, (), 1000, 1000),
+    HEARTBEAT: Row(2, _SLOW, (), 0, 0),
+    PDO_1_TYPE: Row(1, (252, 253, 254), (0, 1, 240, 251, 255), 253, 253),
+    PDO_1_INHIBIT: Row(2, (0, 10, 11, 0x100, 0x8000, 0xFFFF), (), 0, 0, (1, 9)),
+    PDO_2_TYPE: Row(1, Span(0, 240), (241, 251, 252, 253, 254, 255), 1, 1),
+    RESOLUTION: Row(2, Span(1, 20_480), (0, 20_481, 0x8000, 0xFFFF), 4096, 4096),
+    **{address: row for number in FILTERS for address, row in _filter(number).items()},
+    **{gain(output): Row(4, Span(1, 0xFFFF_FFFF), (0,), 0x1_0000, 0x8000) for output in (1, 2)},
+    TIMER: Row(2, _WORD, (), 0, 0),
     **{
-        gain(output): Setting(
-            4, (1, 0xFFFF, 0x2_4000, 0x7FFF_FFFF, 0x8000_0000, 0xFFFF_FFFF), (0,), 0x1_0000, 0x8000
-        )
-        for output in (1, 2)
+        relay_flags(relay): Row(2, Span(0, 4095), (4097, 0x2001, 0xFFFF), *defaults, (4096,))
+        for relay, defaults in {1: (2, 0x50), 2: (1, 0xA0), 3: (8, 0x100), 4: (4, 0x200)}.items()
     },
-    TIMER: Setting(2, (1, *_SLOW), (), 0, 0),
-    **{
-        relay_flags(relay): Setting(
-            2, (0, 0x12, 0x555, 0xAAA, 4095), (4097, 0x2001, 0xFFFF), in_tables, in_listing, (4096,)
-        )
-        for relay, in_tables, in_listing in zip(
-            RELAYS, (2, 1, 8, 4), (0x50, 0xA0, 0x100, 0x200), strict=True
-        )
-    },
+}
+EMCY_IDS = (0x21, 0x105)
+# The ranges that are not safe to save: the size, values that are taken, and values that are not.
+UNSAVED_RANGES = {
+    NODE: (1, (1, 2, 64, 126, 127), (0, 128, 129, 255)),
+    BITRATE: (1, tuple(range(8)), (8, 9, 0x83, 255)),
+    **{at(n, ALARM): (2, (0, 1, 0xFF, 0x100, 0x7FFF, 0x8000, 0xFFFF), ()) for n in FILTERS},
 }
 
 _MAPPING = (4, 0x6134_0010, 0x6144_0010, 0x6154_0010, 0x6164_0010)

@@ -2,6 +2,8 @@
 
 from hil.kit.device import FormerId
 
+from . import datasheet as ds
+
 _MOVED = [
     ("at_rest", "peaks", "peak_falls_after_the_peak_time"),
     ("at_rest", "peaks", "peak_goes_on_falling_only_with_its_own_peak_time"),
@@ -44,7 +46,58 @@ _RENAMED = [
     ),
 ]
 
+_GENERATED, _MEMORY = "nva/test_generated.py::test_", "nva/test_memory.py::test_"
+_OBJECTS, _ADDRESSES = "nva/test_objects.py::test_", "nva/test_addresses.py::test_"
+_LOAD, _SAVED = f"{_MEMORY}load_brings_the_defaults_at_once", "saved_settings_are_loaded"
+_RANGES = {
+    address: f"{_OBJECTS}range[{address.index:04X}-{address.sub:02X}]"
+    for address in ds.SETTINGS
+    if address not in ds.UNSAVED_RANGES
+}
+_GENERATED_NOW = [
+    (f"{_OBJECTS}each_write_changes_one_setting", "write_changes_no_other_setting"),
+    (f"{_MEMORY}second_save_replaces_the_first", "last_save_wins"),
+    (f"{_MEMORY}load_is_stored_only_by_a_save", "factory_reset_is_not_saved"),
+    *((f"{_MEMORY}saved_settings_last[{each}]", _SAVED) for each in "ab"),
+    *((f"{_MEMORY}unsaved_settings_are_lost[{v}]", "unsaved_settings_are_lost") for v in "ab"),
+    (f"{_ADDRESSES}node_id_applies_after_power_on", "unit_moves_to_a_new_node"),
+    (f"{_ADDRESSES}unsaved_address_never_applies", "unsaved_node_is_lost"),
+    (f"{_ADDRESSES}unsaved_address_never_applies", "unsaved_rate_is_lost"),
+    *(
+        (f"{_ADDRESSES}bitrate_applies_after_power_on[{ds.KBITS.index(k)}-{k}k]", new)
+        for k in sorted(set(ds.KBITS))
+        for new in [f"unit_moves_to_a_new_rate[{k}000]"]
+    ),
+]
+
+
+def _group_of(index: int) -> str:
+    if 0x6110 <= index < 0x6170:
+        return f"filter{(index - 0x6100) // 0x10}"
+    return "communication" if index < 0x2000 else "outputs"
+
+
 FORMER_IDS = [
+    *(FormerId(old, _GENERATED + new) for old, new in _GENERATED_NOW),
+    *(FormerId(old, f"{_GENERATED}setting_is_read_back[{a}]") for a, old in _RANGES.items()),
+    *(
+        FormerId(old, f"{_GENERATED}value_beyond_the_range_is_refused[{address}]")
+        for address, old in _RANGES.items()
+        if ds.SETTINGS[address].refuses
+    ),
+    *(FormerId(old, f"{_OBJECTS}size_and_open_values", str(a)) for a, old in _RANGES.items()),
+    *(
+        FormerId(f"{_LOAD}[{_group_of(address.index)}]", new, str(address))
+        for address in ds.SETTINGS
+        for new in (
+            f"{_GENERATED}factory_reset_gives_the_defaults",
+            f"{_MEMORY}load_brings_one_of_two_stated_defaults",
+        )
+    ),
+    FormerId(
+        f"{_ADDRESSES}node_id_applies_after_power_on",
+        f"{_ADDRESSES}each_service_follows_the_node_id",
+    ),
     *(
         FormerId(f"nva/test_{old}.py::test_{name}", f"nva/test_{new}.py::test_{name}")
         for old, new, name in _MOVED

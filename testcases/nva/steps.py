@@ -9,6 +9,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Address, State
 from hil.devices.nva import Nva
+from hil.kit.device import Span
 
 from ..canopen.steps import check_if_assumed
 from . import datasheet as ds
@@ -18,7 +19,7 @@ T = TypeVar("T")
 Values = Mapping[Address, int]
 
 COB_IDS = (ds.PDO_1_ID, ds.PDO_2_ID, ds.EMCY_ID)
-EVERY_SETTING = (*ds.SETTINGS, *COB_IDS)
+EVERY_SETTING = (*ds.SETTINGS, ds.NODE, ds.BITRATE, *COB_IDS)
 
 each_filter = pytest.mark.parametrize("number", ds.FILTERS, ids="filter{}".format)
 # Any two filters are on different sides of one of these.
@@ -107,38 +108,11 @@ def put_cob_id_to_use(nva: Nva, bench: Bench, check: Checks, is_in_use: bool) ->
         bench.power_cycle()
 
 
-def unusual(nva: Nva, variant: int) -> dict[Address, int]:
-    """Every stored object but the address. The two variants differ in each.
-
-    Each value differs from its default and from its neighbours', as far as its range allows.
-    The limits come first and are out of reach, so that no alarm latches.
-    """
-    values = {}
-    for number in ds.FILTERS:
-        values[at(number, ds.WARNING)] = 40_001 + 1031 * number + 9001 * variant
-        values[at(number, ds.ALARM)] = 47_002 + 1033 * number + 9001 * variant
-    for number in ds.FILTERS:
-        values[at(number, ds.RATE)] = 290 + 37 * number + 263 * variant
-        values[at(number, ds.SOURCE)] = (
-            (0, 2)[(number + variant) % 2] if number != 2 else (1, 0)[variant]
-        )
-        values[at(number, ds.PEAK_TIME)] = 300 + 259 * number + 40_000 * variant
-        values[at(number, ds.TYPE)] = (0, 2, 3)[(number + variant) % 3]
-        values[at(number, ds.RMS_TIME)] = 2 + number + 11 * variant
-    for relay in ds.RELAYS:
-        values[ds.relay_flags(relay)] = (0x135 + 0x242 * relay) ^ 0xFFF * variant
-    return values | {
-        ds.gain(1): (0x0102_4001, 0x8000_3003)[variant],
-        ds.gain(2): (0x0203_5002, 0x9001_2004)[variant],
-        ds.RESOLUTION: (5001, 3003)[variant],
-        ds.TIMER: (50_003, 40_404)[variant],
-        ds.SYNC_ID: (0x101, 0x7E)[variant],
-        ds.EMCY_INHIBIT: (4321, 54_320)[variant],
-        ds.HEARTBEAT: (51_234, 42_345)[variant],
-        ds.PDO_1_ID: (0x310, 0x8000_0420)[variant] + nva.node,
-        ds.PDO_1_TYPE: (252, 254)[variant],
-        ds.PDO_1_INHIBIT: (2570, 45_001)[variant],
-        ds.PDO_2_ID: (0x8000_0330, 0x440)[variant] + nva.node,
-        ds.PDO_2_TYPE: (137, 0)[variant],
-        ds.EMCY_ID: (0x105, 0x21)[variant],
-    }
+def unusual(nva: Nva) -> dict[Address, int]:
+    """A value for every stored object but the address, which is none of its defaults."""
+    values = {ds.PDO_1_ID: 0x310 + nva.node, ds.PDO_2_ID: 0x8000_0330 + nva.node, ds.EMCY_ID: 0x105}
+    for address, row in ds.SETTINGS.items():
+        takes = row.takes
+        choices = [int(takes.highest) - 1] if isinstance(takes, Span) else takes
+        values[address] = max(set(choices) - {row.in_tables, row.in_listing})
+    return values

@@ -1,11 +1,12 @@
 """Node ID and bit rate, by objects 2000 and 2001 (3.6)."""
 
 import contextlib
+from functools import partial
 
 import pytest
 
 from hil.bench import Bench, Checks
-from hil.devices.canopen import Address, Nmt, State
+from hil.devices.canopen import Nmt, State
 from hil.devices.nva import Nva
 from hil.errors import NoReply
 from hil.kit.device import BusAddress
@@ -25,37 +26,21 @@ def _other_node(nva: Nva, wanted: int) -> int:
     return wanted if wanted != nva.node else wanted ^ 3
 
 
-def _check_only_after_power_on(
-    nva: Nva, bench: Bench, check: Checks, address: Address, value: int, new: BusAddress
-) -> None:
-    old, cob_ids = nva.address, read_all(nva, COB_IDS)
-    nva.write(address, value)
-    nva.listen(0.3)
-    check.equal(f"answers as {old} after the write", nva.answers(patient=True), True)
-
-    nva.save()
-    nva.listen(0.3)
-    check.equal(f"answers as {old} after the save", nva.answers(patient=True), True)
-    if new.node != old.node:
-        check.equal(f"answers as {new} after the save", nva.answers_at(new), False)
-        check.equal("100E after the save", nva.read_int(Address(0x100E)), 0x700 + old.node)
-        check_all(nva, check, "after the save", cob_ids)
-
-    bench.power_cycle()
-    check.equal("where it answers after power-on", str(nva.address), str(new))
-    check.equal(f"{address} after power-on", nva.read_int(address), value)
-    if new != old:
-        check.equal(f"answers as {old} after power-on", nva.answers_at(old), False)
-
-
 @pytest.mark.requirement("NVA-node", "NVA-pdo-id")
 @pytest.mark.parametrize("wanted", [1, pytest.param(42, marks=pytest.mark.plan("smoke")), 127])
-def test_node_id_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, wanted: int) -> None:
-    old, node = nva.node, _other_node(nva, wanted)
+def test_each_service_follows_the_node_id(
+    nva: Nva, bench: Bench, check: Checks, wanted: int
+) -> None:
+    old, node, cob_ids = nva.node, _other_node(nva, wanted), read_all(nva, COB_IDS)
+    nva.write(ds.NODE, node)
+    nva.save()
+    check_all(nva, check, "after the save", cob_ids)
+    is_early = nva.answers_at(BusAddress(node, nva.link.bitrate))
+    check.equal(f"answers as node {node} after the save", is_early, False)
 
-    _check_only_after_power_on(nva, bench, check, ds.NODE, node, BusAddress(node, nva.link.bitrate))
+    bench.power_cycle()
 
-    expected = {Address(0x100E): 0x700 + node, ds.PDO_1_ID: 0x180 + node, ds.PDO_2_ID: 0x280 + node}
+    expected = {ds.GUARD_ID: 0x700 + node, ds.PDO_1_ID: 0x180 + node, ds.PDO_2_ID: 0x280 + node}
     check_all(nva, check, "at the new node ID", expected)
     state = nva.state_reader()
     nva.nmt(Nmt.ENTER_PRE_OPERATIONAL)
@@ -93,21 +78,24 @@ def test_emcy_id_follows_the_node_until_it_is_written(
 @pytest.mark.parametrize(
     "index",
     [
+        pytest.param(2, marks=pytest.mark.needs("bitrate:500000"), id="2-500k"),
         pytest.param(
-            index,
-            marks=[
-                pytest.mark.needs(f"bitrate:{kbits}000"),
-                pytest.mark.plan("smoke" if index == 5 else "release"),
-            ],
-            id=f"{index}-{kbits}k",
-        )
-        for index, kbits in enumerate(ds.KBITS)
+            5, marks=[pytest.mark.needs("bitrate:125000"), pytest.mark.plan("smoke")], id="5-125k"
+        ),
     ],
 )
 def test_bitrate_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, index: int) -> None:
-    new = BusAddress(nva.node, ds.KBITS[index] * 1000)
+    """Two rates have a second index. The generated cases write only the first."""
+    old, new = nva.address, BusAddress(nva.node, ds.KBITS[index] * 1000)
+    for name, step in (("write", partial(nva.write, ds.BITRATE, index)), ("save", nva.save)):
+        step()
+        nva.listen(0.3)
+        check.equal(f"answers as {old} after the {name}", nva.answers(patient=True), True)
 
-    _check_only_after_power_on(nva, bench, check, ds.BITRATE, index, new)
+    bench.power_cycle()
+
+    check.equal("where it answers after power-on", str(nva.address), str(new))
+    check.equal("2001 after power-on", nva.read_int(ds.BITRATE), index)
 
 
 def _other_index(nva: Nva, bench: Bench) -> int:
@@ -132,17 +120,6 @@ def _reset_and_find(nva: Nva, command: Nmt) -> BusAddress:
     if nva.address != old:
         nva.enter(State.PRE_OPERATIONAL)
     return nva.address
-
-
-@pytest.mark.requirement("NVA-node", "NVA-bitrate")
-def test_unsaved_address_never_applies(nva: Nva, bench: Bench, check: Checks) -> None:
-    home, saved = nva.address, {address: nva.read_int(address) for address in (ds.NODE, ds.BITRATE)}
-    write_all(nva, {ds.NODE: _other_node(nva, 42), ds.BITRATE: _other_index(nva, bench)})
-
-    bench.power_cycle()
-
-    check.equal("where it answers", str(nva.address), str(home))
-    check_all(nva, check, "after a power cycle with no save", saved)
 
 
 @pytest.mark.requirement("NVA-node")

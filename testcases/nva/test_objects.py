@@ -12,15 +12,7 @@ from hil.devices.nva import Nva
 from ..canopen.steps import check_one_of, check_refused, refusal
 from . import datasheet as ds
 from .datasheet import at
-from .steps import (
-    by_reading,
-    check_all,
-    each_address,
-    each_filter,
-    read_all,
-    unusual,
-    write_all,
-)
+from .steps import by_reading, each_address, each_filter
 
 ALARM_LIMITS = [at(number, ds.ALARM) for number in ds.FILTERS]
 
@@ -72,7 +64,7 @@ def test_device_type(nva: Nva, check: Checks) -> None:
 
 @pytest.mark.requirement("NVA-constants")
 def test_other_fixed_objects(nva: Nva, check: Checks) -> None:
-    check.equal("100E", hex(_read(nva, check, Address(0x100E), 4)), hex(0x700 + nva.node))
+    check.equal("100E", hex(_read(nva, check, ds.GUARD_ID, 4)), hex(0x700 + nva.node))
     for address in (ds.SAVE, ds.LOAD):
         check.equal(str(address), _read(nva, check, address, 4), 1)
     serial, copy = (_read(nva, check, address, 4) for address in ds.SERIAL_NUMBERS)
@@ -101,26 +93,35 @@ def test_read_only(nva: Nva, check: Checks, address: Address) -> None:
 
 
 @pytest.mark.requirement("NVA-range")
-@each_address(ds.SETTINGS, *ALARM_LIMITS)
+@each_address(ds.UNSAVED_RANGES, *ALARM_LIMITS)
 def test_range(nva: Nva, bench: Bench, check: Checks, address: Address) -> None:
-    setting = ds.SETTINGS[address]
+    size, taken, refused = ds.UNSAVED_RANGES[address]
     if address in (ds.NODE, ds.BITRATE):
         bench.isolate()
-    _read(nva, check, address, setting.size)
+    _read(nva, check, address, size)
 
-    for value in setting.taken:
+    for value in taken:
         nva.write(address, value)
         check.equal(f"{address} after a write of {value}", nva.read_int(address), value)
     # From the middle of the range, so that a value that is cut to a limit shows.
-    nva.write(address, kept := setting.taken[len(setting.taken) // 2])
-    for value in setting.refused:
+    nva.write(address, kept := taken[len(taken) // 2])
+    for value in refused:
         check_refused(check, f"write of {value}", partial(nva.write, address, value))
         check.equal(f"{address} after {value} was refused", nva.read_int(address), kept)
-    for value in setting.open:
-        if refusal(partial(nva.write, address, value)) is None:
-            check.record(f"{address} after a write of {value}", kept := nva.read_int(address))
-        else:
-            check.equal(f"{address} after {value} was refused", nva.read_int(address), kept)
+
+
+@pytest.mark.requirement("NVA-range")
+def test_size_and_open_values(nva: Nva, check: Checks) -> None:
+    for address, row in ds.SETTINGS.items():
+        _read(nva, check, address, row.size)
+        for value in row.open:
+            nva.write(address, kept := 0x100 if address == ds.PDO_1_INHIBIT else 2)
+            is_taken = refusal(partial(nva.write, address, value)) is None
+            found = nva.read_int(address)
+            if is_taken:
+                check.record(f"{address} after a write of {value}", found)
+            else:
+                check.equal(f"{address} after {value} was refused", found, kept)
 
 
 @pytest.mark.requirement("NVA-range")
@@ -150,18 +151,3 @@ def test_peak_value_is_a_writable_word(nva: Nva, check: Checks, number: int) -> 
     _read(nva, check, at(number, ds.PEAK), 2)
 
     check.equal("abort code for a write", refusal(partial(nva.write, at(number, ds.PEAK), 0)), None)
-
-
-@pytest.mark.requirement("NVA-independent")
-@pytest.mark.needs("alone")
-@pytest.mark.parametrize("order", ["upwards", "downwards"])
-def test_each_write_changes_one_setting(nva: Nva, bench: Bench, check: Checks, order: str) -> None:
-    """A write that lands on a second object shows in one of the two orders."""
-    values = unusual(nva, order == "downwards")
-    if not bench.has("power"):
-        del values[ds.EMCY_ID]
-    expected = read_all(nva) | values
-
-    write_all(nva, dict(sorted(values.items(), reverse=order == "downwards")))
-
-    check_all(nva, check, "after each was written", expected)

@@ -47,6 +47,7 @@ _STATED = {
     "Store and restore": {
         "CANOPEN-signature": "1010 and 1011 abort a wrong signature, and do nothing.",
         "CANOPEN-store": "A setting outlasts a restart if it was saved, and only then.",
+        "CANOPEN-sequence": "Writes, `save` and restarts act the same in any order.",
         "CANOPEN-restore": "After `load`, each setting has the default in the EDS.",
     },
 }
@@ -78,7 +79,8 @@ _UNTESTABLE = {
 }
 
 # The NVA65 has no write-only entry, and its cases start from their own settings, not a DCF's.
-_ONLY_FROM_AN_EDS = ("CANOPEN-configured", "CANOPEN-write-only")
+# It has sequences of its own.
+_ONLY_FROM_AN_EDS = ("CANOPEN-configured", "CANOPEN-write-only", "CANOPEN-sequence")
 
 REQUIREMENTS = {
     name: row.model_copy(update={"models": ("canopen",)}) if name in _ONLY_FROM_AN_EDS else row

@@ -36,6 +36,7 @@ _STATED = {
     "3.3.3 Object 1005": {"NVA-sync-id": "It obeys the SYNC with the ID in 1005, and no other."},
     "3.3.8 Object 1010": {
         "NVA-save": "What `save` stores acts after any restart; the rest is lost at power-off.",
+        "NVA-sequence": "Writes, `save`, `load` and power-on act the same in any order.",
         "NVA-password": "A wrong password saves nothing and loads nothing.",
     },
     "3.3.9 Object 1011": {

@@ -11,11 +11,11 @@ pytestmark = pytest.mark.realtime
 CASES = [
     "wrong_toggle and 1008",
     "test_heartbeat_period and 300",
-    "bitrate_applies and 50k",
+    "new_rate and 50000 and not 500000 and not 250000",
     "test_lss and test_node_id",
     "holds_the_data and 252",
     "every_nth_sync and 10",
-    "test_range and 6112",
+    "test_generated and 6112",
 ]
 
 

@@ -212,7 +212,7 @@ def test_interrupt_after_a_save_leaves_the_unit_as_found(monkeypatch, count):
     def interrupt():
         raise KeyboardInterrupt
 
-    selection = "(bitrate_applies and 250k) or (node_id_applies and 42)"
+    selection = "(new_rate and 250000) or (new_node and 42)"
     record, units = run_suite(monkeypatch, MINIMAL, "-k", selection, firmware=Interrupting)
 
     assert (record.verdict, record.units[0].restored) == ("ERROR", True)

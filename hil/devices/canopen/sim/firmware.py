@@ -277,7 +277,9 @@ class CanopenFirmware(SdoServer):
             pdo.timers.every(seconds, lambda: self.send_pdo(pdo, self.pdo_data(pdo)))
 
     def on_sync(self, pdo: Pdo) -> None:
-        kind, data = self.pdo_type(pdo), self.pdo_data(pdo)
+        if (kind := self.pdo_type(pdo)) > protocol.SYNC_THEN_RTR:
+            return
+        data = self.pdo_data(pdo)
         if kind == protocol.SYNC_THEN_RTR:
             pdo.taken = data
         elif kind == protocol.SYNC_ON_CHANGE and data != pdo.sent:

@@ -79,12 +79,17 @@ class Measuring(CanopenFirmware):
         if address.index < protocol.RESOLUTION.index:
             super().put(address, value)
             return
-        self.catch_up([self.filters[number]] if number else None)
+        units = [self.filters[number]] if number else None
+        if number or address == protocol.RESOLUTION:
+            self.catch_up(units)
+        elif self._watched:
+            # No sample depends on this object, but a relay may show their flags.
+            self.catch_up(self._watched)
         if part == Part.PEAK:
             self.clear_peak(self.filters[number])
         else:
             super().put(address, value)
-        self.follow_settings([self.filters[number]] if number else None)
+        self.follow_settings(units)
 
     def clear_peak(self, unit: Filter) -> None:
         unit.clear_peak(self.clock.now())
@@ -163,8 +168,9 @@ class Measuring(CanopenFirmware):
         for unit in units or self.filters.values():
             unit.signal = self.signal(unit.number)
         self._watched = [unit for unit in self.filters.values() if self._needs_watching(unit, now)]
-        self._drive_pins()
-        if not self._is_ticking:
+        if self._is_ticking:
+            self._drive_pins()
+        else:
             self._tick()
 
     def _needs_watching(self, unit: Filter, now: float) -> bool:

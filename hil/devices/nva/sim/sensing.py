@@ -136,8 +136,11 @@ class Filter:
             start = end
 
     def _fill_blocks(self, times: Floats, amounts: Floats) -> None:
+        first, (number, energy, count) = int(times[0] / RMS_BLOCK_SECONDS), self._open_block
+        if number == first == int(times[-1] / RMS_BLOCK_SECONDS):
+            self._open_block = number, energy + float(amounts @ amounts), count + len(times)
+            return
         blocks = (times / RMS_BLOCK_SECONDS).astype(np.int64)
-        first, (number, energy, count) = int(blocks[0]), self._open_block
         energies = np.bincount(blocks - first, amounts**2).tolist()
         counts = np.bincount(blocks - first).tolist()
         if number == first:

@@ -149,3 +149,24 @@ class LoadSkipsText(CanopenFirmware):
         texts = {a: value for a, value in self.flash.items() if isinstance(value, bytes)}
         super().load()
         self.flash |= texts
+
+
+class SaveNeedsAGoodWrite(CanopenFirmware):
+    """A value out of range sets an error flag that blocks a save, until the next good write."""
+
+    has_refused = False
+
+    def check_range(self, entry: Entry, value: float) -> None:
+        self.has_refused = True
+        super().check_range(entry, value)
+        self.has_refused = False
+
+    def save(self) -> None:
+        if not self.has_refused:
+            super().save()
+        self.has_refused = False
+
+
+@defect(breaks="CANOPEN-sequence", models=_ONLY_FROM_AN_EDS)
+class SaveAfterARefusalIsLost(SaveNeedsAGoodWrite):
+    pass

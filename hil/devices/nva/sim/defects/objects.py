@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from hil.devices.canopen import protocol as canopen
 from hil.devices.canopen.eds import Address, Entry, Value
+from hil.devices.canopen.sim.defects.dictionary import SaveNeedsAGoodWrite
 from hil.devices.canopen.sim.firmware import Pdo
 from hil.devices.canopen.sim.memory import Memory
 from hil.devices.canopen.sim.sdo_server import Aborted
@@ -210,3 +211,8 @@ class SavedTimerWaitsForAWrite(NvaFirmware):
 class LoadForgetsToStopTheTimers(NvaFirmware):
     def load(self) -> None:
         self.ram = self.defaults()
+
+
+@defect(breaks="NVA-sequence")
+class SaveAfterARefusalIsLost(SaveNeedsAGoodWrite, NvaFirmware):
+    pass
