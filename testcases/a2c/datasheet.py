@@ -9,6 +9,13 @@ BITRATES = {1: 1_000_000, 2: 500_000, 3: 250_000, 4: 125_000, 5: 100_000, 6: 50_
 BANDWIDTHS_HZ = {15: 25, 16: 50, 17: 250, 18: 340}
 SAFE = "53 41 46 45"
 FACTORY_RESET = "55 01 52 65 74 66 61 63"
+FACTORY_ADDRESSES = {
+    "can_id": (1, 0x123),
+    "filters_1_2": (1000, 1001),
+    "filters_3_4": (1002, 1003),
+    "extended_filter_1": (0,),
+    "extended_filter_2": (0,),
+}
 NO_THERMOMETER = "FE EF 30 00 1D"
 METRES_PER_SECOND_SQUARED = 9.81
 RANGE_G = 2.0

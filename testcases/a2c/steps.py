@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c
-from hil.errors import NotTested
+from hil.errors import BadReply, NotTested
 from hil.kit.protocol import CanId, Frame, hex_bytes, steady_period
 
 from .datasheet import BITRATES, FACTORY_RESET, FRAME_BITS, NO_THERMOMETER
@@ -220,8 +220,9 @@ def identity_of(a2c: A2c) -> tuple[int, int, int]:
     return a2c.get_firmware_number(), a2c.get_sensor_type(), a2c.get_serial_number()
 
 
-def reset_to_factory(a2c: A2c, check: Checks) -> None:
+def reset_to_factory(a2c: A2c) -> None:
     """What a reset must not wipe is checked each time, since only the first would show it."""
-    identity = identity_of(a2c)
-    accept(a2c, check, FACTORY_RESET)
-    check.equal("firmware number, type and serial number", identity_of(a2c), identity)
+    before = identity_of(a2c)
+    a2c.command(bytes.fromhex(FACTORY_RESET))
+    if (after := identity_of(a2c)) != before:
+        raise BadReply(f"firmware number, type and serial number: {after}, expected {before}")

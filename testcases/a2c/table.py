@@ -5,28 +5,28 @@ It sends the datasheet's own bytes, so that a slip in the driver's tables shows.
 
 import struct
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from hil.devices.a2c import A2c, Mode
 from hil.errors import BadReply, Refused
 from hil.kit.device import FactoryReset, Fields, Rate, Setting, SettingsTable, Span
 
-from .datasheet import BANDWIDTHS_HZ, BITRATES, FACTORY_RESET, SAFE
-from .steps import UNUSUAL, answer, identity_of, shown
+from .datasheet import BANDWIDTHS_HZ, BITRATES, FACTORY_ADDRESSES, SAFE
+from .steps import UNUSUAL, answer, reset_to_factory, shown
 
+_Setting = Setting[A2c, Any]
+_Ints = tuple[int, ...]
 _BYTE = Span(0, 255)
+_RATES = [*BITRATES.values()]
 _RATE_CODES = {rate: code for code, rate in BITRATES.items()}
 
 
-def _reader(request: str, layout: str, reply: str = "") -> Callable[[A2c], Any]:
-    sent, start, fields = (
-        bytes.fromhex(request),
-        bytes.fromhex(reply or request),
-        struct.Struct(layout),
-    )
+def _reader(layout: str, request: str, reply: str = "") -> Callable[[A2c], Any]:
+    start, fields = bytes.fromhex(reply or request), struct.Struct(layout)
 
     def read(a2c: A2c) -> Any:
-        data = a2c.ask(sent, start).data
+        data = a2c.ask(bytes.fromhex(request), start).data
         if len(data) < len(start) + fields.size:
             raise BadReply(f"the reply to {request} is too short: {shown([data])}")
         values = fields.unpack_from(data, len(start))
@@ -35,9 +35,10 @@ def _reader(request: str, layout: str, reply: str = "") -> Callable[[A2c], Any]:
     return read
 
 
-def _setting(
-    name: str, command: str, layout: str, read: Callable[[A2c], Any], requirement: str, **more: Any
-) -> Setting[A2c, Any]:
+def _setting(name: str, frames: str, layout: str, requirement: str, **more: Any) -> _Setting:
+    """`frames` has the starts of the SET, of the GET, and of the reply if that differs."""
+    command, *asking = frames.split(", ")
+
     def frame(value: Any) -> bytes:
         fields = value if isinstance(value, tuple) else (value,)
         return bytes.fromhex(command) + struct.pack(layout, *fields)
@@ -58,21 +59,17 @@ def _setting(
         if replies:
             raise BadReply(shown(replies))
 
-    ids = {"read-back": requirement}
+    read, ids = _reader(layout, *asking), {"read-back": requirement}
     return Setting(name, read, write, write_unchecked=write_unchecked, requirement_ids=ids, **more)
 
 
-def _limits(
-    quantity: str, commands: str, top: int, example: tuple[int, ...], errors: tuple[int, ...]
-) -> list[Setting[A2c, Any]]:
-    setter, getter = commands.split()
-    kinds = ("max", "min", "max_release", "min_release")
+def _limits(quantity: str, commands: str, top: int, example: _Ints, codes: _Ints) -> list[_Setting]:
+    (setter, getter), kinds = commands.split(), ("max", "min", "max_release", "min_release")
     return [
         _setting(
             f"{quantity}_{kind}",
-            f"{setter} 0{number}",
+            f"{setter} 0{number}, {getter} 0{number}",
             ">3h",
-            _reader(f"{getter} 0{number}", ">3h"),
             "A2C-limits",
             takes=Fields(*[Span(-top, top)] * 3),
             holds=Fields(*[Span(-32768, 32767)] * 3),
@@ -80,7 +77,7 @@ def _limits(
             also_takes=[(top,) * 3, (-top,) * 3, example],
             refusal=error,
         )
-        for number, (kind, error) in enumerate(zip(kinds, errors, strict=True), start=1)
+        for number, (kind, error) in enumerate(zip(kinds, codes, strict=True), start=1)
     ]
 
 
@@ -94,7 +91,7 @@ def _leaves_the_bus_free(values: Mapping[str, Any]) -> bool:
     return values["routing"] in (0, 2) or values["alarm_delay"] >= 100
 
 
-_read_autotrans, _read_rate_code = _reader("E7", "xB"), _reader("E7", "B")
+_read_autotrans, _read_rate_code = _reader("xB", "E7"), _reader("B", "E7")
 
 
 def _read_rate(a2c: A2c) -> int:
@@ -105,55 +102,33 @@ def _write_rate(a2c: A2c, rate: int) -> None:
     a2c.command(bytes.fromhex(f"67 {_RATE_CODES[rate]:02X} {_read_autotrans(a2c):02X} 00 {SAFE}"))
 
 
-def _reset_to_factory(a2c: A2c) -> None:
-    """What a reset must not wipe is checked each time, since only the first would show it."""
-    before = identity_of(a2c)
-    a2c.command(bytes.fromhex(FACTORY_RESET))
-    if (after := identity_of(a2c)) != before:
-        raise BadReply(f"firmware number, type and serial number went from {before} to {after}")
-
-
-# fmt: off
+_BANDWIDTHS: dict[str, Any] = {
+    "takes": Fields([*BANDWIDTHS_HZ], Span(1, 1024)),
+    "refuses": [(0x13, 2), (0x8F, 2), (0xFF, 2)],  # Codes 0 to 14 must never be sent.
+}
+_MODES: dict[str, Any] = {
+    # Mode 2 may read back as 1, so it has a case of its own.
+    "takes": [*((1, n) for n in range(6)), (4, 0), (5, 0), *((3, n) for n in range(4))],
+    "refuses": [(0, 0), (6, 0), (0x81, 0), (0xFF, 1)],
+}
 _SETTINGS = [
-    _setting(
-        "bandwidth", "64", ">BH", _reader("E4", ">BH"), "A2C-bandwidth-setting",
-        takes=Fields([*BANDWIDTHS_HZ], Span(1, 1024)),
-        # Codes 0 to 14 must never be sent.
-        refuses=[(0x13, 2), (0x8F, 2), (0xFF, 2)], refusal=0x03,
-    ),
-    _setting("fft_timeout", "66", "B", _reader("E6", "B"), "A2C-fft-timeout", takes=_BYTE),
-    _setting("fft_wait", "65", "B", _reader("E5", "B"), "A2C-fft-wait", takes=_BYTE, default=0),
+    _setting("bandwidth", "64, E4", ">BH", "A2C-bandwidth-setting", refusal=0x03, **_BANDWIDTHS),
+    _setting("fft_timeout", "66, E6", "B", "A2C-fft-timeout", takes=_BYTE),
+    _setting("fft_wait", "65, E5", "B", "A2C-fft-wait", takes=_BYTE, default=0),
     *_limits("acceleration", "6B EB", 1999, (1500, 1600, 1900), (0x05, 0x06, 0x2C, 0x2B)),
     *_limits("angle", "6C EC", 899, (150, 200, 450), (0x08, 0x09, 0x29, 0x2A)),
-    _setting(
-        "hold_time", "51 02", ">H", _reader("C4 02", ">H"), "A2C-hold-time", takes=Span(0, 65535)
-    ),
-    _setting(
-        "alarm_delay", "6D 01", ">H", _reader("ED", "B"), "A2C-alarm-delay", takes=_BYTE, default=10
-    ),
-    _setting(
-        "checks", "6A 01", "<H", _reader("EA", "<H", "EA 02"), "A2C-checks", takes=Span(0, 0xFFF)
-    ),
-    _setting(
-        "routing", "53", "B", _reader("C2", "B"), "A2C-routing",
-        takes=[0, 1, 2, 3], holds=_BYTE, refusal=0x16,
-    ),
-    _setting(
-        "mode", "40", "BB", _reader("C0", "BB"), "A2C-mode",
-        # Mode 2 may read back as 1, so it has a case of its own.
-        takes=[*((1, n) for n in range(6)), (4, 0), (5, 0), *((3, n) for n in range(4))],
-        refuses=[(0, 0), (6, 0), (0x81, 0), (0xFF, 1)], refusal=0x02,
-    ),
+    _setting("hold_time", "51 02, C4 02", ">H", "A2C-hold-time", takes=Span(0, 65535)),
+    _setting("alarm_delay", "6D 01 00, ED", "B", "A2C-alarm-delay", takes=_BYTE, default=10),
+    _setting("checks", "6A 01, EA, EA 02", "<H", "A2C-checks", takes=Span(0, 0xFFF)),
+    _setting("routing", "53, C2", "B", "A2C-routing", takes=range(4), holds=_BYTE, refusal=0x16),
+    _setting("mode", "40, C0", "BB", "A2C-mode", refusal=0x02, **_MODES),
     # These are only watched. Any of six filters reaches the sensor, so it has no one node to move.
-    Setting("can_id", _reader("E8 00", ">BI", "E8"), None, default=(1, 0x123)),
-    Setting("filters_1_2", _reader("E9 01", ">HH"), None, default=(1000, 1001)),
-    Setting("filters_3_4", _reader("E9 02", ">HH"), None, default=(1002, 1003)),
-    Setting("extended_filter_1", _reader("E9 03", ">I"), None, default=0),
-    Setting("extended_filter_2", _reader("E9 04", ">I"), None, default=0),
-    Setting("timing", _reader("C3 01", ">BBBH"), None),
+    *(
+        Setting(name, partial(A2c.get, name=name), None, default=FACTORY_ADDRESSES.get(name))
+        for name in (*FACTORY_ADDRESSES, "timing")
+    ),
     Setting("autotrans", _read_autotrans, None),
 ]
-# fmt: on
 
 TABLE = SettingsTable(
     prefix="A2C",
@@ -170,11 +145,9 @@ TABLE = SettingsTable(
     save=lambda a2c: a2c.command(b"\x50\xff"),
     # With no relay, nothing could load what the user had saved, to keep it.
     save_needs=["power"],
-    factory_reset=FactoryReset(_reset_to_factory, resets_all=True),
+    factory_reset=FactoryReset(reset_to_factory, resets_all=True),
     rate=Rate(
-        Setting(
-            "bitrate", _read_rate, _write_rate, takes=[*_RATE_CODES], also_takes=[*_RATE_CODES]
-        ),
+        Setting("bitrate", _read_rate, _write_rate, takes=_RATES, also_takes=_RATES),
         applies="at_once",
         current=lambda a2c: a2c.link.bitrate,
         answers_at=A2c.answers_at,

@@ -118,7 +118,7 @@ def test_six_sides_then_the_factory_values(a2c: A2c, bench: Bench, check: Checks
     check_reads("by saving and a power cycle", calibrated)
     if bench.has("alone"):
         bench.isolate()
-        reset_to_factory(a2c, check)
+        reset_to_factory(a2c)
         check_reads("by a factory reset", calibrated)
 
 
@@ -192,7 +192,7 @@ def test_factory_reset_leaves_the_calibration(a2c: A2c, check: Checks) -> None:
     is_marked = _mark(a2c, check)
     a2c.save_calibration()
 
-    reset_to_factory(a2c, check)
+    reset_to_factory(a2c)
 
     check.equal("calibration is kept by a factory reset", is_marked(), True)
 

@@ -243,6 +243,6 @@ def test_inversion_is_a_parameter_like_any_other(a2c: A2c, bench: Bench, check: 
     bench.power_cycle()
     check.equal("inverted after save and power cycle", _is_active(a2c, bench), True)
 
-    reset_to_factory(a2c, check)
+    reset_to_factory(a2c)
     a2c.configure(checks=(0,), routing=(Routing.LOGIC,))
     check.equal("inverted after a factory reset", _is_active(a2c, bench), False)

@@ -8,7 +8,7 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode, Task
 
-from .datasheet import BANDWIDTHS_HZ, BITRATES
+from .datasheet import BANDWIDTHS_HZ, BITRATES, FACTORY_ADDRESSES
 from .limits import armed, check_register, movable_alarms, move_limits
 from .motion import (
     Polls,
@@ -60,13 +60,6 @@ ADDRESSES: list[dict[str, tuple[int, ...]]] = [
     },
 ]
 TASKS = {1: Task(0xC0, 0, 30), 2: Task(0x0A, 0, 50), 3: Task(0x0B, 1, 70), 4: Task(0x0C, 2, 260)}
-FACTORY_ADDRESSES = {
-    "can_id": (1, 0x123),
-    "filters_1_2": (1000, 1001),
-    "filters_3_4": (1002, 1003),
-    "extended_filter_1": (0,),
-    "extended_filter_2": (0,),
-}
 
 
 def _addresses(a2c: A2c, which: int) -> dict[str, tuple[int, ...]]:
@@ -86,8 +79,8 @@ def _commands_sent(a2c: A2c) -> list[str]:
 
 
 @pytest.mark.plan("smoke")
-@pytest.mark.requirement("A2C-save")
-def test_saved_tasks_survive_a_power_cycle(a2c: A2c, bench: Bench, check: Checks) -> None:
+@pytest.mark.requirement("A2C-save", "A2C-longer-dlc")
+def test_tasks_are_saved_as_on_and_as_off(a2c: A2c, bench: Bench, check: Checks) -> None:
     _set_tasks(a2c, TASKS)
     accept(a2c, check, "50 FF")
     _set_tasks(a2c, {})
@@ -101,16 +94,9 @@ def test_saved_tasks_survive_a_power_cycle(a2c: A2c, bench: Bench, check: Checks
             a2c, check, f"period of task {number}", times_of(frames, start), task.period_ms
         )
 
-
-@pytest.mark.requirement("A2C-save", "A2C-longer-dlc")
-def test_tasks_saved_as_off_stay_off(a2c: A2c, bench: Bench, check: Checks) -> None:
-    _set_tasks(a2c, TASKS)
-    a2c.save()
     _set_tasks(a2c, {})
     accept(a2c, check, "50 FF A5 5A 01 02 03 04")
-
     bench.power_cycle()
-
     check.equal("tasks that were saved as off", _commands_sent(a2c), [])
 
 
@@ -343,7 +329,7 @@ def test_factory_reset_undoes_everything_and_lasts(a2c: A2c, bench: Bench, check
             a2c.set_bitrate(rate, retransmit=not which)
         a2c.save()
 
-        reset_to_factory(a2c, check)
+        reset_to_factory(a2c)
 
         check_settings(a2c, check, "after a factory reset", FACTORY_ADDRESSES)
         check.equal("ID of its replies", str(a2c.sends_with), "123")
@@ -371,7 +357,7 @@ def test_factory_reset_undoes_everything_and_lasts(a2c: A2c, bench: Bench, check
 @pytest.mark.requirement("A2C-factory-values")
 @pytest.mark.needs("alone")
 def test_factory_values_that_the_datasheet_omits(a2c: A2c, check: Checks) -> None:
-    reset_to_factory(a2c, check)
+    reset_to_factory(a2c)
 
     found = a2c.get_settings()
 
