@@ -72,8 +72,6 @@ class CanopenAddressing(Addressable):
         if not (scope.is_recovery or self.driver.allowed):
             return  # A run that only reads looks nowhere else.
         if not scope.is_recovery:
-            if not self.driver.allowed:
-                return  # A run that only reads addresses no other node, and keeps its bit rate.
             yield partial(self._ask_each, [address.node for address in scope.likely], scope)
         # In a run, another device of its kind would pass for one that has no serial number.
         if scope.is_recovery or any(self.driver.identity.get(protocol.IDENTITY[3], b"")):

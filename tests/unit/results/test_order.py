@@ -114,7 +114,7 @@ def test_waiting_results_keep_their_order_through_restarts(place, computer, rebo
 
 
 def test_new_result_does_not_pass_a_long_queue(store, computer, monkeypatch):
-    monkeypatch.setattr("hil.results.store.store._MOST_IN_PASSING", 1)
+    monkeypatch.setattr("hil.results.store.store._MOST_PER_CALL", 1)
     with cut_off(store):
         store_unit(store, "8", "PASS", 59)
         store_unit(store, "7", "PASS", 60)

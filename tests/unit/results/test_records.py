@@ -46,9 +46,10 @@ def test_retests_are_appended_with_their_reasons(store):
     history = store.history("7")
     assert [each.verdict for each in history] == verdicts
     assert [each.verdict.exit_code for each in history] == [3, 3, 4, 1, 0]
-    assert [each.reason for each in history] == [
-        *("", "the meter is silent", "add a meter", "current: 25 mA, expected 8 to 20 mA", "")
-    ]
+    causes = ["the meter is silent", "add a meter", "current: 25 mA, expected 8 to 20 mA"]
+    # The unit of each of these records has its shipping settings.
+    warning = "the unit has its shipping settings, but no PASS: do not ship it"
+    assert [each.reason for each in history] == ["", *(f"{c}; {warning}" for c in causes), ""]
     assert [each.verdict for each in store.recent(Selection(), 9)] == verdicts[::-1]
 
 
