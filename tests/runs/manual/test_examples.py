@@ -35,7 +35,7 @@ TESTED_ELSEWHERE = {
     *(("benchmarks.md", language) for language in ("", "text")),
 }
 # Diagrams, a formula, a file of labgrid's, and output that is too costly to bring about here.
-take("architecture.md", "rig file ->", "page ->")
+take("architecture.md", "rig file ->", "UNSEEN ->", "page ->")
 take("results-database.md", "Cp = ")
 take("labgrid.md", "sensors-1:", "error: the rig is in use")
 take("many-rigs.md", "shock, tilt ran in turn")

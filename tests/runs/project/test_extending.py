@@ -64,6 +64,7 @@ def test_guide_quotes_the_project():
         assert " ".join(text.split()) in " ".join(source.split()), text
 
 
+@pytest.mark.slow
 def test_both_plans_qualify(command):
     done = command("hil", "qualify", "--seeds", "1")
 

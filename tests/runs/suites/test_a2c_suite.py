@@ -49,6 +49,7 @@ def variant(found, **profile):
     return Variant
 
 
+@pytest.mark.slow
 def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch, tmp_path):
     firmware = variant({"mode": (3, 1), "bandwidth": (16, 16), "filters_3_4": (7, 8)})
 

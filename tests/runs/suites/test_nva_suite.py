@@ -58,6 +58,7 @@ def in_use(saved=SAVED, unsaved=UNSAVED, state=State.OPERATIONAL, **profile):
     return InUse
 
 
+@pytest.mark.slow
 def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch):
     record, units = run_suite(
         monkeypatch, SIM_RIG, shuffle=True, duts=["nva"], seed=5, firmware=in_use()
@@ -136,6 +137,7 @@ def test_cob_id_that_never_applies_fails_with_nothing_pinned(monkeypatch):
     assert [*reasons(record, *BAD).values()] == ["PDOs for a SYNC with ID 080: 1, expected 0"]
 
 
+@pytest.mark.slow
 def test_independent_emulator_is_not_failed_and_is_left_as_found(monkeypatch):
     found = nva_emulator.customer_settings("quiet", node=1, bitrate_index=7)
     sensor = nva_emulator.Sensor("quiet", **found)
@@ -146,6 +148,7 @@ def test_independent_emulator_is_not_failed_and_is_left_as_found(monkeypatch):
     assert {"ram": sensor.ram, "flash": sensor.flash} == found
 
 
+@pytest.mark.slow
 def test_with_no_relay_nothing_is_saved_and_no_alarm_latches(monkeypatch, tmp_path):
     text = MINIMAL.read_text()
     (tmp_path / "rig.yaml").write_text(text[: text.index("    power:")])

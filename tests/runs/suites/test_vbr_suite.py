@@ -29,6 +29,7 @@ def variant(**profile):
     return Variant
 
 
+@pytest.mark.slow
 def test_release_plan_passes_in_random_order_and_covers_every_requirement(monkeypatch):
     monkeypatch.setattr(time, "sleep", lambda _: pytest.fail("a wait on the wall clock"))
 
@@ -59,6 +60,7 @@ def test_every_testable_requirement_has_a_defect(family):
     assert {defect.breaks for each in family.lineage for defect in defects_of(each)} >= testable
 
 
+@pytest.mark.slow
 def test_same_seed_gives_the_same_run_and_another_seed_does_not(monkeypatch):
     def run(seed):
         record, _ = run_suite(monkeypatch, SIM_RIG, plan="smoke", duts=["vbr1", "a2c"], seed=seed)
@@ -126,6 +128,7 @@ def test_bus_and_relay_are_enough_for_what_needs_no_instrument(monkeypatch):
     }
 
 
+@pytest.mark.slow
 def test_two_units_on_one_bus_with_no_relay(monkeypatch, tmp_path):
     path = write_rig(tmp_path, f"{{a: {unit(0, None)}, b: {unit(1, None)}}}")
 
