@@ -8,6 +8,7 @@ from hil.instruments.quantities import TEMPERATURE, is_quantity_name
 from hil.instruments.specs import FaultInjectorSpec, MeterSpec, ShakerSpec, SupplySpec
 from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate
 from hil.links.port import has_baudrate, is_pseudo_terminal
+from hil.links.serial import MISSING_BAUDRATE
 from hil.links.specs import CanLinkSpec
 from hil.rig.spec import RigSpec, UnitSpec
 
@@ -150,7 +151,7 @@ def _alone(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
 def _baudrate(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
     if has_baudrate(rig.links[unit.entry.link].port):
         return None
-    return "needs a port that can change its baud rate, which socket:// cannot"
+    return MISSING_BAUDRATE
 
 
 def _uart(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from hil.dut.shipping import Shipping
 from hil.links.address import BusAddress
 from hil.links.specs import CanLinkSpec
 from hil.rig.spec import RigSpec, UnitSpec
@@ -19,9 +20,11 @@ def home_of(rig: RigSpec, unit: UnitSpec) -> BusAddress:
 
 def shipping_address_of(rig: RigSpec, unit: UnitSpec) -> BusAddress:
     home = home_of(rig, unit)
-    if unit.shipping is None:
-        return home
-    settings = unit.shipping.settings
+    return shipped_address(home, unit.shipping.settings) if unit.shipping else home
+
+
+def shipped_address(home: BusAddress, settings: Shipping) -> BusAddress:
+    """Return the address that the settings give, with `home` for a part that they leave out."""
     node = home.node if settings.node is None else settings.node
     return BusAddress(node, settings.new_bitrate or home.bitrate)
 

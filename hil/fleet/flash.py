@@ -8,7 +8,7 @@ from hil.dut.setting import Values
 from hil.errors import NoReply
 from hil.fleet.addresses import stored_address
 from hil.fleet.search import reach_at
-from hil.fleet.snapshot import Snapshot, as_json, saves_hidden_state
+from hil.fleet.snapshot import Snapshot, as_json
 from hil.fleet.writing import SettingsWriter
 from hil.links.address import BusAddress
 
@@ -188,7 +188,7 @@ class FlashRestorer:
             with keeper.despite_faults():
                 keeper.load_defaults()
             self._write_for_saving(wanted)
-        if isinstance(keeper, HasHiddenState) and saves_hidden_state(keeper):
+        if isinstance(keeper, HasHiddenState) and keeper.saves_hidden_state:
             keeper.reapply(self.saved.hidden)
         with keeper.despite_faults():
             keeper.save()

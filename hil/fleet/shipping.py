@@ -4,6 +4,7 @@ from hil.dut.capabilities import Addressable, Persistent
 from hil.dut.setting import Values
 from hil.dut.shipping import Shipping
 from hil.errors import NotTested, UnitError
+from hil.fleet.addresses import shipped_address
 from hil.fleet.fleet import Fleet
 from hil.fleet.restoring import Restorer
 from hil.fleet.search import reach_at
@@ -51,10 +52,8 @@ def write_shipment(
 ) -> tuple[Values, BusAddress]:
     """Write and save the settings. Returns what the unit must read, and where, after a restart."""
     keeper = restorer.keeper
-    home = keeper.connection.home
     given = as_json(settings.values(found, keeper.connection.profile))
-    node = home.node if settings.node is None else settings.node
-    address = BusAddress(node, settings.new_bitrate or home.bitrate)
+    address = shipped_address(keeper.connection.home, settings)
     wanted = found | given
     if unknown := sorted(given.keys() - keeper.table.keys()):
         raise NotTested(f"not shipped, since its keeper has no setting {', '.join(unknown)}")

@@ -300,7 +300,7 @@ class Vbr(Driver):
         return self._exchange.discard_input()
 
     @property
-    def silence_seconds(self) -> float:
+    def patience(self) -> float:
         """How long a silence must last to count as one, judged by this sensor's replies."""
         return self._exchange.patience
 

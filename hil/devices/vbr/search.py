@@ -29,7 +29,7 @@ class Scout:
         """Yield a quick sweep and a patient one, or else one at this sensor's known pace."""
         profile, latency = self._vbr.profile, self._vbr.link.latency
         if not is_thorough:
-            yield partial(self._sweep, self._vbr.silence_seconds)
+            yield partial(self._sweep, self._vbr.patience)
             return
         is_slow = profile.is_pinned("reply_timeout_ms")
         for seconds in (_HASTY, profile.reply_timeout_ms / 1000 if is_slow else _PATIENT):
