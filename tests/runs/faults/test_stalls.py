@@ -39,11 +39,20 @@ def pty():
     os.close(slave)
 
 
-def stall_at_every_moment(monkeypatch):
-    """As pyserial and pyvisa-py see it: a minute between any two looks at the clock."""
+def stall_at_every_moment(monkeypatch, instrument=None):
+    """As pyserial and pyvisa-py see it: a minute between any two looks at the clock.
+
+    The instrument is not stalled, so it answers within that minute.
+    """
     jumps = itertools.count(time.time(), 60)
-    monkeypatch.setattr(serial.Timeout, "TIME", staticmethod(lambda: next(jumps)))
-    monkeypatch.setattr(time, "time", lambda: next(jumps))
+
+    def after_a_stall():
+        if instrument and instrument.is_alive():
+            instrument.catch_up()
+        return next(jumps)
+
+    monkeypatch.setattr(serial.Timeout, "TIME", staticmethod(after_a_stall))
+    monkeypatch.setattr(time, "time", after_a_stall)
 
     def interrupted(descriptor):
         raise termios.error(errno.EINTR, "Interrupted system call")
@@ -87,7 +96,7 @@ def test_serial_scpi_instrument_is_heard_out(monkeypatch):
     spec = ScpiSpec(type="scpi-meter", resource=meter.resource, timeout_ms=30_000)
     try:
         scpi = Scpi(spec, WallClock())
-        stall_at_every_moment(monkeypatch)
+        stall_at_every_moment(monkeypatch, meter)
         assert scpi.number("READ?") == 1.25
         scpi.close()
     finally:
@@ -100,8 +109,7 @@ def test_modbus_relay_is_switched_once(monkeypatch):
     try:
         spec = spec_of("modbus-relays", port=board.path, timeout_ms=30_000)
         relays = spec.open(clock, Retrier(clock))
-        jumps = itertools.count(0, 60)
-        monkeypatch.setattr(serial.Timeout, "TIME", staticmethod(lambda: next(jumps)))
+        stall_at_every_moment(monkeypatch, board)
         relays.switch(1, True)
         relays.close()
     finally:

@@ -41,6 +41,7 @@ class Fake(threading.Thread):
         self._held = []
         self._ended = threading.Event()
         self._listeners = []
+        self._serving = threading.RLock()
         if on_pty:
             master, self._slave = os.openpty()
             tty.setraw(self._slave)
@@ -81,9 +82,10 @@ class Fake(threading.Thread):
         self._ended.set()
         self.join()
 
-    def run(self):
-        while not self._ended.is_set():
-            for end in select.select([*self._ends, *self._listeners], [], [], 0.02)[0]:
+    def catch_up(self):
+        """Answer all that has been sent so far, before returning."""
+        with self._serving:
+            for end in self._readable(0):
                 if end in self._listeners:
                     self._ends[end.accept()[0]] = b""
                     continue
@@ -92,6 +94,14 @@ class Fake(threading.Thread):
                 except OSError:
                     del self._ends[end]
                     end.close()
+
+    def _readable(self, timeout):
+        return select.select([*self._ends, *self._listeners], [], [], timeout)[0]
+
+    def run(self):
+        while not self._ended.is_set():
+            if self._readable(0.02):
+                self.catch_up()
         for end in (*self._ends, *self._listeners):
             end.close()
         if self._slave is not None:
