@@ -7,11 +7,12 @@ from enum import Enum
 
 # Control characters drive terminals; they, surrogates and non-characters are illegal in XML.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_PLAIN = b"\t\n" + bytes(range(0x20, 0x7F))
 
 
 def printable(text: str) -> str:
     """Replace control characters, except tab and newline, with escapes."""
-    if text.isascii() and text.replace("\n", "").isprintable():  # Several times faster.
+    if text.isascii() and not text.encode().translate(None, _PLAIN):  # Many times faster.
         return text
     return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], text)
 

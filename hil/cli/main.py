@@ -1,5 +1,6 @@
 """The `hil` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
+import atexit
 import gc
 import os
 import sys
@@ -285,6 +286,7 @@ def check_eds(
 def main() -> None:
     # A run keeps a great many small records, which the usual thresholds scan again and again.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)  # Nor are they scanned once more at the exit.
     ignore_closed_output()
     try:
         app(prog_name="hil")

@@ -13,7 +13,6 @@ __all__ = ["NOISE_PERIOD", "AccelerometerBuild"]
 
 # Standard deviations among good units.
 _GAIN, _OFFSET_G = 0.01, 0.008
-_NO_ERRORS = ((1.0, 1.0, 1.0), (0.0, 0.0, 0.0), (0, 1, 2))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +32,5 @@ class AccelerometerBuild(Build):
     def sensed(self, acceleration: ArrayLike, *, with_offsets: bool = True) -> Floats:
         """Give what the unit reads for X, Y and Z in g, or for rows of them."""
         rows = np.asarray(acceleration, dtype=np.float64)
-        if (self.gains, self.offsets_g, self.axes) == _NO_ERRORS:
-            return rows
-        rows = rows[..., self.axes] * self.gains
+        rows = (rows if self.axes == (0, 1, 2) else rows[..., self.axes]) * self.gains
         return rows + self.offsets_g if with_offsets else rows

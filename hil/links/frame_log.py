@@ -2,37 +2,30 @@
 
 import struct
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from hil.links.trace import TraceEntry
 
 _ROW = struct.Struct("<dI????B8s")
 
-
-class LoggedFrame(NamedTuple):
-    """One frame of a packed log."""
-
-    time: float
-    id: int
-    extended: bool
-    remote: bool
-    error: bool
-    received: bool
-    length: int
-    padded_data: bytes
+LoggedFrame = tuple[float, int, bool, bool, bool, bool, int, bytes]
+"""Time, identifier, the flags extended, remote, error and received, length, and padded data."""
 
 
 def log_frames(logs: dict[str, bytearray], entries: Iterable[TraceEntry]) -> None:
     """Adds each frame among `entries` to the log of its link."""
     for entry in entries:
         if (frame := entry.frame) is not None:
-            flags = frame.remote, frame.error, entry.direction == "rx"
-            row = _ROW.pack(entry.time, *frame.id, *flags, min(len(frame.data), 8), frame.data)
-            logs.setdefault(entry.link, bytearray()).extend(row)
+            (value, extended), data, _, remote, error = frame
+            if entry.link not in logs:
+                logs[entry.link] = bytearray()
+            received, length = entry.direction == "rx", len(data) if len(data) < 8 else 8
+            logs[entry.link] += _ROW.pack(
+                entry.time, value, extended, remote, error, received, length, data
+            )
 
 
 def frames_of(log: bytearray) -> Iterator[LoggedFrame]:
-    return map(LoggedFrame._make, _ROW.iter_unpack(log))
+    return _ROW.iter_unpack(log)
 
 
 def delayed(log: bytearray, seconds: float) -> bytearray:

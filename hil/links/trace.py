@@ -3,11 +3,12 @@
 import itertools
 from collections import Counter, deque
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 from hil.base.clock import Clock
 from hil.base.text import hex_bytes
-from hil.links.frame import Frame
+from hil.links.frame import CanId, Frame
 
 MAX_ENTRIES = 4000
 MAX_BYTES = 256 * 1024
@@ -33,13 +34,17 @@ class TraceEntry:
     def format(self, longest: int | None = None) -> str:
         if not self.direction:
             return f"{self.time:9.3f}  -- {self.note}"
-        data = hex_bytes(self.data, longest)
-        if self.follows_echo:
-            data = f"(echo) {data}"
         if (frame := self.frame) is not None:
-            data = f"remote, DLC {len(self.data)}" if frame.remote else data
-            data = "error frame" if frame.error else f"{frame.id}  {data}"
-        return f"{self.time:9.3f}  {self.link}  {self.direction}  {data:<28}  {self.note}".rstrip()
+            data = "error frame" if frame.error else _frame_text(frame.id, self.data, frame.remote)
+        else:
+            data = ("(echo) " if self.follows_echo else "") + hex_bytes(self.data, longest)
+        line = f"{self.time:9.3f}  {self.link}  {self.direction}  {data.ljust(28)}  {self.note}"
+        return line.rstrip()
+
+
+@lru_cache(maxsize=4096)
+def _frame_text(can_id: CanId, data: bytes, is_remote: bool) -> str:
+    return f"{can_id}  " + (f"remote, DLC {len(data)}" if is_remote else hex_bytes(data))
 
 
 class Tap(Protocol):

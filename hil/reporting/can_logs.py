@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from operator import attrgetter
+from operator import itemgetter
 from pathlib import Path
 
 from hil.base.text import slug
@@ -27,17 +27,12 @@ def write_can_logs(record: RunRecord, folder: Path) -> dict[str, str]:
 def _write(logs: list[bytearray], origin: float, path: Path) -> None:
     import can  # Slow to import, so only for a CAN rig.
 
+    frames = sorted(itertools.chain(*map(frames_of, logs)), key=itemgetter(0))
+    message = can.Message()  # One for all frames, since the writer keeps none.
     with can.BLFWriter(path, compression_level=1) as writer:
-        for frame in sorted(itertools.chain(*map(frames_of, logs)), key=attrgetter("time")):
-            writer.on_message_received(
-                can.Message(
-                    timestamp=origin + frame.time,
-                    arbitration_id=frame.id,
-                    is_extended_id=frame.extended,
-                    is_remote_frame=frame.remote,
-                    is_error_frame=frame.error,
-                    is_rx=frame.received,
-                    dlc=frame.length,
-                    data=frame.padded_data[: frame.length],
-                )
-            )
+        for time, can_id, extended, remote, error, received, length, data in frames:
+            message.timestamp, message.is_rx = origin + time, received
+            message.arbitration_id, message.is_extended_id = can_id, extended
+            message.is_remote_frame, message.is_error_frame = remote, error
+            message.dlc, message.data = length, b"" if remote else data[:length]
+            writer.on_message_received(message)

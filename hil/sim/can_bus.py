@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from hil.links.frame import Frame, error_frame
 from hil.links.specs import CanLinkSpec
@@ -27,7 +27,12 @@ def _priority(frame: Frame) -> tuple[int, bool, int, bool]:
     return value >> 18 if extended else value, extended, value, frame.remote
 
 
-class _Pending(NamedTuple):
+def _wins(one: "Controller", other: "Controller") -> bool:
+    return _priority(one.queue[0].frame) <= _priority(other.queue[0].frame)
+
+
+@dataclass(slots=True)
+class _Pending:
     frame: Frame
     deadline: float
     when_done: Callable[[], None] | None
@@ -95,12 +100,12 @@ class CanBus:
             self.clock.call_at(self.clock.now(), self._arbitrate)
 
     def _arbitrate(self) -> None:
-        ready = [node for node in self.controllers if node.queue and not node.is_waiting]
-        self._is_busy = bool(ready)
-        if ready:
-            sender = ready[0]
-            if len(ready) > 1:
-                sender = min(ready, key=lambda node: _priority(node.queue[0].frame))
+        sender = None
+        for node in self.controllers:
+            if node.queue and not node.is_waiting and not (sender and _wins(sender, node)):
+                sender = node
+        self._is_busy = sender is not None
+        if sender:
             pending = sender.queue[0]
             assert sender.bitrate is not None
             bits = frame_bits(pending.frame) + _SUSPEND_BITS * sender.is_error_passive
@@ -157,9 +162,9 @@ class SimulatedAdapter:
 
     def receive(self, timeout: float) -> Frame | None:
         if not self._arrived:
-            self._clock.sleep(timeout, until=self._arrived.__len__)
-        if not self._arrived:
-            return None
+            self._clock.sleep(timeout, self._arrived.__len__)
+            if not self._arrived:
+                return None
         frame = self._arrived.popleft()
         if self._stamps_frames:
             return frame

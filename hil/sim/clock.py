@@ -26,11 +26,12 @@ class VirtualClock:
     def sleep(self, seconds: float, until: Callable[[], object] = bool) -> None:
         """Let `seconds` pass, or stop at the first event after which `until` holds."""
         deadline = self._now + seconds if seconds > 0 else self._now
+        events = self._events
         while not until():
-            if not self._events or self._events[0][0] > deadline:
+            if not events or events[0][0] > deadline:
                 self._now = deadline
                 return
-            self._now, _, action = heapq.heappop(self._events)
+            self._now, _, action = heapq.heappop(events)
             action()
 
 

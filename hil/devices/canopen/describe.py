@@ -1,6 +1,7 @@
 """CANopen frames in words, for traces and failures."""
 
 from enum import IntEnum
+from functools import lru_cache
 
 from hil.devices.canopen import protocol
 from hil.devices.canopen.protocol import Abort, Lss, Sdo, State
@@ -18,6 +19,7 @@ def describe_abort(code: int) -> str:
     return f"0x{code:08X} ({name_of(Abort, code)})"
 
 
+@lru_cache(maxsize=4096)
 def describe_request(request: bytes) -> str:
     if len(request) != 8:
         return f"SDO request of {len(request)} bytes"
@@ -31,6 +33,7 @@ def describe_request(request: bytes) -> str:
     return f"{name_of(Sdo, command)} {address}"
 
 
+@lru_cache(maxsize=4096)
 def describe_reply(reply: bytes) -> str:
     code = protocol.abort_code(reply)
     return "" if code is None else f"abort {describe_abort(code)}"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from hil.devices.canopen import protocol
 from hil.devices.canopen.describe import describe_heartbeat, describe_reply, describe_request
-from hil.devices.canopen.protocol import Sdo
+from hil.devices.canopen.protocol import Sdo, can_id_of
 from hil.errors import BadReply, NoReply
 from hil.kit.device import CanExchange, CanLink
 from hil.kit.protocol import CanId, Frame, hex_bytes
@@ -26,11 +26,11 @@ class Exchange(CanExchange):
 
     @property
     def reply_id(self) -> CanId:
-        return CanId(protocol.SDO_REPLY_BASE + self.node)
+        return can_id_of(protocol.SDO_REPLY_BASE + self.node)
 
     @property
     def heartbeat_id(self) -> CanId:
-        return CanId(protocol.HEARTBEAT_BASE + self.node)
+        return can_id_of(protocol.HEARTBEAT_BASE + self.node)
 
     def send(self, can_id: CanId, data: bytes, note: str, *, remote: bool = False) -> None:
         self.transmit(Frame(can_id, data, remote=remote), note)
@@ -56,7 +56,8 @@ class Exchange(CanExchange):
         self._stray = None
 
     def tell(self, request: bytes) -> None:
-        self.send(CanId(protocol.SDO_REQUEST_BASE + self.node), request, describe_request(request))
+        request_id = can_id_of(protocol.SDO_REQUEST_BASE + self.node)
+        self.send(request_id, request, describe_request(request))
 
     def ask(self, request: bytes, timeout: float | None = None) -> bytes:
         """Send an SDO request, and return the next SDO reply, whatever it holds."""

@@ -2,6 +2,7 @@
 
 import struct
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 from hil.devices.canopen.eds.model import Address
@@ -169,6 +170,7 @@ class Mapped(NamedTuple):
         return cls(Address(value >> 16 & 0xFFFF, value >> 8 & 0xFF), value & 0xFF)
 
 
+@lru_cache(maxsize=1024)
 def can_id_of(cob_id: int) -> CanId:
     if cob_id & EXTENDED:
         return CanId(cob_id & HIGHEST_EXTENDED_ID, extended=True)
@@ -199,8 +201,11 @@ def abort_frame(address: Address, code: int) -> bytes:
     return sdo_frame(Sdo.ABORT, address, code.to_bytes(4, "little"))
 
 
+_SDO_COMMANDS = {command.value: command for command in Sdo}
+
+
 def command_of(frame: bytes) -> Sdo:
-    return Sdo(frame[0] & 0xE0)
+    return _SDO_COMMANDS[frame[0] & 0xE0]
 
 
 def address_of(frame: bytes) -> Address:

@@ -24,7 +24,7 @@ def test_frames_come_back_by_link_and_can_be_delayed(crossings):
     log_frames(logs, [TraceEntry(0, "serial", "tx", b"no frame", ""), *entries])
 
     assert "serial" not in logs
-    assert [(*f[:-2], f.padded_data[: f.length]) for f in frames_of(delayed(logs["a"], 2))] == [
+    assert [(*row, data[:length]) for *row, length, data in frames_of(delayed(logs["a"], 2))] == [
         (f.time + 2, *f.id, f.remote, f.error, way == "rx", f.data)
         for link, way, f in crossings
         if link == "a"

@@ -4,6 +4,7 @@ import contextlib
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
 from typing import Literal
 
@@ -20,13 +21,13 @@ class DataType:
     size: int | None
     """Bytes on the bus, or None if that varies."""
 
-    @property
+    @cached_property
     def lowest(self) -> int | None:
         if self.highest is None:
             return None
         return -self.highest - 1 if self.kind == "signed" else 0
 
-    @property
+    @cached_property
     def highest(self) -> int | None:
         if self.kind == "boolean":
             return 1

@@ -146,7 +146,7 @@ class CanopenFirmware(SdoServer):
             for pdo in self.active_pdos():
                 if frame.id == can_id_of(self.pdo_cob_id(pdo)):
                     self.on_remote_request(pdo)
-        elif frame.id == CanId(protocol.NMT_ID):
+        elif frame.id == can_id_of(protocol.NMT_ID):
             if len(frame.data) == 2 and self.is_addressed(frame.data[1]):
                 self.obey(frame.data[0])
         elif self.is_sdo_request(frame):
@@ -156,7 +156,7 @@ class CanopenFirmware(SdoServer):
                 self.on_sync(pdo)
 
     def is_sdo_request(self, frame: Frame) -> bool:
-        is_ours = frame.id == CanId(protocol.SDO_REQUEST_BASE + self.node)
+        is_ours = frame.id == can_id_of(protocol.SDO_REQUEST_BASE + self.node)
         return is_ours and len(frame.data) == 8 and self.state != State.STOPPED
 
     # NMT and heartbeat

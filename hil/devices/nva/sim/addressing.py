@@ -41,7 +41,7 @@ class Addressing(CanopenFirmware):
         self.lss_bitrate = None
 
     def receive(self, frame: Frame) -> None:
-        is_lss = frame.id == CanId(canopen.LSS_REQUEST_ID) and len(frame.data) == 8
+        is_lss = frame.id == canopen.can_id_of(canopen.LSS_REQUEST_ID) and len(frame.data) == 8
         if not (is_lss and self.profile.has_lss):
             super().receive(frame)
         elif self.state != State.BOOT_UP and (reply := self.serve_lss(frame.data)):

@@ -15,6 +15,7 @@ _NOISE_SHARE = 0.5
 _NOISE_CREST = 5
 # The corners lie this far outside the pass band, which leaves it flat to 2%.
 _CORNER_MARGIN = 1.5
+_NO_SAMPLES = np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -111,10 +112,10 @@ class Filter:
     def advance(self, now: float, peak_seconds: float, peak_step: float) -> tuple[Floats, Floats]:
         """Returns the times and the amounts of the new samples."""
         rate = self.signal.rate
-        numbers = np.arange(math.floor(self._time * rate) + 1.0, math.floor(now * rate) + 1.0)
-        self._time = now
-        if not len(numbers):
-            return numbers, numbers
+        taken, last, self._time = math.floor(self._time * rate), math.floor(now * rate), now
+        if last <= taken:
+            return _NO_SAMPLES, _NO_SAMPLES
+        numbers = np.arange(taken + 1.0, last + 1.0)
         times, amounts = numbers / rate, np.abs(self.signal.samples(numbers))
         self._follow_peak(times, amounts, peak_seconds, peak_step)
         self._fill_blocks(times, amounts)

@@ -151,7 +151,9 @@ class VbrSensing(SerialFirmware):
         return self.levels(self.acceleration(samples, self.world.conditions, gravity=gravity))
 
     def feel_change(self) -> None:
-        self._highest_at_rest = self._levels_of(np.arange(NOISE_PERIOD)).max()
+        self._highest_level = math.inf
+        if self.world.conditions.sine is None:
+            self._highest_level = self._levels_of(np.arange(NOISE_PERIOD)).max()
         self.arm_comparator()
 
     def arm_comparator(self) -> None:
@@ -162,7 +164,7 @@ class VbrSensing(SerialFirmware):
         last = self.sample_number()
         carried = self._runs.get(last, 0)
         self._runs = {last: carried}
-        if self.world.conditions.sine or self._highest_at_rest > self.threshold_g():
+        if self._highest_level > self.threshold_g():
             self.catch_up()
             self._look_ahead(last + 1 + np.arange(_LOOK_AHEAD), last - carried)
 
