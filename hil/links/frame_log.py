@@ -3,6 +3,8 @@
 import struct
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from hil.links.trace import TraceEntry
 
 _ROW = struct.Struct("<dI????B8s")
@@ -24,8 +26,10 @@ def log_frames(logs: dict[str, bytearray], entries: Iterable[TraceEntry]) -> Non
             )
 
 
-def frames_of(log: bytearray) -> Iterator[LoggedFrame]:
-    return _ROW.iter_unpack(log)
+def frames_of(*logs: bytearray) -> Iterator[LoggedFrame]:
+    """Give the frames of these logs in the order of their times."""
+    rows = np.frombuffer(b"".join(logs), [("time", "<f8"), ("rest", f"V{_ROW.size - 8}")])
+    return _ROW.iter_unpack(rows[rows["time"].argsort(kind="stable")].tobytes())
 
 
 def delayed(log: bytearray, seconds: float) -> bytearray:

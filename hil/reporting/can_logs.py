@@ -1,8 +1,6 @@
 """Each CAN link's frames as a BLF file: of python-can's formats, it keeps error frames and RTR."""
 
-import itertools
 from collections import defaultdict
-from operator import itemgetter
 from pathlib import Path
 
 from hil.base.text import slug
@@ -27,10 +25,9 @@ def write_can_logs(record: RunRecord, folder: Path) -> dict[str, str]:
 def _write(logs: list[bytearray], origin: float, path: Path) -> None:
     import can  # Slow to import, so only for a CAN rig.
 
-    frames = sorted(itertools.chain(*map(frames_of, logs)), key=itemgetter(0))
     message = can.Message()  # One for all frames, since the writer keeps none.
     with can.BLFWriter(path, compression_level=1) as writer:
-        for time, can_id, extended, remote, error, received, length, data in frames:
+        for time, can_id, extended, remote, error, received, length, data in frames_of(*logs):
             message.timestamp, message.is_rx = origin + time, received
             message.arbitration_id, message.is_extended_id = can_id, extended
             message.is_remote_frame, message.is_error_frame = remote, error

@@ -17,7 +17,7 @@ frames = st.builds(
 
 @settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.lists(st.tuples(st.sampled_from("ab"), st.sampled_from(["tx", "rx"]), frames)))
-def test_frames_come_back_by_link_and_can_be_delayed(crossings):
+def test_frames_come_back_by_link_in_order_of_time_and_can_be_delayed(crossings):
     entries = [TraceEntry(f.time, link, way, f.data, "", frame=f) for link, way, f in crossings]
     logs = {"a": bytearray()}
 
@@ -26,6 +26,6 @@ def test_frames_come_back_by_link_and_can_be_delayed(crossings):
     assert "serial" not in logs
     assert [(*row, data[:length]) for *row, length, data in frames_of(delayed(logs["a"], 2))] == [
         (f.time + 2, *f.id, f.remote, f.error, way == "rx", f.data)
-        for link, way, f in crossings
+        for link, way, f in sorted(crossings, key=lambda crossing: crossing[2].time)
         if link == "a"
     ]
