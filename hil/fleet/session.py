@@ -12,6 +12,7 @@ from hil.dut.guard import Guard
 from hil.dut.keeper import NO_VALID_REPLY, SERIAL_NUMBER, UNIT_ERRORS, Keeper
 from hil.errors import NoReply, NotTested, RigError
 from hil.fleet.addresses import home_of, recalled_address, shipping_address_of, stored_address
+from hil.fleet.arrival import find_new_or_shipped
 from hil.fleet.connecting import connect, silence_hint
 from hil.fleet.identity import SerialCheck
 from hil.fleet.journal import Journal, JournalEntry
@@ -23,7 +24,7 @@ from hil.fleet.switchboard import Switchboard
 from hil.links.address import BusAddress
 from hil.links.can import CanLink
 from hil.links.noise import Noise, NoisyLink
-from hil.record.record import Outcome, ShippingRecord, UnitRecord
+from hil.record.record import Outcome
 from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
 
@@ -69,13 +70,14 @@ class UnitSession:
         self.may_be_shipped = False
         self.before_shipping: Callable[[], object] = lambda: None
         """Called just before the shipping settings are written. It may raise, to prevent that."""
+        self.before_shipment: dict[str, Any] | None = None
+        """The settings that it was found with, once it is shipped."""
+        self.retrier = Retrier(rig.clock)
         self._rig = rig
         self._switchboard = switchboard
         self._session_of = session_of
-        self._retrier = Retrier(rig.clock)
         self._home = home_of(rig.spec, unit)
         self._restorer: Restorer | None = None
-        self._before_shipment: dict[str, Any] | None = None
         self._torn_down_at = math.inf
         self._loss = ""
         self._link_fault = ""
@@ -91,7 +93,7 @@ class UnitSession:
                 home=self._home,
                 guard=Guard(self._home, self),
                 power=self.power,
-                retrier=self._retrier,
+                retrier=self.retrier,
             )
             self._restorer = Restorer(make_keeper(self.unit.family.keeper, connection))
         return self._restorer
@@ -107,7 +109,7 @@ class UnitSession:
 
     @property
     def is_shipped(self) -> bool:
-        return self._before_shipment is not None
+        return self.before_shipment is not None
 
     @property
     def awaits_restore(self) -> bool:
@@ -122,10 +124,10 @@ class UnitSession:
 
     def despite_noise(self, step: Callable[[], T]) -> T:
         """Do a step that is no part of a case. A garbled line in it is never the unit's fault."""
-        return self.noise.persist(step, self._retrier)
+        return self.noise.persist(step, self.retrier)
 
     def check_quiet(self) -> None:
-        with self.noise.housekeeping(self._retrier):
+        with self.noise.housekeeping(self.retrier):
             self.keeper.check_quiet()
 
     # As the owner of its driver's guard
@@ -268,7 +270,7 @@ class UnitSession:
     def finish_shipping(self) -> None:
         """Take the shipping settings and address as the way in which the unit is found from now."""
         self.journal.discard()
-        self._before_shipment = self.restorer.as_found()
+        self.before_shipment = self.restorer.as_found()
         self._forget(UnitState.SHIPPED)
         self.set_home(shipping_address_of(self._rig.spec, self.unit))
 
@@ -290,39 +292,6 @@ class UnitSession:
         self.identity = entry.identity
         self._go(UnitState.RESTORING)
         self.restorer.resume([recalled_address(each, self._home) for each in entry.addresses])
-
-    def record(self, *, tested: bool) -> UnitRecord:
-        unit, restorer = self.unit, self.restorer if self.is_known else None
-        given = {"serial": self.serial, "firmware": unit.entry.firmware}
-        restored = {UnitState.RESTORED: True, UnitState.RESTORING: False}.get(self.state)
-        return UnitRecord(
-            name=unit.name,
-            model=unit.model.title,
-            link=unit.entry.link,
-            node=unit.node,
-            tested=tested,
-            identity={name: text for name, text in given.items() if text} | self.identity,
-            profile=unit.profile.model_dump(mode="json"),
-            pinned=sorted(unit.profile.model_fields_set),
-            as_found=self._before_shipment or (restorer.as_found() if restorer else {}),
-            restored=restored,
-            flash_verified=restorer.is_flash_verified if restorer and restored else None,
-            not_restored=restorer.caveats() if restorer else [],
-            flash_writes=self.flash_writes,
-            retries=self._retrier.count,
-            shipping=self._shipping_record() if tested else None,
-        )
-
-    def _shipping_record(self) -> ShippingRecord | None:
-        if not (self.may_be_shipped and (shipment := self.unit.shipping)):
-            return None
-        settings = shipment.settings.model_dump(mode="json", by_alias=True, exclude_defaults=True)
-        return ShippingRecord(
-            file=shipment.file,
-            sha256=shipment.sha256,
-            settings=settings,
-            is_written=self.is_shipped,
-        )
 
     # Changes of state
 
@@ -370,7 +339,7 @@ class UnitSession:
         self.power.must_boot = True
         try:
             if self.may_be_shipped:
-                self._find_at_home_or_shipped()
+                find_new_or_shipped(self._rig, self.unit, self.power, self._keeper_at)
             self.power.power_on()
         except NoReply:
             if not self.keeper.wake():
@@ -379,36 +348,9 @@ class UnitSession:
                     raise
                 self.power.power_cycle()
 
-    def _find_at_home_or_shipped(self) -> None:
-        home, shipped = (of(self._rig.spec, self.unit) for of in (home_of, shipping_address_of))
-        if home == shipped or self._answers_at_one_of(home, shipped):
-            return
-        if self.unit.entry.power and home.node != shipped.node and home.bitrate != shipped.bitrate:
-            # A run that was killed may have left it halfway between the two.
-            self.power.switch_off()
-            if self._answers_at_one_of(home, shipped):
-                return
-        raise NoReply(f"no answer at {home}, nor at its shipping address, {shipped}")
-
-    def _answers_at_one_of(self, home: BusAddress, shipped: BusAddress) -> bool:
-        """Probe the factory and the shipping address in turn, until one answers or boot is over.
-
-        The factory address is tried twice at first, since most units are new and miss a probe
-        while they boot.
-        """
-        self.power.switch_on()
-        clock, addresses = self._rig.clock, [home, home, shipped]
-        deadline, is_last = clock.now() + self.keeper.boot_seconds, False
-        while not is_last:
-            is_last = clock.now() >= deadline
-            for address in addresses:
-                self.set_home(address)
-                # Twice, since a unit that starts may put noise on the line.
-                if self.keeper.answers() and self.keeper.answers():
-                    return True
-            addresses = [home, shipped]
-        self.set_home(home)
-        return False
+    def _keeper_at(self, address: BusAddress) -> Keeper:
+        self.set_home(address)
+        return self.keeper
 
     # Resetting and restoring it
 

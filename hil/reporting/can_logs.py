@@ -31,5 +31,5 @@ def _write(logs: list[bytearray], origin: float, path: Path) -> None:
             message.timestamp, message.is_rx = origin + time, received
             message.arbitration_id, message.is_extended_id = can_id, extended
             message.is_remote_frame, message.is_error_frame = remote, error
-            message.dlc, message.data = length, b"" if remote else data[:length]
+            message.dlc, message.data[:] = length, b"" if remote else data[:length]
             writer.on_message_received(message)

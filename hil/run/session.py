@@ -19,6 +19,7 @@ from hil.bench.decision import RULE
 from hil.errors import HilError, InputError, RigError, WrongUnit
 from hil.fleet.fleet import Fleet
 from hil.fleet.session import UnitSession
+from hil.fleet.unit_record import unit_record
 from hil.record.coverage import coverage_of
 from hil.record.record import (
     CaseRecord,
@@ -315,7 +316,7 @@ class Session:
         self._fleet.rig.trace.take()
 
     def _unit_record(self, unit_session: UnitSession, is_tested: bool) -> UnitRecord:
-        record = unit_session.record(tested=is_tested)
+        record = unit_record(unit_session, tested=is_tested)
         coverage = self._coverage.get(unit_session.unit)
         record.firmware = self._firmware.version_of(unit_session.unit)
         if is_tested and coverage is not None:

@@ -9,6 +9,7 @@ from hil.devices.vbr.protocol import FullScale, Interrupt, Settings
 from hil.devices.vbr.sim.firmware import VbrFirmware
 from hil.errors import NoReply, NotTested, RigError, UnitError
 from hil.fleet.journal import Journal
+from hil.fleet.unit_record import unit_record
 from hil.rig.loader import load_rig
 from tests.support import MINIMAL_RIG, SimulatedBench, unit, write_rig
 
@@ -54,7 +55,7 @@ def test_unit_that_is_only_read_gets_no_flash_write(tmp_path):
     rig.bench("a").driver.set_threshold(3)
 
     assert rig.session("a").restore() == []
-    assert rig.session("a").record(tested=True).flash_writes == 0
+    assert unit_record(rig.session("a"), tested=True).flash_writes == 0
 
 
 def test_flash_budget_includes_the_write_that_restores(tmp_path):
@@ -67,7 +68,7 @@ def test_flash_budget_includes_the_write_that_restores(tmp_path):
     with pytest.raises(NotTested, match="flash_budget"):
         vbr.save()
     assert rig.session("a").restore() == []
-    assert rig.session("a").record(tested=True).flash_writes == 3
+    assert unit_record(rig.session("a"), tested=True).flash_writes == 3
     assert rig.twin.units["a"].flash == Settings()
 
 
@@ -158,7 +159,7 @@ def test_setting_that_cannot_be_put_back_is_reported(tmp_path):
     rig.bench("a")
 
     assert rig.session("a").restore() == ["threshold was 55, and now reads 20"]
-    assert rig.session("a").record(tested=True).restored is False
+    assert unit_record(rig.session("a"), tested=True).restored is False
 
 
 def test_journal_keeps_every_address_and_no_run_overwrites_another(journal_folder):

@@ -5,6 +5,7 @@ import pytest
 from hil.devices.a2c import Task
 from hil.devices.a2c.protocol import Error
 from hil.devices.a2c.sim.firmware import A2cFirmware
+from hil.fleet.unit_record import unit_record
 from tests.support import CAN_RIG, SimulatedBench
 
 SAVED = {"filters_1_2": (5, 1000), "can_id": (2, 0x12345), "task_3": Task(0x0C, 1, 250)}
@@ -91,7 +92,7 @@ def test_what_no_command_reads_is_named(tmp_path):
     rig.bench("tilt").driver.factory_reset()
 
     assert rig.session("tilt").restore() == []
-    caveats = rig.session("tilt").record(tested=True).not_restored
+    caveats = unit_record(rig.session("tilt"), tested=True).not_restored
     assert ["`tasks`" in caveats[0], "`output_inverted`" in caveats[1]] == [True, True]
     assert unit.flash["inverted"] == (0, 0)
 
@@ -103,7 +104,7 @@ def test_what_the_rig_file_lists_is_put_back(tmp_path):
     rig.bench("tilt").driver.factory_reset()
 
     assert rig.session("tilt").restore() == []
-    assert rig.session("tilt").record(tested=True).not_restored == []
+    assert unit_record(rig.session("tilt"), tested=True).not_restored == []
     assert (unit.ram, unit.flash) == found
 
 
