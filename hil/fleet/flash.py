@@ -200,6 +200,11 @@ class FlashRestorer:
     def _write_for_saving(self, wanted: Values) -> None:
         if self._boots_at is not None:
             self._move(self._boots_at, wanted)
+        else:
+            # Only its settings tell the address, and each may move the unit without its driver.
+            for name in self._address_settings(wanted):
+                if self._writer.write(wanted, [name]):
+                    self._keeper.resync()
         self._writer.write(wanted)
 
     def _rewrite(self) -> None:
