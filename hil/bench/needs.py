@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from hil.base.text import choices
-from hil.dut.connection import missing_consent
+from hil.dut.connection import MISSING_POWER, missing_consent
 from hil.instruments.quantities import TEMPERATURE, is_quantity_name
 from hil.instruments.specs import FaultInjectorSpec, MeterSpec, ShakerSpec, SupplySpec
 from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate
@@ -39,7 +39,7 @@ def lacking(rig: RigSpec, unit: UnitSpec, need: str) -> str | None:
 
 
 def _power(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
-    return None if unit.entry.power else "needs power control: give the unit a `power` relay"
+    return None if unit.entry.power else MISSING_POWER
 
 
 def _supply(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:

@@ -11,6 +11,8 @@ from hil.links.address import BusAddress
 from hil.links.can import CanLink
 from hil.links.serial import SerialLink
 
+MISSING_POWER = "needs power control: give the unit a `power` relay"
+
 
 class PowerSwitch(Protocol):
     """A unit's relay or supply channel."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, Protocol
 
+from hil.errors import Unequipped
 from hil.links.address import BusAddress
 
 
@@ -37,6 +38,8 @@ class Guard:
         self.moved = False
         """Another address was sent, which may apply only later."""
         self.flash_written = False
+        self.lack_for_saving = ""
+        """What the rig needs before a case may replace the saved settings, if anything."""
         self._owner = owner
 
     # What a driver announces
@@ -47,10 +50,13 @@ class Guard:
         self.anything_changed |= not names
 
     def before_flash_write(self, *, of_settings: bool = True) -> None:
-        """Announce a write that wears the unit. Raises NotTested when the budget is spent.
+        """Announce a write that wears the unit.
 
-        Pass `of_settings=False` for one that leaves no saved settings to be put back.
+        Raises NotTested when the budget is spent, or if the rig could not undo the write. Pass
+        `of_settings=False` for one that leaves no saved settings to be put back.
         """
+        if of_settings and self.lack_for_saving:
+            raise Unequipped(self.lack_for_saving)
         if self._owner:
             self._owner.check_flash_budget()
         self.flash_written |= of_settings

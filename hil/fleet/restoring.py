@@ -10,7 +10,8 @@ A keeper gives the primitives, and its guard tells what a case has touched.
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hil.dut.capabilities import Addressable, HasHiddenState
+from hil.dut.capabilities import Addressable, HasHiddenState, Persistent
+from hil.dut.connection import MISSING_POWER
 from hil.dut.keeper import Keeper
 from hil.dut.setting import Values
 from hil.errors import NoReply, UnitError
@@ -122,6 +123,10 @@ class Restorer:
         keeper, is_first = self.keeper, self._start is None
         if self._start is None:
             self.flash.read(self.working.values)
+            has_relay = keeper.connection.power is not None
+            if isinstance(keeper, Persistent) and not (keeper.can_reload or has_relay):
+                # Nothing could load the saved settings, to put them back.
+                self._guard.lack_for_saving = MISSING_POWER
             self._guard.keep_journal()
             self._start = as_json(keeper.start_settings(self.working.values))
         start, self.flash.is_verified = self._start, False

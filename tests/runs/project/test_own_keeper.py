@@ -84,6 +84,8 @@ def make_bench(level_project, command, monkeypatch):
 
 
 def move_for_good(level, bench):
+    # Also with no relay, as the journal of an earlier release may have it.
+    level.guard.lack_for_saving = ""
     level.write("delay", 77)
     level.set_node(33)
     level.set_baud(38400)

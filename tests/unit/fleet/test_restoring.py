@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from hil.errors import NoReply
+from hil.errors import NoReply, NotTested
 from hil.kit.device import BusAddress, HasHiddenState, Setting
 
 from .plain_unit import MOMENTS, NAMES, RATES, Host, PlainKeeper, setting, unit_in_use
@@ -68,6 +68,30 @@ def test_another_host_restores_from_what_the_journal_holds(link, applies):
         second.restorer.restore()
 
         assert (unit.state, second.restorer.problems) == (found, []), seed
+
+
+def test_journal_restores_address_settings_that_the_driver_does_not_follow(link):
+    def part(name):
+        def write(driver, value):
+            driver.move(replace(driver.unit.address, **{name: value}))
+
+        return Setting(name, lambda d: getattr(d.unit.ram.address, name), write, is_address=True)
+
+    class WithAddress(PlainKeeper):
+        settings = (*PlainKeeper.settings, part("node"), part("bitrate"))
+
+    unit = unit_in_use(link)
+    found, first = unit.state, Host(link, unit, keeper=WithAddress).begin()
+    first.driver.move(BusAddress(17, RATES[link][1]))
+    unit.save()
+
+    second = Host(link, unit, keeper=WithAddress)
+    second.keeper.talk_to(unit.address)
+    second.restorer.recall(first.restorer.as_found(), first.restorer.notes())
+    second.restorer.resume(first.keeper.guard.addresses)
+    second.restorer.restore()
+
+    assert (unit.state, second.restorer.problems) == (found, [])
 
 
 def test_unit_that_no_case_had_is_only_read(link):
@@ -142,10 +166,21 @@ def test_with_no_relay_flash_is_not_claimed(link):
     host.restorer.restore()
     assert (host.restorer.problems, host.restorer.is_flash_verified) == ([], False)
 
-    host.driver.save()
+    host.keeper.guard.flash_written = True
     host.restorer.restore()
 
     assert "could not be read first" in host.restorer.problems[0]
+
+
+def test_with_no_relay_a_case_may_not_replace_the_saved_settings(link):
+    unit = unit_in_use(link)
+    host = Host(link, unit, relay=False).begin()
+
+    with pytest.raises(NotTested, match="give the unit a `power` relay"):
+        host.driver.save()
+    host.restorer.restore()
+
+    assert (unit.saves, host.restorer.problems) == (0, [])
 
 
 def test_refused_value_is_named_with_the_refusal(link):
