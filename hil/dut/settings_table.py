@@ -237,6 +237,8 @@ class SettingsTable:
 
 
 def _objections_to(setting: Setting[Any, Any]) -> Iterator[str]:
+    if "factory-reset" in setting.assumes and setting.default is None:
+        yield "assumes its factory value, and has no `default`"
     if (takes := setting.takes) is None:
         return
     for value in (setting.default, *setting.also_takes):

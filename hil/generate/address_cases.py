@@ -9,7 +9,6 @@ from hil.generate import values
 from hil.generate.following import needs_for
 from hil.generate.model import SettingsModel
 from hil.generate.plan import PlannedCase
-from hil.generate.setting_cases import refused_values
 
 
 def address_cases(table: SettingsTable, link_type: str) -> Iterator[PlannedCase]:
@@ -28,7 +27,7 @@ def _cases_of(table: SettingsTable, part: AddressPart, link_type: str) -> Iterat
         needs = needs_for(link_type, part, value)
         yield case(unit_moves_to_a_new_address, [kind], str(value), (part, value), needs)
     yield case(when_a_new_address_applies, [f"{kind}-timing"], "", (part,), alone)
-    if refused_values(table, setting):
+    if values.to_refuse(table, setting):
         yield case(address_beyond_the_range_is_refused, [f"{kind}-refusal"], "", (part,), alone)
     restarts = [each for each in table.restarts if table.has_flash and each.applies_address]
     for restart in restarts:
@@ -96,6 +95,12 @@ def address_beyond_the_range_is_refused(unit: SettingsModel, part: AddressPart) 
         unit.check.equal(f"{part.kind} that answers {when}", part.current(unit.driver), home)
         if setting.read:
             unit.check.equal(f"{setting.name} {when}", setting.read(unit.driver), stored)
+    if not setting.read and part.applies in ("after_save", "after_restart"):
+        # Only this shows a refused value that waits to apply.
+        unit.save()
+        if part.applies == "after_restart":
+            unit.restart(_applying_restart(unit).name)
+        _check_at(unit, part, home, "after the refusals were saved")
 
 
 def saved_address_lasts(
@@ -139,7 +144,8 @@ def factory_reset_gives_the_default_address(unit: SettingsModel, part: AddressPa
 
     unit.factory_reset()
 
-    if isinstance(part.applies, FromProfile) and part.moment(unit.bench.unit.profile) != MOMENTS[2]:
+    waits_for_restart = part.moment(unit.bench.unit.profile) == "after_restart"
+    if isinstance(part.applies, FromProfile) and not waits_for_restart:
         with unit.check.assuming(part.applies.key):
             found = part.current(unit.driver)
             unit.check.equal(f"{part.kind} right after a factory reset", found, default)

@@ -16,6 +16,8 @@ class Combinations:
     def __init__(self, table: SettingsTable, names: Collection[str]) -> None:
         self._table = table
         self._settings = {name: each for name, each in table.writable.items() if name in names}
+        self.defaults = {name: values.plain(each.default) for name, each in table.readable.items()}
+        """Of every setting. None where the table states none."""
 
     @cached_property
     def _candidates(self) -> dict[str, list[Any]]:

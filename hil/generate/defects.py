@@ -7,7 +7,6 @@ from hil.dut.setting import Setting, Values
 from hil.dut.settings_table import AddressPart, SettingsTable
 from hil.generate import values
 from hil.generate.requirements import verified_topics
-from hil.generate.setting_cases import refused_values
 from hil.sim.defects import defect
 from hil.sim.stored_settings import StoredSettings
 
@@ -39,7 +38,7 @@ def _fault_for(
         if topic.startswith(part.kind) and topic.removeprefix(part.kind) in _OF_ADDRESS:
             return _OF_ADDRESS[topic.removeprefix(part.kind)], part.setting.name
     if topic == "sequence":
-        can_refuse = any(refused_values(table, each) for each in table.writable.values())
+        can_refuse = any(values.to_refuse(table, each) for each in table.writable.values())
         return SaveAfterARefusalIsLost if table.save and can_refuse else SecondRestartClears, ""
     if topic in ("last-save", "factory-flash"):
         return _OF_SETTINGS[topic], ""
@@ -149,7 +148,6 @@ class _NeedsAnOrder(_Fault):
     last_step = ""
 
     def write_setting(self, name: str, value: Any) -> bool:
-        self.last_step = "write"
         is_taken = super().write_setting(name, value)
         self.last_step = "write" if is_taken else "refusal"
         return is_taken

@@ -39,11 +39,15 @@ class Follower:
         self._possible[part.kind] = list(dict.fromkeys([value, here, *known]))
 
     def through(self, step: Callable[[], object]) -> None:
-        """Do a step, and find the unit afterwards. Silence is no fault if the step moved it."""
+        """Do a step, and find the unit afterwards.
+
+        A unit that the step has moved may reply from its new node or rate, so silence or a bad
+        reply is then no fault.
+        """
         before = self._place()
         try:
             step()
-        except NoReply:
+        except (NoReply, BadReply):
             if not (self._may_have_moved and self._find() and self._place() != before):
                 raise
         else:
@@ -67,7 +71,7 @@ class Follower:
         here = part.current(self._driver)
         part.talk_to(self._driver, value)
         try:
-            return self._answers()
+            return self._answers(is_rate_right=part.kind == "node")
         finally:
             part.talk_to(self._driver, here)
             if part.kind == "rate":
@@ -96,7 +100,7 @@ class Follower:
                 self._go_to(start)
                 return False
 
-    def _answers(self) -> bool:
+    def _answers(self, *, is_rate_right: bool = False) -> bool:
         table = self._table
         read = next(iter(table.writable.values())).read
         assert read is not None
@@ -108,7 +112,7 @@ class Follower:
             return False
         except (BadReply, Refused):
             # Bytes at a wrong rate may look like either.
-            if table.rate is None:
+            if is_rate_right or table.rate is None:
                 raise
             return False
         return True

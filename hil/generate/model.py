@@ -45,9 +45,9 @@ class SettingsModel:
         self.ram: Values = self._read(self._names)
         self.flash: Values = {}
         self._factory: Values = {
-            name: plain(each.default)
-            for name, each in table.readable.items()
-            if each.default is not None and "factory-reset" not in each.assumes
+            name: default
+            for name, default in self.combinations.defaults.items()
+            if default is not None and "factory-reset" not in table.readable[name].assumes
         }
 
     def has(self, needs: Iterable[str]) -> bool:

@@ -12,7 +12,6 @@ from hil.dut.settings_table import SettingsTable
 from hil.generate import values
 from hil.generate.model import SettingsModel
 from hil.generate.plan import PlannedCase
-from hil.generate.setting_cases import refused_values
 from hil.generate.shrinking import shrink
 
 FIXTURE = "settings_model"
@@ -74,7 +73,7 @@ def draw(unit: SettingsModel, seed: int) -> list[Step]:
     settings = [table.writable[name] for name in unit.writable]
     choices = {
         _WRITE: {s.name: values.unique([*values.unusual(s), *values.to_save(s)]) for s in settings},
-        _REFUSE: {s.name: bad for s in settings if (bad := refused_values(table, s))},
+        _REFUSE: {s.name: bad for s in settings if (bad := values.to_refuse(table, s))},
     }
     writes = [kind for kind in (_REFUSE, _WRITE) if choices[kind]]
     costly = [_SAVE] if table.save and unit.has(table.save_needs) else []
@@ -87,8 +86,7 @@ def draw(unit: SettingsModel, seed: int) -> list[Step]:
     random.Random(0).shuffle(episodes)
     episodes = episodes[seed - 1 :: table.sequences]
     # A write of the saved value would show nothing, so this keeps track of those it expects.
-    defaults = {setting.name: values.plain(setting.default) for setting in settings}
-    saved = dict(defaults)
+    saved = defaults = unit.combinations.defaults
     for episode in episodes:
         working = dict(saved)
         count = _WRITES_BEFORE_FLASH if set(costly).intersection(episode) else 2

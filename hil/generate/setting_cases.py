@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hil.dut.setting import Setting
-from hil.dut.settings_table import Restart, SettingsTable
+from hil.dut.settings_table import FactoryReset, Restart, SettingsTable
 from hil.generate import values
 from hil.generate.combinations import Combinations
 from hil.generate.model import SettingsModel
@@ -23,31 +23,35 @@ def setting_cases(table: SettingsTable) -> Iterator[PlannedCase]:
             "only": names[first : first + watched],
         }
         yield PlannedCase(setting_is_read_back, ["read-back"], is_smoke=True, **shared)
-        if refused_values(table, setting):
+        if values.to_refuse(table, setting):
             yield PlannedCase(value_beyond_the_range_is_refused, ["refusal"], **shared)
     if len(table.writable) > 1:
         for order in ("upwards", "downwards"):
             yield PlannedCase(write_changes_no_other_setting, ["independence"], order, (order,))
     for restart in table.restarts if table.has_flash else ():
         yield from _memory_cases(table, restart)
-    if reset := table.factory_reset:
-        needs = ["alone", *reset.needs]
+    if table.factory_reset:
+        yield from _factory_cases(table, table.factory_reset)
+
+
+def _factory_cases(table: SettingsTable, reset: FactoryReset) -> Iterator[PlannedCase]:
+    needs = ["alone", *reset.needs]
+    if reset.resets_all or any(each.default is not None for each in table.readable.values()):
         yield PlannedCase(
             factory_reset_gives_the_defaults, ["factory-reset"], needs=needs, is_smoke=True
         )
-        for restart in table.restarts if table.has_flash and reset.saves is not None else ():
-            case = factory_reset_is_saved if reset.saves else factory_reset_is_not_saved
-            all_needs = [*needs, *restart.needs, *table.save_needs]
-            yield PlannedCase(case, ["factory-flash"], restart.name, (restart,), all_needs)
-
-
-def refused_values(table: SettingsTable, setting: Setting[Any, Any]) -> list[Any]:
-    return [] if table.refusal_of(setting) is None else values.beyond(setting)
+    elif reset.saves:
+        return  # Nothing says what it saves, so no check could fail.
+    for restart in table.restarts if table.has_flash and reset.saves is not None else ():
+        case = factory_reset_is_saved if reset.saves else factory_reset_is_not_saved
+        all_needs = [*needs, *restart.needs, *table.save_needs]
+        yield PlannedCase(case, ["factory-flash"], restart.name, (restart,), all_needs)
 
 
 def _memory_cases(table: SettingsTable, restart: Restart) -> Iterator[PlannedCase]:
     name, needs = restart.name, [*restart.needs, *table.save_needs]
-    every = range(_pattern_count(table))
+    combinations = Combinations(table, table.writable)
+    every = range(len(combinations.patterns(combinations.defaults)))
     for first in every[:: table.patterns_per_case]:
         numbers = every[first : first + table.patterns_per_case]
         yield PlannedCase(
@@ -65,11 +69,6 @@ def _memory_cases(table: SettingsTable, restart: Restart) -> Iterator[PlannedCas
 
 def _pattern_name(number: int) -> str:
     return ("highest", "lowest")[number] if number < 2 else f"mixed{number - 1}"
-
-
-def _pattern_count(table: SettingsTable) -> int:
-    defaults = {name: setting.default for name, setting in table.readable.items()}
-    return len(Combinations(table, table.writable).patterns(defaults))
 
 
 def setting_is_read_back(unit: SettingsModel, setting: Setting[Any, Any]) -> None:
@@ -155,16 +154,18 @@ def factory_reset_gives_the_defaults(unit: SettingsModel) -> None:
     """A factory reset gives each default. One that is not stated cannot depend on the past."""
     reset, settings = unit.table.factory_reset, unit.table.readable
     assert reset is not None
-    unit.write_all(first := unit.combinations.background())
+    defaults = unit.combinations.defaults
+    unit.write_all(first := unit.combinations.unlike(defaults))
 
     unit.factory_reset(record_defaults=True)
 
     for name, setting in settings.items():
         if key := setting.assumes.get("factory-reset"):
+            found, default = unit.ram[name], defaults[name]
+            expected = found if values.is_same(setting.takes, found, default) else default
             with unit.check.assuming(key):
-                default = values.plain(setting.default)
-                unit.check.equal(f"{name} after a factory reset", unit.ram[name], default)
-    if reset.resets_all and any(setting.default is None for setting in settings.values()):
+                unit.check.equal(f"{name} after a factory reset", found, expected)
+    if reset.resets_all and None in defaults.values():
         unit.write_all(unit.combinations.unlike(unit.ram, first))
         # A reset that skips a setting may leave its saved value, and not the working one.
         if reset.saves and unit.has(unit.table.save_needs):
@@ -188,8 +189,7 @@ def factory_reset_is_not_saved(unit: SettingsModel, restart: Restart) -> None:
 
 def _reset_and_restart(unit: SettingsModel, restart: Restart) -> None:
     highest = (unit.combinations.patterns(unit.ram) or [{}])[0]
-    other = unit.combinations.background()
-    defaults = {name: values.plain(unit.table.writable[name].default) for name in highest}
+    other = unit.combinations.unlike(defaults := unit.combinations.defaults)
     unit.write_all({n: other[n] if value == defaults[n] else value for n, value in highest.items()})
     unit.save()
 

@@ -1,15 +1,18 @@
 """Picks the values to try for one setting."""
 
 import itertools
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from enum import Enum
 from typing import Any
 
 from hil.dut.setting import Fields, Setting, Span
+from hil.dut.settings_table import SettingsTable
 
 Takes = Span | Fields | Collection[Any]
 
 _MOST_CHOICES_TO_PAIR = 8
+_FLOAT32_ROUNDING = 2**-23
 _ALTERNATE_BITS = 0x5555_5555_5555_5555
 
 
@@ -31,7 +34,11 @@ def bits(setting: Setting[Any, Any], every_value_up_to: int) -> list[Any]:
         if high - low < every_value_up_to:
             return _values(span, range(low, high + 1))
         masks = [1 << bit for bit in range(max(-low, high).bit_length())]
-        return _values(span, [0, *(c for m in masks for c in (m if m >= low else low | m, -m))])
+        codes = [0, *(c for m in masks for c in (m if m >= low else low | m, -m))]
+        # A bit of the lowest value may be set in all of these.
+        tried = [code for code in (*codes, low + 1, high - 1, high) if low <= code <= high]
+        codes += [(low // m + 1) * m for m in masks if all(code & m for code in (low, *tried))]
+        return _values(span, codes)
 
     return _pick(_takes(setting), of_span)
 
@@ -80,10 +87,15 @@ def unusual(setting: Setting[Any, Any], turn: int = 0) -> list[Any]:
     return sorted(values, key=lambda value: value == plain(setting.default))
 
 
+def to_refuse(table: SettingsTable, setting: Setting[Any, Any]) -> list[Any]:
+    """Those of `beyond`, if the table says how the setting refuses a value."""
+    return [] if table.refusal_of(setting) is None else beyond(setting)
+
+
 def beyond(setting: Setting[Any, Any]) -> list[Any]:
     """Values that must be refused."""
     if setting.refuses is not None:
-        return list(setting.refuses)
+        return unique(setting.refuses)
     takes, holds = _takes(setting), setting.holds
     if not isinstance(takes, Fields):
         return _beyond(takes, holds if isinstance(holds, Span) else None)
@@ -113,8 +125,8 @@ def _beyond(takes: Span | Collection[Any], holds: Span | None) -> list[Any]:
     least, most = round(holds.lowest / span.step), round(holds.highest / span.step)
     tops = [1 << bit for bit in (7, 8, 15, 16, 31)]
     codes = [*near, 0xFF, 0x100, *(top + min(max(low, 1), high) for top in tops), most, least]
-    values = (_value(span, code) for code in codes if least <= code <= most)
-    return unique(value for value in values if value not in takes)
+    values = (_value(span, code) for code in codes)
+    return unique(v for v in values if v not in takes and holds.lowest <= v <= holds.highest)
 
 
 def plain(value: Any) -> Any:
@@ -130,8 +142,11 @@ def is_same(takes: Takes | None, found: Any, expected: Any) -> bool:
         return True
     if isinstance(takes, Fields) and isinstance(found, tuple) and len(found) == len(expected):
         return all(map(is_same, takes.fields, found, expected))
-    is_rounded = isinstance(takes, Span) and isinstance(found, float)
-    return is_rounded and abs(found - expected) < takes.step / 10  # type: ignore[union-attr]
+    if not (isinstance(found, float) and isinstance(expected, int | float)):
+        return False
+    if isinstance(takes, Span):
+        return abs(found - expected) < takes.step / 10
+    return math.isclose(found, expected, rel_tol=_FLOAT32_ROUNDING)
 
 
 def unique(values: Iterable[Any]) -> list[Any]:

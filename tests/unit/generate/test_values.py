@@ -45,7 +45,9 @@ def test_values_are_legal_and_those_to_refuse_are_not():
         assert [v for v in values.beyond(it) if v in span or abs(v) > 400_000] == []
 
 
-@pytest.mark.parametrize("span", [Span(0, 127), Span(100, 4000), Span(-1999, 1999), Span(1, 247)])
+@pytest.mark.parametrize(
+    "span", [Span(0, 127), Span(100, 4000), Span(-1999, 1999), Span(1, 247), Span(200, 255)]
+)
 def test_each_bit_that_can_differ_is_seen_set_and_clear(span):
     it, every = setting(span), range(span.lowest, span.highest + 1)
 
@@ -56,6 +58,7 @@ def test_each_bit_that_can_differ_is_seen_set_and_clear(span):
 
 def test_nothing_is_sent_that_the_command_cannot_hold():
     assert values.beyond(setting(Span(0, 255), holds=Span(0, 255))) == []
+    assert values.beyond(setting(Span(1, 9, 2), holds=Span(0, 255))) == [11]
     assert values.beyond(setting([1, 2, 4])) == []
     assert values.beyond(setting([1, 2, 4], holds=Span(0, 255))) == [0, 3, 5, 255, 129]
 
@@ -114,6 +117,17 @@ def test_table_gets_cases_and_requirements_only_for_what_it_states():
     assert list(generated_requirements(table(requirement_ids={"read-back": "OWN-1"}))) == []
 
 
+def test_factory_reset_with_nothing_stated_has_no_case_and_no_requirement():
+    def topics(*settings, **more):
+        it = table(*settings, save=len, factory_reset=FactoryReset(len, **more))
+        return [name for name in generated_requirements(it) if "factory" in name]
+
+    assert topics() == []
+    assert topics(saves=False) == ["T-factory-flash"]
+    assert topics(resets_all=True) == ["T-factory-reset", "T-factory-flash"]
+    assert topics(setting([0, 1], default=0)) == ["T-factory-reset", "T-factory-flash"]
+
+
 def test_case_of_one_setting_watches_a_bounded_number_of_others():
     it = table(*(setting(Span(0, 9), f"s{number}") for number in range(100)))
 
@@ -133,6 +147,7 @@ NODE = setting(Span(1, 9), "node")
         ([setting(Span(0, 9), refuses=[9])], {}, "both takes and refuses 9"),
         ([setting(Span(0, 300), holds=Span(0, 255))], {}, "holds only 0 to 255"),
         ([setting([1], assumes={"default": "key"})], {}, "unknown topic 'default'"),
+        ([setting([1], assumes={"factory-reset": "key"})], {}, "has no `default`"),
         ([setting([1]), setting([2])], {}, "two settings are named 'it'"),
         ([], {"save": len, "saves_each_write": True}, "not both"),
         ([], {"requirement_ids": {"readback": "A"}}, "unknown topic 'readback'.*read-back"),
