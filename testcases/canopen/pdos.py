@@ -9,6 +9,8 @@ from .entries import is_plain_setting
 
 # More SYNCs than a PDO can lag behind when each is followed by a read.
 _LAG = 6
+# A node may look for a SYNC only at each tick of its timer, and take two in one tick for one.
+_SYNC_PAUSE = 0.02
 
 
 def disable_pdo(node: CanopenNode, index: int) -> bytes | None:
@@ -27,10 +29,11 @@ def disable_pdo(node: CanopenNode, index: int) -> bytes | None:
 
 
 def send_syncs(node: CanopenNode, count: int, sync_id: int | CanId = 0x80) -> None:
-    """A read after each keeps them from piling up in the node."""
+    """A read and a pause after each keep them from piling up in the node."""
     for _ in range(count):
         node.sync(sync_id)
         node.catch_up()
+        node.listen(_SYNC_PAUSE)
 
 
 def pdos_for_a_sync(

@@ -6,8 +6,10 @@ import pytest
 
 from hil.devices.canopen import Address, State
 from hil.devices.canopen.device import CANOPEN
+from hil.devices.canopen.sim.defects.network import MissesASyncWithin40Ms
 from hil.devices.canopen.sim.firmware import CanopenFirmware
 from hil.devices.canopen.sim.sdo_server import Aborted
+from hil.devices.canopen.sim.variants import LooksForASyncEvery10Ms
 from hil.qualify.good_units import try_good_unit
 from hil.qualify.qualify import try_defect
 from hil.record.coverage import coverage_of
@@ -111,6 +113,19 @@ def test_node_with_guarding_and_timers_covers_every_requirement_and_word(monkeyp
 @pytest.mark.parametrize("named", [[], ["canopen-loads-at-once"]], ids=str)
 def test_good_node_that_is_unlike_the_simulator_is_not_failed(named):
     assert try_good_unit(load_rig(NODE_RIG), "node", 1, named).rejects == []
+
+
+@pytest.mark.parametrize(
+    ("firmware", "latency_ms", "outcome"),
+    [(LooksForASyncEvery10Ms, 0, Outcome.PASSED), (MissesASyncWithin40Ms, 16, Outcome.FAILED)],
+)
+def test_node_gets_20_ms_for_each_sync(monkeypatch, tmp_path, firmware, latency_ms, outcome):
+    path = rig(tmp_path, EVERYTHING)
+    path.write_text(path.read_text().replace("bitrate:", f"latency_ms: {latency_ms}, bitrate:"))
+
+    record, _ = run_suite(monkeypatch, path, "-k", "follows_a_new_type", firmware=firmware)
+
+    assert [case.outcome for case in record.cases] == [outcome]
 
 
 def test_guarding_that_does_not_toggle_fails(monkeypatch):

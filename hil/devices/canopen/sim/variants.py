@@ -262,6 +262,21 @@ class ActsOnASyncLate(CanopenFirmware):
         pdo.timers.after(0.015, partial(super().on_sync, pdo))
 
 
+@variant("SYNC delay", models=_ONLY_FROM_AN_EDS)
+class LooksForASyncEvery10Ms(CanopenFirmware):
+    """A SYNC only sets a flag, so two between the same ticks count as one."""
+
+    _next_tick = 0.0
+
+    def receive(self, frame: Frame) -> None:
+        if frame.id != self.sync_id():
+            super().receive(frame)
+        elif self.clock.now() > self._next_tick:
+            seconds = 0.01 - self.clock.now() % 0.01
+            self._next_tick = self.clock.now() + seconds
+            self.timers.after(seconds, partial(super().receive, frame))
+
+
 @variant("remote request")
 class AnswersRequestsOnlyWithTheirTypes(CanopenFirmware):
     def on_remote_request(self, pdo: Pdo) -> None:

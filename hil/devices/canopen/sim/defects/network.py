@@ -191,6 +191,20 @@ class SyncCountHas7Bits(CanopenFirmware):
 
 
 @defect(breaks="CANOPEN-tpdo", models=("canopen",))
+class MissesASyncWithin40Ms(CanopenFirmware):
+    """Just over the pause between SYNCs, with the 16 ms that a USB adapter adds."""
+
+    _busy_until = 0.0
+
+    def receive(self, frame: Frame) -> None:
+        if frame.id == self.sync_id():
+            if self.clock.now() < self._busy_until:
+                return
+            self._busy_until = self.clock.now() + 0.04
+        super().receive(frame)
+
+
+@defect(breaks="CANOPEN-tpdo", models=("canopen",))
 class PdoStartsWithACounter(CanopenFirmware):
     count = 0
 
