@@ -47,6 +47,14 @@ def test_yellow_led_shows_a_write_to_memory(vbr: Vbr, bench: Bench, check: Check
 
     check.equal("yellow LED changes on reading", reading.changed, False)
     _check_changed(check, "yellow LED changes on saving", saving)
+    if saving.edges and len(saving.edges) % 2:
+        with bench.watch("yellow_led") as afterwards:
+            bench.wait(5.0)
+        if not afterwards.changed:
+            # An LED that toggles shows the next write too. One that stays lit cannot.
+            with bench.watch("yellow_led") as again:
+                vbr.save()
+            _check_changed(check, "yellow LED changes on saving again", again)
 
 
 @pytest.mark.requirement("VBR-led-blue")

@@ -6,7 +6,7 @@ modules:
 # Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
 # `missed: why` is a real fault that no case catches.
 survivors:
-  49101691: "equivalent: the comparator also looks at samples of which none can reach the threshold"
+  b05d8ec9: "equivalent: the comparator also looks at samples of which none can reach the threshold"
   229f32ad: "equivalent: with `node_change` pinned to at_once, both comparisons hold"
   bec9f2cf: "equivalent: the line runs only with `node_change` pinned to after_save"
   5fa1e270: "equivalent: it changes how an argument may be passed, and no value"

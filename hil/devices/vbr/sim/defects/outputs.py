@@ -121,6 +121,12 @@ class YellowLedIsDark(VbrFirmware):
         self.pins["yellow_led"].drive(0.0)
 
 
+@defect(breaks="VBR-led-yellow")
+class YellowLedStaysLit(VbrFirmware):
+    def show_flash_write(self) -> None:
+        self.pins["yellow_led"].drive(1.0)
+
+
 @defect(breaks="VBR-led-blue")
 class BlueLedSticks(VbrFirmware):
     def show_packet(self) -> None:

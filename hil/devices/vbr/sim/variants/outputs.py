@@ -109,6 +109,15 @@ class YellowLedLightsAfterTheAck(_Blinks):
         self.timers.after(self.flash_seconds + 0.1, lambda: self.blink("yellow_led", 0.5))
 
 
+@variant("yellow LED")
+class YellowLedToggles(VbrFirmware):
+    is_lit = False
+
+    def show_flash_write(self) -> None:
+        self.is_lit = not self.is_lit
+        self.pins["yellow_led"].drive(self.is_lit)
+
+
 @variant("blue LED")
 class BlueLedShowsOnlyItsOwnPackets(VbrFirmware):
     def show_packet(self) -> None:
