@@ -65,8 +65,9 @@ class Rig:
         if self.spec.simulated:
             return cast(T, instrument)
         if name not in self._supervised:
-            self._supervised[name] = Supervised(name, instrument, self.clock)
-        return cast(T, self._supervised[name])
+            identity = self.identities.get(name, "")
+            self._supervised[name] = Supervised(name, instrument, identity, self.clock)
+        return cast(T, self._supervised[name].proxy)
 
     @property
     def breakdowns(self) -> int:

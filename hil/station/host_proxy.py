@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence, Set
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast
 
 from hil.instruments.prompts import Prompt
+from hil.instruments.proxies import InstrumentInfo
 from hil.instruments.quantities import QuantityRange
 from hil.record.record import RunRecord
-from hil.station.instrument_pool import InstrumentInfo
 from hil.station.worker_host import Job, WorkerHost
 
 P = ParamSpec("P")

@@ -3,28 +3,14 @@
 import contextlib
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from hil.base.clock import WallClock
 from hil.base.retry import Retrier
 from hil.errors import RigError
-from hil.instruments import capabilities
 from hil.instruments.capabilities import Instrument, Source
+from hil.instruments.proxies import InstrumentInfo, capabilities_of
 from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
-
-
-def capabilities_of(backend: type[Instrument]) -> tuple[type[Instrument], ...]:
-    """The capability classes that a back end inherits from, most specific first."""
-    return tuple(base for base in backend.__mro__ if base.__module__ == capabilities.__name__)
-
-
-@dataclass(frozen=True)
-class InstrumentInfo:
-    """What a lane needs to know to make a proxy of an instrument."""
-
-    capabilities: tuple[type[Instrument], ...]
-    identity: str
 
 
 class InstrumentPool:

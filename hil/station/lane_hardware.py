@@ -6,10 +6,10 @@ from hil.base.clock import WallClock
 from hil.base.retry import Retrier
 from hil.instruments.capabilities import Instrument
 from hil.instruments.person import ASKS_A_PERSON
+from hil.instruments.proxies import proxy_for
 from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
 from hil.station.host_proxy import Host
-from hil.station.instrument_proxies import proxy_for
 
 
 class LaneHardware(Hardware):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from hil.errors import HilError, RigError
 from hil.instruments.person import ASKS_A_PERSON
 from hil.instruments.prompts import Prompt, unanswered
+from hil.instruments.proxies import InstrumentInfo
 from hil.instruments.quantities import QuantityRange
 from hil.instruments.specs import PowerSpec, ShakerSpec
 from hil.record.record import RunRecord
@@ -17,7 +18,7 @@ from hil.results.store import Attempt
 from hil.results.store.results import SHIPPED_WITHOUT_PASS, STOPPED
 from hil.rig.spec import RigSpec
 from hil.station.instrument_locks import InstrumentLocks
-from hil.station.instrument_pool import InstrumentInfo, InstrumentPool
+from hil.station.instrument_pool import InstrumentPool
 from hil.station.tiles import Question, Tile, ending_of, rig_fault
 
 if TYPE_CHECKING:

@@ -8,9 +8,10 @@ import pytest
 from hil.errors import RigError
 from hil.instruments import capabilities
 from hil.instruments.capabilities import Instrument, Meter, Power, Shaker, Supply
+from hil.instruments.proxies import InstrumentInfo, capabilities_of, proxy_for
+from hil.rig.supervised import Supervised
+from hil.sim.clock import VirtualClock
 from hil.station.host_proxy import HostProxy
-from hil.station.instrument_pool import InstrumentInfo, capabilities_of
-from hil.station.instrument_proxies import proxy_for
 from hil.station.worker_host import WorkerHost
 
 
@@ -81,3 +82,15 @@ def test_error_of_the_host_is_raised_in_the_lane():
 
     with pytest.raises(RigError, match="the relay is silent"):
         HostProxy(pipe).end_step()
+
+
+def test_supervised_instrument_has_its_capabilities_and_is_named_in_errors():
+    class Relays(Power):
+        def switch(self, channel, powered):
+            raise RigError(f"no relay {channel}")
+
+    proxy = Supervised("board", Relays(), "", VirtualClock()).proxy
+
+    assert (isinstance(proxy, Power), hasattr(proxy, "set_volts")) == (True, False)
+    with pytest.raises(RigError, match="instrument 'board': no relay 9"):
+        proxy.switch(channel=9, powered=True)

@@ -1,14 +1,15 @@
-"""Proxies through which a lane uses the instruments that the station has open.
+"""Proxies that hand each call of an instrument to one function, to supervise it or to send it on.
 
 Each capability has one. A new capability needs a proxy here, and a line in `PROXIES`.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, Concatenate, ParamSpec, TypeVar, cast
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.instruments import capabilities
 from hil.instruments.capabilities import (
     Axis,
     Chamber,
@@ -27,7 +28,6 @@ from hil.instruments.capabilities import (
     Supply,
     TimedMeter,
 )
-from hil.station.instrument_pool import InstrumentInfo
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -35,8 +35,20 @@ Send = Callable[[str, Sequence[object]], object]
 """Calls the named method of the real instrument, and returns its result."""
 
 
+class InstrumentInfo(NamedTuple):
+    """What it takes to make a proxy of an instrument."""
+
+    capabilities: tuple[type[Instrument], ...]
+    identity: str
+
+
+def capabilities_of(backend: type[Instrument]) -> tuple[type[Instrument], ...]:
+    """The capability classes that a back end inherits from, most specific first."""
+    return tuple(base for base in backend.__mro__ if base.__module__ == capabilities.__name__)
+
+
 class InstrumentProxy(Instrument):
-    """The base of all proxies. `close` does nothing, since the station owns the connection."""
+    """The base of all proxies. `close` does nothing: whoever opened the instrument closes it."""
 
     def __init__(self, identity: str, send: Send) -> None:
         self._identity = identity
