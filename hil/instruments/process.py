@@ -14,6 +14,7 @@ from typing import IO
 from hil.base.clock import in_steps
 from hil.base.messages import excerpt
 from hil.errors import RigError
+from hil.instruments.cancelling import raise_if_cancelled
 
 _STDOUT_BYTES = 4096
 _STDERR_BYTES = 500
@@ -83,6 +84,7 @@ def _run(
 
 def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> int:
     for step in in_steps(seconds):
+        raise_if_cancelled()
         with contextlib.suppress(subprocess.TimeoutExpired):
             return process.wait(step)
     return process.wait(0)

@@ -1,9 +1,11 @@
 """Waits for a source to settle, and returns it to rest, for every kind of connection."""
 
+import math
 from abc import abstractmethod
 
 from hil.base.clock import Clock
 from hil.errors import RigError
+from hil.instruments.cancelling import raise_if_cancelled
 from hil.instruments.capabilities import Source
 from hil.instruments.specs import SourceSpec
 
@@ -50,13 +52,13 @@ class SettlingSource(Source):
             self.switch_off()
         if rest is None:
             # The next case must not see what is left of the value.
-            self.__clock.sleep(self.__spec.settle_seconds)
+            self.__wait(self.__spec.settle_seconds)
 
     def _settle(self, value: float) -> None:
         """Return once every reading for `settle_seconds` has been within the tolerance."""
         spec, clock = self.__spec, self.__clock
         if not spec.settle_tolerance:
-            clock.sleep(spec.settle_seconds)
+            self.__wait(spec.settle_seconds)
             return
         timeout = spec.settle_timeout_seconds
         pause = min(max(timeout / _POLLS, _SHORTEST_POLL), _LONGEST_POLL)
@@ -76,4 +78,10 @@ class SettlingSource(Source):
                     f"it did not settle at {text(value)} ± {spec.settle_tolerance:g} in "
                     f"{timeout:g} s; its last reading was {text(found)}"
                 )
-            clock.sleep(pause)
+            self.__wait(pause)
+
+    def __wait(self, seconds: float) -> None:
+        steps = math.ceil(seconds / _LONGEST_POLL)
+        for _ in range(steps):
+            raise_if_cancelled()
+            self.__clock.sleep(seconds / steps)

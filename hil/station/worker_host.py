@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hil.errors import HilError, RigError
+from hil.instruments.cancelling import cancelled_by
+from hil.instruments.capabilities import Source
 from hil.instruments.person import ASKS_A_PERSON
 from hil.instruments.prompts import Prompt, unanswered
 from hil.instruments.proxies import InstrumentInfo
@@ -116,7 +118,10 @@ class WorkerHost:
 
     def call_instrument(self, name: str, method: str, arguments: Sequence[object]) -> object:
         self._lock_on_demand(name)
-        return self._shared.instruments.use(name, method, arguments)
+        # A source may take an hour to settle, so a Stop ends that wait. It never ends a release.
+        request = self._request if method == Source.apply.__name__ else None
+        with cancelled_by(lambda: STOPPED if request and request.is_stopped else ""):
+            return self._shared.instruments.use(name, method, arguments)
 
     def ask(self, prompt: Prompt) -> bool:
         return bool(self._ask(prompt, None))

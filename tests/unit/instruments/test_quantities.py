@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from hil.errors import NotTested, RigError
 from hil.instruments import prompts
+from hil.instruments.cancelling import cancelled_by
 from hil.instruments.modbus_registers import Register
 from hil.instruments.numbers import TextNumbers
 from hil.instruments.quantities import QuantityRange, is_same_unit
@@ -325,3 +326,10 @@ def test_register_keeps_a_value_to_half_a_count(kind, order, value):
     register = Register(holding=0, type=kind, word_order=order, scale=0.1, offset=-50)
 
     assert register.decode(register.encode(value)) == pytest.approx(value, abs=0.0501)
+
+
+def test_cancelled_command_is_ended(connect):
+    keys = {"apply": python("import time; time.sleep(600)", "{value}"), "rest": 0}
+
+    with cancelled_by(lambda: "stopped"), pytest.raises(RigError, match="stopped"):
+        connect("command-source", **keys, **KPA).apply(250)
