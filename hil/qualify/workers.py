@@ -2,7 +2,9 @@
 
 import contextlib
 import multiprocessing
+import os
 import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -35,15 +37,28 @@ def workers(spec: RigSpec, count: int) -> Iterator[Workers]:
     if count == 1:
         yield Workers(spec, None)
         return
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _ignore_ctrl_c)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield Workers(spec, pool)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _ignore_ctrl_c() -> None:
+def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    exit_with_parent()
+
+
+def exit_with_parent() -> None:
+    """Make this worker process end as soon as the one that started it has, even by a kill."""
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _work(job: Callable[..., T], rig: Path, row: tuple[Any, ...]) -> T:

@@ -1,15 +1,14 @@
 """Runs each lane's tester in its own process, since pytest is not thread-safe and may crash."""
 
 import multiprocessing
-import os
 import signal
 import threading
-from multiprocessing.connection import wait
 from typing import cast
 
 from hil.base.signals import ENDING_SIGNALS
 from hil.errors import HilError, RigError
 from hil.instruments import prompts
+from hil.qualify.workers import exit_with_parent
 from hil.rig.lanes import PackedRig
 from hil.run.case import judge
 from hil.station.host_proxy import Connection, HostProxy
@@ -96,7 +95,7 @@ def _work(rig: PackedRig, assignment: Assignment, pipe: Connection) -> None:
     # A terminal or a service manager signals the whole group. The station ends a test in order.
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda *_: None)
-    threading.Thread(target=_exit_with_station, daemon=True).start()
+    exit_with_parent()  # The station's locks are gone with it, so the ports must be free at once.
     prompts.asker = host = HostProxy(pipe)
     try:
         Tester(rig.unpack(), assignment, host).run()
@@ -104,14 +103,3 @@ def _work(rig: PackedRig, assignment: Assignment, pipe: Connection) -> None:
         pipe.send((_END, error))
     else:
         pipe.send((_END, None))
-
-
-def _exit_with_station() -> None:
-    """End this process as soon as the station's has ended.
-
-    The station's locks are gone with it, so the ports must be free at once.
-    """
-    station = multiprocessing.parent_process()
-    assert station is not None
-    wait([station.sentinel])
-    os._exit(1)

@@ -1,6 +1,12 @@
 """`hil qualify` and `hil rig check`."""
 
+import os
 import re
+import signal
+import subprocess
+import sys
+
+import pytest
 
 from tests.support import MINIMAL_RIG, SIM_RIG, hil, unit, write_rig
 
@@ -60,3 +66,29 @@ def test_check_says_what_would_unlock_more_cases(tmp_path):
     (tmp_path / "rig.yaml").write_text(rig + "    temperature: {instrument: oven}\n")
 
     assert reach("rig.yaml")[0] - before == promised > 0
+
+
+def test_workers_end_with_a_qualification_that_is_terminated(tmp_path):
+    (tmp_path / "waiting.py").write_text(
+        "import os, time\n"
+        "from hil.qualify.workers import workers\n"
+        "from hil.rig.loader import load_rig\n"
+        "def job(spec):\n"
+        "    print(os.getpid(), flush=True)\n"
+        "    time.sleep(600)\n"
+        "if __name__ == '__main__':\n"
+        "    with workers(load_rig(), 2) as pool:\n"
+        "        next(pool.each(job, [()]))\n"
+    )
+    command = [sys.executable, tmp_path / "waiting.py"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as parent:
+        worker = int(parent.stdout.readline())
+
+        parent.terminate()
+
+        try:
+            # The worker has the pipe too, so it closes only when both have ended.
+            parent.communicate(timeout=60)
+        except subprocess.TimeoutExpired:
+            os.kill(worker, signal.SIGTERM)
+            pytest.fail("the worker lives on")
