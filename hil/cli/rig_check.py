@@ -1,15 +1,21 @@
 """`hil rig check`."""
 
 import shlex
+from dataclasses import replace
 
 from rich.console import Console
 
 from hil.base.signals import termination_as_interrupt
 from hil.cli.console import STYLES, line, terminal
-from hil.fleet.survey import survey
+from hil.errors import RigError
+from hil.fleet.survey import Finding, survey
+from hil.instruments.capabilities import Reference
+from hil.instruments.person import ASKS_A_PERSON
+from hil.instruments.specs import ReferenceSpec
 from hil.qualify.reach import Reach, reach_of
 from hil.record.record import Verdict
 from hil.reporting.rendering import shorten
+from hil.rig.rig import Rig
 from hil.rig.spec import RigSpec
 from hil.run.claim import claimed, stale_journals
 from hil.run.opening import open_rig
@@ -29,7 +35,7 @@ def check_rig(spec: RigSpec, *, counts_cases: bool, wait: float = 0) -> int:
         for problem in stale_journals(spec):
             verdicts.add(Verdict.ERROR)
             console.print(line(("ERROR", STYLES[Verdict.ERROR]), f" {'journal':<10} {problem}"))
-        for found in survey(rig):
+        for found in (_with_reading(rig, each) for each in survey(rig)):
             verdicts.add(found.verdict)
             status = (f"{_WORDS[found.verdict]:<5}", STYLES[found.verdict])
             console.print(line(status, f" {found.kind:<10} {found.name:<{width}}  {found.detail}"))
@@ -44,6 +50,24 @@ def check_rig(spec: RigSpec, *, counts_cases: bool, wait: float = 0) -> int:
         _print_reach(console, reach)
     worst = next(v for v in (Verdict.FAIL, Verdict.ERROR, Verdict.PASS) if v in verdicts)
     return worst.exit_code
+
+
+def _with_reading(rig: Rig, found: Finding) -> Finding:
+    """Add what a reference reads, which shows a wrong query, register, scale or unit."""
+    is_open = found.kind == "instrument" and found.verdict is Verdict.PASS
+    spec = rig.spec.instruments[found.name] if is_open else None
+    if not isinstance(spec, ReferenceSpec) or isinstance(spec, ASKS_A_PERSON):
+        return found
+    try:
+        value = rig.instrument(found.name, Reference).read()
+    except RigError as error:
+        return replace(found, verdict=Verdict.ERROR, detail=str(error))
+    reads = f"reads {spec.span.text(value)}"
+    if spec.span.can_read(value):
+        return replace(found, detail=f"{reads}; {found.detail}")
+    return replace(
+        found, verdict=Verdict.ERROR, detail=f"{reads}, outside its range; {found.detail}"
+    )
 
 
 def _print_reach(console: Console, reach: Reach) -> None:

@@ -63,10 +63,6 @@ class CommandReference(Reference):
     def __init__(self, spec: "CommandReferenceSpec") -> None:
         self._spec = spec
 
-    def identify(self) -> str:
-        self.read()  # So that `hil rig check` finds a wrong command.
-        return ""
-
     def read(self) -> float:
         return _read(self._spec.read, self._spec.timeout_ms, self._spec)
 

@@ -132,7 +132,6 @@ class ScpiReference(Reference):
         self._connection = _connect(self, spec, clock)
 
     def identify(self) -> str:
-        self.read()  # So that `hil rig check` finds a wrong query.
         return self._connection.scpi.identity
 
     def read(self) -> float:

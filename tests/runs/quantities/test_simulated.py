@@ -1,6 +1,8 @@
 """A user's pressure sensor, on the twin."""
 
 import json
+import re
+import sys
 
 import jsonschema
 import pytest
@@ -134,3 +136,28 @@ def test_too_high(manometer, bench): bench.apply("pressure", 1001, "kPa")
     assert [case["outcome"] for case in cases.values()] == [*["error"] * 3, "not_tested"]
     assert "gives pressure in bar, and the `unit` of" in cases["bar[left]"]["reason"]
     assert cases["too_high[left]"]["reason"] == "needs a pressure source that reaches 1001 kPa"
+
+
+@pytest.mark.parametrize(
+    ("printed", "expected"),
+    [
+        ("101.25", "ok .* reads 101.25 kPa;"),
+        ("101250", "ERROR .* reads 101250 kPa, outside its range;"),
+        ("101,25", "ERROR .* expected a number, got '101,25'"),
+    ],
+)
+def test_rig_check_reads_each_reference_but_asks_nobody(command, project, printed, expected):
+    rig = read_rig(project / "rig.yaml")
+    gauge, thermometer = (rig["instruments"][name] for name in ("gauge", "thermometer"))
+    del gauge["host"]
+    gauge |= {"type": "command-reference", "read": [sys.executable, "-Sc", f"print('{printed}')"]}
+    rig |= {"simulate": False, "instruments": {"gauge": gauge, "thermometer": thermometer}}
+    references = rig["duts"]["left"]["references"]
+    rig["duts"] = {"left": {"model": "pm-1", "link": "left", "references": references}}
+    del rig["links"]["right"]
+    write_rig(project / "rig.yaml", rig)
+
+    text = command("hil", "rig", "check", "--quick").text
+
+    assert re.search(expected, text), text
+    assert re.search("ok +instrument thermometer +a temperature reference read by an op", text)

@@ -145,6 +145,8 @@ def test_bad_scpi_reply_is_a_rig_error_and_spoils_no_later_one(plug, connect, re
     fake = plug(FakeScpi({"MEAS?": [reply, "7"]}))
     keys = {"resource": fake.resource, "read": "MEAS?", "timeout_ms": BRIEF_MS}
     reference = connect("scpi-reference", **keys, **KPA)
+    # A rig refuses an instrument for the whole run if this fails.
+    reference.identify()
 
     with pytest.raises(RigError, match=cause):
         reference.read()
