@@ -20,11 +20,13 @@ class LaneHardware(Hardware):
         super().__init__(spec)
         self.clock = clock
         self._host = host
+        self._people: dict[str, Instrument] = {}
 
     def open_instrument(self, name: str, retrier: Retrier) -> Instrument:
         if isinstance(self._spec.instruments[name], ASKS_A_PERSON):
             # It opens nothing, so each lane has its own, whose prompts name the lane's sockets.
-            return super().open_instrument(name, retrier)
+            # It outlives the open rig, since a source remembers that it is still applied.
+            return self._people.setdefault(name, super().open_instrument(name, retrier))
         return proxy_for(
             self._host.open_instrument(name), partial(self._host.call_instrument, name)
         )

@@ -10,6 +10,8 @@ from hil.base.clock import WallClock
 from hil.base.signals import uninterrupted
 from hil.errors import HilError, InputError, RigError
 from hil.fleet.fleet import Fleet
+from hil.instruments.capabilities import Source
+from hil.instruments.person import PromptedChamberSpec, PromptedSourceSpec
 from hil.record.record import Outcome, RunRecord
 from hil.results.store.results import STOPPED
 from hil.rig.rig import Rig
@@ -44,6 +46,7 @@ class Tester:
         self._assignment = assignment
         self._spec, self._options = spec, assignment.options
         self._host = host
+        self._hardware = LaneHardware(spec, assignment.clock, host)
         self._twin = replace(self._spec, simulated=True)
         self._session = Session(self._twin, self._options)
         self._rig: Rig | None = None
@@ -148,6 +151,7 @@ class Tester:
             try:
                 if not self._host.begin_step(step.title, position, len(steps), wanted):
                     raise RigError(STOPPED)
+                self._release_operator_sources(fleet.rig, wanted)
             except RigError as error:
                 session.note_error(str(error))
                 return
@@ -155,6 +159,12 @@ class Tester:
                 fleet.faces.pop(name, None)
             step.run()
             self._host.end_step()
+
+    def _release_operator_sources(self, rig: Rig, names: Set[str]) -> None:
+        """Ask the operator to take back what a stopped test has left applied, if anything."""
+        for name in sorted(names) if not self._spec.simulated else ():
+            if isinstance(self._spec.instruments[name], PromptedSourceSpec | PromptedChamberSpec):
+                rig.instrument(name, Source).release()
 
     def _options_for(self, unit: UnitSpec, serial: str) -> RunOptions:
         """Make the options of one test. In a simulation, the serial seeds the unit."""
@@ -175,9 +185,7 @@ class Tester:
             defects = find_defects(options.defects, [unit])
             self._rig = open_rig(self._spec, seed=options.seed, overrides=defects)
         elif self._rig is None:
-            self._rig = Rig(
-                self._spec, LaneHardware(self._spec, self._assignment.clock, self._host)
-            )
+            self._rig = Rig(self._spec, self._hardware)
         self._rig.trace.renew()
         return self._rig
 

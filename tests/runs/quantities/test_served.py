@@ -185,3 +185,22 @@ def test_operator_types_a_reading_on_the_station_page(project, page):
             assert line.ending("left")["word"] == "PASS"
     [result] = history(project, "typed")
     assert result.record.cases[2].measurements[0].low == 697.5
+
+
+def test_operator_is_asked_to_take_back_what_a_stopped_test_left_applied(project):
+    write_cases(project, STEPS)
+    with served(project / "rig.yaml", project) as path:
+        rig = read_rig(path)
+        rig["instruments"]["controller"] = {"type": "operator-source", "rest": 100, **KEYS}
+        write_rig(project / "by-hand.yaml", rig)
+        with station(project, "--rig", "by-hand.yaml", "--dut", "left") as line:
+            line.scan("left", "first")
+            line.until(lambda: line.tile("left")["question"])
+            line.request("/api/stop", {"socket": "left"})
+            assert line.ending("left")["word"] == "STOPPED"
+
+            line.scan("left", "second")
+
+            question = line.until(lambda: line.tile("left")["question"])
+            assert question["text"] == "Bring the pressure at 'left' back to 100 kPa."
+            assert line.tile("left")["step"] == "At rest."
