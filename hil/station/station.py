@@ -1,6 +1,7 @@
 """The station: scan a serial, get a verdict, keep the record."""
 
 import contextlib
+import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
@@ -165,6 +166,8 @@ class Station:
                 raise InputError("that prompt is over")
             request = self._requests[socket]
             if request.span is not None:
+                if re.fullmatch("0[0-9]+", str(given).strip()):
+                    raise InputError("that looks like a serial; type a reading with no leading 0")
                 answer = typed_number(str(given), request.span)
                 if answer is None:
                     raise InputError(f"type a number, {number_hint(request.span)}")

@@ -3,6 +3,7 @@
 
 const POLL_MS = 250;
 const PATIENCE_MS = 4000;
+const OPEN_READING = ".reading:not([hidden]) input";
 const LOOKS = { PASS: "pass", FAIL: "fail", "RIG FAULT": "fault", "WRONG UNIT": "fault", STOPPED: "stopped" };
 
 const byId = (id) => document.getElementById(id);
@@ -15,6 +16,7 @@ let lastRecent = "";
 let asked = 0;
 let drawn = 0;
 let scans = Promise.resolve();
+let wantsToScan = false;
 
 function element(tag, text, href) {
   const made = document.createElement(tag);
@@ -58,14 +60,24 @@ function drawTile(node, tile) {
   part(".yes").textContent = question?.takes_no ? "Yes" : "Done";
   part(".no").hidden = !question?.takes_no;
   part(".yes").hidden = Boolean(question?.number_range);
-  part(".reading").hidden = !question?.number_range;
   const reading = part(".reading input");
-  if (reading.dataset.question !== question?.id) reading.value = "";
-  reading.dataset.question = question?.id;
+  if (document.activeElement.closest(".reading") === reading.form && !question?.number_range) {
+    serialField.focus({ preventScroll: true });
+  }
+  reading.form.hidden = !question?.number_range;
+  if (question && reading.dataset.question !== question.id) {
+    reading.dataset.question = question.id;
+    reading.value = "";
+    wantsToScan = false;
+  }
   reading.placeholder = question?.number_range ?? "";
   part(".reading").onsubmit = async (event) => {
     event.preventDefault();
-    if (await answer(tile, { value: reading.value })) serialField.focus();
+    // Selected, so that the next try replaces it.
+    if (!(await answer(tile, { value: reading.value }))) reading.select();
+  };
+  reading.onkeydown = (event) => {
+    if (event.key === "Escape") scanFirst();
   };
   part(".yes").onclick = () => answer(tile, { yes: true });
   part(".no").onclick = () => answer(tile, { yes: false });
@@ -91,7 +103,13 @@ function drawTiles() {
     if (!shown.has(tile.socket)) {
       const node = byId("tile").content.firstElementChild.cloneNode(true);
       node.dataset.socket = tile.socket;
-      node.onclick = (event) => event.target.closest("a, button, input") || choose(tile.socket);
+      node.onclick = (event) => {
+        if (event.target.closest("a, button, input")) return;
+        const reading = node.querySelector(OPEN_READING);
+        if (reading) return reading.focus();
+        choose(tile.socket);
+        wantsToScan = true;
+      };
       byId("tiles").append(node);
       shown.set(tile.socket, { node });
     }
@@ -101,6 +119,21 @@ function drawTiles() {
     entry.text = text;
   }
   choose(shown.has(chosen) ? chosen : tiles[0].socket);
+  focusReading();
+}
+
+// A reading that is typed into the serial's field would start a test. A scan is never cut in two.
+function focusReading() {
+  const { value, selectionStart, selectionEnd } = serialField;
+  const isIdle = [serialField, document.body].includes(document.activeElement);
+  if (isIdle && !wantsToScan && selectionEnd - selectionStart === value.length) {
+    document.querySelector(OPEN_READING)?.focus();
+  }
+}
+
+function scanFirst() {
+  wantsToScan = true;
+  serialField.focus();
 }
 
 function drawFooter({ shift, database }) {
@@ -194,6 +227,8 @@ async function scan(text) {
   const wasOver = tiles.some((tile) => tile.socket === socket && tile.ending);
   shown.get(socket)?.node.toggleAttribute("data-outdated", wasOver && !isAccepted);
   if (isAccepted) {
+    wantsToScan = false;
+    focusReading();
     // Along a row of like sockets. Another model needs the operator's choice.
     const { model } = tiles.find((tile) => tile.socket === socket);
     const like = (tile) => tile.model === model;
@@ -220,6 +255,7 @@ byId("scan").onsubmit = (event) => {
   event.preventDefault();
   submit();
 };
+serialField.onpointerdown = scanFirst;
 serialField.onkeydown = (event) => {
   const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
   // Some scanners end a code with a tab.

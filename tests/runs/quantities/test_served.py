@@ -164,7 +164,10 @@ def test_source_that_one_socket_could_not_release_fails_no_unit_in_another(proje
 
 def test_operator_types_a_reading_on_the_station_page(project, page):
     write_cases(project, STEPS)
-    tile = page.locator("[data-socket=left]")
+    from tests.runs.station.test_page import expect, scan
+
+    page.set_viewport_size({"width": 360, "height": 400})
+    reading = page.locator("[data-socket=left]").get_by_label("Reading")
     with served(project / "rig.yaml", project) as path:
         rig = read_rig(path)
         rig["instruments"]["gauge"] = {"type": "operator-reference", **KEYS}
@@ -176,11 +179,21 @@ def test_operator_types_a_reading_on_the_station_page(project, page):
             confirmation = {"socket": "left", "question": question["id"], "yes": True}
             assert line.request("/api/answer", confirmation)[0] == 400
 
-            tile.get_by_label("Reading").fill("700,5")
-            page.keyboard.press("Enter")
-            page.get_by_text("type a number, 0 to 1000 kPa, with a decimal point").wait_for()
-            tile.get_by_label("Reading").fill("700.5")
-            page.keyboard.press("Enter")
+            expect(reading).to_be_focused()
+            expect(reading).to_be_in_viewport()
+            # A phone's keys for decimals may have no minus, and a comma for the point.
+            assert reading.get_attribute("inputmode") is None
+            for typed, refusal in [("700,5", "with a decimal point"), ("000700", "like a serial")]:
+                scan(page, typed)
+                expect(page.get_by_role("alert").get_by_text(refusal)).to_be_in_viewport()
+                page.wait_for_function("() => document.activeElement.selectionStart === 0")
+
+            page.keyboard.press("Escape")
+            scan(page, "right")
+            scan(page, "other")
+            line.until(lambda: line.tile("right")["serial"] == "other")
+            expect(reading).to_be_focused()
+            scan(page, "700.5")
 
             assert line.ending("left")["word"] == "PASS"
     [result] = history(project, "typed")
@@ -203,4 +216,4 @@ def test_operator_is_asked_to_take_back_what_a_stopped_test_left_applied(project
 
             question = line.until(lambda: line.tile("left")["question"])
             assert question["text"] == "Bring the pressure at 'left' back to 100 kPa."
-            assert line.tile("left")["step"] == "At rest."
+            assert line.tile("left")["step"] == "At rest"

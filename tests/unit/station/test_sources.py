@@ -1,4 +1,4 @@
-"""What a Stop does to a source, and what the station takes for a reading."""
+"""What a Stop does to a source."""
 
 import pytest
 
