@@ -266,7 +266,9 @@ serialField.onkeydown = (event) => {
 };
 operatorField.value = localStorage.getItem("operator") ?? "";
 operatorField.oninput = () => localStorage.setItem("operator", operatorField.value);
-operatorField.onkeydown = (event) => event.key === "Enter" && serialField.focus();
+operatorField.onkeydown = (event) => {
+  if (event.key === "Enter") serialField.focus();
+};
 for (const field of [operatorField, byId("look-up")]) {
   // A field that was left with the focus would swallow the next scan.
   let timer;

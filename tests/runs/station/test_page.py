@@ -33,8 +33,9 @@ def test_operator_works_a_shift(page, tmp_path):
         page.goto(client.url)
         expect(page.locator(".word")).to_have_text(["READY", "READY"])
         expect(page.locator("#simulated")).to_be_visible()
-        page.get_by_label("Operator").fill("night shift")
-        page.keyboard.press("Enter")
+        page.get_by_label("Operator").click()
+        scan(page, "night shift")
+        expect(page.get_by_label("Operator")).to_have_value("night shift")
 
         scan(page, "x-1")
         expect(page.locator("#message")).to_contain_text("'x-1' is no serial for socket left")
