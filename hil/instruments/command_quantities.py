@@ -9,7 +9,7 @@ from hil.base.retry import Retrier
 from hil.errors import RigError
 from hil.instruments.capabilities import Reference
 from hil.instruments.commands import Command
-from hil.instruments.numbers import PLACEHOLDER, TextNumbers
+from hil.instruments.numbers import TextNumbers, check_placeholder
 from hil.instruments.process import output_of, run
 from hil.instruments.settling import SettlingSource
 from hil.instruments.specs import Milliseconds, ReferenceSpec, SourceSpec
@@ -47,8 +47,7 @@ class CommandSourceSpec(SourceSpec, TextNumbers):
 
     @model_validator(mode="after")
     def _check_commands(self) -> Self:
-        if not any(PLACEHOLDER in argument for argument in self.apply):
-            raise ValueError(f"`apply` must contain {PLACEHOLDER}")
+        check_placeholder(self.apply, [*(self.read or ()), *(self.release or ())])
         self.check_control(has_read=bool(self.read), has_release=bool(self.release))
         return self
 

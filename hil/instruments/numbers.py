@@ -1,6 +1,7 @@
 """Converts between a quantity's value and the number that an instrument takes or gives."""
 
 import re
+from collections.abc import Iterable
 
 from pydantic import field_validator
 
@@ -51,3 +52,11 @@ class TextNumbers(Scaled):
         if abs(number := float(match[1])) >= OVERLOAD:
             raise ValueError("overload; the signal is outside the range")
         return self.to_value(number)
+
+
+def check_placeholder(apply: Iterable[str], others: Iterable[str]) -> None:
+    """Raise ValueError unless a source's `apply` takes the value, and its other commands do not."""
+    if not any(PLACEHOLDER in part for part in apply):
+        raise ValueError(f"`apply` must contain {PLACEHOLDER}")
+    if any(PLACEHOLDER in part for part in others):
+        raise ValueError(f"only `apply` may contain {PLACEHOLDER}")

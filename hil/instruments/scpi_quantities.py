@@ -11,7 +11,7 @@ from hil.base.retry import Retrier
 from hil.config.schema import Text
 from hil.errors import RigError
 from hil.instruments.capabilities import Reference
-from hil.instruments.numbers import PLACEHOLDER, TextNumbers
+from hil.instruments.numbers import PLACEHOLDER, TextNumbers, check_placeholder
 from hil.instruments.scpi import Scpi, ScpiSpec
 from hil.instruments.settling import SettlingSource
 from hil.instruments.sharing import Pool
@@ -114,8 +114,7 @@ class ScpiSourceSpec(ScpiSpec, SourceSpec, TextNumbers):
 
     @model_validator(mode="after")
     def _check_commands(self) -> Self:
-        if not any(PLACEHOLDER in command for command in self.apply):
-            raise ValueError(f"`apply` must contain {PLACEHOLDER}")
+        check_placeholder(self.apply, [self.read or "", *(self.release or ())])
         self.check_control(has_read=bool(self.read), has_release=bool(self.release))
         return self
 

@@ -63,6 +63,7 @@ def write(tmp_path):
         ("rest: 40", "rest: 0", "`rest` must lie within `range`"),
         ("rest: 40", "settle_tolerance: 1, settle_seconds: 600", "must be above `settle_seconds`"),
         (SOURCE, f"{SCPI}, apply: HUM 5", "`apply` must contain {value}"),
+        (SOURCE, f"{SCPI}, apply: 'H {{value}}', release: 'H {{value}}'", "only `apply` may"),
         (SOURCE, f"{SCPI}, apply: 'H {{value}};*OPC?'", "must not be a query"),
         (SOURCE, f"{SCPI}, apply: 'H {{value}}', read: 'H?'", "give both, or neither"),
         (SOURCE, f"{SCPI}, apply: 'H {{value}}', reply: H", "must contain {value} once"),
