@@ -321,6 +321,12 @@ class Bench:
             )
         return reading
 
+    def confirm_sources(self) -> None:
+        """Read the reference of each applied quantity. Raises RigError if one contradicts it."""
+        for quantity in self._applied:
+            with contextlib.suppress(NotTested):  # It has no reference that reaches the value.
+                self.read_reference(quantity, self.reference_reach(quantity).unit)
+
     def _release(self, quantity: str, source: capabilities.Source) -> None:
         del self._applied[quantity]
         self._rig.put_back(source.release)

@@ -68,7 +68,7 @@ class Case:
         self._fleet = fleet
         self._tap = tap
         self._undo = contextlib.ExitStack()
-        self._has_bench = False
+        self._bench: Bench | None = None
         self._marked = Outcome.PASSED
 
     def open_bench(self, needs: Sequence[str]) -> Bench:
@@ -84,7 +84,7 @@ class Case:
             taps = self._fleet.rig.trace.taps
             taps[self.unit.entry.link] = self._tap
             self._undo.callback(taps.clear)
-        self._has_bench = True
+        self._bench = bench
         self.checks.noise = self._fleet.session_of(self.unit).noise
         self.checks.noise.start_case()
         if not self._fleet.rig.spec.simulated:
@@ -95,7 +95,7 @@ class Case:
 
     def check_quiet(self) -> None:
         """Fail for bytes that the case left unread. Only for one whose code ran to its end."""
-        if self.unit is not None and self._has_bench:
+        if self.unit is not None and self._bench is not None:
             self._fleet.session_of(self.unit).check_quiet()
             if doubt := self.checks.noise.doubt_about_pass():
                 self.checks.undecided(doubt, transient=True)
@@ -110,7 +110,8 @@ class Case:
         assert self.unit is not None
         breakdowns, was_spoiled = self._fleet.rig.breakdowns, self.checks.doubt_about_failure()
         try:
-            self._undo.close()
+            with self._undo:
+                self._withdraw_failures_if_a_source_is_wrong()
             # After an interrupt, the end of the run restores the unit in one go.
             if not self.is_interrupted:
                 outcomes = {finding.outcome for finding in self.record.findings}
@@ -123,6 +124,16 @@ class Case:
                 with self.checks.lock:
                     withdraw_failures(self.record, error)
             raise
+
+    def _withdraw_failures_if_a_source_is_wrong(self) -> None:
+        """A source that leaks first shows as a unit that reads too little."""
+        if self._bench is None or self.is_interrupted or self.outcome is not Outcome.FAILED:
+            return
+        try:
+            self._bench.confirm_sources()
+        except RigError as error:
+            with self.checks.lock:
+                withdraw_failures(self.record, error)
 
     def note(self, outcome: Outcome, reason: str, error: BaseException | None = None) -> None:
         """Add a finding of the current phase. `error` is the exception behind it, if any."""

@@ -108,6 +108,28 @@ def test_broken_instrument_is_an_error_even_with_a_faulty_unit(project, instrume
     assert cause in broken["reason"]
 
 
+@pytest.mark.parametrize(("delivered", "outcome"), [(0.9, "error"), (1, "failed")])
+def test_reference_says_whether_the_source_or_the_unit_is_wrong(project, delivered, outcome):
+    use(project, "scpi")
+    write_cases(
+        project,
+        "def test_unread(manometer, bench, check):\n"
+        "    bench.apply('pressure', 900, 'kPa')\n"
+        "    check.near('pressure', manometer.read('P'), 'kPa', expected=900, tolerance=3)",
+    )
+    defect = ["--defect", "manometer-wrong-gain"] if outcome == "failed" else []
+    with served(project / "rig.yaml", project, *defect) as path:
+        rig = read_rig(path)
+        rig["instruments"]["controller"]["scale"] = 1 / delivered
+        write_rig(project / "leaking.yaml", rig)
+        hil("run", "--rig", "leaking.yaml", "--dut", "left", "--out", "run", cwd=project)
+        assert true_pressure(path) < 110
+
+    [case] = run_json(project / "run")["cases"]
+    assert case["outcome"] == outcome
+    assert ("while 'controller' applies 900 kPa" in case["reason"]) == (outcome == "error")
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_interrupt_releases_the_source(project, ending):
     use(project, "scpi")
@@ -196,6 +218,8 @@ def test_operator_types_a_reading_on_the_station_page(project, page):
             scan(page, "700.5")
 
             assert line.ending("left")["word"] == "PASS"
+            expect(page.locator("footer").get_by_text("typed")).to_be_visible()
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360
     [result] = history(project, "typed")
     assert result.record.cases[2].measurements[0].low == 697.5
 
