@@ -1,5 +1,6 @@
-"""The ids of released cases that were moved, renamed or merged, and the cases that took over."""
+"""The other ids by which a waiver or a baseline may name a case, such as a released one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -38,6 +39,18 @@ class FormerId:
         old, parameters = _split(old_id, old_unit)
         own = _split(self.old)[0]
         return _is_same(own, old) and _join(own, unit, parameters) in self.old_ids(case_id, unit)
+
+
+@dataclass(frozen=True)
+class Counterpart:
+    """Another case of the same module, which checks the same as one step of this case."""
+
+    function: str
+    parameters: str
+    requirements: Sequence[str]
+
+    def id_beside(self, case_id: str, unit: str) -> str:
+        return _join(f"{case_id.partition('::')[0]}::{self.function}", unit, self.parameters)
 
 
 def _split(case_id: str, unit: str = "") -> tuple[str, str]:

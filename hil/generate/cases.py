@@ -70,7 +70,7 @@ def generate_cases(family: str, table: SettingsTable | TableOf, module: dict[str
 
 
 def _marks(table: SettingsTable, case: PlannedCase) -> list[pytest.MarkDecorator]:
-    ids = [name for topic in case.topics for name in table.ids_of(topic, case.setting)]
+    ids = case.requirements(table)
     marks = [pytest.mark.requirement(*ids), pytest.mark.needs(*table.needs, *case.needs)]
     return [*marks, pytest.mark.plan("smoke")] if case.is_smoke else marks
 

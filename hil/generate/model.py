@@ -42,6 +42,8 @@ class SettingsModel:
         self.combinations = Combinations(table, self.writable)
         if table.prepare:
             table.prepare(driver)
+        self.mismatch: tuple[str, Any] | None = None
+        """While the check of a wrong setting fails: its name, and the value that was read."""
         self.ram: Values = self._read(self._names)
         self.flash: Values = {}
         self._factory: Values = {
@@ -147,7 +149,9 @@ class SettingsModel:
         takes = {name: self.table.readable[name].takes for name in known}
         wrong = [name for name in known if not is_same(takes[name], found[name], self.ram[name])]
         for name in wrong:
+            self.mismatch = name, found[name]
             self.check.equal(f"{name} {when}", found[name], self.ram[name])
+        self.mismatch = None
         if known and not wrong and names is None:
             self.check.equal(f"settings that are right {when}", len(known) - len(wrong), len(known))
         # After a waived failure, the case goes on from what the unit has.

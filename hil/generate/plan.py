@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from hil.dut.setting import Setting
-from hil.dut.settings_table import AddressPart
+from hil.dut.settings_table import AddressPart, SettingsTable
 
 
 @dataclass(frozen=True)
@@ -29,3 +29,6 @@ class PlannedCase:
     @property
     def name(self) -> str:
         return f"test_{self.body.__name__}".replace("address", self.part.kind if self.part else "")
+
+    def requirements(self, table: SettingsTable) -> list[str]:
+        return [name for topic in self.topics for name in table.ids_of(topic, self.setting)]

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple, Protocol
 
 from hil.bench.bench import Bench
 from hil.bench.checks import CheckFailed, Checks
+from hil.dut.former_ids import Counterpart
 from hil.dut.settings_table import SettingsTable
 from hil.generate import values
+from hil.generate.counterparts import Counterparts
 from hil.generate.model import SettingsModel
 from hil.generate.plan import PlannedCase
 from hil.generate.shrinking import shrink
@@ -37,8 +39,11 @@ _SAVE, _RESET = Step("save"), Step("factory_reset")
 class Replays(Protocol):
     """What the run offers to a case that has failed."""
 
-    def fails_afresh(self, body: Callable[[Bench, Checks], object]) -> bool:
-        """Whether `body` fails on a new twin of the unit. Always False on a real rig."""
+    counterparts: Callable[[], Sequence[Counterpart]]
+    """Asked at each failure. A waiver of one of these cases covers it."""
+
+    def fails_afresh(self, body: Callable[[Bench, Checks, "Replays"], object]) -> bool:
+        """Whether `body` fails on a new twin of the unit, unwaived. Always False on a real rig."""
 
     def explain(self, text: str) -> None:
         """Add text to the case's last failure."""
@@ -53,7 +58,7 @@ def random_sequence(unit: SettingsModel, seed: int, replays: Replays) -> None:
     """In any order of steps, the settings are those of a plain model of RAM and flash."""
     steps, done = draw(unit, seed), list[Step]()
     try:
-        _play(unit, steps, done)
+        _play(unit, steps, done, replays)
     except CheckFailed as failure:
         failure.add_note(text := _as_a_case(unit, done, replays))
         replays.explain(text)
@@ -136,14 +141,22 @@ def _within_budget(
             yield episode
 
 
-def _play(unit: SettingsModel, steps: Sequence[Step], done: list[Step]) -> None:
-    for step in steps:
-        done.append(step)
-        getattr(unit, step.method)(*step.arguments)
+def _play(unit: SettingsModel, steps: Sequence[Step], done: list[Step], replays: Replays) -> None:
+    counterparts = Counterparts(unit)
+    replays.counterparts = counterparts.of_failure
+    try:
+        for step in steps:
+            done.append(step)
+            counterparts.begin(*step)
+            getattr(unit, step.method)(*step.arguments)
+    finally:
+        replays.counterparts = tuple
 
 
-def _replay(table: SettingsTable, steps: Sequence[Step], bench: Bench, check: Checks) -> None:
-    _play(SettingsModel(table, bench.driver, bench, check), steps, [])
+def _replay(
+    table: SettingsTable, steps: Sequence[Step], bench: Bench, check: Checks, replays: Replays
+) -> None:
+    _play(SettingsModel(table, bench.driver, bench, check), steps, [], replays)
 
 
 def _as_a_case(unit: SettingsModel, steps: list[Step], replays: Replays) -> str:

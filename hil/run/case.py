@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from hil.base.clock import StallWatch
 from hil.bench.bench import Bench
 from hil.bench.checks import Checks
+from hil.dut.former_ids import Counterpart
 from hil.dut.profile import Profile
 from hil.errors import Disturbed, HilError, NotTested, RigError
 from hil.fleet.fleet import Fleet
@@ -60,7 +61,9 @@ class Case:
         self.record.measurements, self.record.plots = self.checks.measurements, self.checks.plots
         self.phase: Phase = "setup"
         self.is_interrupted = False
-        self.find_waiver: Callable[[Finding], Waiver | None] = lambda failure: None
+        self.find_waiver: Callable[[Case, Finding], Waiver | None] = lambda case, failure: None
+        self.counterparts: Callable[[], Sequence[Counterpart]] = tuple
+        """Returns the cases that check the same as the present step, if this case has steps."""
         self.open_twin: Callable[[], Rig] | None = None
         """In a simulation, opens a new twin of the rig, with the run's defects and seed."""
         self.on_late_finding: Callable[[Finding], object] | None = None
@@ -143,18 +146,19 @@ class Case:
         with self.checks.lock:
             self._add(finding)
 
-    def fails_afresh(self, body: Callable[[Bench, Checks], object]) -> bool:
-        """Whether a check of `body` fails on a new twin. Always False on a real rig.
+    def fails_afresh(self, body: Callable[[Bench, Checks, "Case"], object]) -> bool:
+        """Whether a check of `body` fails on a new twin, unwaived. Always False on a real rig.
 
         Nothing of it goes into the record.
         """
         if self.open_twin is None:
             return False
         with self.open_twin() as rig:
-            trial = Case(Fleet(rig), self.record.id, self.unit, [])
+            trial = Case(Fleet(rig), self.record.id, self.unit, self.record.requirements)
+            trial.find_waiver = self.find_waiver
             # A failed check is among the findings, and nothing else counts.
             with contextlib.suppress(HilError):
-                body(trial.open_bench([]), trial.checks)
+                body(trial.open_bench([]), trial.checks, trial)
             return trial.outcome is Outcome.FAILED
 
     def explain(self, text: str) -> None:
@@ -172,7 +176,7 @@ class Case:
         # A unit that is lost before or after the case's own code is never waived.
         is_own = finding.phase == "call" or finding.measurement is not None
         if finding.outcome is Outcome.FAILED and is_own:
-            finding.waiver = self.find_waiver(finding)
+            finding.waiver = self.find_waiver(self, finding)
         self.record.findings.append(finding)
         if self.on_late_finding is not None:
             settle(self.record)

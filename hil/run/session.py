@@ -177,14 +177,15 @@ class Session:
             seed, overrides = self.options.seed, [*self._defects, *self._variants]
             case.open_twin = partial(open_rig, self.spec, seed=seed, overrides=overrides)
         if unit is not None:
-            case.find_waiver = partial(self._waiver_for, case.record, unit)
+            case.find_waiver = partial(self._waiver_for, unit)
             self._fleet.session_of(unit).serial_check.begin(case.record)
         return case
 
-    def _waiver_for(self, case: CaseRecord, unit: UnitSpec, failure: Finding) -> Waiver | None:
+    def _waiver_for(self, unit: UnitSpec, case: Case, failure: Finding) -> Waiver | None:
         if self._waivers is None:
             return None
-        return self._waivers.covering(case, failure, unit.entry.model, self.firmware_of(unit))
+        model, version = unit.entry.model, self.firmware_of(unit)
+        return self._waivers.covering(case.record, failure, model, version, case.counterparts())
 
     def end(self, case: Case) -> None:
         case.on_late_finding = partial(self._note_late, case.record.id)

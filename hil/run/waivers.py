@@ -15,7 +15,7 @@ from hil.config.schema import Integer, Keyword, Section, Text
 from hil.config.validation import check_format, validate
 from hil.config.yaml_file import YamlFile
 from hil.dut import registry
-from hil.dut.former_ids import FormerId
+from hil.dut.former_ids import Counterpart, FormerId
 from hil.errors import InputError
 from hil.record.record import CaseRecord, Finding, Outcome, Waiver, WaiverFile, WaiverUse
 
@@ -146,6 +146,11 @@ def _names_id(pattern: str, case_id: str) -> bool:
     return is_in_file and any(_fits(name, text) for text in names)
 
 
+def _record_of(counterpart: Counterpart, case: CaseRecord) -> CaseRecord:
+    case_id = counterpart.id_beside(case.id, case.dut or "")
+    return case.model_copy(update={"id": case_id, "requirements": counterpart.requirements})
+
+
 def _is_from(used: Waiver, waiver: Waiver) -> bool:
     """Whether `used` is this waiver, or a copy of it that was narrowed to one failure."""
     return waiver in (used, used.model_copy(update={"failure": None}))
@@ -162,18 +167,26 @@ class Waivers:
         self._other_versions: list[set[str]] = [set() for _ in file.waivers]
 
     def covering(
-        self, case: CaseRecord, failure: Finding, model: str, version: str
+        self,
+        case: CaseRecord,
+        failure: Finding,
+        model: str,
+        version: str,
+        counterparts: Sequence[Counterpart] = (),
     ) -> Waiver | None:
-        """The first waiver in force for this one failure of the case."""
+        """The first waiver in force for this one failure, of the case or of a counterpart."""
+        others = [_record_of(each, case) for each in counterparts]
         for waiver in self._file.waivers:
             is_this_failure = not waiver.failure or _describes(waiver.failure, failure)
             is_for_unit = model in waiver.model and self._has_version(waiver, version)
-            is_in_force = is_for_unit and not self._has_expired(waiver)
-            if is_in_force and is_this_failure and _names(waiver, case, model, failure):
-                if waiver.failure or not self._is_partial(waiver, case, model):
-                    return waiver
+            if not (is_this_failure and is_for_unit) or self._has_expired(waiver):
+                continue
+            is_named = _names(waiver, case, model, failure)
+            if is_named and not self._is_partial(waiver, case, model):
+                return waiver
+            if is_named or any(_names(waiver, other, model, failure) for other in others):
                 # As after a failure that is waived by name, the rest of the case must still run.
-                return waiver.model_copy(update={"failure": failure.text})
+                return waiver.model_copy(update={"failure": waiver.failure or failure.text})
         return None
 
     @staticmethod
@@ -186,7 +199,8 @@ class Waivers:
     def note(self, case: CaseRecord, model: str, version: str) -> None:
         self._models.add(model)
         for position, waiver in enumerate(self._file.waivers):
-            if model in waiver.model and _names(waiver, case, model):
+            is_used = any(_is_from(used, waiver) for used in case.waivers)
+            if is_used or (model in waiver.model and _names(waiver, case, model)):
                 if self._has_version(waiver, version):
                     self._named[position].append(case)
                 else:

@@ -82,6 +82,12 @@ def _table_of(unit: UnitSpec) -> SettingsTable | None:
         restarts=[POWER_CYCLE, reset] if profile.reset_node_reloads_settings else [POWER_CYCLE],
         needs=["allow:store"],
         prepare=partial(_require_plain_behaviour, entries),
+        # A waiver of a hand-written case's requirement then covers the same fault in a sequence.
+        requirement_ids={
+            "read-back": "CANOPEN-writable",
+            "refusal": "CANOPEN-limits",
+            **dict.fromkeys(("save", "unsaved", "last-save"), "CANOPEN-store"),
+        },
         sequence_flash_writes=6,
     )
 
