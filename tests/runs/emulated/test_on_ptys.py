@@ -47,8 +47,6 @@ def start_long_case(bench, folder):
         cwd=folder,
         stdout=subprocess.PIPE,
         text=True,
-        # A shell starts its background jobs with Ctrl-C ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while not (folder / "changed").exists():
         assert process.poll() is None, process.stdout.read()
