@@ -117,7 +117,7 @@ def test_each_filter_lets_its_id_through(a2c: A2c, check: Checks, slot: int) -> 
 
         check_reply(a2c, check, f"E9 {kind}", f"E9 {kind} {data}")
         check.equal("filters", list(map(str, _read_filters(a2c))), list(map(str, filters)))
-        candidates = [filters[slot]] + [old] * (old not in filters)
+        candidates = [filters[slot]] if old in filters else [filters[slot], old]
         check.equal(
             "answered, of the new and the old ID",
             _answered(a2c, candidates, filters),

@@ -39,7 +39,7 @@ SIDES: tuple[tuple[int, Literal["max", "min"]], ...] = ((1, "max"), (-1, "min"))
 EACH_ALARM = pytest.mark.parametrize(
     "alarm",
     [
-        pytest.param(a, marks=pytest.mark.plan(*["smoke"] * (a.bit in (0, 10))), id=str(a))
+        pytest.param(a, marks=pytest.mark.plan("smoke") if a.bit in (0, 10) else (), id=str(a))
         for a in ALARMS
     ],
 )

@@ -136,7 +136,7 @@ def _taken(codes: Mapping[str, int | None]) -> list[str]:
             code,
             marks=[
                 pytest.mark.needs(*NEEDS.get(code, ())),
-                pytest.mark.plan(*["smoke"] * (code in SMOKE)),
+                pytest.mark.plan("smoke") if code in SMOKE else pytest.mark.plan(),
             ],
             id=f"0x{code:04X}",
         )

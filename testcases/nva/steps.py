@@ -35,7 +35,7 @@ def each_address(addresses: Iterable[Address], *needs_power: Address) -> pytest.
             pytest.param(
                 address,
                 id=f"{address.index:04X}-{address.sub:02X}",
-                marks=[pytest.mark.needs("power")] * (address in needs_power),
+                marks=[pytest.mark.needs("power")] if address in needs_power else [],
             )
             for address in addresses
         ],

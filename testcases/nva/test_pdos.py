@@ -204,7 +204,8 @@ def test_type_0_follows_a_sync_only_after_a_change(nva: Nva, check: Checks) -> N
         changed = brings(nva, can_id, partial(marks.show, is_on, number), is_due=False)
         check.no_frames("PDOs for a change with no SYNC", changed)
         found = [marked_filters(frame) for frame in brings(nva, can_id, nva.sync)]
-        check.equal("filters above 0 in the PDOs for the next SYNC", found, [(number,) * is_on])
+        expected = (number,) if is_on else ()
+        check.equal("filters above 0 in the PDOs for the next SYNC", found, [expected])
 
     frames = brings(nva, pdo_id(nva, 2), lambda: send_syncs(nva, 5), is_due=False)
     check.no_frames("PDOs for five SYNCs with no change", frames)

@@ -141,7 +141,8 @@ def test_readings_do_not_depend_on_other_settings(vbr: Vbr, bench: Bench, check:
         configure(vbr, bench, **settings)
         polled = poll(bench, lambda: [*vbr.read_acceleration(), *map(vbr.read_axis, Axis)], 5)
         for index, found in enumerate(np.median(polled, axis=0)):
-            name = f"{AXES[index % 3]}{' by itself' * (index > 2)} with output {settings['output']}"
+            how = " by itself" if index > 2 else ""
+            name = f"{AXES[index % 3]}{how} with output {settings['output']}"
             expected, tolerance = rest.counts[index % 3], rest.agreement(0.05)
             check.near(name, found, "counts", expected=expected, tolerance=tolerance)
         check.near("temperature", vbr.read_temperature(), "°C", expected=celsius, tolerance=5)

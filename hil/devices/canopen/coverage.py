@@ -64,7 +64,8 @@ class CanopenCoverage(ProtocolCoverage):
         has_state = {protocol.HEARTBEAT_TIME, protocol.GUARD_TIME} & self._entries.keys()
         points = [("NMT command", name_of(Nmt, command)) for command in Nmt]
         points += [("NMT state", name_of(State, s)) for s in State if has_state or not s]
-        points += [*[_SYNC] * bool(self._pdos), *self._pdos.values()]
+        if self._pdos:
+            points += [_SYNC, *self._pdos.values()]
 
         readable = [entry for entry in entries if entry.is_readable and profile.may_read(entry)]
         settings = [entry for entry in entries if profile.is_setting(entry)]

@@ -87,8 +87,9 @@ class _RigRecovery:
     def _check_journals(self) -> None:
         spec, links = self._rig.spec, {unit.entry.link for unit in self._units}
         for left in self._left:
-            if left.unit and left.unit.is_companion and left.unit.entry.link in links:
-                self._units += [left.unit] * (left.unit not in self._units)
+            unit = left.unit
+            if unit and unit.is_companion and unit.entry.link in links and unit not in self._units:
+                self._units.append(unit)
             if left.problem and self._concerns_us(left):
                 raise InputError(left.advice(spec))
         for unit in spec.units.values():

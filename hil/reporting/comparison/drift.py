@@ -76,7 +76,8 @@ class Shift:
 
     @property
     def text(self) -> str:
-        return f"{'+' * (self.size > 0)}{number(self.size, 3)} {self.after.unit}".rstrip()
+        sign = "+" if self.size > 0 else ""
+        return f"{sign}{number(self.size, 3)} {self.after.unit}".rstrip()
 
     @property
     def noise_text(self) -> str:

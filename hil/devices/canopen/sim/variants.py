@@ -127,7 +127,7 @@ class LeavesJunkInSpareBytes(CanopenFirmware):
 class EndsConstantTextWithNul(CanopenFirmware):
     def encoded(self, entry: Entry) -> bytes:
         is_padded = entry.type.kind == "text" and not entry.is_writable
-        return super().encoded(entry) + b"\0" * is_padded
+        return super().encoded(entry) + (b"\0" if is_padded else b"")
 
 
 @variant("end of a string")

@@ -15,7 +15,7 @@ _ONLY_FROM_AN_EDS = ("canopen",)
 @defect(breaks="CANOPEN-mandatory")
 class ErrorRegisterIsAWord(CanopenFirmware):
     def encoded(self, entry: Entry) -> bytes:
-        return super().encoded(entry) + b"\0" * (entry.address == protocol.ERROR_REGISTER)
+        return super().encoded(entry) + (b"\0" if entry.address == protocol.ERROR_REGISTER else b"")
 
 
 @defect(breaks="CANOPEN-identity")

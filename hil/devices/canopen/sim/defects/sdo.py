@@ -35,7 +35,7 @@ class UploadIsShorterThanAnnounced(CanopenFirmware):
 @defect(breaks="CANOPEN-presence")
 class NameHoldsAStrayByte(CanopenFirmware):
     def encoded(self, entry: Entry) -> bytes:
-        return super().encoded(entry) + b"\xff" * (entry.address == _NAME)
+        return super().encoded(entry) + (b"\xff" if entry.address == _NAME else b"")
 
 
 @defect(breaks="CANOPEN-presence")
