@@ -127,9 +127,10 @@ def test_alarms_come_and_go_apart(
     a2c: A2c, bench: Bench, check: Checks, pair: tuple[int, int]
 ) -> None:
     with armed(a2c, bench, ALARMS[pair[0]]) as one, armed(a2c, bench, ALARMS[pair[1]]) as other:
+        other.loosen()
         a2c.set_routing(Routing.CAN)
         for when, step, tripped in (
-            ("with one alarm", one.trip, [one]),
+            ("with one alarm, and the second untripped between its levels", one.trip, [one]),
             ("with both", other.trip, [one, other]),
             ("with the second between its levels", other.loosen, [one, other]),
             ("after the first has ended", one.clear, [other]),

@@ -9,9 +9,10 @@ modules:
 # Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
 survivors:
   6e2cf108: "equivalent: the line runs only with another `angle_formula` pinned"
-  e6737b22: "equivalent: it pads a frame with one more byte, which is never read"
   4de386a7: "open: the sensitivity's tolerance, so readings may be 0.01% high"
-  f8f13005: "open: how often the limits are compared, so one sample in 257 may be left out"
   0760ae12: "open: the factory's alarm limits"
-  a1e2201c: "open: whether a calibration samples before or after its command; both are at rest"
-  8d721842: "open: what a request for held angles brings before the first sync"
+  c1c4c414: "equivalent: the array is replaced before it is read"
+  546b9862: "equivalent: either number has the next samples worked out anew"
+  9534185e: "open: how often the limits are compared, so one sample in 257 may be left out"
+  91b31c17: "open: how soon the limits see a new mode or bandwidth; here it is within 0.26 s"
+  57096734: "open: no tolerance is given, and a minimum is 0.1% nearer to zero"

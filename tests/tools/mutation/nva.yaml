@@ -11,7 +11,7 @@ modules:
   hil.devices.nva.sim.addressing: hil.devices.nva.addressing
   hil.devices.canopen.sim.firmware: hil.devices.canopen.simulator
   hil.devices.canopen.sim.sdo_server: hil.devices.canopen.sdo_server
-# Model-labelled. Each is `equivalent: why`, or `open: what the datasheet leaves open`.
+# Model-labelled. Each is `equivalent: why`, `open: what the datasheet leaves open`, or `missed: what`.
 # `missed: why` is a true fault that a whole run does not find.
 survivors:
   26a0be64: "equivalent: a state never has the toggle bit"
@@ -36,4 +36,5 @@ survivors:
   a639cf57: "open: no tolerance is given, and the inhibit time is 0.01% short"
   1dd996c9: "equivalent: both keys for the resets are true"
   27c3cd99: "equivalent: there is no group 0"
-  ef20b9e3: "open: what the RMS value is before its first step"
+  ddc6f756: "equivalent: the clock never runs backwards"
+  a5ca2109: "missed: a write to a filter also acts on its samples since the last read or change of motion"

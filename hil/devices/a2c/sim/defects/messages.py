@@ -129,6 +129,13 @@ class MinimumOfZLatches(A2cFirmware):
         return trips, releases
 
 
+@defect(breaks="A2C-hysteresis")
+class OneAlarmTripsThoseBetweenTheirLevels(A2cFirmware):
+    def judge(self, values: Floats) -> tuple[Flags, Flags]:
+        trips, releases = super().judge(values)
+        return trips | (trips.any(axis=1, keepdims=True) & ~releases), releases
+
+
 @defect(breaks="A2C-checks")
 class CheckOfXEnablesY(A2cFirmware):
     def enabled_checks(self) -> int:
