@@ -1,5 +1,7 @@
 """Defects in periodic tasks, alarms and the logic output."""
 
+import numpy as np
+
 from hil.devices.a2c.protocol import TASK_NUMBERS, Command, Routing, Task
 from hil.devices.a2c.sim.alarming import Flags
 from hil.devices.a2c.sim.firmware import A2cFirmware
@@ -133,7 +135,9 @@ class MinimumOfZLatches(A2cFirmware):
 class OneAlarmTripsThoseBetweenTheirLevels(A2cFirmware):
     def judge(self, values: Floats) -> tuple[Flags, Flags]:
         trips, releases = super().judge(values)
-        return trips | (trips.any(axis=1, keepdims=True) & ~releases), releases
+        enabled = self.enabled_checks() >> np.arange(12) & 1 > 0
+        is_any = (trips & enabled).any(axis=1, keepdims=True)
+        return trips | (is_any & ~releases), releases
 
 
 @defect(breaks="A2C-checks")

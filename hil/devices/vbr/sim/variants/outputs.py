@@ -111,11 +111,8 @@ class YellowLedLightsAfterTheAck(_Blinks):
 
 @variant("yellow LED")
 class YellowLedToggles(VbrFirmware):
-    is_lit = False
-
     def show_flash_write(self) -> None:
-        self.is_lit = not self.is_lit
-        self.pins["yellow_led"].drive(self.is_lit)
+        self.pins["yellow_led"].toggle()
 
 
 @variant("blue LED")
