@@ -132,7 +132,8 @@ class Filter:
             elif end < len(times) or times[-1] >= due:
                 self.peak = max(self.peak - step, 0.0)
                 # The next period runs from this one's end, though the fall waited for a sample.
-                is_on_time = due - self.peak_at - seconds <= 1 / self.signal.rate
+                # The margin is for rounding, where it ends just on a sample.
+                is_on_time = due - self.peak_at - seconds <= 1.001 / self.signal.rate
                 self.peak_at = self.peak_at + seconds if is_on_time else float(due)
             start = end
 
