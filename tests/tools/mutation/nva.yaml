@@ -38,3 +38,4 @@ survivors:
   27c3cd99: "equivalent: there is no group 0"
   ddc6f756: "equivalent: the clock never runs backwards"
   a5ca2109: "missed: a write to a filter also acts on its samples since the last read or change of motion"
+  91b41b73: "open: no tolerance is given, and a peak time may be one sample long"
