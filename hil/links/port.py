@@ -14,6 +14,7 @@ import serial
 from hil.base.clock import in_steps
 from hil.base.retry import Retrier
 from hil.errors import NotTested, RigError
+from hil.links.framing import DEFAULT_FRAMING, Framing
 
 _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
 if sys.platform != "win32":
@@ -112,17 +113,45 @@ def limit_writes(port: serial.Serial, seconds: float) -> None:
     vars(port).update(write=write, flush=flush)
 
 
+def _set_framing(port: serial.Serial, framing: Framing) -> None:
+    """Set an open port's parity and stop bits. Raises one of `_OPEN_ERRORS` if it refuses."""
+    port.stopbits = framing.stopbits
+    if sys.platform != "win32" and isinstance(port, serial.Serial):
+        # It has no parity, and once asked for one it may refuse every later setting.
+        if is_pseudo_terminal(os.ttyname(port.fileno())):
+            return
+        port.parity = framing.parity_letter
+        # A driver that lacks a setting may just leave it out.
+        parity = {"none": 0, "even": termios.PARENB, "odd": termios.PARENB | termios.PARODD}
+        wanted = parity[framing.parity] | (termios.CSTOPB if framing.stopbits == 2 else 0)
+        if termios.tcgetattr(port.fileno())[2] & wanted != wanted:
+            raise ValueError("its driver ignores the setting")
+    else:
+        port.parity = framing.parity_letter
+
+
 class PyserialPort:
     """A `Port` on a device or a URL that pyserial opens."""
 
     # Setting pyserial's time-out reconfigures the port, so it stays fixed and short.
     poll_interval = 0.01
 
-    def __init__(self, url: str, baudrate: int, retrier: Retrier) -> None:
+    def __init__(
+        self, url: str, baudrate: int, retrier: Retrier, *, framing: Framing = DEFAULT_FRAMING
+    ) -> None:
         self._url = url
         self._serial = retrier.call(
             lambda: self._open(baudrate), retry_on=RigError, seconds=_OPEN_SECONDS, pause=0.1
         )
+        if framing != DEFAULT_FRAMING:
+            try:
+                _set_framing(self._serial, framing)
+            except _OPEN_ERRORS as error:
+                self.close()
+                raise RigError(
+                    f"serial port {url} refuses {framing} (parity {framing.parity}, "
+                    f"stopbits {framing.stopbits}): {error}"
+                ) from error
         # Only some Linux drivers have this; the others keep their 16 ms batches.
         with contextlib.suppress(AttributeError, NotImplementedError, ValueError, *_PORT_ERRORS):
             if sys.platform != "win32":

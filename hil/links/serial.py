@@ -8,6 +8,7 @@ from typing import Self
 from hil.base.clock import Clock, WallClock
 from hil.base.retry import Retrier
 from hil.errors import NotTested
+from hil.links.framing import DEFAULT_FRAMING, Framing
 from hil.links.port import Port, PyserialPort
 from hil.links.specs import USB_LATENCY
 from hil.links.trace import Trace
@@ -39,12 +40,14 @@ class SerialLink:
         trace: Trace,
         *,
         has_baudrate: bool = True,
+        framing: Framing = DEFAULT_FRAMING,
     ) -> None:
         self.name = name
         self.baudrate = baudrate
         self.usual_bitrate = baudrate
         """The rig file's, or a shipped unit's."""
         self._has_baudrate = has_baudrate
+        self.framing = framing
         self.latency = latency
         self.clock = clock
         self.trace = trace
@@ -53,11 +56,28 @@ class SerialLink:
         self._longest_stall = 0.0
 
     @classmethod
-    def open(cls, url: str, baudrate: int) -> Self:
+    def open(cls, url: str, baudrate: int, *, parity: str = "none", stopbits: int = 1) -> Self:
         """Open a port name or any pyserial URL, for use without a rig file."""
-        clock = WallClock()
-        port = PyserialPort(url, baudrate, Retrier(clock))
-        return cls(url, port, baudrate, USB_LATENCY, clock, Trace(clock))
+        clock, framing = WallClock(), Framing(parity.lower(), stopbits)
+        port = PyserialPort(url, baudrate, Retrier(clock), framing=framing)
+        return cls(url, port, baudrate, USB_LATENCY, clock, Trace(clock), framing=framing)
+
+    @property
+    def byte_seconds(self) -> float:
+        """The time of one byte on the wire, at the present baud rate and framing."""
+        return self.framing.bits_per_byte / self.baudrate
+
+    @property
+    def echoes(self) -> bool | None:
+        """Whether the adapter repeats what is sent, or None while that is unknown.
+
+        A driver sets it once it has seen which. The trace then follows it.
+        """
+        return self.trace.seen_echo.get(self.name)
+
+    @echoes.setter
+    def echoes(self, echoes: bool | None) -> None:
+        self.trace.seen_echo[self.name] = echoes
 
     def write(self, data: bytes, note: str = "") -> None:
         self.trace.sent(self.name, data, note)

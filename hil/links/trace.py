@@ -61,6 +61,10 @@ class Trace:
     def __init__(self, clock: Clock) -> None:
         self.taps: dict[str, Tap] = {}
         """By link. A tap also hears what a cut trace drops."""
+        self.seen_echo: dict[str, bool | None] = {}
+        """By link: whether its adapter echoes, as a driver has seen."""
+        self.declared_echo: dict[str, bool] = {}
+        """By link: the rig file's `echo`. It may be wrong, so any evidence overrules it."""
         self._clock = clock
         self._reserve = RESERVE_ENTRIES
         self._last_arrival = 0.0
@@ -133,7 +137,7 @@ class Trace:
         """Take the adapter's echo out of each answer, on the links that have one.
 
         A reply may equal its request, as that to a Modbus write does. An adapter echoes always or
-        never, so the link's other answers tell the two apart.
+        never, so the link's other answers tell the two apart, unless its driver has said which.
         """
         exchanges = [
             (sent, answer)
@@ -145,8 +149,17 @@ class Trace:
             if answer.data != sent.data:
                 self._echo_evidence[sent.link] += 1 if answer.data.startswith(sent.data) else -1
         for sent, answer in exchanges:
-            if self._echo_evidence[sent.link] >= 0 and answer.data.startswith(sent.data):
+            if self._begins_with_echo(sent, answer):
                 answer.data, answer.follows_echo = answer.data[len(sent.data) :], True
+
+    def _begins_with_echo(self, sent: TraceEntry, answer: TraceEntry) -> bool:
+        if not answer.data.startswith(sent.data):
+            return False
+        if (seen := self.seen_echo.get(sent.link)) is not None:
+            return seen
+        if evidence := self._echo_evidence[sent.link]:
+            return evidence > 0
+        return answer.data != sent.data or self.declared_echo.get(sent.link, False)
 
     def _add(self, link: str, direction: str, data: bytes, note: str) -> TraceEntry:
         entry = TraceEntry(self._clock.now(), link, direction, data, note)

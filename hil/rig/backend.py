@@ -9,7 +9,7 @@ from hil.instruments.labgrid.addresses import Resource, is_resource
 from hil.instruments.labgrid.resources import url_of
 from hil.links.can import CanPort
 from hil.links.port import Port, PyserialPort
-from hil.links.specs import CanLinkSpec
+from hil.links.specs import CanLinkSpec, SerialLinkSpec
 from hil.rig.spec import RigSpec
 
 
@@ -34,7 +34,9 @@ class Hardware:
         self.clock = WallClock()
 
     def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port:
-        return PyserialPort(self._spec.links[link].port, baudrate, retrier)
+        spec = self._spec.links[link]
+        assert isinstance(spec, SerialLinkSpec)
+        return PyserialPort(spec.port, baudrate, retrier, framing=spec.framing)
 
     def open_can_port(self, link: str, spec: CanLinkSpec, retrier: Retrier) -> CanPort:
         from hil.links.can_port import PythonCanPort  # Slow to import, so only for a CAN rig.

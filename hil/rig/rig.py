@@ -48,9 +48,16 @@ class Rig:
             return CanLink(name, can_port, spec, self.clock, self.trace)
         baudrate = self.spec.baudrate(name) or 9600
         port = self._backend.open_port(name, baudrate, self.retrier)
-        latency, can_change = spec.latency_ms / 1000, has_baudrate(spec.port)
+        self.trace.declared_echo[name] = spec.echo
         return SerialLink(
-            name, port, baudrate, latency, self.clock, self.trace, has_baudrate=can_change
+            name,
+            port,
+            baudrate,
+            spec.latency_ms / 1000,
+            self.clock,
+            self.trace,
+            has_baudrate=has_baudrate(spec.port),
+            framing=spec.framing,
         )
 
     # A Callable and not `type[T]`, which type checkers refuse for an abstract class.

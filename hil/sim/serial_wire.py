@@ -9,8 +9,6 @@ import numpy as np
 from hil.links.specs import SerialLinkSpec
 from hil.sim.clock import VirtualClock
 
-_BITS_PER_BYTE = 10
-
 
 class Transceiver(Protocol):
     baudrate: int
@@ -38,6 +36,7 @@ class SerialWire:
         self.baudrate = 0
         self.rig_baudrate = spec.baudrate
         """The rate that its units come with, if the rig file gives one."""
+        self._bits_per_byte = spec.framing.bits_per_byte
         self._echo = spec.echo
         self._latency = spec.latency_ms / 1000
         self._clock = clock
@@ -52,7 +51,7 @@ class SerialWire:
     def transmit(self, sender: Transceiver, data: bytes) -> None:
         own_ends = (other.end for other in self._under_way if other.sender is sender)
         start = max(own_ends, default=self._clock.now())
-        end = start + len(data) * _BITS_PER_BYTE / sender.baudrate
+        end = start + len(data) * self._bits_per_byte / sender.baudrate
         sent = _Transmission(sender, data, sender.baudrate, start, end)
         for other in self._under_way:
             between_units = self not in (sender, other.sender) and other.sender is not sender

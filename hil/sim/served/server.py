@@ -87,6 +87,7 @@ class Server:
                 "type": "serial",
                 "port": port,
                 "baudrate": self._spec.baudrate(name),
+                **link.model_dump(include={"parity", "stopbits", "echo"}, exclude_defaults=True),
                 **latency,
             }
         known = adapter("slcan").rates
