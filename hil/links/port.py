@@ -54,9 +54,14 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
+def is_socket(url: str) -> bool:
+    """Whether the port is a raw TCP port."""
+    return url.lower().startswith("socket://")
+
+
 def has_baudrate(url: str) -> bool:
     """Whether setting the port's baud rate has any effect. A raw TCP port ignores it."""
-    return not url.lower().startswith("socket://")
+    return not is_socket(url)
 
 
 def is_pseudo_terminal(url: str) -> bool:

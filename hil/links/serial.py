@@ -11,9 +11,12 @@ from hil.errors import NotTested
 from hil.links.framing import DEFAULT_FRAMING, Framing
 from hil.links.port import Port, PyserialPort
 from hil.links.specs import USB_LATENCY
+from hil.links.tcp import TcpPort
 from hil.links.trace import Trace
 
 MISSING_BAUDRATE = "needs a port that can change its baud rate, which socket:// cannot"
+NOMINAL_BAUDRATE = 9600
+"""The rate of a link for which nothing gives one."""
 
 
 @dataclass
@@ -62,6 +65,14 @@ class SerialLink:
         port = PyserialPort(url, baudrate, Retrier(clock), framing=framing)
         return cls(url, port, baudrate, USB_LATENCY, clock, Trace(clock), framing=framing)
 
+    @classmethod
+    def connect(cls, host: str, port: int) -> Self:
+        """Reach a unit that is a TCP server, for use without a rig file. A write connects."""
+        url = f"socket://[{host}]:{port}" if ":" in host else f"socket://{host}:{port}"
+        clock = WallClock()
+        tcp = TcpPort(url, clock)
+        return cls(url, tcp, NOMINAL_BAUDRATE, USB_LATENCY, clock, Trace(clock), has_baudrate=False)
+
     @property
     def byte_seconds(self) -> float:
         """The time of one byte on the wire, at the present baud rate and framing."""
@@ -96,6 +107,14 @@ class SerialLink:
                 self.trace.received(self.name, data)
             if data or timeout <= 0:
                 return data
+
+    def hang_up(self) -> None:
+        """Make the next write use a new TCP connection. On other ports it does nothing.
+
+        Call it when a request got no reply: a unit that loses power does not end its connection.
+        """
+        if isinstance(self._port, TcpPort):
+            self._port.hang_up()
 
     def record(self, seconds: float, *, until_quiet: float | None = None) -> Recording:
         """Collect all that arrives in `seconds`, or before a pause of `until_quiet`."""

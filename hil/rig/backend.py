@@ -8,8 +8,9 @@ from hil.instruments.capabilities import Instrument
 from hil.instruments.labgrid.addresses import Resource, is_resource
 from hil.instruments.labgrid.resources import url_of
 from hil.links.can import CanPort
-from hil.links.port import Port, PyserialPort
+from hil.links.port import Port, PyserialPort, is_socket
 from hil.links.specs import CanLinkSpec, SerialLinkSpec
+from hil.links.tcp import TcpPort
 from hil.rig.spec import RigSpec
 
 
@@ -36,6 +37,9 @@ class Hardware:
     def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port:
         spec = self._spec.links[link]
         assert isinstance(spec, SerialLinkSpec)
+        units = self._spec.on_link(link)
+        if is_socket(spec.port) and any(unit.model.is_tcp_server for unit in units):
+            return TcpPort(spec.port, self.clock)
         return PyserialPort(spec.port, baudrate, retrier, framing=spec.framing)
 
     def open_can_port(self, link: str, spec: CanLinkSpec, retrier: Retrier) -> CanPort:

@@ -9,7 +9,7 @@ from hil.errors import RigError
 from hil.instruments.capabilities import Instrument
 from hil.links.can import CanLink
 from hil.links.port import has_baudrate
-from hil.links.serial import SerialLink
+from hil.links.serial import NOMINAL_BAUDRATE, SerialLink
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.rig.backend import Backend
@@ -46,7 +46,7 @@ class Rig:
         if isinstance(spec, CanLinkSpec):
             can_port = self._backend.open_can_port(name, spec, self.retrier)
             return CanLink(name, can_port, spec, self.clock, self.trace)
-        baudrate = self.spec.baudrate(name) or 9600
+        baudrate = self.spec.baudrate(name) or NOMINAL_BAUDRATE
         port = self._backend.open_port(name, baudrate, self.retrier)
         self.trace.declared_echo[name] = spec.echo
         return SerialLink(

@@ -7,6 +7,7 @@ import pytest
 import serial
 import yaml
 
+from hil.links.serial import SerialLink
 from tests.runs.served.serving import served
 from tests.support import MINIMAL_RIG, SIM_RIG, hil, run_json
 
@@ -94,3 +95,19 @@ def test_users_file_is_never_replaced(tmp_path):
 
     assert done.returncode == 2
     assert (tmp_path / "mine.yaml").read_text() == "name: mine\n"
+
+
+def test_written_rig_keeps_the_framing_and_works_with_it(tmp_path):
+    (path := tmp_path / "rig.yaml").write_text(
+        "links: {bus: {type: serial, port: sim, parity: even, stopbits: 2}}\n"
+        "duts: {a: {model: vbr1, link: bus}}"
+    )
+    with served(path, tmp_path) as out:
+        link = yaml.safe_load(out.read_text())["links"]["bus"]
+        assert (link["parity"], link["stopbits"]) == ("even", 2)
+        with SerialLink.open(link["port"], link["baudrate"], parity="even", stopbits=2) as bus:
+            for _ in range(4 * PATIENCE):
+                bus.write(ECHO)
+                if b"\x40\x28" in bus.record(0.25).data:
+                    return
+    pytest.fail("the unit never answered")
