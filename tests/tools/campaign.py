@@ -1,10 +1,11 @@
 """Runs the whole release plan, in real time, on every good and every faulty emulated sensor.
 
-    python -m tests.tools.campaign vbr|a2c|nva [--jobs N] [--seed N] [--out DIR] [NAME ...]
+    python -m tests.tools.campaign vbr|a2c|nva|modbus [--jobs N] [--seed N] [--out DIR] [NAME ...]
 
 The rig is a bus and a relay, with nothing pinned. Exits 0 if no good sensor gets FAIL or ERROR,
 every good one is left as it was found, and every faulty one gets FAIL or is listed in
-BEYOND_REACH.
+BEYOND_REACH. A good Modbus sensor must also get no write that its device file forbids, and at most
+100 flash writes.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from itertools import repeat
 from pathlib import Path
 
 from tests.emulators import a2c as can_emulator
+from tests.emulators import modbus as modbus_emulator
 from tests.emulators import nva as nva_emulator
 from tests.emulators import vbr as emulator
 
@@ -36,12 +38,19 @@ A2C_SAVED = {
     "tasks": (OFF, OFF, can_emulator.Task(True, 0xC0, 0, 1000), OFF),
 }
 A2C_UNSAVED = {"fft_wait_ms": 2, "submode": 1}
-FAULTS = {"vbr": emulator.FAULTS, "a2c": can_emulator.FAULTS, "nva": nva_emulator.FAULTS}
+FAULTS = {
+    "vbr": emulator.FAULTS,
+    "a2c": can_emulator.FAULTS,
+    "nva": nva_emulator.FAULTS,
+    "modbus": modbus_emulator.FAULTS,
+}
 GOOD = {
     "vbr": [f"{reading}-{model}" for reading in emulator.READINGS for model in ("vbr1", "vbr2")],
     "a2c": [*can_emulator.READINGS],
     "nva": [*nva_emulator.READINGS],
+    "modbus": [*modbus_emulator.GOOD],
 }
+MODBUS_FLASH_WRITES = 100
 # Faults that a bus and a relay with nothing pinned cannot prove.
 BEYOND_REACH = {
     "one_axis_weak_at_8g": "at rest, the error is within the tolerance of an offset",
@@ -85,11 +94,21 @@ def nva_bench(name, position):
     return nva_emulator.EmulatedNvaBench([sensor], **CAN_ADAPTERS[position % 3])
 
 
-BENCHES = {"vbr": vbr_bench, "a2c": a2c_bench, "nva": nva_bench}
+def modbus_bench(name, position):
+    if name in modbus_emulator.FAULTS:
+        sensor = modbus_emulator.FAULTS[name](seed=position)
+    else:
+        sensor = modbus_emulator.good_unit(name, seed=position)
+    return modbus_emulator.EmulatedModbusBench([sensor], **SERIAL_ADAPTERS[position % 3])
+
+
+BENCHES = {"vbr": vbr_bench, "a2c": a2c_bench, "nva": nva_bench, "modbus": modbus_bench}
 
 
 def state(sensor):
     """RAM and flash, less what an A2C-TRI keeps of a task that is off, which nothing shows."""
+    if isinstance(sensor, modbus_emulator.Sensor):
+        return dict(sensor.ram), dict(sensor.flash), sensor.node, sensor.baud
     if hasattr(sensor, "nmt_state"):
         return sensor.ram, sensor.flash, sensor.nmt_state, sensor.node, sensor.bitrate
     if not hasattr(sensor.ram, "tasks"):
@@ -98,6 +117,16 @@ def state(sensor):
         replace(settings, tasks=tuple(task if task.on else None for task in settings.tasks))
         for settings in (sensor.ram, sensor.flash)
     ]
+
+
+def harm(sensor, found):
+    """List what a run did to a good sensor that it must not do."""
+    harms = [] if state(sensor) == found else ["not left as found"]
+    if isinstance(sensor, modbus_emulator.Sensor):
+        harms += [f"forbidden write: {write}" for write in dict.fromkeys(sensor.forbidden)]
+        if sensor.flash_writes > MODBUS_FLASH_WRITES:
+            harms.append(f"more than {MODBUS_FLASH_WRITES} flash writes")
+    return harms
 
 
 def run(family, name, seed, out):
@@ -116,13 +145,16 @@ def run(family, name, seed, out):
     states = f"\nfound: {found}\nleft:  {state(sensor)}\n"
     (folder / "output.txt").write_text(done.stdout + done.stderr + states)
     record = json.loads((folder / "run.json").read_text())
-    is_right = record["verdict"] == ("FAIL" if must_fail else "INCOMPLETE")
-    is_right &= is_faulty or state(sensor) == found
+    # A bus and a relay may reach all that a device file states, but not all of a datasheet.
+    passing = ("PASS", "INCOMPLETE") if family == "modbus" else ("INCOMPLETE",)
+    harms = [] if is_faulty else harm(sensor, found)
+    is_right = record["verdict"] in (("FAIL",) if must_fail else passing) and not harms
     counts = dict(Counter(case["outcome"] for case in record["cases"]))
     bad = [case for case in record["cases"] if case["outcome"] in ("failed", "error")]
     line = f"{'ok   ' if is_right else 'WRONG'} {name}: {record['verdict']} {counts}"
     line += f", {record['bench_seconds']:.0f} s, {sensor.flash_writes} flash writes"
     line += f"; beyond reach: {BEYOND_REACH[name]}" if name in BEYOND_REACH else ""
+    line += "".join(f"\n        {each}" for each in harms[:8])
     print(line, *(f"\n        {c['id']}: {c['reason'][:200]}" for c in bad[:8]), flush=True)
     return is_right
 
