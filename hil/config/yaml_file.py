@@ -60,7 +60,7 @@ class YamlFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        content = _read(path)
+        content = read_bytes(path)
         self.sha256 = hashlib.sha256(content).hexdigest()
         try:
             self._root = _parse(*_decode(content))
@@ -92,22 +92,23 @@ def read_text(path: Path) -> tuple[str, bytes]:
 
     It takes the same encodings and has the same size limit.
     """
-    content = _read(path)
+    content = read_bytes(path)
     try:
         return _decode(content)[0], content
     except _Refusal as refusal:
         raise InputError(printable(f"{path}:{refusal.line}: {refusal.cause}")) from None
 
 
-def _read(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """Return a file's content. Raises InputError if it has more than `limit` bytes."""
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
+    if len(content) > limit:
         line = content.count(b"\n") + 1
-        raise InputError(f"{path}:{line}: the file is larger than the limit of 256 KiB")
+        raise InputError(f"{path}:{line}: the file is larger than the limit of {limit // 1024} KiB")
     return content
 
 

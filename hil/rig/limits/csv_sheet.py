@@ -1,60 +1,44 @@
 """Reads a limits file in CSV: finds its header, and accounts for every other line."""
 
-import csv
 import hashlib
-import io
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
 from hil.base.text import choices
+from hil.config.numbers import is_figure
+from hil.config.shifts import Layout, find_shifts
+from hil.config.table import (
+    BLANKS,
+    DELIMITERS,
+    LIKE_AN_ERROR,
+    MOST_TITLE_ROWS,
+    SPREADSHEET_ERROR,
+    Record,
+    plain_name,
+    refuse,
+    split_records,
+)
 from hil.config.yaml_file import read_text
 from hil.record.record import Limit
-from hil.rig.limits.numbers import is_figure
 from hil.rig.limits.sheet import (
-    BLANKS,
     BOUNDS,
     HEADINGS,
     LIMITS_FORMAT,
-    SPREADSHEET_ERROR,
     Row,
     Sheet,
     nearest_name,
-    plain_name,
     read_heading,
-    refuse,
 )
-from hil.rig.limits.shifts import find_shifts
 
-_DELIMITERS = ";\t,"
-_MOST_TITLE_ROWS = 30
 # Such as #12 or #ECO-12.
 _REFERENCE = re.compile(r"#(?: ?\d|\S*\d)")
-# An error value in another language, or a column that was too narrow for its cell.
-_LIKE_AN_ERROR = re.compile(r"#[^\sa-z]+[!?]|#{3,}")
-
-
-@dataclass(frozen=True)
-class _Record:
-    """One row of cells, which quotes can spread over several lines."""
-
-    line: int
-    cells: list[str]
-    """Without the spaces around them."""
-    lines: list[str]
-    """As they stand in the file."""
-    has_open_quote: bool
-
-    @property
-    def given(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
 
 
 def read_csv(path: Path, limits: Mapping[str, Limit]) -> Sheet:
     """Read a CSV limits file. `limits` are the unit's own, by plain name. Raises InputError."""
     text, content = read_text(path)
-    splits = {delimiter: [*_records(path, text, delimiter)] for delimiter in _DELIMITERS}
+    splits = {delimiter: [*split_records(path, text, delimiter)] for delimiter in DELIMITERS}
     headers = {mark: header for mark in splits if (header := _find_header(splits[mark]))}
     if not headers:
         refuse(path, 1, "no header row was found; it needs the columns name, and low or high")
@@ -65,27 +49,12 @@ def read_csv(path: Path, limits: Mapping[str, Limit]) -> Sheet:
     return Sheet(hashlib.sha256(content).hexdigest(), rows, "." if delimiter == "," else "")
 
 
-def _records(path: Path, text: str, delimiter: str) -> Iterator[_Record]:
-    """Split the text into records with this delimiter, and skip the blank ones."""
-    lines, line = io.StringIO(text, newline=None).readlines(), 1
-    # Only an open quote makes a record take in the line that is added here.
-    reader = csv.reader([*lines, "\n"], delimiter=delimiter, skipinitialspace=True)
-    try:
-        for record in reader:
-            cells, end = [cell.strip() for cell in record], reader.line_num
-            if any(cells):
-                yield _Record(line, cells, lines[line - 1 : end], has_open_quote=end > len(lines))
-            line = end + 1
-    except csv.Error as error:
-        refuse(path, line, f"this is no CSV file: {error}")
-
-
-def _find_header(records: list[_Record]) -> _Record | None:
+def _find_header(records: list[Record]) -> Record | None:
     uncommented = [record for record in records if not record.given[0].startswith("#")]
-    return next(filter(_is_header, uncommented[:_MOST_TITLE_ROWS]), None)
+    return next(filter(_is_header, uncommented[:MOST_TITLE_ROWS]), None)
 
 
-def _is_header(record: _Record) -> bool:
+def _is_header(record: Record) -> bool:
     columns = {read_heading(cell).column for cell in record.given}
     return "name" in columns and not columns.isdisjoint({*BOUNDS, "expected"})
 
@@ -94,7 +63,7 @@ class _Table:
     """Sorts a file's records into titles, comments and rows of limits, by its header."""
 
     def __init__(
-        self, path: Path, delimiter: str, header: _Record, limits: Mapping[str, Limit]
+        self, path: Path, delimiter: str, header: Record, limits: Mapping[str, Limit]
     ) -> None:
         self._path = path
         self._delimiter = delimiter
@@ -110,7 +79,7 @@ class _Table:
             if column not in ("", "comment") and self._columns.count(column) > 1:
                 refuse(path, header.line, f"two columns stand for `{column}`")
 
-    def rows(self, records: list[_Record]) -> Iterator[Row]:
+    def rows(self, records: list[Record]) -> Iterator[Row]:
         """A row for each record that is neither a title nor a comment."""
         below = []
         for record in records:
@@ -121,18 +90,19 @@ class _Table:
         plain = [record for record in below if not self._has_hash(record)]
         names = {plain_name(self._cell(record, "name")) for record in plain}
         live = [record for record in below if not self._is_comment(record, names)]
-        shifts = find_shifts(self._columns, [record.cells for record in live], self._delimiter)
+        layout = Layout(self._columns, self._delimiter, (*BOUNDS, "expected"), ("expected",))
+        shifts = find_shifts(layout, [record.cells for record in live])
         for record, shift in zip(live, shifts, strict=True):
             named = zip(self._columns, record.cells, strict=False)
             cells = {column: cell for column, cell in named if cell not in BLANKS}
             yield Row(record.line, cells, self._units, self._row_problem(record) or shift)
 
-    def _cell(self, record: _Record, column: str) -> str:
+    def _cell(self, record: Record, column: str) -> str:
         return dict(zip(self._columns, record.cells, strict=False)).get(column, "")
 
     # Quotes and titles, where a row can hide
 
-    def _quote_problem(self, record: _Record) -> str:
+    def _quote_problem(self, record: Record) -> str:
         """Say how quotation marks hide a row, or return "".
 
         Two stray quotes, such as ditto marks, make one legal cell of all between them.
@@ -173,7 +143,7 @@ class _Table:
         position = name_position + self._columns.index("expected") - self._columns.index("name")
         return 0 <= position < len(cells) and cells[position] not in BLANKS
 
-    def _title_problem(self, record: _Record) -> str:
+    def _title_problem(self, record: Record) -> str:
         first, *rest = record.given
         is_comment = first.startswith("#") and not self._is_live_despite_hash(record)
         if record.line >= self._header.line or is_comment:
@@ -181,17 +151,17 @@ class _Table:
         if plain_name(first) == "format" and rest[:1] not in ([], [str(LIMITS_FORMAT)]):
             cause = f"this version of sensor-hil reads format {LIMITS_FORMAT} only"
             refuse(self._path, record.line, cause)
-        readings = [record.cells, *(first.split(delimiter) for delimiter in _DELIMITERS)]
+        readings = [record.cells, *(first.split(delimiter) for delimiter in DELIMITERS)]
         if any(map(self._has_name_and_figure, readings)):
             return f"this row has limits, and stands above the header in line {self._header.line}"
         return ""
 
     # Rows with a #
 
-    def _has_hash(self, record: _Record) -> bool:
+    def _has_hash(self, record: Record) -> bool:
         return record.given[0].startswith("#") or self._cell(record, "name").startswith("#")
 
-    def _is_comment(self, record: _Record, live_names: set[str]) -> bool:
+    def _is_comment(self, record: Record, live_names: set[str]) -> bool:
         if not self._has_hash(record) or self._is_live_despite_hash(record):
             return False
         if self._may_be_a_cell_with_hash(record):
@@ -199,7 +169,7 @@ class _Table:
             return plain_name(self._cell(record, "name")) in live_names
         return True
 
-    def _is_live_despite_hash(self, record: _Record) -> bool:
+    def _is_live_despite_hash(self, record: Record) -> bool:
         """Whether its # belongs to an error value, or to a reference in a cell of text."""
         name, first = self._cell(record, "name"), record.given[0]
         has_figures = any(is_figure(self._cell(record, bound)) for bound in BOUNDS)
@@ -210,19 +180,19 @@ class _Table:
         is_row = has_figures or nearest_name(name, self._limits) is not None
         return self._is_error(first, record) or (is_row and self._starts_with_reference(record))
 
-    def _is_error(self, cell: str, record: _Record) -> bool:
+    def _is_error(self, cell: str, record: Record) -> bool:
         if SPREADSHEET_ERROR.fullmatch(cell):
             return True
-        return bool(_LIKE_AN_ERROR.fullmatch(cell)) and any(map(is_figure, record.cells))
+        return bool(LIKE_AN_ERROR.fullmatch(cell)) and any(map(is_figure, record.cells))
 
-    def _starts_with_reference(self, record: _Record) -> bool:
+    def _starts_with_reference(self, record: Record) -> bool:
         return self._starts_with_text(record) and bool(_REFERENCE.match(record.given[0]))
 
-    def _starts_with_text(self, record: _Record) -> bool:
+    def _starts_with_text(self, record: Record) -> bool:
         position = record.cells.index(record.given[0])
         return self._columns[position : position + 1] in (["comment"], ["expected"])
 
-    def _may_be_a_cell_with_hash(self, record: _Record) -> bool:
+    def _may_be_a_cell_with_hash(self, record: Record) -> bool:
         """Whether a # before the name may belong to its cell, and not comment the row out."""
         name, text = self._cell(record, "name"), record.given[0].strip("# ")
         is_named = not name.startswith("#") and nearest_name(name, self._limits) is not None
@@ -230,7 +200,7 @@ class _Table:
 
     # The rows that count
 
-    def _row_problem(self, record: _Record) -> str:
+    def _row_problem(self, record: Record) -> str:
         name = self._cell(record, "name")
         if self._is_error(name, record):
             return f"its name is '{name[:60]}', a spreadsheet's error value"

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from hil.base.text import choices, number, printable
+from hil.config.numbers import decimal_mark, read_number
+from hil.config.table import SPREADSHEET_ERROR, plain_name, refuse
 from hil.config.validation import MOST_PROBLEMS
 from hil.dut.registry import blaming
 from hil.errors import InputError
 from hil.record.record import Limit, LimitSet
 from hil.rig.limits.csv_sheet import read_csv
-from hil.rig.limits.numbers import decimal_mark, read_number
-from hil.rig.limits.sheet import BOUNDS, SPREADSHEET_ERROR, Row, Sheet, plain_name, refuse
+from hil.rig.limits.sheet import BOUNDS, Row, Sheet
 from hil.rig.limits.yaml_sheet import read_yaml
 from hil.rig.spec import UnitSpec
 

@@ -5,16 +5,13 @@ import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
-from hil.base.text import printable
-from hil.errors import InputError
-from hil.rig.limits.numbers import UNITS
+from hil.config.numbers import UNITS
+from hil.config.table import BLANKS, plain_name
 
 LIMITS_FORMAT = 1
 BOUNDS = ("low", "marginal_low", "marginal_high", "high")
-BLANKS = ("", "-", "\u2013", "\u2014")
 HEADINGS = {
     "name": ("measurement", "parameter", "test"),
     "unit": ("units",),
@@ -25,11 +22,6 @@ HEADINGS = {
     "expected": (),
     "comment": ("comments", "note", "notes", "remark", "remarks", "description"),
 }
-# Excel's and LibreOffice's, in English and in the languages of western Europe.
-SPREADSHEET_ERROR = re.compile(
-    r"#(?:[\xa1\xbf]?(?:REF|RIF|BEZUG|VERW|VALUE|VALEUR|VALORE?|WERT|WAARDE|NAME|NAAM|NOM|NOME"
-    r"|NOMBRE|NUM|ZAHL|GETAL|NULL?|DIV/0|DEEL/0|SPILL|CALC|ERROR)[!?]|N/[ABD]\b|NV\b)"
-)
 
 _COLUMNS = {word: column for column, words in HEADINGS.items() for word in (column, *words)}
 _WITH_A_UNIT = (
@@ -70,10 +62,6 @@ class Sheet:
     """The decimal mark that the kind of file implies, if any."""
 
 
-def plain_name(text: str) -> str:
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).strip().casefold())
-
-
 def read_heading(text: str) -> Heading:
     """Find the column that a heading stands for. That of a figure may name a unit: `Min (mA)`."""
     text = " ".join(unicodedata.normalize("NFKC", text).split())[:80]
@@ -88,7 +76,3 @@ def read_heading(text: str) -> Heading:
 def nearest_name(text: str, names: Collection[str]) -> str | None:
     """Return the measurement that a cell names, allowing for a typing error, or None."""
     return next(iter(difflib.get_close_matches(plain_name(text[:200]), names, 1, _LIKENESS)), None)
-
-
-def refuse(path: Path, line: int, cause: str) -> NoReturn:
-    raise InputError(printable(f"{path}:{line}: {cause}").replace("\n", "\\n"))

@@ -7,19 +7,17 @@ from typing import Any
 
 from hil.base.text import choices
 from hil.config.schema import Integer, Section
+from hil.config.table import BLANKS, SPREADSHEET_ERROR, refuse
 from hil.config.validation import check_format, validate
 from hil.config.yaml_file import YamlFile, read_text
 from hil.errors import InputError
 from hil.rig.limits.sheet import (
-    BLANKS,
     HEADINGS,
     LIMITS_FORMAT,
-    SPREADSHEET_ERROR,
     Row,
     Sheet,
     nearest_name,
     read_heading,
-    refuse,
 )
 
 # Where a key or a value should be. YAML takes it for a comment.

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.config.numbers import read_number
 from hil.errors import InputError
 from hil.record.record import Limit, LimitSet
 from hil.rig.limits.loader import load_limits
-from hil.rig.limits.numbers import read_number
 from hil.rig.loader import load_rig
 
 BUILT_IN = [

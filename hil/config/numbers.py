@@ -30,6 +30,11 @@ def is_figure(text: str) -> bool:
 
 def read_number(typed: str, mark: str) -> float:
     """Parse a number, given the file's decimal mark. Raises ValueError, with the cause."""
+    return float(number_text(typed, mark))
+
+
+def number_text(typed: str, mark: str) -> str:
+    """Spell a number with a decimal point and no grouping, and keep every digit of it."""
     text = typed.translate(_LOOK_ALIKES)
     if _DOUBTFUL.fullmatch(text) and not (mark and mark in text):
         whole, fraction = re.sub("[.,]", "", text), text + "0"
@@ -38,6 +43,6 @@ def read_number(typed: str, mark: str) -> float:
         if not (grouped := _GROUPED.fullmatch(text)):
             raise ValueError(f"expected a number; found '{typed[:60]}'")
         text = text.replace(grouped[1], "")
-    if not math.isfinite(value := float(text.replace(",", "."))):
+    if not math.isfinite(float(text := text.replace(",", "."))):
         raise ValueError(f"'{typed[:60]}' is too large")
-    return value
+    return text
