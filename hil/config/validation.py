@@ -1,6 +1,6 @@
 """Checks a YAML file against its schema. Each refusal names the file, the line and the cause."""
 
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -31,7 +31,13 @@ _PLAIN_WORDS = {
 }
 
 
-def validate(file: YamlFile, section: type[S], data: object, keys: KeyPath) -> S:
+class Locator(Protocol):
+    """A file that knows the line of each key."""
+
+    def locate(self, keys: KeyPath, cause: str) -> str: ...
+
+
+def validate(file: Locator, section: type[S], data: object, keys: KeyPath) -> S:
     """Build a section from the data at `keys`. Raises InputError, with a line for each problem."""
     try:
         return section.model_validate(data)
@@ -47,7 +53,7 @@ def validate(file: YamlFile, section: type[S], data: object, keys: KeyPath) -> S
         raise InputError("\n".join(problems)) from None
 
 
-def _explain(file: YamlFile, keys: KeyPath, details: ErrorDetails) -> str:
+def _explain(file: Locator, keys: KeyPath, details: ErrorDetails) -> str:
     keys = [*keys, *(key for key in details["loc"] if key != "[key]")]
     cause = _PLAIN_WORDS.get(details["type"], details["msg"].removeprefix("Value error, "))
     cause = cause.replace("Input should be", "expected")

@@ -17,8 +17,11 @@ from hil.instruments.capabilities import MeterUnit
 from hil.instruments.quantities import Measurand, measurand_problems
 from hil.record.record import Limit, Requirement
 
+DEVICE_KEY = "device"
+"""The key of a rig file that names a device file, and the fixture of such a unit."""
+
 _NO_SIMULATOR = "hil.sim.absent:NoSimulator"
-_FIXTURES = ("bench", "check", "request")
+FIXTURES = ("bench", "check", "request")
 _KEYWORD_SETS = ("permissions", "granted", "faults")
 
 
@@ -54,6 +57,10 @@ class Model:
     """A unit may have no serial number, and then reports 0."""
     bitrates: Collection[int] = ()
     """Those that it can be set to, on a serial or a CAN link."""
+    is_baudrate_open: bool = False
+    """Nothing states its baud rate, so it is the link's. `baudrate` is for a link with none."""
+    is_tcp_server: bool = False
+    """It is reached over TCP, and the connection ends with its power."""
 
     @property
     def all_bitrates(self) -> list[int]:
@@ -84,9 +91,24 @@ class DescriptionFile:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FileOrigin:
+    """The device file that a family was made from."""
+
+    path: Path
+    sha256: str
+    """Of the file, and of the tables that it names."""
+    description: Any
+    """What it was read into. It becomes each unit's `description`."""
+    cases: Sequence[Path] = ()
+    """The user's own files and folders of cases."""
+    address_space: str = ""
+    """Units of files with the same one must not share a node on one link."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Family:
     name: str
-    """Also the name of its pytest fixture."""
+    """Also the name of its pytest fixture, unless it is made from a device file."""
     models: Mapping[str, Model]
     link_type: str
     nodes: range = range(1)
@@ -131,6 +153,8 @@ class Family:
     """What `identify` may call the firmware's version. The first that it gives counts."""
     base: "Family | None" = None
     """A wider family, whose cases and defects apply to this one too."""
+    origin: FileOrigin | None = None
+    """With it, `defects` and `variants` name functions that make a module from its description."""
 
     def __post_init__(self) -> None:
         if objection := next(self._objections(), None):
@@ -139,8 +163,8 @@ class Family:
             object.__setattr__(self, "defects", self.simulator.partition(":")[0])
 
     def _objections(self) -> Iterator[str]:
-        if not self.name.isidentifier() or keyword.iskeyword(self.name) or self.name in _FIXTURES:
-            yield f"a fixture gets its name, so it must be an identifier other than {_FIXTURES}"
+        if not self.name.isidentifier() or keyword.iskeyword(self.name) or self.name in FIXTURES:
+            yield f"a fixture gets its name, so it must be an identifier other than {FIXTURES}"
         if self.link_type not in ("serial", "can"):
             yield "`link_type` must be 'serial' or 'can'"
         if not self.nodes or not (self.factory_node is None or self.factory_node in self.nodes):
@@ -182,6 +206,15 @@ class Family:
     @property
     def is_bundled(self) -> bool:
         return self.suite.startswith("hil.")
+
+    @property
+    def fixture(self) -> str:
+        return DEVICE_KEY if self.origin else self.name
+
+    @property
+    def own_cases(self) -> Sequence[Path]:
+        """The cases that its device file names."""
+        return self.origin.cases if self.origin else ()
 
     @property
     def has_simulator(self) -> bool:

@@ -10,7 +10,7 @@ from hil.links.address import BusAddress
 class GuardOwner(Protocol):
     """The core's side of a guard: the journal, the flash budget and the search."""
 
-    def check_flash_budget(self) -> None: ...
+    def check_flash_budget(self, writes: int) -> None: ...
 
     def note_flash_write(self) -> None: ...
 
@@ -49,17 +49,23 @@ class Guard:
         self.changed.update(names)
         self.anything_changed |= not names
 
-    def before_flash_write(self, *, of_settings: bool = True) -> None:
+    def before_flash_write(self, *, of_settings: bool = True, to_undo: int = 1) -> None:
         """Announce a write that wears the unit.
 
         Raises NotTested when the budget is spent, or if the rig could not undo the write. Pass
-        `of_settings=False` for one that leaves no saved settings to be put back.
+        `of_settings=False` for one that leaves no saved settings to be put back. `to_undo` is the
+        number of writes that the budget must keep for putting the unit back.
         """
         if of_settings and self.lack_for_saving:
             raise Unequipped(self.lack_for_saving)
         if self._owner:
-            self._owner.check_flash_budget()
+            self._owner.check_flash_budget(1 + to_undo)
         self.flash_written |= of_settings
+        if self._owner:
+            self._owner.note_flash_write()
+
+    def after_unexpected_flash_write(self) -> None:
+        """Count a write that a unit which saves each write should have refused."""
         if self._owner:
             self._owner.note_flash_write()
 

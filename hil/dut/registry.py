@@ -23,6 +23,7 @@ from hil.errors import InputError
 from hil.instruments.specs import InstrumentSpec
 
 _DEVICES, _INSTRUMENTS = "sensor_hil.devices", "sensor_hil.instruments"
+_DEVICE_FILE_READER = "hil.devicefile.family:read_family"
 _OWN_FOLDER = Path(__file__).parent.parent
 
 
@@ -107,6 +108,12 @@ def families() -> Mapping[str, Family]:
 
 def families_by_model() -> Mapping[str, Family]:
     return {model: family for family in families().values() for model in family.models}
+
+
+def family_from_file(path: Path) -> Family:
+    """Make the family that a device file describes. Its package is imported only for this."""
+    family: Family = pkgutil.resolve_name(_DEVICE_FILE_READER)(path)
+    return family
 
 
 def former_ids(family: Family) -> list[FormerId]:

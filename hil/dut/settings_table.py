@@ -131,8 +131,10 @@ class SettingsTable:
     save_needs: Sequence[str] = ()
     prepare: Command | None = None
     """Runs at the start of every case. It may raise NotTested."""
-    read_all: Callable[[Any], Mapping[str, Any]] | None = None
-    """Reads every setting, where that is quicker than one at a time."""
+    read_many: Callable[[Any, Sequence[str]], Mapping[str, Any]] | None = None
+    """Reads the settings of these names, where that is quicker than one at a time."""
+    write_many: Callable[[Any, Values], object] | None = None
+    """Writes these settings in few commands, to save time or flash writes. Unused with `rules`."""
     answers: Callable[[Any], bool] | None = None
     """Probes once where the driver talks. By default, it reads the first setting."""
     move_seconds: float = 2.0
@@ -157,7 +159,7 @@ class SettingsTable:
             raise ValueError(f"the settings table '{self.prefix}': {objection}")
 
     def _objections(self) -> Iterator[str]:
-        if not self.writable:
+        if not (self.writable or self.answers):
             yield "no setting has `read`, `write` and `takes`"
         if self.save and self.saves_each_write:
             yield "give `save` or `saves_each_write`, not both"

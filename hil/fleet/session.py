@@ -132,10 +132,9 @@ class UnitSession:
 
     # As the owner of its driver's guard
 
-    def check_flash_budget(self) -> None:
+    def check_flash_budget(self, writes: int) -> None:
         budget = self.unit.entry.flash_budget
-        # One write for the case, and one to undo it.
-        if self.state not in _BEING_PUT_BACK and self.flash_writes + 2 > budget:
+        if self.state not in _BEING_PUT_BACK and self.flash_writes + writes > budget:
             raise NotTested(f"needs more flash writes: raise the unit's `flash_budget` of {budget}")
 
     def note_flash_write(self) -> None:

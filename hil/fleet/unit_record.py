@@ -1,5 +1,6 @@
 """What the run record says of one unit."""
 
+from hil.base.text import printable
 from hil.fleet.session import UnitSession
 from hil.fleet.state import UnitState
 from hil.record.record import ShippingRecord, UnitRecord
@@ -7,6 +8,7 @@ from hil.record.record import ShippingRecord, UnitRecord
 
 def unit_record(session: UnitSession, *, tested: bool) -> UnitRecord:
     unit, restorer = session.unit, session.restorer if session.is_known else None
+    origin = unit.family.origin
     given = {"serial": session.serial, "firmware": unit.entry.firmware}
     restored = {UnitState.RESTORED: True, UnitState.RESTORING: False}.get(session.state)
     return UnitRecord(
@@ -24,6 +26,8 @@ def unit_record(session: UnitSession, *, tested: bool) -> UnitRecord:
         not_restored=restorer.caveats() if restorer else [],
         flash_writes=session.flash_writes,
         retries=session.retrier.count,
+        device_file=printable(str(origin.path)) if origin else "",
+        device_sha256=origin.sha256 if origin else "",
         shipping=_shipping_record(session) if tested else None,
     )
 

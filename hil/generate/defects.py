@@ -33,7 +33,6 @@ def _fault_for(
     table: SettingsTable, topic: str, setting: Setting[Any, Any] | None
 ) -> tuple[type, str]:
     """The fault that breaks a topic, and the setting or the restart that has it."""
-    last = setting or [*table.writable.values()][-1]
     for part in table.address:
         if topic.startswith(part.kind) and topic.removeprefix(part.kind) in _OF_ADDRESS:
             return _OF_ADDRESS[topic.removeprefix(part.kind)], part.setting.name
@@ -42,6 +41,7 @@ def _fault_for(
         return SaveAfterARefusalIsLost if table.save and can_refuse else SecondRestartClears, ""
     if topic in ("last-save", "factory-flash"):
         return _OF_SETTINGS[topic], ""
+    last = setting or [*table.writable.values()][-1]
     return (_OF_SETTINGS[topic], last.name) if topic in _OF_SETTINGS else (LoadsNothing, topic)
 
 

@@ -15,7 +15,7 @@ def needs_for(link_type: str, part: AddressPart, value: int) -> list[str]:
     """What the rig must have before the unit is given this node or rate."""
     if part.kind == "node":
         return list(part.setting.needs)
-    return [*part.setting.needs, "alone", f"bitrate:{value}" if link_type == "can" else "uart"]
+    return [*part.setting.needs, "alone", f"bitrate:{value}" if link_type == "can" else "baudrate"]
 
 
 class Follower:
@@ -35,6 +35,9 @@ class Follower:
             is_known = value in self._possible.get(part.kind, ())
             if part.kind == "node" and not is_known and self.answers_at(part, value):
                 raise NotTested(f"something answers at node {value}; add it to the rig file")
+            may_ignore_rate = part.kind == "rate" and "baudrate" in needs and not bench.has("uart")
+            if may_ignore_rate and not is_known and self.answers_at(part, value):
+                bench.require("uart")  # This pseudo-terminal does not pass its rate on.
         known = self._possible.get(part.kind, [])
         self._possible[part.kind] = list(dict.fromkeys([value, here, *known]))
 
@@ -102,11 +105,11 @@ class Follower:
 
     def _answers(self, *, is_rate_right: bool = False) -> bool:
         table = self._table
-        read = next(iter(table.writable.values())).read
-        assert read is not None
         try:
             if table.answers:
                 return table.answers(self._driver)
+            read = next(iter(table.writable.values())).read
+            assert read is not None
             read(self._driver)
         except NoReply:
             return False

@@ -85,8 +85,11 @@ class SettingsModel:
         self._go_to(state)
         self.compare(f"after setting {name} {value}", None if compare_all else [name])
 
-    def write_all(self, values: Values) -> None:
+    def write_all(self, values: Values, *, one_by_one: bool = False) -> None:
         """Write these values, in this order and as far as the rules allow. Compares nothing."""
+        if self.table.write_many and not (one_by_one or self.table.rules):
+            self._send_many({n: value for n, value in values.items() if value != self.ram[n]})
+            return
         state = self.ram | values
         fitted = self.combinations.fit(state, values) or self.combinations.fit(state)
         if fitted is None:
@@ -186,9 +189,18 @@ class SettingsModel:
         write = self.table.writable[name].write
         assert write is not None
         if self._attempt(f"{name} {value}", partial(write, self.driver, value)):
-            self.ram[name] = value
-            if self.table.saves_each_write:
-                self.flash[name] = value
+            self._note_written({name: value})
+
+    def _send_many(self, values: Values) -> None:
+        assert self.table.write_many is not None
+        what = ", ".join(f"{name} {value}" for name, value in values.items())
+        if values and self._attempt(what, partial(self.table.write_many, self.driver, values)):
+            self._note_written(values)
+
+    def _note_written(self, values: Values) -> None:
+        self.ram |= values
+        if self.table.saves_each_write:
+            self.flash |= values
 
     def _restart(self, restart: Restart) -> None:
         self.require(restart.needs)
@@ -211,8 +223,8 @@ class SettingsModel:
         return True
 
     def _read(self, names: Collection[str]) -> Values:
-        if self.table.read_all and len(names) > 1:
-            found = self.table.read_all(self.driver)
+        if self.table.read_many and len(names) > 1:
+            found = self.table.read_many(self.driver, list(names))
             return {name: plain(found[name]) for name in names}
         readers = {name: self.table.readable[name].read for name in names}
         return {name: plain(read(self.driver)) for name, read in readers.items() if read}

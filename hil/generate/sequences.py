@@ -50,7 +50,7 @@ class Replays(Protocol):
 
 
 def sequence_cases(table: SettingsTable) -> Iterator[PlannedCase]:
-    for seed in range(1, table.sequences + 1) if table.has_flash else ():
+    for seed in range(1, table.sequences + 1) if table.has_flash and table.writable else ():
         yield PlannedCase(random_sequence, ["sequence"], f"seed{seed}", (seed,))
 
 
@@ -169,7 +169,7 @@ def _as_a_case(unit: SettingsModel, steps: list[Step], replays: Replays) -> str:
     return "\n".join(
         [
             f"{title}, to paste below the call of generate_cases:",
-            f"def test_failing_sequence({unit.bench.unit.family.name}, {FIXTURE}):",
+            f"def test_failing_sequence({unit.bench.unit.family.fixture}, {FIXTURE}):",
             *(f"    {FIXTURE}.{step}" for step in steps),
         ]
     )

@@ -12,6 +12,8 @@ from hil.generate.plan import PlannedCase
 
 
 def setting_cases(table: SettingsTable) -> Iterator[PlannedCase]:
+    if not table.writable:
+        return
     names, watched = list(table.readable), table.most_watched
     for name, setting in table.writable.items():
         first = max(min(names.index(name) - watched // 2, len(names) - watched), 0)
@@ -75,8 +77,8 @@ def setting_is_read_back(unit: SettingsModel, setting: Setting[Any, Any]) -> Non
     """A setting takes its bounds, each bit and each choice, and the others stay as they are."""
     name, table = setting.name, unit.table
     if table.saves_each_write:
-        # Each write wears the flash.
-        for value in values.to_save(setting):
+        # Each write wears the flash. With `write_many`, the saved patterns have the mixed bits.
+        for value in values.to_save(setting)[: 2 if table.write_many else None]:
             unit.write(name, value)
         return
     unit.write_all(unit.combinations.background())
@@ -91,8 +93,11 @@ def setting_is_read_back(unit: SettingsModel, setting: Setting[Any, Any]) -> Non
 def value_beyond_the_range_is_refused(unit: SettingsModel, setting: Setting[Any, Any]) -> None:
     """A value out of range is refused as the datasheet states, and changes nothing."""
     background = unit.combinations.background()
-    is_frugal = unit.table.saves_each_write
-    unit.write_all({setting.name: background[setting.name]} if is_frugal else background)
+    if not unit.table.saves_each_write:
+        unit.write_all(background)
+    elif unit.ram[setting.name] in values.to_save(setting)[:2]:
+        # A unit that refuses a value and stores the nearest legal one would not show at a bound.
+        unit.write_all({setting.name: background[setting.name]})
     for value in values.beyond(setting):
         unit.write_refused(setting.name, value)
 
@@ -104,7 +109,7 @@ def write_changes_no_other_setting(unit: SettingsModel, order: str) -> None:
     free = [item for item in wanted if not unit.table.writable[item[0]].after]
     ordered = free[:: 1 if order == "upwards" else -1] + [i for i in wanted if i not in free]
 
-    unit.write_all(dict(ordered))
+    unit.write_all(dict(ordered), one_by_one=True)
 
     unit.compare("after each was written")
 

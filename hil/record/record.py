@@ -371,6 +371,9 @@ class UnitRecord(BaseModel):
     flash_writes: int = 0
     retries: int = 0
     protocol: list[CoverageCount] = []
+    device_file: str = ""
+    """The file that describes it, if one stands in place of a model."""
+    device_sha256: str = ""
     limits: LimitSet | None = None
     shipping: ShippingRecord | None = None
 

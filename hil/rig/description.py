@@ -10,7 +10,7 @@ from hil.config.schema import Text
 from hil.config.validation import REQUIRED
 from hil.config.yaml_file import KeyPath, YamlFile
 from hil.dut import registry
-from hil.dut.family import Family
+from hil.dut.family import DEVICE_KEY, Family
 from hil.errors import InputError
 from hil.rig.spec import RigEntry, UnitEntry
 
@@ -18,6 +18,7 @@ from hil.rig.spec import RigEntry, UnitEntry
 def rig_entry_type(families: Iterable[Family]) -> type[RigEntry]:
     """Make a `RigEntry` whose units also take these families' keys. Raises InputError."""
     owners = {each.description_file.key: each.name for each in families if each.description_file}
+    owners.pop(DEVICE_KEY, None)  # Every unit has it. Beside a `model`, it is that family's.
     for key, name in owners.items():
         is_taken = key in UnitEntry.model_fields or hasattr(UnitEntry, key)
         if is_taken or not key.isidentifier() or key.startswith("_"):
@@ -42,12 +43,17 @@ def read_description(rig: YamlFile, keys: KeyPath, entry: UnitEntry, family: Fam
     def refuse(key: str, cause: str) -> NoReturn:
         raise InputError(rig.locate((*keys, key), cause))
 
-    own = family.description_file
+    if family.origin:
+        own_key = DEVICE_KEY
+    else:
+        own_key = family.description_file.key if family.description_file else ""
+    if entry.device and own_key != DEVICE_KEY:
+        refuse(DEVICE_KEY, "a device file stands in place of `model`; give only one of them")
     for other in (each.description_file for each in registry.families().values()):
-        if other and getattr(entry, other.key) and not (own and own.key == other.key):
+        if other and getattr(entry, other.key) and other.key != own_key:
             refuse(other.key, f"a {family.models[entry.model].title} has no {other.title}")
-    if own is None:
-        return None
+    if (own := family.description_file) is None:
+        return family.origin.description if family.origin else None
     name = getattr(entry, own.key)
     if (path := own.default if name is None else rig.path.parent / name) is None:
         refuse(own.key, f"{REQUIRED}: the device's {own.title}")

@@ -9,7 +9,7 @@ from pydantic_core import core_schema
 
 from hil.config.schema import ANY_CASE, Section
 from hil.dut import registry
-from hil.dut.family import Family
+from hil.dut.family import DEVICE_KEY, Family
 from hil.links.specs import LINK_TYPES
 from hil.rig.description import rig_entry_type
 from hil.rig.shipping import shipping_type
@@ -108,6 +108,7 @@ def rig_schema(families: Iterable[Family], instrument_types: Iterable[str]) -> s
     choice = _chosen_by("model", {model: unit_keys(model, f) for model, f in by_model.items()})
     unit["properties"] |= choice["properties"]
     unit["allOf"] = choice["allOf"]
+    unit["anyOf"] = [{"required": [key]} for key in ("model", DEVICE_KEY)]
     rig = definitions.pop(RigEntry.__name__)
     rig["properties"]["format"] = {"enum": [RIG_FORMAT, None]}
     rig["properties"]["links"]["additionalProperties"] = by_type(LINK_TYPES)

@@ -56,13 +56,14 @@ class PackedRig:
     path: Path
     simulate: bool
     checksums: dict[str, list[str | None]]
-    """The checksums of each unit's rig, limits and shipping files."""
+    """The checksums of each unit's rig, limits, shipping and device files."""
 
     @classmethod
     def of(cls, lane: RigSpec) -> Self:
         checksums = {
-            name: [lane.sha256, *(file.sha256 for file in (unit.limits, unit.shipping) if file)]
+            name: [lane.sha256, *(file.sha256 for file in files if file)]
             for name, unit in lane.units.items()
+            for files in [(unit.limits, unit.shipping, unit.family.origin)]
         }
         return cls(lane.path, lane.simulated, checksums)
 

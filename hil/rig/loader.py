@@ -13,6 +13,7 @@ from hil.config.project import find_project
 from hil.config.validation import MOST_PROBLEMS, REQUIRED, check_format, validate
 from hil.config.yaml_file import KeyPath, YamlFile
 from hil.dut import registry
+from hil.dut.family import DEVICE_KEY, Family
 from hil.errors import InputError
 from hil.instruments.specs import ChannelSpec, InstrumentSpec, SupplySpec
 from hil.links.specs import LINK_TYPES, LinkSpec
@@ -43,6 +44,7 @@ class _Loader:
 
     def __init__(self, file: YamlFile) -> None:
         self._file = file
+        self._described: dict[Path, Family] = {}
 
     def load(self, simulate: bool) -> RigSpec:
         check_format(self._file, RIG_FORMAT)
@@ -115,13 +117,35 @@ class _Loader:
             self._refuse((f"{kind}s", name, "type"), f"{cause}; {choices(type_name, known)}")
         return type_name
 
-    def _unit(self, keys: tuple[str, str], entry: UnitEntry) -> UnitSpec:
+    def _family(self, keys: KeyPath, entry: UnitEntry) -> Family:
+        if not entry.model:
+            if entry.device is None:
+                self._refuse((*keys, "model"), f"{REQUIRED}, or `{DEVICE_KEY}` with a device file")
+            return self._family_from_file((*keys, DEVICE_KEY), entry.device)
         families = registry.families_by_model()
         if entry.model not in families:
             cause = f"unknown model '{entry.model}'; choose from {', '.join(sorted(families))}"
             self._refuse((*keys, "model"), cause)
-        family = families[entry.model]
-        registry.check_parts(family)
+        registry.check_parts(families[entry.model])
+        return families[entry.model]
+
+    def _family_from_file(self, keys: KeyPath, name: str) -> Family:
+        """Read each device file once, so that its units are of one family."""
+        path = self._file.path.parent / name
+        if not path.is_file():
+            self._refuse(keys, f"there is no file {path}")
+        if path.resolve() not in self._described:
+            family = registry.family_from_file(path)
+            for other_path, other in self._described.items():
+                if other.name == family.name:
+                    self._refuse(keys, f"{other_path} has the same `model`; give each its own")
+            self._described[path.resolve()] = family
+        return self._described[path.resolve()]
+
+    def _unit(self, keys: tuple[str, str], entry: UnitEntry) -> UnitSpec:
+        family = self._family(keys, entry)
+        if family.origin:
+            entry = entry.model_copy(update={"model": next(iter(family.models))})
         model = family.models[entry.model]
         description = read_description(self._file, keys, entry, family)
         nodes = (entry.node, getattr(description, "node", None), family.factory_node)
@@ -190,7 +214,8 @@ class _Loader:
         if unit.can_id is not None and first is not unit:
             cause = f"'{first.name}' already sends with ID {unit.can_id:#x} on link '{link}'"
             self._refuse((*_keys(unit), "can_id"), cause)
-        if unit.model.baudrate and rig.baudrate(link) not in unit.model.all_bitrates:
+        is_stated = unit.model.baudrate and not unit.model.is_baudrate_open
+        if is_stated and rig.baudrate(link) not in unit.model.all_bitrates:
             rates = " or ".join(map(str, unit.model.all_bitrates))
             self._refuse(
                 (*_keys(unit), "link"),

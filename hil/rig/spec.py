@@ -65,7 +65,9 @@ class FlashEntry(Section):
 class UnitEntry(Section):
     """A unit's keys in the rig file."""
 
-    model: Keyword
+    model: Keyword = ""
+    """The loader fills it in for a unit with a device file."""
+    device: Text | None = None
     link: Text
     node: Integer | None = None
     can_id: Annotated[Integer, Field(ge=0, le=HIGHEST_EXTENDED_ID)] | None = None
@@ -205,6 +207,9 @@ class UnitSpec:
 
     def is_kin_of(self, other: "UnitSpec") -> bool:
         """Whether the two take their nodes from one address space."""
+        mine, theirs = self.family.origin, other.family.origin
+        if mine and theirs and mine.address_space:
+            return mine.address_space == theirs.address_space
         return self.family.lineage[0] is other.family.lineage[0]
 
     def shares_power_with(self, other: "UnitSpec") -> bool:
@@ -306,5 +311,6 @@ class RigSpec:
         spec = self.links[link]
         if isinstance(spec, CanLinkSpec):
             return f"{spec.interface} {spec.channel} at {spec.bitrate} bit/s"
-        rate = self.baudrate(link)
+        is_tcp = any(unit.model.is_tcp_server for unit in self.on_link(link))
+        rate = None if is_tcp else self.baudrate(link)
         return spec.port + (f" at {rate} baud" if rate else "")

@@ -26,22 +26,24 @@ def is_in_plan(plan: str, marked: Collection[str]) -> bool:
 
 def suites_of(plan: str, families: Iterable[Family]) -> list[str]:
     """The folders and files that hold a plan's cases."""
-    if plan != "eol":
-        return [_path_of(family.suite) for family in families]
-    return [
-        *(_path_of(each.eol_suite or each.suite) for each in families),
-        _path_of(_SHIPPING_SUITE),
-    ]
+    paths: list[str] = []
+    for family in families:
+        suite = family.eol_suite if plan == "eol" and family.eol_suite else family.suite
+        paths += [_path_of(suite), *map(str, family.own_cases)]
+    return [*dict.fromkeys(paths), *([_path_of(_SHIPPING_SUITE)] if plan == "eol" else [])]
 
 
 def portable_name(file: Path, families: Iterable[Family]) -> str | None:
     """Return a suite file's path from its top package, which is the same on any machine.
 
-    None if the file is in no suite of these families.
+    None if the file is in no user's suite of these families.
     """
-    for suite in (each for f in families for each in (f.suite, f.eol_suite) if each):
-        if file.is_relative_to(root := Path(_path_of(suite))):
-            return Path(*suite.split(".")[:-1], file.relative_to(root.parent)).as_posix()
+    for family in families:
+        for root in filter(file.is_relative_to, family.own_cases):
+            return file.relative_to(root.parent).as_posix()
+        for suite in () if family.is_bundled else filter(None, (family.suite, family.eol_suite)):
+            if file.is_relative_to(root := Path(_path_of(suite))):
+                return Path(*suite.split(".")[:-1], file.relative_to(root.parent)).as_posix()
     return None
 
 

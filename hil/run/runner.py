@@ -69,7 +69,8 @@ def run_cases(session: Session, repeat: Callable[[Program], None] | None = None)
     if not _names_tests(extra):
         settings = files("hil.testcases") / "pytest.ini"
         suites = suites_of(session.options.plan, session.families.values())
-        is_bundled = all(each.is_bundled for each in session.families.values())
+        families = session.families.values()
+        is_bundled = all(each.is_bundled and not each.own_cases for each in families)
         plain = ["--assert=plain"] if is_bundled else []
         arguments = ["-c", str(settings), *_NAMING, *_LEAN, *plain, *suites, *arguments]
     stderr = io.StringIO()

@@ -128,7 +128,8 @@ class Session:
         )
         self._waivers = None
         if options.waivers is not None:
-            self._waivers = Waivers(load_waivers(options.waivers), self._started.date())
+            models = [unit.entry.model for unit in spec.units.values()]
+            self._waivers = Waivers(load_waivers(options.waivers, models), self._started.date())
 
     def expect(self, collection: Collection) -> None:
         """Make the record account for all that was collected for this run's units."""

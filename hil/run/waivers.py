@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Self
@@ -65,9 +65,9 @@ class _File(Section):
     waivers: tuple[_Entry, ...] = ()
 
 
-def load_waivers(path: str | os.PathLike[str]) -> WaiverFile:
-    """Read a waiver file. Raises InputError."""
-    file, models = YamlFile(Path(path)), registry.families_by_model()
+def load_waivers(path: str | os.PathLike[str], described: Collection[str] = ()) -> WaiverFile:
+    """Read a waiver file. `described` are the models of device files. Raises InputError."""
+    file, models = YamlFile(Path(path)), {*registry.families_by_model(), *described}
     check_format(file, WAIVER_FORMAT)
     waivers = []
     for position, entry in enumerate(validate(file, _File, file.data, ()).waivers):
@@ -131,7 +131,8 @@ def _names(waiver: Waiver, case: CaseRecord, model: str, failure: Finding | None
 
 def _former_rows(pattern: str, case: CaseRecord, model: str) -> tuple[list[FormerId], bool]:
     """The case's former ids that fit the pattern, and whether that is all of them."""
-    rows = registry.former_ids(registry.families_by_model()[model])
+    family = registry.families_by_model().get(model)
+    rows = registry.former_ids(family) if family else []
     own = {row: ids for row in rows if (ids := row.old_ids(case.id, case.dut or ""))}
     named = [row for row, ids in own.items() if any(_names_id(pattern, each) for each in ids)]
     return named, len(named) == len(own) and not any(row.is_part for row in named)

@@ -42,7 +42,7 @@ def _marking(plan: str, breaks: str, models: Collection[str]) -> Callable[[F], F
 def defects_of(family: Family, plan: str = "release") -> list[Defect]:
     return [
         Defect(f"{family.name}-{name}", family.name, firmware, breaks, plan, models=models)
-        for name, firmware, (breaks, models) in marked_classes(family.defects, _MARKS[plan])
+        for name, firmware, (breaks, models) in marked_classes(family, family.defects, _MARKS[plan])
     ]
 
 

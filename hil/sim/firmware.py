@@ -17,7 +17,7 @@ from hil.sim.world import World
 class Firmware(ABC):
     lowest_volts: ClassVar[float]
     watts: ClassVar[float]
-    boot_seconds: ClassVar[float]
+    boot_seconds: float
     build: Build = Build()
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World) -> None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from hil.base.text import choices
+from hil.dut.family import Family
 from hil.errors import InputError
 from hil.rig.spec import UnitSpec
 from hil.sim.firmware import Firmware
@@ -31,9 +32,14 @@ class Override:
 Kind = TypeVar("Kind", bound=Override)
 
 
-def marked_classes(where: str, mark: str) -> Iterator[tuple[str, type[Firmware], Any]]:
+def marked_classes(
+    family: Family, where: str, mark: str
+) -> Iterator[tuple[str, type[Firmware], Any]]:
     """In a module, or in each module of a package: a name to type, the class, and its mark."""
-    modules = [importlib.import_module(where)]
+    if family.origin:
+        modules = [pkgutil.resolve_name(where)(family.origin.description)]
+    else:
+        modules = [importlib.import_module(where)]
     for found in pkgutil.iter_modules(getattr(modules[0], "__path__", []), f"{where}."):
         modules.append(importlib.import_module(found.name))
     for module in modules:

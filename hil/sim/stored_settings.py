@@ -1,6 +1,6 @@
 """A simulator's settings in RAM and in flash, as a table of settings describes them."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from hil.dut.setting import Fields, Setting, Span, Values
 from hil.dut.settings_table import POWER_CYCLE, AddressPart, Moment, Restart, SettingsTable
@@ -16,7 +16,7 @@ class StoredSettings(Firmware):
     The firmware parses commands and calls these methods. A power cycle needs no call.
     """
 
-    table: ClassVar[SettingsTable]
+    table: SettingsTable
 
     def __init__(self, unit: UnitSpec, clock: VirtualClock, world: World, link: Any) -> None:
         super().__init__(unit, clock, world, link)  # type: ignore[call-arg]

@@ -40,7 +40,7 @@ def variant(
 
 
 def variants_of(family: Family) -> list[Variant]:
-    found = marked_classes(family.variants, _MARK) if family.variants else ()
+    found = marked_classes(family, family.variants, _MARK) if family.variants else ()
     return [
         Variant(
             f"{family.name}-{name}", family.name, firmware, topic, profile, conforms, models=models

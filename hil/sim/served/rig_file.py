@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from hil.base.files import write_whole
+from hil.dut.family import DEVICE_KEY
 from hil.errors import InputError
 from hil.rig.spec import RIG_FORMAT, RigSpec, UnitSpec
 from hil.sim.served.server import Server
@@ -64,7 +65,9 @@ class _NoAliases(yaml.SafeDumper):
 def _unit(spec: RigSpec, unit: UnitSpec) -> dict[str, Any]:
     entry = unit.entry.model_dump(mode="json", exclude_unset=True)
     described = unit.family.description_file
-    for key in ("limits", "shipping", *([described.key] if described else [])):
+    if unit.family.origin:
+        del entry["model"]
+    for key in ("limits", "shipping", DEVICE_KEY, *([described.key] if described else [])):
         if isinstance(entry.get(key), str):
             entry[key] = str((spec.path.parent / entry[key]).resolve())
     if spec.stands_for_hardware:

@@ -166,7 +166,7 @@ class Host:
     def find_unit(self):
         return follow(self.keeper, self.unit.serial)
 
-    def check_flash_budget(self):
+    def check_flash_budget(self, writes=0):
         pass
 
     note_flash_write = keep_journal = check_flash_budget

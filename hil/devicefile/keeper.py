@@ -1,0 +1,140 @@
+"""The keeper of a unit that a device file describes."""
+
+import contextlib
+from collections.abc import Collection, Iterator
+from typing import Any, ClassVar
+
+from hil.devicefile.description import RESTART, SAVE, DeviceFile
+from hil.devicefile.driver import Device
+from hil.devicefile.profile import DeviceProfile
+from hil.devicefile.protocols import PROTOCOLS
+from hil.devicefile.table import keeper_settings, table_of
+from hil.errors import BadReply, NotTested, Refused
+from hil.generate.combinations import Combinations
+from hil.kit.device import (
+    NO_VALID_REPLY,
+    SERIAL_NUMBER,
+    UNIT_ERRORS,
+    Addressable,
+    BusAddress,
+    Changes,
+    Connection,
+    Keeper,
+    Persistent,
+    Values,
+)
+
+_FACT_OF_ROLE = {"firmware": "firmware", "serial": SERIAL_NUMBER}
+_MOST_FACTS = 8
+
+
+class _DeviceKeeper(Keeper):
+    file: ClassVar[DeviceFile]
+    driver: Device
+    announces_changes = True
+
+    def make_driver(self, connection: Connection) -> Device:
+        assert isinstance(connection.profile, DeviceProfile)
+        driver = PROTOCOLS[self.file.protocol].driver(
+            self.file,
+            connection.link,
+            connection.node,
+            connection.guard,
+            connection.allowed,
+            connection.profile,
+        )
+        self.boot_seconds = driver.boot_seconds
+        return driver
+
+    def identify(self) -> dict[str, str]:
+        self.driver.probe()
+        readable, facts = self.file.readable, {}
+        fixed = [each for each in readable if each.expect is not None][:_MOST_FACTS]
+        for value in (*fixed, *(each for each in readable if each.role in _FACT_OF_ROLE)):
+            # Only its role makes a value the serial number, whatever its name.
+            name = _FACT_OF_ROLE.get(value.role) or f"value {value.name}"
+            try:
+                facts[name] = value.show(self.driver.read(value.name))
+            except (BadReply, Refused):
+                facts[name] = NO_VALID_REPLY
+        return facts
+
+    def _probe(self) -> None:
+        self.driver.probe()
+
+    def wait_for_boot(self) -> None:
+        self.driver.find()
+
+    @property
+    def only_reads(self) -> bool:
+        return not (self.file.settings or self.file.address or self.file.actions)
+
+    def read_settings(self, names: Collection[str] | None = None) -> Values:
+        readable = [name for name in names or self.table if self.table[name].read]
+        with self.despite_faults():
+            return self.driver.read_many(readable)
+        return super().read_settings(readable)
+
+    def note_found(self, working: Values) -> None:
+        with self.despite_faults():
+            self.driver.check_file_fits()
+
+    def order_writes(self, changes: Changes) -> Iterator[tuple[str, Any]]:
+        table, wanted = table_of(self.file), changes.wanted
+        plain = {name: wanted[name] for name in changes.names if name in table.writable}
+        if table.rules:
+            with contextlib.suppress(NotTested, *UNIT_ERRORS):
+                found = self.driver.read_many(table.readable)
+                steps = list(Combinations(table, table.writable).path(found, plain))
+                yield from steps
+                plain = {}
+        elif table.write_many and len(plain) > 1:
+            with self.despite_faults():
+                self.driver.write_unchecked(plain)
+            found = self.read_settings(plain)
+            plain = {name: value for name, value in plain.items() if found.get(name) != value}
+        yield from plain.items()
+        yield from ((name, wanted[name]) for name in changes.names if name not in table.writable)
+
+
+class _Saving(_DeviceKeeper, Persistent):
+    def save(self) -> None:
+        self.driver.save()
+
+    def _may_run(self, name: str) -> bool:
+        action = self.file.actions[name]
+        return not action.is_dangerous or action.permission in self.connection.allowed
+
+    @property
+    def may_save(self) -> bool:
+        return self.file.saves_each_write or self._may_run(SAVE)
+
+    @property
+    def can_reload(self) -> bool:
+        return super().can_reload or (RESTART in self.file.actions and self._may_run(RESTART))
+
+    def reload(self) -> None:
+        if self.connection.power is None:
+            self.driver.run(RESTART)
+        else:
+            super().reload()
+
+
+class _Moving(_Saving, Addressable):
+    def assign(self, address: BusAddress) -> None:
+        parts = {"node": address.node, "rate": address.bitrate}
+        for role, setting in self.file.address.items():
+            # A needless write would wear a unit that saves each.
+            if not setting.has_read or self.driver.read(setting.name) != parts[role]:
+                self.driver.write_unchecked({setting.name: parts[role]})
+
+    def is_free(self, address: BusAddress) -> bool:
+        taken = self.connection.neighbours.powered_nodes()
+        is_possible = "node" in self.file.address or address.node == self.connection.node
+        return is_possible and self.driver.can_address(address.node) and address.node not in taken
+
+
+def keeper_for(file: DeviceFile) -> type[Keeper]:
+    """Make the class of a file's keeper, with the capabilities that the file gives it."""
+    kind = _Moving if file.address else _Saving if file.settings else _DeviceKeeper
+    return type("DeviceKeeper", (kind,), {"file": file, "settings": keeper_settings(file)})

@@ -1,0 +1,1 @@
+"""The protocols `modbus-rtu` and `modbus-tcp`."""

@@ -1,0 +1,95 @@
+"""The protocols that a device file can name, and reading a file of any of them."""
+
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from hil.config.validation import REQUIRED, validate
+from hil.devicefile.description import DeviceFile
+from hil.devicefile.driver import Device
+from hil.devicefile.entries import DeviceEntry
+from hil.devicefile.modbus.coverage import ModbusCoverage
+from hil.devicefile.modbus.driver import ModbusDevice
+from hil.devicefile.modbus.entries import ModbusEntry
+from hil.devicefile.modbus.reading import read_modbus
+from hil.devicefile.modbus.requirements import modbus_statements
+from hil.devicefile.requirements import Statement
+from hil.devicefile.source import Source
+from hil.kit.device import CanLink, ProtocolCoverage, SerialLink
+from hil.kit.protocol import choices
+
+USUAL_BAUDRATE = 9600
+"""For a link and a file that give none."""
+_MODBUS_TCP_PORT = 502
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    """The parts that one protocol adds to what every device file has."""
+
+    entry: type[DeviceEntry]
+    read: Callable[[Source, Any], DeviceFile]
+    """Takes the validated `entry`."""
+    driver: Callable[..., Device]
+    coverage: type[ProtocolCoverage]
+    statements: Callable[[Any], Iterable[Statement]]
+    """Takes the file."""
+    twin: Callable[[Any], str]
+    """Takes the file, and gives `module:class` within the package `sim`."""
+    overrides: str
+    """The module there whose `defects` and `variants` list its own for a file."""
+    address_space: str = ""
+
+
+_MODBUS = Protocol(
+    entry=ModbusEntry,
+    read=read_modbus,
+    driver=ModbusDevice,
+    coverage=ModbusCoverage,
+    statements=modbus_statements,
+    twin=lambda file: "modbus:ModbusTwin",
+    overrides="modbus_overrides",
+    address_space="modbus",
+)
+PROTOCOLS: Mapping[str, Protocol] = {"modbus-rtu": _MODBUS, "modbus-tcp": _MODBUS}
+
+
+def read_device_file(path: str | os.PathLike[str]) -> DeviceFile:
+    """Read and check a device file. Raises InputError, with the file, the line and the cause."""
+    source = Source(Path(path))
+    name = str(source.data.get("protocol") or "").strip().lower()[:60]
+    if name not in PROTOCOLS:
+        cause = f"unknown protocol '{name}'" if name else REQUIRED
+        source.refuse(("protocol",), f"{cause}; {choices(name, PROTOCOLS)}")
+    protocol = PROTOCOLS[name]
+    return protocol.read(source, validate(source, protocol.entry, source.data, ()))
+
+
+def open_device(
+    path: str | os.PathLike[str],
+    link: SerialLink | CanLink | str,
+    node: int | None = None,
+    *,
+    allow: Collection[str] = (),
+) -> Device:
+    """Return the driver of a unit, for a script with no rig file. Nothing puts the unit back.
+
+    `link` is an open link, or a serial port to open at the file's baud rate. `allow` names the
+    dangerous actions that may be run.
+    """
+    file = read_device_file(path)
+    if isinstance(link, str) and file.link_type == "serial":
+        link = _open_serial_link(file, link)
+    if not isinstance(link, CanLink if file.link_type == "can" else SerialLink):
+        raise ValueError(f"a {file.model} needs a link of type {file.link_type}")
+    node = file.node if node is None else node
+    return PROTOCOLS[file.protocol].driver(file, link, node, None, allow)
+
+
+def _open_serial_link(file: DeviceFile, port: str) -> SerialLink:
+    if file.protocol == "modbus-tcp" and (url := urlsplit(port)).scheme == "socket":
+        return SerialLink.connect(url.hostname or "", url.port or _MODBUS_TCP_PORT)
+    return SerialLink.open(port, file.baudrate or USUAL_BAUDRATE)

@@ -1,0 +1,1 @@
+"""The twins of device files, with their seeded defects and conforming variants."""

@@ -1,0 +1,205 @@
+"""The values as they are found, their accuracy, the stated times, and the file's own actions."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devicefile import Device
+from hil.devicefile.description import SAVE, Action
+from hil.devicefile.table import illegal_values
+from hil.devicefile.values import Value
+from hil.errors import BadReply, NoReply, Refused
+from hil.kit.device import UnitSpec
+
+from .rows import Row, for_each, verifies
+from .steps import points_to_apply, reading_and_truth, use_defaults
+
+_REQUESTS = 120
+_HOST_SECONDS = 0.02
+_RELAY_SECONDS = 0.08
+"""A relay's contacts close this long after its command, at most."""
+
+
+@pytest.mark.plan("smoke")
+@verifies("values")
+def test_each_value_is_as_stated(device: Device, check: Checks) -> None:
+    wrong = []
+    for value in device.file.readable:
+        try:
+            found = device.read(value.name)
+        except Refused as error:
+            wrong.append(str(error))
+            continue
+        if value.is_as_stated(found):
+            check.record(value.name, found, value.unit, noisy=value.expect is None)
+        else:
+            stated = value.takes if value.expect is None else value.show(value.expect)
+            wrong.append(f"{value.name} is {value.show(found)}, and not {stated}")
+
+    hint = [device.doubt] if wrong and device.doubt else []
+    check.equal("what differs from the file", "; ".join([*hint, *wrong[:6]]) or "none", "none")
+    device.require_trust()
+
+
+@verifies("steady")
+def test_many_requests_are_each_answered(device: Device, check: Checks) -> None:
+    """The values that are fixed stay so, and none leaves its range."""
+    values, wrong = device.file.readable, []
+    for turn in range(count := _REQUESTS + 4 * len(values)):
+        value = values[turn % len(values)]
+        if not value.is_as_stated(found := device.read(value.name)):
+            wrong.append(f"{value.name} is {value.show(found)}")
+
+    check.equal(f"wrong values in {count} replies", "; ".join(wrong[:6]) or "none", "none")
+
+
+def _measured(unit: UnitSpec) -> Iterator[Row]:
+    return (Row(f"accuracy-{each.name}", each, each.name) for each in unit.description.measured)
+
+
+@for_each("value", _measured)
+def test_reading_is_accurate(device: Device, bench: Bench, check: Checks, value: Value) -> None:
+    """At five points of a source, or else at rest against a reference."""
+    points = points_to_apply(bench, value, (0, 0.25, 0.5, 0.75, 1))
+    use_defaults(device, bench, check, value.given)
+
+    for point in points:
+        reading, truth = reading_and_truth(device, bench, value, point)
+
+        check.near(
+            f"error of {value.name} " + ("at rest" if point is None else f"at {value.show(point)}"),
+            reading - truth.value if math.isfinite(reading) else math.inf,
+            value.unit,
+            expected=0,
+            tolerance=value.tolerance(truth.value),
+            uncertainty=truth.uncertainty,
+        )
+
+
+@verifies("boot-time", "power")
+def test_unit_answers_within_its_boot_time(device: Device, bench: Bench, check: Checks) -> None:
+    """The first request after the stated time is answered."""
+    stated, allowance = device.file.boot_seconds or 0, _RELAY_SECONDS + device.link.latency
+    bench.power_off()
+    bench.power_on(wait=False)
+    started, silent_at = bench.now(), 0.0
+    bench.wait(stated + allowance + 0.001)
+
+    while (asked := bench.now() - started) < device.boot_seconds and not _answers(device):
+        silent_at = asked
+
+    bench.power_on()
+    check.record("answers at", 1000 * asked, "ms", noisy=True)
+    name, limit = "still silent at", 1000 * stated
+    check.measure(
+        name, 1000 * silent_at, "ms", high=limit, uncertainty=1000 * allowance * bool(silent_at)
+    )
+
+
+def _answers(device: Device) -> bool:
+    try:
+        device.probe()
+    except (NoReply, BadReply):
+        return False
+    return True
+
+
+def _timed_requests(unit: UnitSpec) -> Iterator[Row]:
+    file = unit.description
+    yield Row("reply-time", _reads, "read")
+    if file.settings:
+        yield Row("reply-time", _writes, "write")
+    if (save := file.actions.get(SAVE)) and save.is_answered:
+        yield Row("reply-time", _saves, "save", ["power", *save.needs])
+
+
+Timed = Iterator[tuple[str, Callable[[], float], float]]
+"""What is sent, a function that sends it and gives the reply's delay, and the stated time."""
+
+
+def _delay_of(device: Device, step: Callable[[], object]) -> float:
+    with contextlib.suppress(Refused):
+        step()
+    return device.reply_delay
+
+
+def _reads(device: Device) -> Timed:
+    values, stated = device.file.readable, device.file.reply_seconds or 0
+    for turn in range(max(len(values), _REQUESTS // 2)):
+        name = values[turn % len(values)].name
+        yield f"a read of {name}", partial(_delay_of, device, partial(device.read, name)), stated
+
+
+def _writes(device: Device) -> Timed:
+    file = device.file
+    for setting in file.settings[: 1 if file.saves_each_write else None]:
+        refused = illegal_values(setting)[:1] if file.refusal not in ("silence", None) else []
+        for value in (device.read(setting.name), *refused):
+            write = partial(device.write_unchecked, {setting.name: value})
+            yield (
+                f"{setting.name} {value}",
+                partial(_delay_of, device, write),
+                file.reply_seconds or 0,
+            )
+
+
+def _saves(device: Device) -> Timed:
+    def save() -> float:
+        device.save()
+        return device.command_delay
+
+    yield SAVE, save, device.file.actions[SAVE].reply_seconds or device.file.reply_seconds or 0
+
+
+@for_each("requests", _timed_requests)
+def test_reply_comes_in_time(
+    device: Device, check: Checks, requests: Callable[[Device], Timed]
+) -> None:
+    """A reply that is late is measured again, since the host may have been what was slow."""
+    slowest, stated, lone = 0.0, 0.0, []
+
+    def uncertainty() -> float:
+        return device.link.latency + _HOST_SECONDS + 2 * check.longest_stall()
+
+    for what, send, stated in requests(device):
+        delay = send()
+        if delay > stated + uncertainty():
+            lone.append(delay)
+        if delay > stated and (delay := min(delay, send(), send())) > stated + uncertainty():
+            name, limit = f"time of the reply to {what}", 1000 * stated
+            check.measure(name, 1000 * delay, "ms", high=limit, uncertainty=1000 * uncertainty())
+        # The adapter's batches only ever add to a delay.
+        slowest = max(slowest, delay - device.link.latency)
+
+    if lone:
+        # Three are too many for a host that was not seen to stall.
+        check.record("late replies", len(lone))
+        third = sorted([0.0, 0.0, *lone])[-3]
+        slowest = max(slowest, third - _HOST_SECONDS - device.link.latency)
+        if not third:
+            check.undecided("a reply was late, which the host may have caused", transient=True)
+    name, spread = (
+        "slowest reply",
+        1000 * min(uncertainty(), stated / 2 if slowest <= stated else math.inf),
+    )
+    check.measure(name, 1000 * slowest, "ms", high=1000 * stated, uncertainty=spread, noisy=True)
+
+
+def _actions(unit: UnitSpec) -> Iterator[Row]:
+    for action in unit.description.other_actions:
+        yield Row(f"action-{action.name}", action, action.name, action.needs)
+
+
+@for_each("action", _actions)
+def test_action_is_taken(device: Device, check: Checks, action: Action) -> None:
+    try:
+        device.run(action.name)
+        reply = "accepted"
+    except Refused as error:
+        reply = str(error)
+
+    check.equal(f"reply to {action.name}", reply, "accepted")

@@ -1,0 +1,103 @@
+"""The end of the line. The limits are those of the device file, unless a limits file has others."""
+
+import math
+from collections.abc import Iterator
+
+import pytest
+
+from hil.bench import Bench, Checks
+from hil.devicefile import Device, limits
+from hil.devicefile.description import Alarm
+from hil.devicefile.values import Value
+from hil.errors import BadReply, NoReply, Refused
+from hil.kit.device import UnitSpec
+from hil.kit.limits import BAD_REPLIES, SWITCHES
+
+from .rows import Row, for_each
+from .steps import points_to_apply, reading_and_truth, use_defaults
+from .tripping import AlarmBench, way_to_trip
+
+pytestmark = pytest.mark.plan("eol")
+
+_REQUESTS = 20
+
+
+def _if_readable(unit: UnitSpec) -> list[Row]:
+    return [Row("")] if unit.description.readable else []
+
+
+@for_each("_row", _if_readable)
+def test_values(device: Device, check: Checks) -> None:
+    """Read each value"""
+    if device.doubt:
+        check.record("the device file", device.doubt)
+    for name, found in device.read_many(each.name for each in limits.readings(device.file)).items():
+        value, limit = device.file.values[name], check.limits[name]
+        if limit.is_text:
+            check.within(name, value.show(found))
+        else:
+            check.within(name, math.inf if isinstance(found, str) or math.isnan(found) else found)
+        if value.choices is not None and not value.is_legal(found):
+            check.equal(f"{name} is one of its choices", found, "one of them")
+    device.require_trust()
+
+
+@for_each("_row", _if_readable)
+def test_replies(device: Device, check: Checks) -> None:
+    """Count bad replies"""
+    values, bad = device.file.readable, 0
+    for turn in range(max(_REQUESTS, len(values))):
+        try:
+            device.read(values[turn % len(values)].name)
+        except (NoReply, BadReply, Refused):
+            bad += 1
+
+    check.within(limits.measurement_name(device.file, BAD_REPLIES.name), bad)
+
+
+@for_each("value", lambda unit: (Row("", each, each.name) for each in unit.description.measured))
+def test_accuracy(device: Device, bench: Bench, check: Checks, value: Value) -> None:
+    """Compare the reading with the true value"""
+    points, errors = points_to_apply(bench, value, (0.1, 0.9)), []
+    use_defaults(device, bench, check, value.given)
+    for point in points:
+        reading, truth = reading_and_truth(device, bench, value, point)
+        percent = value.tolerance(truth.value) / 100
+        error = (reading - truth.value) / percent if math.isfinite(reading) else math.inf
+        errors.append((error, truth.uncertainty / percent))
+
+    error, uncertainty = max(errors, key=lambda each: abs(each[0]))
+    check.within(limits.error_name(device.file, value), error, uncertainty=uncertainty)
+
+
+def _alarms(unit: UnitSpec) -> Iterator[Row]:
+    for alarm in limits.switchable_alarms(unit.description):
+        yield Row("", alarm, alarm.name, [f"input:{alarm.output}"] if alarm.output else [])
+
+
+@for_each("subject", _alarms)
+def test_alarm(device: Device, bench: Bench, check: Checks, subject: Alarm) -> None:
+    """Trip and clear the alarm"""
+    alarm = way_to_trip(subject)(device, bench, check, subject)
+    alarm.arm()
+    alarm.move((alarm.reach[1] + alarm.margin) / 2, 0)
+    problem = _problem(alarm, is_on=True)
+    alarm.settle_in({})
+    problem = problem or _problem(alarm, is_on=False)
+
+    check.within(limits.alarm_name(device.file, subject), problem or SWITCHES)
+
+
+def _problem(alarm: AlarmBench, *, is_on: bool) -> str:
+    bench, output, word = alarm.bench, alarm.alarm.output, "off" if is_on else "on"
+    deadline, problem, is_last = bench.now() + alarm.patience, "", False
+    while not is_last:
+        is_last = bench.now() >= deadline
+        if alarm.look()[0] != is_on:
+            problem = f"stays {word}"
+        elif output and bench.is_active(output) != is_on:
+            problem = f"{output} stays {word}"
+        else:
+            return ""
+        bench.wait(0.05)
+    return problem
