@@ -36,10 +36,12 @@ served: $(VENV)/.installed-dev
 
 schema: $(VENV)/.installed
 	$(BIN)/hil rig schema >rigs/rig.schema.json
+	$(BIN)/hil device schema >rigs/device.schema.json
 
 benchmark: $(VENV)/.installed-dev $(OPENHTF)/.installed
 	$(BIN)/python benchmarks/simulated_run.py
 	$(BIN)/python benchmarks/one_case.py $(OPENHTF)/bin/python
+	$(BIN)/python benchmarks/device_file.py
 	$(BIN)/python benchmarks/round_trip.py
 	$(BIN)/python benchmarks/capture.py
 	$(BIN)/python benchmarks/station.py

@@ -4,19 +4,24 @@ import contextlib
 import os
 from pathlib import Path
 
-from hil import starter
+from hil.base.text import choices
 from hil.cli.console import line, terminal
+from hil.devicefile import json_schema as device_json_schema
 from hil.dut import registry
 from hil.errors import InputError
 from hil.rig.json_schema import SCHEMA_FILE, rig_schema
+from hil.starter import templates
 from hil.starter.thermo.device import THERMO
 
+_TEMPLATES = ("python", "modbus", "frames")
 _SUFFIXES = (".csv", ".py", ".toml", ".yaml")
 
 
-def start_project(folder: Path) -> None:
-    """Write the starter project into a folder. Raises InputError, and then leaves nothing."""
-    contents = {folder / name: text for name, text in _starter_files().items()}
+def start_project(folder: Path, template: str = "python") -> None:
+    """Write a starter project into a folder. Raises InputError, and then leaves nothing."""
+    if template not in _TEMPLATES:
+        raise InputError(f"unknown template '{template}'; {choices(template, _TEMPLATES)}")
+    contents = {folder / name: text for name, text in _starter_files(template).items()}
     folders = sorted({parent for path in contents for parent in path.parents})
     in_the_way = [path for path in contents if os.path.lexists(path)]
     in_the_way += [path for path in folders if os.path.lexists(path) and not path.is_dir()]
@@ -31,19 +36,26 @@ def start_project(folder: Path) -> None:
     console = terminal()
     for path in contents:
         console.print(line(f"wrote {path}"))
-    console.print(line(f"In {folder}, try `hil run`, `hil qualify` and `pytest`."))
+    last = "pytest" if template == "python" else "hil station"
+    console.print(line(f"In {folder}, try `hil run`, `hil qualify` and `{last}`."))
 
 
-def _starter_files() -> dict[Path, str]:
-    source = Path(starter.__file__).parent
+def _starter_files(template: str) -> dict[Path, str]:
+    others = Path(templates.__file__).parent
+    source = others.parent if template == "python" else others / template
     files = {
         path.relative_to(source): path.read_text(encoding="utf-8")
         for path in sorted(source.rglob("*"))
         if path.suffix in _SUFFIXES and path != source / "__init__.py"
+        if template != "python" or not path.is_relative_to(others)
     }
     # The devices of a project around this one are not this one's.
     registry.use_project(None)
-    families = [*registry.families().values(), THERMO]
+    families = list(registry.families().values())
+    if template == "python":
+        families.append(THERMO)
+    else:
+        files[Path(device_json_schema.SCHEMA_FILE)] = device_json_schema.device_schema()
     return files | {Path(SCHEMA_FILE): rig_schema(families, registry.instrument_types())}
 
 

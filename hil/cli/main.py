@@ -14,6 +14,7 @@ from hil import __version__
 from hil.base.streams import ignore_closed_output
 from hil.cli.compare import compare
 from hil.cli.console import complain
+from hil.cli.device import device_app
 from hil.cli.options import (
     Defects,
     Duts,
@@ -47,6 +48,7 @@ sim_app = typer.Typer(no_args_is_help=True, help="Serve a simulated rig on real 
 app.add_typer(sim_app, name="sim")
 eds_app = typer.Typer(no_args_is_help=True, help="Check a CANopen EDS or DCF file.")
 app.add_typer(eds_app, name="eds")
+app.add_typer(device_app, name="device")
 app.add_typer(results_app, name="results")
 
 
@@ -188,6 +190,10 @@ def qualify(
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is made if need be.")],
+    template: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="modbus or frames, for a device file; or python."),
+    ] = "python",
 ) -> None:
     """Write a small project to start your own device from.
 
@@ -195,7 +201,7 @@ def init(
     """
     from hil.cli.init import start_project
 
-    start_project(folder)
+    start_project(folder, template.lower())
 
 
 app.command()(compare)

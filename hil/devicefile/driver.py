@@ -130,7 +130,7 @@ class Device(Driver, ABC):
                 self._store({each: codes[each] for each in batch})
         for setting in (each for each in codes if each.is_address):
             value, store = values[setting.name], partial(self._store, {setting: codes[setting]})
-            self._announce_move(setting, value)
+            self.announce_move(setting, value)
             with self.announcing({setting.name: value}):
                 if self._applies_later(setting):
                     store()
@@ -209,7 +209,7 @@ class Device(Driver, ABC):
         self.guard.before_change()
         for role, setting in () if action.keeps_address else self.file.address.items():
             usual = self.file.node if role == "node" else self.file.baudrate
-            self._announce_move(setting, usual if setting.default is None else setting.default)
+            self.announce_move(setting, usual if setting.default is None else setting.default)
 
     # Following the unit
 
@@ -253,9 +253,11 @@ class Device(Driver, ABC):
                     problem = str(error) if place == here else problem
             clock.sleep(_PAUSE)
         self.talk_to(here.node, here.bitrate)
-        raise NoReply(problem)
+        others = [str(place) for place in places if place != here]
+        raise NoReply(problem + (f", nor at {' or '.join(others)}" if others else ""))
 
-    def _announce_move(self, setting: Value, value: Any) -> None:
+    def announce_move(self, setting: Value, value: Any) -> None:
+        """Tell the guard that the unit may go where this node or rate says."""
         if setting.role == "node" and self.can_address(value):
             self.guard.before_move(node=value)
         elif setting.role == "rate" and setting.is_legal(value):

@@ -37,9 +37,8 @@ TypeName = Annotated[
     ANY_CASE,
 ]
 ONE_OR_MORE = BeforeValidator(_as_list)
-Choices = Annotated[
-    dict[Text, Text | None], BeforeValidator(_as_mapping), Field(min_length=1, max_length=256)
-]
+AS_MAPPING = BeforeValidator(_as_mapping)
+Choices = Annotated[dict[Text, Text | None], AS_MAPPING, Field(min_length=1, max_length=256)]
 
 
 class ValueEntry(Section):

@@ -121,12 +121,27 @@ class _Saving(_DeviceKeeper, Persistent):
 
 
 class _Moving(_Saving, Addressable):
-    def assign(self, address: BusAddress) -> None:
+    def _settings_for(self, address: BusAddress) -> Values:
         parts = {"node": address.node, "rate": address.bitrate}
-        for role, setting in self.file.address.items():
+        return {setting.name: parts[role] for role, setting in self.file.address.items()}
+
+    def note_found(self, working: Values) -> None:
+        """Note an address that was written and waits to apply, as it may at the first restart."""
+        super().note_found(working)
+        for name, value in self._settings_for(self.address).items():
+            if working.get(name, value) != value:
+                self.driver.announce_move(self.file.values[name], working[name])
+
+    def start_settings(self, working: Values) -> Values:
+        """No address waits to apply, so a case's save or restart leaves the unit where it is."""
+        home = self._settings_for(self.connection.home)
+        return working | {name: value for name, value in home.items() if name in working}
+
+    def assign(self, address: BusAddress) -> None:
+        for name, value in self._settings_for(address).items():
             # A needless write would wear a unit that saves each.
-            if not setting.has_read or self.driver.read(setting.name) != parts[role]:
-                self.driver.write_unchecked({setting.name: parts[role]})
+            if not self.file.values[name].has_read or self.driver.read(name) != value:
+                self.driver.write_unchecked({name: value})
 
     def is_free(self, address: BusAddress) -> bool:
         taken = self.connection.neighbours.powered_nodes()

@@ -44,7 +44,8 @@ def common_statements(file: DeviceFile) -> Iterator[Statement]:
         yield Statement("reply-time", "Times", text)
     for action in file.other_actions:
         text = f"The unit takes the command {action.name}, and goes on answering."
-        yield Statement(f"action-{action.name}", "Actions", text)
+        reason = "the file marks it as dangerous" if action.is_dangerous else ""
+        yield Statement(f"action-{action.name}", "Actions", text, reason)
     for alarm in file.alarms.values():
         yield from _alarm_statements(alarm)
 

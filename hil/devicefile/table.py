@@ -95,7 +95,8 @@ def illegal_values(value: Value) -> list[Any]:
         (low, high), holds = value.range, value.holds
         near = (float(f"{each:.12g}") for each in (high + value.step, low - value.step))
         far = (holds.highest / 2, holds.lowest / 2, math.inf, math.nan)
-        return [each for each in (*near, *far) if each not in (value.takes or ())]
+        illegal = (each for each in (*near, *far) if not value.is_legal(each))
+        return [each for each in illegal if value.type.holds(value.nearest_code(each))]
     # In codes, where the bits that a sloppy comparison drops are.
     low, high = map(value.nearest_code, value.extremes)
     bare = Value(name="", type=value.type, range=(low, high))

@@ -17,9 +17,9 @@ Code = int | float | str
 
 _UNLISTED_CODE = re.compile(r"code (.+)", re.DOTALL)
 _FLOAT_LAYOUTS = {32: ">f", 64: ">d"}
-_LARGEST_FLOAT = 3e38
+_LARGEST_FLOAT = float(np.finfo(np.float32).max)
 # A float setting is tried in steps of about this share of its largest magnitude.
-_FLOAT_STEP = 1e-4
+_FLOAT_STEP, _SMALLEST_STEP = 1e-4, 1e-9
 _GRID_ROUNDING = 1e-6
 
 
@@ -199,7 +199,7 @@ class Value:
         if self.type.kind != "f":
             return self.scale
         largest = max(map(abs, self.range or (1,))) or 1
-        return float(10 ** math.floor(math.log10(largest * _FLOAT_STEP)))
+        return max(10.0 ** math.floor(math.log10(largest * _FLOAT_STEP)), _SMALLEST_STEP)
 
     @cached_property
     def takes(self) -> Span | list[Any] | None:
@@ -210,13 +210,22 @@ class Value:
             return None
         low, high = self.range
         if self.type.kind == "f":
-            # A bound such as 0.1 lies between two floats, and a good unit may refuse the outer.
-            first = low + self.step * (self._as_stored(low) < low)
-            last = high - self.step * (self._as_stored(high) > high)
-            return FloatSpan(min(first, last), last, self.step, self.range)
+            return self._float_span(low, high)
         first = math.ceil((low - self.offset) / self.scale - _GRID_ROUNDING)
         last = math.floor((high - self.offset) / self.scale + _GRID_ROUNDING)
         return Span(self.decode(first), self.decode(last), self.scale)
+
+    def _float_span(self, low: float, high: float) -> FloatSpan:
+        first = math.ceil(low / self.step - _GRID_ROUNDING)
+        last = math.floor(high / self.step + _GRID_ROUNDING)
+        # A bound such as 0.1 lies between two floats, and a good unit may refuse the outer.
+        first += self._as_stored(self._steps(first)) < low
+        last -= self._as_stored(self._steps(last)) > high
+        ends = (self._steps(first), self._steps(last)) if first <= last else (low, low)
+        return FloatSpan(*ends, self.step, (low, high))
+
+    def _steps(self, count: int) -> float:
+        return float(f"{count * self.step:.12g}")
 
     def _as_stored(self, value: float) -> float:
         code = self.nearest_code(value)

@@ -16,6 +16,7 @@ from hil.rig.shipping import shipping_type
 from hil.rig.spec import RIG_FORMAT, RigEntry, UnitEntry
 
 SCHEMA_FILE = "rig.schema.json"
+DRAFT = "http://json-schema.org/draft-07/schema#"
 
 # pydantic leaves a bound under its own name if it stands behind a validator, and writes a tuple
 # in a later draft than editors read.
@@ -29,7 +30,7 @@ _RENAMED = {
 _NULL = {"type": "null"}
 
 
-class _AsLoaded(GenerateJsonSchema):
+class AsLoaded(GenerateJsonSchema):
     """Generates a schema that accepts what the loader does, where that differs from pydantic."""
 
     def str_schema(self, schema: core_schema.StringSchema) -> JsonSchemaValue:
@@ -84,7 +85,7 @@ def rig_schema(families: Iterable[Family], instrument_types: Iterable[str]) -> s
     references, found = models_json_schema(
         [(section, "validation") for section in dict.fromkeys([*sections, *shipping.values()])],
         ref_template="#/definitions/{model}",
-        schema_generator=_AsLoaded,
+        schema_generator=AsLoaded,
     )
     definitions = found["$defs"]
 
@@ -113,7 +114,7 @@ def rig_schema(families: Iterable[Family], instrument_types: Iterable[str]) -> s
     rig["properties"]["format"] = {"enum": [RIG_FORMAT, None]}
     rig["properties"]["links"]["additionalProperties"] = by_type(LINK_TYPES)
     rig["properties"]["instruments"]["anyOf"][0]["additionalProperties"] = by_type(instruments)
-    heading = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "sensor-hil rig file"}
+    heading = {"$schema": DRAFT, "title": "sensor-hil rig file"}
     return json.dumps(heading | rig | {"definitions": definitions}, indent=1) + "\n"
 
 

@@ -14,7 +14,7 @@ class Row(NamedTuple):
     """One case of a test function."""
 
     topic: str
-    """Its requirement, less the file's prefix. An end-of-line step has none."""
+    """Its requirement, less the file's prefix. Empty for a case that verifies none."""
     subject: Any = None
     """The function's argument."""
     id: str = ""

@@ -191,7 +191,10 @@ def test_reply_comes_in_time(
 
 def _actions(unit: UnitSpec) -> Iterator[Row]:
     for action in unit.description.other_actions:
-        yield Row(f"action-{action.name}", action, action.name, action.needs)
+        if not action.is_dangerous:
+            yield Row(f"action-{action.name}", action, action.name)
+        elif action.permission in unit.allowed:
+            yield Row("", action, action.name)
 
 
 @for_each("action", _actions)

@@ -28,7 +28,9 @@ class Place:
         return self.address + self.count
 
     def __str__(self) -> str:
-        return f"{self.table.name} {self.address}"
+        field = "" if self.lowest_bit is None else f", from bit {self.lowest_bit}"
+        order = ", low word first" if self.is_low_first else ""
+        return f"{self.table.name} {self.address}{field}{order}"
 
     def mask(self, kind: WireType) -> int:
         """Return the value's bits, in the number that its registers make together."""
@@ -62,6 +64,9 @@ class Command(NamedTuple):
     table: Table
     address: int
     words: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"{self.table.name} {self.address} = {', '.join(map(str, self.words))}"
 
 
 @dataclass

@@ -38,7 +38,7 @@ def _seeds(file: DeviceFile) -> Iterator[Seed]:
     yield Seed(RepliesSlowly, "reply-time")
     for value in file.measured:
         yield Seed(IsInaccurate, f"accuracy-{value.name}", value)
-    for action in (each for each in file.other_actions if not each.is_dangerous):
+    for action in file.other_actions:
         yield Seed(IsRefused, f"action-{action.name}", action)
     for alarm in file.alarms.values():
         yield Seed(AlarmTripsShortOfItsLimit, alarm_topic(alarm, "level"), alarm)

@@ -1,0 +1,1 @@
+"""The projects of `hil init --template`, beside the one in Python."""

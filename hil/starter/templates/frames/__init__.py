@@ -1,0 +1,1 @@
+"""What `hil init --template frames` writes, less this file."""

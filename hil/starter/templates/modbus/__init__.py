@@ -1,0 +1,1 @@
+"""What `hil init --template modbus` writes, less this file."""
