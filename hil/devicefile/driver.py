@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from hil.devicefile.dbc.listener import Listener, Received, decoded
 from hil.devicefile.description import (
     FACTORY_RESET,
     RECALL,
@@ -57,7 +58,11 @@ class Device(Driver, ABC):
         self.doubt = ""
         """Why the file may not fit this unit. While there is one, nothing is written."""
         self.command_delay = 0.0
-        """The `reply_delay` of the latest action."""
+        self.command_time = 0.0
+        """The `reply_delay` of the latest write or action, and when that reply came."""
+        self._listener = None
+        if file.dbc and isinstance(link, CanLink):
+            self._listener = Listener(file.dbc, link, lambda: self.node)
 
     # What a protocol gives
 
@@ -89,9 +94,28 @@ class Device(Driver, ABC):
     def check_file_fits(self) -> None:
         """Set `doubt` if the unit looks as if the file had a common mistake. Only reads."""
 
+    # The messages of a DBC file
+
+    @property
+    def listener(self) -> Listener:
+        if self._listener is None:
+            raise ValueError("the device file has no `dbc`")
+        return self._listener
+
+    def listen(self, seconds: float) -> list[Received]:
+        """Return the messages that the unit sends in the next `seconds`, decoded."""
+        return self.listener.messages(seconds)
+
+    def read_message(self, name: str) -> Received:
+        """Wait for the next message of this name. Raises NoReply."""
+        message = self.listener.sender.named(name)
+        return decoded(message, self.listener.next_frame_of(message)[0])
+
     # Values
 
     def value_named(self, name: str) -> Value:
+        if name in self.file.signals:
+            return self.file.signals[name]
         if name not in self.file.values:
             raise ValueError(f"unknown value '{name}'; {choices(name, self.file.values)}")
         return self.file.values[name]
@@ -102,6 +126,9 @@ class Device(Driver, ABC):
     def read_many(self, names: Iterable[str] | None = None) -> Values:
         """Read these values, or all, in as few requests as the protocol allows."""
         values = self.file.readable if names is None else [*map(self.value_named, names)]
+        if signals := [value for value in values if value.name in self.file.signals]:
+            others = self.read_many(value.name for value in values if value not in signals)
+            return others | {value.name: self.listener.read(value) for value in signals}
         for value in (value for value in values if not value.has_read):
             raise ValueError(f"the device file has no way to read {value.name}")
         codes = self.fetch(values)
@@ -126,16 +153,16 @@ class Device(Driver, ABC):
         codes = {each: each.encode(values[each.name]) for each in map(self.setting_named, values)}
         for batch in self.batches([each for each in codes if not each.is_address]):
             own = {each.name: values[each.name] for each in batch}
+            store = partial(self._store, {each: codes[each] for each in batch})
             with self.announcing(own):
-                self._store({each: codes[each] for each in batch})
+                self._command(store, is_plain=not self.file.saves_each_write)
         for setting in (each for each in codes if each.is_address):
             value, store = values[setting.name], partial(self._store, {setting: codes[setting]})
             self.announce_move(setting, value)
+            is_later = self._applies_later(setting)
             with self.announcing({setting.name: value}):
-                if self._applies_later(setting):
-                    store()
-                else:
-                    self._through_a_move(store, is_due=True)
+                is_plain = is_later and not self.file.saves_each_write
+                self._command(store, is_plain=is_plain, is_due=not is_later)
 
     def setting_named(self, name: str) -> Value:
         if not (value := self.value_named(name)).is_writable:
@@ -197,7 +224,7 @@ class Device(Driver, ABC):
             self.guard.before_restart()
         else:
             self.guard.before_change()
-        self._through_a_move(partial(self._perform, action), settle=self.profile.settle_ms / 1000)
+        self._command(partial(self._perform, action), settle=self.profile.settle_ms / 1000)
 
     def _before_factory_reset(self, action: Action) -> None:
         kept = [v for v in self.file.readable if v.is_protected and v.default is not None]
@@ -267,22 +294,30 @@ class Device(Driver, ABC):
         is_saved_later = setting.applies == "after_save" and not self.file.saves_each_write
         return is_saved_later or setting.applies == "after_restart"
 
-    def _through_a_move(
-        self, send: Callable[[], None], *, is_due: bool = False, settle: float = 0.0
+    def _command(
+        self,
+        send: Callable[[], None],
+        *,
+        is_plain: bool = False,
+        is_due: bool = False,
+        settle: float = 0.0,
     ) -> None:
-        """Send a command after which the unit may be busy, or elsewhere, and find it.
+        """Send a write or an action. Unless it `is_plain`, the unit may then be busy or elsewhere.
 
-        A unit that has moved may reply from its new address, so its reply may be lost.
+        A unit that has moved may reply from its new address, so its reply may be lost. `is_due`
+        means that the latest address should apply now.
         """
         before, failure = self.address, None
         try:
             send()
-            self.command_delay = self.reply_delay
         except (NoReply, BadReply) as error:
-            if not self.guard.moved:
+            if is_plain or not self.guard.moved:
                 raise
             failure = error
-        self.link.clock.sleep(settle)
-        self.find(latest_first=is_due)
+        finally:
+            self.command_delay, self.command_time = self.reply_delay, self.link.clock.now()
+        if not is_plain:
+            self.link.clock.sleep(settle)
+            self.find(latest_first=is_due)
         if failure and self.address == before:
             raise failure

@@ -45,9 +45,9 @@ def table_of(file: DeviceFile) -> SettingsTable:
         write_many=Device.write_many if is_frugal or is_long else None,
         answers=_answers,
         move_seconds=2 + (file.boot_seconds or 0),
-        most_watched=_MOST_SINGLE_WRITES,
+        most_watched=64 if is_frugal else _MOST_SINGLE_WRITES,
         most_patterns=4 if is_frugal else 6,
-        patterns_per_case=4 if is_frugal else 2,
+        patterns_per_case=4 if is_frugal else 3,
         sequences=1 if is_frugal else 2,
         sequence_flash_writes=6 if is_frugal else 16,
     )
@@ -75,6 +75,7 @@ def _setting(value: Value) -> Setting[Device, Any]:
         takes=takes,
         default=value.default,
         refuses=illegal_values(value),
+        refusal=value.refusal,
     )
 
 
@@ -114,7 +115,8 @@ def _restarts(file: DeviceFile) -> list[Restart]:
     for action in (file.actions[name] for name in (RESTART, RECALL) if name in file.actions):
         run = partial(Device.run, name=action.name)
         is_restart = action.name == RESTART
-        restarts.append(Restart(action.name, run, needs=action.needs, applies_address=is_restart))
+        facts: dict[str, Any] = {"needs": action.needs, "applies_address": is_restart}
+        restarts.append(Restart(action.name, run, is_brief=True, **facts))
     return restarts
 
 

@@ -103,6 +103,8 @@ class FileOrigin:
     """The user's own files and folders of cases."""
     address_space: str = ""
     """Units of files with the same one must not share a node on one link."""
+    sent_ids: Callable[[int], frozenset[int]] = lambda node: frozenset()
+    """Those of the family's `can_ids` that a unit sends without being asked."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,6 +48,8 @@ class Restart:
     """The settings that it loads, if not all. The others keep their values."""
     applies_address: bool = False
     """The datasheet states that the unit then has its saved node and rate."""
+    is_brief: bool = False
+    """It gets fewer cases, to spare the flash, since another restart shows what is stored."""
 
 
 POWER_CYCLE = Restart("power-cycle", None, needs=("power",), applies_address=True)

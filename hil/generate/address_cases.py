@@ -33,7 +33,8 @@ def _cases_of(table: SettingsTable, part: AddressPart, link_type: str) -> Iterat
     for restart in restarts:
         name, needs = restart.name, [*alone, *restart.needs]
         # The highest, and one with other bits. A lowest of 0 would pass with a blank flash.
-        for value in sorted({stored[0], stored[min(2, len(stored) - 1)], *_more_rates(part)}):
+        tried = {stored[0], stored[min(2, len(stored) - 1)], *_more_rates(part)}
+        for value in stored[:1] if restart.is_brief or table.saves_each_write else sorted(tried):
             all_needs = [*needs, *needs_for(link_type, part, value), *table.save_needs]
             arguments = (part, restart, value)
             topics = [f"{kind}-saved"]

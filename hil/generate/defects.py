@@ -76,7 +76,7 @@ class TakesAnyValue(_Fault):
 class DisturbsAnother(_Fault):
     def write_setting(self, name: str, value: Any) -> bool:
         if name == self.subject:
-            other = next(iter(self.table.writable))
+            other = next(each for each in self.table.writable if each != name)
             self.ram[other] = self.other_than(other, self.ram[other])
         return super().write_setting(name, value)
 

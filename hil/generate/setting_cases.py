@@ -15,6 +15,9 @@ def setting_cases(table: SettingsTable) -> Iterator[PlannedCase]:
     if not table.writable:
         return
     names, watched = list(table.readable), table.most_watched
+    # Each write is then compared with every other setting, and more of them would only wear it.
+    shows_independence = table.saves_each_write and 1 < len(table.writable) <= len(names) <= watched
+    topics = ["read-back", "independence"] if shows_independence else ["read-back"]
     for name, setting in table.writable.items():
         first = max(min(names.index(name) - watched // 2, len(names) - watched), 0)
         shared: dict[str, Any] = {
@@ -24,10 +27,10 @@ def setting_cases(table: SettingsTable) -> Iterator[PlannedCase]:
             "needs": setting.needs,
             "only": names[first : first + watched],
         }
-        yield PlannedCase(setting_is_read_back, ["read-back"], is_smoke=True, **shared)
+        yield PlannedCase(setting_is_read_back, topics, is_smoke=True, **shared)
         if values.to_refuse(table, setting):
             yield PlannedCase(value_beyond_the_range_is_refused, ["refusal"], **shared)
-    if len(table.writable) > 1:
+    if len(table.writable) > 1 and not shows_independence:
         for order in ("upwards", "downwards"):
             yield PlannedCase(write_changes_no_other_setting, ["independence"], order, (order,))
     for restart in table.restarts if table.has_flash else ():
@@ -45,6 +48,8 @@ def _factory_cases(table: SettingsTable, reset: FactoryReset) -> Iterator[Planne
     elif reset.saves:
         return  # Nothing says what it saves, so no check could fail.
     for restart in table.restarts if table.has_flash and reset.saves is not None else ():
+        if restart.is_brief:
+            continue
         case = factory_reset_is_saved if reset.saves else factory_reset_is_not_saved
         all_needs = [*needs, *restart.needs, *table.save_needs]
         yield PlannedCase(case, ["factory-flash"], restart.name, (restart,), all_needs)
@@ -53,7 +58,9 @@ def _factory_cases(table: SettingsTable, reset: FactoryReset) -> Iterator[Planne
 def _memory_cases(table: SettingsTable, restart: Restart) -> Iterator[PlannedCase]:
     name, needs = restart.name, [*restart.needs, *table.save_needs]
     combinations = Combinations(table, table.writable)
-    every = range(len(combinations.patterns(combinations.defaults)))
+    every = range(len(combinations.patterns(combinations.defaults)))[
+        : 1 if restart.is_brief else None
+    ]
     for first in every[:: table.patterns_per_case]:
         numbers = every[first : first + table.patterns_per_case]
         yield PlannedCase(
@@ -64,8 +71,9 @@ def _memory_cases(table: SettingsTable, restart: Restart) -> Iterator[PlannedCas
             needs,
             is_smoke=not first,
         )
-    if table.save:
+    if table.save and not restart.is_brief:
         yield PlannedCase(last_save_wins, ["last-save", name], name, (restart,), needs)
+    if table.save:
         yield PlannedCase(unsaved_settings_are_lost, ["unsaved"], name, (restart,), restart.needs)
 
 

@@ -121,23 +121,29 @@ Timed = Iterator[tuple[str, Callable[[], float], float]]
 """What is sent, a function that sends it and gives the reply's delay, and the stated time."""
 
 
-def _delay_of(device: Device, step: Callable[[], object]) -> float:
-    with contextlib.suppress(Refused):
-        step()
+def _delay_of_read(device: Device, name: str) -> float:
+    device.read(name)
     return device.reply_delay
+
+
+def _delay_of(device: Device, command: Callable[[], object]) -> float:
+    with contextlib.suppress(Refused):
+        command()
+    return device.command_delay
 
 
 def _reads(device: Device) -> Timed:
     values, stated = device.file.readable, device.file.reply_seconds or 0
     for turn in range(max(len(values), _REQUESTS // 2)):
         name = values[turn % len(values)].name
-        yield f"a read of {name}", partial(_delay_of, device, partial(device.read, name)), stated
+        yield f"a read of {name}", partial(_delay_of_read, device, name), stated
 
 
 def _writes(device: Device) -> Timed:
     file = device.file
     for setting in file.settings[: 1 if file.saves_each_write else None]:
-        refused = illegal_values(setting)[:1] if file.refusal not in ("silence", None) else []
+        is_answered = (setting.refusal or file.refusal) not in ("silence", "unchanged", None)
+        refused = illegal_values(setting)[:1] if is_answered else []
         for value in (device.read(setting.name), *refused):
             write = partial(device.write_unchecked, {setting.name: value})
             yield (
@@ -148,11 +154,8 @@ def _writes(device: Device) -> Timed:
 
 
 def _saves(device: Device) -> Timed:
-    def save() -> float:
-        device.save()
-        return device.command_delay
-
-    yield SAVE, save, device.file.actions[SAVE].reply_seconds or device.file.reply_seconds or 0
+    stated = device.file.actions[SAVE].reply_seconds or device.file.reply_seconds or 0
+    yield SAVE, partial(_delay_of, device, device.save), stated
 
 
 @for_each("requests", _timed_requests)

@@ -101,7 +101,7 @@ def _delays(unit: UnitSpec) -> Iterator[Row]:
         wanted = {"shortest": 0.0, "short": _SHORT_DELAY, "middle": _MIDDLE_DELAY}
         wanted["longest"] = unit.profile.longest_delay_ms / 1000  # type: ignore[attr-defined]
         if unit.description.saves_each_write:
-            del wanted["middle"]
+            del wanted["short"], wanted["middle"]  # The next two cases have these.
         if not (isinstance(alarm.delay, Value) and is_adjustable(alarm.delay)):
             yield Row(alarm_topic(alarm, "delay"), (alarm, _SHORT_DELAY), name)
             continue
@@ -158,7 +158,7 @@ def test_saved_alarm_settings_are_in_force(
 ) -> None:
     """After a power cycle, with none of them written again."""
     alarm = ByLimit(device, bench, check, subject)
-    alarm.arm(delay=max(_MIDDLE_DELAY, shortest_resolved(alarm)))
+    alarm.arm(delay=max(_SHORT_DELAY, shortest_resolved(alarm)))
     alarm.jump(is_beyond=True)
     device.save()
 

@@ -233,6 +233,7 @@ def test_masked_or_combined_write(
     sent, expected = request(value := another_value(model, setting))
     with device.announcing({name: value}):
         check.equal(f"reply to {name} {value}", _reply_to(device, sent), hex_bytes(expected))
+    device.find()
     model.ram[name] = value
     model.compare(f"after {name} {value}")
     for value in illegal_values(setting):

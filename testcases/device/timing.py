@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from .tripping import ByLimit
 
-_MORE_TRIES = (0.013, 0.071, 0.157, 0.293)
+_MORE_TRIES = (0.013, 0.097, 0.181, 0.331, 0.577)
 """A pause before each, so that they meet the unit's sampling at different phases."""
 _LONGEST_SAMPLE = 2.0
+_SAMPLES_IN_SCATTER = 3.5
+"""Two samples, of which the tries show at least six tenths of one."""
 
 
 class Delay(NamedTuple):
@@ -73,7 +75,7 @@ def check_delay(
 ) -> None:
     """Check the delay to within `time_tolerance` or one sample, whichever is more.
 
-    A first try outside that is followed by four more, whose scatter shows the unit's sampling.
+    A first try outside that is followed by five more, whose scatter shows the unit's sampling.
     With `by_bounds`, for a delay that is too short to resolve, the nearer bound is what is judged.
     """
     check, stated, sample = alarm.check, alarm.delay, _sample_seconds(alarm)
@@ -103,9 +105,7 @@ def check_delay(
         tries.append(measure(alarm))
     check.record(f"{name}, each try in ms", [round(1000 * each.middle) for each in tries])
     is_open = not (alarm.device.file.sample_seconds or alarm.device.profile.is_pinned("sample_ms"))
-    middles = [each.middle for each in tries]
-    scatter = max(middles) - min(middles) - statistics.median(t.uncertainty for t in tries) / 2
-    possible_sample = min(max(sample, 3 * scatter), _LONGEST_SAMPLE) if is_open else sample
+    possible_sample = max(sample, _possible_sampling(tries)) if is_open else sample
     worst = max(tries, key=lambda each: abs(figure(each) - stated))
     judge(f"{name}, at worst", worst, share + possible_sample)
     usual = sorted(tries, key=figure)[len(tries) // 2]
@@ -115,3 +115,14 @@ def check_delay(
             judge(f"{name}, at worst, with the assumed sample", worst, share + sample)
     else:
         judge(name, usual, max(share, sample))
+
+
+def _possible_sampling(tries: list[Delay]) -> float:
+    """Return how far a unit's sampling could move its alarm, given the scatter of these tries.
+
+    It may take one sample to notice, and round its delay up to another.
+    """
+    if max(each.earliest for each in tries) <= min(each.latest for each in tries):
+        return 2 * statistics.median(each.uncertainty for each in tries)
+    middles = [each.middle for each in tries]
+    return min(_SAMPLES_IN_SCATTER * (max(middles) - min(middles)), _LONGEST_SAMPLE)

@@ -86,7 +86,7 @@ class AlarmBench(ABC):
             self.device.write_many(step)
             model.ram |= step
             if step.keys() & changed.keys():
-                self.written_between = (sent, self.bench.now())
+                self.written_between = (sent, self.device.command_time)
 
     def arm(self, *, band_share: float = 0.0, delay: float = 0.0) -> None:
         """Set the delay in seconds and a share of the widest hysteresis, and clear the alarm."""
