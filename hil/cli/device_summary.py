@@ -2,6 +2,7 @@
 
 from hil.base.text import counted
 from hil.cli.console import line, terminal
+from hil.devicefile.dbc.protocol import Message
 from hil.devicefile.description import DeviceFile
 from hil.devicefile.values import Value
 from hil.dut.family import Family
@@ -14,6 +15,8 @@ def show_family(family: Family) -> None:
     for action in file.actions.values():
         use = "never run without `allow`" if action.is_dangerous else "run"
         rows.append([action.name, str(action.place), "action", use, ""])
+    rows += map(_row, file.signals.values())
+    rows += map(_message_row, file.dbc.messages if file.dbc else ())
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     console.print(line(f"{file.model}, {file.protocol}"))
     for row in rows:
@@ -22,11 +25,20 @@ def show_family(family: Family) -> None:
         if requirement.basis == "untestable":
             console.print(line(("untestable", "bold yellow"), f": {row_id}: {requirement.reason}"))
     counts = (
-        counted(len(file.values), "value"),
+        counted(len(file.values) + len(file.signals), "value"),
+        *([counted(len(file.dbc.messages), "message")] if file.dbc else []),
         counted(len(file.alarms), "alarm"),
         counted(len(family.requirements), "requirement"),
     )
     console.print(line(("Usable", "bold green"), f", with {', '.join(counts)}."))
+
+
+def _message_row(message: Message) -> list[str]:
+    when = "expected" if message.is_expected else "at events"
+    when = f"every {1000 * message.period:g} ms" if message.period else when
+    facts = f"{counted(message.length, 'byte')}, {counted(len(message.signals), 'signal')}, {when}"
+    place = f"{message.id}{' (J1939)' if message.is_j1939 else ''}"
+    return [message.name, place, "message", "heard", facts]
 
 
 def _row(value: Value) -> list[str]:

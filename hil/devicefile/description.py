@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from hil.devicefile.dbc.sender import Sender
 from hil.devicefile.values import Value
 from hil.dut.setting import Refusal
 from hil.kit.device import Values
@@ -116,6 +117,25 @@ class DeviceFile:
     rules: Sequence[Rule]
     refusal: Refusal | None
     cases: Sequence[Path]
+    dbc: Sender | None = None
+
+    @property
+    def is_only_heard(self) -> bool:
+        """Whether the unit takes no request, and is known only by the messages that it sends."""
+        return self.protocol == "dbc"
+
+    def can_ids(self, node: int) -> frozenset[int]:
+        """Return all CAN IDs that a unit at this node uses."""
+        return self.sent_ids(node)
+
+    def sent_ids(self, node: int) -> frozenset[int]:
+        """Return the CAN IDs of the DBC file's messages, for a unit at this node."""
+        return self.dbc.can_ids(node) if self.dbc else frozenset()
+
+    @property
+    def signals(self) -> Mapping[str, Value]:
+        """The values that come in a message of the DBC file. They are not among `values`."""
+        return self.dbc.values if self.dbc else {}
 
     @property
     def prefix(self) -> str:
@@ -142,7 +162,8 @@ class DeviceFile:
     @cached_property
     def measured(self) -> list[Value]:
         """The readings that have a stated accuracy."""
-        return [each for each in self.readable if each.accuracy or each.accuracy_percent]
+        readings = (*self.readable, *self.signals.values())
+        return [each for each in readings if each.accuracy or each.accuracy_percent]
 
     @property
     def saves_each_write(self) -> bool:

@@ -4,6 +4,8 @@ import keyword
 import re
 from pathlib import Path
 
+from hil.devicefile.dbc.coverage import with_messages
+from hil.devicefile.dbc.requirements import dbc_statements
 from hil.devicefile.description import FACTORY_RESET, DeviceFile
 from hil.devicefile.keeper import keeper_for
 from hil.devicefile.limits import limits_from
@@ -46,12 +48,13 @@ def _family(file: DeviceFile) -> Family:
         simulator=f"{_SIM}.{protocol.twin(file)}",
         defects=f"{_SIM}.defects:defects_from",
         variants=f"{_SIM}.variants:variants_from",
-        coverage=protocol.coverage,
+        coverage=with_messages(protocol.coverage) if file.dbc else protocol.coverage,
+        can_ids=file.can_ids,
         limits=list(limits_from(file)),
         digital_outputs=frozenset(alarm.output for alarm in file.alarms.values() if alarm.output),
         quantities={
             value.quantity: Measurand(value.unit, resting_value(file, value))
-            for value in reversed(file.readable)
+            for value in reversed([*file.readable, *file.signals.values()])
             if value.quantity
         },
         permissions=dangerous | ({FACTORY_RESET} & file.actions.keys()),
@@ -61,6 +64,7 @@ def _family(file: DeviceFile) -> Family:
             description=file,
             cases=file.cases,
             address_space=protocol.address_space,
+            sent_ids=file.sent_ids,
         ),
     )
 
@@ -91,6 +95,7 @@ def _requirements(file: DeviceFile) -> dict[str, Requirement]:
     for topic, section, text, reason in (
         *common_statements(file),
         *PROTOCOLS[file.protocol].statements(file),
+        *dbc_statements(file),
     ):
         name = file.requirement_id(topic)
         found[name] = Requirement(

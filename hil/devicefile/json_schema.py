@@ -43,6 +43,13 @@ def device_schema() -> str:
     for keys in (definitions[entry.__name__]["properties"] for entry in entries):
         if "values" in keys:
             keys["values"] = {"anyOf": [keys["values"], {"type": "string"}]}
+    own = definitions["FramesEntry"]["properties"]["values"]["anyOf"][0]
+    signal = {"$ref": "#/definitions/SignalValueEntry"}
+    own["additionalProperties"] = {
+        "if": {"required": ["signal"]},
+        "then": signal,
+        "else": own["additionalProperties"],
+    }
     # With `if`, an editor names the wrong key. With `oneOf`, it would only say that none fits.
     by_protocol = [
         {
@@ -51,6 +58,8 @@ def device_schema() -> str:
         }
         for name, protocol in PROTOCOLS.items()
     ]
+    only_dbc = {"required": ["dbc"], "not": {"required": ["protocol"]}}
+    by_protocol.append({"if": only_dbc, "then": references[PROTOCOLS["dbc"].entry, "validation"]})
     schema = {
         "$schema": DRAFT,
         "title": "sensor-hil device file",

@@ -4,12 +4,13 @@ import contextlib
 from collections.abc import Collection, Iterator
 from typing import Any, ClassVar
 
+from hil.devicefile.dbc.driver import DbcDevice
 from hil.devicefile.description import RESTART, SAVE, DeviceFile
 from hil.devicefile.driver import Device
 from hil.devicefile.profile import DeviceProfile
 from hil.devicefile.protocols import PROTOCOLS
 from hil.devicefile.table import keeper_settings, table_of
-from hil.errors import BadReply, NotTested, Refused
+from hil.errors import BadReply, NoReply, NotTested, Refused
 from hil.generate.combinations import Combinations
 from hil.kit.device import (
     NO_VALID_REPLY,
@@ -97,6 +98,23 @@ class _DeviceKeeper(Keeper):
         yield from ((name, wanted[name]) for name in changes.names if name not in table.writable)
 
 
+class _Listening(_DeviceKeeper):
+    driver: DbcDevice
+
+    def answers(self) -> bool:
+        try:
+            self.driver.await_message()
+        except NoReply:
+            return False
+        return True
+
+    def check_quiet(self) -> None:
+        """It is never quiet."""
+
+    def quiesce(self, *, suspect: bool) -> None:
+        """No case can have disturbed it."""
+
+
 class _Saving(_DeviceKeeper, Persistent):
     def save(self) -> None:
         self.driver.save()
@@ -152,4 +170,5 @@ class _Moving(_Saving, Addressable):
 def keeper_for(file: DeviceFile) -> type[Keeper]:
     """Make the class of a file's keeper, with the capabilities that the file gives it."""
     kind = _Moving if file.address else _Saving if file.settings else _DeviceKeeper
+    kind = _Listening if file.is_only_heard else kind
     return type("DeviceKeeper", (kind,), {"file": file, "settings": keeper_settings(file)})

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hil.devicefile.dbc.limits import message_limits
 from hil.devicefile.description import Alarm, DeviceFile
 from hil.devicefile.requirements import is_adjustable
 from hil.devicefile.values import Value
@@ -49,6 +50,7 @@ def limits_from(file: DeviceFile) -> Iterator[Limit]:
         yield Limit(name=error_name(file, value), unit="%", meaning=meaning, low=-100, high=100)
     for alarm in switchable_alarms(file):
         yield text(alarm_name(file, alarm), f"The alarm {alarm.name}", SWITCHES)
+    yield from message_limits(file)
     if file.readable:
         name = measurement_name(file, BAD_REPLIES.name)
         yield BAD_REPLIES.model_copy(update={"name": name})

@@ -8,9 +8,19 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from hil.config.validation import REQUIRED, validate
+from hil.devicefile.dbc.coverage import NoRequests
+from hil.devicefile.dbc.driver import DbcDevice
+from hil.devicefile.dbc.entries import DbcDeviceEntry
+from hil.devicefile.dbc.joining import beside_dbc, read_dbc_device, take_signal_values
 from hil.devicefile.description import DeviceFile
 from hil.devicefile.driver import Device
 from hil.devicefile.entries import DeviceEntry
+from hil.devicefile.frames.can_driver import CanFramesDevice
+from hil.devicefile.frames.coverage import FramesCoverage
+from hil.devicefile.frames.entries import FramesEntry
+from hil.devicefile.frames.reading import read_frames
+from hil.devicefile.frames.requirements import frames_statements
+from hil.devicefile.frames.serial_driver import SerialFramesDevice
 from hil.devicefile.modbus.coverage import ModbusCoverage
 from hil.devicefile.modbus.driver import ModbusDevice
 from hil.devicefile.modbus.entries import ModbusEntry
@@ -54,18 +64,53 @@ _MODBUS = Protocol(
     overrides="modbus_overrides",
     address_space="modbus",
 )
-PROTOCOLS: Mapping[str, Protocol] = {"modbus-rtu": _MODBUS, "modbus-tcp": _MODBUS}
+_DBC = Protocol(
+    entry=DbcDeviceEntry,
+    read=read_dbc_device,
+    driver=DbcDevice,
+    coverage=NoRequests,
+    statements=lambda file: (),
+    twin=lambda file: "dbc:DbcTwin",
+    overrides="dbc_overrides",
+)
+
+
+def _frames_driver(file: DeviceFile, *arguments: Any) -> Device:
+    return (CanFramesDevice if file.link_type == "can" else SerialFramesDevice)(file, *arguments)
+
+
+_FRAMES = Protocol(
+    entry=FramesEntry,
+    read=read_frames,
+    driver=_frames_driver,
+    coverage=FramesCoverage,
+    statements=frames_statements,
+    twin=lambda file: (
+        "dbc:FramesDbcTwin" if file.dbc else f"frames:{file.link_type.capitalize()}FramesTwin"
+    ),
+    overrides="frames_overrides",
+)
+PROTOCOLS: Mapping[str, Protocol] = {
+    "frames": _FRAMES,
+    "dbc": _DBC,
+    "modbus-rtu": _MODBUS,
+    "modbus-tcp": _MODBUS,
+}
 
 
 def read_device_file(path: str | os.PathLike[str]) -> DeviceFile:
     """Read and check a device file. Raises InputError, with the file, the line and the cause."""
     source = Source(Path(path))
     name = str(source.data.get("protocol") or "").strip().lower()[:60]
+    name = name or ("dbc" if "dbc" in source.data else "")
     if name not in PROTOCOLS:
         cause = f"unknown protocol '{name}'" if name else REQUIRED
         source.refuse(("protocol",), f"{cause}; {choices(name, PROTOCOLS)}")
     protocol = PROTOCOLS[name]
-    return protocol.read(source, validate(source, protocol.entry, source.data, ()))
+    signals = {} if protocol is _DBC else take_signal_values(source)
+    entry = validate(source, protocol.entry, source.data, ())
+    file, dbc = protocol.read(source, entry), getattr(entry, "dbc", None)
+    return file if protocol is _DBC or dbc is None else beside_dbc(source, file, dbc, signals)
 
 
 def open_device(

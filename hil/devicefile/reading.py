@@ -63,7 +63,7 @@ def common_facts(
     """
     if not re.search(r"[^\W_]", entry.model):
         source.refuse(("model",), "it needs a letter or a digit")
-    reader = _Reader(source, values)
+    reader = FileReader(source, values)
     reader.check_values()
     values = reader.values = {
         name: replace(value, given=reader.given(("values", name), value_entries[name].given))
@@ -95,7 +95,7 @@ def _seconds(milliseconds: float | None) -> float | None:
     return None if milliseconds is None else milliseconds / 1000
 
 
-class _Reader:
+class FileReader:
     """Looks up the names that one part of the file gives to another."""
 
     def __init__(self, source: Source, values: Mapping[str, Value]) -> None:

@@ -36,7 +36,7 @@ def common_statements(file: DeviceFile) -> Iterator[Statement]:
         parts += [f"{value.accuracy_percent:g} % of it"] if value.accuracy_percent else []
         text = f"{value.name} gives the {value.quantity} to within {' plus '.join(parts)}."
         yield Statement(f"accuracy-{value.name}", "Values", text)
-    if file.boot_seconds:
+    if file.boot_seconds and not file.is_only_heard:
         text = f"The unit answers within {1000 * file.boot_seconds:g} ms of power-on."
         yield Statement("boot-time", "Times", text)
     if file.reply_seconds and file.readable:

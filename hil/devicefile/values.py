@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hil.kit.device import Span
+from hil.dut.setting import Refusal, Span
 
 Code = int | float | str
 """A value as the wire has it, before `scale`, `offset` and `choices`."""
@@ -122,6 +122,8 @@ class Value:
     applies: str = ""
     avoid: Sequence[Any] = ()
     refuses: Sequence[Any] | None = None
+    refusal: Refusal | None = None
+    """In place of the file's."""
     quantity: str = ""
     accuracy: float = 0
     accuracy_percent: float = 0

@@ -70,7 +70,8 @@ class Restorer:
     @property
     def is_flash_verified(self) -> bool | None:
         """Whether flash was read back after the last case. None if none could have changed it."""
-        if self._start is None or not self.may_differ:
+        has_no_settings = self.keeper.only_reads and not self.keeper.table
+        if self._start is None or not self.may_differ or has_no_settings:
             return None
         return self.flash.is_verified
 
@@ -79,7 +80,9 @@ class Restorer:
         caveats = self.keeper.caveats()
         is_any = self._start is not None and not self.keeper.announces_changes
         for name, setting in self.keeper.table.items():
-            if setting.read is None and (is_any or name in self.writer.written):
+            # A node or a rate shows in where the unit answers.
+            is_hidden = setting.read is None and not setting.is_address
+            if is_hidden and (is_any or name in self.writer.written):
                 caveats = [*caveats, f"{name} may have changed, and no command reads it"]
         if lost := self._lost_settings:
             more = f" and {len(lost) - _MOST_NAMED} more" if len(lost) > _MOST_NAMED else ""

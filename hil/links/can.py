@@ -1,7 +1,7 @@
 """A traced CAN link, on the rig's clock."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol, Self
 
 from hil.base.clock import Clock, WallClock
@@ -49,6 +49,8 @@ class CanLink:
         self.noise = Noise()
         self.longest_stall = 0.0
         """The longest time that the host was held up in a read. A reader may reset it."""
+        self.decoders: dict[object, Callable[[Frame], str]] = {}
+        """Each gives a received frame its meaning in the trace, or "" if it does not know it."""
         self._port = port
         self._garbled_before_request = 0
         self._awaits_reply = False
@@ -120,7 +122,10 @@ class CanLink:
             self.trace.event(f"{self.name}: {error}")
             return error_frame(self.clock.now())
         if frame is not None:
-            self.trace.frame(self.name, "rx", frame, "")
+            note = ""
+            for decode in self.decoders.values():
+                note = note or decode(frame)
+            self.trace.frame(self.name, "rx", frame, note)
         return frame
 
     @property

@@ -203,11 +203,12 @@ class _Loader:
             cause = f"a {unit.model.title} needs a link of type {unit.family.link_type}"
             self._refuse((*_keys(unit), "link"), cause)
         for other in itertools.takewhile(lambda other: other is not unit, rig.on_link(link)):
-            if not unit.is_kin_of(other):
-                for can_id in sorted(unit.can_ids & other.can_ids):
-                    cause = f"'{other.name}' already uses the CAN ID {can_id:#x} on link '{link}'"
-                    self._refuse((*_keys(unit), "node"), cause)
-            elif other.node == unit.node:
+            is_kin = unit.is_kin_of(other)
+            shared = unit.sent_ids & other.sent_ids if is_kin else unit.can_ids & other.can_ids
+            for can_id in sorted(shared):
+                cause = f"'{other.name}' already uses the CAN ID {can_id:#x} on link '{link}'"
+                self._refuse((*_keys(unit), "node"), cause)
+            if is_kin and other.node == unit.node:
                 cause = f"'{other.name}' already has the address node {unit.node} on link '{link}'"
                 self._refuse((*_keys(unit), "node"), cause)
         first = next(other for other in rig.on_link(link) if other.can_id == unit.can_id)

@@ -165,6 +165,11 @@ class UnitSpec:
         return self.family.can_ids(self.node).union([] if self.can_id is None else [self.can_id])
 
     @property
+    def sent_ids(self) -> frozenset[int]:
+        """The CAN IDs that its device file has it send unasked, which not even kin can share."""
+        return self.family.origin.sent_ids(self.node) if self.family.origin else frozenset()
+
+    @property
     def nodes(self) -> frozenset[int]:
         """Its node before and after it is shipped."""
         shipped = self.shipping.settings.node if self.shipping else None

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
+from functools import cache
 
 from hil.base.clock import StallWatch
 from hil.bench.bench import Bench
@@ -48,7 +49,9 @@ class Case:
     ) -> None:
         self.unit = unit
         self.checks = (
-            Checks(unit.profile, lambda: limits_of(unit).limits) if unit else Checks(Profile())
+            Checks(unit.profile, cache(lambda: limits_of(unit).limits))
+            if unit
+            else Checks(Profile())
         )
         self.checks.on_finding = self._add
         self.record = CaseRecord(

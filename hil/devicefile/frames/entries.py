@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StringConstraints
 
+from hil.devicefile.dbc.entries import DbcEntry
 from hil.devicefile.entries import (
     MOST_VALUES,
     ONE_OR_MORE,
@@ -92,6 +93,7 @@ class FramesEntry(DeviceEntry):
     frames: SharedFrames = SharedFrames()
     refusal: Annotated[RefusalEntry, BeforeValidator(_as_refusal)] | None = None
     unused_command: Pattern | None = None
+    dbc: DbcEntry | None = None
     values: Annotated[dict[Name, FramesValueEntry], Field(min_length=1, max_length=MOST_VALUES)]
     actions: Annotated[
         dict[Name, Annotated[FramesActionEntry, BeforeValidator(_as_command)]],

@@ -8,6 +8,7 @@ from typing import Any
 from hil.devicefile import limits
 from hil.devicefile.description import Action, Alarm, DeviceFile
 from hil.devicefile.requirements import alarm_topic, common_statements, is_adjustable
+from hil.devicefile.sim import dbc_overrides
 from hil.devicefile.sim.seeds import Seed, add_class, protocol_seeds, twin_of
 from hil.devicefile.sim.twin import DeviceTwin
 from hil.devicefile.table import illegal_values, table_of
@@ -60,6 +61,8 @@ def _manufacturing_seeds(file: DeviceFile) -> Iterator[Seed]:
         yield Seed(IsMiscalibrated, limits.error_name(file, value), value)
     for alarm in limits.switchable_alarms(file):
         yield Seed(AlarmIsDead, limits.alarm_name(file, alarm), alarm)
+    if file.dbc:
+        yield from dbc_overrides.manufacturing_defects(file)
 
 
 def _longest_delay(alarm: Alarm) -> float:

@@ -32,8 +32,10 @@ def twin_of(file: DeviceFile) -> type[DeviceTwin]:
 
 def protocol_seeds(file: DeviceFile, kind: str) -> list[Seed]:
     """List the `defects` or the `variants` that are the protocol's own."""
-    module = importlib.import_module(f"{__package__}.{PROTOCOLS[file.protocol].overrides}")
-    return list(getattr(module, kind)(file))
+    protocols = (file.protocol, "dbc") if file.dbc else (file.protocol,)
+    names = dict.fromkeys(PROTOCOLS[each].overrides for each in protocols)
+    modules = (importlib.import_module(f"{__package__}.{name}") for name in names)
+    return [seed for module in modules for seed in getattr(module, kind)(file)]
 
 
 def add_class(module: ModuleType, file: DeviceFile, seed: Seed, mark: Callable[[Any], Any]) -> None:
