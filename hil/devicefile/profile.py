@@ -15,3 +15,5 @@ class DeviceProfile(Profile):
     """How long the unit may take to carry out an action that it has acknowledged."""
     longest_delay_ms: Milliseconds = 20_000
     """No longer delay of an alarm is waited for."""
+    takes_longest_read: bool = True
+    """Whether a Modbus unit takes the highest count of the specification."""

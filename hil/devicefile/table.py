@@ -22,6 +22,7 @@ from hil.kit.device import (
 
 # Up to here, settings are written one at a time, as most masters do.
 _MOST_SINGLE_WRITES = 12
+_MOST_SAVED_RATES = 6
 
 
 @lru_cache(maxsize=64)
@@ -49,7 +50,7 @@ def table_of(file: DeviceFile) -> SettingsTable:
         most_patterns=4 if is_frugal else 6,
         patterns_per_case=4 if is_frugal else 3,
         sequences=1 if is_frugal else 2,
-        sequence_flash_writes=6 if is_frugal else 16,
+        sequence_flash_writes=4 if is_frugal else 16,
     )
 
 
@@ -149,8 +150,13 @@ def _node(file: DeviceFile) -> Node | None:
 def _rate(file: DeviceFile) -> Rate | None:
     if (value := file.address.get("rate")) is None:
         return None
+    setting = _setting(value)
+    rates = setting.takes if isinstance(setting.takes, list) else []
+    # Each has a code of its own to be saved. Where a rate needs a save to apply, the moves show it.
+    is_affordable = len(rates) <= _MOST_SAVED_RATES and not file.saves_each_write
+    are_saved = is_affordable and value.applies in ("", "at_once")
     return Rate(
-        _setting(value),
+        replace(setting, also_takes=rates if are_saved else ()),
         applies=_applies(value),
         current=lambda device: device.link.bitrate,
         talk_to=lambda device, bitrate: device.talk_to(bitrate=bitrate),

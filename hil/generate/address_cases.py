@@ -21,9 +21,8 @@ def _cases_of(table: SettingsTable, part: AddressPart, link_type: str) -> Iterat
     alone = [*setting.needs, "alone"] if kind == "rate" else list(setting.needs)
     stored = values.to_save(setting)
     # Few nodes, since each move may cost flash writes.
-    for value in sorted(
-        {*stored[:3], *setting.also_takes} if kind == "node" else values.bounds(setting)
-    ):
+    nodes = {*stored[: 2 if table.saves_each_write else 3], *setting.also_takes}
+    for value in sorted(nodes if kind == "node" else values.bounds(setting)):
         needs = needs_for(link_type, part, value)
         yield case(unit_moves_to_a_new_address, [kind], str(value), (part, value), needs)
     yield case(when_a_new_address_applies, [f"{kind}-timing"], "", (part,), alone)

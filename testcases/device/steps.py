@@ -29,17 +29,22 @@ def model_of(device: Device, bench: Bench, check: Checks, around: Iterable[Value
 
 
 def another_value(model: SettingsModel, setting: Value) -> Any:
-    """Return a legal value that the setting does not have now, and that breaks no rule."""
-    wanted = model.combinations.unlike(model.ram)[setting.name]
-    if model.table.rules:
-        present = model.ram[setting.name]
-        model.write(setting.name, wanted)
-        return (
-            present
-            if model.combinations.fit(model.ram | {setting.name: present}, model.ram)
-            else wanted
-        )
-    return wanted
+    """Return a legal value that the setting does not have now, if one breaks no rule."""
+    name, ram = setting.name, model.ram
+    takes: Any = model.table.writable[name].takes
+    near = [] if isinstance(takes, list) else [ram[name] + side * takes.step for side in (1, -1)]
+    candidates = [model.combinations.unlike(ram)[name], *bounds_of(model, setting), *near]
+    for value in (each for each in candidates if setting.is_legal(each)):
+        value = setting.decode(setting.encode(value))
+        if value != ram[name] and all(rule(ram | {name: value}) for rule in model.table.rules):
+            return value
+    return ram[name]
+
+
+def bounds_of(model: SettingsModel, setting: Value) -> list[Any]:
+    """Return the highest and the lowest value that cases give to a setting."""
+    takes: Any = model.table.writable[setting.name].takes
+    return [takes[-1], takes[0]] if isinstance(takes, list) else [takes.highest, takes.lowest]
 
 
 def use_defaults(device: Device, bench: Bench, check: Checks, given: Mapping[str, Any]) -> None:

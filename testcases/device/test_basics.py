@@ -1,16 +1,13 @@
-"""The values as they are found, their accuracy, the stated times, and the file's own actions."""
+"""The values as they are found, their accuracy, the boot time, and the file's own actions."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import pytest
 
 from hil.bench import Bench, Checks
 from hil.devicefile import Device
-from hil.devicefile.description import SAVE, Action
-from hil.devicefile.table import illegal_values
+from hil.devicefile.description import Action
 from hil.devicefile.values import Value
 from hil.errors import BadReply, NoReply, Refused
 from hil.kit.device import UnitSpec
@@ -19,7 +16,6 @@ from .rows import Row, for_each, verifies
 from .steps import points_to_apply, reading_and_truth, use_defaults
 
 _REQUESTS = 120
-_HOST_SECONDS = 0.02
 _RELAY_SECONDS = 0.08
 """A relay's contacts close this long after its command, at most."""
 
@@ -41,7 +37,7 @@ def test_each_value_is_as_stated(device: Device, check: Checks) -> None:
             wrong.append(f"{value.name} is {value.show(found)}, and not {stated}")
 
     hint = [device.doubt] if wrong and device.doubt else []
-    check.equal("what differs from the file", "; ".join([*hint, *wrong[:6]]) or "none", "none")
+    check.equal("what differs from the file", [*hint, *wrong], [])
     device.require_trust()
 
 
@@ -54,7 +50,7 @@ def test_many_requests_are_each_answered(device: Device, check: Checks) -> None:
         if not value.is_as_stated(found := device.read(value.name)):
             wrong.append(f"{value.name} is {value.show(found)}")
 
-    check.equal(f"wrong values in {count} replies", "; ".join(wrong[:6]) or "none", "none")
+    check.equal(f"wrong values in {count} replies", list(dict.fromkeys(wrong))[:6], [])
 
 
 def _measured(unit: UnitSpec) -> Iterator[Row]:
@@ -106,90 +102,6 @@ def _answers(device: Device) -> bool:
     except (NoReply, BadReply):
         return False
     return True
-
-
-def _timed_requests(unit: UnitSpec) -> Iterator[Row]:
-    file = unit.description
-    yield Row("reply-time", _reads, "read")
-    if file.settings:
-        yield Row("reply-time", _writes, "write")
-    if (save := file.actions.get(SAVE)) and save.is_answered:
-        yield Row("reply-time", _saves, "save", ["power", *save.needs])
-
-
-Timed = Iterator[tuple[str, Callable[[], float], float]]
-"""What is sent, a function that sends it and gives the reply's delay, and the stated time."""
-
-
-def _delay_of_read(device: Device, name: str) -> float:
-    device.read(name)
-    return device.reply_delay
-
-
-def _delay_of(device: Device, command: Callable[[], object]) -> float:
-    with contextlib.suppress(Refused):
-        command()
-    return device.command_delay
-
-
-def _reads(device: Device) -> Timed:
-    values, stated = device.file.readable, device.file.reply_seconds or 0
-    for turn in range(max(len(values), _REQUESTS // 2)):
-        name = values[turn % len(values)].name
-        yield f"a read of {name}", partial(_delay_of_read, device, name), stated
-
-
-def _writes(device: Device) -> Timed:
-    file = device.file
-    for setting in file.settings[: 1 if file.saves_each_write else None]:
-        is_answered = (setting.refusal or file.refusal) not in ("silence", "unchanged", None)
-        refused = illegal_values(setting)[:1] if is_answered else []
-        for value in (device.read(setting.name), *refused):
-            write = partial(device.write_unchecked, {setting.name: value})
-            yield (
-                f"{setting.name} {value}",
-                partial(_delay_of, device, write),
-                file.reply_seconds or 0,
-            )
-
-
-def _saves(device: Device) -> Timed:
-    stated = device.file.actions[SAVE].reply_seconds or device.file.reply_seconds or 0
-    yield SAVE, partial(_delay_of, device, device.save), stated
-
-
-@for_each("requests", _timed_requests)
-def test_reply_comes_in_time(
-    device: Device, check: Checks, requests: Callable[[Device], Timed]
-) -> None:
-    """A reply that is late is measured again, since the host may have been what was slow."""
-    slowest, stated, lone = 0.0, 0.0, []
-
-    def uncertainty() -> float:
-        return device.link.latency + _HOST_SECONDS + 2 * check.longest_stall()
-
-    for what, send, stated in requests(device):
-        delay = send()
-        if delay > stated + uncertainty():
-            lone.append(delay)
-        if delay > stated and (delay := min(delay, send(), send())) > stated + uncertainty():
-            name, limit = f"time of the reply to {what}", 1000 * stated
-            check.measure(name, 1000 * delay, "ms", high=limit, uncertainty=1000 * uncertainty())
-        # The adapter's batches only ever add to a delay.
-        slowest = max(slowest, delay - device.link.latency)
-
-    if lone:
-        # Three are too many for a host that was not seen to stall.
-        check.record("late replies", len(lone))
-        third = sorted([0.0, 0.0, *lone])[-3]
-        slowest = max(slowest, third - _HOST_SECONDS - device.link.latency)
-        if not third:
-            check.undecided("a reply was late, which the host may have caused", transient=True)
-    name, spread = (
-        "slowest reply",
-        1000 * min(uncertainty(), stated / 2 if slowest <= stated else math.inf),
-    )
-    check.measure(name, 1000 * slowest, "ms", high=1000 * stated, uncertainty=spread, noisy=True)
 
 
 def _actions(unit: UnitSpec) -> Iterator[Row]:

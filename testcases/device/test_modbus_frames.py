@@ -4,7 +4,6 @@ After the Modbus Organization's "MODBUS over Serial Line" V1.02, sections 2.1, 2
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 from hil.bench import Bench, Checks
@@ -16,10 +15,9 @@ from hil.errors import BadReply, NoReply
 from hil.kit.device import UnitSpec
 from hil.kit.protocol import hex_bytes
 
-from .rows import Row, for_each
+from .modbus_steps import each_modbus
+from .rows import Row
 from .steps import another_value, model_of
-
-each_modbus = partial(for_each, protocol="modbus")
 
 _SILENCE = "silence"
 # Far more than the 3.5 bytes that end a frame, since an adapter or a host may hold bytes back.
@@ -86,7 +84,7 @@ def test_frame_with_a_bad_crc_is_ignored(
 
     for what, frame in spoiled.items():
         if frame != good:
-            request.check_ignored(frame, what)
+            request.check_ignored(frame, what, at_least=_PAUSE_AFTER_A_CUT)
 
 
 @each_modbus("function", lambda unit: _functions(unit, "other-node"))

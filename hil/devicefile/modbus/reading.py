@@ -39,6 +39,7 @@ def read_modbus(source: Source, entry: ModbusEntry) -> ModbusFile:
         functions=sorted({*entry.functions} if entry.functions else _needed(values, actions)),
         lists_functions=entry.functions is not None,
         most_registers=entry.most_registers,
+        states_most_registers="most_registers" in entry.model_fields_set,
         has_broadcast=entry.broadcast and not is_tcp,
     )
 

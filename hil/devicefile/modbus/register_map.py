@@ -116,6 +116,7 @@ class ModbusFile(DeviceFile):
     lists_functions: bool
     """The file names them all, so any other gets exception 01."""
     most_registers: int
+    states_most_registers: bool
     has_broadcast: bool
 
     @property

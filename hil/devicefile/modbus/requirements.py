@@ -14,7 +14,7 @@ from hil.devicefile.requirements import Statement
 
 _SECTION = "Modbus"
 _COUNTED = (*TABLE_READ_BY, Function.WRITE_COILS, Function.WRITE_REGISTERS)
-_MOST_IN_A_BLOCK = 6
+_SHORT_BLOCK = 6
 
 
 def function_topic(function: int) -> str:
@@ -49,12 +49,12 @@ def counted_functions(file: ModbusFile) -> list[int]:
     return [each for each in file.functions if each in _COUNTED and not why_untestable(file, each)]
 
 
-def setting_blocks(file: ModbusFile) -> list[Block]:
-    """List short blocks of settings that one request can write."""
+def setting_blocks(file: ModbusFile, most: int = _SHORT_BLOCK) -> list[Block]:
+    """List the blocks of settings that one request can write."""
     blocks = []
     for table in (Table.holding, Table.coil):
         own = (value for value in file.settings if value.place.table is table)
-        blocks += blocks_of(own, min(file.most_to_write(table), _MOST_IN_A_BLOCK))
+        blocks += blocks_of(own, min(file.most_to_write(table), most))
     return [each for each in blocks if len({value.place.address for value in each.values}) > 1]
 
 

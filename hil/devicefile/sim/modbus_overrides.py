@@ -23,6 +23,9 @@ def defects(file: ModbusFile) -> Iterator[Seed]:
         Seed(KeepsACutFrame, "cut-frame"),
         Seed(AnswersABroadcast, "broadcast"),
     ]
+    registers = [each.place.table for each in file.readable if not each.place.table.has_bits]
+    if file.states_most_registers and registers:
+        seeds.append(Seed(RefusesItsLongestRead, function_topic(registers[0].value)))
     if file.settings:
         seeds.append(Seed(IgnoresABroadcast, "broadcast"))
     if any(illegal_values(block.values[-1]) for block in setting_blocks(file)):
@@ -57,6 +60,12 @@ class BadCountGetsException02(ModbusTwin):
     def check_count(self, is_legal: bool) -> None:
         if not is_legal:
             raise Illegal(Error.ILLEGAL_DATA_ADDRESS)
+
+
+class RefusesItsLongestRead(ModbusTwin):
+    def read_words(self, table: Table, address: int, count: int) -> Sequence[int]:
+        self.check_count(table.has_bits or count < self.file.most_registers)
+        return super().read_words(table, address, count)
 
 
 class WritesOnlyTheFirstOfABlock(ModbusTwin):

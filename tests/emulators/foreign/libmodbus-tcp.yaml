@@ -4,7 +4,7 @@ model: libmodbus-tcp
 protocol: modbus-tcp
 functions: [1, 2, 3, 4, 5, 6, 15, 16, 17, 22, 23]
 boot_ms: 1000
-reply_ms: 700  # The library sleeps for 500 ms before some of its exception replies.
+reply_ms: 200
 values:
   product:     {input: 0, expect: 4711}
   temperature: {input: 1, type: i16, scale: 0.1, unit: degC, range: [-20, -10]}
@@ -21,4 +21,4 @@ values:
   period:      {holding: 0, range: [0, 65535], default: 500}
   trim:        {holding: 1, type: i16, range: [-32768, 32767], default: -10}
   count:       {holding: 2, type: u32, range: [0, 4294967295], default: 100000}
-  gain:        {holding: 4, type: f32, range: [-3.4028234663852886e+38, 3.4028234663852886e+38], default: 1.5}
+  gain:        {holding: 4, type: f32, range: [-3.4028234663852886e+38, 3.4028234663852886e+38], default: 1.5, refuses: []}

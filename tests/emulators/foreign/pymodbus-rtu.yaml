@@ -21,4 +21,4 @@ values:
   period:      {holding: 0, range: [0, 65535], default: 500}
   trim:        {holding: 1, type: i16, range: [-32768, 32767], default: -10}
   count:       {holding: 2, type: u32, range: [0, 4294967295], default: 100000}
-  gain:        {holding: 4, type: f32, range: [-3.4028234663852886e+38, 3.4028234663852886e+38], default: 1.5}
+  gain:        {holding: 4, type: f32, range: [-3.4028234663852886e+38, 3.4028234663852886e+38], default: 1.5, refuses: []}

@@ -35,6 +35,10 @@ static void announce(int port)
 static void answer(modbus_t *context, modbus_mapping_t *map)
 {
     uint8_t request[MODBUS_TCP_MAX_ADU_LENGTH];
+    /* The library waits these times, 500 ms by default, for the rest of a frame and before some
+     * exception replies. */
+    modbus_set_byte_timeout(context, 0, 20000);
+    modbus_set_response_timeout(context, 0, 20000);
     for (;;) {
         int length = modbus_receive(context, request);
         if (length > 0)
