@@ -13,6 +13,8 @@ from .steps import use_defaults
 
 RELAY_SECONDS = 0.08
 _STEP_SECONDS = 0.25
+_LONGEST_SECONDS = LONGEST_LISTEN_MS / 1000
+_LEAST_PERIODS = 6
 _MOST_LOAD = 0.9
 _MOST_NAMED = 6
 
@@ -29,34 +31,49 @@ def start_sending(device: Device, bench: Bench, check: Checks) -> Listener:
     return device.listener
 
 
-def listen(listener: Listener, messages: Sequence[Message], frames: int) -> Capture:
-    """Listen for the file's time, or for as long as so many frames of each message may take."""
-    longest = max(listener.patience(each.period, frames) for each in messages)
-    return listener.record(max(listener.sender.listen_seconds, longest))
+def _begin(device: Device, bench: Bench, check: Checks, *, at_power_on: bool) -> Capture:
+    """Begin a capture. If asked, and with a relay, it has what the unit sends as it starts."""
+    listener = start_sending(device, bench, check)
+    if not (at_power_on and bench.has("power")):
+        return listener.begin()
+    bench.power_off()
+    capture = listener.begin()
+    bench.power_on(wait=False)
+    boot = device.file.boot_seconds
+    listener.record(boot + 2 * _STEP_SECONDS if boot else device.boot_seconds, capture)
+    if not device.file.is_only_heard:
+        bench.power_on()
+        start_sending(device, bench, check)
+    return capture
 
 
-def listen_for_signals(
-    listener: Listener,
+def listen(
+    device: Device,
+    bench: Bench,
+    check: Checks,
     messages: Sequence[Message],
-    capture: Capture | None = None,
     *,
     is_brief: bool = False,
 ) -> Capture:
-    """Listen for the file's time, and on until each signal has come, while that can be hoped for.
+    """Listen for the file's time and a few periods, and on while a signal may still come.
 
-    With `is_brief`, it ends as soon as each signal has come.
+    With `is_brief`, it ends as soon as each signal has come. A message with no period may come only
+    at power-on, so the unit is restarted for it; in a brief look, only for one that is expected.
     """
-    capture = listener.record(
-        _STEP_SECONDS if is_brief else listener.sender.listen_seconds, capture
-    )
+    events = [each for each in messages if not each.period and (each.is_expected or not is_brief)]
+    listener, capture = device.listener, _begin(device, bench, check, at_power_on=bool(events))
+    started, periods = bench.now(), (_LEAST_PERIODS * (each.period or 0) for each in messages)
+    least = _STEP_SECONDS if is_brief else max(listener.sender.listen_seconds, *periods)
+    listener.record(least, capture)
     for message in messages:
-        seconds = listener.patience(message.period, len(message.pages))
-        deadline = capture.start + min(seconds, LONGEST_LISTEN_MS / 1000)
-        while capture.end < deadline + capture.stalled_since(capture.start):
-            if capture.frames[message] and len(capture.codes(message)) == len(message.signals):
-                break
+        seconds = min(listener.patience(message.period, len(message.pages)), _LONGEST_SECONDS)
+        while capture.time_since(started) < seconds and not _is_whole(capture, message):
             listener.record(_STEP_SECONDS, capture)
     return capture
+
+
+def _is_whole(capture: Capture, message: Message) -> bool:
+    return bool(capture.frames[message]) and len(capture.codes(message)) == len(message.signals)
 
 
 def was_garbled(check: Checks, capture: Capture, message: Message, since: float) -> bool:

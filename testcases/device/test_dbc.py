@@ -16,7 +16,7 @@ from hil.errors import UnitError
 from hil.kit.device import UnitSpec
 from hil.kit.protocol import counted
 
-from .listening import RELAY_SECONDS, listen, listen_for_signals, some, start_sending, was_garbled
+from .listening import RELAY_SECONDS, listen, some, start_sending, was_garbled
 from .message_timing import check_periods
 from .rows import Row, for_each, verifies
 
@@ -30,20 +30,18 @@ def _go_on() -> contextlib.suppress:
 @verifies(topics.PRESENCE)
 def test_each_expected_message_comes(device: Device, bench: Bench, check: Checks) -> None:
     """One that has a period still comes at the end of the time."""
-    listener = start_sending(device, bench, check)
-    capture, missing = listen(listener, listener.sender.expected, frames=3), []
+    listener, missing = device.listener, []
+    capture = listen(device, bench, check, listener.sender.expected)
     for message in listener.sender.expected:
         frames = capture.frames[message]
         last = frames[-1].time if frames else capture.start
         check.record(f"frames of {message.name}", len(frames), noisy=True)
-        if frames and capture.silence_since(last) < listener.patience(message.period):
-            continue
-        if was_garbled(check, capture, message, last):
-            continue
-        if not frames:
-            missing.append(message.name)
-        elif message.period:
-            missing.append(f"{message.name} (after {counted(len(frames), 'frame')})")
+        has_stopped = message.period and capture.time_since(last) > listener.patience(
+            message.period
+        )
+        if (has_stopped or not frames) and not was_garbled(check, capture, message, last):
+            after = f" (after {counted(len(frames), 'frame')})" if frames else ""
+            missing.append(message.name + after)
 
     found = some(missing) + (listener.hint(capture) if missing else "")
     check.equal(f"missing messages in {capture.end - capture.start:.0f} s", found, "none")
@@ -51,18 +49,17 @@ def test_each_expected_message_comes(device: Device, bench: Bench, check: Checks
 
 @verifies(topics.LENGTH)
 def test_each_message_has_its_length(device: Device, bench: Bench, check: Checks) -> None:
-    listener = start_sending(device, bench, check)
-    capture = listen_for_signals(listener, listener.sender.expected)
+    messages = device.listener.sender.expected
+    capture = listen(device, bench, check, messages)
 
-    for message in _seen(check, capture, listener.sender.expected):
+    for message in _seen(check, capture, messages):
         _check_length(check, capture, message)
 
 
 @verifies(topics.RANGE)
 def test_each_signal_is_in_its_range(device: Device, bench: Bench, check: Checks) -> None:
-    listener = start_sending(device, bench, check)
-    messages = [each for each in listener.sender.expected if each.limited]
-    capture = listen_for_signals(listener, messages)
+    messages = [each for each in device.listener.sender.expected if each.limited]
+    capture = listen(device, bench, check, messages)
 
     for message in _seen(check, capture, messages):
         _check_ranges(check, capture, message)
@@ -77,19 +74,10 @@ def test_each_message_keeps_its_period(device: Device, bench: Bench, check: Chec
 def test_event_messages_are_right_when_they_come(
     device: Device, bench: Bench, check: Checks
 ) -> None:
-    """From power-on if there is a relay, since some come only then."""
-    listener, capture = start_sending(device, bench, check), None
-    if bench.has("power"):
-        bench.power_off()
-        capture = listener.begin()
-        bench.power_on(wait=False)
-        listener.record(device.file.boot_seconds or device.boot_seconds, capture)
-        if not device.file.is_only_heard:
-            bench.power_on()
-            start_sending(device, bench, check)
-    capture = listen_for_signals(listener, listener.sender.optional, capture)
+    messages = device.listener.sender.optional
+    capture = listen(device, bench, check, messages)
 
-    for message in _seen(check, capture, listener.sender.optional):
+    for message in _seen(check, capture, messages):
         _check_length(check, capture, message)
         _check_ranges(check, capture, message)
 
@@ -171,9 +159,12 @@ def _if_it_has_messages(unit: UnitSpec) -> Iterator[Row]:
 @for_each("_row", _if_it_has_messages)
 def test_messages(device: Device, bench: Bench, check: Checks) -> None:
     """Listen to each message"""
-    listener, names = start_sending(device, bench, check), limit_names(device.file)
-    limits, messages = check.limits, listener.sender.messages
-    capture = listen_for_signals(listener, messages, is_brief=True)
+    names, limits, messages = (
+        limit_names(device.file),
+        check.limits,
+        device.listener.sender.messages,
+    )
+    capture = listen(device, bench, check, messages, is_brief=True)
 
     for message in messages:
         if not capture.frames[message]:

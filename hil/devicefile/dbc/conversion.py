@@ -98,7 +98,7 @@ class Conversion:
         try:
             if stated is None and not is_event:
                 stated = float(found.cycle_time or 0)
-        except ValueError:
+        except (ValueError, OverflowError):
             stated = math.nan
         if not stated:
             return None
@@ -125,7 +125,8 @@ class Conversion:
 
     def _signal(self, message: "can.Message", found: "can.Signal", is_j1939: bool) -> Signal:
         name, stated = f"{message.name}.{found.name}", (found.minimum or 0, found.maximum or 0)
-        own = (each for each in message.signals if _multiplexer_of(each) == found.name)
+        others = message.signals if found.is_multiplexer else ()
+        own = (each for each in others if _multiplexer_of(each) == found.name)
         signal = Signal(
             name=found.name,
             type=WireType("f" if found.is_float else "i" if found.is_signed else "u", found.length),

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 MAX_BYTES = 4 * 1024 * 1024
 _MOST_MULTIPLEXER_CODES = 1_000_000
+# The search for an error's line parses the file about 13 times.
+_MOST_SEARCHED = 512 * 1024
 _EXTENDED_FLAG = 0x8000_0000
 
 _STRING = r'"(?:\\"|[^"])*+"'
@@ -92,15 +94,32 @@ class DbcFile:
                 self._refuse_at(len(self._text.rstrip()), "the file ends within a statement")
             cause = f"this is not DBC syntax, or what comes before is cut: {excerpt(rest, 60)}"
             self._refuse_at(offset, cause)
-        # No other error has a place. It is that of the first statement with which it comes.
-        starts = [match.start() for match in _STATEMENT.finditer(self._text)] or [0]
-        ends = [*starts[1:], len(self._text)]
-        at = bisect.bisect_left(ends[:-1], True, key=lambda end: _fails(self._text[:end], error))
-        statement = excerpt(self._text[starts[at] : starts[at] + 200].partition("\n")[0], 60)
         cause = excerpt(str(error)).rstrip(".") or type(error).__name__
         if isinstance(error, LookupError):
             cause = f"it names something that is not defined ({cause})"
-        self._refuse_at(starts[at], f"{cause}: {statement}")
+        if (start := self._named_in(error)) is None and len(self._text) <= _MOST_SEARCHED:
+            start = self._first_to_cause(error)
+        if start is None:
+            self._refuse_at(0, f"{cause}; the file is too large to search for the line")
+        statement = self._text[start : start + 200].partition("\n")[0]
+        self._refuse_at(start, f"{cause}: {excerpt(statement, 60)}")
+
+    def _named_in(self, error: Exception) -> int | None:
+        """Return the start of the statement that an error names, since none has a place."""
+        if entry := re.search(r"(VAL_|SIG_VALTYPE_) (\d+) (\w+)", str(error)):
+            pattern = r"\s+".join(entry.groups())
+        elif message := re.search(r"in message (\w+)", str(error)):
+            pattern = rf"BO_\s+\d+\s+{message[1]}"
+        else:
+            return None
+        found = re.search(rf"\b{pattern}\b", self._text)
+        return found.start() if found else None
+
+    def _first_to_cause(self, error: Exception) -> int:
+        """Return the start of the first statement with which an error comes."""
+        starts = [match.start() for match in _STATEMENT.finditer(self._text)] or [0]
+        at = bisect.bisect_left(starts[1:], True, key=lambda end: _fails(self._text[:end], error))
+        return starts[at]
 
 
 def _parse(text: str) -> "Database":

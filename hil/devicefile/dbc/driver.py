@@ -19,23 +19,23 @@ class DbcDevice(Device):
     def await_message(self, extra_seconds: float = 0.0) -> None:
         """Wait for a new message, for as long as the most frequent one may take. Raises NoReply."""
         listener, sender = self.listener, self.listener.sender
-        seconds = listener.patience(sender.shortest_period if sender.expected else 0)
+        seconds = listener.patience(sender.shortest_period or 0)
         seconds, capture = seconds + extra_seconds, listener.begin()
         if not any(listener.arrivals(capture, seconds)):
             raise NoReply(f"none of its messages came in {seconds:.3g} s{listener.hint(capture)}")
         self._heard_at = capture.end
 
     def probe(self) -> None:
-        """Raise NoReply for silence, unless the file expects no message."""
+        """Raise NoReply for silence, unless no message has a period."""
         is_recent = self.link.clock.now() - self._heard_at < _RECENT_SECONDS
-        if self.listener.sender.expected and not is_recent:
+        if self.listener.sender.periodic and not is_recent:
             self.await_message()
 
     def find(self, *, latest_first: bool = False) -> None:
         try:
             self.await_message(self.boot_seconds)
         except NoReply:
-            if self.listener.sender.expected:
+            if self.listener.sender.periodic:
                 raise
 
     @property

@@ -52,7 +52,7 @@ class Capture:
     def stalled_since(self, time: float) -> float:
         return sum(end - start for start, end in self.stalls if end >= time)
 
-    def silence_since(self, time: float) -> float:
+    def time_since(self, time: float) -> float:
         """Return the time from then to the end, less the host's stalls."""
         return self.end - time - self.stalled_since(time)
 

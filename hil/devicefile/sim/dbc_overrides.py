@@ -22,7 +22,7 @@ def defects(file: DeviceFile) -> Iterator[Seed]:
     seeds = [Seed(StartsSendingLate, topics.FIRST_MESSAGE)]
     for message in sender.expected[-1:]:
         seeds += [
-            Seed(Stops, topics.PRESENCE, message),
+            Seed(Stops if message.period else NeverComes, topics.PRESENCE, message),
             Seed(HasWrongLength, topics.LENGTH, message),
         ]
     if message_with_range := _last_limited(sender.expected):
@@ -47,7 +47,7 @@ def manufacturing_defects(file: DeviceFile) -> Iterator[Seed]:
     assert sender is not None
     names = limit_names(file)
     for message in sender.expected[-1:]:
-        is_only_sign_of_life = file.is_only_heard and len(sender.expected) == 1
+        is_only_sign_of_life = file.is_only_heard and sender.periodic == [message]
         yield Seed(IsCutInThisUnit if is_only_sign_of_life else IsMissing, names[message], message)
     if found := _last_limited(sender.messages):
         yield Seed(IsOutOfRangeInThisUnit, names[_wrong_signal(found)], found)
@@ -98,18 +98,21 @@ class StartsSendingLate(SendsMessages):
         return topics.first_message_seconds(self.file) - self.boot_seconds + 0.2
 
 
-class IsMissing(_OfMessage):
+class NeverComes(_OfMessage):
     def send_message(self, message: Message, turn: int) -> None:
         if message is not self.subject:
             super().send_message(message, turn)
+
+
+class IsMissing(NeverComes):
+    pass
 
 
 class Stops(_OfMessage):
     """It comes at first, so that the unit is found also if it has no other message."""
 
     def send_message(self, message: Message, turn: int) -> None:
-        is_early = turn < 1 + 0.5 / message.period if message.period else turn == 0
-        if message is not self.subject or is_early:
+        if message is not self.subject or turn < 1 + 0.5 / self.period(message):
             super().send_message(message, turn)
 
 
@@ -139,7 +142,7 @@ class IsOutOfRangeInThisUnit(LeavesItsRange):
 
 
 class LeavesItsRangeAtTimes(LeavesItsRange):
-    every = 7
+    every = 4
 
 
 class IsSlow(_OfMessage):

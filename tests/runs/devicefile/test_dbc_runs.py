@@ -1,6 +1,7 @@
 """Whole runs of a device file with `dbc`, on its twin."""
 
 import re
+from pathlib import Path
 
 import pytest
 
@@ -17,6 +18,7 @@ SHORT = "node: TILT, listen_ms: 1000"
 MEASURED = (
     "boot_ms: 400\nvalues: {t: {signal: Health.Temperature, quantity: temperature, accuracy: 2}}"
 )
+BESIDE_FRAMES = (Path(__file__).parent / "dbc-beside-frames.yaml").read_text()
 
 
 def run(rig, **options):
@@ -54,6 +56,16 @@ def test_dead_unit_never_passes(tmp_path, monkeypatch, plan, keys, verdict):
     write_device(tmp_path, f"{HEAD}BO_ 1 M: 8 A\n", f"listen_ms: 1000, {keys}")
 
     assert run(write_rig(tmp_path), plan=plan).verdict == verdict
+
+
+def test_expected_message_may_come_only_at_power_on(tmp_path, monkeypatch):
+    send = DbcTwin.send_message
+    monkeypatch.setattr(DbcTwin, "send_message", lambda twin, m, turn: turn or send(twin, m, 0))
+    write_device(tmp_path, keys=f"{SHORT}, messages: Version, expect: Version", more="boot_ms: 400")
+
+    assert [run(write_rig(tmp_path), plan=plan).verdict for plan in ("release", "eol")] == [
+        "PASS"
+    ] * 2
 
 
 def test_other_source_address_is_named(tmp_path, monkeypatch):
@@ -115,6 +127,25 @@ def test_bus_that_is_too_slow_is_not_the_units_fault(tmp_path):
 )
 def test_it_is_qualified(tmp_path, keys, more):
     write_device(tmp_path, keys=keys, more=more)
+    write_rig(tmp_path, "temperature: {instrument: oven}")
+
+    done = hil("qualify", "--rig", "rig.yaml", cwd=tmp_path)
+
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_beside_frames_it_writes_the_settings_that_start_the_messages(tmp_path):
+    write_device(tmp_path).write_text(BESIDE_FRAMES)
+
+    record = run(write_rig(tmp_path), requirements=["TILT-message-presence", "TILT-values"])
+
+    assert [case.outcome for case in record.cases] == ["passed", "passed"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("given", [', given: {stream: "on"}', ""], ids=["given", "always"])
+def test_it_is_qualified_beside_frames(tmp_path, given):
+    write_device(tmp_path).write_text(BESIDE_FRAMES.replace(', given: {stream: "on"}', given))
     write_rig(tmp_path, "temperature: {instrument: oven}")
 
     done = hil("qualify", "--rig", "rig.yaml", cwd=tmp_path)
