@@ -13,6 +13,7 @@ from .listening import was_garbled
 
 _PERIODS = 16
 _MORE_LOOKS = 2
+_MOST_STALLED = 0.4
 _LONGEST_FRAME_BITS = 160
 # An adapter may lose one frame, or hold frames back twice, with no sign of it.
 _FAILING_LOSSES, _FAILING_DELAYS = 2, 3
@@ -30,6 +31,8 @@ def check_periods(listener: Listener, check: Checks, tolerance: float) -> None:
         rhythms = {each: _rhythm(capture, each, timing) for each in sender.periodic}
         if not any(each and _is_unsettled(each) for each in rhythms.values()):
             break
+    if capture.stalled_since(capture.start) > _MOST_STALLED * (capture.end - capture.start):
+        check.undecided("needs a less busy host: its stalls could hide a burst", transient=True)
     for message, rhythm in rhythms.items():
         with contextlib.suppress(UnitError):
             if rhythm:
@@ -74,7 +77,7 @@ def _slips(rhythm: Rhythm) -> list[tuple[str, int, int]]:
 def _is_unsettled(rhythm: Rhythm) -> bool:
     slips = _slips(rhythm)
     has_failed = any(count >= failing for _, count, failing in slips)
-    return not has_failed and any(count for _, count, _ in slips)
+    return not has_failed and bool(rhythm.doubtful or any(count for _, count, _ in slips))
 
 
 def _check_rhythm(check: Checks, message: Message, rhythm: Rhythm, tolerance: float) -> None:

@@ -7,6 +7,7 @@ those before it, and those after a lost frame are a period behind.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +35,7 @@ class Rhythm:
     late: int = 0
     """The frames that came after too long a gap, as the first of a burst does."""
     doubtful: int = 0
-    """Late frames that the host's longest stall could explain, if it had gone unseen."""
+    """Slips that a stall of the host may have caused, or may not."""
     garbled: int = 0
     """Lost frames that may have been among the adapter's garbled lines."""
 
@@ -71,16 +72,33 @@ class Timing:
         return period * (1 + 2 * self.tolerance) + self.resolution + self.delay
 
 
+class _Shift(NamedTuple):
+    """A gap after which the frames are on another beat."""
+
+    at: int
+    frames: int
+    """Positive for lost ones."""
+    garbled: int
+    """The garbled lines near it."""
+    is_certain: bool
+    """No stall of the host explains it."""
+
+
 def rhythm_of(arrivals: Sequence[float], stated: float, timing: Timing) -> Rhythm:
     """Measure a message that has a steady period. It needs `LEAST_FRAMES`."""
     times, counts = np.array(arrivals), np.arange(len(arrivals), dtype=np.float64)
     gaps, (beat, doubt) = np.diff(times), _beat(times, stated, timing)
     found = Rhythm(beat, 0.0, timing.longest_gap(beat))
-    for at, frames, garbled in _shifts(times, beat, doubt, timing):
+    for at, frames, garbled, is_certain in _shifts(times, beat, doubt, timing):
+        if not is_certain:
+            found.doubtful += 1
+            continue
         gaps[at] = beat
         if garbled and 0 < frames <= garbled + timing.resolution / beat + 0.5:
             found.garbled += frames
             counts[at + 1 :] += frames
+        elif garbled and frames < 0:
+            found.garbled += 1  # Too many frames may have been put down to those lines.
         else:
             found.lost += max(frames, 0)
             found.surplus += max(-frames, 0)
@@ -110,24 +128,28 @@ def _beat(times: Times, stated: float, timing: Timing) -> tuple[float, float]:
     return min(max(beat, stated * (1 - timing.tolerance)), stated * (1 + timing.tolerance)), doubt
 
 
-def _shifts(
-    times: Times, beat: float, doubt: float, timing: Timing
-) -> Iterator[tuple[int, int, int]]:
-    """Yield each gap at which the beat shifts, by how many frames, and the garbled lines near."""
+def _shifts(times: Times, beat: float, doubt: float, timing: Timing) -> Iterator[_Shift]:
     gaps, delays = np.diff(times), times - np.arange(len(times)) * beat
     least = max(_LEAST_SHIFT * beat, timing.resolution + timing.tolerance * beat)
-    for at in map(int, np.flatnonzero(abs(gaps - beat) > beat / 2)):
-        if not _NEIGHBOURS <= at < len(gaps) - _NEIGHBOURS:
-            continue
+    for at in map(int, np.flatnonzero(abs(gaps[:-_NEIGHBOURS] - beat) > beat / 2)):
         first, last = _neighbours(times, at, beat)
         shift = delays[at + 1 : last + 1].min() - delays[first : at + 1].min()
-        unsure = timing.stall_within(times[first], times[last]) + doubt * (last - first) * (
-            shift < 0
+        is_lost = gaps[at] > beat and shift > least
+        is_surplus = (
+            at >= _NEIGHBOURS and gaps[at] < beat and -shift > least + doubt * (last - first)
         )
-        if abs(shift) > least + unsure and (shift > 0) == (gaps[at] > beat):
-            frames = round(shift / beat)
+        if not (is_lost or is_surplus):
+            continue
+        # A stall in the gap may have overrun the adapter. Others count only if no frame was prompt.
+        side = times[at + 1 : last + 1] if is_lost else times[first : at + 1]
+        delay = min(timing.stall_within(time, time) for time in side)
+        overrun = timing.stall_within(times[at], times[at + 1]) * is_lost
+        frames = round(shift / beat)
+        if is_certain := abs(shift) > least + max(delay, overrun):
             delays[at + 1 :] -= frames * beat
-            yield at, frames, timing.garbled_within(times[first], times[last] + beat)
+        yield _Shift(
+            at, frames, timing.garbled_within(times[first], times[last] + beat), is_certain
+        )
 
 
 def gaps_of(arrivals: Sequence[float], stated: float, timing: Timing) -> Rhythm:

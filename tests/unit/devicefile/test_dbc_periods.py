@@ -62,6 +62,16 @@ def test_lost_and_surplus_frames_are_counted(period, batch):
     assert slips(rhythm_of(more, period, timing(batch))) == (0, 2, 0)
 
 
+def test_stalls_hide_no_lost_frame():
+    times = arrivals(0.05)
+    stalls = [(time + 0.001, time + 0.04) for time in times[::3]]
+    fewer = [time for at, time in enumerate(held_up(times, stalls)) if at not in (2, 40, 92)]
+
+    found = rhythm_of(fewer, 0.05, timing(stalls=stalls))
+
+    assert found.lost + found.doubtful >= 3
+
+
 def test_delay_that_nobody_saw_is_late_and_not_lost():
     times = arrivals(0.05)
 
