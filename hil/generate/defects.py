@@ -56,9 +56,17 @@ class _Fault(StoredSettings):
 
 
 class RefusesItsHighest(_Fault):
+    """Of a node or a rate, not the one that it starts with: no case could bring it back."""
+
+    refused: Any = None
+
     def accepts(self, name: str, value: Any) -> bool:
-        is_highest = name == self.subject and value == values.to_save(self.settings[name])[0]
-        return not is_highest and super().accepts(name, value)
+        if name == self.subject and self.refused is None:
+            is_address = any(part.setting.name == name for part in self.table.address)
+            candidates = values.to_save(self.settings[name])
+            others = (each for each in candidates if not (is_address and each == self.ram[name]))
+            self.refused = next(others, candidates[0])
+        return (name, value) != (self.subject, self.refused) and super().accepts(name, value)
 
 
 class TakesAnyValue(_Fault):

@@ -20,6 +20,11 @@ from hil.kit.simulator import defect, generate_defects, manufacturing_defect
 def defects_from(file: DeviceFile) -> ModuleType:
     module, twin = ModuleType(f"{__name__}_{file.prefix}"), twin_of(file)
     generate_defects(type(twin.__name__, (twin,), {"table": table_of(file)}), vars(module))
+    # Where the file does not say when an address applies, no moment is a defect.
+    unstated = [f"{role}-timing" for role, value in file.address.items() if not value.applies]
+    for name, kind in list(vars(module).items()):
+        if getattr(kind, "__breaks__", [""])[0] in map(file.requirement_id, unstated):
+            delattr(module, name)
     testable = {each.topic for each in common_statements(file) if not each.untestable}
     seeds = [seed for seed in _seeds(file) if seed.topic in testable]
     for seed in (*seeds, *protocol_seeds(file, "defects")):
@@ -126,7 +131,9 @@ class MissesARequest(DeviceTwin):
 
 class BootsSlowly(DeviceTwin):
     def time_to_boot(self) -> float:
-        return (self.file.boot_seconds or 0) + 0.2
+        # On CAN, the adapter repeats a request for as long as its reply is awaited.
+        repeats = (self.file.reply_seconds or 0.3) + 0.1 if self.file.link_type == "can" else 0
+        return (self.file.boot_seconds or 0) + 0.2 + repeats
 
 
 class RepliesSlowly(DeviceTwin):
