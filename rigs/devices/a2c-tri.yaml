@@ -52,7 +52,8 @@ values:
     set: 40
     type: u8
     choices: {acceleration: 1, angle: 2, velocity: 3, fft: 4, ac: 5}
-    avoid: [velocity, fft, ac]    # they have fewer sub-modes, which a file cannot say
+    # 2 is the same as 1, and may read back as that. The others have fewer sub-modes.
+    avoid: [angle, velocity, fft, ac]
     bad_value: 0x02
   sub_mode: {get: *get_mode, set: 40, type: u8, range: [0, 5], default: 0}
   bandwidth:
@@ -118,3 +119,23 @@ actions:
   save: 50 FF
   # It also wipes the tasks, the inversion, the CAN ID and the filters, and nothing puts those back.
   factory_reset: {command: "55 01 'Retfac'", dangerous: true}
+# The datasheet does not say whether a level may lie on the wrong side of another, so none is sent.
+rules:
+  - x_g_min <= x_g_max
+  - x_g_max_release <= x_g_max
+  - x_g_min_release >= x_g_min
+  - y_g_min <= y_g_max
+  - y_g_max_release <= y_g_max
+  - y_g_min_release >= y_g_min
+  - z_g_min <= z_g_max
+  - z_g_max_release <= z_g_max
+  - z_g_min_release >= z_g_min
+  - x_angle_min <= x_angle_max
+  - x_angle_max_release <= x_angle_max
+  - x_angle_min_release >= x_angle_min
+  - y_angle_min <= y_angle_max
+  - y_angle_max_release <= y_angle_max
+  - y_angle_min_release >= y_angle_min
+  - z_angle_min <= z_angle_max
+  - z_angle_max_release <= z_angle_max
+  - z_angle_min_release >= z_angle_min

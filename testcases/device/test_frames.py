@@ -7,7 +7,7 @@ from hil.bench import Bench, Checks
 from hil.devicefile.frames import spoiling
 from hil.devicefile.frames.commands import GET, SET, SILENCE, Command
 from hil.devicefile.frames.driver import FramesDevice
-from hil.devicefile.frames.fields import NODE
+from hil.devicefile.frames.fields import CHECKSUM, NODE
 from hil.devicefile.frames.protocol import Fields, shown
 from hil.devicefile.frames.requirements import (
     ANY_NAK,
@@ -45,8 +45,10 @@ class Request:
             code = setting.encode(another_value(self.model, setting))
             self.fields = {NODE: device.node, **device.write_request({setting.name: code})[1]}
 
-    def check_each_is_refused(self, topic: str, *, at_least: float = 0.0) -> None:
-        frames = safe_frames(self._device.file, topic, self._sample, self.fields)
+    def check_each_is_refused(
+        self, topic: str, *, at_least: float = 0.0, most: int | None = None
+    ) -> None:
+        frames = safe_frames(self._device.file, topic, self._sample, self.fields)[:most]
         if not frames:
             raise NotTested("each spoiled copy of this request could be taken for a command")
         for what, frame in frames:
@@ -66,10 +68,18 @@ class Request:
         kinds = {answer}
         if refusal := file.nak_in(data):
             kinds = {answer := str(refusal), ANY_NAK}
-        if not (data and self.command.reply and self.command.reply.whole(data)):
+        if NOT_THE_REPLY in allowed and not self._is_its_reply(data):
             kinds.add(NOT_THE_REPLY)
         expected = answer if kinds & {*allowed} else " or ".join(allowed)
         self._check.equal(f"reply to {what}", answer, expected)
+
+    def _is_its_reply(self, data: bytes) -> bool:
+        """A refusal that the file does not give may fit a read's template, but not its values."""
+        match = self.command.reply.whole(data) if data and self.command.reply else None
+        if match is None or self.command.kind != GET:
+            return match is not None
+        self.check_next_works("a bad frame", MOST_LOST)
+        return match.fields == self._device.read_fields(self.command)
 
     def check_next_works(self, what: str, most_lost: int = 0) -> None:
         device = self._device
@@ -137,6 +147,23 @@ def test_frame_with_a_bad_checksum_is_refused(
     Request(device, bench, check, sample).check_each_is_refused("bad-checksum")
 
 
+def _other_writes(unit: UnitSpec) -> list[Sample]:
+    usual = spoiling.samples(unit.description).get(SET)
+    return [each for each in spoiling.write_samples(unit.description) if each != usual]
+
+
+def _checked_writes(unit: UnitSpec) -> Iterator[Row]:
+    for sample in (each for each in _other_writes(unit) if CHECKSUM in each.command.request.fields):
+        yield Row("bad-checksum", sample, sample.name)
+
+
+@each_frames("sample", _checked_writes)
+def test_each_write_has_its_checksum_checked(
+    device: FramesDevice, bench: Bench, check: Checks, sample: Sample
+) -> None:
+    Request(device, bench, check, sample).check_each_is_refused("bad-checksum", most=1)
+
+
 @each_frames("sample", partial(_spoilable, "bad-framing"))
 def test_frame_with_a_wrong_start_or_end_is_refused(
     device: FramesDevice, bench: Bench, check: Checks, sample: Sample
@@ -155,20 +182,24 @@ def test_frame_that_is_cut_short_is_refused(
 def _addressed(unit: UnitSpec) -> Iterator[Row]:
     # On CAN, the ID of another node may be one that a neighbour of another kind uses.
     needs = ["alone"] if unit.description.link_type == "can" else []
-    samples = spoiling.samples(unit.description).items()
-    return (Row("other-node", each, kind, needs) for kind, each in samples)
+    for kind, sample in spoiling.samples(unit.description).items():
+        yield Row("other-node", (sample, None), kind, needs)
+    for sample in _other_writes(unit):
+        yield Row("other-node", (sample, 1), sample.name, needs)
 
 
-@each_frames("sample", _addressed)
+@each_frames("sent", _addressed)
 def test_request_for_another_node_is_ignored(
-    device: FramesDevice, bench: Bench, check: Checks, sample: Sample
+    device: FramesDevice, bench: Bench, check: Checks, sent: tuple[Sample, int | None]
 ) -> None:
+    """One read and one write go to each node that is alike, and each other write to one."""
+    sample, most_nodes = sent
     request, probe = Request(device, bench, check, sample), device.file.probes[0]
     nodes = spoiling.other_nodes(device.file, device.node)
 
-    for node in (node for node in nodes if node not in bench.neighbour_nodes):
+    for node in [node for node in nodes if node not in bench.neighbour_nodes][:most_nodes]:
         # A read first, so that no write reaches a unit which the rig file does not list.
-        read = partial(device.send_raw, device.request(probe, node=node), node=node)
+        read = partial(device.send_raw, device.request(probe, node=node), like=probe, node=node)
         if reply := read(f"a read for node {node}"):
             if bench.has("power") and _answers_when_off(bench, read):
                 check.record(f"node {node}", "another unit")

@@ -1,28 +1,35 @@
 """Runs the whole release plan, in real time, on every good and every faulty emulated sensor.
 
     python -m tests.tools.campaign vbr|a2c|nva|modbus [--jobs N] [--seed N] [--out DIR] [NAME ...]
+    python -m tests.tools.campaign vbr|a2c --device-file [--virtual] ...
 
 The rig is a bus and a relay, with nothing pinned. Exits 0 if no good sensor gets FAIL or ERROR,
 every good one is left as it was found, and every faulty one gets FAIL or is listed in
 BEYOND_REACH. A good Modbus sensor must also get no write that its device file forbids, and at most
 100 flash writes.
+
+With `--device-file`, the unit is the family's example in rigs/devices, which states less than its
+datasheet. Only the faults in WITHIN_A_FILE must then get FAIL. `--virtual` puts the sensor on
+a simulated rig, which takes seconds and tries no adapter.
 """
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from itertools import repeat
+from functools import partial
 from pathlib import Path
 
 from tests.emulators import a2c as can_emulator
 from tests.emulators import modbus as modbus_emulator
 from tests.emulators import nva as nva_emulator
 from tests.emulators import vbr as emulator
+from tests.emulators.virtual import run_on_virtual_time
 
 SERIAL_ADAPTERS = [
     {},
@@ -51,6 +58,8 @@ GOOD = {
     "modbus": [*modbus_emulator.GOOD],
 }
 MODBUS_FLASH_WRITES = 100
+EXAMPLES = Path(__file__).parents[2] / "rigs" / "devices"
+DEVICE_FILES = {"vbr": EXAMPLES / "vbr1.yaml", "a2c": EXAMPLES / "a2c-tri.yaml"}
 # Faults that a bus and a relay with nothing pinned cannot prove.
 BEYOND_REACH = {
     "one_axis_weak_at_8g": "at rest, the error is within the tolerance of an offset",
@@ -59,6 +68,40 @@ BEYOND_REACH = {
     "CalibrationSaveAlsoSavesSettings": "the rig file does not allow calibration",
     "SteadyPartStaysInY": "the sensor's tilt is within the tolerance of an offset",
     "RecoveryReportsWrongFilter": "slcan cannot make 75 kbit/s",
+}
+# The faults in what the examples state. The others lie in readings, streams, alarms, tasks, and
+# commands or values that the files leave out.
+WITHIN_A_FILE = {
+    "checksum_top_bit_ignored",
+    "duration_checksum_ignored",
+    "checksum_taken_for_end",
+    "extended_end_ignored",
+    "second_start_byte_ignored",
+    "start_byte_in_data_drops_frame",
+    "bad_checksum_costs_next_frame",
+    "node_top_bit_ignored",
+    "obeys_other_nodes_silently",
+    "also_answers_saved_node",
+    "loses_occasional_frame",
+    "late_surplus_byte",
+    "high_data_byte_ignored",
+    "refused_scale_still_applies",
+    "refuses_last_node",
+    "behaviour_resets_axis",
+    "save_truncates_duration",
+    "one_save_per_boot",
+    "node_saves_itself",
+    "recall_skips_behaviour",
+    "factory_reset_spares_flash",
+    "boot_takes_high_impedance_for_blank",
+    "analogue_alarms_reach_bus",
+    "BaudSavedAtOnce",
+    "OneRateIsWrong",
+    "LastSubmodeRefused",
+    "MostAveragesRefused",
+    "NegativeAngleLimitUnchecked",
+    "HoldTimeNotSaved",
+    "HysteresisCodesSwapped",
 }
 
 
@@ -129,24 +172,42 @@ def harm(sensor, found):
     return harms
 
 
-def run(family, name, seed, out):
+def use_device_file(rig, family):
+    """Put the family's example file in place of the model, and shorten each power cycle."""
+    device = f"device: {json.dumps(str(DEVICE_FILES[family]))}"
+    text = re.sub(r"model: [\w-]+", lambda _: device, rig.read_text())
+    rig.write_text(text.replace("instrument: relays", "instrument: relays, off_seconds: 0.2"))
+
+
+def run(family, name, seed, out, from_file=False, is_virtual=False):
     # It decides the noise, the adapter, and how the sensor is found.
     position = seed + [*GOOD[family], *FAULTS[family]].index(name)
     is_faulty = name in FAULTS[family]
     must_fail, folder = is_faulty and name not in BEYOND_REACH, out / name
+    must_fail &= not from_file or name in WITHIN_A_FILE
     folder.mkdir(parents=True, exist_ok=True)
     with BENCHES[family](name, position) as bench:
         [sensor] = bench.sensors
         found = state(sensor)
         bench.write_rig(folder / "rig.yaml")
+        if from_file:
+            use_device_file(folder / "rig.yaml", family)
         command = [sys.executable, "-m", "hil", "run", "--rig", "rig.yaml", "--out", "."]
-        command += ["--", "-x"] * is_faulty
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        if is_virtual:
+            sensor = BENCHES[family](name, position).sensors[0]
+            sensor.ram = sensor.flash  # It starts switched off.
+            found, output = state(sensor), ""
+            record = run_on_virtual_time(folder / "rig.yaml", sensor, *["-x"] * is_faulty)
+            (folder / "run.json").write_text(record.model_dump_json())
+        else:
+            command += ["--", "-x"] * is_faulty
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            output = done.stdout + done.stderr
     states = f"\nfound: {found}\nleft:  {state(sensor)}\n"
-    (folder / "output.txt").write_text(done.stdout + done.stderr + states)
+    (folder / "output.txt").write_text(output + states)
     record = json.loads((folder / "run.json").read_text())
     # A bus and a relay may reach all that a device file states, but not all of a datasheet.
-    passing = ("PASS", "INCOMPLETE") if family == "modbus" else ("INCOMPLETE",)
+    passing = ("PASS", "INCOMPLETE") if family == "modbus" or from_file else ("INCOMPLETE",)
     harms = [] if is_faulty else harm(sensor, found)
     is_right = record["verdict"] in (("FAIL",) if must_fail else passing) and not harms
     counts = dict(Counter(case["outcome"] for case in record["cases"]))
@@ -166,13 +227,22 @@ def main():
     parser.add_argument("--jobs", type=int, default=8)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path)
-    arguments = parser.parse_args()
-    family = arguments.family
-    groups = {"good": GOOD[family], "faulty": FAULTS[family]}
+    parser.add_argument("--device-file", action="store_true")
+    parser.add_argument("--virtual", action="store_true")
+    arguments = parser.parse_intermixed_args()
+    family, from_file = arguments.family, arguments.device_file
+    if from_file and family not in DEVICE_FILES:
+        parser.error(f"there is an example file only for {' and '.join(DEVICE_FILES)}")
+    if arguments.virtual and not from_file:
+        parser.error("--virtual goes with --device-file")
+    good = [name for name in GOOD[family] if not (from_file and name.endswith("-vbr2"))]
+    groups = {"good": good, "faulty": FAULTS[family]}
     names = [each for name in arguments.names or groups for each in groups.get(name, [name])]
     out = arguments.out or Path(tempfile.mkdtemp(prefix="campaign-"))
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        results = list(pool.map(run, repeat(family), names, repeat(arguments.seed), repeat(out)))
+        how = {"from_file": from_file, "is_virtual": arguments.virtual}
+        run_one = partial(run, family, seed=arguments.seed, out=out, **how)
+        results = list(pool.map(run_one, names))
     print(f"{sum(results)} of {len(results)} right; the runs are in {out}")
     return 0 if all(results) else 1
 

@@ -191,7 +191,8 @@ class Binder:
 
     def _plain(self, part: Field) -> Field:
         """Fill in a node, a length, a code or a checksum."""
-        is_low_first = self._entry.byte_order == "low_first"
+        has_order = part.type is not None or not self._is_text
+        is_low_first = has_order and self._entry.byte_order == "low_first"
         return replace(
             part,
             type=part.type or WireType("u", 32 if self._is_text else 8),

@@ -56,7 +56,8 @@ class CanFramesDevice(FramesDevice):
             return False
         for data in self._own_frames(self.waits.for_silence()):
             if self._answer_in(command, {}, data) is not None:
-                self.waits.note(self.link.clock.now() - sent)
+                # The adapter may have repeated the request until the unit was up.
+                self.waits.note(self.link.clock.now() - sent, is_usual=False)
                 self.link.trace.explain("it answers")
                 return True
         return False

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 from hil.devicefile.description import Action
 from hil.devicefile.driver import Device
-from hil.devicefile.frames.commands import Command, FramesFile
+from hil.devicefile.frames.commands import GET, SET, SILENCE, Command, FramesFile
 from hil.devicefile.frames.fields import NODE
 from hil.devicefile.frames.protocol import NO_FIELDS, Fields
 from hil.devicefile.serial_exchange import Waits
 from hil.devicefile.values import Code, Value
-from hil.errors import Refused
+from hil.errors import BadReply, Refused
 
 _MOST_NAMED = 4
 
@@ -60,10 +60,14 @@ class FramesDevice(Device):
     ) -> bytes:
         """Send any bytes, and return what comes back within the reply time, or `at_least`.
 
-        On CAN they go to the ID of `node`, and only a NAK or the reply to `like` counts.
+        `like` is the command that a unit may take them for. On CAN they go to the ID of `node`, and
+        only a NAK or the reply to `like` counts.
         """
         self.require_trust()
-        self.guard.before_change()
+        if like is None or like.kind not in (GET, SET):
+            self.guard.before_change()
+        elif like.kind == SET:
+            self.guard.before_change(*like.slots)
         node = self.node if node is None else node
         return self._listen(like or self.file.probes[0], data, node, note, at_least)
 
@@ -119,7 +123,19 @@ class FramesDevice(Device):
         command, fields = self.write_request(named)
         written = (self.file.values[name] for name in (*named, *command.slots))
         may_be_busy = self.file.saves_each_write or any(value.is_address for value in written)
-        self._send(command, fields, f"set {self._shown(named)}", may_be_busy=may_be_busy)
+        is_illegal = any(not value.is_legal(value.decode(code)) for value, code in codes.items())
+        is_silence_due = is_illegal and all(value.refusal == SILENCE for value in codes)
+        # The wait for a reply is generous, and each refusal would take all of it.
+        seconds = self.waits.for_silence() / 2 if is_silence_due else None
+        try:
+            note = f"set {self._shown(named)}"
+            self._send(command, fields, note, seconds, may_be_busy=may_be_busy)
+        except BadReply as error:
+            if not (is_illegal and self.file.refusal == "unchanged"):
+                raise
+            # It is a refusal in a form that the file does not give. The rest of it may still come.
+            self.link.clock.sleep(self.waits.for_silence())
+            raise Refused(str(error), 0) from None
 
     def _perform(self, action: Action) -> None:
         self._send(action.place, {}, action.name, action.reply_seconds, may_be_busy=True)

@@ -139,6 +139,8 @@ class _Reader:
             self._refuse(("refusal",), "expected silence, unchanged, or keys with a `nak`")
         if refusal.bad_command and not self._entry.unused_command:
             self._refuse(("refusal", BAD_COMMAND), "it needs an `unused_command` to try")
+        if self._entry.unused_command and not (refusal.nak or refusal.style == SILENCE):
+            self._refuse(("unused_command",), "it needs a `refusal` that is silence or a `nak`")
         if refusal.bad_checksum and all(CHECKSUM not in each.request.fields for each in commands):
             self._refuse(("refusal", BAD_CHECKSUM), "no request has a checksum")
         return {
@@ -196,7 +198,10 @@ class _Reader:
 
     def _check_distinct(self, file: FramesFile) -> None:
         """Refuse a request that a unit could take for another, which may be a dangerous one."""
-        for command in (*file.commands, *file.unused):
+        for other in file.commands if file.unused else ():
+            if other.code == file.unused[0].code:
+                self._refuse(("unused_command",), f"it is the command of `{other.name}`")
+        for command in reversed([*file.commands, *file.unused]):
             codes = {name: _any_code(file.values[name]) for name in command.slots}
             request = command.request.build({NODE: file.node} | command.fields_for(codes))
             for other, _ in file.requests_in(request, {NODE: file.node}):

@@ -54,11 +54,14 @@ class SerialFramesDevice(FramesDevice):
 
     def _tell_echo_from_reply(self, command: Command) -> None:
         """Settle the echo for a unit whose reply begins with its request."""
-        request, known = self.request(command), self._known({})
+        link, request, known = self.link, self.request(command), self._known({})
         if command.reply and command.reply.may_begin_with(request, known):
-            rest = self.exchange.send_raw(request, self._noted("probe"), is_probe=True)
-            if command.reply.whole(request + rest, known):
-                self.link.echoes = False
+            link.read(0)
+            link.write(request, self._noted("probe"))
+            seconds = self.waits.for_silence() + command.reply.least_size * link.byte_seconds
+            heard = link.record(seconds + 2 * len(request) * link.byte_seconds).data
+            if command.reply.whole(self._without_stray_zero(command, heard), known):
+                link.echoes = False
 
     def _get_in_step(self) -> None:
         if self._has_heard_noise:

@@ -18,6 +18,10 @@ class Sample(NamedTuple):
     command: Command
     setting: Value | None = None
 
+    @property
+    def name(self) -> str:
+        return f"{self.command.kind}-{next(iter(self.command.slots), '')}"
+
 
 def samples(file: FramesFile) -> dict[str, Sample]:
     """Pick a read and a write, if possible with a checksum. An action is never spoiled."""
@@ -26,6 +30,12 @@ def samples(file: FramesFile) -> dict[str, Sample]:
         return CHECKSUM not in sample.command.request.fields
 
     found = {GET: min(map(Sample, file.probes), key=lacks_checksum)} if file.probes else {}
+    writes = write_samples(file)
+    return found | ({SET: min(writes, key=lacks_checksum)} if writes else {})
+
+
+def write_samples(file: FramesFile) -> list[Sample]:
+    """List each command that carries a setting and no address, with one setting that can change."""
     writes = [
         Sample(setter, value)
         for value in file.settings
@@ -33,7 +43,7 @@ def samples(file: FramesFile) -> dict[str, Sample]:
         and not any(file.values[name].is_address for name in setter.slots)
         and (len(value.choices) - len(value.avoid) if value.choices else len({*value.extremes})) > 1
     ]
-    return found | ({SET: min(writes, key=lacks_checksum)} if writes else {})
+    return list({each.command: each for each in writes}.values())
 
 
 def _leading(parts: Sequence[Part]) -> tuple[list[bytes], Part | None]:

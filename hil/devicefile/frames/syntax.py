@@ -83,18 +83,18 @@ def literal(text: str) -> bytes:
         if len(match[1]) == 3:
             return chr(int(match[1][1:], 16))
         if match[1] not in _ESCAPES:
-            raise ValueError(f"unknown escape {match[0]!a}; write two backslashes for one")
+            raise ValueError(f"unknown escape {match[0]!r}; write two backslashes for one")
         return _ESCAPES[match[1]]
 
     try:
         return _ESCAPE.sub(unescaped, text).encode("latin-1")
     except UnicodeEncodeError as error:
-        raise ValueError(f"{error.object[error.start]!a} is not one byte") from None
+        raise ValueError(f"{error.object[error.start]!r} is not one byte") from None
 
 
 def number(text: str) -> int:
     if not re.fullmatch(_NUMBER, text):
-        raise ValueError(f"expected a whole number, such as 36 or 0x24; found {text[:40]!a}")
+        raise ValueError(f"expected a whole number, such as 36 or 0x24; found {text[:40]!r}")
     return int(text, 16 if text[:2].lower() == "0x" else 10)
 
 
@@ -116,7 +116,7 @@ def _parts(text: str, is_text: bool, values: Collection[str]) -> Iterator[Part]:
             case "bad":
                 expected = "two hex digits for each byte, 'text' in quotes, or a {field}"
                 advice = "for a protocol in text, add `encoding: text`"
-                raise ValueError(f"expected {expected}; found {token[0][:40]!a}; {advice}")
+                raise ValueError(f"expected {expected}; found {token[0][:40]!r}; {advice}")
 
 
 def _field(text: str, is_text: bool, values: Collection[str]) -> Field | Mark:
@@ -135,10 +135,10 @@ def _field(text: str, is_text: bool, values: Collection[str]) -> Field | Mark:
     elif name.lower().startswith("crc"):
         advice = choices(name[:60].lower(), {each.name for each in checksums().values()})
         advice = advice if advice.endswith("?") else "name it in full, such as crc-16/modbus"
-        raise ValueError(f"unknown CRC {name[:60]!a}; {advice}")
+        raise ValueError(f"unknown CRC {name[:60]!r}; {advice}")
     else:
         known = [*_NAMES, FROM, TO, *(each for each in checksums() if "crc" not in each), *values]
-        raise ValueError(f"unknown field {name[:60]!a}; {choices(name[:60], known)}")
+        raise ValueError(f"unknown field {name[:60]!r}; {choices(name[:60], known)}")
     for option in options:
         field = _with_option(field, option, is_text)
     return field
@@ -160,4 +160,4 @@ def _with_option(field: Field, option: str, is_text: bool) -> Field:
         return field
     expected = "digits such as 02X or +05d" if is_text else "a type such as u16"
     advice = "; a value's `decimals` place its point" if is_text and "." in option else ""
-    raise ValueError(f"expected {expected}, or low_first; found {option[:40]!a}{advice}")
+    raise ValueError(f"expected {expected}, or low_first; found {option[:40]!r}{advice}")

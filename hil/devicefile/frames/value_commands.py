@@ -98,7 +98,7 @@ class ValueReader:
             place=self._place(name, entry),
             has_read=entry.get is not None,
             has_write=entry.set is not None,
-            scale=10.0**-layout.decimals,
+            scale=float(f"1e-{layout.decimals}"),
         )
         value = read_value(self._source, entry, bare)
         if value.takes is not None:

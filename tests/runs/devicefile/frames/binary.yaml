@@ -30,7 +30,7 @@ values:
   node:    {get: 10, set: 90, type: u8, role: node, range: [1, 99], default: 1, applies: at_once}
   baud:    {get: 11, set: 91, type: u8, role: rate, choices: {9600: 0, 19200: 1}, default: 9600}
   limit:   {get: 12, set: 92, type: i16, scale: 0.1, unit: cm, range: [0, 300], default: 250}
-  band:    {get: 12, set: 92, scale: 0.1, unit: cm, range: [0, 20], default: 2, bad_value: [4, 5]}
+  band:    {get: 12, set: 92, scale: 0.1, unit: cm, range: [0, 20], default: 2, bad_value: 4}
   delay:   {get: 13, set: 93, unit: ms, range: [0, 5000], default: 200}
   led:     {get: 14, type: u8, choices: {dark: 0, lit: 1}, set: {dark: A0, lit: A1}, default: lit}
 actions:
