@@ -14,6 +14,7 @@ _REPLY_SECONDS_IF_UNSTATED = 1.0
 _HOST_SECONDS = 0.05
 """What a busy host may add to a reply."""
 _GAP_BYTES, _SHORTEST_GAP = 3.5, 0.00175
+_SHORT_REPLY, _LONG_REPLY = 16, 256
 _MOST_BYTES, _MOST_SHOWN = 2048, 40
 
 
@@ -71,9 +72,11 @@ class SerialExchange:
         self._may_have_noise |= is_probe
         sent = self._send(request, note)
         wait = waits.for_silence() if is_probe else waits.for_reply(reply_seconds)
+        # A port server may pass a reply on only when it has all of it.
+        wait += (len(request) + (_SHORT_REPLY if is_probe else _LONG_REPLY)) * link.byte_seconds
         received = reply = b""
         while len(received) < _MOST_BYTES:
-            data = link.read(wait + len(request) * link.byte_seconds)
+            data = link.read(wait)
             received += data
             reply = self._without_echo(request, received, is_all=not data)
             try:
@@ -96,8 +99,8 @@ class SerialExchange:
     def send_raw(self, request: bytes, note: str, *, at_least: float = 0.0) -> bytes:
         """Send any bytes, and return all that comes back, less an echo and stray zeros."""
         self._send(request, note)
-        seconds = max(self.waits.for_silence(), at_least) + len(request) * self.link.byte_seconds
-        received = self.link.record(seconds).data
+        on_the_wire = (len(request) + _SHORT_REPLY) * self.link.byte_seconds
+        received = self.link.record(max(self.waits.for_silence() + on_the_wire, at_least)).data
         self._may_have_noise = False
         reply = self._without_echo(request, received, is_all=True)
         return reply if reply.strip(b"\0") else b""

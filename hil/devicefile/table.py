@@ -132,7 +132,9 @@ def _factory_reset(file: DeviceFile) -> FactoryReset | None:
     )
 
 
-def _applies(value: Value) -> Any:
+def _applies(file: DeviceFile, value: Value) -> Any:
+    if value.applies == "after_save" and file.saves_each_write:
+        return "at_once"
     return value.applies or FromProfile(f"{value.role}_applies")
 
 
@@ -141,7 +143,7 @@ def _node(file: DeviceFile) -> Node | None:
         return None
     return Node(
         _setting(value),
-        applies=_applies(value),
+        applies=_applies(file, value),
         current=lambda device: device.node,
         talk_to=lambda device, node: device.talk_to(node=node),
     )
@@ -157,7 +159,7 @@ def _rate(file: DeviceFile) -> Rate | None:
     are_saved = is_affordable and value.applies in ("", "at_once")
     return Rate(
         replace(setting, also_takes=rates if are_saved else ()),
-        applies=_applies(value),
+        applies=_applies(file, value),
         current=lambda device: device.link.bitrate,
         talk_to=lambda device, bitrate: device.talk_to(bitrate=bitrate),
     )

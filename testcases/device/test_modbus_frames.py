@@ -37,7 +37,8 @@ class Request:
             with device.writing_with(function):
                 self.pdu = device.write_request({self.setting.name: self.value})
         else:
-            place = next(each.place for each in file.readable if each.place.table.value == function)
+            places = (each.place for each in file.readable if each.place.table.value == function)
+            place = min(places, key=lambda each: each.count)
             self.pdu = read_request(place.table, place.address, place.count)
 
     def send(self, frame: bytes, what: str, *, at_least: float = 0.0) -> str:
@@ -49,7 +50,7 @@ class Request:
 
     def check_next_works(self, what: str) -> None:
         try:
-            self._device.read(self._device.file.readable[0].name)
+            self._device.read(self._device.file.shortest.name)
         except (NoReply, BadReply) as error:
             self._check.equal(f"reply to the next request after {what}", str(error), "a good one")
         if self.setting:
@@ -93,7 +94,7 @@ def test_frame_for_another_node_is_ignored(
 ) -> None:
     """The nodes that differ by one bit or by one, and the factory's."""
     request, own = Request(device, bench, check, function), device.node
-    place = device.file.readable[0].place
+    place = device.file.shortest.place
     read = read_request(place.table, place.address, place.count)
     nodes = {*(own ^ 1 << bit for bit in range(8)), own + 1, own - 1, device.file.node, 247}
     nodes = {node for node in nodes if 1 <= node <= 247} - {own} - bench.neighbour_nodes

@@ -104,24 +104,19 @@ def check_delay(
         alarm.bench.wait(pause)
         tries.append(measure(alarm))
     check.record(f"{name}, each try in ms", [round(1000 * each.middle) for each in tries])
-    is_open = not (alarm.device.file.sample_seconds or alarm.device.profile.is_pinned("sample_ms"))
-    possible_sample = max(sample, _possible_sampling(tries)) if is_open else sample
     worst = max(tries, key=lambda each: abs(figure(each) - stated))
-    judge(f"{name}, at worst", worst, share + possible_sample)
-    usual = sorted(tries, key=figure)[len(tries) // 2]
-    if is_open:
-        with check.assuming("sample_ms"):
-            judge(name, usual, max(share, sample))
-            judge(f"{name}, at worst, with the assumed sample", worst, share + sample)
-    else:
-        judge(name, usual, max(share, sample))
+    if alarm.device.file.sample_seconds or alarm.device.profile.is_pinned("sample_ms"):
+        # A unit may take one sample to notice, and round its delay up to another.
+        judge(f"{name}, at worst", worst, share + 2 * sample)
+        return
+    judge(f"{name}, at worst", worst, share + max(sample, _possible_sampling(tries)))
+    with check.assuming("sample_ms"):
+        judge(name, sorted(tries, key=figure)[len(tries) // 2], max(share, sample))
+        judge(f"{name}, at worst, with the assumed sample", worst, share + sample)
 
 
 def _possible_sampling(tries: list[Delay]) -> float:
-    """Return how far a unit's sampling could move its alarm, given the scatter of these tries.
-
-    It may take one sample to notice, and round its delay up to another.
-    """
+    """Return how far a unit's sampling could move its alarm, given the scatter of these tries."""
     if max(each.earliest for each in tries) <= min(each.latest for each in tries):
         return 2 * statistics.median(each.uncertainty for each in tries)
     middles = [each.middle for each in tries]

@@ -101,7 +101,7 @@ class ModbusDevice(Device):
         return reply.pdu
 
     def probe(self) -> None:
-        place = self.file.readable[0].place
+        place = self.file.shortest.place
         request = protocol.read_request(place.table, place.address, place.count)
         try:
             self._ask(request, "probe", is_probe=True)

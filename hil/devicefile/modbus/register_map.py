@@ -132,6 +132,11 @@ class ModbusFile(DeviceFile):
                 found[value.place.table, address].append(value)
         return dict(found)
 
+    @cached_property
+    def shortest(self) -> Value:
+        """The first of the values that are quickest to read."""
+        return min(self.readable, key=lambda value: value.place.count)
+
     def write_functions(self, table: Table, count: int = 1) -> list[int]:
         """List those that can write so many addresses at once, the simplest first."""
         usable = WRITE_FUNCTIONS.get(table, ())[count > 1 :]

@@ -15,6 +15,8 @@ from hil.devicefile.table import illegal_values, table_of
 from hil.devicefile.values import Code, Value
 from hil.kit.simulator import defect, generate_defects, manufacturing_defect
 
+_POLLING_BITS = 800
+
 
 @lru_cache(maxsize=64)
 def defects_from(file: DeviceFile) -> ModuleType:
@@ -53,7 +55,7 @@ def _seeds(file: DeviceFile) -> Iterator[Seed]:
         yield Seed(AlarmOutputIsStuck, alarm_topic(alarm, "output"), alarm)
         if is_adjustable(alarm.hysteresis):
             yield Seed(AlarmHasHalfItsHysteresis, alarm_topic(alarm, "hysteresis"), alarm)
-        if _longest_delay(alarm) >= 1:
+        if _longest_delay(alarm) >= 1 + 8 * (file.sample_seconds or 0):
             yield Seed(AlarmIsEarly, alarm_topic(alarm, "delay"), alarm)
             yield Seed(AlarmKeepsItsTimer, alarm_topic(alarm, "delay"), alarm)
 
@@ -178,18 +180,24 @@ class AlarmHasHalfItsHysteresis(_OfAlarm):
         return super().band(alarm) / (2 if alarm is self.subject else 1)
 
 
-class AlarmIsLate(_OfAlarm):
-    """By the tolerance, the sample that is allowed for, and the polling of a USB adapter."""
+class _IsMistimed(_OfAlarm):
+    def error(self, delay: float) -> float:
+        """Return a little more than the tolerance, the sampling and the polling allow."""
+        sampling = 2 * self.file.sample_seconds if self.file.sample_seconds else 0.1
+        return 0.1 * delay + sampling + 0.1 + _POLLING_BITS / self.rate
 
+
+class AlarmIsLate(_IsMistimed):
     def delay(self, alarm: Alarm) -> float:
-        delay, sample = super().delay(alarm), self.file.sample_seconds or 0.1
-        return 1.1 * delay + sample + 0.15 if alarm is self.subject else delay
+        delay = super().delay(alarm)
+        return delay + self.error(delay) if alarm is self.subject else delay
 
 
-class AlarmIsEarly(_OfAlarm):
+class AlarmIsEarly(_IsMistimed):
     def delay(self, alarm: Alarm) -> float:
-        delay, sample = super().delay(alarm), self.file.sample_seconds or 0.1
-        return max(0.9 * delay - sample - 0.15, 0) if alarm is self.subject else delay
+        delay = super().delay(alarm)
+        early = self.error(delay) + 2 * self.sample_seconds()
+        return max(delay - early, 0) if alarm is self.subject else delay
 
 
 class AlarmKeepsItsTimer(_OfAlarm):
