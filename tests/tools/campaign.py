@@ -97,7 +97,6 @@ WITHIN_A_FILE = {
     "analogue_alarms_reach_bus",
     "BaudSavedAtOnce",
     "OneRateIsWrong",
-    "LastSubmodeRefused",
     "MostAveragesRefused",
     "NegativeAngleLimitUnchecked",
     "HoldTimeNotSaved",
