@@ -53,6 +53,7 @@ def run_facts(record: RunRecord) -> dict[str, str]:
     for unit in record.units:
         if unit.tested:
             facts[f"unit.{unit.name}.model"] = unit.model
+            facts[f"unit.{unit.name}.device_sha256"] = unit.device_sha256
             facts |= {f"unit.{unit.name}.{key}": value for key, value in unit.identity.items()}
     return {name: value for name, value in facts.items() if value}
 

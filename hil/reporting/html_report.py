@@ -116,6 +116,9 @@ def _environment(record: RunRecord) -> dict[str, str]:
     rows |= {f"Link {name}": text for name, text in rig.links.items()}
     for name, text in rig.instruments.items():
         rows[f"Instrument {name}"] = "; ".join(filter(None, (text, rig.identities.get(name))))
+    for unit in record.units:
+        rows[f"Device file of {unit.name}"] = unit.device_file
+        rows[f"Device file of {unit.name}, SHA-256"] = unit.device_sha256
     if waivers := record.waivers:
         rows |= {"Waiver file": waivers.file, "Waiver file SHA-256": waivers.sha256}
     rows |= {"Rig retries": str(rig.retries), "pytest arguments": " ".join(record.pytest_arguments)}

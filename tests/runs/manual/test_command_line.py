@@ -22,6 +22,8 @@ REFERENCE = {
     "hil recover": "recovery.md",
     "hil station": "station.md",
     "hil sim serve": "serving.md",
+    "hil device check": "device-files.md",
+    "hil device schema": "device-files.md",
     "hil eds check": "eds.md",
     **{f"hil results {name}": "results.md" for name in ("list", "show", "stats", "export")},
 }

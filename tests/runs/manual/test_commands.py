@@ -20,8 +20,8 @@ from tests.support import HIL, MINIMAL_RIG, ROOT
 from .pages import PAGES, Examples, commands_of, words_of
 
 EXAMPLES = Examples()
-# Their commands are run by tests/runs/project/test_tutorial.py, and by `make benchmark`.
-RUN_ELSEWHERE = ("own-device.md", "benchmarks.md")
+# Their commands are run in tests/runs/project and tests/runs/devicefile, and by `make benchmark`.
+RUN_ELSEWHERE = ("own-device.md", "device-file.md", "benchmarks.md")
 INSTALLS = "it makes or enters an environment; .ci/wheel installs the product"
 NOT_RUN = {
     "make run": INSTALLS,
@@ -55,7 +55,7 @@ RUN = {
         "hil rig check bench.yaml": (0, r"ok +unit +shock"),
         "hil run --rig bench.yaml --plan smoke": (0, r"shock \(VBR1\): PASS"),
         "hil run --defect vbr-save-forgets-duration": (1, "duration after save"),
-        "hil init my-device": (0, r"wrote my-device.rig\.yaml"),
+        "hil init my-sensor --template modbus": (0, r"wrote my-sensor.device\.yaml"),
     },
     "first-contact.md": {
         "hil rig check bench.yaml --simulate": (0, "this rig can run"),

@@ -25,12 +25,14 @@ from .pages import BLOCKS, PAGES, SHELLS, Examples
 
 EXAMPLES = Examples()
 take = EXAMPLES.take
-# By page and language, those that the tests in tests/runs/project and
+# By page and language, those that the tests in tests/runs/project, tests/runs/devicefile and
 # tests/unit/instruments/test_specs.py find for themselves, and the output of `make benchmark`.
 TESTED_ELSEWHERE = {
     *(("own-device.md", language) for language in ("python", "diff", "toml")),
     *(("extend-a-family.md", language) for language in ("python", "yaml", "")),
     ("instruments.md", "yaml"),
+    *(("device-file.md", language) for language in ("csv", "yaml")),
+    *(("device-files.md", language) for language in ("python", "yaml")),
     ("generated-cases.md", "python"),
     *(("benchmarks.md", language) for language in ("", "text")),
 }
