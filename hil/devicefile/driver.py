@@ -1,6 +1,7 @@
 """The driver of a unit that a device file describes. Each protocol has a subclass."""
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
@@ -60,6 +61,7 @@ class Device(Driver, ABC):
         self.command_delay = 0.0
         self.command_time = 0.0
         """The `reply_delay` of the latest write or action, and when that reply came."""
+        self._saved_at, self._is_saving = -math.inf, False
         self._listener = None
         if file.dbc and isinstance(link, CanLink):
             self._listener = Listener(file.dbc, link, lambda: self.node)
@@ -190,7 +192,13 @@ class Device(Driver, ABC):
         if error is None:
             self.guard.after_unexpected_flash_write()
 
+    def wait_for_flash(self) -> None:
+        """Return when the latest save is over, and the unit may be restarted."""
+        if (rest := self._saved_at + self.profile.save_ms / 1000 - self.link.clock.now()) > 0:
+            self.link.clock.sleep(rest)
+
     def _before_flash_write(self, changed: Collection[str]) -> None:
+        self._saved_at, self._is_saving = self.link.clock.now(), True
         if not self.file.saves_each_write:
             self.guard.before_flash_write()
             return
@@ -216,6 +224,8 @@ class Device(Driver, ABC):
         if action.is_dangerous and action.permission not in self.allowed:
             raise Unequipped(missing_consent(action.permission))
         self.require_trust()
+        if name != SAVE:
+            self.wait_for_flash()
         if name == FACTORY_RESET:
             self._before_factory_reset(action)
         elif name == SAVE:
@@ -316,6 +326,8 @@ class Device(Driver, ABC):
             failure = error
         finally:
             self.command_delay, self.command_time = self.reply_delay, self.link.clock.now()
+            if self._is_saving:
+                self._saved_at, self._is_saving = self.command_time, False
         if not is_plain:
             self.link.clock.sleep(settle)
             self.find(latest_first=is_due)

@@ -63,6 +63,9 @@ class _DeviceKeeper(Keeper):
     def _probe(self) -> None:
         self.driver.probe()
 
+    def before_power_off(self) -> None:
+        self.driver.wait_for_flash()
+
     def wait_for_boot(self) -> None:
         self.driver.find()
 

@@ -13,6 +13,8 @@ class DeviceProfile(Profile):
     """How often the unit judges its alarms, if the file has no `sample_ms`."""
     settle_ms: Milliseconds = 300
     """How long the unit may take to carry out an action that it has acknowledged."""
+    save_ms: Milliseconds = 1000
+    """How long the unit may take to finish a save that it has acknowledged."""
     longest_delay_ms: Milliseconds = 20_000
     """No longer delay of an alarm is waited for."""
     takes_longest_read: bool = True

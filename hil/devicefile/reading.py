@@ -24,6 +24,10 @@ from hil.devicefile.values import Value
 from hil.instruments.quantities import is_same_unit
 from hil.kit.protocol import choices
 
+_LOOK_ALIKES = {
+    SAVE: "save|(?<!re)store|commit|persist|eeprom",
+    FACTORY_RESET: "factory|default|restore",
+}
 _RULE = re.compile(rf"(\S+?)\s*({'|'.join(COMPARISONS)})\s*(\S+)")
 
 
@@ -33,10 +37,6 @@ def read_action(
     for key in ("saves", "keeps_address"):
         if getattr(entry, key) is not None and name != FACTORY_RESET:
             source.refuse(("actions", name, key), f"it is for the action `{FACTORY_RESET}`")
-    for known in (SAVE, FACTORY_RESET):
-        # Taken for an action with no stated effect, it would wear the flash uncounted.
-        if name != known and plain_name(name).replace("_", "") == known.replace("_", ""):
-            source.refuse(("actions", name), f"did you mean '{known}'?")
     return Action(
         name=name,
         place=place,
@@ -71,6 +71,12 @@ def common_facts(
     }
     if SAVE not in actions and FACTORY_RESET in actions and not actions[FACTORY_RESET].saves:
         source.refuse(("actions", FACTORY_RESET, "saves"), f"it needs an action `{SAVE}`")
+    for known, pattern in _LOOK_ALIKES.items():
+        for name, action in () if known in actions else actions.items():
+            # Run as an action with no stated effect, it would overwrite the unit's flash.
+            if re.search(pattern, name, re.IGNORECASE) and not action.is_dangerous:
+                advice = f"if it is that, name it `{known}`; if not, add `dangerous: true`"
+                source.refuse(("actions", name), f"it looks like the action `{known}`: {advice}")
     nodes, node = reader.nodes(nodes, entry.node, usual_node)
     return {
         "path": source.path,
@@ -196,6 +202,10 @@ class FileReader:
             output=entry.output or "",
             given=self.given(keys, entry.given),
         )
+        parts = [alarm.when, alarm.limit, alarm.hysteresis, alarm.delay, alarm.shows]
+        named = [part for part in parts if isinstance(part, Value)]
+        for value in (value for value in named if named.count(value) > 1):
+            self._refuse(keys, f"it names '{value.name}' twice")
         for key, value in (("when", alarm.when), ("shows", alarm.shows)):
             if value.is_writable or value.type.kind == "text":
                 self._refuse((*keys, key), f"'{value.name}' is a setting or a text, and no reading")

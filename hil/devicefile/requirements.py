@@ -47,10 +47,11 @@ def common_statements(file: DeviceFile) -> Iterator[Statement]:
         reason = "the file marks it as dangerous" if action.is_dangerous else ""
         yield Statement(f"action-{action.name}", "Actions", text, reason)
     for alarm in file.alarms.values():
-        yield from _alarm_statements(alarm)
+        is_shared = sum(other.shows is alarm.shows for other in file.alarms.values()) > 1
+        yield from _alarm_statements(alarm, is_shared=is_shared)
 
 
-def _alarm_statements(alarm: Alarm) -> Iterator[Statement]:
+def _alarm_statements(alarm: Alarm, *, is_shared: bool) -> Iterator[Statement]:
     def named(figure: Figure, unit: str = alarm.when.unit) -> str:
         return figure.name if isinstance(figure, Value) else f"{figure:g} {unit}".strip()
 
@@ -64,6 +65,9 @@ def _alarm_statements(alarm: Alarm) -> Iterator[Statement]:
         texts["delay"] = f"{shows} comes on once {when} has been {side} its limit for {delay}."
     if alarm.output:
         texts["output"] = f"The output {alarm.output} follows {shows}."
+    if not (is_adjustable(alarm.limit) or is_shared):
+        text = f"At rest, {shows} agrees with {when} and its limit."
+        yield Statement(alarm_topic(alarm, "rest"), f"Alarm {alarm.name}", text)
     for aspect, text in texts.items():
         reason = ""
         if not (is_adjustable(alarm.limit) or alarm.when.quantity):

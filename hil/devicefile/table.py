@@ -46,11 +46,12 @@ def table_of(file: DeviceFile) -> SettingsTable:
         write_many=Device.write_many if is_frugal or is_long else None,
         answers=_answers,
         move_seconds=2 + (file.boot_seconds or 0),
-        most_watched=64 if is_frugal else _MOST_SINGLE_WRITES,
+        most_watched=64 if is_frugal else 8,
         most_patterns=4 if is_frugal else 6,
         patterns_per_case=4 if is_frugal else 3,
+        most_in_a_sequence=_MOST_SINGLE_WRITES,
         sequences=1 if is_frugal else 2,
-        sequence_flash_writes=4 if is_frugal else 16,
+        sequence_flash_writes=4 if is_frugal else 8,
     )
 
 

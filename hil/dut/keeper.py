@@ -87,6 +87,9 @@ class Keeper(ABC):
         retrier = self.connection.retrier
         retrier.call(self._probe, retry_on=UnitError, seconds=self.boot_seconds, pause=0.05)
 
+    def before_power_off(self) -> None:  # noqa: B027
+        """Wait for what the unit may still be doing, such as a save that it has acknowledged."""
+
     def wake(self) -> bool:
         """Bring a silent unit out of a state in which it rightly says nothing, if it is in one."""
         return False

@@ -155,6 +155,8 @@ class SettingsTable:
     sequences: int = 2
     sequence_flash_writes: int = 16
     """Of all sequences together."""
+    most_in_a_sequence: int | None = None
+    """How many neighbouring settings a sequence writes and compares, if not all."""
 
     def __post_init__(self) -> None:
         if objection := next(self._objections(), None):
@@ -167,6 +169,8 @@ class SettingsTable:
             yield "give `save` or `saves_each_write`, not both"
         if min(self.most_watched, self.most_patterns, self.patterns_per_case) < 1:
             yield "`most_watched`, `most_patterns` and `patterns_per_case` must be above 0"
+        if self.most_in_a_sequence is not None and self.most_in_a_sequence < 1:
+            yield "`most_in_a_sequence` must be above 0"
         if min(self.sequences, self.sequence_flash_writes) < 0:
             yield "`sequences` and `sequence_flash_writes` must not be negative"
         for setting in (*self.settings, *(part.setting for part in self.address)):

@@ -70,11 +70,19 @@ def shipping_from(
         if setting.read and setting.write and setting.takes and not setting.is_address
         if setting.name not in ("format", "node", "bitrate")
     }
+    for number, setting in enumerate(settings):
+        if setting.is_address and setting.name not in ("format", "node", "bitrate"):
+            kind = Annotated[Any, AfterValidator(_refuse_address)]
+            fields[f"address_{number}"] = (kind, Field(None, alias=setting.name))
     if has_bitrate:
         fields["bitrate"] = (Integer | None, None)
     if not (fields or any(setting.is_address for setting in settings)):
         return None
     return create_model(f"{name.title()}Shipping", __base__=Shipping, **fields)
+
+
+def _refuse_address(value: object) -> None:
+    raise ValueError("ship the address with the keys `node` and `bitrate`")
 
 
 def _type_of(takes: Any) -> Any:

@@ -318,6 +318,8 @@ class UnitSession:
         for session in map(self._session_of, self._rig.spec.powered_with(self.unit)):
             session.discover()
             session.keep_journal()
+            if session.is_known:
+                session.keeper.before_power_off()
             session.power.must_boot = True
             if session.state is UnitState.RESTORED:
                 session._go(UnitState.DIRTY)

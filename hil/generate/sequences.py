@@ -50,8 +50,12 @@ class Replays(Protocol):
 
 
 def sequence_cases(table: SettingsTable) -> Iterator[PlannedCase]:
-    for seed in range(1, table.sequences + 1) if table.has_flash and table.writable else ():
-        yield PlannedCase(random_sequence, ["sequence"], f"seed{seed}", (seed,))
+    names = list(table.writable)
+    most = min(table.most_in_a_sequence or len(names), len(names))
+    for seed in range(1, table.sequences + 1) if table.has_flash and names else ():
+        first = (len(names) - most) * (seed - 1) // max(table.sequences - 1, 1)
+        only = names[first : first + most] if most < len(names) else None
+        yield PlannedCase(random_sequence, ["sequence"], f"seed{seed}", (seed,), only=only)
 
 
 def random_sequence(unit: SettingsModel, seed: int, replays: Replays) -> None:

@@ -10,9 +10,16 @@ from hil.devicefile.table import table_of
 from hil.devicefile.values import Value
 from hil.errors import NotTested
 from hil.kit.cases import SettingsModel
+from hil.kit.device import UnitSpec
 
 _NEIGHBOURS = 2
+_AMPLE_BUDGET = 300
 _READINGS, _READING_PAUSE, _MOST_ROUNDS = 5, 0.1, 20
+
+
+def is_frugal(unit: UnitSpec) -> bool:
+    """Whether the unit saves each write, and its flash budget allows only the main cases."""
+    return bool(unit.description.saves_each_write) and unit.entry.flash_budget < _AMPLE_BUDGET
 
 
 def model_of(device: Device, bench: Bench, check: Checks, around: Iterable[Value]) -> SettingsModel:

@@ -7,18 +7,26 @@ import pytest
 
 from hil.bench import Bench, Checks
 from hil.devicefile import Device
-from hil.devicefile.description import SAVE, Alarm
+from hil.devicefile.description import Alarm
 from hil.devicefile.requirements import alarm_topic, is_adjustable
 from hil.devicefile.values import Value
 from hil.errors import NotTested
 from hil.kit.device import UnitSpec
 
 from .rows import Row, for_each
-from .timing import Delay, check_delay, clear, shortest_resolved, trip_and_time
-from .tripping import AlarmBench, ByLimit, BySource, legal_near, way_to_trip
+from .steps import is_frugal
+from .timing import (
+    MIDDLE_DELAY,
+    SHORT_DELAY,
+    Delay,
+    check_delay,
+    longest_delay_of,
+    shortest_resolved,
+    trip_and_time,
+)
+from .tripping import AlarmBench, AtRest, ByLimit, BySource, legal_near, way_to_trip
 
-# No round number, which a unit that drops a digit or a byte would get right.
-_SHORT_DELAY, _MIDDLE_DELAY = 0.77, 1.93
+_LONG_HOLD = 6.0
 
 
 class Way(NamedTuple):
@@ -32,9 +40,8 @@ def _ways(unit: UnitSpec, aspect: str) -> Iterator[Row]:
         topic, quantity = alarm_topic(alarm, aspect), alarm.when.quantity
         if is_adjustable(alarm.limit):
             yield Row(topic, Way(alarm, ByLimit), name)
-            is_frugal = unit.description.saves_each_write
-            if aspect == "hysteresis" and is_adjustable(alarm.hysteresis) and not is_frugal:
-                yield Row(topic, Way(alarm, ByLimit, 0.3), f"{name}-narrow")
+            if aspect == "hysteresis" and is_adjustable(alarm.hysteresis) and not is_frugal(unit):
+                yield Row(topic, Way(alarm, ByLimit, 0), f"{name}-narrowest")
         if quantity in unit.entry.all_sources or not is_adjustable(alarm.limit):
             yield Row(topic, Way(alarm, BySource), f"{name}-by-source", [f"source:{quantity}"])
 
@@ -47,17 +54,32 @@ def test_alarm_trips_at_its_limit(device: Device, bench: Bench, check: Checks, w
     alarm.arm(band_share=way.band_share)
 
     alarm.move(-alarm.margin, -1)
+    alarm.send_refused_limit()
     alarm.expect_no_change("just short of its limit", False)
     quiet = _quiet_alarms(alarm)
     alarm.move(alarm.margin, 1)
     alarm.expect_change("just beyond its limit", True)
     alarm.move(max(alarm.reach[1] - 2 * alarm.margin, alarm.margin), 0)
-    alarm.expect_no_change("far beyond its limit", True)
+    alarm.expect_no_change("far beyond its limit", True, like=_LONG_HOLD / 2)
 
     for other in set(quiet) & set(_far_alarms(alarm)):
         check.equal(f"alarm {other.name} comes on too", device.is_set(other.shows.name), False)
     if way.alarm.hysteresis is None:
         alarm.arm()
+
+
+def _fixed(unit: UnitSpec) -> Iterator[Row]:
+    return (
+        Row(alarm_topic(each, "rest"), each, each.name) for each in unit.description.alarms.values()
+    )
+
+
+@for_each("subject", _fixed)
+def test_alarm_agrees_with_the_reading_at_rest(
+    device: Device, bench: Bench, check: Checks, subject: Alarm
+) -> None:
+    if not AtRest(device, bench, check, subject).check_at_rest("at rest"):
+        raise NotTested(f"needs {subject.when.name} further from the alarm's limit")
 
 
 def _far_alarms(alarm: AlarmBench) -> list[Alarm]:
@@ -98,12 +120,12 @@ def test_alarm_clears_beyond_its_hysteresis(
 
 def _delays(unit: UnitSpec) -> Iterator[Row]:
     for name, alarm in unit.description.alarms.items():
-        wanted = {"shortest": 0.0, "short": _SHORT_DELAY, "middle": _MIDDLE_DELAY}
+        wanted = {"shortest": 0.0, "short": SHORT_DELAY, "middle": MIDDLE_DELAY}
         wanted["longest"] = unit.profile.longest_delay_ms / 1000  # type: ignore[attr-defined]
-        if unit.description.saves_each_write:
-            del wanted["short"], wanted["middle"]  # The next two cases have these.
+        if is_frugal(unit):
+            del wanted["short"], wanted["middle"]  # The cases for a break and a save have these.
         if not (isinstance(alarm.delay, Value) and is_adjustable(alarm.delay)):
-            yield Row(alarm_topic(alarm, "delay"), (alarm, _SHORT_DELAY), name)
+            yield Row(alarm_topic(alarm, "delay"), (alarm, SHORT_DELAY), name)
             continue
         unit_seconds = alarm.delay_unit_seconds
         titles = {legal_near(alarm.delay, s / unit_seconds): title for title, s in wanted.items()}
@@ -122,11 +144,10 @@ def test_alarm_comes_after_its_delay(
     check_delay(alarm, f"delay of {alarm.delay * 1000:g} ms", by_bounds=not wanted)
 
 
-def _timed_alarms(unit: UnitSpec, *needs: str) -> Iterator[Row]:
+def _timed_alarms(unit: UnitSpec) -> Iterator[Row]:
     for name, alarm in unit.description.alarms.items():
-        delay = alarm.delay
-        if delay.extremes[1] > 0 if isinstance(delay, Value) else delay:
-            yield Row(alarm_topic(alarm, "delay"), alarm, name, needs)
+        if longest_delay_of(alarm) >= SHORT_DELAY:
+            yield Row(alarm_topic(alarm, "delay"), alarm, name)
 
 
 @for_each("subject", _timed_alarms)
@@ -135,7 +156,7 @@ def test_delay_starts_again_after_a_break(
 ) -> None:
     """The reading goes beyond the limit for half the delay, comes back, and goes beyond again."""
     alarm = ByLimit(device, bench, check, subject)
-    alarm.arm(delay=max(_MIDDLE_DELAY, shortest_resolved(alarm)))
+    alarm.arm(delay=max(MIDDLE_DELAY, shortest_resolved(alarm)))
 
     def after_a_break(alarm: ByLimit) -> Delay:
         for is_beyond in (True, False):
@@ -145,28 +166,6 @@ def test_delay_starts_again_after_a_break(
         return trip_and_time(alarm)
 
     check_delay(alarm, "delay after a break", after_a_break)
-
-
-def _saved_alarms(unit: UnitSpec) -> Iterator[Row]:
-    save = unit.description.actions.get(SAVE)
-    return _timed_alarms(unit, "power", *(save.needs if save else ()))
-
-
-@for_each("subject", _saved_alarms)
-def test_saved_alarm_settings_are_in_force(
-    device: Device, bench: Bench, check: Checks, subject: Alarm
-) -> None:
-    """After a power cycle, with none of them written again."""
-    alarm = ByLimit(device, bench, check, subject)
-    alarm.arm(delay=max(_SHORT_DELAY, shortest_resolved(alarm)))
-    alarm.jump(is_beyond=True)
-    device.save()
-
-    bench.power_cycle()
-
-    alarm.expect_change("after power-on beyond its limit", True, longer=device.boot_seconds)
-    clear(alarm)
-    check_delay(alarm, "delay after power-on")
 
 
 def _outputs(unit: UnitSpec) -> Iterator[Row]:
@@ -179,7 +178,7 @@ def test_output_follows_the_alarm(
     device: Device, bench: Bench, check: Checks, subject: Alarm
 ) -> None:
     alarm, output = way_to_trip(subject)(device, bench, check, subject), subject.output
-    alarm.arm(delay=_MIDDLE_DELAY)
+    alarm.arm(delay=MIDDLE_DELAY)
     allowance = max(
         0.1 * alarm.delay, device.file.sample_seconds or device.profile.sample_ms / 1000
     )
@@ -196,7 +195,7 @@ def test_output_follows_the_alarm(
             alarm.expect_change("beyond its limit", True)
             on_between = Delay(started, bench.now())
         bench.wait(2 * allowance + watch.resolution)
-        alarm.arm(delay=_MIDDLE_DELAY)
+        alarm.arm(delay=MIDDLE_DELAY)
         bench.wait(2 * allowance + watch.resolution)
 
     if watch.edges is None:

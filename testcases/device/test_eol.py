@@ -29,8 +29,7 @@ def _if_readable(unit: UnitSpec) -> list[Row]:
 @for_each("_row", _if_readable)
 def test_values(device: Device, check: Checks) -> None:
     """Read each value"""
-    if device.doubt:
-        check.record("the device file", device.doubt)
+    device.require_trust()
     for name, found in device.read_many(each.name for each in limits.readings(device.file)).items():
         value, limit = device.file.values[name], check.limits[name]
         if limit.is_text:
@@ -39,7 +38,6 @@ def test_values(device: Device, check: Checks) -> None:
             check.within(name, math.inf if isinstance(found, str) or math.isnan(found) else found)
         if value.choices is not None and not value.is_legal(found):
             check.equal(f"{name} is one of its choices", found, "one of them")
-    device.require_trust()
 
 
 @for_each("_row", _if_readable)

@@ -47,7 +47,9 @@ def test_block_reads_as_its_values_do(
         for name, code in device.read_block(block).items():
             value = file.values[name]
             found, is_fixed = value.decode(code), value.is_setting or value.role
-            if not value.is_as_stated(found) or (is_fixed and found != alone[name]):
+            # Another setting may have moved a reading out of its range.
+            is_wrong = value.is_as_stated(alone[name]) and not value.is_as_stated(found)
+            if is_wrong or (is_fixed and found != alone[name]):
                 wrong.append(
                     f"{name} is {value.show(found)} among {block.count} from {block.address}"
                 )

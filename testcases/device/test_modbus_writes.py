@@ -14,7 +14,7 @@ from hil.devicefile.modbus.requirements import (
     plain_registers,
     setting_blocks,
 )
-from hil.devicefile.table import illegal_values
+from hil.devicefile.table import illegal_values, table_of
 from hil.devicefile.values import Value
 from hil.errors import Refused
 from hil.kit.cases import SettingsModel
@@ -23,7 +23,7 @@ from hil.kit.protocol import hex_bytes
 
 from .modbus_steps import ILLEGAL_VALUE, each_modbus, reply_to
 from .rows import Row
-from .steps import another_value, bounds_of, model_of
+from .steps import another_value, bounds_of, is_frugal, model_of
 
 
 def _writes(unit: UnitSpec) -> Iterator[Row]:
@@ -46,7 +46,7 @@ def test_limits_hold_through_the_function(
 ) -> None:
     function, setting = row
     model, name = model_of(device, bench, check, [setting]), setting.name
-    table, is_frugal = model.table, device.file.saves_each_write
+    table, frugal = model.table, is_frugal(bench.unit)
     with device.writing_with(function):
         if setting.is_address:
             before = device.read(name)
@@ -58,27 +58,38 @@ def test_limits_hold_through_the_function(
             device.write(name, before)
             check.equal(f"{name} after writing it", device.read(name), before)
             return
-        is_in_block = any(setting in block.values for block in setting_blocks(device.file))
-        is_covered = is_in_block or function == device.file.write_functions(setting.place.table)[0]
-        if not is_frugal:
-            for value in (*bounds_of(model, setting), model.combinations.background()[name]):
-                model.write(name, value)
-        elif not is_covered:
-            for value in bounds_of(model, setting):
-                model.write(name, value)
-        elif setting is device.file.written_by(function)[0]:
-            model.write(name, another_value(model, setting))
-        for value in illegal_values(setting):
+        if frugal:
+            # The refusals first, since they cost no flash.
+            for value in illegal_values(setting):
+                model.write_refused(name, value)
+        for value in _values_to_write(device, model, function, setting, frugal=frugal):
+            model.write(name, value)
+        for value in () if frugal else illegal_values(setting):
             model.write_refused(name, value)
         model.compare("at the end")
+
+
+def _values_to_write(
+    device: ModbusDevice, model: SettingsModel, function: int, setting: Value, *, frugal: bool
+) -> list[Any]:
+    file = device.file
+    if not frugal:
+        return [*bounds_of(model, setting), model.combinations.background()[setting.name]]
+    is_in_block = any(setting in block.values for block in setting_blocks(file))
+    if not is_in_block and function != file.write_functions(setting.place.table)[0]:
+        return bounds_of(model, setting)
+    return [another_value(model, setting)] if setting is file.written_by(function)[0] else []
 
 
 def _saved_writes(unit: UnitSpec) -> Iterator[Row]:
     file: ModbusFile = unit.description
     needs = ["power", *(file.actions[SAVE].needs if SAVE in file.actions else ())]
     for function, table in TABLE_WRITTEN_BY.items():
-        has_plain = any(not value.is_address for value in file.written_by(function))
-        if has_plain and len(file.write_functions(table)) > 1:
+        usable = file.write_functions(table)
+        if len(usable) < 2 or all(value.is_address for value in file.written_by(function)):
+            continue
+        # The generated cases save what the simplest function wrote, unless they write blocks.
+        if function != usable[0] or table_of(file).write_many:
             yield Row(function_topic(function), function, f"{function:02}", needs)
 
 

@@ -4,8 +4,13 @@ import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
+from hil.devicefile.description import Alarm
+from hil.devicefile.values import Value
+
 from .tripping import ByLimit
 
+# No round number, which a unit that drops a digit or a byte would get right.
+SHORT_DELAY, MIDDLE_DELAY = 0.77, 1.93
 _MORE_TRIES = (0.013, 0.097, 0.181, 0.331, 0.577)
 """A pause before each, so that they meet the unit's sampling at different phases."""
 _LONGEST_SAMPLE = 2.0
@@ -26,6 +31,12 @@ class Delay(NamedTuple):
     @property
     def uncertainty(self) -> float:
         return (self.latest - self.earliest) / 2
+
+
+def longest_delay_of(alarm: Alarm) -> float:
+    """Return the longest delay that the alarm can have, in seconds."""
+    longest = alarm.delay.extremes[1] if isinstance(alarm.delay, Value) else alarm.delay or 0
+    return longest * alarm.delay_unit_seconds
 
 
 def trip_and_time(alarm: ByLimit) -> Delay:
@@ -113,6 +124,26 @@ def check_delay(
     with check.assuming("sample_ms"):
         judge(name, sorted(tries, key=figure)[len(tries) // 2], max(share, sample))
         judge(f"{name}, at worst, with the assumed sample", worst, share + sample)
+
+
+def check_in_force(alarm: ByLimit, when: str) -> None:
+    """Check the limit, the delay and the hysteresis that an alarm has now. It must be off."""
+    alarm.expect_no_change(f"short of its limit {when}", False)
+    if alarm.alarm.delay is None:
+        alarm.jump(is_beyond=True)
+        alarm.expect_change(f"beyond its limit {when}", True)
+    else:
+        check_delay(
+            alarm,
+            f"delay {when}",
+            by_bounds=alarm.delay < shortest_resolved(alarm) or not alarm.delay,
+        )
+    if alarm.alarm.hysteresis is not None:
+        if alarm.band >= alarm.margin:
+            alarm.move(alarm.margin - alarm.band, 1)
+            alarm.expect_no_change(f"just within its hysteresis {when}", True)
+        alarm.move(-alarm.band - alarm.margin, -1)
+        alarm.expect_change(f"just beyond its hysteresis {when}", False)
 
 
 def _possible_sampling(tries: list[Delay]) -> float:

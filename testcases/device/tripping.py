@@ -18,7 +18,7 @@ from hil.kit.device import Values
 
 from .steps import model_of
 
-_READINGS, _PAUSE = 24, 0.03
+_READINGS, _PAUSE = 20, 0.02
 _SECONDS_TO_HOLD, _SECONDS_TO_CHANGE = 0.6, 2.5
 _ROUNDING = 1e-9
 
@@ -48,6 +48,7 @@ class AlarmBench(ABC):
         own += [device.file.values[name] for name in alarm.given]
         self._model = model_of(device, bench, check, own)
         self._others = [each for each in alarms if each is not alarm]
+        self._are_others_parked = False
         self.written_between = (0.0, 0.0)
         """When the latest write was sent, and when it was acknowledged."""
         self.write(dict(alarm.given))
@@ -90,7 +91,8 @@ class AlarmBench(ABC):
 
     def arm(self, *, band_share: float = 0.0, delay: float = 0.0) -> None:
         """Set the delay in seconds and a share of the widest hysteresis, and clear the alarm."""
-        alarm, values = self.alarm, self._parked_others()
+        alarm, values = self.alarm, dict[str, Any]()
+        self._park_others()
         if isinstance(alarm.delay, Value) and is_adjustable(alarm.delay):
             values[alarm.delay.name] = legal_near(alarm.delay, delay / alarm.delay_unit_seconds)
         band = alarm.hysteresis
@@ -103,14 +105,38 @@ class AlarmBench(ABC):
         self.settle_in(values)
         self.expect_change("far from its limit", False, longer=waited)
 
-    def _parked_others(self) -> Values:
-        """Return limits that keep the other alarms off, where they show in the same way."""
-        alarm, limits = self.alarm, {}
+    def _park_others(self) -> None:
+        """Clear the other alarms that show in the same way, and keep them off."""
+        alarm, values = self.alarm, {}
         for other in self._others:
             is_alike = other.shows is alarm.shows or (other.output and other.output == alarm.output)
-            if is_alike and isinstance(other.limit, Value) and is_adjustable(other.limit):
-                limits[other.limit.name] = other.limit.extremes[other.sign > 0]
-        return limits
+            for figure, is_high in ((other.limit, other.sign > 0), (other.hysteresis, False)):
+                if is_alike and isinstance(figure, Value) and is_adjustable(figure):
+                    values[figure.name] = figure.extremes[is_high]
+        if values and not self._are_others_parked:
+            delays = [self.figure(each.delay) * each.delay_unit_seconds for each in self._others]
+            self.write(values)
+            # They may share a hysteresis that is about to be widened.
+            self.bench.wait(max(delays) + _SECONDS_TO_HOLD)
+        self._are_others_parked = True
+
+    def factory_reset(self) -> None:
+        self._model.factory_reset()
+        self._are_others_parked = False
+        self.write(dict(self.alarm.given))
+        self.reading = self._watch_reading(_READINGS)
+        self._park_others()
+
+    def send_refused_limit(self) -> None:
+        """Send a limit that would trip the alarm, and that the unit must refuse."""
+        limit, table = self.alarm.limit, self._model.table
+        if not (isinstance(limit, Value) and is_adjustable(limit) and limit.choices is None):
+            return
+        setting = table.writable[limit.name]
+        tripping = [v for v in setting.refuses or () if self.alarm.sign * (self.reading - v) > 0]
+        # An unsigned limit has none below zero. Any other shows if it keeps the alarm off.
+        for value in (tripping or setting.refuses or [])[: table.refusal_of(setting) is not None]:
+            self._model.check_refusal(setting, value)
 
     @property
     def band(self) -> float:
@@ -141,6 +167,7 @@ class AlarmBench(ABC):
         low, high = self.reach
         if low > -band - self.margin or high < self.margin:
             when = self.alarm.when
+            self.check_at_rest("at rest")
             raise NotTested(
                 f"needs {when.name} further within the range of the alarm's limit, "
                 f"and it is {when.show(float(f'{self.reading:.6g}'))}"
@@ -171,6 +198,18 @@ class AlarmBench(ABC):
         if self.alarm.delay is None:
             return self.device.profile.longest_delay_ms / 1000
         return 1.5 * self.delay + _SECONDS_TO_CHANGE + 2 * (self.device.file.sample_seconds or 0)
+
+    def check_at_rest(self, where: str) -> bool:
+        """Check the state that the present limit calls for. Returns whether it calls for one."""
+        alarm = self.alarm
+        excess = alarm.sign * (self.reading - self.figure(alarm.limit))
+        is_alone = all(other.shows is not alarm.shows for other in self._others)
+        # With no hysteresis stated, only a large distance is sure to clear it.
+        band = self.band if alarm.hysteresis is not None else abs(self.figure(alarm.limit)) / 4
+        if excess >= self.margin or (is_alone and excess <= -band - self.margin):
+            self.expect_change(where, excess > 0)
+            return True
+        return False
 
     def expect_change(self, where: str, is_on: bool, *, longer: float = 0.0) -> float:
         """Check that the alarm comes on, or clears. Returns the seconds that this took."""
@@ -203,6 +242,20 @@ class AlarmBench(ABC):
 
 def _word(is_on: bool) -> str:
     return "on" if is_on else "off"
+
+
+class AtRest(AlarmBench):
+    """Moves nothing, for an alarm with a fixed limit."""
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        return 0, 0
+
+    def settle_in(self, values: Values) -> None:
+        self._require_room(self.band)
+
+    def move(self, excess: float, side: int) -> None:
+        self._require_room(self.band)
 
 
 class ByLimit(AlarmBench):

@@ -51,6 +51,7 @@ def _seeds(file: DeviceFile) -> Iterator[Seed]:
     for alarm in file.alarms.values():
         yield Seed(AlarmTripsShortOfItsLimit, alarm_topic(alarm, "level"), alarm)
         yield Seed(AlarmNeverClears, alarm_topic(alarm, "hysteresis"), alarm)
+        yield Seed(AlarmIsInverted, alarm_topic(alarm, "rest"), alarm)
         yield Seed(AlarmIsLate, alarm_topic(alarm, "delay"), alarm)
         yield Seed(AlarmOutputIsStuck, alarm_topic(alarm, "output"), alarm)
         if is_adjustable(alarm.hysteresis):
@@ -161,6 +162,12 @@ class AlarmTripsShortOfItsLimit(_OfAlarm):
         if not is_adjustable(limit):
             shift += 5 * when.tolerance(self.figure(limit))  # A source is coarser than a setting.
         return super().excess(alarm) + shift * (alarm is self.subject)
+
+
+class AlarmIsInverted(_OfAlarm):
+    def code_of(self, value: Value) -> Code:
+        code = super().code_of(value)
+        return int(not code) if value is self.subject.shows else code
 
 
 class AlarmIsDead(_OfAlarm):

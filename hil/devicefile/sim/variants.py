@@ -26,7 +26,7 @@ def _seeds(file: DeviceFile) -> Iterator[Seed]:
     if file.readable:
         yield Seed(RepliesAtTheLastMoment, "reply")
     if SAVE in file.actions:
-        yield Seed(IsDeafAfterASave, "save")
+        yield from (Seed(kind, "save") for kind in (IsDeafAfterASave, SavesAfterItsReply))
     if FACTORY_RESET in file.actions and file.actions[FACTORY_RESET].saves:
         yield Seed(RestartsAfterAFactoryReset, "factory reset")
     for role in (role for role, value in file.address.items() if not value.applies):
@@ -61,6 +61,18 @@ class IsDeafAfterASave(DeviceTwin):
 
     def is_listening(self) -> bool:
         return super().is_listening() and self.clock.now() >= self.deaf_until
+
+
+class SavesAfterItsReply(DeviceTwin):
+    def perform(self, action: Action) -> bool:
+        if action.name != SAVE:
+            return super().perform(action)
+        old, new = self.flash, dict(self.ram)
+        super().perform(action)
+        self.flash = pending = dict(old)
+        # A factory reset that follows replaces it.
+        self.timers.after(0.8, lambda: pending.update(new))
+        return True
 
 
 class RestartsAfterAFactoryReset(DeviceTwin):

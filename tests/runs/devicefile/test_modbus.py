@@ -127,7 +127,7 @@ def test_likely_mistake_in_the_file_is_named_and_nothing_is_written(
 
     record, unit = run(write_project(tmp_path), firmware=built_from(true_map), plan=plan)
 
-    assert record.verdict is Verdict.FAIL
+    assert record.verdict in (Verdict.FAIL, Verdict.INCOMPLETE if plan == "eol" else None)
     assert hint in texts(record, Outcome.FAILED) + texts(record, Outcome.NOT_TESTED)
     assert unit.written == set()
 

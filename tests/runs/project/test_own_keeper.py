@@ -162,7 +162,7 @@ def test_unit_whose_only_setting_is_its_node_is_shipped(make_bench):
         ("limit: 120.5", "limt: 1", "limt: unknown key; did you mean 'limit'"),
         ("node: 12", "node: 248", "node: 248 is out of range"),
         ("19200", "4800", "bitrate: expected one of [9600, 19200, 38400]"),
-        ("bitrate", "baud", "baud: unknown key"),
+        ("bitrate", "baud", "baud: ship the address with the keys `node` and `bitrate`"),
     ],
 )
 def test_bad_shipping_value_is_refused_with_its_line(level_project, command, old, new, cause):
