@@ -71,7 +71,8 @@ def record_in(folder: Path) -> Any:
 
 def describe(record: Any) -> str:
     cases, writes = len(record["cases"]), record["units"][0]["flash_writes"]
-    return f"{record['verdict']}, {cases} cases, {record['bench_seconds']:.0f} s, {writes} flash writes"
+    seconds = record["bench_seconds"]
+    return f"{record['verdict']}, {cases} cases, {seconds:.0f} s, {writes} flash writes"
 
 
 def simulated(small: Path, large: Path) -> None:

@@ -2,14 +2,15 @@
 
 import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from hil.devicefile.dbc.sender import Sender
-from hil.devicefile.values import Value
+from hil.devicefile.values import Code, Value
 from hil.dut.setting import Refusal
 from hil.kit.device import Values
 
@@ -27,8 +28,16 @@ COMPARISONS: Mapping[str, Callable[[Any, Any], bool]] = {
     ">": operator.gt,
 }
 
+_MOST_NAMED = 4
+
 Figure = Value | float
 """A setting, or a fixed number."""
+
+
+def listed(texts: Iterable[str], count: int) -> str:
+    """Join the first few of `count` texts, for a line of the trace."""
+    more = f" and {count - _MOST_NAMED} more" if count > _MOST_NAMED else ""
+    return ", ".join(islice(texts, _MOST_NAMED)) + more
 
 
 def figure_in(settings: Values, figure: Figure) -> Any:
@@ -141,6 +150,12 @@ class DeviceFile:
     def prefix(self) -> str:
         """Starts the id of each of its requirements."""
         return re.sub(r"\W+", "-", self.model).strip("-").upper()
+
+    def shown(self, codes: Mapping[str, Code]) -> str:
+        """Describe the first few of these codes, in engineering units."""
+        values = (self.values[name] for name in codes)
+        texts = (f"{each.name} = {each.show(each.decode(codes[each.name]))}" for each in values)
+        return listed(texts, len(codes))
 
     def requirement_id(self, topic: str) -> str:
         return f"{self.prefix}-{topic}"

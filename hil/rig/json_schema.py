@@ -109,7 +109,7 @@ def rig_schema(families: Iterable[Family], instrument_types: Iterable[str]) -> s
     choice = _chosen_by("model", {model: unit_keys(model, f) for model, f in by_model.items()})
     unit["properties"] |= choice["properties"]
     unit["allOf"] = choice["allOf"]
-    unit["anyOf"] = [{"required": [key]} for key in ("model", DEVICE_KEY)]
+    unit["oneOf"] = [{"required": [key]} for key in ("model", DEVICE_KEY)]
     rig = definitions.pop(RigEntry.__name__)
     rig["properties"]["format"] = {"enum": [RIG_FORMAT, None]}
     rig["properties"]["links"]["additionalProperties"] = by_type(LINK_TYPES)

@@ -12,8 +12,6 @@ from hil.devicefile.serial_exchange import Waits
 from hil.devicefile.values import Code, Value
 from hil.errors import BadReply, Refused
 
-_MOST_NAMED = 4
-
 
 class FramesDevice(Device):
     """A NAK raises Refused, with its code."""
@@ -90,7 +88,7 @@ class FramesDevice(Device):
 
     def read_fields(self, command: Command) -> Fields:
         fields = self._ask(command, {}, self._noted(command.name), None)
-        self.link.trace.explain(self._shown(command.codes_in(fields)))
+        self.link.trace.explain(self.file.shown(command.codes_in(fields)))
         return fields
 
     def fetch(self, values: Sequence[Value]) -> dict[str, Code]:
@@ -111,7 +109,7 @@ class FramesDevice(Device):
         """Return the command for these codes, and its fields. It reads what else that writes."""
         command = self.file.setter(*next(iter(codes.items())))
         if command is None:
-            raise ValueError(f"the device file has no command for {self._shown(codes)}")
+            raise ValueError(f"the device file has no command for {self.file.shown(codes)}")
         kept = [n for n, s in command.slots.items() if n not in codes or s.lowest_bit is not None]
         getters = {name: self.file.getters[name] for name in kept}
         read = {getter: self.read_fields(getter) for getter in dict.fromkeys(getters.values())}
@@ -128,7 +126,7 @@ class FramesDevice(Device):
         # The wait for a reply is generous, and each refusal would take all of it.
         seconds = self.waits.for_silence() / 2 if is_silence_due else None
         try:
-            note = f"set {self._shown(named)}"
+            note = f"set {self.file.shown(named)}"
             self._send(command, fields, note, seconds, may_be_busy=may_be_busy)
         except BadReply as error:
             if not (is_illegal and self.file.refusal == "unchanged"):
@@ -159,8 +157,3 @@ class FramesDevice(Device):
     def _refused(self, note: str, refusal: Refused) -> Refused:
         self.link.trace.explain(str(refusal))
         return Refused(f"{note}: {refusal}", refusal.code)
-
-    def _shown(self, codes: Mapping[str, Code]) -> str:
-        values = [self.file.values[name] for name in list(codes)[:_MOST_NAMED]]
-        more = f" and {len(codes) - _MOST_NAMED} more" if len(codes) > _MOST_NAMED else ""
-        return ", ".join(f"{v.name} = {v.show(v.decode(codes[v.name]))}" for v in values) + more

@@ -3,9 +3,8 @@
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
-from hil.devicefile.description import Action
+from hil.devicefile.description import Action, listed
 from hil.devicefile.driver import Device
 from hil.devicefile.modbus import protocol
 from hil.devicefile.modbus.map_check import likely_mistake
@@ -25,7 +24,6 @@ _NOT_READY = (
     Error.GATEWAY_PATH_UNAVAILABLE,
     Error.GATEWAY_TARGET_FAILED_TO_RESPOND,
 )
-_MOST_NAMED = 4
 
 
 class ModbusDevice(Device):
@@ -123,9 +121,9 @@ class ModbusDevice(Device):
 
     def read_block(self, block: Block) -> dict[str, Code]:
         """Read the codes of a block's values with one request."""
-        note = f"read {_listed([value.name for value in block.values])}"
+        note = f"read {listed([value.name for value in block.values], len(block.values))}"
         codes = block.codes_in(self.read_words(block.table, block.address, block.count, note))
-        self.link.trace.explain(_shown(block.values, codes))
+        self.link.trace.explain(self.file.shown(codes))
         return codes
 
     def fetch(self, values: Sequence[Value]) -> dict[str, Code]:
@@ -171,7 +169,7 @@ class ModbusDevice(Device):
         return next((each for each in usable if each == self._function), usable[0])
 
     def _store(self, codes: Mapping[Value, Code]) -> None:
-        shown = _shown(list(codes), {value.name: code for value, code in codes.items()})
+        shown = self.file.shown({value.name: code for value, code in codes.items()})
         try:
             self._write(self._request_for(codes), f"write {shown}")
         except Refused as error:
@@ -190,16 +188,6 @@ class ModbusDevice(Device):
             expected = hex_bytes(request[:5])
             raise BadReply(f"{note}: expected the reply {expected}, got {hex_bytes(reply, 40)}")
         self.link.trace.explain("accepted")
-
-
-def _listed(texts: Sequence[str], count: int = 0) -> str:
-    more = (count or len(texts)) - _MOST_NAMED
-    return ", ".join(texts[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
-
-
-def _shown(values: Sequence[Value], codes: Mapping[str, Any]) -> str:
-    first = values[:_MOST_NAMED]
-    return _listed([f"{v.name} = {v.show(v.decode(codes[v.name]))}" for v in first], len(values))
 
 
 def _word_order_hint(codes: Mapping[Value, Code]) -> str:

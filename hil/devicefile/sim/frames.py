@@ -17,12 +17,11 @@ from hil.devicefile.frames.commands import (
 )
 from hil.devicefile.frames.fields import CODE, NODE
 from hil.devicefile.frames.protocol import Fields, Match, Template
+from hil.devicefile.sim.serial_twin import SerialTwin
 from hil.devicefile.sim.twin import DeviceTwin
 from hil.kit.protocol import Frame
-from hil.kit.simulator import CanFirmware, SerialFirmware
+from hil.kit.simulator import CanFirmware
 
-_GAP_BITS, _SHORTEST_GAP = 3.5 * 11, 0.00175
-_LONGEST_FRAME = 600
 _USUAL_CODE = 1
 
 
@@ -103,23 +102,7 @@ class FramesTwin(DeviceTwin):
         return template.build({NODE: self.node, **fields}, self.filler)
 
 
-class SerialFramesTwin(FramesTwin, SerialFirmware):
-    """A pause ends each frame."""
-
-    def start(self) -> None:
-        super().start()
-        self.unread = b""
-
-    def receive(self, data: bytes) -> None:
-        self.unread = (self.unread + data)[-_LONGEST_FRAME:]
-        gap = max(_GAP_BITS / self.baudrate, _SHORTEST_GAP)
-        self.timers.after(gap, partial(self._end_frame, self.unread))
-
-    def _end_frame(self, frame: bytes) -> None:
-        if frame is self.unread:
-            self.unread = b""
-            self.take(frame)
-
+class SerialFramesTwin(FramesTwin, SerialTwin):
     def send(self, data: bytes) -> None:
         self.transmit(data)
 

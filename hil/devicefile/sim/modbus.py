@@ -7,12 +7,9 @@ from functools import partial
 from hil.devicefile.modbus import protocol
 from hil.devicefile.modbus.protocol import Error, Function, Message, Table
 from hil.devicefile.modbus.register_map import Block, ModbusFile
-from hil.devicefile.sim.twin import DeviceTwin
+from hil.devicefile.sim.serial_twin import SerialTwin
 from hil.errors import BadReply
-from hil.kit.simulator import SerialFirmware
 
-_GAP_BITS, _SHORTEST_GAP = 3.5 * 11, 0.00175
-_LONGEST_FRAME = 300
 _FIXED_REPLIES = {
     Function.READ_EXCEPTION_STATUS: "00",
     Function.GET_EVENT_COUNTER: "0000 0000",
@@ -29,26 +26,15 @@ class Illegal(Exception):
         self.code = code
 
 
-class ModbusTwin(DeviceTwin, SerialFirmware):
+class ModbusTwin(SerialTwin):
     """A pause ends each frame, also on TCP."""
 
     file: ModbusFile
 
-    def start(self) -> None:
-        super().start()
-        self.unread = b""
-
-    def receive(self, data: bytes) -> None:
-        self.unread = (self.unread + data)[-_LONGEST_FRAME:]
-        gap = max(_GAP_BITS / self.baudrate, _SHORTEST_GAP)
-        self.timers.after(gap, partial(self._end_frame, self.unread))
-
-    def _end_frame(self, frame: bytes) -> None:
-        if frame is self.unread:
-            self.unread = b""
-            message = self.parse(frame)
-            if message and self.is_for_it(message.node) and self.is_listening():
-                self.timers.after(self.reply_seconds(), partial(self.answer, message))
+    def take(self, data: bytes) -> None:
+        message = self.parse(data)
+        if message and self.is_for_it(message.node) and self.is_listening():
+            self.timers.after(self.reply_seconds(), partial(self.answer, message))
 
     def parse(self, frame: bytes) -> Message | None:
         if not self.file.is_tcp:

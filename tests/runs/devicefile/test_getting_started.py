@@ -8,9 +8,13 @@ from pathlib import Path
 
 import pytest
 
+from hil.devicefile.protocols import read_device_file
+from tests.emulators.a2c import EmulatedCanBench
+from tests.emulators.dbc.sensor import Tilt
 from tests.runs.manual.pages import BLOCKS, PAGES
 from tests.runs.project.test_tutorial import serving
 from tests.support import run_json, write_rig
+from tests.unit.devicefile import dbc_files
 
 needs_ptys = pytest.mark.skipif(sys.platform == "win32", reason="it serves on pseudo-terminals")
 
@@ -81,7 +85,7 @@ def test_each_step_of_the_tutorial_works_as_written(command, monkeypatch):
 @needs_ptys
 @pytest.mark.realtime
 def test_script_of_the_reference_drives_a_served_twin(capsys):
-    device, script = (block.text for block in BLOCKS if block.page == "device-files.md")
+    device, script = blocks_of("device-files.md")
     Path("rh-2.yaml").write_text(device)
     write_rig(Path(), "{a: {device: rh-2.yaml, link: bus}}")
 
@@ -90,3 +94,29 @@ def test_script_of_the_reference_drives_a_served_twin(capsys):
         exec(script.replace("/dev/ttyUSB0", port) + "    print(sensor.read('limit'))\n", {})
 
     assert capsys.readouterr().out.split() == ["40.0", "65.5"]
+
+
+def blocks_of(page):
+    return [block.text for block in BLOCKS if block.page == page]
+
+
+def test_examples_of_the_frames_page_are_read():
+    whole, part = blocks_of("frames.md")
+    Path("binary.yaml").write_text(whole)
+    Path("text.yaml").write_text(f"format: 1\nmodel: a\nprotocol: frames\n{part}")
+
+    assert [each.name for each in read_device_file("binary.yaml").settings] == ["threshold", "axis"]
+    assert [each.name for each in read_device_file("text.yaml").settings] == ["limit", "speed"]
+
+
+@needs_ptys
+@pytest.mark.realtime
+def test_examples_of_the_dbc_page_read_an_emulated_unit(capsys):
+    device, values, script = blocks_of("dbc.md")
+    Path("radar.dbc").write_text(dbc_files.TILT, encoding="utf-8")
+    Path("tilt.yaml").write_text(device.replace("RADAR", "TILT") + values)
+
+    with EmulatedCanBench([Tilt()]) as bench:
+        exec(script.replace("/dev/ttyACM0", bench.port), {})
+
+    assert "'Roll': -12.34" in capsys.readouterr().out

@@ -32,7 +32,12 @@ TESTED_ELSEWHERE = {
     *(("extend-a-family.md", language) for language in ("python", "yaml", "")),
     ("instruments.md", "yaml"),
     *(("device-file.md", language) for language in ("csv", "yaml")),
-    *(("device-files.md", language) for language in ("python", "yaml")),
+    *(
+        (page, language)
+        for page in ("device-files.md", "dbc.md")
+        for language in ("python", "yaml")
+    ),
+    ("frames.md", "yaml"),
     ("generated-cases.md", "python"),
     *(("benchmarks.md", language) for language in ("", "text")),
 }
