@@ -11,6 +11,7 @@ from hil.devicefile.profile import DeviceProfile
 from hil.devicefile.protocols import PROTOCOLS
 from hil.devicefile.table import keeper_settings, table_of
 from hil.errors import BadReply, NoReply, NotTested, Refused
+from hil.fleet.identity import serial_in
 from hil.generate.combinations import Combinations
 from hil.kit.device import (
     NO_VALID_REPLY,
@@ -52,8 +53,10 @@ class _DeviceKeeper(Keeper):
         readable, facts = self.file.readable, {}
         fixed = [each for each in readable if each.expect is not None][:_MOST_FACTS]
         for value in (*fixed, *(each for each in readable if each.role in _FACT_OF_ROLE)):
-            # Only its role makes a value the serial number, whatever its name.
-            name = _FACT_OF_ROLE.get(value.role) or f"value {value.name}"
+            # Only its role makes a value the serial number or the firmware, whatever its name.
+            is_misleading = value.name == "firmware" or serial_in({value.name: ""}) is not None
+            own = f"value {value.name}" if is_misleading else value.name
+            name = _FACT_OF_ROLE.get(value.role, own)
             try:
                 facts[name] = value.show(self.driver.read(value.name))
             except (BadReply, Refused):
