@@ -186,8 +186,9 @@ class DeviceFile:
 
     @property
     def other_actions(self) -> list[Action]:
-        """Those whose effect the file does not state."""
-        return [action for name, action in self.actions.items() if name not in KNOWN_ACTIONS]
+        """Those whose effect the file does not state, or no setting shows."""
+        known = KNOWN_ACTIONS if self.settings else (SAVE, FACTORY_RESET)
+        return [action for name, action in self.actions.items() if name not in known]
 
     @property
     def bitrates(self) -> list[int]:

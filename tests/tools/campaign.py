@@ -68,6 +68,8 @@ BEYOND_REACH = {
     "CalibrationSaveAlsoSavesSettings": "the rig file does not allow calibration",
     "SteadyPartStaysInY": "the sensor's tilt is within the tolerance of an offset",
     "RecoveryReportsWrongFilter": "slcan cannot make 75 kbit/s",
+    "BitCountLimitedTo125": "not_tested until `takes_longest_read` is pinned",
+    "ReplyComesFromNewNode": "a unit that moves at once may reply from its new address",
 }
 # The faults in what the examples state. The others lie in readings, streams, alarms, tasks, and
 # commands or values that the files leave out.
