@@ -32,6 +32,11 @@ class Waits:
         if is_usual:
             self._recent.note(seconds)
 
+    @property
+    def usual(self) -> float:
+        """A little more than the slowest recent reply took, or may take if there was none."""
+        return min(self._recent.patience / 2.5 + self._latency, self.for_silence())
+
     def for_reply(self, stated: float | None = None) -> float:
         """Return a generous time, so that a slow unit fails the case for its reply time alone."""
         longest = stated or self._stated or _REPLY_SECONDS_IF_UNSTATED
@@ -53,6 +58,7 @@ class SerialExchange:
         self.waits = Waits(reply_seconds, link.latency)
         self._quiet_since = -math.inf
         self._may_have_noise = True
+        self._probe_failed = False
 
     def ask(
         self,
@@ -70,7 +76,8 @@ class SerialExchange:
         """
         link, waits = self.link, self.waits
         self._may_have_noise |= is_probe
-        sent = self._send(request, note)
+        may_be_late, self._probe_failed = self._probe_failed and is_probe, is_probe
+        sent, usual = self._send(request, note), waits.usual if may_be_late else 0.0
         wait = waits.for_silence() if is_probe else waits.for_reply(reply_seconds)
         # A port server may pass a reply on only when it has all of it.
         wait += (len(request) + (_SHORT_REPLY if is_probe else _LONG_REPLY)) * link.byte_seconds
@@ -87,6 +94,10 @@ class SerialExchange:
                 self._note_reply(sent, len(request) + len(reply), is_usual=reply_seconds is None)
                 if link.echoes is None:
                     link.echoes = len(reply) < len(received)
+                self._probe_failed = False
+                if may_be_late:
+                    # It may answer an earlier probe. This one's reply must not reach a request.
+                    link.record(wait, until_quiet=usual + len(received) * link.byte_seconds)
                 return result
             if not data:
                 break

@@ -149,6 +149,7 @@ def check_in_force(alarm: ByLimit, when: str) -> None:
 def _possible_sampling(tries: list[Delay]) -> float:
     """Return how far a unit's sampling could move its alarm, given the scatter of these tries."""
     if max(each.earliest for each in tries) <= min(each.latest for each in tries):
-        return 2 * statistics.median(each.uncertainty for each in tries)
+        # Polling hides a sample that is shorter than the time between the bounds.
+        return 4 * statistics.median(each.uncertainty for each in tries)
     middles = [each.middle for each in tries]
     return min(_SAMPLES_IN_SCATTER * (max(middles) - min(middles)), _LONGEST_SAMPLE)

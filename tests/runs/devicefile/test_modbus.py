@@ -195,8 +195,9 @@ def late_by(seconds, sample=0.01):
     [
         (late_by(0.07), "", Verdict.PASS),
         (late_by(0.14), "", Verdict.INCOMPLETE),
-        (late_by(0.22), "", Verdict.FAIL),
-        (late_by(-0.22), "", Verdict.FAIL),
+        (late_by(0.22), "", Verdict.INCOMPLETE),
+        (late_by(0.26), "", Verdict.FAIL),
+        (late_by(-0.26), "", Verdict.FAIL),
         (late_by(0, sample=0.5), "", Verdict.INCOMPLETE),
         (late_by(2.3, sample=0.5), "", Verdict.FAIL),
         (late_by(0, sample=0.5), "sample_ms: 500\n", Verdict.PASS),
@@ -272,6 +273,30 @@ def test_longest_read_is_enforced_only_where_it_is_stated(tmp_path, run, key, ve
     record, _ = run(path, "-k", "longest_read", firmware=ReadsAtMost32)
 
     assert record.verdict is verdict
+
+
+class AnswersLateAfterAStart(ModbusTwin):
+    """It answers the request that came just before its start, and then takes 90 ms for each."""
+
+    def hear(self, data, baudrate):
+        self.heard = data
+        super().hear(data, baudrate)
+
+    def start(self):
+        super().start()
+        if data := vars(self).get("heard"):
+            self.timers.after(0.1, lambda: self.take(data))
+
+    def reply_seconds(self):
+        return 0.09
+
+
+def test_late_reply_to_a_probe_reaches_no_later_request(tmp_path, run):
+    path = write_project(tmp_path)
+
+    record, _ = run(path, "-k", "last_save_wins", firmware=AnswersLateAfterAStart)
+
+    assert record.verdict is Verdict.PASS, texts(record, Outcome.FAILED)
 
 
 def test_neighbour_of_another_file_is_spared_a_broadcast(tmp_path, run):
