@@ -120,7 +120,9 @@ def check_delay(
         # A unit may take one sample to notice, and round its delay up to another.
         judge(f"{name}, at worst", worst, share + 2 * sample)
         return
-    judge(f"{name}, at worst", worst, share + max(sample, _possible_sampling(tries)))
+    # Sampling can make an alarm two samples late, and only one early.
+    sampling = _possible_sampling(tries) / (2 if figure(worst) < stated else 1)
+    judge(f"{name}, at worst", worst, share + max(sample, sampling))
     with check.assuming("sample_ms"):
         judge(name, sorted(tries, key=figure)[len(tries) // 2], max(share, sample))
         judge(f"{name}, at worst, with the assumed sample", worst, share + sample)
@@ -147,7 +149,7 @@ def check_in_force(alarm: ByLimit, when: str) -> None:
 
 
 def _possible_sampling(tries: list[Delay]) -> float:
-    """Return how far a unit's sampling could move its alarm, given the scatter of these tries."""
+    """Return how far a unit's sampling could delay its alarm, given the scatter of these tries."""
     if max(each.earliest for each in tries) <= min(each.latest for each in tries):
         # Polling hides a sample that is shorter than the time between the bounds.
         return 4 * statistics.median(each.uncertainty for each in tries)

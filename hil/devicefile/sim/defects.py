@@ -15,7 +15,7 @@ from hil.devicefile.table import illegal_values, table_of
 from hil.devicefile.values import Code, Value
 from hil.kit.simulator import defect, generate_defects, manufacturing_defect
 
-_POLLING_BITS = 800
+_POLLING_BITS = 1600
 
 
 @lru_cache(maxsize=64)
