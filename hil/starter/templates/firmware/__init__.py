@@ -1,0 +1,1 @@
+"""What `hil init --template firmware` writes, less this file."""
