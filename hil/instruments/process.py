@@ -4,13 +4,12 @@ import contextlib
 import os
 import re
 import shlex
-import signal
 import subprocess
-import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from typing import IO
 
+from hil.base import children
 from hil.base.clock import in_steps
 from hil.base.messages import excerpt
 from hil.errors import RigError
@@ -58,6 +57,7 @@ def _run(
         raise CommandFailed(shown, "did not start: a batch file would take a value for commands")
     with _scratch_file(shown) as stderr:
         try:
+            # Not `children.start`: a command may leave a daemon running.
             process = subprocess.Popen(
                 arguments,
                 stdin=subprocess.DEVNULL,
@@ -76,7 +76,8 @@ def _run(
             outcome = f"did not finish in {timeout_ms:g} ms"
         finally:
             if process.returncode is None:
-                _end(process)
+                # With its children, which could otherwise move the bench during a later case.
+                children.end(process)
         stderr.seek(max(stderr.seek(0, os.SEEK_END) - _STDERR_BYTES, 0))
         said = excerpt(stderr.read(_STDERR_BYTES).decode(errors="replace"), _STDERR_BYTES)
     raise CommandFailed(shown, outcome, said)
@@ -101,13 +102,3 @@ def _scratch_file(shown: str) -> IO[bytes]:
         return tempfile.TemporaryFile()
     except OSError as error:
         raise CommandFailed(shown, f"did not start: no temporary file: {error.strerror}") from error
-
-
-def _end(process: "subprocess.Popen[bytes]") -> None:
-    with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-        if sys.platform == "win32":
-            process.kill()
-        else:
-            # With its children, which could otherwise move the bench during a later case.
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait(1)
