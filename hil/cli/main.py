@@ -103,6 +103,9 @@ def run(
     jobs: Annotated[
         int, typer.Option(min=1, metavar="N", help="Test up to N units at the same time.")
     ] = 1,
+    debug_twin: Annotated[
+        bool, typer.Option("--debug-twin", help="Wait in each case for gdb to attach to its twin.")
+    ] = False,
     allow_incomplete: Annotated[
         bool, typer.Option("--allow-incomplete", help="Exit 0 if the verdict is INCOMPLETE.")
     ] = False,
@@ -131,6 +134,7 @@ def run(
         firmware_version=firmware_version,
         wait=wait,
         jobs=jobs,
+        debug_twin=debug_twin,
     )
     raise typer.Exit(run_and_report(spec, options, out, allow_incomplete=allow_incomplete))
 
@@ -173,7 +177,7 @@ def qualify(
     from hil.qualify.qualification import Qualification
     from hil.rig.loader import load_rig
 
-    spec = load_rig(rig, simulate=True)
+    spec = load_rig(rig, simulate=True).with_models()
     if list_only:
         raise typer.Exit(list_overrides(spec, dut or ()))
     if seeds is None:

@@ -15,6 +15,7 @@ from hil.instruments.specs import ReferenceSpec
 from hil.qualify.reach import Reach, reach_of
 from hil.record.record import Verdict
 from hil.reporting.rendering import shorten
+from hil.rig.firmware_twin import Incident
 from hil.rig.rig import Rig
 from hil.rig.spec import RigSpec
 from hil.run.claim import claimed, stale_journals
@@ -32,6 +33,8 @@ def check_rig(spec: RigSpec, *, counts_cases: bool, wait: float = 0) -> int:
     verdicts = set()
     claim = claimed(spec, wait=wait, on_wait=lambda why: console.print(line(why)))
     with termination_as_interrupt(), claim, open_rig(spec) as rig:
+        incidents: list[Incident] = []
+        rig.on_incident = incidents.append
         for problem in stale_journals(spec):
             verdicts.add(Verdict.ERROR)
             console.print(line(("ERROR", STYLES[Verdict.ERROR]), f" {'journal':<10} {problem}"))
@@ -39,11 +42,15 @@ def check_rig(spec: RigSpec, *, counts_cases: bool, wait: float = 0) -> int:
             verdicts.add(found.verdict)
             status = (f"{_WORDS[found.verdict]:<5}", STYLES[found.verdict])
             console.print(line(status, f" {found.kind:<10} {found.name:<{width}}  {found.detail}"))
-    if Verdict.FAIL in verdicts:
+    for incident in dict.fromkeys(incidents):
+        verdicts.add(verdict := Verdict.FAIL if incident.is_units_fault else Verdict.ERROR)
+        console.print(line((f"{_WORDS[verdict]:<5}", STYLES[verdict]), f" {incident.text}"))
+    if Verdict.FAIL in verdicts and not incidents:
         command = f"hil recover --rig {shlex.quote(str(spec.path))}"
         advice = f"If a unit may be at another address, `{command}` moves it to the rig file's."
         console.print(line(advice))
-    if counts_cases and not all(unit.family.has_simulator for unit in spec.units.values()):
+    units = spec.units.values()
+    if counts_cases and not all(unit.family.has_simulator or unit.twin for unit in units):
         console.print(line("The cases are not counted, which takes a simulator for each unit."))
         counts_cases = False
     for reach in reach_of(spec) if counts_cases else ():

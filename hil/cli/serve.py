@@ -32,6 +32,8 @@ def serve_rig(
 
     def ready(server: Server) -> None:
         written.append(write_rig_file(spec, server, out))
+        for program in server.twin.programs.values():
+            program.on_event = lambda text: console.print(line(text), soft_wrap=True)
         parts = server.links | server.instruments
         width = max(map(len, parts))
         for name, entry in parts.items():

@@ -67,4 +67,4 @@ def _work(job: Callable[..., T], rig: Path, row: tuple[Any, ...]) -> T:
 
 @cache
 def _twin_of(rig: Path) -> RigSpec:
-    return load_rig(rig, simulate=True)
+    return load_rig(rig, simulate=True).with_models()

@@ -39,12 +39,16 @@ def note_cause(finding: Finding, error: BaseException) -> None:
 def withdraw_failures(case: CaseRecord, cause: Exception) -> None:
     """Turn the case's failures into errors, since something other than the unit explains them."""
     for finding in (each for each in case.findings if each.effect is Outcome.FAILED):
-        finding.outcome = Outcome.ERROR
-        finding.text = f"{cause}\nThat may be why the case saw this: {finding.text}"
-        note_cause(finding, cause)
-        if finding.measurement is not None:
-            case.measurements[finding.measurement].result = "undecided"
+        withdraw_failure(case, finding, cause)
     settle(case)
+
+
+def withdraw_failure(case: CaseRecord, finding: Finding, cause: Exception) -> None:
+    finding.outcome = Outcome.ERROR
+    finding.text = f"{cause}\nThat may be why the case saw this: {finding.text}"
+    note_cause(finding, cause)
+    if finding.measurement is not None:
+        case.measurements[finding.measurement].result = "undecided"
 
 
 def _unreported(case: CaseRecord) -> Iterator[Finding]:

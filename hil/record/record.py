@@ -229,6 +229,15 @@ class FirmwareRecord(BaseModel):
     """The units whose flash command has ended well."""
 
 
+class TwinRecord(BaseModel):
+    """The program that ran as a unit's firmware in a simulation."""
+
+    command: str
+    file: str
+    sha256: str
+    """Of that file. Empty if it could not be read."""
+
+
 class Tally(BaseModel):
     """How many requirements or protocol points a run has covered."""
 
@@ -374,6 +383,7 @@ class UnitRecord(BaseModel):
     device_file: str = ""
     """The file that describes it, if one stands in place of a model."""
     device_sha256: str = ""
+    twin: TwinRecord | None = None
     limits: LimitSet | None = None
     shipping: ShippingRecord | None = None
 

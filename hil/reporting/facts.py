@@ -54,6 +54,7 @@ def run_facts(record: RunRecord) -> dict[str, str]:
         if unit.tested:
             facts[f"unit.{unit.name}.model"] = unit.model
             facts[f"unit.{unit.name}.device_sha256"] = unit.device_sha256
+            facts[f"unit.{unit.name}.twin_sha256"] = unit.twin.sha256 if unit.twin else ""
             facts |= {f"unit.{unit.name}.{key}": value for key, value in unit.identity.items()}
     return {name: value for name, value in facts.items() if value}
 

@@ -119,6 +119,9 @@ def _environment(record: RunRecord) -> dict[str, str]:
     for unit in record.units:
         rows[f"Device file of {unit.name}"] = unit.device_file
         rows[f"Device file of {unit.name}, SHA-256"] = unit.device_sha256
+        if twin := unit.twin:
+            rows[f"Twin of {unit.name}"] = twin.command
+            rows[f"Twin of {unit.name}, SHA-256"] = twin.sha256
     if waivers := record.waivers:
         rows |= {"Waiver file": waivers.file, "Waiver file SHA-256": waivers.sha256}
     rows |= {"Rig retries": str(rig.retries), "pytest arguments": " ".join(record.pytest_arguments)}

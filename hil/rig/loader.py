@@ -23,6 +23,7 @@ from hil.rig.place import with_place
 from hil.rig.quantities import check_quantities
 from hil.rig.shipping import with_shipping
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
+from hil.rig.twin_program import TwinProgram
 
 
 def bundled_rig() -> Path:
@@ -172,6 +173,8 @@ class _Loader:
             self._refuse((*keys, "allow"), cause)
         profile = validate(self._file, model.profile, entry.profile, (*keys, "profile"))
         unit = UnitSpec(keys[1], entry, family, node, profile, keys[0] == "companions", description)
+        if entry.twin:
+            unit = replace(unit, twin=TwinProgram(entry.twin, self._file.path.parent, node))
         # Also without a file, so that a family's broken limits stop no run halfway.
         has_limits = bool(limits_of(unit).limits)
         if entry.limits is None:

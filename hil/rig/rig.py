@@ -1,7 +1,7 @@
 """A rig in use. It opens each link and instrument when first asked, and only once."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Self, TypeVar, cast
 
 from hil.base.retry import Retrier
@@ -13,6 +13,7 @@ from hil.links.serial import NOMINAL_BAUDRATE, SerialLink
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
 from hil.rig.backend import Backend
+from hil.rig.firmware_twin import FirmwareTwin, Incident
 from hil.rig.spec import RigSpec
 from hil.rig.supervised import Supervised
 
@@ -22,13 +23,21 @@ T = TypeVar("T")
 class Rig:
     """The open links and instruments of a rig, with its clock and its trace."""
 
-    def __init__(self, spec: RigSpec, backend: Backend) -> None:
+    def __init__(
+        self, spec: RigSpec, backend: Backend, twins: Mapping[str, FirmwareTwin] = {}
+    ) -> None:
         self.spec = spec
         self.clock = backend.clock
         self.trace = Trace(self.clock)
         self.retrier = Retrier(self.clock)
         self.identities: dict[str, str] = {}
         """What each opened instrument says about itself."""
+        self.twins = twins
+        """By unit: those that run their own firmware in this simulation."""
+        self.on_incident: Callable[[Incident], object] = lambda incident: None
+        for twin in twins.values():
+            twin.on_event = self.trace.event
+            twin.on_incident = lambda incident: self.on_incident(incident)
         self._backend = backend
         self._links: dict[str, SerialLink | CanLink] = {}
         self._instruments: dict[str, Instrument] = {}
@@ -43,6 +52,9 @@ class Rig:
 
     def _open_link(self, name: str) -> SerialLink | CanLink:
         spec = self.spec.links[name]
+        for unit in self.spec.on_link(name):
+            if unit.name in self.twins:
+                self.twins[unit.name].check()
         if isinstance(spec, CanLinkSpec):
             can_port = self._backend.open_can_port(name, spec, self.retrier)
             return CanLink(name, can_port, spec, self.clock, self.trace)
@@ -116,7 +128,7 @@ class Rig:
 
     def close(self) -> None:
         with contextlib.ExitStack() as closing:
-            for part in (*self._links.values(), *self._instruments.values()):
+            for part in (*self.twins.values(), *self._links.values(), *self._instruments.values()):
                 closing.callback(part.close)
             self.try_everything_again()
             self._links, self._instruments = {}, {}

@@ -20,6 +20,7 @@ from hil.links.frame import HIGHEST_EXTENDED_ID
 from hil.links.specs import CanLinkSpec, LinkSpec
 from hil.record.record import LimitSet, Requirement
 from hil.rig.serial_match import Pattern, SerialMatchEntry
+from hil.rig.twin_program import TwinEntry, TwinProgram
 
 RIG_FORMAT = 1
 _USUAL_VOLTS = 24.0
@@ -78,6 +79,7 @@ class UnitEntry(Section):
     serial_match: SerialMatchEntry | None = None
     limits: Text | None = None
     shipping: Any = None
+    twin: TwinEntry | None = None
     flash: FlashEntry | None = None
     flash_budget: Annotated[Integer, Field(ge=0)] = 100
     power: PowerWiring | None = None
@@ -149,6 +151,7 @@ class UnitSpec:
     limits: LimitSet | None = None
     """The limits from its limits file, if it names one. `limits_of` adds the built-in ones."""
     shipping: Shipment | None = None
+    twin: TwinProgram | None = None
 
     @property
     def model(self) -> Model:
@@ -255,6 +258,8 @@ class RigSpec:
     """It is the twin of a real rig, whose flash commands would reach real units."""
     place: Place | None = None
     """The labgrid place that a run acquires."""
+    prefers_models: bool = False
+    """A simulation uses the Python models, since it examines the cases and not the firmware."""
 
     @property
     def is_marked_simulated(self) -> bool:
@@ -263,6 +268,14 @@ class RigSpec:
     @property
     def duts(self) -> list[UnitSpec]:
         return [unit for unit in self.units.values() if not unit.is_companion]
+
+    def with_models(self) -> "RigSpec":
+        return replace(self, prefers_models=True)
+
+    def runs_program(self, unit: UnitSpec) -> bool:
+        """Whether the unit's `twin` stands for it, and not its family's Python model."""
+        uses_model = self.prefers_models and unit.family.has_simulator
+        return self.simulated and unit.twin is not None and not uses_model
 
     def choose(self, names: Sequence[str]) -> list[UnitSpec]:
         """The units under test with these names, or all of them. Raises InputError."""

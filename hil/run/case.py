@@ -13,8 +13,15 @@ from hil.errors import Disturbed, HilError, NotTested, RigError
 from hil.fleet.fleet import Fleet
 from hil.links.frame_log import log_frames
 from hil.links.trace import Tap
-from hil.record.outcome import LONGEST_REASON, note_cause, settle, withdraw_failures
+from hil.record.outcome import (
+    LONGEST_REASON,
+    note_cause,
+    settle,
+    withdraw_failure,
+    withdraw_failures,
+)
 from hil.record.record import CaseRecord, Finding, Outcome, Phase, Waiver
+from hil.rig.firmware_twin import Incident
 from hil.rig.limits.loader import limits_of
 from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
@@ -71,7 +78,10 @@ class Case:
         """In a simulation, opens a new twin of the rig, with the run's defects and seed."""
         self.on_late_finding: Callable[[Finding], object] | None = None
         """Set when the case has ended. A thread that it left running may still find something."""
+        self.report_debugging: Callable[[str], object] | None = None
+        """If set, the case waits for a debugger on its unit's program, and says so here."""
         self._fleet = fleet
+        self._excuse: RigError | None = None
         self._tap = tap
         self._undo = contextlib.ExitStack()
         self._bench: Bench | None = None
@@ -90,6 +100,9 @@ class Case:
             taps = self._fleet.rig.trace.taps
             taps[self.unit.entry.link] = self._tap
             self._undo.callback(taps.clear)
+        if self.report_debugging and (twin := self._fleet.rig.twins.get(self.unit.name)):
+            self._undo.callback(twin.debug, None)
+            twin.debug(self.report_debugging)
         self._bench = bench
         self.checks.noise = self._fleet.session_of(self.unit).noise
         self.checks.noise.start_case()
@@ -149,6 +162,14 @@ class Case:
         with self.checks.lock:
             self._add(finding)
 
+    def note_incident(self, incident: Incident) -> None:
+        """Fail for a crash of the unit's program. Any other incident excuses later failures."""
+        is_own = self.unit is not None and self.unit.name == incident.unit
+        if is_own and all(finding.text != incident.text for finding in self.record.findings):
+            self.note(Outcome.FAILED if incident.is_units_fault else Outcome.ERROR, incident.text)
+        if not (is_own and incident.is_units_fault):
+            self._excuse = RigError(incident.text.partition("\n")[0])
+
     def fails_afresh(self, body: Callable[[Bench, Checks, "Case"], object]) -> bool:
         """Whether a check of `body` fails on a new twin, unwaived. Always False on a real rig.
 
@@ -158,7 +179,7 @@ class Case:
             return False
         with self.open_twin() as rig:
             trial = Case(Fleet(rig), self.record.id, self.unit, self.record.requirements)
-            trial.find_waiver = self.find_waiver
+            trial.find_waiver, rig.on_incident = self.find_waiver, trial.note_incident
             # A failed check is among the findings, and nothing else counts.
             with contextlib.suppress(HilError):
                 body(trial.open_bench([]), trial.checks, trial)
@@ -181,6 +202,8 @@ class Case:
         if finding.outcome is Outcome.FAILED and is_own:
             finding.waiver = self.find_waiver(self, finding)
         self.record.findings.append(finding)
+        if self._excuse and finding.effect is Outcome.FAILED:
+            withdraw_failure(self.record, finding, self._excuse)
         if self.on_late_finding is not None:
             settle(self.record)
             self.on_late_finding(finding)

@@ -12,7 +12,8 @@ from hil.sim.twin import Twin
 
 def open_rig(spec: RigSpec, *, seed: int = 0, overrides: Sequence[Override] = ()) -> Rig:
     if spec.simulated:
-        return Rig(spec, Twin(spec, seed, overrides))
+        twin = Twin(spec, seed, overrides)
+        return Rig(spec, twin, twin.programs)
     if overrides:
         raise InputError("only a simulated unit can have a defect or a variant; pass --simulate")
     return Rig(spec, Hardware(spec))

@@ -36,6 +36,7 @@ from hil.run.case import Case, judge
 from hil.run.claim import claimed, stale_journals
 from hil.run.collection import Collection
 from hil.run.flashing import FirmwareUnderTest
+from hil.run.incidents import Incidents
 from hil.run.merging import LaneResult, merge
 from hil.run.opening import open_rig
 from hil.run.plans import PLANS
@@ -63,6 +64,8 @@ class RunOptions:
     wait: float = 0.0
     """Seconds to wait for a rig that another run holds."""
     jobs: int = 1
+    debug_twin: bool = False
+    """Each case waits until a debugger is attached to its unit's program."""
 
 
 class Listener:
@@ -99,6 +102,8 @@ class Session:
         self.options = options
         self.listener = Listener()
         self.units = spec.choose(options.duts)
+        if options.debug_twin:
+            _check_debugging(spec, self.units, options)
         self.families = families_of(self.units)
         self._defects = find_defects(options.defects, self.units)
         self._variants = find_variants(options.variants, self.units)
@@ -108,6 +113,7 @@ class Session:
         overrides = [*self._defects, *self._variants]
         self._fleet = fleet or Fleet(open_rig(spec, seed=options.seed, overrides=overrides))
         self._owns_rig = fleet is None
+        self._incidents = Incidents(self._fleet, self.units)
         self._bench_start = self._fleet.rig.clock.now() if fleet else 0.0
         if options.plan == "eol":
             self._fleet.expect_retests()
@@ -174,6 +180,9 @@ class Session:
         if self.collection.skipped:
             self._fleet.outcomes.add(Outcome.NOT_TESTED)
         case = Case(self._fleet, case_id, unit, requirements, self._coverage.get(unit))
+        self._incidents.running = case
+        if self.options.debug_twin:
+            case.report_debugging = self.listener.waiting
         if self.spec.simulated:
             seed, overrides = self.options.seed, [*self._defects, *self._variants]
             case.open_twin = partial(open_rig, self.spec, seed=seed, overrides=overrides)
@@ -189,6 +198,7 @@ class Session:
         return self._waivers.covering(case.record, failure, model, version, case.counterparts())
 
     def end(self, case: Case) -> None:
+        self._incidents.running = None
         case.on_late_finding = partial(self._note_late, case.record.id)
         record = case.update_record()
         owner = self._fleet.session_of(case.unit) if case.unit else self._fleet
@@ -269,6 +279,7 @@ class Session:
             for unit_session in self._fleet:
                 if unit_session.unit in self.units:
                     self._report_mismatch(unit_session)
+        self.cases += self._incidents.take_cases()
         self._bench_end = rig.clock.now()
 
     def _confirm_serial(self, unit: UnitSpec) -> None:
@@ -321,6 +332,10 @@ class Session:
         record = unit_record(unit_session, tested=is_tested)
         coverage = self._coverage.get(unit_session.unit)
         record.firmware = self._firmware.version_of(unit_session.unit)
+        if twin := self._fleet.rig.twins.get(record.name):
+            record.twin = twin.record
+        elif self.spec.served and unit_session.unit.twin:
+            record.twin = unit_session.unit.twin.record
         if is_tested and coverage is not None:
             try:
                 record.protocol = coverage.counts()
@@ -374,6 +389,13 @@ class Session:
         merge(record, self.parts, list(spec.units))
         record.coverage = coverage_of(record)
         return record
+
+
+def _check_debugging(spec: RigSpec, units: Sequence[UnitSpec], options: RunOptions) -> None:
+    if not any(map(spec.runs_program, units)):
+        raise InputError("--debug-twin needs a simulated unit that has a `twin`")
+    if options.jobs > 1:
+        raise InputError("--debug-twin cannot be used with --jobs")
 
 
 def _added_arguments() -> list[str]:

@@ -4,6 +4,21 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
+from operator import attrgetter
+from typing import Protocol
+
+
+class Program(Protocol):
+    """A part with a clock of its own, which may run ahead while nothing can reach it."""
+
+    wakes_at: float
+    """When it next has something to do."""
+
+    def run_until(self, time: float) -> None:
+        """Run up to that time, or to its first output, and put what it did on the clock."""
+
+
+_WAKES_AT = attrgetter("wakes_at")
 
 
 class VirtualClock:
@@ -11,13 +26,15 @@ class VirtualClock:
         self._now = 0.0
         self._events: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
+        self.programs: list[Program] = []
 
     def now(self) -> float:
         return self._now
 
     @property
     def next_event(self) -> float:
-        return self._events[0][0] if self._events else math.inf
+        due = self._events[0][0] if self._events else math.inf
+        return min([due, *map(_WAKES_AT, self.programs)])
 
     def call_at(self, time: float, action: Callable[[], None]) -> None:
         due = time if time > self._now else self._now
@@ -28,11 +45,23 @@ class VirtualClock:
         deadline = self._now + seconds if seconds > 0 else self._now
         events = self._events
         while not until():
+            if self.programs:
+                self._run_programs(deadline)
             if not events or events[0][0] > deadline:
                 self._now = deadline
                 return
             self._now, _, action = heapq.heappop(events)
             action()
+
+    def _run_programs(self, deadline: float) -> None:
+        """Run each program up to the next event. None passes a time at which another could send."""
+        events = self._events
+        while True:
+            horizon = min(events[0][0], deadline) if events else deadline
+            first, *others = sorted(self.programs, key=_WAKES_AT)
+            if first.wakes_at > horizon or first.wakes_at == math.inf:
+                return
+            first.run_until(min(horizon, others[0].wakes_at) if others else horizon)
 
 
 class Timers:

@@ -76,7 +76,7 @@ class SerialFirmware(Firmware):
 
     def hear(self, data: bytes, baudrate: int) -> None:
         if self.running:
-            self.receive(data if baudrate == self.baudrate else self._wire.garble(data))
+            self.receive(self._wire.as_heard(data, baudrate, self.baudrate))
 
     def transmit(self, data: bytes) -> None:
         self._wire.transmit(self, data)

@@ -8,11 +8,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hil.base.retry import Retrier
-from hil.errors import RigError
+from hil.errors import InputError, RigError
 from hil.instruments.capabilities import Instrument
 from hil.links.can import CanPort
 from hil.links.port import Port
 from hil.links.specs import CanLinkSpec, SerialLinkSpec
+from hil.rig.firmware_twin import FirmwareTwin
 from hil.rig.quantities import ambient_values
 from hil.rig.spec import ChannelWiring, InputWiring, RigSpec, UnitSpec
 from hil.sim.can_bus import CanBus, SimulatedAdapter
@@ -21,6 +22,8 @@ from hil.sim.combining import combined
 from hil.sim.firmware import Firmware
 from hil.sim.instruments import TWINS, Connections
 from hil.sim.overrides import Override
+from hil.sim.program.firmware import ProgramFirmware
+from hil.sim.program.links import CanProgram, SerialProgram
 from hil.sim.serial_wire import SerialWire
 from hil.sim.variants import as_built
 from hil.sim.world import World
@@ -43,6 +46,10 @@ class Twin:
             if isinstance(link, CanLinkSpec)
         }
         self.units = {name: self._build(unit, overrides) for name, unit in spec.units.items()}
+        self.programs: dict[str, FirmwareTwin] = {
+            name: unit for name, unit in self.units.items() if isinstance(unit, ProgramFirmware)
+        }
+        """The units whose twin is their own firmware."""
 
     def open_port(self, link: str, baudrate: int, retrier: Retrier) -> Port:
         self.wires[link].set_baudrate(baudrate)
@@ -69,9 +76,8 @@ class Twin:
         return np.random.default_rng([self._seed, zlib.crc32(f"{kind} {name}".encode())])
 
     def _build(self, unit: UnitSpec, overrides: Sequence[Override]) -> Firmware:
-        sound: type[Firmware] = pkgutil.resolve_name(unit.family.simulator)
         own = [each for each in overrides if each.fits(unit) and not unit.is_companion]
-        kind: Callable[..., Firmware] = combined(sound, own)
+        kind = self._kind_of(unit, own)
         world = World(self._random("unit", unit.name), ambient_values(self._spec, unit))
         wire = (self.wires | self.buses)[unit.entry.link]
         firmware = kind(as_built(unit, own), self.clock, world, wire)
@@ -91,3 +97,13 @@ class Twin:
         if unit.entry.power is None:
             world.change(volts=unit.supply.nominal)
         return firmware
+
+    def _kind_of(self, unit: UnitSpec, overrides: Sequence[Override]) -> Callable[..., Firmware]:
+        if not self._spec.runs_program(unit):
+            return combined(pkgutil.resolve_name(unit.family.simulator), overrides)
+        if overrides:
+            raise InputError(
+                f"{overrides[0].name} is a change to the Python model, and the `twin` of "
+                f"'{unit.name}' takes that model's place"
+            )
+        return CanProgram if unit.family.link_type == "can" else SerialProgram

@@ -47,7 +47,7 @@ class Tester:
         self._spec, self._options = spec, assignment.options
         self._host = host
         self._hardware = LaneHardware(spec, assignment.clock, host)
-        self._twin = replace(self._spec, simulated=True)
+        self._twin = replace(self._spec.with_models(), simulated=True)
         self._session = Session(self._twin, self._options)
         self._rig: Rig | None = None
         self._refusal: HilError | None = None
@@ -105,7 +105,7 @@ class Tester:
     def _try_link(self, unit: UnitSpec) -> str:
         """Open the unit's link. Returns what went wrong, or ""."""
         try:
-            if not self._spec.simulated:
+            if unit.twin or not self._spec.simulated:
                 self._rig_for(unit, "").link(unit.entry.link)
         except RigError as error:
             self._close_rig()

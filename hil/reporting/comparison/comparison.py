@@ -137,6 +137,8 @@ class Comparison:
                 )
             elif unit.before.name != unit.name:
                 found.append(f"{unit.before.name} of the baseline is taken to be {unit.name}")
+            elif old.simulated == new.simulated and bool(unit.before.twin) != bool(unit.after.twin):
+                found.append(f"{unit.name} is its firmware in one run, and a model in the other")
         if old.verdict is Verdict.ERROR:
             found.append("the baseline ended in ERROR, so it may lack cases")
         if not any(case.outcome in DECIDED for case in old.cases):

@@ -70,6 +70,9 @@ def _unit(spec: RigSpec, unit: UnitSpec) -> dict[str, Any]:
     for key in ("limits", "shipping", DEVICE_KEY, *([described.key] if described else [])):
         if isinstance(entry.get(key), str):
             entry[key] = str((spec.path.parent / entry[key]).resolve())
+    if unit.twin:
+        # It is not started from there, but a run records which build it has tested.
+        entry["twin"] = {"command": unit.twin.arguments, "binary": str(unit.twin.binary)}
     if spec.stands_for_hardware:
         entry.pop("flash", None)
     # A command turns the unit in place of the operator. Nothing watches the LEDs.

@@ -65,6 +65,9 @@ class Server:
         self.instruments: dict[str, Keys] = {}
 
     async def start(self) -> None:
+        for program in self.twin.programs.values():
+            self._closing.callback(program.close)
+            program.check()
         self.links = {name: self._serve_link(name) for name in self._spec.links}
         for name, spec in self._spec.instruments.items():
             twin = self.twin.make_instrument(name, NoWaitClock(self.twin.clock))

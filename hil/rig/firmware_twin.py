@@ -1,0 +1,69 @@
+"""What a run can do with a simulated unit whose twin is its own firmware."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Protocol
+
+from hil.record.record import TwinRecord
+
+
+@dataclass(frozen=True)
+class FlashOperation:
+    """One erase, or one write of consecutive words."""
+
+    kind: Literal["erase", "program"]
+    offset: int
+    size: int
+    word_size: int
+    """A write does one word after another. An erase is one word of its whole size."""
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Incident:
+    """Why a unit's program had to be restarted."""
+
+    unit: str
+    text: str
+    is_units_fault: bool
+    """A crash or an endless loop. Otherwise the program is missing, or broke the protocol."""
+
+
+class FirmwareTwin(Protocol):
+    """A unit that a program stands for. The rig holds its flash."""
+
+    on_flash_operation: list[Callable[[FlashOperation], None]]
+    """Each is called at the moment at which an operation begins."""
+    on_event: Callable[[str], object]
+    """Takes each line for the trace."""
+    on_incident: Callable[[Incident], object]
+
+    @property
+    def flash(self) -> bytes:
+        """Up to its last written byte. Read and set it while the unit is off."""
+
+    @flash.setter
+    def flash(self, image: bytes) -> None: ...
+
+    @property
+    def record(self) -> TwinRecord:
+        """The program that runs now."""
+
+    def check(self) -> None:
+        """Raise RigError if the program does not start, or does not speak the protocol."""
+
+    def close(self) -> None:
+        """End the program, as a power-off does."""
+
+    def cut_power_after(self, seconds: float) -> None:
+        """Take this unit's supply away then, until its power channel is next switched on.
+
+        An operation that has not begun changes nothing, and one that is under way is left torn.
+        """
+
+    def install(self, binary: Path) -> None:
+        """Replace the program, keep the flash, and reset the unit. Raises RigError."""
+
+    def debug(self, report: Callable[[str], object] | None) -> None:
+        """Wait for a debugger now and at each later start, until this is called with None."""
