@@ -10,11 +10,20 @@ from hil.devicefile import json_schema as device_json_schema
 from hil.dut import registry
 from hil.errors import InputError
 from hil.rig.json_schema import SCHEMA_FILE, rig_schema
+from hil.sim.program.port import port_files
 from hil.starter import templates
 from hil.starter.thermo.device import THERMO
 
-_TEMPLATES = ("python", "modbus", "frames")
-_SUFFIXES = (".csv", ".py", ".toml", ".yaml")
+# Not every file, since Python, an editor or a build may leave its own in a template's folder.
+_SUFFIXES = (".c", ".csv", ".h", ".ld", ".md", ".mk", ".py", ".toml", ".yaml", ".yml")
+_NAMES = (".gitignore", "Makefile")
+_FIRST_STEPS = {
+    "python": "`hil run`, `hil qualify` and `pytest`",
+    "modbus": "`hil run`, `hil qualify` and `hil station`",
+    "frames": "`hil run`, `hil qualify` and `hil station`",
+    "firmware": "`make && hil run`",
+}
+_TEMPLATES = tuple(_FIRST_STEPS)
 
 
 def start_project(folder: Path, template: str = "python") -> None:
@@ -36,8 +45,7 @@ def start_project(folder: Path, template: str = "python") -> None:
     console = terminal()
     for path in contents:
         console.print(line(f"wrote {path}"))
-    last = "pytest" if template == "python" else "hil station"
-    console.print(line(f"In {folder}, try `hil run`, `hil qualify` and `{last}`."))
+    console.print(line(f"In {folder}, try {_FIRST_STEPS[template]}."))
 
 
 def _starter_files(template: str) -> dict[Path, str]:
@@ -46,9 +54,11 @@ def _starter_files(template: str) -> dict[Path, str]:
     files = {
         path.relative_to(source): path.read_text(encoding="utf-8")
         for path in sorted(source.rglob("*"))
-        if path.suffix in _SUFFIXES and path != source / "__init__.py"
+        if (path.suffix in _SUFFIXES or path.name in _NAMES) and path != source / "__init__.py"
         if template != "python" or not path.is_relative_to(others)
     }
+    if template == "firmware":
+        files |= {Path("port", name): text for name, text in port_files().items()}
     # The devices of a project around this one are not this one's.
     registry.use_project(None)
     families = list(registry.families().values())
@@ -65,7 +75,9 @@ def _write_all(folders: list[Path], contents: dict[Path, str]) -> None:
             folder.mkdir()
             undo.callback(folder.rmdir)
         for path, text in contents.items():
-            with path.open("x", encoding="utf-8") as file:
+            # A carriage return would become part of a Makefile's commands.
+            newline = "\n" if path.name == "Makefile" or path.suffix == ".mk" else None
+            with path.open("x", encoding="utf-8", newline=newline) as file:
                 undo.callback(path.unlink)
                 file.write(text)
         undo.pop_all()

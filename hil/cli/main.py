@@ -196,7 +196,7 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is made if need be.")],
     template: Annotated[
         str,
-        typer.Option(metavar="NAME", help="modbus or frames, for a device file; or python."),
+        typer.Option(metavar="NAME", help="modbus or frames (a device file), firmware, or python."),
     ] = "python",
 ) -> None:
     """Write a small project to start your own device from.
