@@ -35,7 +35,8 @@ for module, attributes in {
 }.items():
     for attribute in attributes.split():
         vars(module).pop(attribute, None)
-sys.modules["msvcrt"] = types.ModuleType("msvcrt")
+for name in ("msvcrt", "_winapi"):
+    sys.modules[name] = types.ModuleType(name)
 subprocess.CREATE_NEW_PROCESS_GROUP, subprocess.CREATE_NO_WINDOW = 0x200, 0x8000000
 sys.platform = "win32"
 
