@@ -42,6 +42,7 @@ benchmark: $(VENV)/.installed-dev $(OPENHTF)/.installed
 	$(BIN)/python benchmarks/simulated_run.py
 	$(BIN)/python benchmarks/one_case.py $(OPENHTF)/bin/python
 	$(BIN)/python benchmarks/device_file.py
+	$(BIN)/python benchmarks/firmware_twin.py
 	$(BIN)/python benchmarks/round_trip.py
 	$(BIN)/python benchmarks/capture.py
 	$(BIN)/python benchmarks/station.py
