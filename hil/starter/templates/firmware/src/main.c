@@ -22,7 +22,11 @@ static bool must_restart;
 
 modbus_result modbus_read_input(uint16_t address, uint16_t *value)
 {
+#ifdef FAULT_buffer_overrun
+    if (address > INPUT_COUNT) /* It reads past the array, which only a sanitizer shows. */
+#else
     if (address >= INPUT_COUNT)
+#endif
         return MODBUS_ILLEGAL_ADDRESS;
     *value = inputs[address];
     return MODBUS_OK;

@@ -70,13 +70,13 @@ static modbus_result write_single(void)
 
 static modbus_result write_multiple(void)
 {
-#ifdef FAULT_buffer_overrun
-    uint16_t values[4]; /* enough until the fifth setting was added */
-#else
     uint16_t values[LONGEST_WRITE];
-#endif
     uint16_t first = word_at(2), count = word_at(4);
     size_t bytes = request[6];
+#ifdef FAULT_endless_loop
+    if (count == 0)
+        for (;;) {} /* a trap that was left in from debugging */
+#endif
     if (count < 1 || count > LONGEST_WRITE || bytes != 2u * count || request_size != 9 + bytes)
         return MODBUS_ILLEGAL_VALUE;
     for (unsigned i = 0; i < count; i++)
@@ -98,9 +98,6 @@ static modbus_result run_function(void)
     case WRITE_MULTIPLE:
         return write_multiple();
     default:
-#ifdef FAULT_endless_loop
-        for (;;) {} /* a trap that was left in from debugging */
-#endif
         return MODBUS_ILLEGAL_FUNCTION;
     }
 }
