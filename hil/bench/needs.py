@@ -7,7 +7,7 @@ from hil.dut.connection import MISSING_POWER, missing_consent
 from hil.instruments.quantities import TEMPERATURE, is_quantity_name
 from hil.instruments.specs import FaultInjectorSpec, MeterSpec, ShakerSpec, SupplySpec
 from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate
-from hil.links.port import has_baudrate, is_pseudo_terminal
+from hil.links.port import has_baudrate, is_process, is_pseudo_terminal
 from hil.links.serial import MISSING_BAUDRATE
 from hil.links.specs import CanLinkSpec
 from hil.rig.spec import RigSpec, UnitSpec
@@ -149,13 +149,15 @@ def _alone(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
 
 
 def _baudrate(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
-    if has_baudrate(rig.links[unit.entry.link].port):
-        return None
-    return MISSING_BAUDRATE
+    port = rig.links[unit.entry.link].port
+    if is_process(port):
+        return "needs a real serial port: an emulated UART has no baud rate"
+    return None if has_baudrate(port) else MISSING_BAUDRATE
 
 
 def _uart(rig: RigSpec, unit: UnitSpec, _: str) -> str | None:
-    if rig.is_marked_simulated or not is_pseudo_terminal(rig.links[unit.entry.link].port):
+    # A served unit reads the rate off its pseudo-terminal. An emulator does not.
+    if rig.simulated or rig.served or not is_pseudo_terminal(rig.links[unit.entry.link].port):
         return _baudrate(rig, unit, "")
     return "needs a real serial port: a pseudo-terminal may not pass its baud rate on"
 

@@ -51,6 +51,11 @@ def connect(
 
 def silence_hint(rig: Rig, unit: UnitSpec) -> str:
     """Return what to check when a unit does not answer."""
+    if rig.spec.process_of(unit):
+        return (
+            f"check that its process runs a {unit.model.title} at node {unit.node}, "
+            f"with its bus on {rig.spec.describe_link(unit.entry.link)}"
+        )
     power = unit.entry.power
     source = f" (channel {power.channel} of '{power.instrument}')" if power else ""
     is_can = unit.family.link_type == "can"

@@ -93,7 +93,8 @@ class Journal:
 
     def __init__(self, rig: RigSpec, unit: UnitSpec) -> None:
         self.path: Path | None = None
-        self.is_kept = not rig.simulated
+        process = rig.process_of(unit)
+        self.is_kept = not (rig.simulated or (process and process.is_new_in_each_run))
         self._entry = JournalEntry.blank(rig, unit)
 
     def carry_on(self, path: Path, entry: JournalEntry) -> None:

@@ -42,6 +42,21 @@ class Supply(Power):
     def read_milliamps(self, channel: int) -> float: ...
 
 
+class Emulator(Power):
+    """Power for units that are processes. It also carries their links.
+
+    It has no cable to lose, and calls for different channels may come at the same time.
+    """
+
+    @abstractmethod
+    def url_of(self, link: str) -> str:
+        """Return the socket that leads to a link's processes, whether or not they run."""
+
+    @abstractmethod
+    def check(self, channel: int) -> None:
+        """If the channel's process has exited by itself, start it again and raise RigError."""
+
+
 class Meter(Instrument, ABC):
     @abstractmethod
     def read(self, channel: int, quantity: MeterUnit) -> float: ...

@@ -49,7 +49,7 @@ def output_of(command: Sequence[str], timeout_ms: float) -> str:
 def _run(
     template: Sequence[str], timeout_ms: float, values: Mapping[str, str], stdout: IO[bytes] | int
 ) -> None:
-    arguments = [_filled(argument, values) for argument in template]
+    arguments = [filled(argument, values) for argument in template]
     shown = f"`{excerpt(shlex.join(arguments), 200)}`"
     # Windows hands a batch file's arguments to its shell, whatever the caller wants.
     is_batch_file = arguments[0].lower().endswith(_BATCH_FILES)
@@ -91,7 +91,7 @@ def _wait(process: "subprocess.Popen[bytes]", seconds: float) -> int:
     return process.wait(0)
 
 
-def _filled(argument: str, values: Mapping[str, str]) -> str:
+def filled(argument: str, values: Mapping[str, str]) -> str:
     """Fill in the placeholders in one pass, so that a value which looks like one is kept."""
     return re.sub(r"\{(\w+)\}", lambda found: values.get(found[1], found[0]), argument)
 

@@ -14,6 +14,7 @@ from hil.instruments.capabilities import (
     Axis,
     Chamber,
     DigitalInput,
+    Emulator,
     Face,
     FaultInjector,
     Instrument,
@@ -73,6 +74,14 @@ class SupplyProxy(PowerProxy, Supply):
 
     def read_milliamps(self, channel: int) -> float:
         return self._call(Supply.read_milliamps, channel)
+
+
+class EmulatorProxy(PowerProxy, Emulator):
+    def url_of(self, link: str) -> str:
+        return self._call(Emulator.url_of, link)
+
+    def check(self, channel: int) -> None:
+        self._call(Emulator.check, channel)
 
 
 class MeterProxy(InstrumentProxy, Meter):
@@ -156,6 +165,7 @@ PROXIES: dict[type[Instrument], type[InstrumentProxy]] = {
     Instrument: InstrumentProxy,
     Power: PowerProxy,
     Supply: SupplyProxy,
+    Emulator: EmulatorProxy,
     Meter: MeterProxy,
     TimedMeter: TimedMeterProxy,
     DigitalInput: DigitalInputProxy,

@@ -16,6 +16,8 @@ from hil.base.retry import Retrier
 from hil.errors import NotTested, RigError
 from hil.links.framing import DEFAULT_FRAMING, Framing
 
+PROCESS_SCHEME = "process://"
+
 _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
 if sys.platform != "win32":
     import termios
@@ -59,9 +61,20 @@ def is_socket(url: str) -> bool:
     return url.lower().startswith("socket://")
 
 
+def is_process(url: str) -> bool:
+    """Whether the port leads to the processes of a `process-power` instrument."""
+    return url.lower().startswith(PROCESS_SCHEME)
+
+
+def split_process(url: str) -> tuple[str, str]:
+    """Return the instrument and the place in a loaded rig's `process://INSTRUMENT?PLACE`."""
+    instrument, _, place = url[len(PROCESS_SCHEME) :].partition("?")
+    return instrument, place
+
+
 def has_baudrate(url: str) -> bool:
-    """Whether setting the port's baud rate has any effect. A raw TCP port ignores it."""
-    return not is_socket(url)
+    """Whether setting the port's baud rate has any effect. A socket or a process ignores it."""
+    return not (is_socket(url) or is_process(url))
 
 
 def is_pseudo_terminal(url: str) -> bool:

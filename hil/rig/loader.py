@@ -16,10 +16,12 @@ from hil.dut import registry
 from hil.dut.family import DEVICE_KEY, Family
 from hil.errors import InputError
 from hil.instruments.specs import ChannelSpec, InstrumentSpec, SupplySpec
+from hil.links.port import is_process
 from hil.links.specs import LINK_TYPES, LinkSpec
 from hil.rig.description import read_description, rig_entry_type
 from hil.rig.limits.loader import limits_of, load_limits
 from hil.rig.place import with_place
+from hil.rig.process_links import with_process_links
 from hil.rig.quantities import check_quantities
 from hil.rig.shipping import with_shipping
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
@@ -67,6 +69,7 @@ class _Loader:
             instruments=instruments,
             units=units,
             served=entry.served,
+            emulated=entry.emulated,
             stands_for_hardware=simulate and not entry.simulate,
         )
         rig = with_place(rig, entry.labgrid, self._file)
@@ -74,6 +77,7 @@ class _Loader:
         for unit in units.values():
             self._check_link(rig, unit)
             self._check_wiring(rig, unit)
+        rig = with_process_links(rig, self._file)
         check_quantities(rig, self._file)
         self._check_hardware(rig)
         return with_shipping(rig, self._file)
@@ -189,8 +193,8 @@ class _Loader:
         for section, entries in (("links", rig.links), ("instruments", rig.instruments)):
             for name, entry in entries.items():
                 port, shares = getattr(entry, "port", None), getattr(entry, "shares_port", False)
-                # Every loop:// is a port of its own, and a simulation opens none.
-                if port in (None, "loop://") or rig.simulated:
+                # Every loop:// or process:// is a port of its own, and a simulation opens none.
+                if port in (None, "loop://") or is_process(str(port)) or rig.simulated:
                     continue
                 user, is_shared = users.setdefault(str(port), (f"{section}.{name}", shares))
                 if user != f"{section}.{name}" and not (shares and is_shared):

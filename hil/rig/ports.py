@@ -8,6 +8,7 @@ from pathlib import Path
 from hil.base.text import printable
 from hil.instruments.sharing import port_key
 from hil.instruments.specs import InstrumentSpec
+from hil.links.port import is_process, is_socket, split_process
 from hil.links.specs import CanLinkSpec, LinkSpec
 from hil.rig.spec import RigSpec
 
@@ -36,6 +37,10 @@ def link_port(link: LinkSpec) -> str:
 
 
 def serial_port(name: str) -> str:
+    if is_process(name):
+        # Not resolved: a symbolic link there leads somewhere else after each power-on.
+        place = split_process(name)[1]
+        return serial_port(place) if is_socket(place) else place
     if match := re.fullmatch(r"(?:\\\\\.\\)?(COM\d+):?", name, re.I):
         return match[1].upper()
     if match := re.match(r"(?:socket|rfc2217)://([^/?]+):(\d{1,5})", name, re.I):

@@ -2,16 +2,18 @@
 
 import contextlib
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Self, TypeVar, cast
 
 from hil.base.retry import Retrier
 from hil.errors import RigError
-from hil.instruments.capabilities import Instrument
-from hil.links.can import CanLink
-from hil.links.port import has_baudrate
+from hil.instruments.capabilities import Emulator, Instrument
+from hil.links.can import CanLink, CanPort
+from hil.links.port import Port, PyserialPort, has_baudrate, is_process, split_process
 from hil.links.serial import NOMINAL_BAUDRATE, SerialLink
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
+from hil.links.watched import WatchedCanPort, WatchedPort
 from hil.rig.backend import Backend
 from hil.rig.firmware_twin import FirmwareTwin, Incident
 from hil.rig.spec import RigSpec
@@ -56,10 +58,10 @@ class Rig:
             if unit.name in self.twins:
                 self.twins[unit.name].check()
         if isinstance(spec, CanLinkSpec):
-            can_port = self._backend.open_can_port(name, spec, self.retrier)
+            can_port = self._open_can_port(name, spec)
             return CanLink(name, can_port, spec, self.clock, self.trace)
         baudrate = self.spec.baudrate(name) or NOMINAL_BAUDRATE
-        port = self._backend.open_port(name, baudrate, self.retrier)
+        port = self._open_port(name, baudrate)
         self.trace.declared_echo[name] = spec.echo
         return SerialLink(
             name,
@@ -71,6 +73,34 @@ class Rig:
             has_baudrate=has_baudrate(spec.port),
             framing=spec.framing,
         )
+
+    def _open_port(self, link: str, baudrate: int) -> Port:
+        if url := self._url_of_processes(link):
+            port = PyserialPort(url, baudrate, self.retrier)
+            return WatchedPort(port, partial(self.check_processes, link))
+        return self._backend.open_port(link, baudrate, self.retrier)
+
+    def _open_can_port(self, link: str, spec: CanLinkSpec) -> CanPort:
+        if url := self._url_of_processes(link):
+            keys = {"channel": url, "options": {"sleep_after_open": 0} | spec.options}
+            port = self._backend.open_can_port(link, spec.model_copy(update=keys), self.retrier)
+            return WatchedCanPort(port, partial(self.check_processes, link))
+        return self._backend.open_can_port(link, spec, self.retrier)
+
+    def _url_of_processes(self, link: str) -> str | None:
+        if self.spec.simulated or not is_process(port := self.spec.links[link].port):
+            return None
+        return self.instrument(split_process(port)[0], Emulator).url_of(link)
+
+    def check_processes(self, link: str) -> None:
+        """Report an incident and raise RigError if the process of a unit on the link has died."""
+        for unit in filter(self.spec.process_of, self.spec.on_link(link)):
+            if (power := unit.entry.power) and power.instrument in self._instruments:
+                try:
+                    self.instrument(power.instrument, Emulator).check(power.channel)
+                except RigError as error:
+                    self.on_incident(Incident(unit.name, str(error), is_units_fault=False))
+                    raise
 
     # A Callable and not `type[T]`, which type checkers refuse for an abstract class.
     def instrument(self, name: str, capability: Callable[..., T]) -> T:

@@ -14,9 +14,11 @@ from hil.dut.profile import Profile
 from hil.dut.shipping import Shipment
 from hil.errors import InputError
 from hil.instruments import specs
+from hil.instruments.emulator.power import ProcessPowerSpec
 from hil.instruments.labgrid.addresses import Place, PlaceEntry
 from hil.instruments.quantities import TEMPERATURE, QuantityRange
 from hil.links.frame import HIGHEST_EXTENDED_ID
+from hil.links.port import PROCESS_SCHEME, is_process, split_process
 from hil.links.specs import CanLinkSpec, LinkSpec
 from hil.record.record import LimitSet, Requirement
 from hil.rig.serial_match import Pattern, SerialMatchEntry
@@ -129,6 +131,7 @@ class RigEntry(Section):
     name: Text | None = None
     simulate: bool = False
     served: bool = False
+    emulated: bool = False
     labgrid: PlaceEntry | None = None
     links: Annotated[dict[Text, dict[str, Any]], Field(min_length=1)]
     instruments: dict[Text, dict[str, Any]] = {}
@@ -254,6 +257,8 @@ class RigSpec:
     units: Mapping[str, UnitSpec]
     served: bool = False
     """Its ports are real, and lead to `hil sim serve`."""
+    emulated: bool = False
+    """Its ports are real, and the file says that they lead to an emulator."""
     stands_for_hardware: bool = False
     """It is the twin of a real rig, whose flash commands would reach real units."""
     place: Place | None = None
@@ -263,7 +268,13 @@ class RigSpec:
 
     @property
     def is_marked_simulated(self) -> bool:
-        return self.simulated or self.served
+        has_process = any(map(self.process_of, self.units.values()))
+        return self.simulated or self.served or self.emulated or has_process
+
+    def process_of(self, unit: UnitSpec) -> ProcessPowerSpec | None:
+        """Return the instrument that starts the unit as a process, if it has one."""
+        power = unit.entry.power and self.instruments[unit.entry.power.instrument]
+        return power if isinstance(power, ProcessPowerSpec) and not self.simulated else None
 
     @property
     def duts(self) -> list[UnitSpec]:
@@ -327,6 +338,8 @@ class RigSpec:
 
     def describe_link(self, link: str) -> str:
         spec = self.links[link]
+        if is_process(spec.port):
+            return PROCESS_SCHEME + split_process(spec.port)[0]
         if isinstance(spec, CanLinkSpec):
             return f"{spec.interface} {spec.channel} at {spec.bitrate} bit/s"
         is_tcp = any(unit.model.is_tcp_server for unit in self.on_link(link))

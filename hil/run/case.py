@@ -81,7 +81,7 @@ class Case:
         self.report_debugging: Callable[[str], object] | None = None
         """If set, the case waits for a debugger on its unit's program, and says so here."""
         self._fleet = fleet
-        self._excuse: RigError | None = None
+        self._excuse = ""
         self._tap = tap
         self._undo = contextlib.ExitStack()
         self._bench: Bench | None = None
@@ -137,6 +137,7 @@ class Case:
                 # A failure that noise or a stall has excused may have been real.
                 suspect = outcomes - {Outcome.NOT_TESTED} or (outcomes and was_spoiled)
                 self._fleet.teardown(self.unit, suspect=bool(suspect))
+                self._fleet.rig.check_processes(self.unit.entry.link)
         except RigError as error:
             if self.outcome is Outcome.FAILED and self._fleet.rig.breakdowns > breakdowns:
                 # A supply that has died, for one, first shows as a silent unit.
@@ -168,7 +169,7 @@ class Case:
         if is_own and all(finding.text != incident.text for finding in self.record.findings):
             self.note(Outcome.FAILED if incident.is_units_fault else Outcome.ERROR, incident.text)
         if not (is_own and incident.is_units_fault):
-            self._excuse = RigError(incident.text.partition("\n")[0])
+            self._excuse = incident.text.partition("\n")[0]
 
     def fails_afresh(self, body: Callable[[Bench, Checks, "Case"], object]) -> bool:
         """Whether a check of `body` fails on a new twin, unwaived. Always False on a real rig.
@@ -202,8 +203,10 @@ class Case:
         if finding.outcome is Outcome.FAILED and is_own:
             finding.waiver = self.find_waiver(self, finding)
         self.record.findings.append(finding)
-        if self._excuse and finding.effect is Outcome.FAILED:
-            withdraw_failure(self.record, finding, self._excuse)
+        twin = self._fleet.rig.twins.get(self.unit.name) if self.unit else None
+        excuse = self._excuse or (twin.error if twin else "")
+        if excuse and finding.effect is Outcome.FAILED:
+            withdraw_failure(self.record, finding, RigError(excuse))
         if self.on_late_finding is not None:
             settle(self.record)
             self.on_late_finding(finding)

@@ -19,6 +19,7 @@ from hil.bench.decision import RULE
 from hil.errors import HilError, InputError, RigError, WrongUnit
 from hil.fleet.fleet import Fleet
 from hil.fleet.session import UnitSession
+from hil.fleet.switchboard import wiring
 from hil.fleet.unit_record import unit_record
 from hil.record.coverage import coverage_of
 from hil.record.record import (
@@ -336,6 +337,9 @@ class Session:
             record.twin = twin.record
         elif self.spec.served and unit_session.unit.twin:
             record.twin = unit_session.unit.twin.record
+        elif process := self.spec.process_of(unit_session.unit):
+            name = wiring(unit_session.unit).instrument
+            record.twin = process.record(self._fleet.rig.identities.get(name, ""))
         if is_tested and coverage is not None:
             try:
                 record.protocol = coverage.counts()

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from hil.base.clock import WallClock
 from hil.base.retry import Retrier
 from hil.errors import RigError
-from hil.instruments.capabilities import Instrument, Source
+from hil.instruments.capabilities import Emulator, Instrument, Source
 from hil.instruments.proxies import InstrumentInfo, capabilities_of
 from hil.rig.backend import Hardware
 from hil.rig.spec import RigSpec
@@ -33,6 +33,9 @@ class InstrumentPool:
             return self._opened(name)[1]
 
     def use(self, name: str, method: str, arguments: Sequence[object] = ()) -> object:
+        if name in self._open and isinstance(emulator := self._open[name][0], Emulator):
+            # One socket's process must not hold up another's, or end it by a reopening.
+            return getattr(emulator, method)(*arguments)
         with self._locks[name], self._noting_failure(name):
             instrument = self._opened(name)[0]
             if method == Source.apply.__name__:
