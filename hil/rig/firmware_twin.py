@@ -38,6 +38,8 @@ class FirmwareTwin(Protocol):
     on_event: Callable[[str], object]
     """Takes each line for the trace."""
     on_incident: Callable[[Incident], object]
+    error: str
+    """What kept the program from running, through no fault of the unit, until it next sends."""
 
     @property
     def flash(self) -> bytes:

@@ -41,6 +41,7 @@ class ProgramFirmware(Firmware):
         self.on_flash_operation: list[Callable[[FlashOperation], None]] = []
         self.on_event: Callable[[str], object] = lambda text: None
         self.on_incident: Callable[[Incident], object] = lambda incident: None
+        self.error = ""
         self.wakes_at = math.inf
         self.actions: dict[str, Callable[..., None]] = {
             "pin": self._drive,
@@ -252,7 +253,7 @@ class ProgramFirmware(Firmware):
 
     def note_output(self) -> None:
         """Note that it has sent something, which shows that it can start."""
-        self._failures = self._resets = 0
+        self._failures, self._resets, self.error = 0, 0, ""
 
     # Failing
 
@@ -269,6 +270,7 @@ class ProgramFirmware(Firmware):
             text = _with_output(text, process)
         self._kill()
         self._failures += 1
+        self.error = "" if is_units_fault else text.partition("\n")[0]
         if self._failures < _MOST_FAILURES:
             self._restart_after(_FIRST_RESTART_SECONDS * 4 ** (self._failures - 1))
         for line in text.split("\n"):

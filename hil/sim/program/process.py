@@ -67,7 +67,7 @@ class Process:
             self.printed.add(self._unread)
             raise
         version = found[1].decode(errors="replace").strip()
-        self.printed.add(self._unread[: found.start()])
+        self.printed.add(self._unread[: found.start()] + b"\n")
         del self._unread[: found.end()]
         if version != str(VERSION):
             raise ProtocolError(f"it speaks version {version!a}, and this rig version {VERSION}")
