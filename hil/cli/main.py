@@ -44,7 +44,7 @@ app = typer.Typer(
 )
 rig_app = typer.Typer(no_args_is_help=True, help="Check a rig, or print its limits or its schema.")
 app.add_typer(rig_app, name="rig")
-sim_app = typer.Typer(no_args_is_help=True, help="Serve a simulated rig on real ports.")
+sim_app = typer.Typer(no_args_is_help=True, help="Serve a simulated rig, or get the C port layer.")
 app.add_typer(sim_app, name="sim")
 eds_app = typer.Typer(no_args_is_help=True, help="Check a CANopen EDS or DCF file.")
 app.add_typer(eds_app, name="eds")
@@ -277,6 +277,19 @@ def serve(
     from hil.rig.loader import load_rig
 
     serve_rig(load_rig(file, simulate=True), write_rig, defect or (), variant or (), seed)
+
+
+@sim_app.command()
+def port(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is made if need be.")],
+) -> None:
+    """Write the C port layer, with which your own firmware runs as a unit's twin.
+
+    It replaces no file.
+    """
+    from hil.cli.init import write_port_layer
+
+    write_port_layer(folder)
 
 
 @eds_app.command("check")

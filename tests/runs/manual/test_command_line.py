@@ -22,6 +22,7 @@ REFERENCE = {
     "hil recover": "recovery.md",
     "hil station": "station.md",
     "hil sim serve": "serving.md",
+    "hil sim port": "firmware-twin.md",
     "hil device check": "device-files.md",
     "hil device schema": "device-files.md",
     "hil eds check": "eds.md",

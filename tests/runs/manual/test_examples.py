@@ -38,6 +38,8 @@ TESTED_ELSEWHERE = {
         for language in ("python", "yaml")
     ),
     ("frames.md", "yaml"),
+    *(("firmware-twin.md", language) for language in ("c", "yaml")),
+    ("twin-protocol.md", "python"),
     ("generated-cases.md", "python"),
     *(("benchmarks.md", language) for language in ("", "text")),
 }
