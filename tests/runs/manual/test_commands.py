@@ -20,8 +20,8 @@ from tests.support import HIL, MINIMAL_RIG, ROOT
 from .pages import PAGES, Examples, commands_of, words_of
 
 EXAMPLES = Examples()
-# Their commands are run in tests/runs/project and tests/runs/devicefile, and by `make benchmark`.
-RUN_ELSEWHERE = ("own-device.md", "device-file.md", "benchmarks.md")
+# Their commands are run in tests/runs/{project,devicefile,firmware}, and by `make benchmark`.
+RUN_ELSEWHERE = ("own-device.md", "device-file.md", "firmware.md", "benchmarks.md")
 INSTALLS = "it makes or enters an environment; .ci/wheel installs the product"
 NOT_RUN = {
     "make run": INSTALLS,
@@ -180,7 +180,8 @@ def test_each_command_is_run_or_has_a_reason(page):
 
 def test_commands_that_are_not_run_are_in_the_manual_and_name_real_targets():
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
-    written = {line for page in PAGES for line in commands_of(page)}
+    # The firmware example has a Makefile of its own.
+    written = {line for page in PAGES if page != "firmware.md" for line in commands_of(page)}
 
     assert NOT_RUN.keys() <= written
     assert {line.split()[1] for line in written if line.startswith("make ")} <= set(targets)
