@@ -17,6 +17,11 @@ each_modbus = partial(for_each, protocol="modbus")
 ILLEGAL_FUNCTION, ILLEGAL_VALUE = "exception 01", "exception 03"
 
 
+def out_of_range(device: ModbusDevice) -> str:
+    """Return the reply that the file states for a value out of range."""
+    return f"exception {device.file.out_of_range:02}"
+
+
 def reply_to(device: ModbusDevice, request: bytes) -> str:
     try:
         return hex_bytes(device.ask(request), 40)

@@ -15,7 +15,7 @@ from hil.generate.address_cases import when_a_new_address_applies
 from hil.kit.device import UnitSpec
 from hil.kit.protocol import hex_bytes
 
-from .modbus_steps import ILLEGAL_VALUE, each_modbus, reply_to
+from .modbus_steps import each_modbus, out_of_range, reply_to
 from .rows import Row
 from .steps import another_value, is_frugal, model_of
 from .timing import SHORT_DELAY, check_in_force, shortest_resolved
@@ -86,7 +86,7 @@ def test_address_is_checked_within_a_block(
         device.announce_move(address, value)
         reply = reply_to(device, device.write_request(others | {address.name: value}))
 
-        check.equal(f"reply to {address.name} {value} in a block", reply, ILLEGAL_VALUE)
+        check.equal(f"reply to {address.name} {value} in a block", reply, out_of_range(device))
         check.equal(f"the block after {address.name} {value}", device.read_many(present), present)
 
     if address.role == "node" and address.applies == "after_restart" and SAVE in file.actions:

@@ -21,7 +21,7 @@ from hil.kit.cases import SettingsModel
 from hil.kit.device import UnitSpec, Values
 from hil.kit.protocol import hex_bytes
 
-from .modbus_steps import ILLEGAL_VALUE, each_modbus, reply_to
+from .modbus_steps import each_modbus, out_of_range, reply_to
 from .rows import Row
 from .steps import another_value, bounds_of, is_frugal, model_of
 
@@ -142,7 +142,7 @@ def test_block_is_written_whole_or_not_at_all(
                 reply = "accepted"
             except Refused as error:
                 reply = f"exception {error.code:02}"
-            check.equal(f"reply to {what}", reply, ILLEGAL_VALUE)
+            check.equal(f"reply to {what}", reply, out_of_range(device))
             model.compare(f"after {what}")
     for side, title in enumerate(("highest", "lowest")):
         values = _keeping_rules(model, {v.name: bounds_of(model, v)[side] for v in block.values})
@@ -213,5 +213,6 @@ def test_masked_or_combined_write(
     model.ram[name] = value
     model.compare(f"after {name} {value}")
     for value in illegal_values(setting):
-        check.equal(f"reply to {name} {value}", reply_to(device, request(value)[0]), ILLEGAL_VALUE)
+        reply = reply_to(device, request(value)[0])
+        check.equal(f"reply to {name} {value}", reply, out_of_range(device))
         model.compare(f"after {name} {value}")

@@ -28,10 +28,11 @@ class ModbusCoverage(ProtocolCoverage):
 
     def points(self) -> Iterable[CoveragePoint]:
         file = self._file
-        errors = [Error.ILLEGAL_FUNCTION] if file.lists_functions else []
+        errors = {Error.ILLEGAL_DATA_VALUE, file.out_of_range}
+        errors |= {Error.ILLEGAL_FUNCTION} if file.lists_functions else set()
         return [
             *(("function", function_name(function)) for function in file.functions),
-            *(("exception", error_name(code)) for code in (*errors, Error.ILLEGAL_DATA_VALUE)),
+            *(("exception", error_name(code)) for code in sorted(errors)),
             *(("value", name) for name in file.values),
             *(("action", name) for name in file.actions),
         ]

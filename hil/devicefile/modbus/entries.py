@@ -43,5 +43,6 @@ class ModbusEntry(DeviceEntry):
     word_order: WordOrder = "high_first"
     most_registers: Annotated[Integer, Field(ge=1, le=125)] = 125
     broadcast: bool = True
+    out_of_range: Annotated[Integer, Field(ge=1, le=255)] = 3
     values: Annotated[dict[Name, ModbusValueEntry], Field(min_length=1, max_length=MOST_VALUES)]
     actions: Annotated[dict[Name, ModbusActionEntry], Field(max_length=64)] = {}

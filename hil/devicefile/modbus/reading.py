@@ -6,7 +6,7 @@ from hil.config.yaml_file import KeyPath
 from hil.devicefile.description import Action
 from hil.devicefile.modbus import protocol
 from hil.devicefile.modbus.entries import ModbusActionEntry, ModbusEntry, ModbusValueEntry
-from hil.devicefile.modbus.protocol import WRITE_FUNCTIONS, Error, Table, function_name
+from hil.devicefile.modbus.protocol import WRITE_FUNCTIONS, Table, function_name
 from hil.devicefile.modbus.register_map import Command, ModbusFile, Place
 from hil.devicefile.reading import common_facts, read_action
 from hil.devicefile.source import NUMBERINGS, Source
@@ -35,7 +35,8 @@ def read_modbus(source: Source, entry: ModbusEntry) -> ModbusFile:
     return ModbusFile(
         **common_facts(source, entry, entry.values, values, actions, nodes, usual_node=1),
         link_type="serial",
-        refusal=int(Error.ILLEGAL_DATA_VALUE),
+        refusal=entry.out_of_range,
+        out_of_range=entry.out_of_range,
         functions=sorted({*entry.functions} if entry.functions else _needed(values, actions)),
         lists_functions=entry.functions is not None,
         most_registers=entry.most_registers,

@@ -118,6 +118,8 @@ class ModbusFile(DeviceFile):
     most_registers: int
     states_most_registers: bool
     has_broadcast: bool
+    out_of_range: int
+    """The exception that refuses a value."""
 
     @property
     def is_tcp(self) -> bool:

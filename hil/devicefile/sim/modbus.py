@@ -22,7 +22,7 @@ _FIXED_REPLIES = {
 class Illegal(Exception):
     """Ends a request with an exception reply."""
 
-    def __init__(self, code: Error) -> None:
+    def __init__(self, code: int) -> None:
         self.code = code
 
 
@@ -139,4 +139,4 @@ class ModbusTwin(SerialTwin):
             codes = block.codes_in(words)
             is_taken = self.store({value: codes[value.name] for value in settings})
         if not is_taken:
-            raise Illegal(Error.ILLEGAL_DATA_VALUE)
+            raise Illegal(self.file.out_of_range)

@@ -352,3 +352,24 @@ def test_file_is_qualified(tmp_path, name):
     done = hil("qualify", "--rig", path, "--jobs", "1", cwd=tmp_path)
 
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(("stated", "given"), [(4, 4), (4, 3), (None, 4)])
+def test_value_out_of_range_must_get_the_exception_that_the_file_states(
+    tmp_path, run, stated, given
+):
+    class Refusing(ModbusTwin):
+        def store(self, codes):
+            if not super().store(codes):
+                raise Illegal(given)
+            return True
+
+    rig = write_project(tmp_path)
+    with (tmp_path / "tank.yaml").open("a") as file:
+        file.write(f"out_of_range: {stated}\n" * bool(stated))
+
+    record, _ = run(rig, "-k", "block or (refused and limit)", firmware=Refusing)
+
+    failed = texts(record, Outcome.FAILED)
+    assert record.verdict is (Verdict.PASS if stated == given else Verdict.FAIL), failed
+    assert (f"in a block: exception 0{given}" in failed) == (stated != given)
