@@ -25,6 +25,8 @@ _SANITIZER_OPTIONS = {
     "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1",
 }
 _WINDOWS_EXCEPTIONS = 0xC000_0000
+_CALL_START = " (a C program must call hil_start)"
+_CALL_IDLE = " (an endless loop, or one that waits and does not call hil_idle)"
 
 
 class Stopped(Exception):
@@ -62,7 +64,7 @@ class Process:
     def await_greeting(self) -> None:
         """Raises Stopped or ProtocolError. What comes before the greeting counts as printed."""
         try:
-            found = self._converse(b"", GREETING, _LONGEST_PREAMBLE)
+            found = self._converse(b"", GREETING, _LONGEST_PREAMBLE, _CALL_START)
         except (Stopped, ProtocolError):
             self.printed.add(self._unread)
             raise
@@ -74,7 +76,7 @@ class Process:
 
     def exchange(self, request: bytes) -> bytes:
         """Send a request, and return the answer. Raises Stopped or ProtocolError."""
-        self._converse(request, END_OF_ANSWER, _LONGEST_ANSWER)
+        self._converse(request, END_OF_ANSWER, _LONGEST_ANSWER, _CALL_IDLE)
         if self.printed.has_new_report:
             raise Stopped("has a sanitizer's report")
         self._exchanges += 1
@@ -105,7 +107,9 @@ class Process:
             with contextlib.suppress(OSError):
                 file.close()
 
-    def _converse(self, request: bytes, end: re.Pattern[bytes], longest: int) -> re.Match[bytes]:
+    def _converse(
+        self, request: bytes, end: re.Pattern[bytes], longest: int, advice: str
+    ) -> re.Match[bytes]:
         for _ in self._steps(self._entry.timeout_ms / 1000):
             if request:
                 request = request[self._pipes.write(request) :]
@@ -121,7 +125,7 @@ class Process:
             has_exited = is_silent and self._process.poll() is not None
             if has_exited or self._answers not in self._pipes.open:
                 raise Stopped(self._how_it_ended())
-        raise Stopped(f"hangs: no answer in {self._entry.timeout_ms:g} ms of real time")
+        raise Stopped(f"hangs: no answer in {self._entry.timeout_ms:g} ms of real time{advice}")
 
     def _receive(self, seconds: float, *, or_writable: bool = False) -> bool:
         received = self._pipes.read(seconds, or_writable=or_writable)

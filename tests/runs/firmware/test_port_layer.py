@@ -90,11 +90,13 @@ hil_timer_start(0, 100, one); hil_timer_start(0, 500, one);
 hil_timer_start(1, 600, two); hil_timer_start(2, 50, two); hil_timer_stop(2);
 hil_delay_us(1500);
 hil_enable_callbacks(false); hil_delay_us(3000); say(3); hil_enable_callbacks(true);
+hil_lock(); hil_lock(); hil_delay_us(600); hil_unlock(); say(4); hil_unlock();
 hil_tick(0, NULL);"""
 
     unit = start(main(body, callbacks))
 
-    assert numbers(unit.printed()) == [[1, 500], [2, 1200], [0, 1200], [3, 4500], [0, 4500]]
+    calls = [[1, 500], [2, 1200], [0, 1200], [3, 4500], [0, 4500], [4, 5100], [0, 5100]]
+    assert numbers(unit.printed()) == calls
     assert unit.clock.next_event == math.inf
 
 
@@ -260,6 +262,7 @@ puts("done");"""
         ("hil_can_write(&(hil_can_frame){0x800, false, false, 0, {0}});", "too high an ID"),
         ("volatile int at = 2048; putchar(start()[at]);", "heap-buffer-overflow(.|\n)*main.c:"),
         ("volatile int big = 2147483647; big += 1;", "runtime error: signed integer overflow"),
+        ("hil_unlock();", "with no hil_lock"),
         ("return 0;", "exited with 0"),
     ],
 )

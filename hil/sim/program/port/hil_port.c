@@ -71,6 +71,7 @@ static struct {
 
 static struct {
     bool held, running;
+    unsigned locks;
     nanos tick_period;
     timer_state tick, timer[HIL_TIMERS];
 } irq;
@@ -419,7 +420,7 @@ static void run_callbacks(void)
 {
     if (irq.running) return;
     irq.running = true;
-    while (!irq.held && is_any_pending()) {
+    while (!irq.held && !irq.locks && is_any_pending()) {
         timer_state *timer = pending_timer();
         if (has_byte_to_call()) {
             uart.on_byte(uart.byte[uart.taken++ % UART_BYTES]);
@@ -577,6 +578,14 @@ bool hil_enable_callbacks(bool enabled)
     irq.held = !enabled;
     run_callbacks();
     return was_enabled;
+}
+
+void hil_lock(void) { irq.locks++; }
+
+void hil_unlock(void)
+{
+    if (!irq.locks--) crash("hil_unlock was called with no hil_lock");
+    run_callbacks();
 }
 
 /* The UART */

@@ -44,12 +44,16 @@ void hil_delay_us(uint32_t microseconds);
 void hil_tick(uint32_t period_us, hil_callback on_tick);
 
 #define HIL_TIMERS 8
-/* Starts or restarts a timer from 0 to HIL_TIMERS - 1, which expires once. */
+/* Starts or restarts a timer from 0 to HIL_TIMERS - 1, which expires once. With 0 us it takes 1 us,
+ * and can stand for a software interrupt, or for that of a transmitter which is empty already. */
 void hil_timer_start(unsigned timer, uint32_t microseconds, hil_callback on_expiry);
 void hil_timer_stop(unsigned timer);
 
 /* Holds callbacks back, or lets them run. Returns the former state. Held ticks count as one. */
 bool hil_enable_callbacks(bool enabled);
+/* The same for a critical section, which may be inside another. */
+void hil_lock(void);
+void hil_unlock(void);
 
 /* The UART. Its parity and stop bits are those of the rig file's link. */
 
@@ -77,15 +81,18 @@ typedef struct {
 typedef enum { HIL_CAN_NORMAL, HIL_CAN_ONE_SHOT, HIL_CAN_LISTEN_ONLY } hil_can_mode;
 
 #define HIL_CAN_MAILBOXES 32
-/* Joins the bus, or leaves it with a rate of 0. Frames that have not yet left are dropped. */
+/* Joins the bus, or leaves it with a rate of 0. It drops the frames that have not yet left, and so
+ * serves to abort them. It also clears the error counter. */
 void hil_can_open(uint32_t bitrate, hil_can_mode mode);
-/* Queues a frame. Returns false if every mailbox is full, or the controller may not send. */
+/* Queues a frame. They leave in this order. Returns false if every mailbox is full, or if the
+ * controller may not send. For fewer mailboxes, look at hil_can_pending first. */
 bool hil_can_write(const hil_can_frame *frame);
 /* The number of queued frames that have not yet left. */
 unsigned hil_can_pending(void);
 /* Takes the next frame that has arrived. Returns false if there is none. */
 bool hil_can_read(hil_can_frame *frame);
-/* The controller's error counter. From 128, it is error passive. */
+/* One counter for errors in sending and receiving. From 128, the controller is error passive. It
+ * never goes bus-off. */
 unsigned hil_can_errors(void);
 /* `on_frame` takes the place of hil_can_read. `on_sent` follows each frame. Each may be NULL. */
 void hil_can_callbacks(void (*on_frame)(const hil_can_frame *frame), hil_callback on_sent);
