@@ -30,16 +30,17 @@ def start_project(folder: Path, template: str = "python") -> None:
     """Write a starter project into a folder. Raises InputError, and then leaves nothing."""
     if template not in _TEMPLATES:
         raise InputError(f"unknown template '{template}'; {choices(template, _TEMPLATES)}")
-    _write_new({folder / name: text for name, text in _starter_files(template).items()})
+    _write_new(folder, _starter_files(template))
     terminal().print(line(f"In {folder}, try {_FIRST_STEPS[template]}."))
 
 
 def write_port_layer(folder: Path) -> None:
     """Write the C port layer into a folder. Raises InputError, and then leaves nothing."""
-    _write_new({folder / name: text for name, text in port_files().items()})
+    _write_new(folder, {Path(name): text for name, text in port_files().items()})
 
 
-def _write_new(contents: dict[Path, str]) -> None:
+def _write_new(folder: Path, texts: dict[Path, str]) -> None:
+    contents = {folder / name: text for name, text in texts.items()}
     folders = sorted({parent for path in contents for parent in path.parents})
     in_the_way = [path for path in contents if os.path.lexists(path)]
     in_the_way += [path for path in folders if os.path.lexists(path) and not path.is_dir()]
