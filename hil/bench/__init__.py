@@ -3,6 +3,16 @@
 from hil.bench.bench import Bench
 from hil.bench.checks import Checks
 from hil.bench.readings import Capture, Reading, Watch
+from hil.bench.saving import Save, SavedSettings
 from hil.instruments.quantities import QuantityRange
 
-__all__ = ["Bench", "Capture", "Checks", "QuantityRange", "Reading", "Watch"]
+__all__ = [
+    "Bench",
+    "Capture",
+    "Checks",
+    "QuantityRange",
+    "Reading",
+    "Save",
+    "SavedSettings",
+    "Watch",
+]

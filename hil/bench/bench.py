@@ -6,9 +6,13 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from hil.bench.flash_cuts import FlashCuts
 from hil.bench.needs import lacking
 from hil.bench.readings import Capture, Reading, Watch
+from hil.bench.saving import Figure, Save, SavedSettings
+from hil.bench.timed_cuts import TimedCuts
 from hil.bench.turning import starting_with
+from hil.dut.family import POWER_LOSS
 from hil.errors import Disturbed, NotTested, RigError, Unequipped
 from hil.fleet.fleet import Fleet
 from hil.fleet.shipping import ship
@@ -70,6 +74,16 @@ class Bench:
     def power_cycle(self) -> None:
         self.power_off()
         self.power_on()
+
+    def cut_power_during(self, save: Save, settings: SavedSettings) -> list[Figure]:
+        """Cut the power at many moments of a save, and return figures of what that covered.
+
+        Raises SettingsLost unless the unit starts with all its old or all its new settings each
+        time, and can save again. Raises NotTested if the cuts have missed the save.
+        """
+        self.require("power", f"allow:{POWER_LOSS}")
+        cuts = FlashCuts if self.unit.name in self._rig.twins else TimedCuts
+        return cuts(self._rig, self._unit_session, save, settings).run()
 
     def set_supply(self, volts: float) -> Reading:
         """Set the supply, within the unit's rating, until the case ends."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from hil.base.text import choices
 from hil.dut.connection import MISSING_POWER, missing_consent
+from hil.dut.family import POWER_LOSS
 from hil.instruments.quantities import TEMPERATURE, is_quantity_name
 from hil.instruments.specs import FaultInjectorSpec, MeterSpec, ShakerSpec, SupplySpec
 from hil.links.can import MISSING_LISTEN_ONLY, missing_bitrate
@@ -26,7 +27,7 @@ def lacking(rig: RigSpec, unit: UnitSpec, need: str) -> str | None:
         "indicator": [*family.digital_outputs],
         "shaker": ["", "x", "y", "z"],
         "neighbour": ["", "shaken"],
-        "allow": [*family.permissions],
+        "allow": sorted(family.all_permissions),
         "fault": [*family.faults],
         "bitrate": [detail if detail.isdigit() else "500000"],
         "source": [detail if is_quantity_name(detail) else "pressure"],
@@ -119,6 +120,8 @@ def _neighbour(rig: RigSpec, unit: UnitSpec, how: str) -> str | None:
 
 
 def _allow(rig: RigSpec, unit: UnitSpec, permission: str) -> str | None:
+    if permission == POWER_LOSS and rig.runs_program(unit):
+        return None  # The rig holds its flash, and puts it back.
     return None if permission in unit.allowed else missing_consent(permission)
 
 

@@ -120,6 +120,7 @@ class DeviceFile:
     boot_seconds: float | None
     reply_seconds: float | None
     sample_seconds: float | None
+    atomic_save: bool
     values: Mapping[str, Value]
     actions: Mapping[str, Action]
     alarms: Mapping[str, Alarm]

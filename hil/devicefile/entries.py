@@ -95,6 +95,7 @@ class DeviceEntry(Section):
     boot_ms: Milliseconds | None = None
     reply_ms: Milliseconds | None = None
     sample_ms: Milliseconds | None = None
+    atomic_save: bool = False
     sheet: Text | None = None
     alarms: Annotated[dict[Name, AlarmEntry], Field(max_length=64)] = {}
     rules: Annotated[tuple[Text, ...], ONE_OR_MORE, Field(max_length=256)] = ()

@@ -62,6 +62,7 @@ def _family(file: DeviceFile) -> Family:
             path=file.path,
             sha256=file.sha256,
             description=file,
+            prefix=file.prefix,
             cases=file.cases,
             address_space=protocol.address_space,
             sent_ids=file.sent_ids,

@@ -77,6 +77,9 @@ def common_facts(
             if re.search(pattern, name, re.IGNORECASE) and not action.is_dangerous:
                 advice = f"if it is that, name it `{known}`; if not, add `dangerous: true`"
                 source.refuse(("actions", name), f"it looks like the action `{known}`: {advice}")
+    is_saved = (v.is_writable and (v.has_read or v.role == "node") for v in values.values())
+    if entry.atomic_save and not any(is_saved):
+        source.refuse(("atomic_save",), "the file has no setting that the unit could save")
     nodes, node = reader.nodes(nodes, entry.node, usual_node)
     return {
         "path": source.path,
@@ -88,6 +91,7 @@ def common_facts(
         "boot_seconds": _seconds(entry.boot_ms),
         "reply_seconds": _seconds(entry.reply_ms),
         "sample_seconds": _seconds(entry.sample_ms),
+        "atomic_save": entry.atomic_save,
         "values": values,
         "actions": actions,
         "alarms": {name: reader.alarm(name, each) for name, each in entry.alarms.items()},

@@ -37,6 +37,7 @@ def table_of(file: DeviceFile) -> SettingsTable:
         save=Device.save if save else None,
         save_needs=save.needs if save else (),
         saves_each_write=is_frugal,
+        atomic_save=file.atomic_save,
         restarts=_restarts(file),
         factory_reset=_factory_reset(file),
         node=_node(file),

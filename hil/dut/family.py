@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from hil.dut.basic_keeper import BasicKeeper
+from hil.dut.capabilities import Persistent
 from hil.dut.connection import Connection
 from hil.dut.keeper import Keeper
-from hil.dut.profile import Profile
+from hil.dut.profile import ATOMIC_SAVE, ATOMIC_SAVE_STATEMENT, Profile
 from hil.dut.setting import in_writing_order
 from hil.dut.shipping import Shipping
 from hil.instruments.capabilities import MeterUnit
@@ -19,6 +20,8 @@ from hil.record.record import Limit, Requirement
 
 DEVICE_KEY = "device"
 """The key of a rig file that names a device file, and the fixture of such a unit."""
+POWER_LOSS = "power_loss"
+"""The permission to cut a real unit's power while it saves. Every family takes it."""
 
 _NO_SIMULATOR = "hil.sim.absent:NoSimulator"
 FIXTURES = ("bench", "check", "request")
@@ -99,6 +102,8 @@ class FileOrigin:
     """Of the file, and of the tables that it names."""
     description: Any
     """What it was read into. It becomes each unit's `description`."""
+    prefix: str = ""
+    """Starts the id of each of its requirements."""
     cases: Sequence[Path] = ()
     """The user's own files and folders of cases."""
     address_space: str = ""
@@ -204,6 +209,22 @@ class Family:
                 return
         if unknown := self.granted - self.permissions:
             yield f"`granted` has {', '.join(sorted(unknown))}, which `permissions` lacks"
+
+    @property
+    def all_permissions(self) -> frozenset[str]:
+        return frozenset({*self.permissions, POWER_LOSS})
+
+    @property
+    def may_save(self) -> bool:
+        """False if its keeper shows that it has no saved settings."""
+        return not isinstance(self.keeper, type) or issubclass(self.keeper, Persistent)
+
+    @property
+    def atomic_save(self) -> Requirement:
+        """The requirement that a unit has if its profile has `atomic_save: true`."""
+        prefix = self.origin.prefix if self.origin else self.lineage[0].name.upper()
+        name = f"{prefix}-{ATOMIC_SAVE}"
+        return Requirement(id=name, section="Settings", statement=ATOMIC_SAVE_STATEMENT)
 
     @property
     def is_bundled(self) -> bool:

@@ -6,6 +6,12 @@ from pydantic import AfterValidator, Field, ValidationError
 
 from hil.config.schema import Fraction, Section
 
+ATOMIC_SAVE = "atomic-save"
+"""The topic of the promise that a power loss leaves all the old settings or all the new."""
+ATOMIC_SAVE_STATEMENT = (
+    "After a power loss during a save, the unit starts with all its old or all its new settings."
+)
+
 
 def _in_order(limits: tuple[float, float]) -> tuple[float, float]:
     if limits[0] >= limits[1]:
@@ -25,6 +31,8 @@ class Profile(Section):
 
     time_tolerance: Fraction = 0.10
     output_tolerance: Fraction = 0.02
+    atomic_save: bool = False
+    """A promise and no assumption: it adds the cases for a power loss during a save."""
 
     def is_pinned(self, key: str) -> bool:
         if key not in type(self).model_fields:

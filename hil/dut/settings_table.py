@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, get_args
 
 from hil.base.text import choices
-from hil.dut.profile import Profile
+from hil.dut.profile import ATOMIC_SAVE, Profile
 from hil.dut.setting import Refusal, Setting, Span, Values, in_writing_order
 
 Moment = Literal["at_once", "after_save", "after_restart"]
@@ -20,6 +20,7 @@ _SETTING_TOPICS = ("read-back", "refusal")
 _TOPICS = (
     *_SETTING_TOPICS,
     *("independence", "save", "unsaved", "last-save", "factory-reset", "factory-flash", "sequence"),
+    ATOMIC_SAVE,
     *(
         f"{part}{aspect}"
         for part in ("node", "rate")
@@ -119,6 +120,8 @@ class SettingsTable:
     refusal: Refusal | None = None
     save: Command | None = None
     saves_each_write: bool = False
+    atomic_save: bool = False
+    """A power loss during a save leaves all the old settings, or all the new."""
     restarts: Sequence[Restart] = (POWER_CYCLE,)
     factory_reset: FactoryReset | None = None
     node: Node | None = None
@@ -167,6 +170,8 @@ class SettingsTable:
             yield "no setting has `read`, `write` and `takes`"
         if self.save and self.saves_each_write:
             yield "give `save` or `saves_each_write`, not both"
+        if self.atomic_save and not self.can_save:
+            yield "`atomic_save` needs `save` or `saves_each_write`, a restart, and a setting"
         if min(self.most_watched, self.most_patterns, self.patterns_per_case) < 1:
             yield "`most_watched`, `most_patterns` and `patterns_per_case` must be above 0"
         if self.most_in_a_sequence is not None and self.most_in_a_sequence < 1:
@@ -227,6 +232,11 @@ class SettingsTable:
     def has_flash(self) -> bool:
         """Whether the table says what a restart loads."""
         return bool(self.restarts and (self.save or self.saves_each_write))
+
+    @property
+    def can_save(self) -> bool:
+        """Whether a case could save a setting or a node, and see that after a restart."""
+        return self.has_flash and bool(self.writable or self.node)
 
     def restart(self, name: str) -> Restart:
         by_name = {restart.name: restart for restart in self.restarts}

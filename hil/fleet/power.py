@@ -37,6 +37,16 @@ class UnitPower:
         self._switchboard.switch(self._unit, False)
         self._rig.clock.sleep(wiring(self._unit).off_seconds)
 
+    def prepare_for_cut(self) -> None:
+        """Do all that must precede a loss of power, so that `cut_at_once` can be on time."""
+        if self._relay_fault:
+            raise RigError(self._relay_fault)
+        self._before_off()
+
+    def cut_at_once(self) -> None:
+        """Switch the unit off, whatever it is doing. `power_off` must follow."""
+        self._switchboard.switch(self._unit, False)
+
     def cut_power(self) -> bool:
         """Switch the unit off. Returns whether its address has gone silent."""
         if self._relay_fault:

@@ -67,6 +67,8 @@ class UnitSession:
         self.outcomes: set[Outcome] = set()
         """Of its cases so far."""
         self.flash_writes = 0
+        self.counts_wear = True
+        """False while a case works on a twin's flash, which it then puts back."""
         self.may_be_shipped = False
         self.before_shipping: Callable[[], object] = lambda: None
         """Called just before the shipping settings are written. It may raise, to prevent that."""
@@ -133,13 +135,14 @@ class UnitSession:
     # As the owner of its driver's guard
 
     def check_flash_budget(self, writes: int) -> None:
-        budget = self.unit.entry.flash_budget
+        budget = self.unit.entry.flash_budget if self.counts_wear else math.inf
         if self.state not in _BEING_PUT_BACK and self.flash_writes + writes > budget:
             raise NotTested(f"needs more flash writes: raise the unit's `flash_budget` of {budget}")
 
     def note_flash_write(self) -> None:
         self.keep_journal(flash=True)
-        self.flash_writes += 1
+        if self.counts_wear:
+            self.flash_writes += 1
 
     def keep_hidden_state(self, state: dict[str, Any]) -> None:
         if self.state is UnitState.IDENTIFIED:

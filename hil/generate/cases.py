@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -9,8 +10,9 @@ import pytest
 
 from hil.bench.bench import Bench
 from hil.bench.checks import Checks
+from hil.dut.profile import ATOMIC_SAVE
 from hil.dut.settings_table import SettingsTable
-from hil.generate import address_cases, sequences, setting_cases
+from hil.generate import address_cases, power_loss_cases, sequences, setting_cases
 from hil.generate.model import SettingsModel
 from hil.generate.plan import PlannedCase
 from hil.generate.requirements import planned_cases
@@ -35,6 +37,9 @@ _BODIES: list[Callable[..., None]] = [
     address_cases.unsaved_address_is_lost,
     address_cases.factory_reset_gives_the_default_address,
     sequences.random_sequence,
+    power_loss_cases.power_loss_during_a_save,
+    power_loss_cases.power_loss_during_a_factory_reset,
+    power_loss_cases.power_loss_during_a_node_change,
 ]
 
 
@@ -43,7 +48,11 @@ def generate_cases(family: str, table: SettingsTable | TableOf, module: dict[str
 
     `table` may be a function that gives each unit's table, or None for a unit that has none.
     """
-    table_of = cache(table if callable(table) else lambda unit: table)
+
+    @cache
+    def table_of(unit: UnitSpec) -> SettingsTable | None:
+        own = table(unit) if callable(table) else table
+        return own and _with_the_profiles_promise(own, unit)
 
     @cache
     def cases_of(unit: UnitSpec) -> list[PlannedCase]:
@@ -67,6 +76,14 @@ def generate_cases(family: str, table: SettingsTable | TableOf, module: dict[str
             name = f"test_{body.__name__}".replace("address", kind)
             function = _test_function(name, body, family, module["__name__"])
             module[name] = pytest.mark.for_each(generated=partial(rows, name))(function)
+
+
+def _with_the_profiles_promise(table: SettingsTable, unit: UnitSpec) -> SettingsTable:
+    if not (unit.profile.atomic_save and table.can_save):
+        return table
+    own = table.ids_of(ATOMIC_SAVE) if table.atomic_save else []
+    ids = {ATOMIC_SAVE: list(dict.fromkeys([*own, unit.family.atomic_save.id]))}
+    return replace(table, atomic_save=True, requirement_ids={**table.requirement_ids, **ids})
 
 
 def _marks(table: SettingsTable, case: PlannedCase) -> list[pytest.MarkDecorator]:

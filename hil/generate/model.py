@@ -1,7 +1,7 @@
 """Drives a unit, and compares it after each step with a plain model of its RAM and flash."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -46,11 +46,26 @@ class SettingsModel:
         """While the check of a wrong setting fails: its name, and the value that was read."""
         self.ram: Values = self._read(self._names)
         self.flash: Values = {}
-        self._factory: Values = {
+        self.stated_defaults: Values = {
             name: default
             for name, default in self.combinations.defaults.items()
             if default is not None and "factory-reset" not in table.readable[name].assumes
         }
+        self._factory = dict(self.stated_defaults)
+        self._raises_errors = False
+
+    @contextlib.contextmanager
+    def raising_errors(self) -> Iterator[None]:
+        """Let a step that the unit does not do raise its error, in place of failing a check."""
+        self._raises_errors = True
+        try:
+            yield
+        finally:
+            self._raises_errors = False
+
+    def read_all(self) -> Values:
+        """Read the settings, and judge nothing."""
+        return self._read(self._names)
 
     def has(self, needs: Iterable[str]) -> bool:
         return all(map(self.bench.has, needs))
@@ -218,6 +233,8 @@ class SettingsModel:
         try:
             self.follower.through(step) if may_move else step()
         except (NoReply, BadReply, Refused) as error:
+            if self._raises_errors:
+                raise
             self.check.equal(f"reply to {what}", str(error), _ACCEPTED)
             return False
         return True

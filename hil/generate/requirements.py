@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+from hil.dut.profile import ATOMIC_SAVE, ATOMIC_SAVE_STATEMENT
 from hil.dut.setting import Setting
 from hil.dut.settings_table import FromProfile, SettingsTable
 from hil.generate.address_cases import address_cases
 from hil.generate.plan import PlannedCase
+from hil.generate.power_loss_cases import power_loss_cases
 from hil.generate.sequences import sequence_cases
 from hil.generate.setting_cases import setting_cases
 from hil.record.record import Requirement
@@ -20,6 +22,7 @@ _STATEMENTS = {
     "last-save": "A save replaces the one before it.",
     "factory-reset": "A factory reset gives each setting its default.",
     "sequence": "Writes, refusals, saves, restarts and resets act the same in any order.",
+    ATOMIC_SAVE: ATOMIC_SAVE_STATEMENT,
 }
 _ADDRESS_STATEMENTS = {
     "": "The unit takes each {kind} of its range, and then answers there alone.",
@@ -33,7 +36,8 @@ _ADDRESS_STATEMENTS = {
 
 def planned_cases(table: SettingsTable, link_type: str = "serial") -> list[PlannedCase]:
     """Every case of a table. The type of link changes only what they need."""
-    return [*setting_cases(table), *address_cases(table, link_type), *sequence_cases(table)]
+    cases = [*setting_cases(table), *address_cases(table, link_type), *sequence_cases(table)]
+    return [*cases, *power_loss_cases(table)] if table.atomic_save else cases
 
 
 def verified_topics(table: SettingsTable) -> list[tuple[str, Setting[Any, Any] | None]]:

@@ -51,6 +51,8 @@ class CanLink:
         """The longest time that the host was held up in a read. A reader may reset it."""
         self.decoders: dict[object, Callable[[Frame], str]] = {}
         """Each gives a received frame its meaning in the trace, or "" if it does not know it."""
+        self.before_send: Callable[[], None] | None = None
+        """Set by the rig, to time a cut of the power from a request."""
         self._port = port
         self._garbled_before_request = 0
         self._awaits_reply = False
@@ -74,6 +76,8 @@ class CanLink:
         """Send a frame, and return whether the adapter took it."""
         if not frame.id.is_legal or len(frame.data) > 8:
             raise ValueError(f"ID {frame.id} with {len(frame.data)} bytes is no CAN frame")
+        if self.before_send:
+            self.before_send()
         self.noise.note_request()
         self._garbled_before_request, self._awaits_reply = self.garbled_frames, True
         if not self._port.send(frame):
@@ -149,6 +153,10 @@ class CanLink:
         self.trace.event(f"{self.name} at {rate} bit/s")
         self._port.configure(rate, acknowledges=True)
         self.bitrate = rate
+
+    def drop_unsent(self) -> None:
+        """Drop the frames that nobody has acknowledged, where the adapter allows it."""
+        self._port.configure(self.bitrate, acknowledges=True)
 
     def stay_at(self, bitrate: int) -> None:
         """Change to a bit rate and make it the usual one, as if the rig file had it."""

@@ -1,7 +1,7 @@
 """A traced serial link, on the rig's clock."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -54,6 +54,8 @@ class SerialLink:
         self.latency = latency
         self.clock = clock
         self.trace = trace
+        self.before_send: Callable[[], None] | None = None
+        """Set by the rig, to time a cut of the power from a request."""
         self._port = port
         self._last_poll = 0.0
         self._longest_stall = 0.0
@@ -91,6 +93,8 @@ class SerialLink:
         self.trace.seen_echo[self.name] = echoes
 
     def write(self, data: bytes, note: str = "") -> None:
+        if self.before_send:
+            self.before_send()
         self.trace.sent(self.name, data, note)
         self._port.write(data)
 

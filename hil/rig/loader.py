@@ -172,10 +172,13 @@ class _Loader:
             self._refuse((*keys, "flash", "power_cycle"), "the unit has no `power`")
         if entry.can_id is not None and family.factory_can_id is None:
             self._refuse((*keys, "can_id"), f"a {model.title} has no such setting")
-        for name in set(entry.allow) - family.permissions:
-            cause = f"unknown permission '{name}'; {choices(name, family.permissions)}"
+        for name in set(entry.allow) - family.all_permissions:
+            cause = f"unknown permission '{name}'; {choices(name, family.all_permissions)}"
             self._refuse((*keys, "allow"), cause)
         profile = validate(self._file, model.profile, entry.profile, (*keys, "profile"))
+        if profile.atomic_save and not family.may_save:
+            cause = f"a {model.title} has no settings that it saves"
+            self._refuse((*keys, "profile", "atomic_save"), cause)
         unit = UnitSpec(keys[1], entry, family, node, profile, keys[0] == "companions", description)
         if entry.twin:
             unit = replace(unit, twin=TwinProgram(entry.twin, self._file.path.parent, node))

@@ -192,6 +192,12 @@ class UnitSpec:
         return frozenset({*self.family.granted, *self.entry.allow})
 
     @property
+    def promises(self) -> dict[str, Requirement]:
+        """The requirements that its profile adds to those of its family."""
+        promised = [self.family.atomic_save] if self.profile.atomic_save else []
+        return {each.id: each for each in promised}
+
+    @property
     def supply(self) -> SupplyRating:
         """Its supply rating. With no rated range, it is kept at one voltage."""
         rating, volts = self.family.supply, self.entry.power and self.entry.power.volts
@@ -209,10 +215,14 @@ class UnitSpec:
         defaults = {
             key: UnitEntry.model_fields[key].get_default(call_default_factory=True) for key in keys
         }
+        # A promise is no assumption, so it stays.
+        promises = {"atomic_save": True} if self.profile.atomic_save else {}
         return replace(
             self,
             entry=self.entry.model_copy(update=defaults),
-            profile=self.model.profile() if "profile" in keys else self.profile,
+            profile=self.model.profile.model_validate(promises)
+            if "profile" in keys
+            else self.profile,
             limits=None if "limits" in keys else self.limits,
         )
 
@@ -239,7 +249,7 @@ def requirements_of(units: Iterable[UnitSpec]) -> dict[str, Requirement]:
         name: requirement
         for unit in units
         for family in unit.family.lineage
-        for name, requirement in family.requirements.items()
+        for name, requirement in {**family.requirements, **unit.promises}.items()
         if unit.entry.model in (requirement.models or [unit.entry.model])
     }
 

@@ -48,7 +48,7 @@ class VirtualClock:
             if self.programs:
                 self._run_programs(deadline)
             if not events or events[0][0] > deadline:
-                self._now = deadline
+                self._now = max(self._now, deadline)  # An event may itself have waited.
                 return
             self._now, _, action = heapq.heappop(events)
             action()
