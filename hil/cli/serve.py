@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import selectors
 import signal
 import sys
@@ -17,6 +18,8 @@ from hil.sim.served.rig_file import prepare_output, write_rig_file
 from hil.sim.served.server import Server, serve
 from hil.sim.variants import find_variants
 
+_MOST_EVENTS = 200
+
 
 def serve_rig(
     spec: RigSpec, out: Path, defects: Sequence[str], variants: Sequence[str], seed: int
@@ -30,10 +33,19 @@ def serve_rig(
     prepare_output(out)
     written: list[str] = []
 
+    numbers = itertools.count(1)
+
+    def show(event: str) -> None:
+        # A script may never read its pipe, which would stop the server once it is full.
+        number = 0 if console.is_terminal else next(numbers)
+        if number <= _MOST_EVENTS:
+            text = event if number < _MOST_EVENTS else "Only a terminal shows more of the firmware."
+            console.print(line(text), soft_wrap=True)
+
     def ready(server: Server) -> None:
         written.append(write_rig_file(spec, server, out))
         for program in server.twin.programs.values():
-            program.on_event = lambda text: console.print(line(text), soft_wrap=True)
+            program.on_event = show
         parts = server.links | server.instruments
         width = max(map(len, parts))
         for name, entry in parts.items():

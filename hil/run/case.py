@@ -82,6 +82,7 @@ class Case:
         """If set, the case waits for a debugger on its unit's program, and says so here."""
         self._fleet = fleet
         self._excuse = ""
+        self._incident_kinds: set[bool] = set()
         self._tap = tap
         self._undo = contextlib.ExitStack()
         self._bench: Bench | None = None
@@ -166,7 +167,9 @@ class Case:
     def note_incident(self, incident: Incident) -> None:
         """Fail for a crash of the unit's program. Any other incident excuses later failures."""
         is_own = self.unit is not None and self.unit.name == incident.unit
-        if is_own and all(finding.text != incident.text for finding in self.record.findings):
+        # A firmware that fails after each restart would fill the record.
+        if is_own and incident.is_units_fault not in self._incident_kinds:
+            self._incident_kinds.add(incident.is_units_fault)
             self.note(Outcome.FAILED if incident.is_units_fault else Outcome.ERROR, incident.text)
         if not (is_own and incident.is_units_fault):
             self._excuse = incident.text.partition("\n")[0]

@@ -15,16 +15,13 @@ from hil.sim.clock import VirtualClock
 from hil.sim.firmware import Firmware
 from hil.sim.program import protocol
 from hil.sim.program.flash import ERASED, FlashMemory
-from hil.sim.program.process import Process, Stopped
+from hil.sim.program.process import HAS_REPORT, Hung, Process, Stopped
 from hil.sim.program.protocol import SECOND, Answer, ProtocolError
+from hil.sim.program.restarts import RESET_SECONDS, Restarts
 from hil.sim.world import World
 
 _LONGEST_STEP_SECONDS = 1.0
 """So that the time-out of one exchange fits any wait."""
-_RESET_SECONDS = 0.001
-_FIRST_RESTART_SECONDS = 0.05
-_MOST_FAILURES = 4
-_MOST_RESETS = 100
 _MOST_STEPS_IN_AN_INSTANT = 10_000
 _MOST_UNWIRED_NOTES = 20
 _SHORT_GRACE_SECONDS = 0.05
@@ -62,8 +59,8 @@ class ProgramFirmware(Firmware):
         self._position = self._steps_in_this_instant = 0
         self._faults: frozenset[str] = frozenset()
         self._was_reset = False
-        self._failures = self._resets = 0
-        """Since it was powered or last sent anything."""
+        self._restarts = Restarts()
+        self._has_heard = False
         self._unwired: set[str] = set()
         world.after_change.append(self._send_world)
         clock.programs.append(self)
@@ -114,7 +111,8 @@ class ProgramFirmware(Firmware):
     # Starting and stopping
 
     def boot(self) -> None:
-        self._was_reset, self._failures, self._resets = False, 0, 0
+        self._was_reset = False
+        self._restarts.note_working()
         super().boot()
 
     def start(self) -> None:
@@ -124,6 +122,7 @@ class ProgramFirmware(Firmware):
             self._fail(str(error))
             return
         self._origin, self._position, self._faults = self.clock.now(), 0, frozenset()
+        self._has_heard = False
         self.send(
             [
                 f"boot {'reset' if self._was_reset else 'power'}",
@@ -148,7 +147,11 @@ class ProgramFirmware(Firmware):
         if not process.power_off(self._grace_seconds):
             self._grace_seconds = _SHORT_GRACE_SECONDS  # Each power-off would wait as long again.
             self.on_event(f"{self.unit.name}: killed, since it did not exit when its input ended")
-        self._trace(process.printed.take_lines(is_last=True))
+        if process.printed.has_new_report:
+            text = process.printed.added_to(f"the firmware of {self.unit.name} {HAS_REPORT}")
+            self._report(text, is_units_fault=True)
+        else:
+            self._trace(process.printed.take_lines(is_last=True))
 
     def supply_milliamps(self) -> float:
         return self._milliamps
@@ -173,7 +176,7 @@ class ProgramFirmware(Firmware):
             except (Stopped, ProtocolError) as error:
                 cause = f"it {error}" if isinstance(error, Stopped) else str(error)
                 text = f"{subject} did not greet with `hil-twin {protocol.VERSION}`: {cause}"
-                raise RigError(_with_output(text, process)) from None
+                raise RigError(process.printed.added_to(text)) from None
             on_error.pop_all()
         self._process = process
         self._await_debugger()
@@ -214,17 +217,19 @@ class ProgramFirmware(Firmware):
         self._inputs.clear()
         process = self._process
         assert process is not None
+        timeout_ms = self._twin.entry.timeout_ms * self._restarts.share_of_timeout
         try:
-            answer = protocol.parse_answer(process.exchange(request), earliest, until)
+            answer = protocol.parse_answer(process.exchange(request, timeout_ms), earliest, until)
             self._check_progress(answer, earliest)
         except Stopped as error:
-            self._fail(f"the firmware of {self.unit.name} {error}", is_units_fault=True)
+            self._restarts.hangs += isinstance(error, Hung)
+            self._blame(str(error))
         except ProtocolError as error:
             self._fail(f"the twin of {self.unit.name} broke the protocol: {error}")
         except BaseException:
             # Interrupted within an exchange, the two ends are out of step.
             self._kill()
-            self._restart_after(_RESET_SECONDS)
+            self._restart_after(RESET_SECONDS)
             raise
         else:
             self._schedule(answer, earliest, process.printed.take_lines())
@@ -251,9 +256,16 @@ class ProgramFirmware(Firmware):
         for line in printed:
             self.on_event(f"{self.unit.name} prints: {line}")
 
+    def send_traffic(self, lines: Iterable[str]) -> None:
+        """Give the program bytes or a frame from its link."""
+        self._has_heard = True
+        self.send(lines)
+
     def note_output(self) -> None:
-        """Note that it has sent something, which shows that it can start."""
-        self._failures, self._resets, self.error = 0, 0, ""
+        """Note that it has sent something. Only an answer shows that it has come up."""
+        self.error = ""
+        if self._has_heard:
+            self._restarts.note_working()
 
     # Failing
 
@@ -263,16 +275,21 @@ class ProgramFirmware(Firmware):
             process.kill()
         self.stop()
 
+    def _blame(self, what: str) -> None:
+        if self._process and self._process.printed.sanitizer_report():
+            what = HAS_REPORT  # Which says more than the exit code that follows it.
+        self._fail(f"the firmware of {self.unit.name} {what}", is_units_fault=True)
+
     def _fail(self, text: str, *, is_units_fault: bool = False) -> None:
         if process := self._process:
-            if is_units_fault and process.printed.sanitizer_report():
-                text = f"the firmware of {self.unit.name} has a sanitizer's report"
-            text = _with_output(text, process)
+            text = process.printed.added_to(text)
         self._kill()
-        self._failures += 1
         self.error = "" if is_units_fault else text.partition("\n")[0]
-        if self._failures < _MOST_FAILURES:
-            self._restart_after(_FIRST_RESTART_SECONDS * 4 ** (self._failures - 1))
+        if (delay := self._restarts.delay_after_failure()) is not None:
+            self._restart_after(delay)
+        self._report(text, is_units_fault=is_units_fault)
+
+    def _report(self, text: str, *, is_units_fault: bool) -> None:
         for line in text.split("\n"):
             self.on_event(line)
         self.on_incident(Incident(self.unit.name, text, is_units_fault))
@@ -311,19 +328,9 @@ class ProgramFirmware(Firmware):
             listener(operation)
 
     def _reset(self) -> None:
-        self._resets += 1
-        if self._resets > _MOST_RESETS:
-            self._failures = _MOST_FAILURES
-            text = f"the firmware of {self.unit.name} resets again and again, and sends nothing"
-            self._fail(text, is_units_fault=True)
+        if not self._restarts.allows_reset():
+            self._blame("resets again and again, and never answers")
             return
         self.stop()
         self.on_event(f"{self.unit.name}: software reset")
-        self._restart_after(_RESET_SECONDS)
-
-
-def _with_output(text: str, process: Process) -> str:
-    if report := process.printed.sanitizer_report():
-        return "\n".join([f"{text}:", *report])
-    last = process.printed.last_lines()
-    return "\n".join([f"{text}. Its last output:", *last]) if last else text
+        self._restart_after(RESET_SECONDS)

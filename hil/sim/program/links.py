@@ -37,7 +37,7 @@ class SerialProgram(ProgramFirmware, SerialFirmware):
         if self.baudrate:
             byte_time = self._wire.bits_per_byte * protocol.SECOND // baudrate
             heard = self._wire.as_heard(data, baudrate, self.baudrate)
-            self.send(protocol.uart_lines(heard, self.time_of(self.clock.now()), byte_time))
+            self.send_traffic(protocol.uart_lines(heard, self.time_of(self.clock.now()), byte_time))
 
     def _open(self, baudrate: int) -> None:
         if not baudrate:
@@ -69,7 +69,7 @@ class CanProgram(ProgramFirmware, CanFirmware):
             # The bus counts the error after it has delivered the error frame.
             self.timers.after(0, self._send_errors)
         else:
-            self.send([protocol.can_line(frame)])
+            self.send_traffic([protocol.can_line(frame)])
 
     def _open(self, bitrate: int, mode: str) -> None:
         self._errors, self.controller.retransmits = 0, mode != "one-shot"

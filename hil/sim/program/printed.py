@@ -67,8 +67,12 @@ class Printed:
         new = self._kept[-self._untraced :] if self._untraced else b""
         return bool(new and _REPORT.search(new.decode(errors="replace")))
 
-    def last_lines(self) -> list[str]:
-        return _shown(self._kept.decode(errors="replace").split("\n"))[-_LAST_LINES:]
+    def added_to(self, reason: str) -> str:
+        """Return a failure's reason, with a sanitizer's report or else the last lines."""
+        if report := self.sanitizer_report():
+            return "\n".join([f"{reason}:", *report])
+        last = _shown(self._kept.decode(errors="replace").split("\n"))[-_LAST_LINES:]
+        return "\n".join([f"{reason}. Its last output:", *last]) if last else reason
 
 
 def _shown(lines: list[str]) -> list[str]:

@@ -15,6 +15,8 @@ from hil.sim.program.pipes import Pipes
 from hil.sim.program.printed import Printed
 from hil.sim.program.protocol import END_OF_ANSWER, GREETING, VERSION, ProtocolError
 
+HAS_REPORT = "has a sanitizer's report"
+
 _STEP_SECONDS = 0.05
 _LONGEST_ANSWER = 4 << 20
 _LONGEST_PREAMBLE = 64 << 10
@@ -25,12 +27,16 @@ _SANITIZER_OPTIONS = {
     "UBSAN_OPTIONS": "halt_on_error=1:print_stacktrace=1",
 }
 _WINDOWS_EXCEPTIONS = 0xC000_0000
-_CALL_START = " (a C program must call hil_start)"
-_CALL_IDLE = " (an endless loop, or one that waits and does not call hil_idle)"
+_CALL_START = "a C program must call hil_start"
+_CALL_IDLE = "an endless loop, or one that waits and does not call hil_idle"
 
 
 class Stopped(Exception):
     """The program has crashed, ended or hung. The text completes "the firmware ..."."""
+
+
+class Hung(Stopped):
+    """The program has used up its time-out."""
 
 
 class Process:
@@ -63,8 +69,10 @@ class Process:
 
     def await_greeting(self) -> None:
         """Raises Stopped or ProtocolError. What comes before the greeting counts as printed."""
+        timeout_ms = self._entry.timeout_ms
         try:
-            found = self._converse(b"", GREETING, _LONGEST_PREAMBLE, _CALL_START)
+            if not (found := self._converse(b"", GREETING, _LONGEST_PREAMBLE, timeout_ms)):
+                raise Hung(f"gave no answer in {timeout_ms:g} ms ({_CALL_START})")
         except (Stopped, ProtocolError):
             self.printed.add(self._unread)
             raise
@@ -74,11 +82,12 @@ class Process:
         if version != str(VERSION):
             raise ProtocolError(f"it speaks version {version!a}, and this rig version {VERSION}")
 
-    def exchange(self, request: bytes) -> bytes:
+    def exchange(self, request: bytes, timeout_ms: float) -> bytes:
         """Send a request, and return the answer. Raises Stopped or ProtocolError."""
-        self._converse(request, END_OF_ANSWER, _LONGEST_ANSWER, _CALL_IDLE)
+        if not self._converse(request, END_OF_ANSWER, _LONGEST_ANSWER, timeout_ms):
+            raise Hung(f"hangs: no answer in {timeout_ms:g} ms of real time ({_CALL_IDLE})")
         if self.printed.has_new_report:
-            raise Stopped("has a sanitizer's report")
+            raise Stopped(HAS_REPORT)
         self._exchanges += 1
         if self._exchanges % _EXCHANGES_BETWEEN_MEMORY_CHECKS == 0:
             self._check_memory()
@@ -108,9 +117,10 @@ class Process:
                 file.close()
 
     def _converse(
-        self, request: bytes, end: re.Pattern[bytes], longest: int, advice: str
-    ) -> re.Match[bytes]:
-        for _ in self._steps(self._entry.timeout_ms / 1000):
+        self, request: bytes, end: re.Pattern[bytes], longest: int, timeout_ms: float
+    ) -> re.Match[bytes] | None:
+        """Send the request, and read up to `end`. Returns None at the time-out."""
+        for _ in self._steps(timeout_ms / 1000):
             if request:
                 request = request[self._pipes.write(request) :]
             searched = max(self._unread.rfind(b"\n"), 0)
@@ -125,7 +135,7 @@ class Process:
             has_exited = is_silent and self._process.poll() is not None
             if has_exited or self._answers not in self._pipes.open:
                 raise Stopped(self._how_it_ended())
-        raise Stopped(f"hangs: no answer in {self._entry.timeout_ms:g} ms of real time{advice}")
+        return None
 
     def _receive(self, seconds: float, *, or_writable: bool = False) -> bool:
         received = self._pipes.read(seconds, or_writable=or_writable)

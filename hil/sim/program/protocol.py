@@ -162,7 +162,7 @@ def _parse_line(line: str) -> tuple[str, tuple[Any, ...]]:
 def parse_answer(text: bytes, earliest: int, until: int) -> Answer:
     """Read the answer to a request to run from `earliest` to `until`. Raises ProtocolError."""
     outputs: list[Output] = []
-    time, wakes_at = earliest, None
+    time, wakes_at, must_answer = earliest, None, False
     for line in text.decode(errors="replace").split("\n"):
         if not (line := line.rstrip("\r ")):
             continue
@@ -172,12 +172,17 @@ def parse_answer(text: bytes, earliest: int, until: int) -> Answer:
             word, arguments = _parse_line(line)
             if word not in ("at", "idle"):
                 outputs.append(Output(time, word, arguments))
+                must_answer |= word not in ("pin", "current")
             elif arguments[0] < time:
                 raise ValueError(f"time cannot go back from {time}")
             elif word == "idle":
                 wakes_at = arguments[0]
-            elif (time := arguments[0]) > until:
+            elif arguments[0] > until:
                 raise ValueError(f"it was to run only until {until}")
+            elif must_answer and arguments[0] > time:
+                raise ValueError(f"it was to answer at {time}, after its output")
+            else:
+                time = arguments[0]
         except ValueError as error:
             raise ProtocolError(f"it sent `{excerpt(line, 80)}`: {excerpt(str(error))}") from None
     if wakes_at is None:

@@ -105,7 +105,7 @@ def test_x(device, bench):
     [("--crash-at-boot", "crashed with SIGABRT"), ("--reset-at-boot", "resets again and again")],
 )
 def test_firmware_that_never_comes_up_fails(tmp_path, monkeypatch, flag, cause):
-    monkeypatch.setattr("hil.sim.program.firmware._MOST_RESETS", 3)
+    monkeypatch.setattr("hil.sim.program.restarts._MOST_RESETS", 3)
 
     record = run(tmp_path, READS + SAVES, command=[*COMMAND, flag])
 

@@ -273,6 +273,38 @@ def test_misuse_is_a_crash_with_the_cause(start, body, cause):
     assert re.search(cause, unit.incidents[0].text)
 
 
+def test_report_at_power_off_is_a_failure_too(start, monkeypatch):
+    monkeypatch.setenv("ASAN_OPTIONS", "detect_leaks=1")
+    unit = start(main("for (int i = 0; i < 99; i++) if (!malloc(9)) return 1;"))
+
+    unit.switch(False)
+
+    assert ["LeakSanitizer" in incident.text for incident in unit.incidents] == [True]
+
+
+@pytest.mark.parametrize(("then", "count"), [("abort();", 4), ("hil_reset();", 1)])
+def test_boot_up_message_does_not_keep_a_failing_firmware_restarting(start, then, count):
+    greet = 'hil_uart_open(hil_rig_rate()); hil_uart_write("up", 2); hil_delay_us(5000);'
+    unit = start(main(f"{greet} {then}"))
+
+    unit.clock.sleep(60)
+
+    assert (len(unit.incidents), unit.clock.next_event) == (count, math.inf)
+
+
+def test_firmware_that_answers_between_its_hangs_always_restarts(start):
+    take = "static void take(uint8_t byte) { while (byte == 's') {} hil_uart_write(&byte, 1); }"
+    body = "hil_uart_open(hil_rig_rate()); hil_uart_callbacks(take, NULL);"
+    unit = start(main(body, take), timeout_ms=2000)
+
+    for byte in b"sa" * 5:
+        unit.link.write(bytes([byte]))
+        assert unit.link.record(1).data == b"a" * (byte == ord("a"))
+
+    waits = [re.search(r"in (\d+) ms", incident.text)[1] for incident in unit.incidents]
+    assert waits == ["2000", "2000", "2000", "400", "400"]
+
+
 def test_outputs_change_at_their_own_time_and_end_with_the_power(start):
     body = """
 hil_supply_current(12.5);

@@ -29,7 +29,7 @@ def test_flood_keeps_its_end_and_counts_the_rest():
     first, *lines = printed.take_lines()
 
     assert (first, len(lines), lines[-1]) == ("(99,980 lines left out)", 20, "line 99999")
-    assert printed.last_lines()[-2:] == ["line 99998", "line 99999"]
+    assert printed.added_to("it hangs").split("\n") == ["it hangs. Its last output:", *lines[-12:]]
 
 
 def test_sanitizers_report_has_nothing_that_differs_from_run_to_run():

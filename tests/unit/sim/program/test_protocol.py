@@ -31,6 +31,7 @@ def test_answer_gives_each_output_its_time():
         ("at 9", "time cannot go back from 10"),
         ("at 21", "to run only until 20"),
         ("at 15\nidle 14", "time cannot go back from 15"),
+        ("uart 00\nat 11", "to answer at 10, after its output"),
         ("idle 30\nreset", "nothing may follow"),
         ("hello world", "`hello world`: there is no such word"),
         ("uart", "takes 1 argument"),
