@@ -53,6 +53,8 @@ class CanLink:
         """Each gives a received frame its meaning in the trace, or "" if it does not know it."""
         self.before_send: Callable[[], None] | None = None
         """Set by the rig, to time a cut of the power from a request."""
+        self.on_silence: Callable[[], object] | None = None
+        """Called after each poll that brought nothing. It may raise RigError with the cause."""
         self._port = port
         self._garbled_before_request = 0
         self._awaits_reply = False
@@ -130,6 +132,8 @@ class CanLink:
             for decode in self.decoders.values():
                 note = note or decode(frame)
             self.trace.frame(self.name, "rx", frame, note)
+        elif self.on_silence and timeout > 0:
+            self.on_silence()
         return frame
 
     @property

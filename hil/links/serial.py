@@ -56,6 +56,8 @@ class SerialLink:
         self.trace = trace
         self.before_send: Callable[[], None] | None = None
         """Set by the rig, to time a cut of the power from a request."""
+        self.on_silence: Callable[[], object] | None = None
+        """Called after each poll that brought nothing. It may raise RigError with the cause."""
         self._port = port
         self._last_poll = 0.0
         self._longest_stall = 0.0
@@ -109,6 +111,8 @@ class SerialLink:
             timeout -= step
             if data:
                 self.trace.received(self.name, data)
+            elif self.on_silence and step > 0:
+                self.on_silence()
             if data or timeout <= 0:
                 return data
 

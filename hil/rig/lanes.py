@@ -25,8 +25,11 @@ def all_hardware(spec: RigSpec, unit: UnitSpec) -> set[Hashable]:
     names = {wiring.instrument for _, wiring, _ in unit.entry.wirings()}
     ports = {link_port(spec.links[unit.entry.link])}
     ports |= {instrument_port(spec.instruments[name]) for name in names}
+    if spec.process_of(unit) and unit.entry.power:
+        # Its channels are processes that have nothing in common.
+        names.remove(unit.entry.power.instrument)
     return {
-        ("link", unit.entry.link),
+        *link_and_power(spec, unit),
         *(("instrument", name) for name in names),
         *(("port", port) for port in ports if port),
     }

@@ -13,7 +13,6 @@ from hil.links.port import Port, PyserialPort, has_baudrate, is_process, split_p
 from hil.links.serial import NOMINAL_BAUDRATE, SerialLink
 from hil.links.specs import CanLinkSpec
 from hil.links.trace import Trace
-from hil.links.watched import WatchedCanPort, WatchedPort
 from hil.rig.backend import Backend
 from hil.rig.firmware_twin import FirmwareTwin, Incident
 from hil.rig.spec import RigSpec
@@ -50,6 +49,8 @@ class Rig:
     def link(self, name: str) -> SerialLink | CanLink:
         if name not in self._links:
             self._links[name] = self._open(f"link '{name}'", lambda: self._open_link(name))
+            if any(map(self.spec.process_of, self.spec.on_link(name))):
+                self._links[name].on_silence = partial(self.check_processes, name)
         return self._links[name]
 
     def _open_link(self, name: str) -> SerialLink | CanLink:
@@ -76,15 +77,13 @@ class Rig:
 
     def _open_port(self, link: str, baudrate: int) -> Port:
         if url := self._url_of_processes(link):
-            port = PyserialPort(url, baudrate, self.retrier)
-            return WatchedPort(port, partial(self.check_processes, link))
+            return PyserialPort(url, baudrate, self.retrier)
         return self._backend.open_port(link, baudrate, self.retrier)
 
     def _open_can_port(self, link: str, spec: CanLinkSpec) -> CanPort:
         if url := self._url_of_processes(link):
             keys = {"channel": url, "options": {"sleep_after_open": 0} | spec.options}
-            port = self._backend.open_can_port(link, spec.model_copy(update=keys), self.retrier)
-            return WatchedCanPort(port, partial(self.check_processes, link))
+            spec = spec.model_copy(update=keys)
         return self._backend.open_can_port(link, spec, self.retrier)
 
     def _url_of_processes(self, link: str) -> str | None:
