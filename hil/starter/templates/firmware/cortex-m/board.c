@@ -25,21 +25,35 @@ enum { SYSTICK_ENABLE = 1, SYSTICK_INTERRUPT = 2, SYSTICK_PROCESSOR_CLOCK = 4 };
 enum { UART_TX = 1, UART_RX = 2, UART_RX_INTERRUPT = 8 };
 
 #define LEDS REGISTER(0x40028000)
+#define COUNTER REGISTER(0x40028018)
+#define COUNTER_PRESCALER REGISTER(0x4002801C)
 
 #define AIR_PRESSURE_PA 101300
 
-static volatile uint32_t ticks;
+/* On a busy computer the emulator stands still now and then, also in the middle of a frame. It
+ * gives no ticks meanwhile, so received bytes are held back until some ticks have brought no more. */
+#define QUIET_TICKS 8
+
+static volatile uint8_t received[512];
+static volatile uint32_t stored, released, taken; /* counts of bytes */
+static volatile uint32_t quiet_ticks;
 static uint8_t flash[2 * BOARD_SECTOR_SIZE];
 
 void tick_handler(void)
 {
-    ticks++;
+    if (++quiet_ticks >= QUIET_TICKS)
+        released = stored;
 }
 
-/* It only ends the sleep. QEMU holds the next byte back until this one has been read. */
 void uart_handler(void)
 {
     UART_CLEAR_INTERRUPT = UART_RX;
+    while (UART_STATE & UART_RX) {
+        uint8_t byte = (uint8_t)UART_DATA;
+        if (stored - taken < sizeof received)
+            received[stored++ % sizeof received] = byte;
+    }
+    quiet_ticks = 0;
 }
 
 void board_init(void)
@@ -50,6 +64,8 @@ void board_init(void)
     host_file_read(0, flash, sizeof flash);
     host_file_write(0, flash, sizeof flash); /* A new file gets its full size, erased. */
 
+    COUNTER_PRESCALER = CLOCK_HZ / 1000 - 1;
+    COUNTER = 0;
     SYSTICK_RELOAD = CLOCK_HZ / 1000 - 1;
     SYSTICK_VALUE = 0;
     SYSTICK_CONTROL = SYSTICK_ENABLE | SYSTICK_INTERRUPT | SYSTICK_PROCESSOR_CLOCK;
@@ -62,15 +78,15 @@ void board_reset(void)
     for (;;) {}
 }
 
+/* The board's counter keeps the time also where ticks are lost. */
 uint32_t board_millis(void)
 {
-    return ticks;
+    return COUNTER;
 }
 
 void board_sleep(void)
 {
-    if (!(UART_STATE & UART_RX))
-        __asm__ volatile("wfi");
+    __asm__ volatile("wfi");
 }
 
 void board_uart_open(uint32_t baudrate)
@@ -82,7 +98,11 @@ void board_uart_open(uint32_t baudrate)
 
 int board_uart_read(void)
 {
-    return (UART_STATE & UART_RX) ? (int)(UART_DATA & 0xFF) : -1;
+    if (taken == released)
+        return -1;
+    int byte = received[taken % sizeof received];
+    taken++;
+    return byte;
 }
 
 void board_uart_write(const uint8_t *data, size_t size)
@@ -95,7 +115,7 @@ void board_uart_write(const uint8_t *data, size_t size)
 
 uint32_t board_frame_gap_ms(void)
 {
-    return 10;
+    return 2;
 }
 
 void board_flash_read(unsigned sector, uint32_t offset, void *data, uint32_t size)
