@@ -7,7 +7,8 @@ protocol: modbus-rtu
 functions: [3, 4, 6, 16]    # any other must get exception 01
 boot_ms: 1000               # the longest time from power-on to an answer
 reply_ms: 100               # the longest time to a reply
-sample_ms: 10
+sample_ms: 10               # how often it reads the pressure
+atomic_save: true           # a power loss during a save leaves all the old settings or all the new
 
 values:
   product:    {input: 0, expect: 4001}
