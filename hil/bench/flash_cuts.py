@@ -7,7 +7,8 @@ its operations are recorded. The unit is then started on what each cut would hav
 import itertools
 import random
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from hil.bench.flash_log import FlashLog
@@ -55,6 +56,8 @@ class FlashCuts(PowerCuts):
         self._kinds_cut: Counter[Hashable] = Counter()
         self._settings_cut: set[str] = set()
         self._recoveries_cut: set[Hashable] = set()
+        self._postponed: list[Callable[[], None]] = []
+        """The second cuts. They come last, so that a failure names the simplest cause."""
         self._saves = self._reuses = self._all_reuses = 0
         self._rounds_cut = self._operations_cut = self._second_cuts = 0
         self._crash = ""
@@ -75,13 +78,21 @@ class FlashCuts(PowerCuts):
         try:
             self._log.start(as_found)
             self._remember(self._start_and_read("after a power cycle"))
-            self._save_and_cut()
+            has_reused_flash = self._save_and_cut()
+            self._switch_off()
+            for cut_again in self._postponed:
+                cut_again()
         finally:
             twin.on_flash_operation.remove(self._log.note)
             twin.on_incident, session.counts_wear = report, True
             session.power.switch_off()
             twin.flash = as_found
         session.power.power_on()
+        if not has_reused_flash:
+            raise NotTested(
+                f"needs smaller flash sectors in the twin: in {self._saves} saves, "
+                f"{self._save.name} never erased or overwrote data, so no cut met that"
+            )
         return [
             *self._count_figures(),
             Figure("second cuts, in the start or the save after a cut", self._second_cuts),
@@ -90,7 +101,8 @@ class FlashCuts(PowerCuts):
             Figure("saves in all", self._saves),
         ]
 
-    def _save_and_cut(self) -> None:
+    def _save_and_cut(self) -> bool:
+        """Return whether the saves went on until they had to reuse flash."""
         least = LEAST_SAVES if self._save is self._settings.save else _LEAST_ROUNDS
         uncut: list[_Round] = []
         for number in itertools.count(1):
@@ -104,15 +116,9 @@ class FlashCuts(PowerCuts):
             else:
                 uncut = [latest]
             has_reused = self._reuses >= _REUSES or self._all_reuses >= _REUSES_BY_OTHER_SAVES
-            if number >= least and has_reused:
-                return
-            if self._saves >= MOST_SAVES:
-                if self._reuses:
-                    return
-                raise NotTested(
-                    f"needs smaller flash sectors in the twin: in {self._saves} saves, "
-                    f"{self._save.name} never erased or overwrote data, so no cut met that"
-                )
+            if (number >= least and has_reused) or self._saves >= MOST_SAVES:
+                break
+        return has_reused or self._reuses > 0
 
     def _whole_round(self, number: int) -> _Round:
         """Do the save with no cut, and check that a restart loads it."""
@@ -176,7 +182,7 @@ class FlashCuts(PowerCuts):
             self._rounds_cut += 1
             self._operations_cut += len(each.changes)
             for cut in cuts_of(each.image, each.changes):
-                when = f"after a cut in {self._save.name} (save {each.number}), {cut.moment}"
+                when = f"after a cut in {self._save.name} (number {each.number}), {cut.moment}"
                 self._counts[self._try(cut, when, allowed, is_first=True)] += 1
         self._history = history
         self._start_on(present, "after a power cycle")
@@ -200,9 +206,12 @@ class FlashCuts(PowerCuts):
         kind = (cut.kind, held, _places(recovery), _places(changes))
         if is_first and kind not in self._recoveries_cut:
             self._recoveries_cut.add(kind)
-            self._cut_again(f"{when}, and another in the next start", cut.image, recovery, allowed)
-            allowed = {OLD: found, NEW: again}
-            self._cut_again(f"{when}, and another in the next save", recovered, changes, allowed)
+            for what, image, cut_short, then in (
+                ("start", cut.image, recovery, allowed),
+                ("save", recovered, changes, {OLD: found, NEW: again}),
+            ):
+                both = f"{when}, and a second cut in the next {what}"
+                self._postponed.append(partial(self._cut_again, both, image, cut_short, then))
         return held
 
     def _cut_again(

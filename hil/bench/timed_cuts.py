@@ -97,10 +97,11 @@ class TimedCuts(PowerCuts):
             middle, count = (low + high) / 2, len(old)
             yield middle
             low, high = (middle, high) if len(old) > count else (low, middle)
-        # The rest go to both sides, since firmware may tidy up after it has stored the new ones.
+        # Firmware may tidy up after it has stored the new settings: soon, or as late as it may.
         start, rest = min(old), CUTS - len(old) - len(new)
-        span = min(2 * max(high - start, _FIRST_STEP), longest - start)
-        yield from (start + span * (number + 0.5) / rest for number in range(rest))
+        soon = min(high + max(high - start, _FIRST_STEP), longest)
+        yield from _between(start, soon, rest - rest // 2)
+        yield from _between(soon, longest, rest // 2)
 
     def _cut_after(self, delay: float) -> None:
         old, new = self._prepare()
@@ -145,3 +146,7 @@ class TimedCuts(PowerCuts):
             "earliest cut that left the new settings": min(new),
         }
         return [*self._count_figures(), *(Figure(n, 1000 * t, "ms") for n, t in times.items())]
+
+
+def _between(start: float, end: float, count: int) -> list[float]:
+    return [start + (end - start) * (number + 0.5) / count for number in range(count)]

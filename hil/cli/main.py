@@ -175,9 +175,9 @@ def qualify(
     """
     from hil.cli.qualify import list_overrides, qualify_suites
     from hil.qualify.qualification import Qualification
-    from hil.rig.loader import load_rig
+    from hil.qualify.workers import load_models
 
-    spec = load_rig(rig, simulate=True).with_models()
+    spec = load_models(rig)
     if list_only:
         raise typer.Exit(list_overrides(spec, dut or ()))
     if seeds is None:

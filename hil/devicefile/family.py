@@ -44,6 +44,7 @@ def _family(file: DeviceFile) -> Family:
         factory_node=file.node,
         requirements=_requirements(file),
         keeper=keeper_for(file),
+        settings_table=table_of(file),
         suite="hil.testcases.device",
         simulator=f"{_SIM}.{protocol.twin(file)}",
         defects=f"{_SIM}.defects:defects_from",

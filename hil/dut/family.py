@@ -12,7 +12,8 @@ from hil.dut.capabilities import Persistent
 from hil.dut.connection import Connection
 from hil.dut.keeper import Keeper
 from hil.dut.profile import ATOMIC_SAVE, ATOMIC_SAVE_STATEMENT, Profile
-from hil.dut.setting import in_writing_order
+from hil.dut.setting import Setting, in_writing_order
+from hil.dut.settings_table import SettingsTable
 from hil.dut.shipping import Shipping
 from hil.instruments.capabilities import MeterUnit
 from hil.instruments.quantities import Measurand, measurand_problems
@@ -132,6 +133,12 @@ class Family:
     """The module or package that holds its seeded defects. By default, the simulator's."""
     variants: str | None = None
     """The module that holds the conforming variants of its simulator."""
+    settings_table: SettingsTable | str | None = None
+    """Gives the values to save before an upgrade, within its rules.
+
+    It may be `module:name` of the table, or of a function that gives it for a `UnitSpec`.
+    By default, they come from the `takes` of the keeper's settings.
+    """
     coverage: type[Any] | None = None
     """Its subclass of `ProtocolCoverage`."""
     limits: Sequence[Limit] | Callable[[Any], Iterable[Limit]] = ()
@@ -225,6 +232,13 @@ class Family:
         prefix = self.origin.prefix if self.origin else self.lineage[0].name.upper()
         name = f"{prefix}-{ATOMIC_SAVE}"
         return Requirement(id=name, section="Settings", statement=ATOMIC_SAVE_STATEMENT)
+
+    @property
+    def static_settings(self) -> Sequence[Setting[Any, Any]]:
+        """The settings that its keeper's class lists."""
+        is_keeper = isinstance(self.keeper, type) and issubclass(self.keeper, Keeper)
+        settings = getattr(self.keeper, "settings", ()) if is_keeper else ()
+        return settings if isinstance(settings, Sequence) else ()
 
     @property
     def is_bundled(self) -> bool:

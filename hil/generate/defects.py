@@ -3,9 +3,11 @@
 import re
 from typing import Any, ClassVar
 
+from hil.dut.profile import ATOMIC_SAVE
 from hil.dut.setting import Setting, Values
 from hil.dut.settings_table import AddressPart, SettingsTable
 from hil.generate import values
+from hil.generate.power_loss_defects import power_loss_faults
 from hil.generate.requirements import verified_topics
 from hil.sim.defects import defect
 from hil.sim.stored_settings import StoredSettings
@@ -16,17 +18,24 @@ def generate_defects(firmware: type[StoredSettings], module: dict[str, Any]) -> 
     if not issubclass(firmware, StoredSettings):
         raise TypeError(f"{firmware.__name__} needs the base class StoredSettings")
     table, broken = firmware.table, set[str]()
+
+    def add(requirement: str, fault: type, subject: str = "") -> None:
+        name = "".join(map(str.capitalize, re.findall(r"[^\W_]+", subject))) + fault.__name__
+        while name in module:
+            name += "Too"
+        members = {"subject": subject, "__module__": module["__name__"]}
+        module[name] = defect(breaks=requirement)(type(name, (fault, firmware), members))
+
     for topic, setting in verified_topics(table):
-        for requirement in table.ids_of(topic, setting):
+        for requirement in table.ids_of(topic, setting) if topic != ATOMIC_SAVE else ():
             if requirement not in broken:
                 broken.add(requirement)
-                fault, subject = _fault_for(table, topic, setting)
-                words = re.findall(r"[^\W_]+", subject)
-                name = "".join(map(str.capitalize, words)) + fault.__name__
-                while name in module:
-                    name += "Too"
-                members = {"subject": subject, "__module__": module["__name__"]}
-                module[name] = defect(breaks=requirement)(type(name, (fault, firmware), members))
+                add(requirement, *_fault_for(table, topic, setting))
+    # With no promise in the table, these count only for a unit whose profile has one.
+    promised = table.ids_of(ATOMIC_SAVE) if table.atomic_save else [f"{table.prefix}-{ATOMIC_SAVE}"]
+    for requirement in promised if table.can_save else ():
+        for fault in power_loss_faults(table):
+            add(requirement, fault)
 
 
 def _fault_for(

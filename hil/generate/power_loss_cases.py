@@ -60,6 +60,8 @@ class _Saves:
         """The values that each setting was given. A float may read back rounded."""
         self._write_that_saves: Callable[[], object] = lambda: None
         self._turn = 0
+        self._factory = unit.combinations.defaults
+        """What to keep the settings from, so that a factory reset shows. None where unknown."""
         self.of_settings = Save("a save", self._prepare_settings, self._save)
         if not self._writable:
             self.of_settings = self.of_node()
@@ -86,6 +88,9 @@ class _Saves:
         """Return the factory reset, with the save that stores it if it does not by itself."""
         unit, reset = self._unit, self._table.factory_reset
         assert reset is not None
+        if any(self._factory[name] is None for name in self._writable):
+            unit.factory_reset()
+            self._factory = dict(unit.ram)
         is_only_in_ram = reset.saves is False and not reset.then
 
         def prepare(avoid: Sequence[Values]) -> Values:
@@ -132,8 +137,8 @@ class _Saves:
         return self._only_stored(found) | address
 
     def _unlike(self, avoid: Sequence[Values]) -> Values:
-        combinations = self._unit.combinations
-        return self._only_stored(combinations.unlike(*avoid[:2], combinations.defaults, *avoid[2:]))
+        unlike = self._unit.combinations.unlike
+        return self._only_stored(unlike(*avoid[:2], self._factory, *avoid[2:]))
 
     def _write_all(self, wanted: Values) -> Values:
         self._unit.write_all(wanted)
@@ -185,7 +190,7 @@ class _Saves:
 
     def _save_unlike_the_defaults(self, avoid: Sequence[Values]) -> Values:
         unit, table, reset = self._unit, self._table, self._table.factory_reset
-        saved = avoid[0] | self._write_all(self._unlike([unit.combinations.defaults, *avoid]))
+        saved = avoid[0] | self._write_all(self._unlike([self._factory, *avoid]))
         if (part := table.node) and reset and reset.resets_address and unit.has(part.setting.needs):
             unit.require(part.setting.needs)
             saved[part.setting.name] = node = self._another_node(part, [self._defaults()])

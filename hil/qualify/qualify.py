@@ -12,7 +12,7 @@ from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
 from hil.run.plans import NoCases
 from hil.run.runner import run_quietly
 from hil.run.session import RunOptions
-from hil.sim.defects import Defect, defects_of, find_defects
+from hil.sim.defects import Defect, defects_for, defects_of, find_defects
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def try_defect(spec: RigSpec, name: str, seed: int, duts: Sequence[str] = ()) ->
         return _end_of_line_trial(run_quietly(spec, options), defect, units)
     trial = _release_trial(spec, defect, seed, units)
     requirement = requirements_of(spec.choose(units)).get(defect.breaks)
-    pinned = [unit for unit in units if spec.units[unit].profile.model_fields_set]
+    pinned = [u for u in units if spec.units[u].profile.model_fields_set - {"atomic_save"}]
     if trial.escapes or not pinned or requirement is None or requirement.basis != "stated":
         return trial
     unpinned = {name: unit.without("profile") for name, unit in spec.units.items()}
@@ -114,5 +114,6 @@ def unproved(units: Sequence[UnitSpec]) -> list[Requirement]:
     """List the stated requirements that no defect breaks, so that their cases are not proved."""
     families = families_of(units).values()
     broken = {defect.breaks for family in families for defect in defects_of(family)}
+    broken |= {defect.breaks for defect in defects_for(units) if defect.needs_promise}
     stated = (row for row in requirements_of(units).values() if row.basis == "stated")
     return [row for row in stated if row.id not in broken]

@@ -7,14 +7,18 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hil.dut.family import POWER_LOSS
 from hil.rig.loader import load_rig
-from hil.rig.spec import RigSpec
+from hil.rig.spec import RigSpec, UnitSpec
 
 T = TypeVar("T")
+
+_FLASH_WRITES_FOR_CUTS = 1000
 
 
 class Workers:
@@ -67,4 +71,21 @@ def _work(job: Callable[..., T], rig: Path, row: tuple[Any, ...]) -> T:
 
 @cache
 def _twin_of(rig: Path) -> RigSpec:
-    return load_rig(rig, simulate=True).with_models()
+    return load_models(rig)
+
+
+def load_models(rig: Path | None) -> RigSpec:
+    """Read a rig file for a qualification, in which Python models stand for each `twin`."""
+    spec = load_rig(rig, simulate=True).with_models()
+    return replace(spec, units={name: _for_its_model(unit) for name, unit in spec.units.items()})
+
+
+def _for_its_model(unit: UnitSpec) -> UnitSpec:
+    """A `twin` needs no consent and no budget for a power loss, so its rig file may give none."""
+    if unit.twin is None or POWER_LOSS in unit.allowed:
+        return unit
+    keys = {
+        "allow": (*unit.entry.allow, POWER_LOSS),
+        "flash_budget": unit.entry.flash_budget + _FLASH_WRITES_FOR_CUTS,
+    }
+    return replace(unit, entry=unit.entry.model_copy(update=keys))

@@ -1,10 +1,11 @@
 """Seeded defects: small overrides of a simulator that the cases must catch."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from hil.dut.family import Family
+from hil.dut.profile import ATOMIC_SAVE
 from hil.rig.spec import UnitSpec, families_of
 from hil.sim.firmware import Firmware
 from hil.sim.overrides import Override, find_by_name, marked_classes
@@ -20,6 +21,11 @@ class Defect(Override):
     """The id of a requirement, or for a manufacturing defect the name of a measurement."""
     plan: str = "release"
     """The one that must catch it."""
+    needs_promise: bool = False
+    """It is a defect only of a unit whose profile has `atomic_save: true`."""
+
+    def fits(self, unit: UnitSpec) -> bool:
+        return super().fits(unit) and (unit.profile.atomic_save or not self.needs_promise)
 
 
 def defect(*, breaks: str, models: Collection[str] = ()) -> Callable[[F], F]:
@@ -40,15 +46,23 @@ def _marking(plan: str, breaks: str, models: Collection[str]) -> Callable[[F], F
 
 
 def defects_of(family: Family, plan: str = "release") -> list[Defect]:
-    return [
-        Defect(f"{family.name}-{name}", family.name, firmware, breaks, plan, models=models)
-        for name, firmware, (breaks, models) in marked_classes(family, family.defects, _MARKS[plan])
-    ]
+    """List the defects that need no promise in a unit's profile."""
+    return [each for each in _all_defects(family, plan) if not each.needs_promise]
+
+
+def _all_defects(family: Family, plan: str) -> Iterator[Defect]:
+    for name, firmware, (breaks, models) in marked_classes(family, family.defects, _MARKS[plan]):
+        found = Defect(f"{family.name}-{name}", family.name, firmware, breaks, plan, models=models)
+        if breaks.endswith(f"-{ATOMIC_SAVE}") and breaks not in family.requirements:
+            found = replace(found, breaks=family.atomic_save.id, needs_promise=True)
+        yield found
 
 
 def defects_for(units: Sequence[UnitSpec]) -> list[Defect]:
     families = families_of(units).values()
-    defects = (each for plan in _MARKS for family in families for each in defects_of(family, plan))
+    defects = (
+        each for plan in _MARKS for family in families for each in _all_defects(family, plan)
+    )
     return [defect for defect in defects if any(map(defect.fits, units))]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Address, CanopenNode
 from hil.devices.canopen.eds import Entry
-from hil.devices.canopen.permissions import STORE, permission_to_write
+from hil.devices.canopen.permissions import STORE, is_program_download, permission_to_write
 from hil.devices.canopen.protocol import (
     COMMUNICATION,
     EMCY_INHIBIT_TIME,
@@ -26,6 +26,8 @@ Values = dict[Entry, bytes]
 APPLICATION = range(0x2000, 0x1_0000)
 # Short enough to measure quickly. Two of them may be the present value and the default.
 HEARTBEAT_TIMES = (130, 170, 210)
+# They hold no configuration: the error history, save and load, the shell and the first SDO channel.
+PASSING = (0x1003, 0x1010, 0x1011, *range(0x1021, 0x1027), 0x1200)
 
 
 class Changes(NamedTuple):
@@ -165,3 +167,16 @@ def require_storage_command(node: CanopenNode, address: Address) -> None:
         raise NotTested(f"needs an EDS in which {address} takes a signature")
     if not node.read_int(address) & OBEYS_COMMAND:
         raise NotTested(f"needs a unit that obeys {address}, and it reads that it does not")
+
+
+def require_that_a_load_can_be_undone(node: CanopenNode) -> None:
+    profile = node.profile
+    for entry in node.description.entries.values():
+        is_lost = entry.is_readable and entry.is_writable and not profile.is_setting(entry)
+        is_passing = entry.address.index in PASSING or is_program_download(entry)
+        is_stored = profile.is_stored(entry.address) and not is_passing
+        if is_lost and is_stored and not profile.leeway(entry.address).is_special:
+            raise NotTested(
+                f"a load may wipe {entry.address}, which could not be put back; "
+                "if it holds nothing that is stored, list it under `not_stored`"
+            )

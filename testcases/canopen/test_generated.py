@@ -1,9 +1,10 @@
-"""Random sequences of writes, refused writes, saves and restarts, from the unit's EDS.
+"""Random sequences of writes, saves and restarts, and cuts of the power, from the unit's EDS.
 
 An EDS does not say which settings a save takes, or which of them move each other. So the table has
 only the two that a save must take: the heartbeat time, and the application's first bounded number.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,13 +12,13 @@ from hil.devices.canopen import CanopenNode, Nmt
 from hil.devices.canopen.eds import Entry
 from hil.devices.canopen.permissions import permission_to_write
 from hil.devices.canopen.profile import CanopenProfile
-from hil.devices.canopen.protocol import HEARTBEAT_TIME, SAVE
+from hil.devices.canopen.protocol import HEARTBEAT_TIME, LOAD, SAVE
 from hil.devices.canopen.standard import is_storage_command
 from hil.errors import NotTested
 from hil.kit.cases import generate_cases
-from hil.kit.device import POWER_CYCLE, Restart, Setting, SettingsTable, UnitSpec
+from hil.kit.device import POWER_CYCLE, FactoryReset, Restart, Setting, SettingsTable, UnitSpec
 
-from .changes import one_of_each_area, require_storage_command
+from .changes import one_of_each_area, require_storage_command, require_that_a_load_can_be_undone
 from .entries import beyond_limits, eds_of, parameters
 from .steps import refusal
 
@@ -92,8 +93,33 @@ def _table_of(unit: UnitSpec) -> SettingsTable | None:
     )
 
 
+def _load(node: CanopenNode) -> None:
+    require_storage_command(node, LOAD)
+    require_that_a_load_can_be_undone(node)
+    node.load()
+
+
+def _table_with_load(unit: UnitSpec) -> SettingsTable | None:
+    table, load, profile = _table_of(unit), eds_of(unit).entries.get(LOAD), unit.profile
+    assert isinstance(profile, CanopenProfile)
+    can_load = load and load.is_writable and is_storage_command(load)
+    if table is None or not can_load or profile.leaves_alone(LOAD):
+        return table
+    reset = FactoryReset(
+        _load,
+        saves=not profile.load_applies_at_once,
+        then=None if profile.load_applies_at_once else POWER_CYCLE.name,
+        needs=["allow:write_communication", "allow:write_application"],
+    )
+    return replace(table, factory_reset=reset)
+
+
 # The kit's other cases would check less than test_writing.py and test_storage.py do.
 _generated: dict[str, Any] = {"__name__": __name__}
 generate_cases("canopen", _table_of, _generated)
 test_random_sequence = _generated["test_random_sequence"]
 settings_model = _generated["settings_model"]
+
+generate_cases("canopen", _table_with_load, _generated)
+test_power_loss_during_a_save = _generated["test_power_loss_during_a_save"]
+test_power_loss_during_a_factory_reset = _generated["test_power_loss_during_a_factory_reset"]

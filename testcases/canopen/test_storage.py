@@ -9,11 +9,9 @@ import pytest
 from hil.bench import Bench, Checks
 from hil.devices.canopen import Abort, Address, CanopenNode, Nmt
 from hil.devices.canopen.eds import Entry
-from hil.devices.canopen.permissions import is_program_download
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.canopen.protocol import COMMUNICATION, DEVICE_PROFILE
 from hil.devices.canopen.standard import is_storage_command
-from hil.errors import NotTested
 from hil.kit.device import UnitSpec
 
 from .changes import (
@@ -24,6 +22,7 @@ from .changes import (
     is_surely_a_setting,
     require_changes,
     require_storage_command,
+    require_that_a_load_can_be_undone,
 )
 from .entries import each_of, eds_of, parameters
 from .steps import check_abort_code, check_refused, refusal, restart
@@ -34,8 +33,6 @@ SAVE, LOAD, HEARTBEAT_TIME = Address(0x1010, 1), Address(0x1011, 1), Address(0x1
 SIGNATURES = {0x1010: b"save", 0x1011: b"load"}
 # The objects that each of CiA 301's groups surely holds, by its sub-index.
 GROUPS = {1: range(0x1_0000), 2: COMMUNICATION, 3: DEVICE_PROFILE}
-# They hold no configuration: the error history, save and load, the shell and the first SDO channel.
-PASSING = (0x1003, 0x1010, 0x1011, *range(0x1021, 0x1027), 0x1200)
 
 
 def _each_group(
@@ -139,19 +136,6 @@ def test_save_of_a_group_keeps_its_settings(
     _check_saved(canopen, check, "a restart", new)
 
 
-def _require_that_a_load_can_be_undone(node: CanopenNode) -> None:
-    profile = node.profile
-    for entry in node.description.entries.values():
-        is_lost = entry.is_readable and entry.is_writable and not profile.is_setting(entry)
-        is_passing = entry.address.index in PASSING or is_program_download(entry)
-        is_stored = profile.is_stored(entry.address) and not is_passing
-        if is_lost and is_stored and not profile.leeway(entry.address).is_special:
-            raise NotTested(
-                f"a load may wipe {entry.address}, which could not be put back; "
-                "if it holds nothing that is stored, list it under `not_stored`"
-            )
-
-
 def _reads_as(node: CanopenNode, values: Values) -> bool:
     first = max(values, key=is_surely_a_setting)
     return node.read_bytes(first.address) == values[first]
@@ -166,7 +150,7 @@ def test_load_brings_the_defaults(
     profile, home, objects = canopen.profile, canopen.address, GROUPS[entry.address.sub]
     # What the load wipes is put back with a save.
     _require(canopen, bench, entry.address, SAVE)
-    _require_that_a_load_can_be_undone(canopen)
+    require_that_a_load_can_be_undone(canopen)
     if not profile.load_applies_at_once:
         restart(canopen, bench)
     _, new = change_settings(canopen, bench, only=objects, self_saving=True)

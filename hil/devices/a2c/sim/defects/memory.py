@@ -354,3 +354,12 @@ class TemperatureCalibrationDoesNothing(A2cFirmware):
     def calibrate(self, point: int, celsius: int) -> None:
         if point != 0x10:
             super().calibrate(point, celsius)
+
+
+@defect(breaks="A2C-atomic-save")
+class SaveTears(A2cFirmware):
+    def save(self) -> None:
+        old = self.flash["hold_time"]
+        super().save()
+        new, self.flash["hold_time"] = self.flash["hold_time"], old
+        self.timers.after(0.005, lambda: self.flash.update(hold_time=new))

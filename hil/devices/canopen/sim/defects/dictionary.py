@@ -170,3 +170,12 @@ class SaveNeedsAGoodWrite(CanopenFirmware):
 @defect(breaks="CANOPEN-sequence", models=_ONLY_FROM_AN_EDS)
 class SaveAfterARefusalIsLost(SaveNeedsAGoodWrite):
     pass
+
+
+@defect(breaks="CANOPEN-atomic-save")
+class SaveErasesFirst(CanopenFirmware):
+    def save(self) -> None:
+        super().save()
+        saved = dict(self.flash)
+        self.flash |= self.defaults()
+        self.timers.after(0.005, lambda: self.flash.update(saved))

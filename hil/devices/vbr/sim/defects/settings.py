@@ -219,3 +219,11 @@ class SaveAfterARefusalIsLost(VbrFirmware):
     def save(self) -> None:
         if not self.has_refused:
             super().save()
+
+
+@defect(breaks="VBR-atomic-save")
+class SaveErasesFirst(VbrFirmware):
+    def write_flash(self, settings: Settings) -> None:
+        super().write_flash(settings)
+        self.flash = Settings(node=self.flash.node)
+        self.timers.after(0.005, lambda: setattr(self, "flash", settings))
