@@ -94,7 +94,11 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="The file of known deviations.")
     ] = None,
     firmware: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Flash this file before the cases.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Flash this file first, and check the upgrade."),
+    ] = None,
+    upgrade_from: Annotated[
+        Path | None, typer.Option(metavar="OLD", help="Start the upgrade from this build.")
     ] = None,
     firmware_version: Annotated[
         str | None, typer.Option(metavar="TEXT", help="The version that the units must have.")
@@ -132,6 +136,7 @@ def run(
         waivers=waivers,
         firmware=firmware,
         firmware_version=firmware_version,
+        upgrade_from=upgrade_from,
         wait=wait,
         jobs=jobs,
         debug_twin=debug_twin,

@@ -4,7 +4,7 @@ import contextlib
 import os
 import secrets
 import tempfile
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -43,6 +43,8 @@ class JournalEntry(BaseModel):
     flash_written: bool
     found_shipped: dict[str, int | None] | None = None
     """The node and the bit rate at which a retest found it, if they are not the rig file's."""
+    flashing: bool = False
+    """A flash command may have run, so the unit may have another firmware, or none."""
 
     @classmethod
     def blank(cls, rig: RigSpec, unit: UnitSpec) -> Self:
@@ -96,6 +98,15 @@ class Journal:
         process = rig.process_of(unit)
         self.is_kept = not (rig.simulated or (process and process.is_new_in_each_run))
         self._entry = JournalEntry.blank(rig, unit)
+
+    @property
+    def entry(self) -> JournalEntry:
+        return self._entry
+
+    def date_after(self, other: "Journal") -> None:
+        """Make this the later of the two, though their times are in whole seconds."""
+        started = max(self._entry.started, other.entry.started + timedelta(seconds=1))
+        self._entry = self._entry.model_copy(update={"started": started})
 
     def carry_on(self, path: Path, entry: JournalEntry) -> None:
         """Take over the file of a crashed run."""

@@ -7,7 +7,7 @@
 A keeper gives the primitives, and its guard tells what a case has touched.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from hil.dut.capabilities import Addressable, HasHiddenState, Persistent
@@ -49,6 +49,7 @@ class Restorer:
         self._was_reloaded = False
         self._failures: list[str] = []
         self._lost_settings: list[str] = []
+        self._left_alone: list[str] = []
 
     # What it knows
 
@@ -77,7 +78,7 @@ class Restorer:
 
     def caveats(self) -> list[str]:
         """Return what may differ from how the unit was found, through no fault of the unit."""
-        caveats = self.keeper.caveats()
+        caveats = [*self.keeper.caveats(), *self._left_alone]
         is_any = self._start is not None and not self.keeper.announces_changes
         for name, setting in self.keeper.table.items():
             # A node or a rate shows in where the unit answers.
@@ -202,6 +203,15 @@ class Restorer:
         if self.flash.saved is None and not self.flash.is_at_home:
             self.flash.read(self.working.values)  # It was found with that address saved.
         self._start = self.working.values
+
+    def leave_alone(self, names: Collection[str], why: str = "") -> None:
+        """After `resume`: do not put these settings back. With `why`, each is a caveat."""
+        for name in [name for name in self.working.values if name in names]:
+            for snapshot in filter(None, (self.working, self.flash.saved)):
+                snapshot.values.pop(name, None)
+            self.writer.unreadable.add(name)
+            if why:
+                self._left_alone.append(f"{name}, since {why}")
 
     # Parts of the steps
 

@@ -152,21 +152,24 @@ class UnitSession:
     def keep_journal(self, *, flash: bool = False) -> None:
         if not (self.journal.is_kept and self.is_known) or self.keeper.only_reads:
             return
-        restorer, guard = self.restorer, self.keeper.guard
-        facts = {
-            "identity": self.identity,
-            "as_found": restorer.as_found(),
-            "notes": restorer.notes(),
-        }
-        if self._home != home_of(self._rig.spec, self.unit):
-            facts["found_shipped"] = stored_address(self._home)
+        guard = self.keeper.guard
         address = stored_address(guard.addresses[0]) if guard.moved else None
         try:
-            self.journal.note(address=address, flash=flash, **facts)
+            self.journal.note(address=address, flash=flash, **self.journal_facts())
         except RigError:
             # A disk that has filled up must not keep a unit from being put back.
             if self.state not in _BEING_PUT_BACK or self.journal.path is None:
                 raise
+
+    def journal_facts(self) -> dict[str, Any]:
+        facts = {
+            "identity": self.identity,
+            "as_found": self.restorer.as_found(),
+            "notes": self.restorer.notes(),
+        }
+        if self._home != home_of(self._rig.spec, self.unit):
+            facts["found_shipped"] = stored_address(self._home)
+        return facts
 
     def find_unit(self) -> bool:
         keeper = self.keeper
@@ -294,6 +297,11 @@ class UnitSession:
         self.identity = entry.identity
         self._go(UnitState.RESTORING)
         self.restorer.resume([recalled_address(each, self._home) for each in entry.addresses])
+
+    def write_off(self) -> None:
+        """Run no case on the unit, since one has failed for its loss."""
+        self._go(UnitState.LOST)
+        self._go(UnitState.WRITTEN_OFF)
 
     # Changes of state
 

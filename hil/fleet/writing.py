@@ -26,6 +26,14 @@ class SettingsWriter:
         self.unreadable = self._keeper.table.keys() - values.keys()
         return values
 
+    def read_all(self) -> Values:
+        """Read every setting. One that gives no answer is asked once more."""
+        keeper = self._keeper
+        values = as_json(keeper.read_settings())
+        return values | self.read(
+            [n for n, s in keeper.table.items() if s.read and n not in values]
+        )
+
     def read(self, names: Collection[str]) -> Values:
         chosen = [n for n in self._keeper.table if n in names and n not in self.unreadable]
         return as_json(self._keeper.read_settings(chosen)) if chosen else {}

@@ -194,6 +194,10 @@ class CanLink:
     def close(self) -> None:
         self._port.close()
 
+    def reopen(self, port: CanPort) -> None:
+        """After `close`, go on with a port that is open at the link's bit rate."""
+        self._port = port
+
 
 MISSING_LISTEN_ONLY = "needs an adapter with a listen-only mode: set the link's `withhold_ack`"
 

@@ -176,6 +176,10 @@ class SerialLink:
     def close(self) -> None:
         self._port.close()
 
+    def reopen(self, port: Port) -> None:
+        """After `close`, go on with a port that is open at the link's bit rate."""
+        self._port = port
+
     def __enter__(self) -> Self:
         return self
 

@@ -170,6 +170,10 @@ class _Loader:
                     self._refuse((*keys, key, signal), f"unknown signal; {choices(signal, known)}")
         if entry.flash and entry.flash.power_cycle and entry.power is None:
             self._refuse((*keys, "flash", "power_cycle"), "the unit has no `power`")
+        # Other keepers know their settings only once they have a unit.
+        if settings := family.static_settings:
+            for key, cause in entry.upgrade.unknown_names([each.name for each in settings]):
+                self._refuse((*keys, "upgrade", key), cause)
         if entry.can_id is not None and family.factory_can_id is None:
             self._refuse((*keys, "can_id"), f"a {model.title} has no such setting")
         for name in set(entry.allow) - family.all_permissions:

@@ -1,7 +1,7 @@
 """A rig in use. It opens each link and instrument when first asked, and only once."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Self, TypeVar, cast
 
@@ -74,6 +74,32 @@ class Rig:
             has_baudrate=has_baudrate(spec.port),
             framing=spec.framing,
         )
+
+    @contextlib.contextmanager
+    def links_closed(self) -> Iterator[None]:
+        """Free the links' ports for another program. Their drivers go on working afterwards."""
+        for link in () if self.spec.simulated else self._links.values():
+            link.set_bitrate(link.usual_bitrate)
+            link.close()
+        try:
+            yield
+        except BaseException:
+            with contextlib.suppress(RigError):
+                self._reopen_links()
+            raise
+        self._reopen_links()
+
+    def _reopen_links(self) -> None:
+        for name in self.spec.links:
+            self._refusals.pop(f"link '{name}'", None)  # A port may come with the firmware.
+        for name, link in () if self.spec.simulated else self._links.items():
+            if isinstance(link, CanLink):
+                opener = partial(self._open_can_port, name, link.spec)
+                link.reopen(self._open(f"link '{name}'", opener))
+            else:
+                link.reopen(
+                    self._open(f"link '{name}'", partial(self._open_port, name, link.baudrate))
+                )
 
     def _open_port(self, link: str, baudrate: int) -> Port:
         if url := self._url_of_processes(link):

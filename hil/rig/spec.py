@@ -23,6 +23,7 @@ from hil.links.specs import CanLinkSpec, LinkSpec
 from hil.record.record import LimitSet, Requirement
 from hil.rig.serial_match import Pattern, SerialMatchEntry
 from hil.rig.twin_program import TwinEntry, TwinProgram
+from hil.rig.upgrade import UpgradeEntry
 
 RIG_FORMAT = 1
 _USUAL_VOLTS = 24.0
@@ -83,6 +84,7 @@ class UnitEntry(Section):
     shipping: Any = None
     twin: TwinEntry | None = None
     flash: FlashEntry | None = None
+    upgrade: UpgradeEntry = UpgradeEntry()
     flash_budget: Annotated[Integer, Field(ge=0)] = 100
     power: PowerWiring | None = None
     meters: dict[str, ChannelWiring] = {}

@@ -19,6 +19,7 @@ from hil.bench.decision import RULE
 from hil.errors import HilError, InputError, RigError, WrongUnit
 from hil.fleet.fleet import Fleet
 from hil.fleet.session import UnitSession
+from hil.fleet.stale_journals import find_stale_journals
 from hil.fleet.switchboard import wiring
 from hil.fleet.unit_record import unit_record
 from hil.record.coverage import coverage_of
@@ -34,13 +35,14 @@ from hil.record.record import (
 from hil.rig.limits.loader import limits_of
 from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
 from hil.run.case import Case, judge
-from hil.run.claim import claimed, stale_journals
+from hil.run.claim import claimed
 from hil.run.collection import Collection
-from hil.run.flashing import FirmwareUnderTest
+from hil.run.flashing import FirmwareOptions, FirmwareUnderTest
 from hil.run.incidents import Incidents
 from hil.run.merging import LaneResult, merge
 from hil.run.opening import open_rig
 from hil.run.plans import PLANS
+from hil.run.upgrade.case import UPGRADE, upgrade_id
 from hil.run.waivers import Waivers, load_waivers
 from hil.sim.defects import find_defects
 from hil.sim.variants import find_variants
@@ -62,6 +64,8 @@ class RunOptions:
     waivers: Path | None = None
     firmware: Path | None = None
     firmware_version: str | None = None
+    upgrade_from: Path | None = None
+    """The build that the upgrade starts from, in place of what the unit holds."""
     wait: float = 0.0
     """Seconds to wait for a rig that another run holds."""
     jobs: int = 1
@@ -112,7 +116,11 @@ class Session:
             unit: protocol_coverage_of(unit) for unit in self.units if options.plan != "eol"
         }
         overrides = [*self._defects, *self._variants]
-        self._fleet = fleet or Fleet(open_rig(spec, seed=options.seed, overrides=overrides))
+        builds = {unit.name: options.firmware for unit in self.units if options.firmware}
+        self._open_rig = partial(
+            open_rig, spec, seed=options.seed, overrides=overrides, builds=builds
+        )
+        self._fleet = fleet or Fleet(self._open_rig())
         self._owns_rig = fleet is None
         self._incidents = Incidents(self._fleet, self.units)
         self._bench_start = self._fleet.rig.clock.now() if fleet else 0.0
@@ -131,7 +139,11 @@ class Session:
         self._claim = contextlib.ExitStack()
         self._started = datetime.now().astimezone()
         self._firmware = FirmwareUnderTest(
-            self._fleet, self.units, options.firmware, options.firmware_version
+            self._fleet,
+            self.units,
+            FirmwareOptions(options.firmware, options.firmware_version, options.upgrade_from),
+            checks_upgrade=options.plan != "eol",
+            report=lambda step: self.listener.waiting(step),
         )
         self._waivers = None
         if options.waivers is not None:
@@ -159,25 +171,40 @@ class Session:
 
     def _install_firmware(self) -> bool:
         """Flash and check the firmware. Returns whether every unit has the right one."""
-        for unit, doing, step in self._firmware.steps():
-            self.listener.waiting(doing)
-            case = Case(self._fleet, f"{unit.name}::firmware", unit, [])
+        for unit, step in self._firmware.steps():
+            case = self._open_case(upgrade_id(unit), unit, [UPGRADE.id])
             try:
-                step()
-            except HilError as error:
-                self.cases.append(case.break_off(Outcome.ERROR, str(error), "setup", error))
-                self.note_error("no case was run, since the firmware is not in place")
+                if step(case):
+                    case.mark()
+                    self._close_case(case)
+            except (Exception, KeyboardInterrupt) as error:
+                self._note_firmware_error(case, error)
                 return False
+            finally:
+                self._incidents.running = None
         return True
+
+    def _note_firmware_error(self, case: Case, error: BaseException) -> None:
+        if isinstance(error, InputError) and not self._firmware.has_flashed:
+            self.refusal = error
+            return
+        case.record.id, case.record.requirements = f"{case.record.dut}::firmware", []
+        self.cases.append(case.break_off(Outcome.ERROR, judge(error)[1], "setup", error))
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        self.note_error("no case was run, since the firmware is not in place")
 
     def _claim_rig(self) -> None:
         claim = claimed(self.spec, wait=self.options.wait, on_wait=self.listener.waiting)
         self._claim.enter_context(claim)
-        if problems := stale_journals(self.spec):
-            raise RigError("\n".join(problems))
+        if stale := self._firmware.take_over(find_stale_journals(self.spec)):
+            raise RigError("\n".join(left.advice(self.spec) for left in stale))
 
     def begin(self, case_id: str, unit: UnitSpec | None, requirements: Sequence[str]) -> Case:
         self.listener.started(case_id)
+        return self._open_case(case_id, unit, requirements)
+
+    def _open_case(self, case_id: str, unit: UnitSpec | None, requirements: Sequence[str]) -> Case:
         if self.collection.skipped:
             self._fleet.outcomes.add(Outcome.NOT_TESTED)
         case = Case(self._fleet, case_id, unit, requirements, self._coverage.get(unit))
@@ -185,8 +212,7 @@ class Session:
         if self.options.debug_twin:
             case.report_debugging = self.listener.waiting
         if self.spec.simulated:
-            seed, overrides = self.options.seed, [*self._defects, *self._variants]
-            case.open_twin = partial(open_rig, self.spec, seed=seed, overrides=overrides)
+            case.open_twin = self._open_rig
         if unit is not None:
             case.find_waiver = partial(self._waiver_for, unit)
             self._fleet.session_of(unit).serial_check.begin(case.record)
@@ -199,13 +225,16 @@ class Session:
         return self._waivers.covering(case.record, failure, model, version, case.counterparts())
 
     def end(self, case: Case) -> None:
+        self._close_case(case)
+        self.listener.finished(case.record)
+
+    def _close_case(self, case: Case) -> None:
         self._incidents.running = None
         case.on_late_finding = partial(self._note_late, case.record.id)
         record = case.update_record()
         owner = self._fleet.session_of(case.unit) if case.unit else self._fleet
         owner.outcomes.add(record.outcome)
         self.adopt(record, self.firmware_of(case.unit) if case.unit else None)
-        self.listener.finished(record)
 
     def _note_late(self, case_id: str, finding: Finding) -> None:
         """Record a finding of a thread that outlived its case as an error of the run.
@@ -233,8 +262,9 @@ class Session:
 
         Returns False if a unit could not be restored, and the workers must not start.
         """
+        count = len(self.cases)
         self._leave_rig()
-        return not self.cases
+        return len(self.cases) == count
 
     def note_error(self, text: str) -> None:
         if text not in self.errors:
@@ -385,12 +415,13 @@ class Session:
             ],
             errors=self.errors,
             firmware=self._firmware.record,
-            waivers=self._waivers.record(list(requirements)) if self._waivers else None,
+            waivers=self._waivers.record([*requirements, UPGRADE.id]) if self._waivers else None,
             requirements=requirements,
             left_out=self._expected.left_out,
             cases=self.cases,
         )
         merge(record, self.parts, list(spec.units))
+        self._firmware.amend(record)
         record.coverage = coverage_of(record)
         return record
 

@@ -61,7 +61,7 @@ def _require_plain_behaviour(entries: list[Entry], node: CanopenNode) -> None:
                 raise NotTested(f"needs a unit that takes {value} for {address} as it is")
 
 
-def _table_of(unit: UnitSpec) -> SettingsTable | None:
+def table_of(unit: UnitSpec) -> SettingsTable | None:
     eds, profile = eds_of(unit), unit.profile
     assert isinstance(profile, CanopenProfile)
     save = eds.entries.get(SAVE)
@@ -100,7 +100,7 @@ def _load(node: CanopenNode) -> None:
 
 
 def _table_with_load(unit: UnitSpec) -> SettingsTable | None:
-    table, load, profile = _table_of(unit), eds_of(unit).entries.get(LOAD), unit.profile
+    table, load, profile = table_of(unit), eds_of(unit).entries.get(LOAD), unit.profile
     assert isinstance(profile, CanopenProfile)
     can_load = load and load.is_writable and is_storage_command(load)
     if table is None or not can_load or profile.leaves_alone(LOAD):
@@ -116,7 +116,7 @@ def _table_with_load(unit: UnitSpec) -> SettingsTable | None:
 
 # The kit's other cases would check less than test_writing.py and test_storage.py do.
 _generated: dict[str, Any] = {"__name__": __name__}
-generate_cases("canopen", _table_of, _generated)
+generate_cases("canopen", table_of, _generated)
 test_random_sequence = _generated["test_random_sequence"]
 settings_model = _generated["settings_model"]
 

@@ -30,6 +30,7 @@ A2C = Family(
     requirements=REQUIREMENTS,
     keeper=A2cKeeper,
     suite="hil.testcases.a2c",
+    settings_table="hil.testcases.a2c.table:TABLE",
     simulator="hil.devices.a2c.sim.firmware:A2cFirmware",
     defects="hil.devices.a2c.sim.defects",
     variants="hil.devices.a2c.sim.variants",

@@ -21,6 +21,7 @@ CANOPEN = Family(
     requirements=REQUIREMENTS,
     keeper=CanopenKeeper,
     suite="hil.testcases.canopen",
+    settings_table="hil.testcases.canopen.test_generated:table_of",
     simulator="hil.devices.canopen.sim.firmware:CanopenFirmware",
     defects="hil.devices.canopen.sim.defects",
     variants="hil.devices.canopen.sim.variants",

@@ -17,6 +17,7 @@ def setting_of(entry: Entry, node: CanopenNode) -> Setting[CanopenNode, str]:
         str(entry.address),
         partial(_read, entry.address),
         partial(_write, entry.address) if may_write else None,
+        default=None if entry.stated is None else entry.type.encode(entry.stated).hex(),
         is_process_data=is_process_data(entry, node.description),
         is_optional=True,
         may_drift=True,

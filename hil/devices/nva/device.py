@@ -25,6 +25,7 @@ NVA = replace(
     requirements=REQUIREMENTS,
     keeper=NvaKeeper,
     suite="hil.testcases.nva",
+    settings_table="hil.testcases.nva.table:TABLE",
     simulator="hil.devices.nva.sim.firmware:NvaFirmware",
     defects="hil.devices.nva.sim.defects",
     variants="hil.devices.nva.sim.variants",

@@ -78,6 +78,7 @@ class NvaKeeper(CanopenKeeper):
             is_address=address in (NODE_ID, BITRATE_INDEX),
             is_process_data=False,
             may_drift=False,
+            default=None,
         )
         if address in protocol.PDO_COB_IDS:
             read, write = partial(_read_pdo_id, address), partial(_write_pdo_id, address)

@@ -19,6 +19,7 @@ VBR = Family(
     requirements=REQUIREMENTS,
     keeper=VbrKeeper,
     suite="hil.testcases.vbr",
+    settings_table="hil.testcases.vbr.datasheet:TABLE",
     simulator="hil.devices.vbr.sim.firmware:VbrFirmware",
     defects="hil.devices.vbr.sim.defects",
     variants="hil.devices.vbr.sim.variants",

@@ -1,7 +1,7 @@
 """The recovery of one unit: from its journal, or else to the rig file's address."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from hil.dut.capabilities import Addressable, Persistent
 from hil.dut.keeper import SERIAL_NUMBER, UNIT_ERRORS
@@ -11,6 +11,7 @@ from hil.fleet.connecting import silence_hint
 from hil.fleet.fleet import Fleet
 from hil.fleet.journal import JournalEntry
 from hil.fleet.recovery.locating import Locator, can_restart, look_at, serial_number, shows_up
+from hil.fleet.recovery.new_firmware import drop_what_cannot_go_back, factory_addresses
 from hil.links.address import BusAddress
 from hil.rig.spec import UnitSpec
 
@@ -34,27 +35,48 @@ class UnitRecovery:
 
         `is_link_unsettled` means that this unit or a neighbour may be at another address.
         """
-        session, serial = self._session, entry.identity.get(SERIAL_NUMBER)
-        if is_link_unsettled or not self._answers_at_home():
-            self._switch_off()
-            self._isolate(trusts_relays=entry.may_have_moved)
-            if not self._answers_at_home():
-                hints = [recalled_address(each, self._home) for each in entry.addresses]
-                self._locate(hints, serial)
-        reported = session.keeper.identify().get(SERIAL_NUMBER)
-        if len({serial_number(serial), serial_number(reported)} - {None}) > 1:
-            raise NotTested(
-                f"the journal is of serial number {serial}, and {reported} answers: "
-                "connect that unit again, or pass --forget"
-            )
-        session.adopt(entry)
-        self._mend_unread_flash(entry)
-        if problems := session.restore():
+        session = self._session
+        self.find(entry, is_link_unsettled=is_link_unsettled)
+        self.check_serial(entry)
+        if problems := self.put_back(entry):
             raise UnitError("; ".join(problems))
         done = "restored from the journal, and verified"
         if not session.restorer.is_flash_verified:
             done = "restored from the journal: its working settings are verified, its flash is not"
         return "; ".join([done, *session.restorer.caveats()])
+
+    def find(
+        self, entry: JournalEntry, hints: Sequence[BusAddress] = (), *, is_link_unsettled: bool
+    ) -> None:
+        """Leave the keeper talking to the journal's unit. `hints` are more places to look first."""
+        if is_link_unsettled or not self.answers_at_home():
+            self._switch_off()
+            self._isolate(trusts_relays=entry.may_have_moved)
+            if not self.answers_at_home():
+                hints = [*hints, *(recalled_address(each, self._home) for each in entry.addresses)]
+                hints += factory_addresses(self._unit, self._home) if entry.flashing else []
+                self._locate(hints, entry.identity.get(SERIAL_NUMBER))
+
+    def check_serial(self, entry: JournalEntry) -> None:
+        """Raise NotTested if the unit that answers is not the journal's."""
+        serial = entry.identity.get(SERIAL_NUMBER)
+        reported = self._session.keeper.identify().get(SERIAL_NUMBER)
+        if len({serial_number(serial), serial_number(reported)} - {None}) > 1:
+            raise NotTested(
+                f"the journal is of serial number {serial}, and {reported} answers: "
+                "connect that unit again, or pass --forget"
+            )
+
+    def put_back(self, entry: JournalEntry, ignored: Collection[str] = ()) -> list[str]:
+        """Give the unit that was found the journal's settings. Returns what could not be.
+
+        `ignored` are settings that a change of firmware has shown to be none.
+        """
+        self._session.adopt(entry)
+        if entry.flashing:
+            drop_what_cannot_go_back(self._session.restorer, self._unit, ignored)
+        self._mend_unread_flash(entry)
+        return self._session.restore()
 
     def bring_home(self) -> str:
         """Give a unit with no journal the rig file's address, and change nothing else."""
@@ -116,12 +138,12 @@ class UnitRecovery:
         raise NoReply(f"it does not take its address, and is at {keeper.describe(address)}")
 
     def _fault(self) -> str:
-        if not self._answers_at_home():
+        if not self.answers_at_home():
             return f"no answer at node {self._unit.node}"
         keeper = self._session.keeper
         return keeper.address_fault() if isinstance(keeper, Addressable) else ""
 
-    def _answers_at_home(self) -> bool:
+    def answers_at_home(self) -> bool:
         if shows_up(self._session):
             return True
         if was_woken := self._session.keeper.wake():

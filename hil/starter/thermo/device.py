@@ -61,6 +61,7 @@ THERMO = Family(
     requirements=requirement_table(STATEMENTS) | generated_requirements(TABLE),
     limits=LIMITS,
     keeper=ThermoKeeper,
+    settings_table=TABLE,
     suite="thermo.cases",
     simulator="thermo.simulator:ThermoFirmware",
 )

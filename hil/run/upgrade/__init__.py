@@ -1,0 +1,1 @@
+"""The case that a unit keeps its saved settings through a firmware upgrade."""
