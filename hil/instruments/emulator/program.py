@@ -117,10 +117,13 @@ class Program:
 
     def _last_output(self) -> str:
         text = _COLOUR.sub("", self._output.decode(errors="replace"))
-        lines = [f"  {printable(line.rstrip())}" for line in text.splitlines() if line.strip()]
+        lines = [printable(line.strip()) for line in text.splitlines() if line.strip()]
         if not lines:
             return "It printed nothing."
-        return "\n".join(["Its last output:", *lines[-_OUTPUT_LINES:]])
+        # A run's summary shows only the first line of a reason.
+        first = f"Its last output: {' | '.join(lines[-2:])}"
+        earlier = lines[-_OUTPUT_LINES:-2]
+        return "\n  ".join([f"{first}\nBefore that:", *earlier]) if earlier else first
 
     def _keep_output(self, reader: int) -> None:
         # The end of a pseudo-terminal is an error, and not an empty read.

@@ -4,6 +4,7 @@ import os
 import select
 import socket
 import threading
+from types import SimpleNamespace
 
 import pytest
 
@@ -19,6 +20,12 @@ pytestmark = pytest.mark.realtime
 
 PTY = [*STAND_IN, "pty", "{pty}"]
 EVERY_BYTE = bytes(range(256))
+
+
+@pytest.fixture(autouse=True)
+def quick_close(monkeypatch):
+    """pyserial sleeps 0.3 s after it has closed a socket."""
+    monkeypatch.setattr("serial.urlhandler.protocol_socket.time", SimpleNamespace(sleep=bool))
 
 
 def switch(rig, powered, channel=1):
@@ -117,7 +124,7 @@ def test_a_program_that_does_not_restart_stays_an_error(write_rig):
     [
         (["no-such-emulator", "{pty}"], {}, "`no-such-emulator` did not start: No such file"),
         (["./device.yaml", "{pty}"], {}, "did not start: Permission denied"),
-        (["sh", "-c", "echo bad >&2; exit 4", "{pty}"], {}, "with 4 as it started. .*\n  bad$"),
+        (["sh", "-c", "echo bad >&2; exit 4", "{pty}"], {}, "with 4 as it started. .*: bad$"),
         (["sh", "-c", "sleep 60", "{pty}"], {"timeout_ms": 50}, r"not open /dev/.* in 50 ms"),
         (["sh", "-c", "sleep 60", "{tcp_port}"], {"timeout_ms": 50}, "not listen on 127.0.0.1:"),
         (["sleep", "60"], {"port": "loop://", "ready": "up", "timeout_ms": 50}, "not print 'up'"),
@@ -139,7 +146,9 @@ def test_only_the_end_of_a_flood_of_output_is_kept(write_rig):
     with open_rig(load_rig(path)) as rig, pytest.raises(RigError) as error:
         switch(rig, True)
 
-    assert str(error.value).split()[-21:] == ["output:", *map(str, range(299981, 300001))]
+    first, _, *earlier = str(error.value).splitlines()
+    assert first.endswith("Its last output: 299999 | 300000")
+    assert [*map(int, earlier)] == [*range(299981, 299999)]
 
 
 def test_a_fixed_port_that_another_program_holds_is_not_used(write_rig):
