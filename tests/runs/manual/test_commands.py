@@ -22,6 +22,7 @@ from .pages import PAGES, Examples, commands_of, words_of
 EXAMPLES = Examples()
 # Their commands are run in tests/runs/{project,devicefile,firmware}, and by `make benchmark`.
 RUN_ELSEWHERE = ("own-device.md", "device-file.md", "firmware.md", "benchmarks.md")
+CORTEX_M_TARGETS = "hil/starter/templates/firmware/cortex-m/build.mk"
 INSTALLS = "it makes or enters an environment; .ci/wheel installs the product"
 NOT_RUN = {
     "make run": INSTALLS,
@@ -39,6 +40,7 @@ NOT_RUN = {
     "~/hil-labgrid/bin/hil rig check bench.yaml": "it needs labgrid",
     "labgrid-client -p sensors-1 create": "it needs labgrid",
     "labgrid-client -p sensors-1 add-match '*/sensors-1/*'": "it needs labgrid",
+    "make cortex-m && hil run --rig cortex-m/rig.yaml --plan smoke": "it needs QEMU; see .ci/qemu",
     "hil run --jobs 4": "workers are slow to start; see tests/runs/workers",
     "pytest --pyargs hil.testcases --rig bench.yaml -n 4": "see tests/runs/workers",
     "python -m execnet.script.socketserver 127.0.0.1:8888 &": "see tests/runs/workers",
@@ -182,6 +184,7 @@ def test_commands_that_are_not_run_are_in_the_manual_and_name_real_targets():
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
     # The firmware example has a Makefile of its own.
     written = {line for page in PAGES if page != "firmware.md" for line in commands_of(page)}
+    targets += re.findall(r"^([\w-]+):", (ROOT / CORTEX_M_TARGETS).read_text(), re.MULTILINE)
 
     assert NOT_RUN.keys() <= written
     assert {line.split()[1] for line in written if line.startswith("make ")} <= set(targets)

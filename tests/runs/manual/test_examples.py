@@ -25,7 +25,7 @@ from .pages import BLOCKS, PAGES, SHELLS, Examples
 
 EXAMPLES = Examples()
 take = EXAMPLES.take
-# By page and language, those that the tests in tests/runs/project, tests/runs/devicefile and
+# By page and language, those that the tests in tests/runs/{project,devicefile,process} and
 # tests/unit/instruments/test_specs.py find for themselves, and the output of `make benchmark`.
 TESTED_ELSEWHERE = {
     *(("own-device.md", language) for language in ("python", "diff", "toml")),
@@ -38,6 +38,7 @@ TESTED_ELSEWHERE = {
         for language in ("python", "yaml")
     ),
     ("frames.md", "yaml"),
+    ("emulators.md", "yaml"),
     *(("firmware-twin.md", language) for language in ("c", "yaml")),
     ("twin-protocol.md", "python"),
     ("generated-cases.md", "python"),
