@@ -134,6 +134,21 @@ def test_cut_frame_is_ignored(
         request.check_ignored(good[:length], what, at_least=_PAUSE_AFTER_A_CUT)
 
 
+@each_modbus("function", lambda unit: list(_functions(unit, "cut-frame"))[:1])
+def test_unit_works_after_too_long_a_frame(
+    device: ModbusDevice, bench: Bench, check: Checks, function: int
+) -> None:
+    """More than the 256 bytes of the longest frame, which may overrun a buffer."""
+    request = Request(device, bench, check, function)
+    # Where a unit may cut it, it has no good CRC, and what follows is no request.
+    frames = (bytes([device.node, function]).ljust(600, filler) for filler in (b"\xfe", b"\xfd"))
+    frame = next(f for f in frames if not any(has_good_crc(f[:n]) for n in (8, 256, 257, 600)))
+
+    for length in (257, 600):
+        what = f"a frame of {length} bytes"
+        request.check_ignored(frame[:length], what, at_least=_PAUSE_AFTER_A_CUT)
+
+
 @each_modbus("function", lambda unit: _functions(unit, "broadcast", "alone"))
 def test_broadcast_is_obeyed_in_silence(
     device: ModbusDevice, bench: Bench, check: Checks, function: int

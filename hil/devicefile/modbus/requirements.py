@@ -71,7 +71,7 @@ def modbus_statements(file: ModbusFile) -> Iterator[Statement]:
     if not file.is_tcp:
         texts["bad-crc"] = "A frame with a wrong CRC gets no reply, and changes nothing."
         texts["other-node"] = "A frame for another node gets no reply, and changes nothing."
-        texts["cut-frame"] = "A frame that is cut short gets no reply, and the next one works."
+        texts["cut-frame"] = "A cut or overlong frame gets no reply, and the next one works."
     if file.has_broadcast:
         texts["broadcast"] = "A write to node 0 is obeyed, and nothing to node 0 is answered."
     yield from (Statement(topic, _SECTION, text) for topic, text in texts.items())

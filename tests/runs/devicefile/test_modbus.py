@@ -373,3 +373,15 @@ def test_value_out_of_range_must_get_the_exception_that_the_file_states(
     failed = texts(record, Outcome.FAILED)
     assert record.verdict is (Verdict.PASS if stated == given else Verdict.FAIL), failed
     assert (f"in a block: exception 0{given}" in failed) == (stated != given)
+
+
+def test_receive_buffer_that_overruns_is_caught(tmp_path, run):
+    class Overrunning(ModbusTwin):
+        def take(self, data):
+            if len(data) > 300:
+                self.running = False
+            super().take(data)
+
+    record, _ = run(write_project(tmp_path), "-k", "too_long", firmware=Overrunning)
+
+    assert "the next request after a frame of 600 bytes" in texts(record, Outcome.FAILED)
