@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from hil.base.retry import Retrier
 from hil.dut.connection import Connection, Neighbours, PowerSwitch
 from hil.dut.guard import Guard
+from hil.fleet.addresses import home_of
 from hil.fleet.switchboard import Switchboard
 from hil.links.address import BusAddress
 from hil.rig.rig import Rig
@@ -55,6 +56,12 @@ def silence_hint(rig: Rig, unit: UnitSpec) -> str:
         return (
             f"check that its process runs a {unit.model.title} at node {unit.node}, "
             f"with its bus on {rig.spec.describe_link(unit.entry.link)}"
+        )
+    if twin := rig.twins.get(unit.name):
+        home = home_of(rig.spec, unit)
+        return (
+            f"{twin.link_state}; check that the firmware starts at node {home.node} and "
+            f"{home.bitrate} bit/s, as `hil_rig_node()` and `hil_rig_rate()` give them"
         )
     power = unit.entry.power
     source = f" (channel {power.channel} of '{power.instrument}')" if power else ""

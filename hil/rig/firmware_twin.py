@@ -52,6 +52,10 @@ class FirmwareTwin(Protocol):
     def record(self) -> TwinRecord:
         """The program that runs now."""
 
+    @property
+    def link_state(self) -> str:
+        """How the firmware has set up its UART or its CAN controller, for a message."""
+
     def check(self) -> None:
         """Raise RigError if the program does not start, or does not speak the protocol."""
 

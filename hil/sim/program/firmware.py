@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -134,8 +135,13 @@ class ProgramFirmware(Firmware):
         )
         self._send_world()
 
+    @abstractmethod
     def link_lines(self) -> list[str]:
-        raise NotImplementedError
+        """Return what the first request says about the link."""
+
+    @property
+    @abstractmethod
+    def link_state(self) -> str: ...
 
     def stop(self) -> None:
         super().stop()

@@ -23,6 +23,10 @@ class SerialProgram(ProgramFirmware, SerialFirmware):
     def link_lines(self) -> list[str]:
         return [f"rate {self._rig_rate}", f"bits {self._wire.bits_per_byte}"]
 
+    @property
+    def link_state(self) -> str:
+        return "its UART is " + (f"at {self.baudrate} baud" if self.baudrate else "not open")
+
     def stop(self) -> None:
         super().stop()
         self.baudrate = 0
@@ -63,6 +67,11 @@ class CanProgram(ProgramFirmware, CanFirmware):
 
     def link_lines(self) -> list[str]:
         return [f"rate {self._rig_rate}", "bits 10"]
+
+    @property
+    def link_state(self) -> str:
+        rate = self.controller.bitrate
+        return "its CAN controller is " + (f"at {rate:.0f} bit/s" if rate else "not on the bus")
 
     def receive(self, frame: Frame) -> None:
         if frame.error:

@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from hil.fleet.connecting import silence_hint
 from hil.links.frame import CanId, Frame
 from hil.sim.world import Sine
 from tests.support import ROOT
@@ -161,6 +162,8 @@ def test_more_than_the_queue_holds_is_sent_whole(start):
         (103, "", False),
         (100, "hil_uart_open(1200);", False),
         (100, "while (hil_uart_is_sending()) hil_idle(); hil_uart_open(1200);", True),
+        (100, "hil_uart_direction(false);", False),
+        (100, "while (hil_uart_is_sending()) hil_idle(); hil_uart_direction(false);", True),
         (100, "hil_reset();", False),
         (100, "while (hil_uart_is_sending()) {} hil_reset();", True),
     ],
@@ -171,6 +174,64 @@ def test_bytes_arrive_only_at_the_right_rate_and_if_they_have_left(start, percen
     unit = start(main(f"if (!hil_was_reset()) {{ {body} }}"))
 
     assert (unit.link.record(0.1).data == b"sensor") == is_heard
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "replies"),
+    [("true", "false", b"ab"), ("false", "false", b""), ("true", "true", b"a")],
+)
+def test_transceiver_must_be_turned_for_each_reply_and_back(start, before, after, replies):
+    callbacks = f"""
+static void take(uint8_t byte) {{ hil_uart_direction({before}); hil_uart_write(&byte, 1); }}
+static void sent(void) {{ hil_uart_direction({after}); }}"""
+    unit = start(main("hil_uart_open(hil_rig_rate()); hil_uart_callbacks(take, sent);", callbacks))
+
+    heard = [unit.link.write(byte) or unit.link.read(1) for byte in (b"a", b"b")]
+
+    assert b"".join(heard) == replies
+
+
+@pytest.mark.parametrize(
+    ("model", "body", "state"),
+    [
+        ("vbr1", "", "UART is not open"),
+        ("vbr1", "hil_uart_open(1200);", "UART is at 1200 baud"),
+        ("nva65", "hil_can_open(250000, HIL_CAN_NORMAL);", "CAN controller is at 250000 bit/s"),
+    ],
+)
+def test_advice_for_a_silent_unit_is_about_its_firmware(start, model, body, state):
+    rig = start(main(body), model=model).rig
+
+    assert silence_hint(rig, rig.spec.units["a"]).startswith(f"its {state}; check that the firm")
+
+
+def test_loop_that_only_reads_a_flag_in_a_critical_section_lets_time_pass(start):
+    body = """
+hil_timer_start(0, 20000, set);
+for (bool seen = false; !seen;) { hil_lock(); seen = flag; hil_unlock(); }
+puts("seen");"""
+
+    unit = start(main(body, "static bool flag; static void set(void) { flag = true; }"))
+
+    assert unit.printed() == ["seen"]
+
+
+def test_frames_not_yet_read_go_with_the_controller(start):
+    body = """
+hil_can_frame frame;
+for (int reopens = 0; reopens < 2; reopens++) {
+    hil_can_open(hil_rig_rate(), HIL_CAN_NORMAL);
+    hil_delay_us(100000);
+    if (reopens) hil_can_open(0, HIL_CAN_NORMAL);
+    printf("%d\\n", hil_can_read(&frame));
+}"""
+    unit = start(main(body), model="nva65")
+
+    for _ in range(2):
+        unit.link.send(Frame(CanId(1), b""))
+        unit.clock.sleep(0.1)
+
+    assert unit.printed() == ["1", "0"]
 
 
 def test_can_frames_go_both_ways_and_two_programs_hear_each_other_in_time(start):
@@ -343,7 +404,9 @@ for (;;) {
     unit.clock.sleep(0.1)
 
     shaken = pytest.approx(2 * math.sin(2 * math.pi * 37 * 0.087), abs=1e-8)
-    assert numbers(unit.printed()) == [
+    note, *lines = unit.printed()
+    assert note == "hil_port: the rig has no quantity 'none'"
+    assert numbers(lines) == [
         [shaken, -1, 0, 13, -1, 60.5, 1],
         [0, -1, 0, 13, -1, 60.5, 0],
     ]

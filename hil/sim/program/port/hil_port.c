@@ -77,7 +77,8 @@ static struct {
 } irq;
 
 static struct {
-    uint32_t bits;
+    uint32_t bits, baudrate;
+    bool is_mute, is_deaf; /* By its RS-485 transceiver. */
     nanos byte_time; /* 0 while it is off */
     timer_state sent;
     uint8_t unsent[UART_BYTES], byte[UART_BYTES];
@@ -104,7 +105,7 @@ static struct {
 } flash;
 
 static struct {
-    named_values quantities, faults, outputs;
+    named_values quantities, unknown, faults, outputs;
     double volts, gravity[3], peak_g, hertz, milliamps;
     unsigned axis;
     nanos sine_start, sine_end;
@@ -399,6 +400,19 @@ static void note_expiry(timer_state *timer, nanos period)
     }
 }
 
+static void note_arrivals(void)
+{
+    while (uart.arrived != uart.announced && uart.arrival[uart.arrived % UART_BYTES] <= rig.now) {
+        if (uart.is_deaf) {
+            /* The unread bytes move up over the lost one. */
+            for (uint32_t i = uart.arrived; i != uart.taken; i--)
+                uart.byte[i % UART_BYTES] = uart.byte[(i - 1) % UART_BYTES];
+            uart.taken++;
+        }
+        uart.arrived++;
+    }
+}
+
 static timer_state *pending_timer(void)
 {
     if (uart.sent.pending) return &uart.sent;
@@ -454,8 +468,7 @@ static void step(nanos limit)
     note_expiry(&irq.tick, irq.tick_period);
     note_expiry(&uart.sent, 0);
     for (unsigned i = 0; i < HIL_TIMERS; i++) note_expiry(&irq.timer[i], 0);
-    while (uart.arrived != uart.announced && uart.arrival[uart.arrived % UART_BYTES] <= rig.now)
-        uart.arrived++;
+    note_arrivals();
     run_callbacks();
 }
 
@@ -577,6 +590,7 @@ bool hil_enable_callbacks(bool enabled)
     bool was_enabled = !irq.held;
     irq.held = !enabled;
     run_callbacks();
+    if (enabled) count_poll();
     return was_enabled;
 }
 
@@ -586,16 +600,22 @@ void hil_unlock(void)
 {
     if (!irq.locks--) crash("hil_unlock was called with no hil_lock");
     run_callbacks();
+    count_poll();
 }
 
 /* The UART */
 
-void hil_uart_open(uint32_t baudrate)
+static void put_baudrate(uint32_t baudrate)
 {
-    count_poll();
     begin_line("uart-open", true);
     put_number(baudrate);
     put_char('\n');
+}
+
+void hil_uart_open(uint32_t baudrate)
+{
+    count_poll();
+    put_baudrate(uart.baudrate = baudrate);
     /* Rounded up, so that the last byte has left in the rig too when it has left here. */
     uart.byte_time = baudrate ? (nanos)uart.bits * SECOND / baudrate + 2 : 0;
     if (!baudrate) {
@@ -615,11 +635,23 @@ void hil_uart_write(const void *data, size_t size)
             step(start - (UART_BYTES / 2) * uart.byte_time);
             continue;
         }
-        uart.unsent[uart.unsent_size++] = *bytes++;
+        if (!uart.is_mute) uart.unsent[uart.unsent_size++] = *bytes;
         uart.sent.due = start + uart.byte_time;
         rig.must_stop = true;
-        size--;
+        bytes++, size--;
     }
+}
+
+void hil_uart_direction(bool sends)
+{
+    count_poll();
+    if (!sends && !uart.is_mute && uart.sent.due != NEVER) {
+        fputs("hil_port: the transceiver stopped sending before the last byte had left\n", stderr);
+        put_baudrate(0);
+        put_baudrate(uart.baudrate);
+    }
+    uart.is_mute = !sends;
+    uart.is_deaf = sends;
 }
 
 bool hil_uart_is_sending(void) { return count_poll(), uart.sent.due != NEVER; }
@@ -648,7 +680,8 @@ void hil_can_open(uint32_t bitrate, hil_can_mode mode)
     if (mode == HIL_CAN_NORMAL) put(" normal\n");
     else put(mode == HIL_CAN_ONE_SHOT ? " one-shot\n" : " listen-only\n");
     can.may_send = bitrate && mode != HIL_CAN_LISTEN_ONLY;
-    can.pending = can.errors = 0;
+    can.pending = can.sent = can.errors = 0;
+    can.taken = can.arrived;
 }
 
 bool hil_can_write(const hil_can_frame *frame)
@@ -792,6 +825,10 @@ void hil_supply_current(double milliamps)
 double hil_quantity(const char *name, double otherwise)
 {
     const double *value = (count_poll(), find(&world.quantities, name, false));
+    if (!value && !find(&world.unknown, name, false)) {
+        find(&world.unknown, name, true);
+        fprintf(stderr, "hil_port: the rig has no quantity '%s'\n", name);
+    }
     return value ? *value : otherwise;
 }
 

@@ -61,6 +61,9 @@ void hil_unlock(void);
 void hil_uart_open(uint32_t baudrate);
 /* Queues bytes for sending. It waits only while 4096 are queued. */
 void hil_uart_write(const void *data, size_t size);
+/* Steers an RS-485 transceiver, for firmware that does so itself. From the first call, bytes leave
+ * only while it sends, and arrive only while it does not. */
+void hil_uart_direction(bool sends);
 /* Whether a byte has yet to leave. */
 bool hil_uart_is_sending(void);
 /* Returns the next byte that has arrived, or -1. Bytes arrive one by one, at the line's rate. */
@@ -82,7 +85,7 @@ typedef enum { HIL_CAN_NORMAL, HIL_CAN_ONE_SHOT, HIL_CAN_LISTEN_ONLY } hil_can_m
 
 #define HIL_CAN_MAILBOXES 32
 /* Joins the bus, or leaves it with a rate of 0. It drops the frames that have not yet left, and so
- * serves to abort them. It also clears the error counter. */
+ * serves to abort them. It also drops those not yet read, and clears the error counter. */
 void hil_can_open(uint32_t bitrate, hil_can_mode mode);
 /* Queues a frame. They leave in this order. Returns false if every mailbox is full, or if the
  * controller may not send. For fewer mailboxes, look at hil_can_pending first. */
