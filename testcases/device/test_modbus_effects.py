@@ -7,7 +7,7 @@ from hil.devicefile.description import SAVE, Alarm
 from hil.devicefile.modbus.driver import ModbusDevice
 from hil.devicefile.modbus.protocol import Table
 from hil.devicefile.modbus.register_map import Block, ModbusFile, blocks_of
-from hil.devicefile.modbus.requirements import function_topic
+from hil.devicefile.modbus.requirements import function_topic, setting_blocks
 from hil.devicefile.requirements import is_adjustable
 from hil.devicefile.table import illegal_values
 from hil.devicefile.values import Value
@@ -97,3 +97,29 @@ def test_address_is_checked_within_a_block(
 
         check.equal("reply to a new node in a block", reply, hex_bytes(request[:5]))
         check.equal("the block after a new node", device.read_many(present), others)
+
+
+def _longest_block(unit: UnitSpec) -> Iterator[Row]:
+    """A row for the most neighbouring settings that one write takes, node and rate included."""
+    file: ModbusFile = unit.description
+    holdings = (v for v in file.written_by(16) if v.place.table is Table.holding and v.has_read)
+    blocks = blocks_of(holdings, file.most_to_write(Table.holding))
+    longest = max(blocks, key=lambda block: block.count, default=None)
+    is_new = longest and all(longest.count > each.count for each in setting_blocks(file))
+    if longest and is_new and len(longest.values) > 1 and not file.saves_each_write:
+        yield Row(function_topic(16), longest, longest.values[0].name)
+
+
+@each_modbus("block", _longest_block)
+def test_longest_write_of_the_present_values(
+    device: ModbusDevice, check: Checks, block: Block
+) -> None:
+    """It may overrun a buffer. Only a file that states `most_registers` rules out a refusal."""
+    present = device.read_many(each.name for each in block.values)
+
+    reply = reply_to(device, request := device.write_request(present))
+
+    if device.file.states_most_registers or not reply.startswith("exception"):
+        check.equal(f"reply to a write of {block.count} registers", reply, hex_bytes(request[:5]))
+    device.find()
+    check.equal("the block afterwards", device.read_many(present), present)

@@ -385,3 +385,24 @@ def test_receive_buffer_that_overruns_is_caught(tmp_path, run):
     record, _ = run(write_project(tmp_path), "-k", "too_long", firmware=Overrunning)
 
     assert "the next request after a frame of 600 bytes" in texts(record, Outcome.FAILED)
+
+
+@pytest.mark.parametrize(
+    ("fault", "stated", "verdict"),
+    [("silent", "", "FAIL"), ("refuses", "most_registers: 9", "FAIL"), ("refuses", "", "PASS")],
+)
+def test_longest_write_may_be_refused_only_if_no_length_is_stated(
+    tmp_path, run, fault, stated, verdict
+):
+    class ShortBuffer(ModbusTwin):
+        def write_words(self, table, address, words):
+            if len(words) > 4:
+                self.running = fault != "silent"
+                raise Illegal(Error.ILLEGAL_DATA_VALUE)
+            super().write_words(table, address, words)
+
+    rig = write_project(tmp_path, text=f"{TANK}\n{stated}\n")
+
+    record, _ = run(rig, "-k", "longest_write", firmware=ShortBuffer)
+
+    assert record.verdict == verdict
