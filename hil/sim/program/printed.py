@@ -1,5 +1,6 @@
 """What a program prints: a bounded part for the trace, and the end for a failure's reason."""
 
+import itertools
 import re
 
 from hil.base.text import counted, printable
@@ -13,6 +14,8 @@ _REPORT_LINES = 16
 _REPORT = re.compile(
     r"==\d+==\s*(?:ERROR|WARNING): \w+Sanitizer|^\S+:\d+:\d+: runtime error: ", re.M
 )
+_SUMMARY = "SUMMARY: "
+_AFTER_THE_STACK = re.compile(rf"^{_SUMMARY}| in __libc_start_")
 # These differ from run to run, and the record must not.
 _PROCESS_ID = re.compile(r"==\d+==|\(pid=\d+\)")
 _ADDRESS = re.compile(r"0x[0-9a-f]{11,}")
@@ -51,15 +54,14 @@ class Printed:
         return [f"({counted(left_out, 'line')} left out)", *shown] if left_out else shown
 
     def sanitizer_report(self) -> list[str]:
-        """Return the start of a sanitizer's report and its summary, if there is one."""
+        """Return a sanitizer's summary and then the first stack of its report, if there is one."""
         text = self._kept.decode(errors="replace")
         if not (found := _REPORT.search(text)):
             return []
         lines = [line for line in text[found.start() :].split("\n") if line.strip()]
-        summary = next(
-            (n for n, line in enumerate(lines) if line.startswith("SUMMARY:")), len(lines)
-        )
-        return _shown([*lines[: min(summary, _REPORT_LINES)], *lines[summary : summary + 1]])
+        summary = [line[len(_SUMMARY) :] for line in lines if line.startswith(_SUMMARY)][:1]
+        stack = itertools.takewhile(lambda line: not _AFTER_THE_STACK.search(line), lines)
+        return _shown([*summary, *itertools.islice(stack, _REPORT_LINES)])
 
     @property
     def has_new_report(self) -> bool:
@@ -70,7 +72,7 @@ class Printed:
     def added_to(self, reason: str) -> str:
         """Return a failure's reason, with a sanitizer's report or else the last lines."""
         if report := self.sanitizer_report():
-            return "\n".join([f"{reason}:", *report])
+            return "\n".join([f"{reason}: {report[0]}", *report[1:]])
         last = _shown(self._kept.decode(errors="replace").split("\n"))[-_LAST_LINES:]
         return "\n".join([f"{reason}. Its last output:", *last]) if last else reason
 

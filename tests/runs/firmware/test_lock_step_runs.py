@@ -67,7 +67,7 @@ def test_new_unit_has_the_flash_image(tmp_path):
         ("spin", {"timeout_ms": 1000}, "hangs: no answer in 1000 ms.*\n.*\n.*\nabout to spin"),
         ("flood", {"timeout_ms": 1000}, "hangs: no answer.*(\nx+){12}"),
         ("freeze", {}, "hangs: it runs again and again"),
-        ("report", {}, "has a sanitizer's report:\nmain.c:3:9: runtime error: signed"),
+        ("report", {}, "has a sanitizer's report: main.c:3:9: runtime error: signed"),
         ("hog", {"memory_mb": 60}, "uses more than its `memory_mb` of 60"),
     ],
 )

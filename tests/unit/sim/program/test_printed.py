@@ -4,6 +4,7 @@ REPORT = b"""starting
 =================================================================
 ==4711==ERROR: AddressSanitizer: global-buffer-overflow on address 0x55d0c0ffee10 at pc 0x55d0c0f01234
     #0 0x55d0c0f01234 in receive src/modbus.c:31
+    #1 0x7f10c0f01234 in __libc_start_call_main
 
 SUMMARY: AddressSanitizer: global-buffer-overflow src/modbus.c:31 in receive
 Shadow bytes around the buggy address:
@@ -39,9 +40,9 @@ def test_sanitizers_report_has_nothing_that_differs_from_run_to_run():
 
     assert printed.has_new_report
     assert printed.sanitizer_report() == [
+        "AddressSanitizer: global-buffer-overflow src/modbus.c:31 in receive",
         "ERROR: AddressSanitizer: global-buffer-overflow on address 0x... at pc 0x...",
         "    #0 0x... in receive src/modbus.c:31",
-        "SUMMARY: AddressSanitizer: global-buffer-overflow src/modbus.c:31 in receive",
     ]
 
 
