@@ -58,6 +58,7 @@ RUN = {
         "hil run --rig bench.yaml --plan smoke": (0, r"shock \(VBR1\): PASS"),
         "hil run --defect vbr-save-forgets-duration": (1, "duration after save"),
         "hil init my-sensor --template modbus": (0, r"wrote my-sensor.device\.yaml"),
+        "hil init my-firmware --template firmware": (0, "wrote my-firmware.Makefile"),
     },
     "first-contact.md": {
         "hil rig check bench.yaml --simulate": (0, "this rig can run"),
