@@ -1,8 +1,11 @@
 """Keeps how a unit was first found while its firmware is replaced, and puts that back."""
 
+import contextlib
 from collections.abc import Callable, Collection, Sequence
 
-from hil.errors import NoReply, NotTested
+from hil.dut.capabilities import Addressable
+from hil.errors import NoReply, NotTested, RigError
+from hil.fleet.addresses import stored_address
 from hil.fleet.fleet import Fleet
 from hil.fleet.journal import Journal, JournalEntry
 from hil.fleet.recovery.unit import UnitRecovery
@@ -89,15 +92,18 @@ class FirstFound:
         """Give the unit that was found its first settings, but for `ignored`. Returns problems."""
         assert self.journal is not None
         assert self._recovery is not None
-        session, identity = self._session, self._session.identity
+        session, identity, keeper = self._session, self._session.identity, self._session.keeper
+        if isinstance(keeper, Addressable) and not session.restorer.flash.is_at_home:
+            with contextlib.suppress(RigError):  # A full disk must not keep it from going back.
+                self.journal.note(address=stored_address(keeper.address))
         try:
             problems = self._recovery.put_back(self.journal.entry, ignored)
         finally:
             session.identity = identity
+            if not session.restorer.flash.is_at_home:
+                self._recovery = None
         self.caveats = session.restorer.caveats()
         self._is_flash_verified = session.restorer.is_flash_verified
-        if not session.restorer.flash.is_at_home:
-            self._recovery = None
         return problems
 
     def release(self, *, is_restored: bool) -> None:

@@ -35,9 +35,10 @@ class StaleJournal:
         command = f"hil recover --rig {path}"
         if self.problem or self.entry is None or self.unit is None:
             return f"the journal {self.path} {self.problem}; `{command} --forget` sets it aside"
+        again = ", or flash it again if it has no firmware" if self.entry.flashing else ""
         return (
             f"a run of {self.entry.started:%Y-%m-%d %H:%M} did not put {self.unit.name} back as "
-            f"it was found; run `{command}` (the journal is {self.path})"
+            f"it was found; run `{command}`{again} (the journal is {self.path})"
         )
 
     def set_aside(self) -> Path:

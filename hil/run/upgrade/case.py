@@ -12,7 +12,7 @@ import contextlib
 from collections.abc import Callable
 from typing import Protocol
 
-from hil.dut.capabilities import Addressable
+from hil.dut.capabilities import Addressable, Persistent
 from hil.dut.keeper import UNIT_ERRORS
 from hil.dut.setting import Values
 from hil.errors import InputError, NoReply, NotTested, RigError, UnitError
@@ -139,11 +139,11 @@ class Upgrade:
         except RigError:
             return
         with contextlib.suppress(*UNIT_ERRORS):
-            first.find()
+            first.find(may_search=False)
             if not first.put_back():
                 first.release(is_restored=True)
                 return
-        first.forget_keeper()
+        first.forget_keeper(may_discover=first.is_found)
 
     def _discover(self) -> UnusualValues | None:
         """Read the unit, with its saved settings if the rig can. None if it gives no settings."""
@@ -324,7 +324,8 @@ class Upgrade:
             first.find(may_search=may_search)
         problems = first.put_back(comparison.ignored if comparison else ())
         is_saved = self._saves_each_write or self._session.restorer.flash.saved is not None
-        if comparison and comparison.changed and not is_saved:
+        has_flash = isinstance(self._session.keeper, Persistent)
+        if comparison and comparison.changed and has_flash and not is_saved:
             first.caveats.append(
                 "the upgrade changed its settings, and this rig cannot save them again; "
                 "they may be lost at the next power-off"

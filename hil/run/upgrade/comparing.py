@@ -99,12 +99,13 @@ class Comparison:
         has_default = setting.default is not None
         is_reset = expected.may_reset and (is_default or setting.may_drift or not has_default)
         may_move = setting.is_address and ADDRESS in expected.may_change
+        has_moved = setting.is_address and before.address != self._after.address
         may_drift = setting.may_drift and name not in before.written and value is not None
         if name in expected.may_change or is_reset or may_move:
             self._checks.record(f"{name}, which may change", change)
         elif may_drift and not has_default:
             self._checks.record(f"{name}, which may drift", change)
-        elif not (before.is_saved or value is None):
+        elif not (before.is_saved or has_moved or value is None):
             self._doubt(name, change, f"it may not have been saved, and this {before.obstacle}")
         elif may_drift and not is_default:
             self._doubt(name, change, "it may drift; if so, list it under `upgrade.may_change`")
@@ -117,9 +118,6 @@ class Comparison:
         old, new = describe(before.address), describe(after.address)
         if old != new and (expected.may_reset or ADDRESS in expected.may_change):
             self._checks.record(f"{ADDRESS}, which may change", f"{old} -> {new}")
-        elif old != new and not before.is_saved:
-            doubt = f"it may not have been saved, and this {before.obstacle}"
-            self._doubt(ADDRESS, f"{old} -> {new}", doubt)
         else:
             self._equal(ADDRESS, new, old)
 
