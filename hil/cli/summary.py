@@ -9,6 +9,7 @@ from hil.cli.console import STYLES, line
 from hil.record.record import CaseRecord, Outcome, RunRecord, count_outcomes, verdict_of
 from hil.reporting.facts import left_out_notices, outcomes_text, waiver_notices
 from hil.reporting.rendering import duration, shorten
+from hil.run.upgrade.case import UPGRADE_CASE, builds_text
 
 _MOST_REASONS = 25
 _MOST_MISSING = 3
@@ -50,6 +51,8 @@ def print_summary(console: Console, record: RunRecord) -> None:
     if firmware := record.firmware:
         fate = f"flashed to {', '.join(firmware.flashed)}" if firmware.flashed else "NOT flashed"
         console.print(line(f"Firmware {firmware.file}, SHA-256 {firmware.sha256}: {fate}"))
+    for case in (case for case in record.cases if case.id == f"{case.dut}::{UPGRADE_CASE}"):
+        console.print(line(f"Upgrade of {case.dut}: {builds_text(case)}"))
     if tallies := [f"{name} {t.text}" for name, t in record.coverage.items() if t.testable]:
         console.print(line(f"Covered: {', '.join(tallies)}"))
     notes = ["simulated"] if record.simulated else []

@@ -104,6 +104,11 @@ class FirmwareUnderTest:
         for unit in self._units if self._version else ():
             yield unit, _unjudged(partial(self._read_version, unit))
 
+    def abandon(self, case: Case) -> None:
+        """End the step of this case, which has raised an exception."""
+        if case.unit in self._upgrades:
+            self._upgrades[case.unit].abandon(case)
+
     def amend(self, record: RunRecord) -> None:
         """Add what the upgrades know: how each unit was first found, and what was left out."""
         upgrades = {unit.name: upgrade for unit, upgrade in self._upgrades.items()}

@@ -185,11 +185,13 @@ class Session:
         return True
 
     def _note_firmware_error(self, case: Case, error: BaseException) -> None:
+        case.record.id, case.record.requirements = f"{case.record.dut}::firmware", []
+        case.break_off(Outcome.ERROR, judge(error)[1], "setup", error)
+        self._firmware.abandon(case)
         if isinstance(error, InputError) and not self._firmware.has_flashed:
             self.refusal = error
             return
-        case.record.id, case.record.requirements = f"{case.record.dut}::firmware", []
-        self.cases.append(case.break_off(Outcome.ERROR, judge(error)[1], "setup", error))
+        self.cases.append(case.update_record())
         if isinstance(error, KeyboardInterrupt):
             raise error
         self.note_error("no case was run, since the firmware is not in place")

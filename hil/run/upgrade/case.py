@@ -21,13 +21,14 @@ from hil.fleet.fleet import Fleet
 from hil.fleet.recovery.new_firmware import factory_addresses
 from hil.fleet.snapshot import are_equal
 from hil.links.address import BusAddress
-from hil.record.record import FirmwareRecord, Outcome, Requirement
+from hil.record.record import CaseRecord, FirmwareRecord, Outcome, Requirement
 from hil.rig.spec import UnitSpec
 from hil.run.case import Case, judge
 from hil.run.upgrade.comparing import Baseline, Comparison, Reading
 from hil.run.upgrade.expected import check_expectations
 from hil.run.upgrade.saving import UnusualValues
 
+UPGRADE_CASE = "firmware-upgrade"
 UPGRADE = Requirement(
     id="UPGRADE-settings",
     section="Firmware upgrade",
@@ -39,7 +40,16 @@ _DRIFT_SECONDS = 1.0
 
 
 def upgrade_id(unit: UnitSpec) -> str:
-    return f"{unit.name}::firmware-upgrade"
+    return f"{unit.name}::{UPGRADE_CASE}"
+
+
+def builds_text(case: CaseRecord) -> str:
+    """Return the two versions of an upgrade's case, each with the start of its checksum."""
+    facts = {each.name: str(each.value) for each in case.measurements}
+    return " to ".join(
+        f"version {facts[f'firmware {when}']} (SHA-256 {facts[f'SHA-256 {when}'][:12]})"
+        for when in ("before", "after")
+    )
 
 
 class Flasher(Protocol):
@@ -77,6 +87,7 @@ class Upgrade:
         self._report = report
         self._is_twin = unit.name in fleet.rig.twins
         self._was_on = True
+        self._has_checked_keys = False
         self._loss = ""
         self._comparison: Comparison | None = None
         self._saves_each_write = self._can_restart = False
@@ -89,14 +100,15 @@ class Upgrade:
         """Do the upgrade, and return whether the case belongs in the record.
 
         Raises RigError if the firmware is not in place, and InputError for a bad `upgrade` key.
+        `abandon` must follow any exception.
         """
-        try:
-            self._upgrade(case)
-            self._put_back(case, is_cut_short=False)
-        except BaseException:
-            self._put_back(case, is_cut_short=True)
-            raise
+        self._upgrade(case)
+        self._put_back(case, is_cut_short=False)
         return bool(case.record.findings or not self.unread)
+
+    def abandon(self, case: Case) -> None:
+        """Put the unit back, if it answers at its address. What is left is not its fault."""
+        self._put_back(case, is_cut_short=True)
 
     def _upgrade(self, case: Case) -> None:
         self._report(f"reading the settings of {self._unit.name}")
@@ -167,7 +179,10 @@ class Upgrade:
             session.journal.discard()
             session.start_over(is_disturbed=False)
             return None
-        check_expectations(self._unit, keeper, found)
+        # Only once: an older build need not have each setting that the rig file names.
+        if not self._has_checked_keys:
+            check_expectations(self._unit, keeper, found)
+            self._has_checked_keys = True
         self.unread, values = "", UnusualValues(self._fleet, self._unit)
         if values.may_save:
             session.setup()
@@ -296,7 +311,6 @@ class Upgrade:
         return Reading(session.keeper, self._read(), self._address, session.identity, version)
 
     def _put_back(self, case: Case, *, is_cut_short: bool) -> None:
-        """A flash that was cut short is not the unit's fault, and no long search follows it."""
         first = self.first_found
         if first.journal is None:
             return

@@ -48,9 +48,10 @@ def stated_values(unit: UnitSpec, key: str, keeper: Keeper, found: Values) -> Va
 
 
 def _typed(keeper: Keeper, text: Stated, like: Any) -> Any:
-    if isinstance(like, list) and isinstance(text, tuple):
-        return [_typed(keeper, *pair) for pair in zip(text, like, strict=True)]
-    if isinstance(like, list | dict) or isinstance(text, tuple):
+    if isinstance(like, list):
+        fields = text if isinstance(text, tuple) else [text]
+        return [_typed(keeper, *pair) for pair in zip(fields, like, strict=True)]
+    if isinstance(like, dict) or isinstance(text, tuple):
         raise ValueError(text)
     if isinstance(like, bool):
         return TypeAdapter(bool).validate_python(text)

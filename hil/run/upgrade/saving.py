@@ -52,20 +52,19 @@ class UnusualValues:
         self._given = stated_values(unit, "test_values", keeper, found)
         self._table = _table_of(unit, keeper, keeper.table.keys() - found.keys())
         self.saves_each_write = bool(self._table and self._table.saves_each_write)
+        self._has_consent = keeper.may_save if isinstance(keeper, Persistent) else True
         has_relay = unit.entry.power is not None
         self.can_restart = keeper.can_reload if isinstance(keeper, Persistent) else has_relay
 
     @property
     def may_save(self) -> bool:
         """Whether the rig file allows a save, and the rig could undo it."""
-        keeper = self._keeper
-        is_allowed = keeper.may_save if isinstance(keeper, Persistent) else True
-        return is_allowed and (self.can_restart or self.saves_each_write)
+        return self._has_consent and (self.can_restart or self.saves_each_write)
 
     def save(self) -> None:
         """Write and save the values, as far as the rig and the unit allow. Call it after setup."""
         if not self.may_save:
-            needs_power = not (self.can_restart or self._unit.entry.power)
+            needs_power = self._has_consent and self._unit.entry.power is None
             consent = "needs your consent to write and save settings: see the unit's `allow`"
             self.obstacle = MISSING_POWER if needs_power else consent
             return

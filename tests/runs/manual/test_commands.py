@@ -84,6 +84,10 @@ RUN = {
             0,
             "a2c-271.bin, SHA-256 .*: flashed to tilt",
         ),
+        "hil run --rig bench.yaml --upgrade-from a2c-270.bin --firmware a2c-271.bin": (
+            0,
+            r"Upgrade of tilt: version 271 \(SHA-256 \w{12}\) to version 271",
+        ),
         "hil compare reports/270 reports/271": (0, "Candidate reports.271: PASS"),
     },
     "reports.md": {
@@ -240,7 +244,9 @@ def test_releases(follow, only, command, monkeypatch):
     rig["links"] = {
         "can0": {"type": "can", "interface": "slcan", "channel": "-", "bitrate": 500_000}
     }
+    rig["instruments"] = {"relays": {"type": "lcus", "port": "none"}}
     Path("waivers.yaml").write_text(waivers)
+    Path("a2c-270.bin").write_bytes(b"old firmware")
     Path("a2c-271.bin").write_bytes(b"firmware")
     Path("can-flash").write_text('#!/bin/sh\necho "$@" >flashed\n')
     Path("can-flash").chmod(0o755)

@@ -136,4 +136,4 @@ def test_canopen_unit_that_may_only_be_read_is_not_passed(monkeypatch, tmp_path)
     record = bench.run()
 
     assert (record.verdict, record.units[0].flash_writes) == (Verdict.INCOMPLETE, 0)
-    assert "factory settings" in record.cases[0].reason
+    assert "see the unit's `allow`" in record.cases[0].reason

@@ -103,6 +103,34 @@ def test_old_value_that_the_new_firmware_may_refuse_is_a_caveat(bench):
     assert record.units[0].as_found["saved"]["hold_off"] == 500
 
 
+@pytest.mark.parametrize("is_added", [True, False])
+def test_register_that_only_one_firmware_has(bench, is_added):
+    rig = bench()
+
+    def lacks(unit):
+        unit.can_read = lambda value: value.name != "display_off"
+
+    if is_added:
+        lacks(rig.unit)
+
+    record = rig.run((lambda unit: vars(unit).pop("can_read")) if is_added else lacks)
+
+    assert (record.cases[0].outcome is Outcome.PASSED) is is_added, record.cases[0].reason
+    assert measured(record, "failed") == (
+        {} if is_added else {"display_off after the upgrade": "missing"}
+    )
+    assert "not as it was found" not in record.cases[0].reason
+
+
+@pytest.mark.parametrize(
+    ("kind", "values"), [("a2c", {"hold_time": 200}), ("canopen", {"2004/00": "F4 01"})]
+)
+def test_values_are_written_as_the_case_shows_them(bench, kind, values):
+    record = bench(kind, upgrade={"test_values": values, "sets": values}).run()
+
+    assert record.verdict is Verdict.PASS, record.cases[0].reason
+
+
 def test_unknown_setting_is_refused_with_its_line(tmp_path):
     rig = write_rig(tmp_path, "modbus", upgrade={"may_change": ["tripp"]})
 
@@ -191,6 +219,7 @@ def test_flash_that_is_cut_short_is_not_the_units_fault(bench, error, is_bricked
     record = rig.run(fails)
 
     assert outcomes(record) == {"a::firmware": Outcome.ERROR, CASE: Outcome.NOT_TESTED}
+    assert record.cases[0].reason.startswith(("flashing a failed: no target", "interrupted"))
     assert record.units[0].restored is (rig.unit.flash == found) is not is_bricked
 
 
