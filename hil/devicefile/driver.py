@@ -279,14 +279,19 @@ class Device(Driver, ABC):
         given = [BusAddress(node, rate) for rate in guard.bitrates for node in guard.nodes]
         places = dict.fromkeys([*given[:latest_first], here, *given])
         deadline, is_last, problem = clock.now() + self.boot_seconds, False, ""
+        may_owe_a_reply = False
         while not is_last:
             is_last = clock.now() >= deadline
             for place in (each for each in places if self.link.can_make(each.bitrate)):
                 self.talk_to(place.node, place.bitrate)
                 try:
                     self.probe()
+                    if may_owe_a_reply:
+                        self.probe()
                     return
                 except (NoReply, BadReply) as error:
+                    # Noise ends a probe early. Its reply may then pass for the next address's.
+                    may_owe_a_reply = isinstance(error, BadReply) and len(places) > 1
                     problem = str(error) if place == here else problem
             clock.sleep(_PAUSE)
         self.talk_to(here.node, here.bitrate)
