@@ -8,7 +8,6 @@ import itertools
 import random
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
 from typing import NamedTuple
 
 from hil.bench.flash_log import FlashLog
@@ -30,7 +29,7 @@ _REUSES = 2
 """One for each slot of an A/B scheme."""
 _REUSES_BY_OTHER_SAVES = 16
 """After so many, a command that has not erased anything is believed never to."""
-_SECOND_CUTS = 12
+_SECOND_CUTS = 6
 
 
 class _Round(NamedTuple):
@@ -45,6 +44,15 @@ class _Round(NamedTuple):
     new: Values
 
 
+class _Interruptible(NamedTuple):
+    """The start or the save that followed a cut, in which the power may fail again."""
+
+    when: str
+    image: bytes
+    changes: Sequence[FlashChange]
+    allowed: Mapping[str, Values]
+
+
 class FlashCuts(PowerCuts):
     """Saves again and again, and tries every cut of each save that is of a new kind."""
 
@@ -55,9 +63,7 @@ class FlashCuts(PowerCuts):
         self._chance = random.Random(0)
         self._kinds_cut: Counter[Hashable] = Counter()
         self._settings_cut: set[str] = set()
-        self._recoveries_cut: set[Hashable] = set()
-        self._postponed: list[Callable[[], None]] = []
-        """The second cuts. They come last, so that a failure names the simplest cause."""
+        self._follow_ups: dict[Hashable, list[tuple[_Interruptible, ...]]] = {}
         self._saves = self._reuses = self._all_reuses = 0
         self._rounds_cut = self._operations_cut = self._second_cuts = 0
         self._crash = ""
@@ -80,8 +86,10 @@ class FlashCuts(PowerCuts):
             self._remember(self._start_and_read("after a power cycle"))
             has_reused_flash = self._save_and_cut()
             self._switch_off()
-            for cut_again in self._postponed:
-                cut_again()
+            # These come last, so that a failure names the simplest cause.
+            for follow_up in itertools.chain(*self._follow_ups.values()):
+                for step in follow_up:
+                    self._cut_again(step)
         finally:
             twin.on_flash_operation.remove(self._log.note)
             twin.on_incident, session.counts_wear = report, True
@@ -127,11 +135,9 @@ class FlashCuts(PowerCuts):
         with self._expecting("a save that is accepted", f"in save {self._saves + 1} with no cut"):
             # An uneven count of saves between two rounds brings each slot and each erase to `save`.
             if number == 2 or (number > 2 and not is_ordinary and self._chance.random() < 0.5):
-                self._remember(self._save_other_settings(self._history))
-                self._finish_save()
+                self._save_beforehand(self._save_other_settings)
             if save.set_up:
-                self._remember(save.set_up(self._history))
-                self._finish_save()
+                self._save_beforehand(save.set_up)
             first, history = len(log), self._history
             new = save.prepare(history)
             save.run()
@@ -139,7 +145,7 @@ class FlashCuts(PowerCuts):
         image, changes = self._switch_off(first)
         self._all_reuses += any(change.reuses_flash for change in log.changes)
         log.start(self._twin.flash)
-        new = self._judge_finished(history[0], new)
+        new = self._judge_finished(history[0], new, f"{save.name} (number {self._saves})")
         if not changes:
             raise NotTested(
                 f"needs a twin that keeps its settings in the rig's flash: {save.name} made no "
@@ -149,7 +155,12 @@ class FlashCuts(PowerCuts):
         self._reuses += any(change.reuses_flash for change in changes)
         return _Round(self._saves, image, changes, history, new)
 
-    def _finish_save(self, since: int | None = None) -> None:
+    def _save_beforehand(self, save: Callable[[Sequence[Values]], Values]) -> None:
+        first = len(self._log)
+        self._remember(save(self._history))
+        self._finish_save(since=first)
+
+    def _finish_save(self, since: int) -> None:
         self._saves += 1
         self._await_flash(since)
 
@@ -203,26 +214,24 @@ class FlashCuts(PowerCuts):
         self._judge(later, self._start_on(self._twin.flash, later), {"last saved": again})
         self._session.power.switch_off()
 
-        kind = (cut.kind, held, _places(recovery), _places(changes))
-        if is_first and kind not in self._recoveries_cut:
-            self._recoveries_cut.add(kind)
-            for what, image, cut_short, then in (
-                ("start", cut.image, recovery, allowed),
-                ("save", recovered, changes, {OLD: found, NEW: again}),
-            ):
-                both = f"{when}, and a second cut in the next {what}"
-                self._postponed.append(partial(self._cut_again, both, image, cut_short, then))
+        if is_first:
+            both = f"{when}, and a second cut in the next"
+            follow_up = (
+                _Interruptible(f"{both} start", cut.image, recovery, allowed),
+                _Interruptible(f"{both} save", recovered, changes, {OLD: found, NEW: again}),
+            )
+            kind = (cut.kind, held, _places(recovery), _places(changes))
+            # Of the cuts with a like outcome, the first and the last differ most.
+            self._follow_ups[kind] = [*self._follow_ups.get(kind, [])[:1], follow_up]
         return held
 
-    def _cut_again(
-        self, when: str, image: bytes, changes: Sequence[FlashChange], allowed: Mapping[str, Values]
-    ) -> None:
-        count = sum(1 for _ in cuts_of(image, changes))
+    def _cut_again(self, step: _Interruptible) -> None:
+        count = sum(1 for _ in cuts_of(step.image, step.changes))
         chosen = spread(range(1, count), _SECOND_CUTS)
-        for number, cut in enumerate(cuts_of(image, changes)):
+        for number, cut in enumerate(cuts_of(step.image, step.changes)):
             if number in chosen:
                 self._second_cuts += 1
-                self._try(cut, f"{when}, {cut.moment}", allowed, is_first=False)
+                self._try(cut, f"{step.when}, {cut.moment}", step.allowed, is_first=False)
 
     def _start_on(self, image: bytes, when: str) -> Values:
         self._twin.flash = image

@@ -128,19 +128,19 @@ class PowerCuts:
 
     def _kind_of(self, found: Values, allowed: Sequence[Values]) -> str:
         defaults = self._settings.defaults
-        if any(_holds(found, each) for each in self._history[1:]) and not _holds(found, defaults):
-            return "an older save"
         if defaults and _holds(found, defaults):
             return "the defaults"
+        if found in self._history:
+            return "an older save"
         if all(
             any(each.get(name, found[name]) == found[name] for each in allowed) for name in found
         ):
             return "a mix"
         return "other settings"
 
-    def _judge_finished(self, old: Values, new: Values) -> Values:
+    def _judge_finished(self, old: Values, new: Values, what: str) -> Values:
         """Start the unit after a save that has finished, and return the settings that it holds."""
-        when = f"after a cut that followed the end of {self._save.name}"
+        when = f"after a cut that followed the end of {what}"
         found = self._start_and_read(when)
         self._judge(when, found, {NEW: new})
         if found == old:

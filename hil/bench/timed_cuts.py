@@ -20,7 +20,7 @@ USUAL_FLASH_WRITES = 2 * CUTS + 5
 """Two for each cut and for the save that is timed, a last save, and two to put the unit back."""
 
 _FIRST_STEP = 0.01
-_FINEST_STEP = 0.001
+_FINEST_STEP = 0.00025
 _COARSEST_STEP = 0.01
 """With more between the old and the new settings, an erase could lie between two cuts."""
 
@@ -75,7 +75,7 @@ class TimedCuts(PowerCuts):
         with self._expecting("a save that is accepted", "with no cut"):
             seconds = TimedCut(self._rig, self._session).time(self._save.run)
         self._session.power.power_off()
-        found = self._judge_finished(old, new)
+        found = self._judge_finished(old, new, self._save.name)
         self._unstated = {n: v for n, v in found.items() if n not in new and v != old[n]}
         self._remember(found)
         return seconds

@@ -50,6 +50,8 @@ take("results-database.md", "Cp = ")
 take("labgrid.md", "sensors-1:", "error: the rig is in use")
 take("many-rigs.md", "shock, tilt ran in turn")
 take("recovery.md", "shock: no answer")
+# tests/runs/power_loss runs it.
+take("writing-cases.md", "from hil.bench import Save")
 
 
 def test_every_block_has_a_test():

@@ -1,0 +1,1 @@
+from tests.runs.project.conftest import command  # noqa: F401
