@@ -5,6 +5,7 @@ from collections.abc import Collection as Names
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from hil.errors import HilError
 from hil.record.outcome import settle
 from hil.record.record import CaseRecord, Finding, LeftOut, Outcome
 
@@ -37,6 +38,8 @@ class Collection:
     left_out: list[LeftOut] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     """The reason of each module that skipped itself while it was loaded, by its id."""
+    refusal: HilError | None = None
+    """Why no case may run, if a worker has found that out from the cases."""
 
     def of_units(self, names: Names[str]) -> "Collection":
         """Return the part that is about these units, or about no unit."""

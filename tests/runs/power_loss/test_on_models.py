@@ -22,7 +22,7 @@ from hil.run.session import RunOptions
 from hil.sim.defects import defects_for
 from hil.sim.instruments import Relay
 from tests.runs.project.editing import replace_in
-from tests.support import ROOT, SIM_RIG, SimulatedBench
+from tests.support import ROOT, SIM_RIG, SimulatedBench, hil
 
 from .project import (
     DEVICE,
@@ -233,6 +233,16 @@ def test_a_promise_that_the_suite_has_no_case_for_is_refused(tmp_path):
 
     with pytest.raises(InputError, match="'node' has `atomic_save: true`, and its suite has no"):
         run(rig)
+
+
+@pytest.mark.slow
+def test_workers_refuse_such_a_promise_too(tmp_path):
+    vbr = {"model": "vbr1", "link": "rs485"}
+    rig = bundled_rig(tmp_path, {"node": canopen_unit(leave_alone=["1010"]), "vbr": vbr})
+
+    done = hil("run", "--rig", rig, "--plan", "smoke", "--jobs", 2, cwd=tmp_path)
+
+    assert (done.returncode, "has `atomic_save: true`" in done.stderr) == (2, True), done.stdout
 
 
 def test_any_canopen_node_gets_the_cases(tmp_path):
