@@ -103,6 +103,7 @@ class Upgrade:
         `abandon` must follow any exception.
         """
         self._upgrade(case)
+        case.mark()  # The rest of the trace is clean-up.
         self._put_back(case, is_cut_short=False)
         return bool(case.record.findings or not self.unread)
 

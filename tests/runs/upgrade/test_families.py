@@ -93,6 +93,38 @@ def test_neighbour_at_the_factory_node_is_spared(monkeypatch, tmp_path):
     assert (outcomes(record), bench.memory()) == ({UPGRADE: Outcome.FAILED}, found)
 
 
+def test_neighbour_on_the_same_relay_gets_its_unsaved_settings_back(monkeypatch, tmp_path):
+    flash = {"command": ["x", "{firmware}"], "power_cycle": True}
+    rig = write_rig(tmp_path, "vbr", flash=flash, companions={"b": {"node": 3}})
+    bench = Bench(monkeypatch, rig)
+    bench.switch_on()
+    bench.units["b"].ram = replace(bench.units["b"].ram, threshold=99)
+    found = bench.memory()
+
+    assert (outcomes(bench.run()), bench.memory()) == ({}, found)
+
+
+def test_unit_that_takes_the_node_of_a_neighbour_with_no_relay_is_switched_off(
+    monkeypatch, tmp_path
+):
+    bench = Bench(monkeypatch, write_rig(tmp_path, "vbr", others={"b": {"node": 0, "power": None}}))
+    found = bench.units["b"].flash
+
+    record = bench.run(lambda unit: unit is bench.unit and wipe(unit))
+
+    assert outcomes(record) == {UPGRADE: Outcome.FAILED, "plan::case[a]": Outcome.NOT_TESTED}
+    assert (bench.unit.powered, bench.units["b"].flash) == (False, found)
+
+
+def test_canopen_unit_that_cannot_be_moved_back_fails(monkeypatch, tmp_path):
+    bench = Bench(monkeypatch, write_rig(tmp_path, "canopen"))
+
+    record = bench.run(lambda unit: setattr(unit, "node", 127))
+
+    assert outcomes(record) == {UPGRADE: Outcome.FAILED, "plan::case[a]": Outcome.NOT_TESTED}
+    assert "address" in failed(record)
+
+
 def test_units_on_one_link_are_upgraded_in_turn(monkeypatch, tmp_path):
     rig = write_rig(tmp_path, "modbus", others={"b": {"node": 1, "power": relay(2)}})
     bench = Bench(monkeypatch, rig)

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.emulators import modbus
 from tests.emulators.modbus.protocol import Packet
@@ -41,10 +42,13 @@ def state(sensor):
     return dict(sensor.ram), dict(sensor.flash), sensor.node, sensor.baud
 
 
-def prepare(folder, bench, fixture, command):
-    rig = bench.write_rig(folder / "rig.yaml")
-    flash = json.dumps({"command": command, "wait_seconds": 0})
-    rig.write_text(rig.read_text().replace("1}}", f"1, off_seconds: 0.1}}, flash: {flash}}}"))
+def prepare(folder, bench, fixture, command, **keys):
+    path = bench.write_rig(folder / "rig.yaml")
+    rig = yaml.safe_load(path.read_text())
+    [unit] = rig["duts"].values()
+    unit["power"]["off_seconds"] = 0.1
+    unit |= {"flash": {"command": command, "wait_seconds": 0}, **keys}
+    path.write_text(json.dumps(rig))
     (folder / "test_own.py").write_text(f"def test_own({fixture}):\n    pass")
 
 
@@ -54,7 +58,8 @@ def sensor(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
     unit = Flashable(flash={"address": 7, "speed": 5, "trip": 123}, ram={"deadband": 77})
     with modbus.EmulatedModbusBench([unit]) as bench:
-        prepare(tmp_path, bench, "device", [*TOOL, "{port}", "{rate}", "{firmware}"])
+        command = [*TOOL, "{port}", "{rate}", "{firmware}"]
+        prepare(tmp_path, bench, "device", command, profile={"save_ms": 50})
         yield unit
 
 
@@ -118,7 +123,8 @@ def test_can_adapter_is_free_for_the_command(tmp_path, monkeypatch):
         "sys.exit(sys.argv[1] in map(os.path.realpath, files))"
     )
     with EmulatedNvaBench() as bench:
-        prepare(tmp_path, bench, "nva", [sys.executable, "-c", holds, "{port}", "{firmware}"])
+        command = [sys.executable, "-c", holds, "{port}", "{firmware}"]
+        prepare(tmp_path, bench, "nva", command, power=None, upgrade={"may_reset": True})
 
         done, record = upgrade(tmp_path, "keep")
 

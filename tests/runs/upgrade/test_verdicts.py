@@ -47,6 +47,7 @@ def test_changed_setting_is_a_measurement_and_is_put_back(bench):
 
     [case, _], [unit] = record.cases, record.units
     assert (outcomes(record), failed(record)) == ({UPGRADE: Outcome.FAILED}, {"hold_off"})
+    assert 0 < case.decided_at_line < len(case.trace)
     assert case.requirements == ["UPGRADE-settings"]
     assert record.requirements["UPGRADE-settings"].basis == "stated"
     assert measured(record)["SHA-256 after"] == hashlib.sha256(b"new").hexdigest()
