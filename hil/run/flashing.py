@@ -116,11 +116,13 @@ class FirmwareUnderTest:
             upgrades[entry.name].first_found.amend(entry)
         ran = {case.id for case in record.cases}
         for unit in self._units if self.record or self._old else ():
-            if upgrade_id(unit) in ran:
+            if (name := upgrade_id(unit)) in ran:
                 record.requirements[UPGRADE.id] = UPGRADE
-            elif reason := self._why_left_out(unit):
-                left_out = LeftOut(id=upgrade_id(unit), dut=unit.name, reason=reason)
-                record.left_out = [*record.left_out, left_out]
+                name, reason = f"{name}-with-test-values", self._upgrades[unit].weakness
+            else:
+                reason = self._why_left_out(unit)
+            if reason:
+                record.left_out = [*record.left_out, LeftOut(id=name, dut=unit.name, reason=reason)]
 
     def _why_left_out(self, unit: UnitSpec) -> str:
         if (upgrade := self._upgrades.get(unit)) and upgrade.unread:

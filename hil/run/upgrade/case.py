@@ -79,6 +79,8 @@ class Upgrade:
         self.first_found = FirstFound(fleet, unit, lambda step: report(f"{unit.name}: {step}"))
         self.unread = ""
         """Why the unit's settings could not be read before it was flashed."""
+        self.weakness = ""
+        """Why the check had no test values, where that is only a warning."""
         self._fleet = fleet
         self._unit = unit
         self._session = fleet.session_of(unit)
@@ -297,6 +299,12 @@ class Upgrade:
         self._flasher.check_version(self._unit)
         self._comparison = Comparison(self._unit, case.checks, before, after)
         self._comparison.judge()
+        # A run that only asks for flashing keeps the verdict that it had without this check.
+        is_asked_for = self._old is not None or "upgrade" in self._unit.entry.model_fields_set
+        if not is_asked_for:
+            self.weakness = self._comparison.weakness
+        elif self._comparison.weakness:
+            case.checks.undecided(self._comparison.weakness)
 
     def _find_and_read(self, before: Baseline) -> Reading:
         session, first = self._session, self.first_found

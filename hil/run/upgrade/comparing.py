@@ -53,6 +53,8 @@ class Comparison:
         """The version, and the values that drift."""
         self.changed: list[str] = []
         """The other settings that differ."""
+        self.weakness = ""
+        """Why a loss of all settings would not have shown, if it would not."""
         self._unit = unit
         self._expected = unit.entry.upgrade
         self._checks = checks
@@ -74,7 +76,7 @@ class Comparison:
         if not any(table[name].is_address for name in self.changed):
             self._judge_address()
         self._judge_serial()
-        self._judge_proof([name for name in compared if not table[name].is_address])
+        self._find_weakness([name for name in compared if not table[name].is_address])
 
     def _is_kept(self, name: str) -> bool:
         values = self._after.values
@@ -126,14 +128,13 @@ class Comparison:
         if old and new and NO_VALID_REPLY not in (old, new):
             self._equal("serial number", new, old)
 
-    def _judge_proof(self, compared: list[str]) -> None:
-        """Leave the case undecided if a loss of all settings would not have shown."""
+    def _find_weakness(self, compared: list[str]) -> None:
         owed = [name for name in compared if not self._expected.expects(name)]
         telling = [name for name in owed if name in self._before.unusual]
         self._checks.record("settings that must be kept", str(len(owed)))
         self._checks.record("of those, known not to be the factory's", str(len(telling)))
         if owed and not telling:
-            self._checks.undecided(
+            self.weakness = (
                 "the unit may have held its factory settings, so that a loss of them would not "
                 f"show; this {self._before.obstacle}"
             )

@@ -163,7 +163,7 @@ def test_canopen_entry_that_counts_restarts_is_no_failure(monkeypatch, tmp_path)
 
 
 def test_canopen_unit_that_may_only_be_read_is_not_passed(monkeypatch, tmp_path):
-    bench = Bench(monkeypatch, write_rig(tmp_path, "canopen", allow=[], power=None))
+    bench = Bench(monkeypatch, write_rig(tmp_path, "canopen", allow=[], power=None, upgrade={}))
 
     record = bench.run()
 

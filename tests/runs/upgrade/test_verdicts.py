@@ -164,10 +164,17 @@ def test_bad_expectation_is_refused_before_flashing(bench, kind, expected, cause
     ("keys", "lack"), [({"flash_budget": 1}, "`flash_budget` of 1"), ({"power": None}, "`power`")]
 )
 def test_factory_settings_that_cannot_be_replaced_prove_nothing(bench, keys, lack):
-    record = bench(**keys).run()
+    record = bench(upgrade={}, **keys).run()
 
     assert (outcomes(record), record.units[0].flash_writes) == ({UPGRADE: Outcome.NOT_TESTED}, 0)
     assert lack in record.cases[0].reason
+
+
+def test_rig_file_with_no_upgrade_key_keeps_its_verdict_and_gets_a_warning(bench):
+    record = bench(power=None).run()
+
+    [left_out] = [each for each in record.left_out if each.id == f"{UPGRADE}-with-test-values"]
+    assert (record.verdict, "`power`" in left_out.reason) == ("PASS", True)
 
 
 def test_own_settings_are_proof_enough(bench):
