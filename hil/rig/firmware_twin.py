@@ -43,7 +43,7 @@ class FirmwareTwin(Protocol):
 
     @property
     def flash(self) -> bytes:
-        """Up to its last written byte. Read and set it while the unit is off."""
+        """Up to its last written byte. It lacks an operation under way. Set it while it is off."""
 
     @flash.setter
     def flash(self, image: bytes) -> None: ...
@@ -61,12 +61,6 @@ class FirmwareTwin(Protocol):
 
     def close(self) -> None:
         """End the program, as a power-off does."""
-
-    def cut_power_after(self, seconds: float) -> None:
-        """Take this unit's supply away then, until its power channel is next switched on.
-
-        An operation that has not begun changes nothing, and one that is under way is left torn.
-        """
 
     def install(self, binary: Path) -> None:
         """Replace the program, keep the flash, and reset the unit. Raises RigError."""

@@ -85,13 +85,6 @@ class ProgramFirmware(Firmware):
     def flash(self, image: bytes) -> None:
         self._memory.image, self._has_first_flash = image, True
 
-    def cut_power_after(self, seconds: float) -> None:
-        def cut() -> None:
-            self.on_event(f"{self.unit.name}: power lost")
-            self.world.change(volts=0.0)
-
-        self.timers.at(self.clock.now() + seconds, cut)
-
     def install(self, binary: Path) -> None:
         self.stop()
         try:

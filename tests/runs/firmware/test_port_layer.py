@@ -305,9 +305,9 @@ hil_delay_us(100000);
 hil_flash_program(0, "abcd", 4);
 puts("done");"""
     unit = start(main(body))
-    unit.unit.on_flash_operation.append(lambda it: unit.unit.cut_power_after(it.seconds / 2))
 
-    unit.clock.sleep(1)
+    unit.clock.sleep(0.106 - unit.clock.now())
+    unit.switch(False)
 
     assert (unit.unit.flash, unit.printed()) == (b"ab\0\0", [])
 

@@ -29,6 +29,7 @@ enum { UART_TX = 1, UART_RX = 2, UART_RX_INTERRUPT = 8 };
 #define COUNTER_PRESCALER REGISTER(0x4002801C)
 
 #define AIR_PRESSURE_PA 101300
+#define ERASE_MS 20
 
 /* On a busy computer the emulator stands still now and then, also in the middle of a frame. It
  * gives no ticks meanwhile, so received bytes are held back until some ticks have brought no more. */
@@ -130,6 +131,9 @@ void board_flash_erase(unsigned sector)
     for (uint32_t i = 0; i < BOARD_SECTOR_SIZE; i++)
         flash[start + i] = 0xFF;
     host_file_write(start, flash + start, BOARD_SECTOR_SIZE);
+    /* As long as in real flash. With no wait, a timed power cut could not fall within a save. */
+    for (uint32_t began = board_millis(); board_millis() - began < ERASE_MS;)
+        board_sleep();
 }
 
 void board_flash_program(unsigned sector, uint32_t offset, const void *data, uint32_t size)
