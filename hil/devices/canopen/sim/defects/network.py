@@ -63,7 +63,8 @@ class ServesSdoWhenStopped(CanopenFirmware):
 @defect(breaks="CANOPEN-states")
 class SendsPdosWhenPreOperational(CanopenFirmware):
     def is_active(self, pdo: Pdo) -> bool:
-        return self.state != State.STOPPED and not self.pdo_cob_id(pdo) & protocol.DISABLED
+        is_up = self.state not in (State.STOPPED, State.BOOT_UP)
+        return is_up and not self.pdo_cob_id(pdo) & protocol.DISABLED
 
 
 @defect(breaks="CANOPEN-heartbeat")
