@@ -53,6 +53,7 @@ def test_check_refuses_two_units_at_one_address(tmp_path):
     assert done.stderr.startswith("error: rig.yaml:4: duts.b.node: 'a' already has")
 
 
+@pytest.mark.slow
 def test_check_says_what_would_unlock_more_cases(tmp_path):
     def reach(rig):
         text = hil("rig", "check", "--simulate", rig, cwd=tmp_path).stdout

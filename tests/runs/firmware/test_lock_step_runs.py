@@ -71,6 +71,7 @@ def test_new_unit_has_the_flash_image(tmp_path):
         ("hog", {"memory_mb": 60}, "uses more than its `memory_mb` of 60"),
     ],
 )
+@pytest.mark.slow
 def test_failure_of_the_firmware_fails_that_case_alone(tmp_path, order, keys, cause):
     record = run(tmp_path, ORDER.format(order) + READS, **keys)
 

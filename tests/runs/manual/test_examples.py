@@ -112,6 +112,7 @@ def run_at(source, places):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it serves on pseudo-terminals")
+@pytest.mark.slow
 def test_programs_work_on_a_served_rig(folder, capsys):
     Path("units.yaml").write_text(SERVED_UNITS)
     with served("units.yaml", folder) as path:

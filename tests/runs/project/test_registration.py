@@ -115,6 +115,7 @@ def test_own_cases_keep_their_markers_and_explain_a_bare_assert(command, project
     assert (done.code, "assert 0.0 == 7" in done.text) == (1, True)
 
 
+@pytest.mark.slow
 def test_device_with_no_end_of_line_step_is_qualified_for_release(command, project):
     cases = project / CASES
     cases.write_text(cases.read_text("utf-8").replace('"smoke", "eol"', '"smoke"'), "utf-8")
@@ -124,6 +125,7 @@ def test_device_with_no_end_of_line_step_is_qualified_for_release(command, proje
     assert (done.code, "end of the line" in done.text) == (0, False)
 
 
+@pytest.mark.slow
 def test_defect_with_no_case_escapes_and_no_defect_proves_nothing(command, project):
     replace_in(project / SIMULATOR, '"THERMO-offset"', '"THERMO-typo"')
     done = command("hil", "qualify", "--defect", "thermo-forgets-offset")

@@ -44,6 +44,7 @@ def test_faulty_unit_fails_only_where_it_is_wrong_and_the_source_is_released(run
     assert (code, wrong) == (1, ["pressure[left-900]"])
 
 
+@pytest.mark.slow
 def test_suite_qualifies_on_coarser_instruments(command, project):
     done = command("hil", "qualify", "--dut", "left", "--plan", "release", "--seeds", 6)
 

@@ -25,6 +25,7 @@ def scan(page, serial, end="Enter"):
     page.keyboard.press(end)
 
 
+@pytest.mark.slow
 def test_operator_works_a_shift(page, tmp_path):
     left, right = (page.locator(f"[data-socket={name}]") for name in ("left", "right"))
     errors = []
@@ -126,6 +127,7 @@ duts:
 """
 
 
+@pytest.mark.slow
 def test_operator_scans_the_wrong_unit_and_stops_early_and_late(page, tmp_path):
     (tmp_path / "twin.yaml").write_text(A2C_SOCKET)
     (tmp_path / "test_steps.py").write_text(SHIPPING_STEPS)

@@ -59,6 +59,7 @@ def test_waiver_of_a_deviation_covers_it_in_the_sequences(run, defect, waiver):
         (NEEDS_AN_ORDER, {"requirement": "VBR-unsaved"}),
     ],
 )
+@pytest.mark.slow
 def test_waiver_of_something_else_covers_nothing_there(run, defect, waiver):
     assert run([defect], waiver).verdict == "FAIL"
 

@@ -46,6 +46,7 @@ def comparable(record):
     return fields, traces
 
 
+@pytest.mark.slow
 def test_record_is_that_of_a_serial_run():
     flash = json.dumps([sys.executable, "-c", "open('flashes', 'a').write('x')", "{firmware}"])
     rig = write_lanes("abc", f"flash: {{command: {flash}}}")
