@@ -8,15 +8,19 @@ import contextlib
 import json
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import yaml
 from harness import HIL, Cost, cost_of, resident_megabytes, show, show_median, show_ratio
 
+# These cases are mostly waiting, which flatters the ratio.
+NO_POWER_LOSS = ("--", "-k", "not test_power_loss")
 
-def write_rig_of_two(project: Path) -> None:
-    """Write `two.yaml`: the example's rig, with a second such unit on its link."""
+
+def write_rigs_of_two(project: Path) -> None:
+    """Add a second unit to the example's link: with a relay of its own, and on the first's."""
     rig = yaml.safe_load((project / "rig.yaml").read_text())
     first = rig["duts"]["sensor"]
     del first["shipping"]
@@ -27,6 +31,8 @@ def write_rig_of_two(project: Path) -> None:
         "inputs": {"relay": {"instrument": "contacts2"}},
     }
     (project / "two.yaml").write_text(yaml.safe_dump(rig))
+    rig["duts"]["second"]["power"] = first["power"]
+    (project / "together.yaml").write_text(yaml.safe_dump(rig))
 
 
 def megabytes_of_all(program: Path) -> float:
@@ -39,18 +45,18 @@ def megabytes_of_all(program: Path) -> float:
     return total
 
 
-def cost_with_twins(project: Path, rig: str) -> Cost:
+def cost_with_twins(project: Path, arguments: Sequence[str]) -> Cost:
     """Time one `hil run` on one core, and add the twins' sampled peak memory to its own."""
     twins = 0.0
     with ThreadPoolExecutor(1) as pool:
-        run = pool.submit(cost_of, [*HIL, "run", "--rig", rig, "--out", "out"], project)
+        run = pool.submit(cost_of, [*HIL, "run", "--out", "out", *arguments], project)
         while wait([run], timeout=0.2).not_done:
             twins = max(twins, megabytes_of_all(project / "build" / "sensor"))
     return Cost(run.result().seconds, run.result().megabytes + twins)
 
 
-def measure(name: str, project: Path, rig: str, runs: int) -> None:
-    costs = [cost_with_twins(project, rig) for _ in range(runs)]
+def measure(name: str, project: Path, runs: int, *arguments: str) -> None:
+    costs = [cost_with_twins(project, arguments) for _ in range(runs)]
     record = json.loads((project / "out" / "run.json").read_bytes())
     wall = show_median(name, [cost.seconds for cost in costs], "s")
     cases, seconds = len(record["cases"]), record["bench_seconds"]
@@ -67,11 +73,14 @@ def main() -> None:
         project = Path(scratch).resolve()
         init = [*HIL, "init", ".", "--template", "firmware"]
         subprocess.run(init, cwd=project, stdout=subprocess.DEVNULL, check=True)
-        write_rig_of_two(project)
-        for build, switch in (("plain", "SANITIZE=0"), ("with sanitizers", "SANITIZE=1")):
+        write_rigs_of_two(project)
+        for build, switch in (("with sanitizers", "SANITIZE=1"), ("plain", "SANITIZE=0")):
             subprocess.run(["make", "--silent", switch], cwd=project, check=True)
-            measure(f"one unit, {build}", project, "rig.yaml", runs)
-            measure(f"two on a link, {build}", project, "two.yaml", runs)
+            measure(f"one unit, {build}", project, runs)
+            measure("the same, less power loss", project, runs, *NO_POWER_LOSS)
+        measure("two on a link", project, runs, "--rig", "two.yaml", *NO_POWER_LOSS)
+        together = ("--rig", "together.yaml", "--allow-incomplete", "--dut", "sensor")
+        measure("one of two on one relay", project, runs, *together, *NO_POWER_LOSS)
 
 
 if __name__ == "__main__":
