@@ -95,7 +95,6 @@ def _run_facts(run: RunRecord, folder: Path) -> dict[str, str]:
         "Variants": ", ".join(run.variants),
         "Waivers": run.waivers.file if run.waivers else "",
     }
-    facts |= {f"Twin of {u.name}, SHA-256": u.twin.sha256 for u in run.units if u.twin}
     facts |= {
         f"{name.capitalize()} covered": t.text for name, t in run.coverage.items() if t.testable
     }

@@ -78,6 +78,8 @@ def _identity(unit: UnitRecord | None, run: RunRecord) -> dict[str, str]:
     facts = {"name": unit.name, "model": unit.model}
     if unit.firmware:
         facts["firmware version"] = unit.firmware
+    if unit.twin:
+        facts["twin's SHA-256"] = unit.twin.sha256
     if run.firmware and unit.name in run.firmware.flashed:
         facts |= {"flashed file": run.firmware.file, "its SHA-256": run.firmware.sha256}
     return facts | {

@@ -8,6 +8,7 @@ import pytest
 
 from hil.errors import InputError
 from hil.record.record import Outcome, Verdict
+from hil.reporting.comparison.comparison import Comparison
 from hil.rig.loader import load_rig
 from hil.run.session import RunOptions, Session
 from tests.support import hil_in_process, reasons, run_json
@@ -48,6 +49,21 @@ def test_flash_lasts_and_the_record_names_the_binary(tmp_path):
     assert "a: flash: program 1 bytes at 0x0" in trace
     assert record.model_dump(exclude={"started"}) == again.model_dump(exclude={"started"})
     assert case.trace == again.cases[0].trace
+
+
+def test_comparison_names_two_builds_and_warns_of_a_model(tmp_path):
+    first = run(tmp_path, READS)
+    (tmp_path / "other.py").write_text((tmp_path / "sensor.py").read_text() + "# changed")
+    second = run(tmp_path, READS, command=[*COMMAND[:-1], "other.py"])
+    model = first.model_copy(update={"units": [first.units[0].model_copy(update={"twin": None})]})
+
+    [unit] = Comparison(first, second).units
+
+    checksums = ("twin's SHA-256", first.units[0].twin.sha256, second.units[0].twin.sha256)
+    assert checksums in [(fact.name, fact.before, fact.after) for fact in unit.identity]
+    assert (
+        "a is its firmware in one run, and a model in the other" in Comparison(first, model).notices
+    )
 
 
 def test_new_unit_has_the_flash_image(tmp_path):
