@@ -174,7 +174,8 @@ class FirmwareUnderTest:
                 raise RigError(f"{build.file} changed meanwhile, so its checksum proves nothing")
         except (RigError, OSError) as error:
             raise RigError(f"flashing {unit.name} failed: {error}") from error
-        build.flashed.append(unit.name)
+        if unit.name not in build.flashed:
+            build.flashed.append(unit.name)
 
     def _run_command(self, unit: UnitSpec, file: str, *, from_power_on: bool) -> None:
         rig, how = self._fleet.rig, unit.entry.flash

@@ -6,6 +6,8 @@ before   save unusual values, restart, and read them
 new      flash the build under test
 after    find the unit, restart it, read and compare
 back     put the unit back as it was first found
+
+A twin then goes through these again, with one more save.
 """
 
 import contextlib
@@ -88,6 +90,7 @@ class Upgrade:
         self._old, self._new = builds
         self._report = report
         self._is_twin = unit.name in fleet.rig.twins
+        self._saves = 1
         self._was_on = True
         self._has_checked_keys = False
         self._loss = ""
@@ -104,10 +107,22 @@ class Upgrade:
         Raises RigError if the firmware is not in place, and InputError for a bad `upgrade` key.
         `abandon` must follow any exception.
         """
+        twin = self._fleet.rig.twins.get(self._unit.name)
+        first_flash = twin.flash if twin else b""
+        self._upgrade_and_put_back(case)
+        if twin and not case.record.findings:
+            # Firmware often saves to two places in turn, and a new build must read either.
+            self._saves = 2
+            self.start_twin_with_old_build()
+            twin.flash = first_flash
+            self._session.power.must_boot = True
+            self._upgrade_and_put_back(case)
+        return bool(case.record.findings or not self.unread)
+
+    def _upgrade_and_put_back(self, case: Case) -> None:
         self._upgrade(case)
         case.mark()  # The rest of the trace is clean-up.
         self._put_back(case, is_cut_short=False)
-        return bool(case.record.findings or not self.unread)
 
     def abandon(self, case: Case) -> None:
         """Put the unit back, if it answers at its address. What is left is not its fault."""
@@ -218,7 +233,8 @@ class Upgrade:
 
     def _save_and_read(self, unusual: UnusualValues) -> Baseline:
         session, keeper = self._session, self._session.keeper
-        unusual.save()
+        for _ in range(self._saves):
+            unusual.save()
         self._saves_each_write = unusual.saves_each_write
         first = values = self._read_saved(unusual.can_restart)
         if any(keeper.table[name].may_drift for name in first):

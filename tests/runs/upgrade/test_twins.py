@@ -78,7 +78,27 @@ def test_crash_of_either_build_fails_the_case(tmp_path, option):
     record = run_empty_cases(session_of(tmp_path, **{option: build(tmp_path, "crashes")}))
 
     assert outcomes(record)[UPGRADE] is Outcome.FAILED
-    assert "SIGABRT" in record.cases[0].reason
+    assert "crashes.py) crashed with SIGABRT" in record.cases[0].reason
+
+
+@pytest.mark.parametrize("unread", [0, 1])
+def test_new_build_must_read_each_place_that_the_old_one_saves_to(tmp_path, unread):
+    write_project(tmp_path)
+    # The second byte of its flash counts the saves.
+    source = (
+        (old := tmp_path / "sensor.py").read_text().replace("ORDERS =", "saves = [0]\nORDERS =")
+    )
+    source = source.replace(LOADS, f"{LOADS}; saves[0] = int(arguments[1][2:], 16)")
+    write = 'print(f"program 0 1000 1 {(setting := value):02x}")'
+    assert write in source
+    counting = 'saves[0] += 1; print(f"program 0 1000 1 {(setting := value):02x}{saves[0]:02x}")'
+    old.write_text(source := source.replace(write, counting))
+    forgetful = f"{LOADS} if int(arguments[1][2:], 16) % 2 != {unread} else 5;"
+    (new := tmp_path / "new.py").write_text(source.replace(f"{LOADS};", forgetful))
+
+    record = run_empty_cases(session_of(tmp_path, firmware=new))
+
+    assert failed(record) == {"level"}
 
 
 def test_new_build_that_does_not_start_is_an_error(tmp_path):
