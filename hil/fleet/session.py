@@ -135,7 +135,12 @@ class UnitSession:
     # As the owner of its driver's guard
 
     def check_flash_budget(self, writes: int) -> None:
-        budget = self.unit.entry.flash_budget if self.counts_wear else math.inf
+        entry = self.unit.entry
+        # A program's flash does not wear.
+        has_budget = (
+            "flash_budget" in entry.model_fields_set or self.unit.name not in self._rig.twins
+        )
+        budget = entry.flash_budget if self.counts_wear and has_budget else math.inf
         if self.state not in _BEING_PUT_BACK and self.flash_writes + writes > budget:
             raise NotTested(f"needs more flash writes: raise the unit's `flash_budget` of {budget}")
 

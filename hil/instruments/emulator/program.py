@@ -14,6 +14,7 @@ from pathlib import Path
 
 from hil.base import children
 from hil.base.clock import in_steps
+from hil.base.messages import last_output
 from hil.base.text import printable
 from hil.errors import RigError
 from hil.instruments.emulator.bridge import Bridge
@@ -118,12 +119,7 @@ class Program:
     def _last_output(self) -> str:
         text = _COLOUR.sub("", self._output.decode(errors="replace"))
         lines = [printable(line.strip()) for line in text.splitlines() if line.strip()]
-        if not lines:
-            return "It printed nothing."
-        # A run's summary shows only the first line of a reason.
-        first = f"Its last output: {' | '.join(lines[-2:])}"
-        earlier = lines[-_OUTPUT_LINES:-2]
-        return "\n  ".join([f"{first}\nBefore that:", *earlier]) if earlier else first
+        return last_output(lines[-_OUTPUT_LINES:]) if lines else "It printed nothing."
 
     def _keep_output(self, reader: int) -> None:
         # The end of a pseudo-terminal is an error, and not an empty read.

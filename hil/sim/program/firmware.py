@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hil.base.text import printable
 from hil.errors import RigError
 from hil.record.record import TwinRecord
 from hil.rig.firmware_twin import FlashOperation, Incident
@@ -25,6 +26,7 @@ _LONGEST_STEP_SECONDS = 1.0
 """So that the time-out of one exchange fits any wait."""
 _MOST_STEPS_IN_AN_INSTANT = 10_000
 _MOST_UNWIRED_NOTES = 20
+_BOOT_UP_SECONDS = 1.0
 _SHORT_GRACE_SECONDS = 0.05
 
 
@@ -50,6 +52,7 @@ class ProgramFirmware(Firmware):
         }
         """What each word of an answer does. A subclass adds those of its link."""
         self._twin = unit.twin.anew()
+        self._subject = f"the firmware of {unit.name}"
         self._memory = FlashMemory(world.random)
         self._has_first_flash = False
         self._process: Process | None = None
@@ -91,6 +94,7 @@ class ProgramFirmware(Firmware):
             self._twin = self._twin.with_binary(binary)
         except ValueError as error:
             raise RigError(str(error)) from None
+        self._subject = f"the firmware of {self.unit.name} ({printable(str(binary))})"
         self.check()
         if self.powered:
             self.boot()
@@ -147,7 +151,7 @@ class ProgramFirmware(Firmware):
             self._grace_seconds = _SHORT_GRACE_SECONDS  # Each power-off would wait as long again.
             self.on_event(f"{self.unit.name}: killed, since it did not exit when its input ended")
         if process.printed.has_new_report:
-            text = process.printed.added_to(f"the firmware of {self.unit.name} {HAS_REPORT}")
+            text = process.printed.added_to(f"{self._subject} {HAS_REPORT}")
             self._report(text, is_units_fault=True)
         else:
             self._trace(process.printed.take_lines(is_last=True))
@@ -261,9 +265,9 @@ class ProgramFirmware(Firmware):
         self.send(lines)
 
     def note_output(self) -> None:
-        """Note that it has sent something. Only an answer shows that it has come up."""
+        """Note that it has sent something. A boot-up message does not show that it works."""
         self.error = ""
-        if self._has_heard:
+        if self._has_heard or self.clock.now() - self._origin >= _BOOT_UP_SECONDS:
             self._restarts.note_working()
 
     # Failing
@@ -277,7 +281,7 @@ class ProgramFirmware(Firmware):
     def _blame(self, what: str) -> None:
         if self._process and self._process.printed.sanitizer_report():
             what = HAS_REPORT  # Which says more than the exit code that follows it.
-        self._fail(f"the firmware of {self.unit.name} {what}", is_units_fault=True)
+        self._fail(f"{self._subject} {what}", is_units_fault=True)
 
     def _fail(self, text: str, *, is_units_fault: bool = False) -> None:
         if process := self._process:
@@ -287,6 +291,8 @@ class ProgramFirmware(Firmware):
         if (delay := self._restarts.delay_after_failure()) is not None:
             self._restart_after(delay)
         self._report(text, is_units_fault=is_units_fault)
+        if delay is None:
+            self.on_event(f"{self.unit.name}: it stays down until its next power cycle")
 
     def _report(self, text: str, *, is_units_fault: bool) -> None:
         for line in text.split("\n"):

@@ -3,6 +3,7 @@
 import itertools
 import re
 
+from hil.base.messages import last_output
 from hil.base.text import counted, printable
 
 _KEPT_BYTES = 32_768
@@ -17,7 +18,7 @@ _REPORT = re.compile(
 _SUMMARY = "SUMMARY: "
 _AFTER_THE_STACK = re.compile(rf"^{_SUMMARY}| in __libc_start_")
 # These differ from run to run, and the record must not.
-_PROCESS_ID = re.compile(r"==\d+==|\(pid=\d+\)")
+_PROCESS_ID = re.compile(r"==\d+==|\(pid=\d+\)|(?<=') \(\d+\)(?= panicked)")
 _ADDRESS = re.compile(r"0x[0-9a-f]{11,}")
 
 
@@ -74,7 +75,7 @@ class Printed:
         if report := self.sanitizer_report():
             return "\n".join([f"{reason}: {report[0]}", *report[1:]])
         last = _shown(self._kept.decode(errors="replace").split("\n"))[-_LAST_LINES:]
-        return "\n".join([f"{reason}. Its last output:", *last]) if last else reason
+        return f"{reason}. {last_output(last)}" if last else reason
 
 
 def _shown(lines: list[str]) -> list[str]:

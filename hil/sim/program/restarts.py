@@ -11,7 +11,7 @@ _PATIENT_HANGS = 3
 
 @dataclass
 class Restarts:
-    """Counts failures and resets since the unit was powered or last answered, and all its hangs."""
+    """Counts failures and resets since the unit was powered or last worked, and all its hangs."""
 
     failures: int = 0
     resets: int = 0

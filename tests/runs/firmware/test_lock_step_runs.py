@@ -10,6 +10,7 @@ from hil.errors import InputError
 from hil.record.record import Outcome, Verdict
 from hil.reporting.comparison.comparison import Comparison
 from hil.rig.loader import load_rig
+from hil.run.runner import run_quietly
 from hil.run.session import RunOptions, Session
 from tests.support import hil_in_process, reasons, run_json
 
@@ -51,6 +52,19 @@ def test_flash_lasts_and_the_record_names_the_binary(tmp_path):
     assert case.trace == again.cases[0].trace
 
 
+@pytest.mark.parametrize(
+    ("budget", "outcome"), [("", "passed"), ('"flash_budget": 100, ', "not_tested")]
+)
+def test_twin_has_a_flash_budget_only_if_the_rig_file_gives_one(tmp_path, budget, outcome):
+    case = "def test_x(device):\n    for level in range(101): device.write('level', level)"
+    cases, rig = write_project(tmp_path, case), tmp_path / "rig.yaml"
+    rig.write_text(rig.read_text().replace('"twin"', f'{budget}"twin"'))
+
+    record = run_quietly(load_rig(rig), RunOptions(pytest_arguments=[str(cases)]))
+
+    assert record.cases[0].outcome == outcome
+
+
 def test_comparison_names_two_builds_and_warns_of_a_model(tmp_path):
     first = run(tmp_path, READS)
     (tmp_path / "other.py").write_text((tmp_path / "sensor.py").read_text() + "# changed")
@@ -77,11 +91,11 @@ def test_new_unit_has_the_flash_image(tmp_path):
 @pytest.mark.parametrize(
     ("order", "keys", "cause"),
     [
-        ("exit", {}, "exited with 0. Its last output:\n.*\n.*\nabout to exit"),
-        ("abort", {}, "crashed with SIGABRT. Its last output:\n.*\n.*\nabout to abort"),
+        ("exit", {}, "exited with 0. Its last output: .* about to exit"),
+        ("abort", {}, "crashed with SIGABRT. Its last output: .* about to abort"),
         ("abort", {"has_relay": False}, "crashed with SIGABRT"),
-        ("spin", {"timeout_ms": 1000}, "hangs: no answer in 1000 ms.*\n.*\n.*\nabout to spin"),
-        ("flood", {"timeout_ms": 1000}, "hangs: no answer.*(\nx+){12}"),
+        ("spin", {"timeout_ms": 1000}, "hangs: no answer in 1000 ms.* about to spin"),
+        ("flood", {"timeout_ms": 1000}, "hangs: no answer.*\nBefore that:(\n  x+){10}"),
         ("freeze", {}, "hangs: it runs again and again"),
         ("report", {}, "has a sanitizer's report: main.c:3:9: runtime error: signed"),
         ("hog", {"memory_mb": 60}, "uses more than its `memory_mb` of 60"),
@@ -144,7 +158,7 @@ def test_broken_protocol_is_an_error_though_the_unit_then_gives_no_reply(tmp_pat
         ({"command": ["build/sensor"]}, "did not start: there is no file .*build/sensor"),
         ({"command": ["./sensor.py"]}, "did not start: Permission denied"),
         ({"flash": "lost.bin"}, "did not start: there is no file .*lost.bin"),
-        ({"command": ["sh", "-c", "echo usage >&2; exit 2"]}, "it exited with 2.*\nusage"),
+        ({"command": ["sh", "-c", "echo usage >&2; exit 2"]}, "it exited with 2.*: usage"),
         ({"command": ["cat"], "timeout_ms": 100}, "did not greet.*no answer in 100 ms"),
         ({"command": ["yes"]}, "did not greet.*more than 64 KiB"),
         ({"command": ["echo", "hil-twin 2"]}, "it speaks version '2', and this rig version 1"),

@@ -353,6 +353,15 @@ def test_boot_up_message_does_not_keep_a_failing_firmware_restarting(start, then
     assert (len(unit.incidents), unit.clock.next_event) == (count, math.inf)
 
 
+def test_firmware_that_only_sends_is_restarted_after_each_crash(start):
+    send = 'for (int i = 0; i < 3; i++) { hil_uart_write("x", 1); hil_delay_us(1000000); }'
+    unit = start(main(f"hil_uart_open(hil_rig_rate()); {send} abort();"))
+
+    unit.clock.sleep(20)
+
+    assert len(unit.incidents) > 5
+
+
 def test_firmware_that_answers_between_its_hangs_always_restarts(start):
     take = "static void take(uint8_t byte) { while (byte == 's') {} hil_uart_write(&byte, 1); }"
     body = "hil_uart_open(hil_rig_rate()); hil_uart_callbacks(take, NULL);"

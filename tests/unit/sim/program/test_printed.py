@@ -30,7 +30,17 @@ def test_flood_keeps_its_end_and_counts_the_rest():
     first, *lines = printed.take_lines()
 
     assert (first, len(lines), lines[-1]) == ("(99,980 lines left out)", 20, "line 99999")
-    assert printed.added_to("it hangs").split("\n") == ["it hangs. Its last output:", *lines[-12:]]
+    reason, _, *earlier = printed.added_to("it hangs").split("\n")
+    assert reason == "it hangs. Its last output: line 99998 | line 99999"
+    assert [line.strip() for line in earlier] == lines[-12:-2]
+
+
+def test_rusts_thread_id_is_masked():
+    printed = Printed()
+
+    printed.add(b"thread 'main' (18540) panicked at main.rs:3:1:\n")
+
+    assert printed.take_lines() == ["thread 'main' panicked at main.rs:3:1:"]
 
 
 def test_sanitizers_report_has_nothing_that_differs_from_run_to_run():
