@@ -35,7 +35,8 @@ def reach_of(spec: RigSpec) -> list[Reach]:
 
     Only a run finds what a case asks for midway, and where an instrument is too coarse.
     """
-    record, reaches = run_sound(replace(spec.with_models(), simulated=True), seed=0), []
+    twin = spec if spec.simulated else replace(spec.with_models(), simulated=True)
+    record, reaches = run_sound(twin, seed=0), []
     for unit in spec.duts:
         cases = record.cases_of(unit.name)
         missing = [_lacks(case) for case in cases if case.outcome is Outcome.NOT_TESTED]

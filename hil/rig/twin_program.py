@@ -82,7 +82,7 @@ class TwinProgram:
         if self.entry.flash is None:
             return b""
         if not (path := self.folder / self.entry.flash).is_file():
-            raise ValueError(f"there is no file {path}")
+            raise ValueError(f"there is no file {path}, which its `flash` names")
         if path.stat().st_size > MOST_FLASH:
             raise ValueError(f"{path} has more than 16 MiB")
         return path.read_bytes()
