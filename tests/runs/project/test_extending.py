@@ -15,6 +15,8 @@ from tests.support import ROOT, run_json
 
 from .editing import append_to, replace_in
 
+pytestmark = pytest.mark.slow
+
 TILT = Path(__file__).with_name("tilt_project")
 GUIDE = (ROOT / "docs" / "how-to" / "extend-a-family.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"(?:`([^`\n]+)`:\n\n)?```\w*\n(.*?)```", GUIDE, re.DOTALL)
@@ -64,7 +66,6 @@ def test_guide_quotes_the_project():
         assert " ".join(text.split()) in " ".join(source.split()), text
 
 
-@pytest.mark.slow
 def test_both_plans_qualify(command):
     done = command("hil", "qualify", "--seeds", "1")
 

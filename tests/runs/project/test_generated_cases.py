@@ -10,6 +10,8 @@ from tests.support import ROOT, run_json
 
 from .editing import append_to, replace_in
 
+pytestmark = pytest.mark.slow
+
 GAUGE = Path(__file__).with_name("gauge_project")
 RIG, CASES = Path("rig.yaml"), Path("gauge/cases/test_generated.py")
 DATASHEET, DEVICE, DRIVER = (Path(f"gauge/{name}.py") for name in ("datasheet", "device", "driver"))
@@ -59,7 +61,6 @@ def qualifies(command):
     return done.text
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("link", ["serial", "can"])
 def test_each_generated_requirement_has_a_defect_that_is_caught(gauge, command, link):
     if link == "can":
@@ -71,12 +72,10 @@ def test_each_generated_requirement_has_a_defect_that_is_caught(gauge, command, 
     assert "24 of 24 defects are caught" in said
 
 
-@pytest.mark.slow
 def test_faults_that_are_written_by_hand_are_caught(by_hand, command):
     assert "28 of 28 defects are caught" in qualifies(command)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

@@ -14,6 +14,8 @@ from tests.support import run_json
 
 from .editing import replace_in
 
+pytestmark = pytest.mark.slow
+
 LEVEL = Path(__file__).with_name("level_project")
 LINK = "{type: serial, port: /dev/none}"
 WRITE, HOME = 6, (1, 9600)

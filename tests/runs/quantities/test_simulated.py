@@ -12,6 +12,8 @@ from tests.support import run_json
 
 from .editing import by_name, read_rig, write_cases, write_rig
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(command, project):
@@ -44,7 +46,6 @@ def test_faulty_unit_fails_only_where_it_is_wrong_and_the_source_is_released(run
     assert (code, wrong) == (1, ["pressure[left-900]"])
 
 
-@pytest.mark.slow
 def test_suite_qualifies_on_coarser_instruments(command, project):
     done = command("hil", "qualify", "--dut", "left", "--plan", "release", "--seeds", 6)
 

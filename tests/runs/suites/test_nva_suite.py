@@ -17,6 +17,8 @@ from tests.emulators import nva as nva_emulator
 from tests.support import ROOT, SIM_RIG, reasons, run_suite
 from tests.unit.devices.nva.emulated import as_firmware
 
+pytestmark = pytest.mark.slow
+
 BAD = (Outcome.FAILED, Outcome.ERROR)
 MINIMAL = ROOT / "rigs" / "nva-minimal.yaml"
 SAVED = {Address(0x1017): 700, Address(0x1801, 1): 0x8000_0380, Address(0x6111): 300}
@@ -58,7 +60,6 @@ def in_use(saved=SAVED, unsaved=UNSAVED, state=State.OPERATIONAL, **profile):
     return InUse
 
 
-@pytest.mark.slow
 def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch):
     record, units = run_suite(
         monkeypatch, SIM_RIG, shuffle=True, duts=["nva"], seed=5, firmware=in_use()
@@ -73,7 +74,6 @@ def test_release_plan_passes_in_random_order_and_covers_everything(monkeypatch):
     assert 0 < record.units[0].flash_writes <= 100
 
 
-@pytest.mark.slow
 def test_other_readings_of_the_gaps_are_never_failed(monkeypatch, unpinned_rig):
     firmware = in_use(defaults="object_tables", pass_bands_hz=((0.1, 1.0),) * 6, **OTHER_READINGS)
 
@@ -137,7 +137,6 @@ def test_cob_id_that_never_applies_fails_with_nothing_pinned(monkeypatch):
     assert [*reasons(record, *BAD).values()] == ["PDOs for a SYNC with ID 080: 1, expected 0"]
 
 
-@pytest.mark.slow
 def test_independent_emulator_is_not_failed_and_is_left_as_found(monkeypatch):
     found = nva_emulator.customer_settings("quiet", node=1, bitrate_index=7)
     sensor = nva_emulator.Sensor("quiet", **found)
@@ -148,7 +147,6 @@ def test_independent_emulator_is_not_failed_and_is_left_as_found(monkeypatch):
     assert {"ram": sensor.ram, "flash": sensor.flash} == found
 
 
-@pytest.mark.slow
 def test_with_no_relay_nothing_is_saved_and_no_alarm_latches(monkeypatch, tmp_path):
     text = MINIMAL.read_text()
     (tmp_path / "rig.yaml").write_text(text[: text.index("    power:")])
