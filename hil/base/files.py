@@ -1,6 +1,7 @@
-"""Writing a file so that a reader, also after a power cut, finds all of it or the old one."""
+"""Writing a file so that a power cut leaves all of it or the old one, and its checksum."""
 
 import contextlib
+import hashlib
 import os
 from pathlib import Path
 
@@ -59,3 +60,9 @@ def objection_to_replacing(path: Path, signature: str, kind: str) -> str:
     if (start := start_of(path)) and signature.encode() not in start:
         return f"it would replace a file that is not {kind}"
     return ""
+
+
+def sha256_of(path: Path) -> str:
+    """Return a file's checksum in hex. Raises OSError."""
+    with path.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()

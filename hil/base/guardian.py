@@ -19,17 +19,18 @@ def kill_tree(pid: int) -> None:
     """Kill the group that `pid` leads and, on Linux, the descendants that have left the group."""
     if sys.platform == "win32":
         raise NotImplementedError("Windows has no process groups to kill")
-    for leader in [pid, *_descendants(pid)]:
+    for leader in [pid, *descendants(pid)]:
         with contextlib.suppress(OSError):
             os.killpg(leader, signal.SIGKILL)
 
 
-def _descendants(pid: int) -> list[int]:
+def descendants(pid: int) -> list[int]:
+    """List a process's children, each followed by its own. Only Linux shows any."""
     children: list[int] = []
     with contextlib.suppress(OSError):
         for thread in Path(f"/proc/{pid}/task").iterdir():
             children += map(int, (thread / "children").read_bytes().split())
-    return [found for child in children for found in (child, *_descendants(child))]
+    return [found for child in children for found in (child, *descendants(child))]
 
 
 def _holders(marker: int) -> set[int]:

@@ -1,7 +1,6 @@
 """A unit's `twin` in the rig file: the program that stands for it in a simulation."""
 
 import contextlib
-import hashlib
 import os
 import shlex
 import shutil
@@ -12,6 +11,7 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
+from hil.base.files import sha256_of
 from hil.base.text import printable
 from hil.config.schema import Integer, Section, Text
 from hil.instruments.specs import Milliseconds
@@ -71,8 +71,7 @@ class TwinProgram:
         status = binary.stat()
         if (stamp := (status.st_size, status.st_mtime_ns)) == self._stamp:
             return
-        with binary.open("rb") as content:
-            sha256 = hashlib.file_digest(content, "sha256").hexdigest()
+        sha256 = sha256_of(binary)
         if self._sha256 not in ("", sha256):
             raise ValueError(f"{binary} has changed since its first start")
         self._sha256, self._stamp = sha256, stamp

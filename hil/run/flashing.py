@@ -1,11 +1,11 @@
 """The firmware that a run is about: flashing it, and knowing its version."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from hil.base.files import sha256_of
 from hil.errors import InputError, RigError
 from hil.fleet.fleet import Fleet
 from hil.fleet.stale_journals import StaleJournal
@@ -170,7 +170,7 @@ class FirmwareUnderTest:
             else:
                 self.has_flashed = True
                 self._run_command(unit, build.file, from_power_on=from_power_on)
-            if _sha256(file) != build.sha256:
+            if sha256_of(file) != build.sha256:
                 raise RigError(f"{build.file} changed meanwhile, so its checksum proves nothing")
         except (RigError, OSError) as error:
             raise RigError(f"flashing {unit.name} failed: {error}") from error
@@ -242,11 +242,6 @@ def _describe(file: Path) -> FirmwareRecord:
             raise InputError(f"the firmware {file} is not a file")
         if not (size := file.stat().st_size):
             raise InputError(f"the firmware {file} is empty")
-        return FirmwareRecord(file=str(file.absolute()), sha256=_sha256(file), size=size)
+        return FirmwareRecord(file=str(file.absolute()), sha256=sha256_of(file), size=size)
     except OSError as error:
         raise InputError(f"cannot read the firmware {file}: {error.strerror}") from error
-
-
-def _sha256(file: Path) -> str:
-    with file.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()

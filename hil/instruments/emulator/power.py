@@ -1,7 +1,6 @@
 """The `process-power` instrument, and its keys."""
 
 import contextlib
-import hashlib
 import shlex
 import tempfile
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from hil.base.clock import Clock
+from hil.base.files import sha256_of
 from hil.base.retry import Retrier
 from hil.base.text import printable
 from hil.config.schema import Integer, Text
@@ -151,8 +151,7 @@ class ProcessPower(Emulator):
             return ""
         path = self._folder / self._spec.image
         try:
-            with path.open("rb") as image:
-                return hashlib.file_digest(image, "sha256").hexdigest()
+            return sha256_of(path)
         except OSError as error:
             raise RigError(f"cannot read the image {path}: {error.strerror}") from error
 

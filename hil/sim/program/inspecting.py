@@ -7,19 +7,16 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from hil.base.guardian import descendants
+
 CAN_SEE_DEBUGGER = sys.platform in ("linux", "win32")
 _QUERY_INFORMATION = 0x0400
 _MOST_PROCESSES = 64
 
 
-def family_of(pid: int) -> list[int]:
+def process_tree(pid: int) -> list[int]:
     """Return a process and, on Linux, its descendants. A script may have started the firmware."""
-    found = [pid]
-    for parent in found:
-        with contextlib.suppress(OSError):
-            children = Path(f"/proc/{parent}/task/{parent}/children").read_bytes().split()
-            found += map(int, children[: _MOST_PROCESSES - len(found)])
-    return found
+    return [pid, *descendants(pid)][:_MOST_PROCESSES]
 
 
 def is_debugged(pid: int) -> bool:
@@ -39,7 +36,7 @@ def megabytes_used(pid: int) -> float:
 
 
 def _status(pid: int, key: bytes) -> Iterator[int]:
-    for each in family_of(pid):
+    for each in process_tree(pid):
         with contextlib.suppress(OSError):
             status = Path(f"/proc/{each}/status").read_bytes()
             yield from map(int, re.findall(rb"\n%s:\s*(\d+)" % key, status))

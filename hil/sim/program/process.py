@@ -68,7 +68,7 @@ class Process:
         self._exchanges = 0
 
     def await_greeting(self) -> None:
-        """Raises Stopped or ProtocolError. What comes before the greeting counts as printed."""
+        """Wait for the greeting, and keep what precedes it. Raises Stopped or ProtocolError."""
         timeout_ms = self._entry.timeout_ms
         try:
             if not (found := self._converse(b"", GREETING, _LONGEST_PREAMBLE, timeout_ms)):
@@ -98,7 +98,7 @@ class Process:
         """Unless one is attached, report the id of the process and wait for that."""
         pid = self._process.pid
         if inspecting.CAN_SEE_DEBUGGER and not inspecting.is_debugged(pid):
-            report(inspecting.family_of(pid)[-1])
+            report(inspecting.process_tree(pid)[-1])
             while self._process.poll() is None and not inspecting.is_debugged(pid):
                 self._wall.sleep(_STEP_SECONDS)
 
