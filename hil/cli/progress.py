@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -13,7 +13,8 @@ from hil.base.text import printable
 from hil.cli.console import line
 from hil.instruments import prompts
 from hil.record.record import CaseRecord, Outcome
-from hil.run.session import Listener
+from hil.run.collection import Planned
+from hil.run.listener import Listener
 
 _LOG_LINES = 10
 
@@ -29,8 +30,8 @@ class _Bar(Listener):
     def waiting(self, why: str) -> None:
         self._progress.console.print(line(why))
 
-    def collected(self, count: int) -> None:
-        self._progress.update(self._task, total=count)
+    def collected(self, cases: Sequence[Planned]) -> None:
+        self._progress.update(self._task, total=len(cases))
 
     def started(self, case_id: str) -> None:
         self._progress.update(self._task, description=printable(case_id.rpartition("::")[2]))
@@ -54,8 +55,8 @@ class _Log(Listener):
     def waiting(self, why: str) -> None:
         self._console.print(line(why), soft_wrap=True)
 
-    def collected(self, count: int) -> None:
-        self._total = count
+    def collected(self, cases: Sequence[Planned]) -> None:
+        self._total = len(cases)
 
     def finished(self, case: CaseRecord) -> None:
         self._done += 1

@@ -10,6 +10,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, computed_field
 
 from hil.base.text import number
+from hil.record.repeats import Repeats, Rerun
 
 
 class Outcome(StrEnum):
@@ -293,6 +294,8 @@ class CaseRecord(BaseModel):
     """All that is kept of one case on one unit."""
 
     id: str
+    plain_id: str = ""
+    """Its id without the names of its parameters, if that differs. Older records have that id."""
     dut: str | None
     outcome: Outcome
     requirements: list[str] = []
@@ -445,6 +448,8 @@ class RunRecord(BaseModel):
     requirements: dict[str, Requirement]
     can_logs: dict[str, str] = {}
     """The file that holds each CAN link's frames."""
+    repeats: Repeats | None = None
+    rerun: Rerun | None = None
     left_out: list[LeftOut] = []
     """They have no outcome, and the verdict says nothing about them."""
     cases: list[CaseRecord]

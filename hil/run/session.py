@@ -39,6 +39,7 @@ from hil.run.claim import claimed
 from hil.run.collection import Collection
 from hil.run.flashing import FirmwareOptions, FirmwareUnderTest
 from hil.run.incidents import Incidents
+from hil.run.listener import Listener
 from hil.run.merging import LaneResult, merge
 from hil.run.opening import open_rig
 from hil.run.plans import PLANS
@@ -71,20 +72,6 @@ class RunOptions:
     jobs: int = 1
     debug_twin: bool = False
     """Each case waits until a debugger is attached to its unit's program."""
-
-
-class Listener:
-    """Follows a run's progress."""
-
-    def waiting(self, why: str) -> None: ...
-
-    def collected(self, count: int) -> None: ...
-
-    def started(self, case_id: str) -> None: ...
-
-    def finished(self, case: CaseRecord) -> None: ...
-
-    def restoring(self) -> None: ...
 
 
 class Session:
@@ -161,12 +148,13 @@ class Session:
         try:
             if case_count:
                 self._claim_rig()
+                self.listener.opened(self._fleet.rig)
                 self.before_first_case()
         except HilError as error:
             self.refusal = error
         if case_count and self.refusal is None and not self._install_firmware():
             return False
-        self.listener.collected(case_count)
+        self.listener.collected(self._expected.planned)
         return self.refusal is None
 
     def _install_firmware(self) -> bool:
