@@ -1,4 +1,4 @@
-"""Puts an emulated VBR or A2C-TRI on a simulated rig, in place of its twin, to run on virtual time.
+"""Puts an emulated sensor on a simulated rig, in place of its twin, to run on virtual time.
 
 The adapter is then the simulated one, and the sensor starts from its saved settings.
 """
@@ -12,6 +12,7 @@ from hil.kit.simulator import CanFirmware, SerialFirmware
 from hil.rig.loader import load_rig
 from hil.run.runner import run_cases
 from hil.run.session import RunOptions, Session
+from tests.emulators.a2c import Sensor as A2cSensor
 from tests.emulators.a2c import settings as a2c
 
 _LEAST_STEP = 0.0002
@@ -61,7 +62,10 @@ class _CanBoard(_Board, CanFirmware):
     def carry(self, now):
         for _, frame, _ in self.sensor.transmit(now):
             self.controller.send(Frame(CanId(frame.can_id, frame.extended), frame.data))
-        if (rate := self.sensor.listening_rate(now)) != self.controller.bitrate:
+        # Only an A2C-TRI listens at another rate than its own, just after power-on.
+        is_a2c = isinstance(self.sensor, A2cSensor)
+        rate = self.sensor.listening_rate(now) if is_a2c else self.sensor.bitrate
+        if rate != self.controller.bitrate:
             self.controller.configure(rate)
         return self.sensor.next_wake(now)
 

@@ -1,7 +1,8 @@
 """Runs the whole release plan, in real time, on every good and every faulty emulated sensor.
 
     python -m tests.tools.campaign vbr|a2c|nva|modbus [--jobs N] [--seed N] [--out DIR] [NAME ...]
-    python -m tests.tools.campaign vbr|a2c --device-file [--virtual] ...
+    python -m tests.tools.campaign vbr|a2c [--device-file] [--virtual] ...
+    python -m tests.tools.campaign nva --virtual ...
 
 The rig is a bus and a relay, with nothing pinned. Exits 0 if no good sensor gets FAIL or ERROR,
 every good one is left as it was found, and every faulty one gets FAIL or is listed in
@@ -10,7 +11,7 @@ BEYOND_REACH. A good Modbus sensor must also get no write that its device file f
 
 With `--device-file`, the unit is the family's example in rigs/devices, which states less than its
 datasheet. Only the faults in WITHIN_A_FILE must then get FAIL. `--virtual` puts the sensor on
-a simulated rig, which takes seconds and tries no adapter.
+a simulated rig, which is many times quicker and tries no adapter.
 """
 
 import argparse
@@ -29,6 +30,7 @@ from tests.emulators import a2c as can_emulator
 from tests.emulators import modbus as modbus_emulator
 from tests.emulators import nva as nva_emulator
 from tests.emulators import vbr as emulator
+from tests.emulators.nva.settings import PRE_OPERATIONAL
 from tests.emulators.virtual import run_on_virtual_time
 
 SERIAL_ADAPTERS = [
@@ -197,6 +199,8 @@ def run(family, name, seed, out, from_file=False, is_virtual=False):
         if is_virtual:
             sensor = BENCHES[family](name, position).sensors[0]
             sensor.ram = sensor.flash  # It starts switched off.
+            if family == "nva":
+                sensor.nmt_state = PRE_OPERATIONAL  # Its state once the rig has switched it on.
             found, output = state(sensor), ""
             record = run_on_virtual_time(folder / "rig.yaml", sensor, *["-x"] * is_faulty)
             (folder / "run.json").write_text(record.model_dump_json())
@@ -234,8 +238,8 @@ def main():
     family, from_file = arguments.family, arguments.device_file
     if from_file and family not in DEVICE_FILES:
         parser.error(f"there is an example file only for {' and '.join(DEVICE_FILES)}")
-    if arguments.virtual and not from_file:
-        parser.error("--virtual goes with --device-file")
+    if arguments.virtual and family == "modbus":
+        parser.error("--virtual goes with vbr, a2c or nva")
     good = [name for name in GOOD[family] if not (from_file and name.endswith("-vbr2"))]
     groups = {"good": good, "faulty": FAULTS[family]}
     names = [each for name in arguments.names or groups for each in groups.get(name, [name])]
