@@ -30,7 +30,7 @@ def run_and_report(
     console.print(line(f"Rig {spec.name}{simulated}, plan {options.plan}: {names}"))
     with termination_as_interrupt(), contextlib.ExitStack() as shown:
         if not shows_pytest(options.pytest_arguments):
-            session.listener = shown.enter_context(progress_listener())
+            session.listener = shown.enter_context(progress_listener(session))
         record = run_cases(session)
         # The reports come first, since the terminal may be gone.
         with uninterrupted():

@@ -24,21 +24,29 @@ class FormerId:
             if ".py::" not in name or ("[" in name) != name.endswith("]"):
                 raise ValueError(f"'{name}' is no case id, such as suite/test_it.py::test_it[1]")
 
-    def old_ids(self, case_id: str, unit: str) -> list[str]:
-        """The ids that this row gives a present case of the unit, with the unit's name in them."""
-        function, parameters = _split(case_id, unit)
+    def old_ids(self, case_id: str, unit: str, plain_id: str = "") -> list[str]:
+        """The ids that this row gives a present case of the unit, with the unit's name in them.
+
+        `plain_id` is the case's id without the names of its parameters. `new` may have either form.
+        """
+        function, named = _split(case_id, unit)
+        parameters = _split(plain_id, unit)[1] if plain_id else named
         (old, old_parameters), (new, new_parameters) = _split(self.old), _split(self.new)
-        if not _is_same(new, function) or new_parameters not in ("", parameters):
+        if not _is_same(new, function) or new_parameters not in ("", parameters, named):
             return []
         if old_parameters or new_parameters:
             return [_join(old, unit, old_parameters)]
         return list(dict.fromkeys([_join(old, unit, parameters), _join(old, unit, "")]))
 
-    def is_former(self, old_id: str, old_unit: str, case_id: str, unit: str) -> bool:
+    def is_former(
+        self, old_id: str, old_unit: str, case_id: str, unit: str, plain_id: str = ""
+    ) -> bool:
         """Whether this row leads from a case of an earlier run to a present one."""
         old, parameters = _split(old_id, old_unit)
         own = _split(self.old)[0]
-        return _is_same(own, old) and _join(own, unit, parameters) in self.old_ids(case_id, unit)
+        if not _is_same(own, old):
+            return False
+        return _join(own, unit, parameters) in self.old_ids(case_id, unit, plain_id)
 
 
 @dataclass(frozen=True)
@@ -57,15 +65,16 @@ def _split(case_id: str, unit: str = "") -> tuple[str, str]:
     """The path with the function, and the parameters less the unit's name."""
     function, _, parameters = case_id.removesuffix("]").partition("[")
     if unit:
-        parameters = parameters.removeprefix(_as_id(unit)).removeprefix("-")
+        parameters = parameters.removeprefix(as_id(unit)).removeprefix("-")
     return function, parameters
 
 
 def _join(function: str, unit: str, parameters: str) -> str:
-    return f"{function}[{'-'.join(filter(None, (_as_id(unit), parameters)))}]"
+    return f"{function}[{'-'.join(filter(None, (as_id(unit), parameters)))}]"
 
 
-def _as_id(unit: str) -> str:
+def as_id(unit: str) -> str:
+    """Write a unit's name as pytest does in an id."""
     return unit.encode("unicode_escape").decode()
 
 

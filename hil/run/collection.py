@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Collection as Names
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from hil.errors import HilError
 from hil.record.outcome import settle
@@ -17,10 +18,13 @@ class Planned:
     id: str
     unit: str | None
     requirements: list[str]
+    plain_id: str = ""
+    needs: Sequence[str] = ()
 
     def not_run(self, reason: str, outcome: Outcome = Outcome.NOT_TESTED) -> CaseRecord:
         record = CaseRecord(
             id=self.id,
+            plain_id=self.plain_id,
             dut=self.unit,
             outcome=outcome,
             requirements=self.requirements,
@@ -40,6 +44,10 @@ class Collection:
     """The reason of each module that skipped itself while it was loaded, by its id."""
     refusal: HilError | None = None
     """Why no case may run, if a worker has found that out from the cases."""
+
+    @cached_property
+    def plain_ids(self) -> dict[str, str]:
+        return {case.id: case.plain_id for case in self.planned}
 
     def of_units(self, names: Names[str]) -> "Collection":
         """Return the part that is about these units, or about no unit."""

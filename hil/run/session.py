@@ -198,6 +198,7 @@ class Session:
         if self.collection.skipped:
             self._fleet.outcomes.add(Outcome.NOT_TESTED)
         case = Case(self._fleet, case_id, unit, requirements, self._coverage.get(unit))
+        case.record.plain_id = self.collection.plain_ids.get(case_id, "")
         self._incidents.running = case
         if self.options.debug_twin:
             case.report_debugging = self.listener.waiting

@@ -18,6 +18,7 @@ from hil.dut import registry
 from hil.dut.former_ids import Counterpart, FormerId
 from hil.errors import InputError
 from hil.record.record import CaseRecord, Finding, Outcome, Waiver, WaiverFile, WaiverUse
+from hil.run.case_names import has_names
 
 WAIVER_FORMAT = 1
 ANY_VERSION = "any"
@@ -121,7 +122,7 @@ def _names(waiver: Waiver, case: CaseRecord, model: str, failure: Finding | None
     """
     if waiver.requirement and not any(_fits(waiver.requirement, r) for r in case.requirements):
         return False
-    if waiver.case is None or _names_id(waiver.case, case.id):
+    if waiver.case is None or _names_case(waiver.case, case):
         return True
     named, is_whole = _former_rows(waiver.case, case, model)
     if failure is None or is_whole:
@@ -133,9 +134,19 @@ def _former_rows(pattern: str, case: CaseRecord, model: str) -> tuple[list[Forme
     """The case's former ids that fit the pattern, and whether that is all of them."""
     family = registry.families_by_model().get(model)
     rows = registry.former_ids(family) if family else []
-    own = {row: ids for row in rows if (ids := row.old_ids(case.id, case.dut or ""))}
+    own = {row: ids for row in rows if (ids := row.old_ids(case.id, case.dut or "", case.plain_id))}
     named = [row for row, ids in own.items() if any(_names_id(pattern, each) for each in ids)]
     return named, len(named) == len(own) and not any(row.is_part for row in named)
+
+
+def _names_case(pattern: str, case: CaseRecord) -> bool:
+    """Match a pattern that names a parameter against the id, and any other against the plain id.
+
+    Otherwise `*threshold*` would come to cover each case that has a parameter of that name.
+    """
+    return _names_id(pattern, case.id if has_names(pattern) else case.plain_id or case.id) or (
+        has_names(case.plain_id) and _names_id(pattern, case.plain_id)
+    )
 
 
 def _names_id(pattern: str, case_id: str) -> bool:
@@ -149,7 +160,8 @@ def _names_id(pattern: str, case_id: str) -> bool:
 
 def _record_of(counterpart: Counterpart, case: CaseRecord) -> CaseRecord:
     case_id = counterpart.id_beside(case.id, case.dut or "")
-    return case.model_copy(update={"id": case_id, "requirements": counterpart.requirements})
+    own = {"id": case_id, "plain_id": "", "requirements": counterpart.requirements}
+    return case.model_copy(update=own)
 
 
 def _is_from(used: Waiver, waiver: Waiver) -> bool:
@@ -193,7 +205,7 @@ class Waivers:
     @staticmethod
     def _is_partial(waiver: Waiver, case: CaseRecord, model: str) -> bool:
         """Whether the waiver names only some of the cases that became this one."""
-        if waiver.case is None or _names_id(waiver.case, case.id):
+        if waiver.case is None or _names_case(waiver.case, case):
             return False
         return not _former_rows(waiver.case, case, model)[1]
 
@@ -233,7 +245,7 @@ class Waivers:
         if Outcome.FAILED in outcomes:
             detail = "its case failed in another way"
             failed = next(case for case in cases if case.outcome is Outcome.FAILED)
-            if waiver.case and not _names_id(waiver.case, failed.id):
+            if waiver.case and not _names_case(waiver.case, failed):
                 detail += f"; it is now a part of {failed.id}"
             return WaiverUse(status="missed", detail=detail)
         if cases:

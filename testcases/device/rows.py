@@ -44,6 +44,8 @@ def for_each(
         # So that a function which has no use for the argument need not take it.
         pytest.mark.usefixtures(argument)(function)
         pytest.mark.for_each(**{argument: parameters})(function)
+        if protocol == "modbus":
+            pytest.mark.numbered("function")(function)
         return function
 
     return mark

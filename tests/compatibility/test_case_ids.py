@@ -1,5 +1,6 @@
 """Each case id of release 1 is still collected, or leads to a case that is."""
 
+import re
 import subprocess
 import sys
 
@@ -26,12 +27,20 @@ def unit_of(case_id):
     return case_id.partition("[")[2].removesuffix("]").partition("-")[0]
 
 
+def old_ids(row, now):
+    return {old for plain, new in now.items() for old in row.old_ids(new, unit_of(new), plain)}
+
+
 @pytest.fixture(scope="module")
 def collected():
+    """By plan, the present id of each plain id."""
+
     def of(plan, folder):
-        command = [sys.executable, "-m", "pytest", folder, "--co", "-q", f"--plan={plan}"]
+        command = [sys.executable, "-m", "pytest", folder, "--co", f"--plan={plan}"]
+        command += ["-p", "tests.compatibility.id_printer"]
         done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
-        return {line for line in done.stdout.splitlines() if "::" in line}
+        lines = (line.split("\t") for line in done.stdout.splitlines() if "\t" in line)
+        return {plain or present: present for present, plain in lines}
 
     return {"release": of("release", "testcases"), "eol": of("eol", "testcases/eol")}
 
@@ -39,20 +48,24 @@ def collected():
 @pytest.mark.parametrize("plan", ["release", "eol"])
 def test_each_released_id_is_collected_or_is_a_former_id(collected, plan):
     now = collected[plan]
-    former = {old for new in now for row in FORMER_IDS for old in row.old_ids(new, unit_of(new))}
+    former = {old for row in FORMER_IDS for old in old_ids(row, now)}
 
     assert len(released(plan)) > 20
-    assert sorted(released(plan) - now - former) == []
+    assert sorted(released(plan) - set(now) - former) == []
 
 
 def test_each_former_id_leads_from_a_released_case_that_is_gone_to_a_present_one(collected):
     now = collected["release"] | collected["eol"]
-    gone = (released("release") | released("eol")) - now
+    gone = (released("release") | released("eol")) - set(now)
 
-    idle = [
-        row
-        for row in FORMER_IDS
-        if not any(gone.intersection(row.old_ids(new, unit_of(new))) for new in now)
-    ]
+    idle = [row for row in FORMER_IDS if gone.isdisjoint(old_ids(row, now))]
 
     assert idle == []
+
+
+def test_no_id_is_a_row_of_bare_numbers(collected):
+    now = collected["release"] | collected["eol"]
+    bare = re.compile(r"\[\w+(--?(\d+|True|False))(--?(\d+|True|False)){2,}]|-(True|False)[]-]")
+
+    assert len({each for each in now.values() if ":" in each.rpartition("::")[2]}) > 100
+    assert [each for each in now.values() if bare.search(each)] == []

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TypeVar
 
 from hil.dut import registry
+from hil.dut.former_ids import as_id
 from hil.record.record import DECIDED, CaseRecord, RunRecord, UnitRecord
 
 Item = TypeVar("Item")
@@ -68,10 +69,10 @@ def _with_former_ids(
         earlier = [
             case
             for row in rows
-            if row.old_ids(new.id, unit)
+            if row.old_ids(new.id, unit, new.plain_id)
             for case in gone
             if names.get(case.dut) == new.dut
-            and row.is_former(case.id, case.dut or "", new.id, unit)
+            and row.is_former(case.plain_id or case.id, case.dut or "", new.id, unit, new.plain_id)
         ]
         followed.update(map(id, earlier))
         found.append((old or min(earlier, key=_weight, default=None), new))
@@ -84,16 +85,16 @@ def _weight(case: CaseRecord) -> tuple[bool, int, str]:
 
 
 def _place(case: CaseRecord, depth: int | None) -> tuple[str, ...]:
-    """Return a case's id without its unit, and with only the last `depth` parts of its path."""
+    """Return a case's plain id without its unit, and with only `depth` parts of its path."""
     if case.file == case.dut:
         return (case.name,)
-    function, _, parameters = case.name.partition("[")
+    function, _, parameters = (case.plain_id or case.id).partition("::")[2].partition("[")
     path = case.file.split("/")
-    return (*path[-depth if depth else 0 :], function, parameters.removeprefix(_as_id(case.dut)))
-
-
-def _as_id(name: str | None) -> str:
-    return (name or "").encode("unicode_escape").decode()
+    return (
+        *path[-depth if depth else 0 :],
+        function,
+        parameters.removeprefix(as_id(case.dut or "")),
+    )
 
 
 def _worst(cases: Iterable[CaseRecord]) -> list[CaseRecord]:

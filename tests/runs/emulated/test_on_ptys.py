@@ -82,7 +82,7 @@ def test_faulty_sensor_fails(tmp_path):
 
     assert done.returncode == 1
     assert list(outcomes(tmp_path, {"failed"})) == [
-        "vbr/test_frames.py::test_wrong_checksum_is_ignored[s1-0x37]"
+        "vbr/test_frames.py::test_wrong_checksum_is_ignored[s1-command:0x37]"
     ]
 
 

@@ -154,9 +154,9 @@ def test_neighbour_at_the_factory_node_is_switched_off_or_named(by_hand, run, ha
 
     assert reasons(cases, "failed", "error") == {}
     doubts = reasons(cases, "not_tested")
-    assert ("test_unit_moves_to_a_new_node[probe-1]" in doubts) != has_relay
+    assert ("test_unit_moves_to_a_new_node[probe-node:1]" in doubts) != has_relay
     assert [text for text in doubts.values() if has_relay or "link to itself" not in text] == []
-    assert cases["test_unit_moves_to_a_new_node[probe-247]"]["outcome"] == "passed"
+    assert cases["test_unit_moves_to_a_new_node[probe-node:247]"]["outcome"] == "passed"
 
 
 def test_spent_flash_budget_fails_no_unit(by_hand, run):
