@@ -24,6 +24,7 @@ def journal_folder(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("HIL_JOURNAL_DIR", str(state / "sensor-hil" / "journal"))
     monkeypatch.setenv("XDG_STATE_HOME", str(state))
     monkeypatch.setenv("WIN_PD_OVERRIDE_LOCAL_APPDATA", str(state))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(state / "cache"))
     monkeypatch.setenv("HIL_LOCK_DIR", str(state / "locks"))
     return state / "sensor-hil" / "journal"
 

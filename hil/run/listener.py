@@ -14,6 +14,9 @@ class Listener:
 
     def opened(self, rig: Rig) -> None: ...
 
+    def repeating(self, rounds: int | None) -> None:
+        """The cases that `collected` is about to get run that many times. None: until one fails."""
+
     def collected(self, cases: Sequence[Planned]) -> None: ...
 
     def started(self, case_id: str) -> None: ...
