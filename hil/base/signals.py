@@ -12,13 +12,27 @@ _TERMINATIONS = [
 ]
 ENDING_SIGNALS = [signal.SIGINT, *_TERMINATIONS]
 
+_received: set[int] = set()
 
-def termination_as_interrupt() -> contextlib.AbstractContextManager[None]:
+
+@contextlib.contextmanager
+def termination_as_interrupt() -> Iterator[None]:
     """Raise KeyboardInterrupt in the block on SIGTERM, SIGHUP or SIGBREAK."""
-    return _handled(_interrupt, _unclaimed())
+    numbers = _unclaimed()
+    try:
+        with _handled(_interrupt, numbers):
+            yield
+    finally:
+        _received.difference_update(numbers)
+
+
+def is_terminating() -> bool:
+    """Whether a KeyboardInterrupt has stood for a request to end, which a prompt must obey."""
+    return bool(_received)
 
 
 def _interrupt(number: int, _: object) -> None:
+    _received.add(number)
     # A closed terminal hangs up more than once, and the next would cut the restoring short.
     if number == getattr(signal, "SIGHUP", None):
         signal.signal(number, signal.SIG_IGN)
