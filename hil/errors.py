@@ -1,5 +1,7 @@
 """Exceptions, sorted by who is at fault. The class decides a case's outcome."""
 
+from collections.abc import Sequence
+
 
 class HilError(Exception):
     """The root of every exception that the framework raises on purpose."""
@@ -28,8 +30,35 @@ class WrongUnit(RigError):
         return f"wrong unit: {self.evidence}"
 
 
+class Lack(str):
+    """A text that says what to add to the rig, and knows which need that is."""
+
+    need = ""
+
+    @classmethod
+    def of(cls, need: str, text: str) -> "Lack":
+        lack = cls(text)
+        lack.need = need
+        return lack
+
+
+def needs_in(*texts: object, need: str = "") -> list[str]:
+    """List `need`, and the need of each text that is a `Lack`."""
+    needs = (need, *(text.need for text in texts if isinstance(text, Lack)))
+    return list(dict.fromkeys(filter(None, needs)))
+
+
 class NotTested(HilError):
-    """This rig cannot decide the case. The message says what to add or to pin."""
+    """This rig cannot decide the case. The message says what to add or to pin.
+
+    `need` names the need without which it never can, so that `out_of_scope` covers the case.
+    """
+
+    needs: Sequence[str] = ()
+
+    def __init__(self, *args: object, need: str = "") -> None:
+        super().__init__(*args)
+        self.needs = needs_in(*args, need=need)
 
 
 class Unequipped(NotTested):
@@ -37,7 +66,7 @@ class Unequipped(NotTested):
 
     def __init__(self, *lacks: str) -> None:
         super().__init__(*lacks)
-        self.lacks = lacks
+        self.lacks = tuple(dict.fromkeys(map(str, lacks)))
 
     def __str__(self) -> str:
         return "\n".join(self.lacks)

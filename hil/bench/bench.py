@@ -7,19 +7,19 @@ from functools import partial
 from typing import Any
 
 from hil.bench.flash_cuts import FlashCuts
-from hil.bench.needs import lacking
 from hil.bench.readings import Capture, Reading, Watch
 from hil.bench.saving import Figure, Save, SavedSettings
 from hil.bench.timed_cuts import TimedCuts
 from hil.bench.turning import starting_with
 from hil.dut.family import POWER_LOSS
-from hil.errors import Disturbed, NotTested, RigError, Unequipped
+from hil.errors import Disturbed, Lack, NotTested, RigError, Unequipped
 from hil.fleet.fleet import Fleet
 from hil.fleet.shipping import ship
 from hil.instruments import capabilities, specs
 from hil.instruments.capabilities import Axis, Face
 from hil.instruments.quantities import CELSIUS, TEMPERATURE, QuantityRange, is_same_unit
 from hil.links.can import missing_bitrate
+from hil.rig.needs import lacking
 from hil.rig.spec import UnitSpec, Wiring
 
 
@@ -55,9 +55,8 @@ class Bench:
         return self._lacking(need) is None
 
     def require(self, *needs: str) -> None:
-        missing = [self._lacking(need) for need in needs]
-        if any(missing):
-            raise Unequipped(*dict.fromkeys(filter(None, missing)))
+        if missing := [lack for lack in map(self._lacking, needs) if lack]:
+            raise Unequipped(*missing)
 
     def _lacking(self, need: str) -> str | None:
         missing = lacking(self._rig.spec, self.unit, need)
@@ -66,7 +65,7 @@ class Bench:
             return missing
         # The rig file says what kind of adapter it is. Only the open one knows what it makes.
         link = self._rig.link(self.unit.entry.link)
-        return None if link.can_make(int(rate)) else missing_bitrate(int(rate))
+        return None if link.can_make(int(rate)) else Lack.of(need, missing_bitrate(int(rate)))
 
     # Power
 

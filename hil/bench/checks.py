@@ -12,8 +12,9 @@ from hil.base.text import choices
 from hil.bench.decision import Decision, decide, distance_outside, limits_around
 from hil.bench.values import as_text, as_yaml, rounded, wrong_parts
 from hil.dut.profile import Profile
-from hil.errors import HilError, NotTested, UnitError
+from hil.errors import HilError, NotTested, UnitError, needs_in
 from hil.links.noise import Noise
+from hil.record.pins import Observation
 from hil.record.record import Finding, Limit, Measurement, Outcome, Plot, Series
 
 _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
@@ -21,6 +22,7 @@ _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
 _STALL_THAT_SPOILS_A_TIME, _STALL_THAT_SPOILS_A_CASE = 0.2, 0.5
 # How the record shows that a case found no frame of some kind.
 _NOTHING = (0, "0", "no", "nothing", "None", "", "[]", "set()")
+_LONGEST_MISMATCH = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,7 @@ class Checks:
         self.measurements: list[Measurement] = []
         self.plots: list[Plot] = []
         self.defaults: dict[str, str] = {}
+        self.observations: list[Observation] = []
         self.on_finding: Callable[[Finding], object] = lambda finding: None
         """Told of each failure and doubt at once, with `lock` held. It may add a waiver."""
         self.has_passed_over_a_failure = False
@@ -76,6 +79,8 @@ class Checks:
         """The noise of the unit's link, from when the case has its bench."""
         self.longest_stall: Callable[[], float] = lambda: 0.0
         """Returns the host's longest stall during the case, in seconds."""
+        self.outside_doubt: Callable[[], str] = str
+        """Returns why no failure can be put down to the unit, such as a stop in the debugger."""
         self._profile = profile
         self._findings: list[Finding] = []
         self._limits = limits
@@ -261,6 +266,8 @@ class Checks:
 
     def doubt_about_failure(self, *, timed: bool = False, needs_every_frame: bool = True) -> str:
         """Say why a failure at this point may be the rig's and not the unit's, or return ""."""
+        if doubt := self.outside_doubt():
+            return doubt
         stall = self.longest_stall()
         if stall >= (_STALL_THAT_SPOILS_A_TIME if timed else _STALL_THAT_SPOILS_A_CASE):
             return f"needs a less busy host: it stalled for {stall:.1f} s during the case"
@@ -307,19 +314,48 @@ class Checks:
         `key` cannot have excuses nothing. Silence, a bad reply and a refusal are never excused.
         """
         self._profile.is_pinned(key)  # Raises for a mistyped key, also when nothing fails.
-        block = _Assumption(key, seen)
+        block, findings = _Assumption(key, seen), len(self._findings)
         self._open.blocks.append(block)
         try:
             yield
         except CheckFailed as failure:
+            self._observe(key, seen, str(failure))
             if failure.excused_by is not block:
                 raise
+        except Undecided as doubt:
+            self._observe(key, seen, str(doubt).rpartition("\n")[2])
+            raise
         except AssertionError as failure:
-            if isinstance(failure, UnitError) or not self._may_excuse(block):
+            if isinstance(failure, UnitError):
                 raise
-            self.undecided(self._advice(str(failure) or "an assertion failed", block))
+            self._observe(key, seen, text := str(failure) or "an assertion failed")
+            if not self._may_excuse(block):
+                raise
+            self.undecided(self._advice(text, block))
+        else:
+            if seen is not None and len(self._findings) == findings:
+                self._observe(key, seen)
         finally:
             self._open.blocks.remove(block)
+
+    def _observe(self, key: str, seen: object, mismatch: str = "") -> None:
+        """Keep what the case saw of a key that is not pinned, for `hil profile`."""
+        if self._profile.is_pinned(key):
+            return
+        fitting = None if seen is None else self._profile.with_pin(key, seen)
+        if seen is not None and fitting is None:
+            doubt = f"the profile would reject {as_yaml(seen)}"
+        else:
+            doubt = self.doubt_about_failure(timed=True)
+        observation = Observation(
+            key=key,
+            value=None if fitting is None else fitting.json_of(key),
+            mismatch=mismatch.partition("\n")[0][:_LONGEST_MISMATCH],
+            doubt=doubt,
+        )
+        with self.lock:
+            if observation not in self.observations and (mismatch or not doubt):
+                self.observations.append(observation)
 
     def _may_excuse(self, block: _Assumption) -> bool:
         if self._profile.is_pinned(block.key):
@@ -346,15 +382,24 @@ class Checks:
         assumed = getattr(self._profile, key)
         nearest = min((assumed, *named), key=lambda value: abs(seen - value))
         if self._profile.is_pinned(key) or nearest == assumed:
+            findings = len(self._findings)
             compare(assumed)
+            if len(self._findings) == findings:
+                self._observe(key, assumed)
         else:
             compare(nearest)
             with self.assuming(key, seen=nearest):
                 compare(assumed)
 
-    def undecided(self, reason: str, *, transient: bool = False) -> None:
-        """Make the case `not_tested`, unless it fails. If `transient`, another try may decide."""
-        self._report(Finding(outcome=Outcome.NOT_TESTED, text=reason, transient=transient))
+    def undecided(self, reason: str, *, transient: bool = False, need: str = "") -> None:
+        """Make the case `not_tested`, unless it fails. If `transient`, another try may decide.
+
+        `need` names the need without which no try can, so that `out_of_scope` covers this part.
+        """
+        needs = needs_in(reason, need=need)
+        self._report(
+            Finding(outcome=Outcome.NOT_TESTED, text=reason, transient=transient, needs=needs)
+        )
 
     def plot(
         self,

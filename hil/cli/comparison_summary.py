@@ -10,6 +10,7 @@ from hil.cli.console import STYLES, line
 from hil.record.record import count_outcomes
 from hil.reporting.comparison.cases import CaseChange, Change
 from hil.reporting.comparison.comparison import Comparison
+from hil.reporting.facts import verdict_notes
 from hil.reporting.rendering import shorten
 
 _MOST_ENTRIES = 10
@@ -17,6 +18,7 @@ _LONGEST_LINE = 300
 _COLOURS = {
     Change.NEW_FAILURE: "red",
     Change.LOST: "red",
+    Change.OUT_OF_SCOPE: "red",
     Change.NEW_ERROR: "magenta",
     Change.SPOILED: "yellow",
     Change.STILL_FAILING: "yellow",
@@ -40,9 +42,8 @@ class SummaryLine(NamedTuple):
 def print_comparison(console: Console, comparison: Comparison, folders: tuple[Path, Path]) -> None:
     runs = comparison.baseline, comparison.candidate
     for title, run, folder in zip(("Baseline ", "Candidate"), runs, folders, strict=True):
-        simulated = " (simulated)" if run.simulated else ""
         verdict = (run.verdict, STYLES[run.verdict])
-        counts = f"{simulated}, {count_outcomes(run.cases)}"
+        counts = f"{verdict_notes(run)}, {count_outcomes(run.cases)}"
         console.print(line(f"{title} {_one_line(str(folder))}: ", verdict, counts))
     for notice in comparison.notices:
         console.print(line(("note", "yellow"), f": {_one_line(notice)}"))

@@ -66,7 +66,7 @@ def print_history(results: Sequence[UnitResult]) -> None:
                 for each in case.measurements
             ]
             if case.outcome is not Outcome.PASSED or not case.measurements:
-                rows.append([case.outcome.label, step, case.full_reason])
+                rows.append([case.label, step, case.full_reason])
         rows += [["left out", step_name(case), case.reason] for case in result.left_out]
         _print_table(console, ["Result", "Step", "Measurement", "Value", "Limits"], rows, "  ")
 

@@ -2,13 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 from rich.console import Console
 
+from hil.base.text import counted
 from hil.cli.console import STYLES, line
-from hil.record.record import CaseRecord, Outcome, RunRecord, count_outcomes, verdict_of
-from hil.reporting.facts import left_out_notices, outcomes_text, waiver_notices
+from hil.cli.repeats_summary import print_repeats
+from hil.record.record import CaseRecord, Outcome, RunRecord, count_outcomes, in_scope, verdict_of
+from hil.reporting.facts import (
+    left_out_notices,
+    outcomes_text,
+    pin_notices,
+    scope_counts,
+    unmet_needs,
+    waiver_notices,
+)
 from hil.reporting.rendering import duration, shorten
+from hil.reporting.repeats import verdict_remarks
 from hil.run.upgrade.case import UPGRADE_CASE, builds_text
 
 _MOST_REASONS = 25
@@ -32,9 +43,11 @@ def print_summary(console: Console, record: RunRecord) -> None:
             continue
         verdict = verdict_of(cases, broken=bool(record.errors))
         heading = line((title, "bold"), ": ", (verdict, STYLES[verdict]))
+        heading.append(" (rerun only)" if record.rerun else "")
         console.print("", heading + line(f", {count_outcomes(cases)}"), sep="\n")
         for outcome in _HEADINGS:
-            _print_reasons(console, outcome, [case for case in cases if case.outcome is outcome])
+            _print_reasons(console, outcome, [c for c in in_scope(cases) if c.outcome is outcome])
+        _print_scope(console, cases)
         for caveat in (c for unit in record.units if unit.name == name for c in unit.not_restored):
             console.print(line("  ", ("not restored", "yellow"), f": {caveat}"))
         if any(unit.name == name and unit.flash_verified is False for unit in record.units):
@@ -44,6 +57,7 @@ def print_summary(console: Console, record: RunRecord) -> None:
         if verdict != "PASS" and name in shipped:
             console.print(line("  ", ("warning", "yellow"), ": it has its shipping settings"))
     console.print()
+    print_repeats(console, record)
     for error in record.errors:
         console.print(line(("error", "magenta"), f": {error}"))
     for notice in [*waiver_notices(record), *left_out_notices(record)]:
@@ -56,6 +70,7 @@ def print_summary(console: Console, record: RunRecord) -> None:
     if tallies := [f"{name} {t.text}" for name, t in record.coverage.items() if t.testable]:
         console.print(line(f"Covered: {', '.join(tallies)}"))
     notes = ["simulated"] if record.simulated else []
+    notes += verdict_remarks(record)
     notes += [f"with defect {name}" for name in record.defects]
     console.print(
         line(
@@ -64,6 +79,21 @@ def print_summary(console: Console, record: RunRecord) -> None:
             f": {outcomes_text(record)} in {duration(record.bench_seconds)} of bench time",
         )
     )
+
+
+def print_next_steps(console: Console, record: RunRecord, folder: Path | None) -> None:
+    for notice in pin_notices(record, folder):
+        console.print(line(notice))
+
+
+def _print_scope(console: Console, cases: Sequence[CaseRecord]) -> None:
+    if needs := unmet_needs(cases):
+        text = f"  The unit's `out_of_scope` can list what it will never have: {', '.join(needs)}"
+        console.print(line((text, "dim")))
+    for text, count in scope_counts(cases).items():
+        console.print(line("  ", (counted(count, "case"), "blue"), f" {text}"))
+    if cases and not in_scope(cases):
+        console.print(line("  ", ("not tested", "yellow"), ": every case is out of scope"))
 
 
 def _steps_to_repeat(case: CaseRecord) -> list[str]:

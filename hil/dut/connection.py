@@ -7,11 +7,12 @@ from typing import Any, Protocol
 from hil.base.retry import Retrier
 from hil.dut.guard import Guard
 from hil.dut.profile import Profile
+from hil.errors import Lack
 from hil.links.address import BusAddress
 from hil.links.can import CanLink
 from hil.links.serial import SerialLink
 
-MISSING_POWER = "needs power control: give the unit a `power` relay"
+MISSING_POWER = Lack.of("power", "needs power control: give the unit a `power` relay")
 
 
 class PowerSwitch(Protocol):
@@ -71,4 +72,5 @@ class Connection:
 
 def missing_consent(permission: str) -> str:
     """Return the reason why a step that takes this permission was not done."""
-    return f"needs your consent: add `allow: [{permission}]` to the unit"
+    text = f"needs your consent: add `allow: [{permission}]` to the unit"
+    return Lack.of(f"allow:{permission}", text)

@@ -1,8 +1,10 @@
 """What a datasheet leaves open, as keys of a unit's `profile`."""
 
-from typing import Annotated, ClassVar
+import statistics
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, Field, ValidationError
+from pydantic import AfterValidator, Field, JsonValue, ValidationError
 
 from hil.config.schema import Fraction, Section
 
@@ -41,8 +43,30 @@ class Profile(Section):
 
     def takes(self, key: str, value: object) -> bool:
         """Whether a rig file could pin `key` to this value."""
+        return self.with_pin(key, value) is not None
+
+    def with_pin(self, key: str, value: object) -> Self | None:
+        """Return the profile with one more key pinned, or None if a rig file could not do that."""
         try:
-            type(self).model_validate(self.model_dump(exclude_unset=True) | {key: value})
+            return type(self).model_validate(self.model_dump(exclude_unset=True) | {key: value})
         except ValidationError:
-            return False
-        return True
+            return None
+
+    def json_of(self, key: str) -> JsonValue:
+        """Return a key's value as JSON data."""
+        value: JsonValue = self.model_dump(mode="json", include={key}).get(key)
+        return value
+
+    def value_for(self, key: str, seen: Sequence[Any]) -> object:
+        """Return the value of `key` that fits all that the cases saw, or None if they disagree."""
+        return seen[0] if all(value == seen[0] for value in seen) else None
+
+    def common_rate(self, seen: Sequence[float]) -> float | None:
+        """Return the median of measured rates, or None if one is not well within its tolerance."""
+        rate = statistics.median_low(seen)
+        is_close = all(abs(each - rate) <= rate * self.time_tolerance / 2 for each in seen)
+        return rate if is_close else None
+
+    def rule_broken_by(self, key: str) -> str:
+        """Name the statement of the datasheet that the value of `key` contradicts, if any."""
+        return ""

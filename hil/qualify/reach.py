@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from hil.qualify.qualify import run_sound
 from hil.record.outcome import reasons_of
-from hil.record.record import CaseRecord, Outcome
+from hil.record.record import CaseRecord, Outcome, in_scope
+from hil.reporting.facts import scope_counts
 from hil.rig.spec import RigSpec
 
 
@@ -28,6 +29,8 @@ class Reach:
     cases: int
     runnable: int
     lacks: list[Lack]
+    out_of_scope: dict[str, int]
+    """The cases that each entry of `out_of_scope` covers, by its text. `lacks` leaves them out."""
 
 
 def reach_of(spec: RigSpec) -> list[Reach]:
@@ -39,15 +42,17 @@ def reach_of(spec: RigSpec) -> list[Reach]:
     record, reaches = run_sound(twin, seed=0), []
     for unit in spec.duts:
         cases = record.cases_of(unit.name)
-        missing = [_lacks(case) for case in cases if case.outcome is Outcome.NOT_TESTED]
+        missing = [_lacks(case) for case in in_scope(cases) if case.outcome is Outcome.NOT_TESTED]
         counts = Counter(what for lacks in missing for what in lacks)
         alone = Counter(lacks[0] for lacks in missing if len(lacks) == 1)
         lacks = [Lack(what, count, alone[what]) for what, count in counts.most_common()]
-        reaches.append(Reach(unit.name, len(cases), len(cases) - len(missing), lacks))
+        runnable = len(in_scope(cases)) - len(missing)
+        reaches.append(Reach(unit.name, len(cases), runnable, lacks, scope_counts(cases)))
     return reaches
 
 
 def _lacks(case: CaseRecord) -> list[str]:
     """What the case waits for. A finding that names nothing to add counts as one lack."""
-    lacks = (lack for finding, text in reasons_of(case) for lack in finding.lacks or [text])
+    reasons = ((finding, text) for finding, text in reasons_of(case) if not finding.out_of_scope)
+    lacks = (lack for finding, text in reasons for lack in finding.lacks or [text])
     return list(dict.fromkeys(lacks))

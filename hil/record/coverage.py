@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from hil.record.record import (
     DECIDED,
+    LABELS,
     CaseRecord,
     CoverageCount,
     Outcome,
@@ -30,6 +31,12 @@ class RequirementRow:
     def outcome(self) -> Outcome | None:
         """The worst outcome of its cases, or None if it has no case."""
         return min((case.outcome for _, case in self.cases), key=lambda o: o.rank, default=None)
+
+    @property
+    def label(self) -> str | None:
+        """`outcome` in words. It is out of scope if that is why each case was not tested."""
+        labels = {case.label for _, case in self.cases if case.outcome is self.outcome}
+        return min(labels, key=LABELS.index, default=None)
 
     @property
     def is_covered(self) -> bool:

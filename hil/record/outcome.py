@@ -1,9 +1,9 @@
 """Derives a case's outcome from its record. Nothing else decides whether a case passed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from hil.errors import Disturbed, Unequipped, WrongUnit
-from hil.record.record import CaseRecord, Finding, Outcome
+from hil.errors import Disturbed, NotTested, Unequipped, WrongUnit
+from hil.record.cases import OUT_OF_SCOPE, CaseRecord, Finding, Outcome
 
 LONGEST_REASON = 4000
 
@@ -22,14 +22,27 @@ def settle(case: CaseRecord) -> None:
         return
     worst = ranked[0]
     case.outcome, case.phase, case.waiver = worst.effect, worst.phase, worst.waiver
-    doubts = (finding for finding in ranked if finding.effect is Outcome.NOT_TESTED)
-    case.transient = case.outcome is Outcome.NOT_TESTED and all(each.transient for each in doubts)
-    case.reason = "\n".join(dict.fromkeys(text for _, text in reasons_of(case)))[:LONGEST_REASON]
+    is_untested = case.outcome is Outcome.NOT_TESTED
+    doubts = [each for each in ranked if is_untested and each.effect is Outcome.NOT_TESTED]
+    in_scope = [each for each in doubts if not each.out_of_scope]
+    case.transient = bool(in_scope) and all(each.transient for each in in_scope)
+    entries = (entry for each in doubts for entry in each.out_of_scope.items())
+    case.out_of_scope = {} if in_scope else dict(entries)
+    texts = [scope_text(case.out_of_scope)] if case.out_of_scope else []
+    texts += (text for _, text in reasons_of(case))
+    case.reason = "\n".join(dict.fromkeys(texts))[:LONGEST_REASON]
+
+
+def scope_text(entries: Mapping[str, str]) -> str:
+    """Write the first line of the reason of a case that is out of scope."""
+    return "; ".join(f"{OUT_OF_SCOPE} ({need}): {why}" for need, why in entries.items())
 
 
 def note_cause(finding: Finding, error: BaseException) -> None:
     """Copy into the finding what the exception says besides its message."""
     finding.transient = isinstance(error, Disturbed)
+    if isinstance(error, NotTested):
+        finding.needs = list(error.needs)
     if isinstance(error, Unequipped):
         finding.lacks = list(error.lacks)
     if isinstance(error, WrongUnit):
@@ -64,7 +77,7 @@ def _unreported(case: CaseRecord) -> Iterator[Finding]:
 
 def reasons_of(case: CaseRecord) -> Iterator[tuple[Finding, str]]:
     """The findings that make up a settled case's `reason`, worst first, each with its text."""
-    for finding in sorted(case.findings, key=lambda finding: finding.effect.rank):
+    for finding in sorted(case.findings, key=lambda f: (f.effect.rank, bool(f.out_of_scope))):
         if finding.effect is Outcome.WAIVED and case.outcome is not Outcome.WAIVED:
             yield finding, f"waived: {finding.text}"
         # Beside a failure, what else could not be judged would only distract.

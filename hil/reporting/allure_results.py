@@ -13,6 +13,7 @@ from hil.base.files import remove_tree
 from hil.base.text import printable
 from hil.record.record import CaseRecord, Outcome, RunRecord
 from hil.reporting.facts import RIG_SUITE, cases_for_ci, measurement_text, run_facts
+from hil.reporting.repeats import repeat_properties
 from hil.reporting.svg import plot_svg
 from hil.reporting.traces import split_trace, trace_text
 
@@ -40,8 +41,14 @@ def write_allure(record: RunRecord, folder: Path) -> None:
     # It goes first, since it marks the folder as ours even if the rest is never written.
     (folder / ENVIRONMENT).write_bytes(_environment(record).encode("ascii"))
     start = round(record.started.timestamp() * 1000)
+    repeated = repeat_properties(record)
     for case in cases_for_ci(record):
         result = _result(record, case)
+        result.parameters = [
+            # Excluded, or Allure would take each run for another case.
+            model2.Parameter(printable(name), printable(value), excluded=True)
+            for name, value in repeated.get(case.id, [])
+        ]
         # End to end, so that Allure's durations are bench time.
         result.start, result.stop = start, start + round(case.bench_seconds * 1000)
         start = result.stop
@@ -62,14 +69,16 @@ def _filled_fields(item: object) -> dict[str, object]:
 
 def _result(record: RunRecord, case: CaseRecord) -> model2.TestResult:
     unit = printable(case.dut or RIG_SUITE)
-    identity = sha256(f"{unit}\n{printable(case.id)}".encode()).hexdigest()[:32]
+    identity = sha256(f"{unit}\n{printable(case.plain_id or case.id)}".encode()).hexdigest()[:32]
     labels = [("parentSuite", unit), ("suite", case.file), ("epic", unit), ("thread", unit)]
     labels += [("host", record.rig.name), ("framework", "sensor-hil")]
     labels += [(kind, name) for name in case.requirements for kind in ("feature", "tag")]
     if record.simulated:
         labels.append(("tag", "simulated"))
     reason = case.full_reason
-    if case.outcome in (Outcome.WAIVED, Outcome.NOT_TESTED):
+    if case.is_out_of_scope:
+        labels += [("tag", case.label), ("subSuite", case.label)]
+    elif case.outcome in (Outcome.WAIVED, Outcome.NOT_TESTED):
         labels.append(("tag", case.outcome.label))
         reason = f"{case.outcome.label}: {reason}"
     return model2.TestResult(

@@ -1,10 +1,14 @@
 """What several reports say about a run, worked out once so that they agree."""
 
-from collections import defaultdict
+import shlex
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from pathlib import Path
 
 from hil.base.text import counted
+from hil.record.outcome import scope_text
 from hil.record.record import CaseRecord, LeftOut, Measurement, Outcome, RunRecord, count_outcomes
+from hil.reporting.repeats import repeat_facts, verdict_remarks
 
 RIG_SUITE = "(rig)"
 """Where cases without a unit are listed."""
@@ -36,11 +40,13 @@ def run_facts(record: RunRecord) -> dict[str, str]:
         "plan": record.plan,
         "pytest_arguments": " ".join(record.pytest_arguments),
         "left_out": "; ".join(left_out_notices(record)),
+        "out_of_scope": "; ".join(scope_notices(record)),
         "decision_rule": record.decision_rule,
         "rig": record.rig.name,
         "rig.file": record.rig.file,
         "rig.sha256": record.rig.sha256,
     }
+    facts |= repeat_facts(record)
     facts["variants"] = ", ".join(record.variants)
     facts |= {f"coverage.{name}": tally.text for name, tally in record.coverage.items()}
     if firmware := record.firmware:
@@ -57,6 +63,12 @@ def run_facts(record: RunRecord) -> dict[str, str]:
             facts[f"unit.{unit.name}.twin_sha256"] = unit.twin.sha256 if unit.twin else ""
             facts |= {f"unit.{unit.name}.{key}": value for key, value in unit.identity.items()}
     return {name: value for name, value in facts.items() if value}
+
+
+def verdict_notes(record: RunRecord) -> str:
+    """Say what must be known beside the verdict, in brackets after a space, or return ""."""
+    notes = [*(["simulated"] if record.simulated else []), *verdict_remarks(record)]
+    return f" ({', '.join(notes)})" if notes else ""
 
 
 def outcomes_text(record: RunRecord) -> str:
@@ -80,6 +92,37 @@ def left_out_notices(record: RunRecord) -> list[str]:
         what = names if len(cases) <= _MOST_NAMED else counted(len(cases), "case")
         notices.append(f"left out: {what}: {reason}")
     return notices
+
+
+def scope_counts(cases: Iterable[CaseRecord]) -> dict[str, int]:
+    """Count the cases that each entry of `out_of_scope` covers, by its text, commonest first."""
+    entries = (each for case in cases if case.is_out_of_scope for each in case.out_of_scope.items())
+    return {scope_text({need: why}): count for (need, why), count in Counter(entries).most_common()}
+
+
+def scope_notices(record: RunRecord) -> list[str]:
+    """Make a line for each unit and each entry of its `out_of_scope` that covers a case."""
+    return [
+        f"{unit.name}: {counted(count, 'case')} {text}"
+        for unit in record.units
+        for text, count in scope_counts(record.cases_of(unit.name)).items()
+    ]
+
+
+def unmet_needs(cases: Iterable[CaseRecord]) -> list[str]:
+    """List the needs that keep these cases from being tested and are not out of scope."""
+    untested = (case for case in cases if case.outcome is Outcome.NOT_TESTED)
+    findings = (each for case in untested for each in case.findings if not each.out_of_scope)
+    return sorted({need for finding in findings for need in finding.needs})
+
+
+def pin_notices(record: RunRecord, folder: Path | None) -> list[str]:
+    """Make a line that points to `hil profile`, if the run in `folder` suggests a pin."""
+    if not (count := sum(len(unit.new_pins) for unit in record.units)):
+        return []
+    command = f"hil profile {shlex.quote(str(folder)) if folder else 'RUN'}"
+    how = "" if folder else ", given the folder of a run"
+    return [f"The run suggests {counted(count, 'pin')}: see `{command}`{how}."]
 
 
 def waiver_notices(record: RunRecord) -> list[str]:

@@ -12,7 +12,7 @@ from hil.base.files import remove_tree, start_of, write_whole
 from hil.errors import InputError, RigError
 from hil.record import run_json
 from hil.record.record import RunRecord
-from hil.reporting import allure_results, can_logs, html_report, junit, traces
+from hil.reporting import allure_results, can_logs, html_report, junit, repeats, traces
 
 REPORT, JUNIT, ALLURE, RECORD = "report.html", "junit.xml", "allure-results", "run.json"
 
@@ -37,6 +37,7 @@ def write_run(record: RunRecord, folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         traces.write_traces(record.cases, folder)
+        repeats.write_round_traces(record, folder)
         record.can_logs = can_logs.write_can_logs(record, folder)
         write_whole(folder / RECORD, run_json.run_json(record))
         write_whole(folder / JUNIT, junit.junit_xml(record))

@@ -11,8 +11,9 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader
 
 from hil.base.text import printable
-from hil.record.record import CaseRecord, Outcome, RunRecord
+from hil.record.record import LABELS, OUT_OF_SCOPE, CaseRecord, Outcome, RunRecord
 from hil.reporting.case_html import CASE_CSS, case_html
+from hil.reporting.facts import verdict_notes
 from hil.reporting.rendering import duration, render, shorten, stylesheet
 from hil.reporting.summary import appendix_html, summary_html
 
@@ -27,7 +28,7 @@ _CATEGORIES = {
     Outcome.WAIVED: "xfailed",
     Outcome.PASSED: "passed",
 }
-_UNUSED_CATEGORIES = ("xpassed", "rerun")
+_OUT_OF_SCOPE, _UNUSED_CATEGORY = "rerun", "xpassed"
 # Each heading sorts by that key of a row.
 _COLUMNS = {
     "Outcome": "rank",
@@ -40,14 +41,14 @@ _COLUMNS = {
 
 def report_html(record: RunRecord) -> Iterator[str]:
     """Yield the report in pieces, since that of a long run takes much memory as one string."""
-    simulated = " (simulated)" if record.simulated else ""
-    title = f"{record.verdict}{simulated}: {shorten(printable(record.rig.name), 80)}"
-    counts = Counter(case.outcome for case in record.cases)
+    title = f"{record.verdict}{verdict_notes(record)}: {shorten(printable(record.rig.name), 80)}"
+    counts = Counter(map(_category, record.cases))
     filters = {
-        category: {"label": outcome.label, "value": counts[outcome]}
+        category: {"label": outcome.label, "value": counts[category]}
         for outcome, category in _CATEGORIES.items()
     }
-    filters |= {category: {"label": "", "value": 0} for category in _UNUSED_CATEGORIES}
+    filters[_OUT_OF_SCOPE] = {"label": OUT_OF_SCOPE, "value": counts[_OUT_OF_SCOPE]}
+    filters[_UNUSED_CATEGORY] = {"label": "", "value": 0}
     base_css = (files("pytest_html") / "resources" / "style.css").read_text(encoding="utf-8")
     pytest_html = Environment(loader=PackageLoader("pytest_html", "resources"), autoescape=True)
     return pytest_html.get_template("index.jinja2").generate(
@@ -73,6 +74,10 @@ def report_html(record: RunRecord) -> Iterator[str]:
     )
 
 
+def _category(case: CaseRecord) -> str:
+    return _OUT_OF_SCOPE if case.is_out_of_scope else _CATEGORIES[case.outcome]
+
+
 def _test_data(record: RunRecord, title: str) -> str:
     tests: dict[str, list[dict[str, object]]] = {}
     for position, case in enumerate(record.cases, start=1):
@@ -80,7 +85,7 @@ def _test_data(record: RunRecord, title: str) -> str:
     data = {
         "environment": {name: escape(text) for name, text in _environment(record).items()},
         "tests": tests,
-        "renderCollapsed": ["passed", "skipped", "xfailed"],
+        "renderCollapsed": ["passed", "skipped", "xfailed", _OUT_OF_SCOPE],
         "initialSort": "rank",
         "title": title,
     }
@@ -94,15 +99,15 @@ def _row(record: RunRecord, case: CaseRecord, position: int) -> dict[str, object
     details = case_html(case, record.requirements_of(case))
     return {
         "testId": name,
-        "result": _CATEGORIES[case.outcome],
+        "result": _category(case),
         "duration": bench_time,
-        "rank": case.outcome.rank,
+        "rank": LABELS.index(case.label),
         "unit": unit,
         "requirements": requirements,
         "seconds": case.bench_seconds,
         # The script opens a row only for a click on a cell itself, so cells hold no elements.
         "resultsTableRow": [
-            f"<td class=col-result id=case-{position}>{case.outcome.label}</td>",
+            f"<td class=col-result id=case-{position}>{case.label}</td>",
             *(f"<td>{escape(text)}</td>" for text in (unit, name, requirements, bench_time)),
         ],
         "extras": [{"format_type": "html", "content": details}],

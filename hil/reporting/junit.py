@@ -9,6 +9,7 @@ from hil.base.text import printable
 from hil.record.record import CaseRecord, Outcome, RunRecord
 from hil.reporting.facts import RIG_SUITE, cases_for_ci, measurement_text, run_facts
 from hil.reporting.rendering import shorten
+from hil.reporting.repeats import repeat_properties
 from hil.reporting.traces import split_trace
 
 SIGNATURE = re.compile(rb'<testsuites name="sensor-hil"')
@@ -25,12 +26,12 @@ def junit_xml(record: RunRecord) -> str:
 
     root = Element("testsuites", {"name": "sensor-hil", **_totals(cases)})
     started = record.started.isoformat(timespec="seconds")
-    facts = run_facts(record)
+    facts, repeated = run_facts(record), repeat_properties(record)
     for name, members in suites.items():
         attributes = {"name": name, **_totals(members), "timestamp": started}
         suite = SubElement(root, "testsuite", attributes)
         _add_properties(suite, facts.items())
-        suite.extend([_testcase(case) for case in members])
+        suite.extend([_testcase(case, repeated.get(case.id, [])) for case in members])
     if record.left_out:
         # Not as skipped cases, which a CI server would count.
         lines = (f"left out: {case.id}: {case.reason}" for case in record.left_out)
@@ -52,11 +53,12 @@ def _totals(cases: list[CaseRecord]) -> dict[str, str]:
     }
 
 
-def _testcase(case: CaseRecord) -> Element:
+def _testcase(case: CaseRecord, repeated: Iterable[tuple[str, str]]) -> Element:
     module = case.file.removesuffix(".py").replace("/", ".")
     element = Element("testcase", classname=module, name=case.name)
     element.set("time", f"{case.bench_seconds:.3f}")
-    properties = [("outcome", str(case.outcome))]
+    properties = [("outcome", str(case.outcome)), *repeated]
+    properties += [(f"out_of_scope.{need}", why) for need, why in case.out_of_scope.items()]
     properties += [("requirement", name) for name in case.requirements]
     properties += [
         (f"measurement.{item.name}", f"{measurement_text(item)} ({item.result})")
@@ -67,6 +69,8 @@ def _testcase(case: CaseRecord) -> Element:
     _add_properties(element, properties)
     if tag := _TAGS.get(case.outcome):
         details = SubElement(element, tag, message=case.reason)
+        if case.is_out_of_scope:
+            details.set("type", "out_of_scope")
         lines, mark, _ = split_trace(case)
         ending = [shorten(line, _LONGEST_LINE) for line in lines[-_TRACE_LINES:]]
         trace = "\n".join([*ending, mark]).rstrip() if ending else ""

@@ -26,6 +26,7 @@ from hil.rig.limits.loader import limits_of, load_limits
 from hil.rig.place import with_place
 from hil.rig.process_links import with_process_links
 from hil.rig.quantities import check_quantities
+from hil.rig.scope import check_scope
 from hil.rig.shipping import with_shipping
 from hil.rig.spec import RIG_FORMAT, ChannelWiring, RigEntry, RigSpec, UnitEntry, UnitSpec
 from hil.rig.twin_program import TwinProgram
@@ -84,7 +85,9 @@ class _Loader:
         self._check_directions(rig)
         check_quantities(rig, self._file)
         self._check_hardware(rig)
-        return with_shipping(rig, self._file)
+        rig = with_shipping(rig, self._file)
+        check_scope(rig, self._file)
+        return rig
 
     def _entry_and_links(self) -> tuple[RigEntry, dict[str, LinkSpec]]:
         """Validate the file and its links together, so that one error lists the problems of both.

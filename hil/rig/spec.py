@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from hil.base.text import choices
 from hil.config.schema import Integer, Keyword, Positive, Section, Text
@@ -29,6 +29,15 @@ RIG_FORMAT = 1
 _USUAL_VOLTS = 24.0
 
 Role = type[specs.InstrumentSpec] | tuple[type[specs.InstrumentSpec], ...]
+
+
+def _is_given(reason: object) -> object:
+    if reason is None or (isinstance(reason, str) and not reason.strip()):
+        raise ValueError("give the reason, which the reports and the certificate will show")
+    return reason
+
+
+Reason = Annotated[Text, BeforeValidator(_is_given, json_schema_input_type=Text)]
 
 
 class Wiring(Section):
@@ -97,6 +106,7 @@ class UnitEntry(Section):
     operator: Wiring | None = None
     faults: Wiring | None = None
     profile: dict[str, Any] = {}
+    out_of_scope: dict[Keyword, Reason] = {}
 
     @property
     def all_sources(self) -> dict[str, Wiring]:

@@ -25,6 +25,7 @@ from hil.record.record import CaseRecord, Finding, Outcome, Phase, Waiver
 from hil.rig.firmware_twin import Incident
 from hil.rig.limits.loader import limits_of
 from hil.rig.rig import Rig
+from hil.rig.scope import entries_covering, is_unmet
 from hil.rig.spec import UnitSpec
 
 _LONGEST_TRACE_DATA = 4096
@@ -72,6 +73,8 @@ class Case:
         self.record.measurements, self.record.plots = self.checks.measurements, self.checks.plots
         self.phase: Phase = "setup"
         self.is_interrupted = False
+        self.ships = False
+        """It writes the shipping settings. No unit passes without, so it is never out of scope."""
         self.find_waiver: Callable[[Case, Finding], Waiver | None] = lambda case, failure: None
         self.counterparts: Callable[[], Sequence[Counterpart]] = tuple
         """Returns the cases that check the same as the present step, if this case has steps."""
@@ -209,6 +212,8 @@ class Case:
         is_own = finding.phase == "call" or finding.measurement is not None
         if finding.outcome is Outcome.FAILED and is_own:
             finding.waiver = self.find_waiver(self, finding)
+        if finding.needs:
+            self._apply_scope(finding)
         self.record.findings.append(finding)
         twin = self._fleet.rig.twins.get(self.unit.name) if self.unit else None
         excuse = self._excuse or (twin.error if twin else "")
@@ -217,6 +222,19 @@ class Case:
         if self.on_late_finding is not None:
             settle(self.record)
             self.on_late_finding(finding)
+
+    def _apply_scope(self, finding: Finding) -> None:
+        """Keep the finding's needs that the rig does lack, and note which are out of scope."""
+        rig, unit, named = self._fleet.rig.spec, self.unit, finding.needs
+        finding.needs = []
+        if unit is None or self.ships:
+            return
+        try:
+            finding.needs = [need for need in named if is_unmet(rig, unit, need)]
+        except ValueError as error:
+            if unit.entry.out_of_scope:
+                finding.text += f"\n`out_of_scope` cannot cover it: {error}"
+        finding.out_of_scope = entries_covering(rig, unit, finding.needs)
 
     @property
     def outcome(self) -> Outcome:
@@ -246,7 +264,7 @@ class Case:
         rig, record = self._fleet.rig, self.record
         record.outcome = self.outcome
         record.bench_seconds = rig.clock.now() - record.started
-        record.defaults = self.checks.defaults
+        record.defaults, record.observations = self.checks.defaults, self.checks.observations
         entries = rig.trace.take()
         record.trace += [entry.format(_LONGEST_TRACE_DATA) for entry in entries]
         log_frames(record.can_frames, entries)

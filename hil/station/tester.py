@@ -12,7 +12,7 @@ from hil.errors import HilError, InputError, RigError
 from hil.fleet.fleet import Fleet
 from hil.instruments.capabilities import Source
 from hil.instruments.person import PromptedChamberSpec, PromptedSourceSpec
-from hil.record.record import Outcome, RunRecord
+from hil.record.record import Outcome, RunRecord, in_scope
 from hil.results.store.results import STOPPED
 from hil.rig.rig import Rig
 from hil.rig.spec import RigSpec, UnitSpec
@@ -92,15 +92,17 @@ class Tester:
         for step in steps:
             step.run()
             case = self._session.cases[-1]
-            if case.outcome is Outcome.NOT_TESTED and not (
-                step.ships and self._has_case_not_passed()
-            ):
+            is_gap = case.outcome is Outcome.NOT_TESTED and not case.is_out_of_scope
+            if is_gap and not (step.ships and self._has_case_not_passed()):
                 gaps.append(f"{step.title}: {'; '.join(case.reason.splitlines())}")
+        if steps and not in_scope(self._session.cases):
+            gaps.append("Every step is out of scope")
         self._session.finish()
         return gaps if steps else [f"No end-of-line step is about a {unit.model.title}"]
 
     def _has_case_not_passed(self) -> bool:
-        return any(case.outcome is not Outcome.PASSED for case in self._session.cases[:-1])
+        earlier = in_scope(self._session.cases[:-1])
+        return any(case.outcome is not Outcome.PASSED for case in earlier)
 
     def _try_link(self, unit: UnitSpec) -> str:
         """Open the unit's link. Returns what went wrong, or ""."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from hil.record.outcome import reasons_of
-from hil.record.record import CaseRecord, Measurement, Outcome, RunRecord, Verdict
+from hil.record.record import CaseRecord, Measurement, Outcome, RunRecord, Verdict, in_scope
 from hil.results.store.results import UnitResult, UnitVerdict, step_name
 
 RIG_FAULT = "RIG FAULT"
@@ -100,16 +100,16 @@ def ending_of(record: RunRecord, result_id: str) -> Ending:
     """Decide what a tile shows for a finished test."""
 
     def reasons(outcome: Outcome) -> list[str]:
-        cases = (case for case in record.cases if case.outcome is outcome)
+        cases = (case for case in steps if case.outcome is outcome)
         return [line for case in cases for line in _unexplained(case)]
 
+    steps = in_scope(record.cases)
     measured = [entry for case in record.cases for entry in case.measurements]
     broken = [*reasons(Outcome.ERROR), *record.errors]
     if record.verdict is Verdict.PASS:
         marginal = [_value(entry) for entry in measured if entry.marginal]
-        lines = _few([f"Left out: {', '.join(map(step_name, record.left_out))}"])
         advice = "Near a limit:" if marginal else ""
-        return Ending("PASS", advice, marginal, lines if record.left_out else [], result_id)
+        return Ending("PASS", advice, marginal, _few(_not_covered(record)), result_id)
     if mismatches := _mismatches(record):
         advice = "The unit is not tested. Check its label and its socket, and scan it again."
         if record.verdict is Verdict.FAIL:
@@ -123,10 +123,23 @@ def ending_of(record: RunRecord, result_id: str) -> Ending:
         return Ending("FAIL", "Put the unit with the rejects.", failed, lines, result_id)
     if record.stopped:
         return Ending("STOPPED", "The unit is not tested. Scan it again.")
-    if broken or all(c.transient for c in record.cases if c.outcome is Outcome.NOT_TESTED):
+    if record.cases and not (steps or broken):
+        advice = "Every step is out of scope, so the unit cannot pass. Call the test engineer."
+        return Ending(RIG_FAULT, advice, lines=_few(_not_covered(record)))
+    if broken or all(c.transient for c in steps if c.outcome is Outcome.NOT_TESTED):
         return rig_fault(*(broken or reasons(Outcome.NOT_TESTED) or ["no step was run"]))
     advice = "A step could not be tested, so the unit cannot pass. Call the test engineer."
     return Ending(RIG_FAULT, advice, lines=_few(reasons(Outcome.NOT_TESTED)))
+
+
+def _not_covered(record: RunRecord) -> list[str]:
+    """Name the steps that were left out, and those that are out of scope, with the reason."""
+    lines = [f"Left out: {', '.join(map(step_name, record.left_out))}"] if record.left_out else []
+    groups: dict[str, list[str]] = {}
+    for case in (case for case in record.cases if case.is_out_of_scope):
+        for why in case.out_of_scope.values():
+            groups.setdefault(why, []).append(step_name(case))
+    return lines + [f"Out of scope: {why} ({', '.join(names)})" for why, names in groups.items()]
 
 
 def _value(entry: Measurement) -> Value:

@@ -1,6 +1,7 @@
 """What the A2C-TRI's datasheet leaves open, with the reading assumed until a rig pins one."""
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -70,6 +71,13 @@ class A2cProfile(AccelerometerProfile):
     task_watch_ms: Milliseconds = 6000
     tasks: dict[Annotated[Integer, Field(ge=1, le=4)], TaskEntry] | None = None
     output_inverted: bool = False
+
+    def value_for(self, key: str, seen: Sequence[Any]) -> object:
+        if key == "fft_rate_hz":
+            return self.common_rate(seen)
+        if key in ("turn_on_ms", "temperature_tolerance_c"):
+            return max(seen)
+        return super().value_for(key, seen)
 
     @field_validator("factory_bitrate")
     @classmethod

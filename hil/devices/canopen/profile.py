@@ -1,8 +1,9 @@
 """What an EDS and CiA 301 leave open, with the reading assumed until a rig pins one."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -74,6 +75,11 @@ class CanopenProfile(Profile):
     def is_pinned(self, key: str) -> bool:
         is_shared = key in _RESET_KEYS and "reset_reloads_settings" in self.model_fields_set
         return is_shared or super().is_pinned(key)
+
+    def value_for(self, key: str, seen: Sequence[Any]) -> object:
+        if key == "not_stored":
+            return sorted({name for names in seen for name in names})
+        return super().value_for(key, seen)
 
     def leeway(self, address: Address) -> Leeway:
         return Leeway()

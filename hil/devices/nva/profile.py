@@ -1,6 +1,7 @@
 """What the NVA65's datasheet leaves open, with the reading assumed until a rig pins one."""
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -76,6 +77,9 @@ class NvaProfile(CanopenProfile, AccelerometerProfile):
     outputs_stay_in_span: bool = True
     unsigned_ma_per_g: Annotated[Integer, Field(gt=0)] = 16
     highest_supply_ma: Annotated[float, Field(gt=0)] | None = None
+
+    def value_for(self, key: str, seen: Sequence[Any]) -> object:
+        return max(seen) if key == "settle_ms" else super().value_for(key, seen)
 
     def leeway(self, address: Address) -> Leeway:
         return Leeway(

@@ -1,6 +1,8 @@
 """What the VBR datasheet leaves open, with the reading that is assumed until a rig pins one."""
 
-from typing import Annotated, ClassVar, Literal
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -12,6 +14,13 @@ NodeChange = Literal["at_once", "after_save", "after_restart"]
 Rate = Annotated[float, Field(ge=10, le=10_000)]
 # A burst from a buffer comes as fast as the link delivers it.
 BurstRate = Annotated[float, Field(ge=10)]
+
+_FULL_SCALES_G = (2, 4, 8, 16)
+# A word of 7 to 16 bits for each full scale, or steps of 1 mg.
+_USUAL_SCALES = (
+    *([2**bits / (2 * g) for g in _FULL_SCALES_G] for bits in range(7, 17)),
+    [1000.0] * 4,
+)
 
 
 class VbrProfile(AccelerometerProfile):
@@ -44,6 +53,34 @@ class VbrProfile(AccelerometerProfile):
     boot_timeout_ms: Milliseconds = 5000
     settle_ms: Milliseconds = 100
     temperature_tolerance_c: Positive = 5
+
+    def value_for(self, key: str, seen: Sequence[Any]) -> object:
+        if key == "burst_rate_hz":
+            return self.common_rate(seen)
+        if key == "temperature_tolerance_c":
+            return math.ceil(max(seen))
+        if key == "counts_per_g":
+            seen = [self._usual_scale_near(each) for each in seen]
+        return super().value_for(key, seen)
+
+    def _usual_scale_near(self, measured: list[float]) -> list[float]:
+        """Round a measured scale to a usual one, so that this unit's own error is not pinned."""
+
+        def distance(scale: list[float]) -> float:
+            return max(abs(a / b - 1) for a, b in zip(measured, scale, strict=True))
+
+        nearest = min(_USUAL_SCALES, key=distance)
+        return nearest if distance(nearest) <= self.sensitivity_tolerance else measured
+
+    def rule_broken_by(self, key: str) -> str:
+        if key == "counts_per_g":
+            for counts, g in zip(self.counts_per_g, _FULL_SCALES_G, strict=True):
+                if counts * g > 2**15:
+                    return f"16 bits would not reach ±{g} g (VBR-operative-range)"
+        low, high = self.resting_temperature_c
+        if key == "resting_temperature_c" and (low < -40 or high > 85):
+            return "the temperature lies between -40 °C and 85 °C (VBR-temperature)"
+        return ""
 
 
 class Vbr1Profile(VbrProfile):

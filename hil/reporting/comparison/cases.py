@@ -17,6 +17,7 @@ class Change(Enum):
 
     NEW_FAILURE = "New failures"
     LOST = "No longer tested"
+    OUT_OF_SCOPE = "Tested before, now out of scope"
     NEW_ERROR = "New errors"
     SPOILED = "Not tested this time"
     STILL_FAILING = "Still failing"
@@ -25,12 +26,13 @@ class Change(Enum):
     FIXED = "Fixed"
     NEW = "New cases"
     REGAINED = "Newly tested"
+    NEVER_IN_SCOPE = "Out of scope, and not tested before"
     UNTESTED = "Tested in neither run"
     SAME = "Passed in both runs"
 
     @property
     def is_regression(self) -> bool:
-        return self in (Change.NEW_FAILURE, Change.LOST, Change.NEW_ERROR)
+        return self in (Change.NEW_FAILURE, Change.LOST, Change.OUT_OF_SCOPE, Change.NEW_ERROR)
 
 
 @dataclass
@@ -56,8 +58,8 @@ class CaseChange:
 
     @property
     def transition(self) -> str:
-        before = self.before.outcome.label if self.before else "absent"
-        return f"{before} -> {self.after.outcome.label if self.after else 'absent'}"
+        before = self.before.label if self.before else "absent"
+        return f"{before} -> {self.after.label if self.after else 'absent'}"
 
     @property
     def reason(self) -> str:
@@ -105,10 +107,17 @@ def _classify(before: CaseRecord | None, after: CaseRecord | None) -> Change:
     if old in DECIDED:
         if new is Outcome.PASSED:
             return Change.SAME if old is new else Change.FIXED
-        is_spoiled = after and after.transient and new is Outcome.NOT_TESTED
+        if after is None or new is not Outcome.NOT_TESTED:
+            return Change.LOST
+        if after.is_out_of_scope:
+            return Change.OUT_OF_SCOPE
+        # Another try would not bring back a part that is out of scope.
+        is_spoiled = after.transient and not any(each.out_of_scope for each in after.findings)
         return Change.SPOILED if is_spoiled else Change.LOST
     if new is Outcome.ERROR and old is not new:
         return Change.NEW_ERROR
+    if after and after.is_out_of_scope:
+        return Change.NEVER_IN_SCOPE
     if old is None:
         return Change.NEW
     return Change.REGAINED if new is Outcome.PASSED else Change.UNTESTED

@@ -17,6 +17,7 @@ from hil.reporting.comparison.settings import UnitFacts, unit_facts
 _COUNTED = {
     Change.NEW_FAILURE: ("new failure", "new failures"),
     Change.LOST: ("case no longer tested", "cases no longer tested"),
+    Change.OUT_OF_SCOPE: ("case now out of scope", "cases now out of scope"),
     Change.NEW_ERROR: ("new error", "new errors"),
     Change.SPOILED: ("case not tested this time", "cases not tested this time"),
     Change.STILL_FAILING: ("case still failing", "cases still failing"),

@@ -14,6 +14,7 @@ from hil.reporting.comparison.drift import NOISE_RULE, Shift, limits_of
 from hil.reporting.comparison.settings import side_by_side
 from hil.reporting.folder import is_part_of_run
 from hil.reporting.rendering import duration, render, stylesheet
+from hil.reporting.repeats import verdict_remarks
 from hil.reporting.svg import plot_svg
 
 _SIGNATURE = '<meta name="generator" content="sensor-hil compare">'
@@ -22,6 +23,7 @@ _STRIP_LEFT, _STRIP_WIDTH = 8, 224
 _STYLES = {
     Change.NEW_FAILURE: "failed",
     Change.LOST: "failed",
+    Change.OUT_OF_SCOPE: "failed",
     Change.NEW_ERROR: "error",
     Change.SPOILED: "not_tested",
     Change.STILL_FAILING: "not_tested",
@@ -86,6 +88,7 @@ def _run_facts(run: RunRecord, folder: Path) -> dict[str, str]:
     facts = {
         "Folder": str(folder),
         "Verdict": f"{run.verdict}: {count_outcomes(run.cases)}",
+        "Remarks": ", ".join(verdict_remarks(run)),
         "Started": run.started.strftime("%Y-%m-%d %H:%M:%S %Z"),
         "Bench time": duration(run.bench_seconds),
         "Rig": f"{run.rig.name} ({'simulated' if run.simulated else 'real'})",

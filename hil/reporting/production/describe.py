@@ -8,7 +8,7 @@ from hil.base.text import counted
 from hil.record.record import Measurement
 from hil.reporting.rendering import setting
 from hil.results.statistics import Distribution, Selection, Yields
-from hil.results.store.results import UnitResult, UnitVerdict
+from hil.results.store.results import UnitResult, UnitVerdict, step_name
 
 MEANINGS = {
     UnitVerdict.PASS: "The unit passed.",
@@ -57,6 +57,15 @@ def limits(distribution: Distribution) -> str:
 
 def judgement(entry: Measurement) -> str:
     return "marginal" if entry.marginal else entry.result
+
+
+def out_of_scope(result: UnitResult) -> dict[str, list[str]]:
+    """Name the steps that are out of scope, by the rig file's reason and need."""
+    steps: dict[str, list[str]] = {}
+    for case in result.out_of_scope:
+        for need, why in case.out_of_scope.items():
+            steps.setdefault(f"{why} ({need})", []).append(step_name(case))
+    return steps
 
 
 def attempt_facts(result: UnitResult) -> dict[str, str]:

@@ -14,7 +14,7 @@ COLUMNS = (
     *("serial", "model", "verdict", "simulated", "started", "finished", "station", "socket"),
     *("operator", "firmware", "software", "attempt", "step", "outcome", "measurement", "value"),
     *("text", "unit", "low", "high", "expected", "uncertainty", "result", "marginal", "reason"),
-    *("limits_sha256", "rig_sha256"),
+    *("limits_sha256", "rig_sha256", "out_of_scope"),
 )
 # Where the list separator is a semicolon, a spreadsheet starts a cell after each, quoted or not.
 _FORMULA_START = re.compile(
@@ -67,6 +67,7 @@ def _details(result: UnitResult) -> Iterator[dict[str, object]]:
     for case in result.steps:
         step: dict[str, object] = {"step": step_name(case), "outcome": case.outcome.value}
         step["reason"] = "" if case.outcome is Outcome.PASSED else case.reason.partition("\n")[0]
+        step["out_of_scope"] = " ".join(case.out_of_scope)
         if not case.measurements:
             yield step
         for entry in case.measurements:

@@ -9,9 +9,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, BeforeValidator, Field
 
-from hil.base.text import printable
+from hil.base.text import counted, printable
 from hil.errors import InputError
-from hil.record.record import CaseRecord, LeftOut, Outcome, RunRecord, UnitRecord, Verdict
+from hil.record.record import (
+    OUT_OF_SCOPE,
+    CaseRecord,
+    LeftOut,
+    Outcome,
+    RunRecord,
+    UnitRecord,
+    Verdict,
+    in_scope,
+)
 from hil.record.run_json import run_json
 
 FORMAT = 1
@@ -77,7 +86,7 @@ class UnitSummary(Attempt, frozen=True):
     marginal: bool = False
     """A measurement lay in its marginal band."""
     reason: str = ""
-    """The first line of what decided a verdict other than PASS."""
+    """The first line of what decided a verdict other than PASS, or how much was out of scope."""
 
 
 class UnitResult(UnitSummary, frozen=True):
@@ -96,6 +105,10 @@ class UnitResult(UnitSummary, frozen=True):
     @property
     def steps(self) -> list[CaseRecord]:
         return self.record.cases if self.record else []
+
+    @property
+    def out_of_scope(self) -> list[CaseRecord]:
+        return [case for case in self.steps if case.is_out_of_scope]
 
     @property
     def left_out(self) -> list[LeftOut]:
@@ -139,7 +152,10 @@ def step_name(case: CaseRecord | LeftOut) -> str:
 
     `test_offset[left-x]` of the unit `left` is `offset[x]`.
     """
-    name, _, parameters = case.name.removeprefix("test_").partition("[")
+    case_id = (case.plain_id if isinstance(case, CaseRecord) else "") or case.id
+    name, _, parameters = (
+        (case_id.partition("::")[2] or case_id).removeprefix("test_").partition("[")
+    )
     if case.dut:
         own = rf"(^|-){re.escape(case.dut)}(-|$)"
         parameters = re.sub(own, lambda m: m[1] and m[2], parameters.removesuffix("]"), count=1)
@@ -167,7 +183,7 @@ def _trimmed(record: RunRecord) -> RunRecord:
         )
         for case in record.cases
     ]
-    dropped: dict[str, Any] = {"coverage": {}, "requirements": {}, "can_logs": {}}
+    dropped: dict[str, Any] = {"coverage": {}, "requirements": {}, "can_logs": {}, "started_in": ""}
     return record.model_copy(update={"units": units, "cases": cases} | dropped)
 
 
@@ -179,13 +195,16 @@ def _trace_at_decision(case: CaseRecord) -> list[str]:
 
 def _reason(record: RunRecord) -> str:
     def reasons(outcome: Outcome) -> list[str]:
-        return [case.reason or step_name(case) for case in record.cases if case.outcome is outcome]
+        return [case.reason or step_name(case) for case in steps if case.outcome is outcome]
 
+    steps = in_scope(record.cases)
+    others = len(record.cases) - len(steps)
     found = [
         *reasons(Outcome.FAILED),
         *reasons(Outcome.ERROR),
         *record.errors,
         *reasons(Outcome.NOT_TESTED),
+        *([f"{counted(others, 'step')} {OUT_OF_SCOPE}"] if others else []),
         "" if record.cases else "no step was run",
     ]
     reason = found[0].strip().partition("\n")[0][:LONGEST_TRACE_LINE]

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from hil.bench.needs import lacking
 from hil.errors import InputError
 from hil.fleet.journal import Journal
 from hil.rig.loader import load_rig
+from hil.rig.needs import lacking
 from hil.rig.ports import ports_of
 from tests.platforms import needs_posix
 from tests.runs.manual.pages import BLOCKS

@@ -1,0 +1,94 @@
+"""What a case measures and plots, and the limits of the end of the line."""
+
+import math
+from typing import Literal
+
+from pydantic import BaseModel
+
+from hil.base.text import number
+
+
+class Measurement(BaseModel):
+    """One value that a case has measured, with its limits and its result."""
+
+    name: str
+    value: float | str
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    expected: str | None = None
+    uncertainty: float = 0.0
+    result: Literal["passed", "failed", "undecided", "recorded"] = "recorded"
+    marginal: bool = False
+    """It passed, but lies outside the marginal band of its limits."""
+    noisy: bool = False
+    """The value is mostly chance, so a comparison of two runs leaves it out."""
+
+    def value_text(self) -> str:
+        if isinstance(self.value, str):
+            return self.value
+        value, spread = self.value, f" ± {number(self.uncertainty, 2)}" if self.uncertainty else ""
+        if 0 < self.uncertainty < math.inf:
+            # One digit more than the uncertainty's first, and none after the point for tens.
+            value = round(value, max(1 - math.floor(math.log10(self.uncertainty)), 0))
+        return f"{number(value)} {self.unit}".rstrip() + spread
+
+    def limits_text(self) -> str:
+        low, high = (None if limit is None else number(limit) for limit in (self.low, self.high))
+        if low is None and high is None:
+            return self.expected or ""
+        if low is None or high is None:
+            limits = f"at most {high}" if low is None else f"at least {low}"
+        else:
+            limits = low if low == high else f"{low} to {high}"
+        return f"{limits} {self.unit}".rstrip()
+
+    def failure_text(self) -> str:
+        return f"{self.name}: {self.value_text()}, expected {self.limits_text()}"
+
+
+class Limit(BaseModel, frozen=True):
+    """The limits of one end-of-line measurement.
+
+    With no bound and no `expected`, the value is only recorded.
+    """
+
+    name: str
+    unit: str = ""
+    meaning: str = ""
+    low: float | None = None
+    marginal_low: float | None = None
+    marginal_high: float | None = None
+    high: float | None = None
+    is_text: bool = False
+    expected: str | None = None
+    line: int | None = None
+    """Its line in the limits file. None if it is built in."""
+
+
+class LimitSet(BaseModel, frozen=True):
+    """The end-of-line limits of one unit, and the file that they came from."""
+
+    file: str | None = None
+    sha256: str | None = None
+    limits: list[Limit]
+
+
+class Series(BaseModel):
+    """One curve of a plot."""
+
+    label: str
+    x: list[float]
+    y: list[float]
+
+
+class Plot(BaseModel):
+    """A chart that a case has added to the report."""
+
+    title: str
+    x_label: str
+    y_label: str
+    style: Literal["line", "steps", "points"]
+    series: list[Series]
+    levels: dict[str, float] = {}
+    """Labelled horizontal lines, such as limits."""
