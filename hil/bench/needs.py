@@ -1,5 +1,0 @@
-"""Has moved to `hil.rig.needs`."""
-
-from hil.rig.needs import lacking
-
-__all__ = ["lacking"]
