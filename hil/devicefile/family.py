@@ -50,6 +50,7 @@ def _family(file: DeviceFile) -> Family:
         defects=f"{_SIM}.defects:defects_from",
         variants=f"{_SIM}.variants:variants_from",
         coverage=with_messages(protocol.coverage) if file.dbc else protocol.coverage,
+        decoder=f"hil.devicefile.{protocol.decoder}",
         can_ids=file.can_ids,
         limits=list(limits_from(file)),
         digital_outputs=frozenset(alarm.output for alarm in file.alarms.values() if alarm.output),

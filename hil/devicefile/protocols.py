@@ -45,6 +45,8 @@ class Protocol:
     """Takes the validated `entry`."""
     driver: Callable[..., Device]
     coverage: type[ProtocolCoverage]
+    decoder: str
+    """`module:class` within this package."""
     statements: Callable[[Any], Iterable[Statement]]
     """Takes the file."""
     twin: Callable[[Any], str]
@@ -59,6 +61,7 @@ _MODBUS = Protocol(
     read=read_modbus,
     driver=ModbusDevice,
     coverage=ModbusCoverage,
+    decoder="modbus.decoder:ModbusDecoder",
     statements=modbus_statements,
     twin=lambda file: "modbus:ModbusTwin",
     overrides="modbus_overrides",
@@ -69,6 +72,7 @@ _DBC = Protocol(
     read=read_dbc_device,
     driver=DbcDevice,
     coverage=NoRequests,
+    decoder="dbc.decoder:MessageDecoder",
     statements=lambda file: (),
     twin=lambda file: "dbc:DbcTwin",
     overrides="dbc_overrides",
@@ -84,6 +88,7 @@ _FRAMES = Protocol(
     read=read_frames,
     driver=_frames_driver,
     coverage=FramesCoverage,
+    decoder="frames.decoder:FramesDecoder",
     statements=frames_statements,
     twin=lambda file: (
         "dbc:FramesDbcTwin" if file.dbc else f"frames:{file.link_type.capitalize()}FramesTwin"

@@ -10,6 +10,7 @@ from typing import Any
 from hil.dut.basic_keeper import BasicKeeper
 from hil.dut.capabilities import Persistent
 from hil.dut.connection import Connection
+from hil.dut.decoder import Decoder
 from hil.dut.keeper import Keeper
 from hil.dut.profile import ATOMIC_SAVE, ATOMIC_SAVE_STATEMENT, Profile
 from hil.dut.setting import Setting, in_writing_order
@@ -141,6 +142,8 @@ class Family:
     """
     coverage: type[Any] | None = None
     """Its subclass of `ProtocolCoverage`."""
+    decoder: type[Decoder] | str | None = None
+    """Its subclass of `Decoder`, or `module:class` of one."""
     limits: Sequence[Limit] | Callable[[Any], Iterable[Limit]] = ()
     """Its built-in end-of-line limits, or a function that gives them for a `UnitSpec`."""
     eol_suite: str | None = None
@@ -201,6 +204,8 @@ class Family:
             yield "`requirements` must come from `requirement_table`"
         if self.coverage is not None and not hasattr(self.coverage, "points"):
             yield "`coverage` must be a subclass of ProtocolCoverage"
+        if not (isinstance(self.decoder, str | None) or hasattr(self.decoder, "read_bytes")):
+            yield "`decoder` must be a subclass of Decoder"
         if not (callable(self.limits) or isinstance(self.limits, list | tuple)):
             yield "`limits` must be a list of Limits, or a function that gives them for a unit"
         if isinstance(self.version_facts, str):

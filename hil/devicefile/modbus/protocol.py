@@ -81,6 +81,9 @@ _FUNCTION_NAMES = {int(function): in_words(function) for function in Function}
 _ERROR_NAMES = {int(error): in_words(error) for error in Error}
 _REPLY_LENGTHS = {5: 5, 6: 5, 7: 2, 11: 5, 15: 5, 16: 5, 22: 7}
 _COUNTED_REPLIES = (1, 2, 3, 4, 12, 17, 23)
+_REQUEST_LENGTHS = {**dict.fromkeys(range(1, 7), 5), **dict.fromkeys((7, 11, 12, 17), 1), 22: 7}
+_COUNTED_REQUESTS = {15: 6, 16: 6, 23: 10}
+"""The place of the byte count in an RTU frame."""
 
 
 def function_name(function: int) -> str:
@@ -153,6 +156,14 @@ def has_good_crc(frame: bytes) -> bool:
     return len(frame) >= 4 and crc(frame[:-2]) == frame[-2:]
 
 
+def size_by_crc(data: bytes) -> int | None:
+    """Return the length of the shortest start of `data` that ends in its CRC."""
+    running = Crc16Modbus().process(data[:3])
+    # The CRC of a frame together with its CRC is zero.
+    sizes = range(4, len(data) + 1)
+    return next((n for n in sizes if not running.process(data[n - 1 : n]).final()), None)
+
+
 def rtu_frame(message: Message) -> bytes:
     body = bytes([message.node]) + message.pdu
     return body + crc(body)
@@ -163,20 +174,34 @@ def tcp_frame(message: Message) -> bytes:
     return header + message.pdu
 
 
+def rtu_request_size(data: bytes) -> int | None:
+    """Return the length of the request that starts so, or None if its function has no known one.
+
+    Until its byte count has come, that is the least length.
+    """
+    function = data[1]
+    if (at := _COUNTED_REQUESTS.get(function)) is not None:
+        return at + 3 + (data[at] if at < len(data) else 0)
+    return 3 + _REQUEST_LENGTHS[function] if function in _REQUEST_LENGTHS else None
+
+
+def rtu_reply_size(data: bytes) -> int | None:
+    """Return the length of the reply that starts with these three bytes, or None if unknown."""
+    function = data[1]
+    if function & ERROR_BIT:
+        return 5
+    if function in _COUNTED_REPLIES:
+        return 5 + data[2]
+    return 3 + _REPLY_LENGTHS[function] if function in _REPLY_LENGTHS else None
+
+
 def parse_rtu_reply(data: bytes) -> Message | None:
     """Return the reply in these bytes, or None if more must come. Raises BadReply."""
     # No reply begins with a zero, and many adapters put one in front.
     data = data.lstrip(b"\0")
     if len(data) < 5:
         return None
-    function = data[1]
-    if function & ERROR_BIT:
-        length = 5
-    elif function in _COUNTED_REPLIES:
-        length = 5 + data[2]
-    elif function in _REPLY_LENGTHS:
-        length = 3 + _REPLY_LENGTHS[function]
-    else:
+    if (length := rtu_reply_size(data)) is None:
         return Message(data[0], data[1:-2]) if has_good_crc(data) else None
     if len(data) < length:
         return None

@@ -1,10 +1,10 @@
 """Says what a frame means, for traces and messages. Any bytes get some answer."""
 
 import struct
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
-from hil.devices.a2c.protocol import RECOVERY_REQUEST, SETTINGS, Alarm, Command, Error
-from hil.kit.protocol import in_words
+from hil.devices.a2c.protocol import RECOVERY_ID, RECOVERY_REQUEST, SETTINGS, Alarm, Command, Error
+from hil.kit.protocol import HIGHEST_STANDARD_ID, Decoder, Frame, Meaning, in_words
 
 _NAMES = {int(command): in_words(command) for command in Command}
 _ERRORS = {int(error): in_words(error) for error in Error}
@@ -70,3 +70,19 @@ def describe_reply(data: bytes) -> str:
             layout = setting.reply_layout or setting.layout
             return f"{name} = {_fields(layout, data, len(setting.reply))}"
     return _name(command)
+
+
+class A2cDecoder(Decoder):
+    def read_frame(self, frame: Frame) -> Meaning | None:
+        value, extended = frame.id
+        if value == RECOVERY_ID and frame.data == RECOVERY_REQUEST:
+            return Meaning(describe_request(frame.data), is_request=True, is_own=False)
+        if not extended and value in self.unit.nodes:
+            text = "remote request" if frame.remote else describe_request(frame.data)
+            return Meaning(text, is_request=True)
+        is_own = value in self._own_ids and extended == (value > HIGHEST_STANDARD_ID)
+        return Meaning(describe_reply(frame.data)) if is_own and not frame.remote else None
+
+    @cached_property
+    def _own_ids(self) -> frozenset[int]:
+        return frozenset(self.unit.all_can_ids)

@@ -35,6 +35,7 @@ A2C = Family(
     defects="hil.devices.a2c.sim.defects",
     variants="hil.devices.a2c.sim.variants",
     coverage=A2cCoverage,
+    decoder="hil.devices.a2c.describe:A2cDecoder",
     limits=built_in,
     former_ids="hil.testcases.a2c.former_ids:FORMER_IDS",
     eol_suite="hil.testcases.eol.test_a2c",

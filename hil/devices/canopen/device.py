@@ -26,6 +26,7 @@ CANOPEN = Family(
     defects="hil.devices.canopen.sim.defects",
     variants="hil.devices.canopen.sim.variants",
     coverage=CanopenCoverage,
+    decoder="hil.devices.canopen.decoder:CanopenDecoder",
     limits=built_in,
     former_ids="hil.testcases.canopen.former_ids:FORMER_IDS",
     eol_suite="hil.testcases.eol.test_canopen",

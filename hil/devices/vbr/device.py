@@ -24,6 +24,7 @@ VBR = Family(
     defects="hil.devices.vbr.sim.defects",
     variants="hil.devices.vbr.sim.variants",
     coverage=VbrCoverage,
+    decoder="hil.devices.vbr.describe:VbrDecoder",
     limits=built_in,
     eol_suite="hil.testcases.eol.test_vbr",
     former_ids="hil.testcases.vbr.former_ids:FORMER_IDS",
