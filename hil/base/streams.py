@@ -19,13 +19,22 @@ _READER_IS_GONE = {errno.EPIPE, errno.EIO, errno.EINVAL, errno.ECONNRESET}
 class _DiscardingFile(io.FileIO):
     """A file that drops what is written once its reader has gone."""
 
+    has_reader = True
+
     def write(self, data: "ReadableBuffer") -> int:
         try:
             return super().write(data)
         except OSError as error:
             if error.errno not in _READER_IS_GONE:
                 raise
+            self.has_reader = False
             return memoryview(data).nbytes
+
+
+def has_reader(stream: TextIO) -> bool:
+    """Whether no write to a `discarding_copy` has found its reader gone."""
+    buffer = getattr(stream, "buffer", None)
+    return getattr(getattr(buffer, "raw", buffer), "has_reader", True)
 
 
 def discarding_copy(stream: TextIO, *, duplicate: bool = False) -> TextIO:

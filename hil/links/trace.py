@@ -2,7 +2,8 @@
 
 import itertools
 from collections import Counter, deque
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Protocol
 
@@ -47,6 +48,12 @@ def _frame_text(can_id: CanId, data: bytes, is_remote: bool) -> str:
     return f"{can_id}  " + (f"remote, DLC {len(data)}" if is_remote else hex_bytes(data))
 
 
+def _is_exchange(sent: TraceEntry, answer: TraceEntry) -> bool:
+    """Whether the two are a write to a serial link, and what came next on it."""
+    is_answer = (sent.direction, answer.direction, sent.link) == ("tx", "rx", answer.link)
+    return is_answer and sent.frame is None
+
+
 class Tap(Protocol):
     """Listens to one link's traffic, as protocol coverage does."""
 
@@ -65,6 +72,11 @@ class Trace:
         """By link: whether its adapter echoes, as a driver has seen."""
         self.declared_echo: dict[str, bool] = {}
         """By link: the rig file's `echo`. It may be wrong, so any evidence overrules it."""
+        self.follower: Callable[[TraceEntry], object] | None = None
+        """Gets a copy of each entry once it is whole, also of those that a cut trace drops."""
+        self._held: TraceEntry | None = None
+        """The latest entry, while the follower has not had it."""
+        self._held_after: TraceEntry | None = None
         self._clock = clock
         self._reserve = RESERVE_ENTRIES
         self._last_arrival = 0.0
@@ -89,6 +101,8 @@ class Trace:
         if tap := self.taps.get(link):
             tap.on_bytes(data, sent=True)
         self._add(link, "tx", data, note)
+        if self.follower:
+            self.flush()
 
     def received(self, link: str, data: bytes) -> None:
         if tap := self.taps.get(link):
@@ -110,18 +124,38 @@ class Trace:
         entry.frame = frame
         if direction == "rx":
             entry.time, self._unexplained = frame.time, entry
+        elif self.follower:
+            self.flush()
 
     def explain(self, note: str) -> None:
         """Say what the bytes just received mean."""
         if self._unexplained is not None:
             self._unexplained.note = note
             self._unexplained = None
+            if self.follower:
+                self.flush()
 
     def event(self, note: str) -> None:
         self._add("", "", b"", note)
+        if self.follower:
+            self.flush()
+
+    def flush(self) -> None:
+        """Give the follower the latest entry, and wait no longer for its meaning or its rest."""
+        entry, before = self._held, self._held_after
+        if entry is None or self.follower is None:
+            return
+        if entry is self._unexplained:
+            self._unexplained = None
+        self._held, self._held_after, entry = None, entry, replace(entry)
+        if before and _is_exchange(before, entry) and self._begins_with_echo(before, entry):
+            entry.data, entry.follows_echo = entry.data[len(before.data) :], True
+        self.follower(entry)
 
     def take(self) -> list[TraceEntry]:
         """Return the entries since the last call, and forget them."""
+        if self.follower:
+            self.flush()
         entries = self._first
         if self._dropped:
             note = f"trace cut: {self._dropped} entries were not kept here"
@@ -142,8 +176,7 @@ class Trace:
         exchanges = [
             (sent, answer)
             for sent, answer in itertools.pairwise(entries)
-            if (sent.direction, answer.direction, sent.link) == ("tx", "rx", answer.link)
-            and sent.frame is None
+            if sent.frame is None and _is_exchange(sent, answer)
         ]
         for sent, answer in exchanges:
             if answer.data != sent.data:
@@ -163,6 +196,9 @@ class Trace:
 
     def _add(self, link: str, direction: str, data: bytes, note: str) -> TraceEntry:
         entry = TraceEntry(self._clock.now(), link, direction, data, note)
+        if self.follower:
+            self.flush()
+            self._held = entry
         first, last, self._unexplained = self._first, self._last, None
         self._bytes += len(data)
         if not last and 4 * len(first) < self._most_entries and 4 * self._bytes < self._most_bytes:
