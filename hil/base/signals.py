@@ -49,6 +49,24 @@ def uninterrupted() -> contextlib.AbstractContextManager[None]:
     return _handled(_refuse, ENDING_SIGNALS)
 
 
+def interrupted_only_twice(warning: str) -> contextlib.AbstractContextManager[None]:
+    """Answer a first Ctrl-C or SIGTERM in the block with a warning, and obey the second.
+
+    A closed terminal never interrupts it.
+    """
+    warnings = [warning]
+
+    def handle(number: int, _: object) -> None:
+        if number == getattr(signal, "SIGHUP", None):
+            return
+        if not warnings:
+            raise KeyboardInterrupt
+        with contextlib.suppress(OSError):
+            os.write(2, f"{warnings.pop()}\n".encode())
+
+    return _handled(handle, ENDING_SIGNALS)
+
+
 def _refuse(*_: object) -> None:
     # Not through `sys.stderr`, which the signal may have come in the middle of.
     with contextlib.suppress(OSError):

@@ -1,5 +1,6 @@
 """The object to which a driver announces each change before it sends it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -40,6 +41,8 @@ class Guard:
         self.flash_written = False
         self.lack_for_saving = ""
         """What the rig needs before a case may replace the saved settings, if anything."""
+        self.check_move: Callable[[BusAddress], object] = lambda address: None
+        """Called with each address that the unit is about to be given. It may raise, to refuse."""
         self._owner = owner
 
     # What a driver announces
@@ -78,6 +81,7 @@ class Guard:
             address = replace(address, node=node, extended=extended)
         if bitrate is not None:
             address = replace(address, bitrate=bitrate)
+        self.check_move(address)
         self.addresses = list(dict.fromkeys([address, *self.addresses]))
         self.moved = True
         self.keep_journal()
