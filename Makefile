@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OPENHTF := build/openhtf-venv
 
-.PHONY: run station test test-slow test-realtime lint qualify served schema benchmark
+.PHONY: run station test test-slow test-realtime lint qualify served schema durations benchmark
 
 run: $(VENV)/.installed
 	$(BIN)/hil run $(ARGS)
@@ -38,8 +38,13 @@ schema: $(VENV)/.installed
 	$(BIN)/hil rig schema >rigs/rig.schema.json
 	$(BIN)/hil device schema >rigs/device.schema.json
 
+durations: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.tools.durations
+
 benchmark: $(VENV)/.installed-dev $(OPENHTF)/.installed
 	$(BIN)/python benchmarks/simulated_run.py
+	$(BIN)/python benchmarks/first_failure.py
+	$(BIN)/python benchmarks/repeats.py
 	$(BIN)/python benchmarks/one_case.py $(OPENHTF)/bin/python
 	$(BIN)/python benchmarks/device_file.py
 	$(BIN)/python benchmarks/firmware_twin.py

@@ -7,7 +7,7 @@ from typing import Self
 
 from hil.base.clock import Clock, Countdown, WallClock
 from hil.base.retry import Retrier
-from hil.errors import NotTested
+from hil.errors import Lack, NotTested
 from hil.links.direction import LateRelease, check_direction
 from hil.links.framing import DEFAULT_FRAMING, Framing
 from hil.links.noise import Noise
@@ -16,7 +16,9 @@ from hil.links.specs import USB_LATENCY
 from hil.links.tcp import TcpPort
 from hil.links.trace import Trace
 
-MISSING_BAUDRATE = "needs a port that can change its baud rate, which socket:// cannot"
+MISSING_BAUDRATE = Lack.of(
+    "baudrate", "needs a port that can change its baud rate, which socket:// cannot"
+)
 NOMINAL_BAUDRATE = 9600
 """The rate of a link for which nothing gives one."""
 

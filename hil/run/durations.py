@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 
-from hil.bench.needs import lacking
+from hil.rig.needs import lacking
 from hil.rig.spec import RigSpec, UnitSpec
 
 TABLE = "durations.json"
