@@ -23,9 +23,9 @@ def _refuse_rig_files(arguments: list[str] | None) -> list[str] | None:
 PytestArguments = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="-- PYTEST ARGS",
+        metavar="[ID]... [-- PYTEST ARGS]",
         callback=_refuse_rig_files,
-        help="Passed on to pytest, as in `-- -k save -x`.",
+        help="Ids of cases, and arguments for pytest, as in `-- -k save -x`.",
     ),
 ]
 RigFile = Annotated[Path | None, typer.Option("--rig", metavar="FILE", help=_RIG_HELP)]

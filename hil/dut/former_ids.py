@@ -32,7 +32,7 @@ class FormerId:
         function, named = _split(case_id, unit)
         parameters = _split(plain_id, unit)[1] if plain_id else named
         (old, old_parameters), (new, new_parameters) = _split(self.old), _split(self.new)
-        if not _is_same(new, function) or new_parameters not in ("", parameters, named):
+        if not is_same_path(new, function) or new_parameters not in ("", parameters, named):
             return []
         if old_parameters or new_parameters:
             return [_join(old, unit, old_parameters)]
@@ -44,7 +44,7 @@ class FormerId:
         """Whether this row leads from a case of an earlier run to a present one."""
         old, parameters = _split(old_id, old_unit)
         own = _split(self.old)[0]
-        if not _is_same(own, old):
+        if not is_same_path(own, old):
             return False
         return _join(own, unit, parameters) in self.old_ids(case_id, unit, plain_id)
 
@@ -78,6 +78,6 @@ def as_id(unit: str) -> str:
     return unit.encode("unicode_escape").decode()
 
 
-def _is_same(one: str, other: str) -> bool:
+def is_same_path(one: str, other: str) -> bool:
     """A case's id starts with more or less of its path, by how pytest was started."""
     return f"/{one}".endswith(f"/{other}") or f"/{other}".endswith(f"/{one}")

@@ -41,7 +41,7 @@ class Collection:
     planned: list[Planned] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
-    """The reason of each module that skipped itself while it was loaded, by its id."""
+    """By id, the reason of each module that skipped itself, and of each case that a rerun lacks."""
     refusal: HilError | None = None
     """Why no case may run, if a worker has found that out from the cases."""
 

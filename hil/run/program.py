@@ -1,4 +1,4 @@
-"""The collected cases, as steps that a station runs for unit after unit."""
+"""The collected cases, as steps that a station or `--repeat` runs again and again."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,10 +19,17 @@ class Step:
 
 
 class Program(Protocol):
-    """The collected cases, which a station can run any number of times."""
+    """The collected cases, which can run any number of times."""
 
     @property
     def max_failures(self) -> int | None: ...
+
+    @property
+    def is_told_to_stop(self) -> bool:
+        """Whether pytest would end its own loop now, as after a failure under `-x`."""
+
+    def all_steps(self) -> Sequence[Step]:
+        """The cases of all units. The last one tears down every fixture."""
 
     def steps_of(self, unit: UnitSpec) -> Sequence[Step]: ...
 

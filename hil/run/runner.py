@@ -2,11 +2,9 @@
 
 import contextlib
 import io
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.resources import files
-from pathlib import Path
 
 import pytest
 
@@ -15,8 +13,11 @@ from hil.errors import InputError
 from hil.record.record import RunRecord
 from hil.rig.spec import RigSpec
 from hil.run.case import judge
+from hil.run.case_files import choose_cases
 from hil.run.plans import NoCases, suites_of
 from hil.run.program import Program
+from hil.run.pytest_arguments import only_prints, paths_among, shows_pytest
+from hil.run.rounds import Rounds
 from hil.run.session import RunOptions, Session
 from hil.run.spreading import worker_arguments
 
@@ -25,16 +26,6 @@ _PLUGIN = "hil.fixtures.plugin"
 _LEAN = ("-p", "no:unraisableexception")
 # Other patterns in PYTEST_ADDOPTS would hide cases before anything could record them.
 _NAMING = ("-o", "python_files=test_*.py *_test.py", "-o", "python_functions=test")
-_OPTIONS_WITH_A_VALUE = {
-    *("-k", "-m", "-p", "-o", "-c", "-r", "-W", "--deselect", "--ignore", "--ignore-glob"),
-    *("--rootdir", "--basetemp", "--maxfail", "--junitxml", "--junit-xml", "--html"),
-    *("--alluredir", "--log-file", "--tb", "--cov", "-n", "--tx", "--px", "--dist"),
-}
-_OPTIONS_THAT_PRINT = {"-s", "--verbose", "--pdb", "--trace", "--durations", "--capture"}
-_OPTIONS_THAT_ONLY_PRINT = {
-    *("--collect-only", "--collectonly", "--co", "-h", "--help", "-V", "--version", "--markers"),
-    *("--fixtures", "--funcargs", "--fixtures-per-test"),
-}
 
 
 class Handover:
@@ -47,17 +38,6 @@ class Handover:
         self.repeat = repeat
 
 
-def only_prints(pytest_arguments: Sequence[str]) -> bool:
-    return not _OPTIONS_THAT_ONLY_PRINT.isdisjoint(pytest_arguments)
-
-
-def shows_pytest(pytest_arguments: Sequence[str]) -> bool:
-    """Whether the arguments ask for pytest's own output."""
-    options = {argument.partition("=")[0] for argument in pytest_arguments}
-    is_verbose = any(option.startswith("-v") for option in options)
-    return is_verbose or bool(options & _OPTIONS_THAT_PRINT) or only_prints(pytest_arguments)
-
-
 def run_cases(session: Session, repeat: Callable[[Program], None] | None = None) -> RunRecord:
     """Run the session's cases through pytest, and return the record.
 
@@ -65,14 +45,9 @@ def run_cases(session: Session, repeat: Callable[[Program], None] | None = None)
     it is called with the collected cases, and may run them any number of times.
     """
     extra = session.options.pytest_arguments
-    arguments = ["-p", _PLUGIN, "-p", "no:cacheprovider", *worker_arguments(session), *extra]
-    if not _names_tests(extra):
-        settings = files("hil.testcases") / "pytest.ini"
-        suites = suites_of(session.options.plan, session.families.values())
-        families = session.families.values()
-        is_bundled = all(each.is_bundled and not each.own_cases for each in families)
-        plain = ["--assert=plain"] if is_bundled else []
-        arguments = ["-c", str(settings), *_NAMING, *_LEAN, *plain, *suites, *arguments]
+    arguments, work = _arguments(session), repeat
+    if session.options.is_repeated and not only_prints(extra):
+        work = Rounds(session).run
     stderr = io.StringIO()
     status: int = pytest.ExitCode.INTERRUPTED
     with termination_as_interrupt():
@@ -82,7 +57,7 @@ def run_cases(session: Session, repeat: Callable[[Program], None] | None = None)
                     arguments.insert(0, "--tb=no")
                     hidden.enter_context(contextlib.redirect_stdout(io.StringIO()))
                     hidden.enter_context(contextlib.redirect_stderr(stderr))
-                status = pytest.main(arguments, plugins=[Handover(session, repeat)])
+                status = pytest.main(arguments, plugins=[Handover(session, work)])
         except KeyboardInterrupt:
             session.note_interrupt()
         except Exception as error:
@@ -116,11 +91,22 @@ def run_quietly(spec: RigSpec, options: RunOptions) -> RunRecord:
     return record
 
 
-def _names_tests(arguments: Sequence[str]) -> bool:
-    """Whether the arguments name files or packages of cases."""
-    return any(
-        not argument.startswith("-")
-        and before not in _OPTIONS_WITH_A_VALUE
-        and ("--pyargs" in arguments or Path(argument.partition("::")[0]).exists())
-        for before, argument in itertools.pairwise(["", *arguments])
+def _arguments(session: Session) -> list[str]:
+    """Make pytest's arguments, with files in place of ids. Raises InputError."""
+    options = session.options
+    again = options.rerun.cases if options.rerun else ()
+    choice = options.choice or choose_cases(
+        session.spec, session.units, options.pytest_arguments, again
     )
+    if choice.ids:
+        session.options = replace(options, choice=choice)
+    arguments = ["-p", _PLUGIN, "-p", "no:cacheprovider", *worker_arguments(session)]
+    arguments += choice.arguments
+    paths = list(map(str, choice.files))
+    if choice.has_own_files or paths_among(choice.arguments):
+        return [*paths, *arguments]
+    settings, families = files("hil.testcases") / "pytest.ini", session.families.values()
+    is_bundled = all(each.is_bundled and not each.own_cases for each in families)
+    plain = ["--assert=plain"] if is_bundled else []
+    paths = paths or suites_of(options.plan, families)
+    return ["-c", str(settings), *_NAMING, *_LEAN, *plain, *paths, *arguments]

@@ -1,77 +1,50 @@
 """One run, from a validated rig to its record. It knows nothing of pytest."""
 
 import contextlib
-import os
-import platform
-import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from datetime import datetime
-from functools import cache, partial
-from importlib.metadata import version
-from pathlib import Path
+from functools import partial
 
-from hil import __version__
 from hil.base.signals import uninterrupted
-from hil.base.text import choices
 from hil.bench.coverage import ProtocolCoverage, protocol_coverage_of
 from hil.bench.decision import RULE
-from hil.errors import HilError, InputError, RigError, WrongUnit
+from hil.errors import HilError, InputError, NotTested, RigError
 from hil.fleet.fleet import Fleet
 from hil.fleet.session import UnitSession
 from hil.fleet.stale_journals import find_stale_journals
-from hil.fleet.switchboard import wiring
 from hil.fleet.unit_record import unit_record
 from hil.record.coverage import coverage_of
 from hil.record.record import (
     CaseRecord,
     Finding,
     Outcome,
-    RigRecord,
     RunRecord,
     UnitRecord,
     Waiver,
 )
+from hil.record.repeats import Repeats
 from hil.rig.limits.loader import limits_of
+from hil.rig.rig import Rig
 from hil.rig.spec import RigSpec, UnitSpec, families_of, requirements_of
 from hil.run.case import Case, judge
 from hil.run.claim import claimed
 from hil.run.collection import Collection
 from hil.run.flashing import FirmwareOptions, FirmwareUnderTest
 from hil.run.incidents import Incidents
+from hil.run.leaving import Leaving
 from hil.run.listener import Listener
 from hil.run.merging import LaneResult, merge
 from hil.run.opening import open_rig
-from hil.run.plans import PLANS
+from hil.run.options import RunOptions
+from hil.run.pytest_arguments import added_arguments
+from hil.run.recording import rig_record, software, twin_record, working_folder
+from hil.run.suggestions import suggest_pins
 from hil.run.upgrade.case import UPGRADE, upgrade_id
 from hil.run.waivers import Waivers, load_waivers
 from hil.sim.defects import find_defects
 from hil.sim.variants import find_variants
 
-
-@dataclass(frozen=True)
-class RunOptions:
-    """What the user has asked of one run."""
-
-    plan: str = "release"
-    duts: Sequence[str] = ()
-    defects: Sequence[str] = ()
-    variants: Sequence[str] = ()
-    seed: int = 0
-    shuffle: bool = False
-    pytest_arguments: Sequence[str] = ()
-    requirements: Sequence[str] = ()
-    """If any are given, only the cases that cover one of them run."""
-    waivers: Path | None = None
-    firmware: Path | None = None
-    firmware_version: str | None = None
-    upgrade_from: Path | None = None
-    """The build that the upgrade starts from, in place of what the unit holds."""
-    wait: float = 0.0
-    """Seconds to wait for a rig that another run holds."""
-    jobs: int = 1
-    debug_twin: bool = False
-    """Each case waits until a debugger is attached to its unit's program."""
+__all__ = ["RunOptions", "Session"]
 
 
 class Session:
@@ -79,23 +52,19 @@ class Session:
 
     def __init__(self, spec: RigSpec, options: RunOptions) -> None:
         """Check the options against the rig. Raises InputError. No port is opened yet."""
-        self._added_arguments = _added_arguments()
+        self._added_arguments = added_arguments()
+        self._started_in = working_folder()
         self.collection = Collection()
         """What pytest has collected. One pytest session may serve many runs."""
         self.begin_again(spec, options)
 
     def begin_again(self, spec: RigSpec, options: RunOptions, fleet: Fleet | None = None) -> None:
         """Reset to a new run within the same pytest session. A given fleet's rig is left open."""
-        if options.plan not in PLANS:
-            raise InputError(f"unknown plan '{options.plan}'; {choices(options.plan, PLANS)}")
-        if options.seed < 0:
-            raise InputError(f"the seed must not be negative, and is {options.seed}")
+        options.check(spec)
         self.spec = spec
         self.options = options
         self.listener = Listener()
         self.units = spec.choose(options.duts)
-        if options.debug_twin:
-            _check_debugging(spec, self.units, options)
         self.families = families_of(self.units)
         self._defects = find_defects(options.defects, self.units)
         self._variants = find_variants(options.variants, self.units)
@@ -114,6 +83,9 @@ class Session:
         if options.plan == "eol":
             self._fleet.expect_retests()
         self.cases: list[CaseRecord] = []
+        self.keep_case: Callable[[Case], None] = self._keep_case
+        """Takes each case that has ended. Repeats put their count in its place."""
+        self.repeats: Repeats | None = None
         self.errors: list[str] = []
         self._expected = Collection()
         self.parts: list[LaneResult] = []
@@ -137,6 +109,14 @@ class Session:
             models = [unit.entry.model for unit in spec.units.values()]
             self._waivers = Waivers(load_waivers(options.waivers, models), self._started.date())
 
+    @property
+    def fleet(self) -> Fleet:
+        return self._fleet
+
+    @property
+    def rig(self) -> Rig:
+        return self._fleet.rig
+
     def expect(self, collection: Collection) -> None:
         """Make the record account for all that was collected for this run's units."""
         self.collection = collection
@@ -144,7 +124,7 @@ class Session:
 
     def start(self) -> bool:
         """Claim the rig and flash the units. Returns whether the expected cases may run."""
-        case_count = len(self._expected.planned)
+        case_count = len(self._expected.planned) if self.refusal is None else 0
         try:
             if case_count:
                 self._claim_rig()
@@ -154,6 +134,8 @@ class Session:
             self.refusal = error
         if case_count and self.refusal is None and not self._install_firmware():
             return False
+        if self.options.is_repeated:
+            self.listener.repeating(self.options.repeat)
         self.listener.collected(self._expected.planned)
         return self.refusal is None
 
@@ -206,8 +188,15 @@ class Session:
             case.open_twin = self._open_rig
         if unit is not None:
             case.find_waiver = partial(self._waiver_for, unit)
-            self._fleet.session_of(unit).serial_check.begin(case.record)
+            unit_session = self._fleet.session_of(unit)
+            unit_session.serial_check.begin(case.record)
+            if self.options.why_not_ship:
+                unit_session.before_shipping = self._refuse_to_ship
         return case
+
+    def _refuse_to_ship(self) -> None:
+        """Stop a user's own step that calls `bench.ship` without the `ships` marker."""
+        raise NotTested(self.options.why_not_ship)
 
     def _waiver_for(self, unit: UnitSpec, case: Case, failure: Finding) -> Waiver | None:
         if self._waivers is None:
@@ -224,8 +213,12 @@ class Session:
         case.on_late_finding = partial(self._note_late, case.record.id)
         record = case.update_record()
         owner = self._fleet.session_of(case.unit) if case.unit else self._fleet
-        owner.outcomes.add(record.outcome)
-        self.adopt(record, self.firmware_of(case.unit) if case.unit else None)
+        if not record.is_out_of_scope:
+            owner.outcomes.add(record.outcome)
+        self.keep_case(case)
+
+    def _keep_case(self, case: Case) -> None:
+        self.adopt(case.record, self.firmware_of(case.unit) if case.unit else None)
 
     def _note_late(self, case_id: str, finding: Finding) -> None:
         """Record a finding of a thread that outlived its case as an error of the run.
@@ -294,73 +287,19 @@ class Session:
         rig = self._fleet.rig
         with rig if self._owns_rig else contextlib.nullcontext():
             rig.try_everything_again()
-            for unit in self.units if self.options.plan == "eol" else ():
-                self._confirm_serial(unit)
-            for unit_session in self._fleet.in_order_of_restoring():
-                self._restore(unit_session)
-            for unit_session in self._fleet:
-                if unit_session.unit in self.units:
-                    self._report_mismatch(unit_session)
+            leaving = Leaving(self._fleet, self.units, self.cases, self.note_interrupt)
+            for unit in self.units:
+                if self.options.plan == "eol" and not self.errors:
+                    leaving.confirm_serial(unit)
+            leaving.restore_all()
         self.cases += self._incidents.take_cases()
         self._bench_end = rig.clock.now()
-
-    def _confirm_serial(self, unit: UnitSpec) -> None:
-        """Check the serial number of a unit that is about to pass, whichever steps have run."""
-        outcomes = {case.outcome for case in self.cases if case.dut in (unit.name, None)}
-        if self.errors or not outcomes or outcomes - {Outcome.PASSED, Outcome.WAIVED}:
-            return
-        try:
-            self._fleet.session_of(unit).confirm_serial()
-        except KeyboardInterrupt:
-            self.note_interrupt()
-        except Exception as error:
-            self._add_serial_case(unit, error)
-
-    def _report_mismatch(self, unit_session: UnitSession) -> None:
-        """Put a wrong unit on record, also if a case has caught the exception."""
-        if mismatch := unit_session.serial_check.mismatch:
-            unit_session.serial_check.withdraw_failures()
-            unit = unit_session.unit
-            errors = (c for c in self.cases if c.dut == unit.name and c.outcome is Outcome.ERROR)
-            if not any(finding.wrong_unit for case in errors for finding in case.findings):
-                self._add_serial_case(unit, WrongUnit(mismatch))
-
-    def _add_serial_case(self, unit: UnitSpec, error: Exception) -> None:
-        case = Case(self._fleet, f"{unit.name}::serial-number", unit, [])
-        self.cases.append(case.break_off(*judge(error), "teardown", error))
-
-    def _restore(self, unit_session: UnitSession) -> None:
-        unit = unit_session.unit
-        is_tested = unit in self.units
-        case = Case(self._fleet, f"{unit.name}::left-as-found", unit if is_tested else None, [])
-        try:
-            try:
-                problems = unit_session.restore()
-            except KeyboardInterrupt:
-                self.note_interrupt()
-                problems = unit_session.restore()
-            outcome = Outcome.FAILED if is_tested else Outcome.ERROR
-            reason = "; ".join(problems)
-        except (Exception, KeyboardInterrupt) as error:
-            outcome, reason = Outcome.ERROR, judge(error)[1]
-        if reason:
-            if unit_session.journal.path:
-                reason += f"; `hil recover` restores it from {unit_session.journal.path}"
-            reason = f"{unit.name} is not as it was found: {reason}"
-            self.cases.append(case.break_off(outcome, reason, "teardown"))
-        self._fleet.rig.trace.take()
 
     def _unit_record(self, unit_session: UnitSession, is_tested: bool) -> UnitRecord:
         record = unit_record(unit_session, tested=is_tested)
         coverage = self._coverage.get(unit_session.unit)
         record.firmware = self._firmware.version_of(unit_session.unit)
-        if twin := self._fleet.rig.twins.get(record.name):
-            record.twin = twin.record
-        elif self.spec.served and unit_session.unit.twin:
-            record.twin = unit_session.unit.twin.record
-        elif process := self.spec.process_of(unit_session.unit):
-            name = wiring(unit_session.unit).instrument
-            record.twin = process.record(self._fleet.rig.identities.get(name, ""))
+        record.twin = twin_record(self.spec, self._fleet.rig, unit_session.unit)
         if is_tested and coverage is not None:
             try:
                 record.protocol = coverage.counts()
@@ -387,19 +326,12 @@ class Session:
             variants=[variant.name for variant in self._variants],
             plan=self.options.plan,
             pytest_arguments=[*self._added_arguments, *self.options.pytest_arguments],
+            started_in=self._started_in,
             decision_rule=RULE,
             started=self._started,
             bench_seconds=end - self._bench_start,
-            software=_software(),
-            rig=RigRecord(
-                name=spec.name,
-                file=str(spec.path),
-                sha256=spec.sha256,
-                links={name: rig.describe_link(name) for name in spec.links},
-                instruments={name: entry.describe() for name, entry in spec.instruments.items()},
-                identities=rig.identities,
-                retries=rig.retrier.count,
-            ),
+            software=software(),
+            rig=rig_record(spec, rig),
             units=[
                 self._unit_record(unit_session, unit_session.unit in units)
                 for unit_session in self._fleet
@@ -408,32 +340,13 @@ class Session:
             firmware=self._firmware.record,
             waivers=self._waivers.record([*requirements, UPGRADE.id]) if self._waivers else None,
             requirements=requirements,
+            repeats=self.repeats,
+            rerun=self.options.rerun,
             left_out=self._expected.left_out,
             cases=self.cases,
         )
         merge(record, self.parts, list(spec.units))
         self._firmware.amend(record)
+        suggest_pins(record, spec.units)
         record.coverage = coverage_of(record)
         return record
-
-
-def _check_debugging(spec: RigSpec, units: Sequence[UnitSpec], options: RunOptions) -> None:
-    if not any(map(spec.runs_program, units)):
-        raise InputError("--debug-twin needs a simulated unit that has a `twin`")
-    if options.jobs > 1:
-        raise InputError("--debug-twin cannot be used with --jobs")
-
-
-def _added_arguments() -> list[str]:
-    """What pytest takes from the environment, in front of its own arguments."""
-    text = os.environ.get("PYTEST_ADDOPTS", "")
-    try:
-        return shlex.split(text)
-    except ValueError as error:
-        raise InputError(f"PYTEST_ADDOPTS cannot be read: {error}") from None
-
-
-@cache
-def _software() -> dict[str, str]:
-    versions = {"sensor-hil": __version__, "python": platform.python_version()}
-    return versions | {name: version(name) for name in ("pytest", "pyserial")}

@@ -2,6 +2,6 @@
 
 
 def pytest_report_collectionfinish(items):
-    from hil.fixtures.naming import plain_id
+    from hil.fixtures.items import plain_id
 
     return [f"{item.nodeid}\t{plain_id(item)}" for item in items]
