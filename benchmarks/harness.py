@@ -21,6 +21,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
 
 def cost_of(command: Sequence[str], folder: Path, *, may_exit_with: int = 0) -> Cost:
@@ -38,7 +39,7 @@ def cost_of(command: Sequence[str], folder: Path, *, may_exit_with: int = 0) -> 
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode not in (0, may_exit_with):
         sys.exit(f"{' '.join(command)} exited with {process.returncode}; its speed means nothing")
-    return Cost(seconds, usage.ru_maxrss * 1024 / 1e6)
+    return Cost(seconds, usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime)
 
 
 @contextlib.contextmanager

@@ -2,7 +2,8 @@
 
 python benchmarks/one_case.py OPENHTF_PYTHON [--runs N] [--count N]
 
-Each figure is what one more costs, so neither side pays for its start-up.
+Each figure is what one more costs, so neither side pays for its start-up. It is CPU time,
+from the best of alternating rounds, since other work on the machine can only add to it.
 """
 
 import argparse
@@ -11,7 +12,8 @@ import tempfile
 from importlib.resources import files
 from pathlib import Path
 
-from harness import cost_of, show_median, show_ratio
+from harness import cost_of, show, show_ratio
+from simulated_run import EMPTY_CASES
 
 CASES = """\
 import pytest
@@ -37,32 +39,40 @@ sys.exit(not openhtf.Test(*map(phase, range({count}))).execute(test_start=lambda
 PYTEST = [
     *(sys.executable, "-m", "pytest", "--disable-plugin-autoload"),
     *("-p", "no:terminal", "-p", "no:cacheprovider"),
-    *("-p", "hil.fixtures.plugin", "--rig", str(files("hil.rigs") / "sim.yaml"), "--dut", "vbr1"),
 ]
+RIG = ["-p", "hil.fixtures.plugin", "--rig", str(files("hil.rigs") / "sim.yaml"), "--dut", "vbr1"]
 
 
-def milliseconds_each(command: list[str], source: str, count: int) -> float:
-    seconds = []
-    for size in (1, 1 + count):
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "test_it.py").write_text(source.format(count=size))
-            seconds.append(cost_of([*command, "test_it.py"], Path(folder)).seconds)
-    return (seconds[1] - seconds[0]) / count * 1000
+def cpu_seconds(command: list[str], source: str, count: int) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "test_it.py").write_text(source.format(count=count))
+        return cost_of([*command, "test_it.py"], Path(folder)).cpu_seconds
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("openhtf_python", type=Path, help="of an environment that has OpenHTF")
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=7)
     parser.add_argument("--count", type=int, default=2000)
     asked = parser.parse_args()
-    ours, theirs = [], []
+    kinds = {
+        "a case": ([*PYTEST, *RIG], CASES),
+        "an empty pytest case": (PYTEST, EMPTY_CASES),
+        "an OpenHTF phase": ([str(asked.openhtf_python.absolute())], PHASES),
+    }
+    few: dict[str, list[float]] = {name: [] for name in kinds}
+    many: dict[str, list[float]] = {name: [] for name in kinds}
     for _ in range(asked.runs):
-        ours.append(milliseconds_each(PYTEST, CASES, asked.count))
-        openhtf = [str(asked.openhtf_python.absolute())]
-        theirs.append(milliseconds_each(openhtf, PHASES, asked.count))
-    ratio = show_median("a case", ours, "ms") / show_median("an OpenHTF phase", theirs, "ms")
-    show_ratio("the case over the phase", ratio, "1x at most")
+        for name, (command, source) in kinds.items():
+            few[name].append(cpu_seconds(command, source, 1))
+            many[name].append(cpu_seconds(command, source, 1 + asked.count))
+    each = {name: (min(many[name]) - min(few[name])) / asked.count * 1000 for name in kinds}
+    for name, milliseconds in each.items():
+        best, second = sorted(many[name])[:2]
+        show(name, f"{milliseconds:.2f} ms (the two best rounds differ by {second / best - 1:.0%})")
+    ours, empty, theirs = each.values()
+    show_ratio("the case over the phase", ours / theirs, "0.8x at most")
+    show("  the empty case over the phase", f"{empty / theirs:.3g}x")
 
 
 if __name__ == "__main__":

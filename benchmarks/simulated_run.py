@@ -8,6 +8,7 @@ import json
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,10 @@ REPORTERS = [
     *("--html=report.html", "--self-contained-html"),
     *("-p", "allure_pytest.plugin", "--alluredir=allure-results"),
 ]
+ONE_CASE = "vbr/test_commands.py::test_echo_is_acknowledged[vbr1]"
 INCOMPLETE = 4
+FIRST_RELEASE_BENCH_SECONDS = 4797
+"""Of the `release` plan at commit 80e4e62. Virtual time is the same on any machine."""
 
 
 def run_hil(*arguments: str, may_exit_with: int = 0) -> tuple[Cost, dict[str, Any]]:
@@ -37,10 +41,10 @@ def run_hil(*arguments: str, may_exit_with: int = 0) -> tuple[Cost, dict[str, An
         return cost, json.loads(Path(folder, "run", "run.json").read_bytes())
 
 
-def run_empty_cases(count: int) -> Cost:
+def run_empty_cases(count: int, arguments: Sequence[str] = REPORTERS) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "test_empty.py").write_text(EMPTY_CASES.format(count=count))
-        return cost_of([sys.executable, "-m", "pytest", "-q", *REPORTERS], Path(folder))
+        return cost_of([sys.executable, "-m", "pytest", "-q", *arguments], Path(folder))
 
 
 def release(runs: int) -> None:
@@ -50,11 +54,23 @@ def release(runs: int) -> None:
         ours.append(cost)
         empty.append(run_empty_cases(len(record["cases"])))
     show("release plan", f"{len(record['cases'])} cases, {record['bench_seconds']:.0f} s of bench")
+    share = record["bench_seconds"] / FIRST_RELEASE_BENCH_SECONDS
+    show_ratio("over the first release's", share, "0.75x at most")
     wall = show_median("wall time", [cost.seconds for cost in ours], "s")
     show_ratio("bench time over it", record["bench_seconds"] / wall, "100x or more")
     show("peak memory", f"{max(cost.megabytes for cost in ours):.0f} MB (target: under 300 MB)")
     baseline = show_median("as many empty pytest cases", [cost.seconds for cost in empty], "s")
-    show_ratio("the release plan over them", wall / baseline, "4x at most")
+    show_ratio("the release plan over them", wall / baseline, "3x at most")
+
+
+def start(runs: int) -> None:
+    """Both sides load the pytest plugins that are installed."""
+    ours, empty = [], []
+    for _ in range(3 * runs):
+        ours.append(run_hil(ONE_CASE)[0].seconds)
+        empty.append(run_empty_cases(1, ()).seconds)
+    ratio = show_median("a run of one case", ours, "s") / show_median("pytest", empty, "s")
+    show_ratio("the run over pytest", ratio, "1.25x at most")
 
 
 def rig_of(count: int) -> dict[str, Any]:
@@ -98,7 +114,7 @@ def plans(_: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (release, scaling, plans)}
+    parts = {part.__name__: part for part in (release, start, scaling, plans)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
