@@ -7,9 +7,6 @@ from .table import TABLE
 
 # By function, the parameters that it had, and those that it has for them now.
 _NEW_PARAMETERS = {
-    "test_alarms.py::test_angle_alarm_trips_at_a_large_angle": [
-        (side, f"{side}-{axis}") for side in ("max", "min") for axis in "xyz"
-    ],
     "test_environment.py::test_sensor_works_in_cold_and_heat": [("-18", "-20"), ("78", "80")],
     "test_fft.py::test_frames_are_spaced_by_wait": [("40", "23"), ("200", "255")],
     "test_response.py::test_all_axes_have_one_response": [
@@ -26,6 +23,31 @@ FORMER_IDS = [
     FormerId(f"a2c/{function}[{old}]", f"a2c/{function}[{new}]")
     for function, pairs in _NEW_PARAMETERS.items()
     for old, new in pairs
+]
+
+_LARGE_ANGLE = "a2c/test_alarms.py::test_angle_alarm_trips_at_a_large_angle"
+_TASK_CASE = "a2c/test_tasks.py::test_"
+_TIMERS = "a2c/test_long_timers.py::test_slow_periods_and_longest_hold_time"
+FORMER_IDS += [
+    *(
+        FormerId(f"{_LARGE_ANGLE}[{side}]", f"{_LARGE_ANGLE}[{axis}]", f"the {side}")
+        for side in ("max", "min")
+        for axis in "xyz"
+    ),
+    *(
+        FormerId(
+            f"{_TASK_CASE}task_keeps_its_period[{task}-{ms}]",
+            f"{_TASK_CASE}tasks_keep_periods_either_side_of_8_bits",
+            f"task {task}",
+        )
+        for task, ms in ((1, 255), (2, 256), (3, 300), (4, 100))
+    ),
+    FormerId(f"{_TASK_CASE}slow_periods", _TIMERS, "task"),
+    FormerId(
+        "a2c/test_logic_output.py::test_hold_time_of_16_bits_is_not_cut_short",
+        _TIMERS,
+        "longest hold time",
+    ),
 ]
 
 

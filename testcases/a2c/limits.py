@@ -9,7 +9,7 @@ from hil.devices.a2c import A2c, Mode
 from hil.errors import Disturbed
 
 from .datasheet import ALARMS, AlarmBit
-from .motion import at_rest, poll, settle, steady_axes, turner
+from .motion import after_turn, at_rest, poll, settle, steady_axes, turner
 
 # How long the register may take to follow.
 REACTION_SECONDS = 1.0
@@ -73,7 +73,7 @@ def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
         if face:
             a2c.set_mode(Mode.ACCELERATION)
             turner(a2c, bench).turn(face)
-            rest = at_rest(a2c, bench)
+            rest = after_turn(a2c, bench)
         for submode in range(6):
             a2c.set_mode(Mode.ACCELERATION, submode)
             settle(a2c, bench)
@@ -87,7 +87,8 @@ def find_limit(a2c: A2c, bench: Bench, alarm: AlarmBit) -> Limit:
             if margin >= 3 + 1.5 * noise and is_known and not is_switched_off:
                 return Limit(a2c, alarm, round(value), round(margin))
     # On a level bench, the noise of these few polls decides it.
-    raise Disturbed("needs the sensor tilted: one of its angles is too near ±90° for any limit")
+    reason = "needs the sensor tilted: one of its angles is too near ±90° for any limit"
+    raise Disturbed(reason, need="orientation")
 
 
 def move_limits(a2c: A2c, side: str, *, passed: bool) -> None:
@@ -119,8 +120,10 @@ def armed(a2c: A2c, bench: Bench, alarm: AlarmBit = ALARMS[0]) -> Iterator[Limit
     wait_for_register(a2c, bench, 0, alarm.mask)
 
 
-def wait_for_register(a2c: A2c, bench: Bench, expected: int, mask: int = 0xFFFF) -> int:
-    deadline = bench.now() + REACTION_SECONDS
+def wait_for_register(
+    a2c: A2c, bench: Bench, expected: int, mask: int = 0xFFFF, seconds: float = REACTION_SECONDS
+) -> int:
+    deadline = bench.now() + seconds
     while (found := int(a2c.read_alarms()) & mask) != expected and bench.now() < deadline:
         bench.wait(0.01)
     return found

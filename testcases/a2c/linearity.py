@@ -27,10 +27,14 @@ class Point(NamedTuple):
     doubt_g: float
 
 
-def gain_of(a2c: A2c, bench: Bench, axis: Axis) -> Reading:
-    """Measure the sensitivity with a sine. One outside its tolerance counts as on the limit."""
+def noise_at_a_peak(a2c: A2c, bench: Bench, axis: Axis) -> float:
+    """Let the sensor settle, and return what its noise adds to the peak of a sine, in g."""
     settle(a2c, bench)
-    noise = noise_reach(a2c, bench, axis) / 2
+    return noise_reach(a2c, bench, axis) / 2
+
+
+def gain_of(a2c: A2c, bench: Bench, axis: Axis, noise: float) -> Reading:
+    """Measure the sensitivity with a sine. One outside its tolerance counts as on the limit."""
     gain = (peak_of_a_sine(a2c, bench, axis, _GAIN_PEAK_G, _HERTZ) - noise) / _GAIN_PEAK_G
     tolerance = a2c.profile.sensitivity_tolerance
     gain = min(max(gain, 1 - tolerance, 0.1), 1 + tolerance)
@@ -56,9 +60,8 @@ def points_of_sines(
     base_doubt = (gravity_doubt or 0) + _LEAST_DOUBT_G
     points = [Point(base, rest, base_doubt + float(polls.spread[axis]) / 2)]
     a2c.set_bandwidth(250)
-    gain = gain_of(a2c, bench, axis)
-    settle(a2c, bench)
-    noise = noise_reach(a2c, bench, axis) / 2
+    noise = noise_at_a_peak(a2c, bench, axis)
+    gain = gain_of(a2c, bench, axis, noise)
 
     # The peaks that take the reading to the near and the far end of the range.
     end = highest_reading(a2c, gain.value)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.bench import Bench, Checks
-from hil.devices.a2c import A2c, Axis
+from hil.devices.a2c import A2c, Axis, Mode
 from hil.kit.cases import AXES, FACES, Face
 
 from ..orientation import Turner
@@ -58,6 +58,11 @@ def at_rest(a2c: A2c, bench: Bench, count: int = 9) -> Polls:
     """Accelerations in g, at the narrowest bandwidth."""
     a2c.set_bandwidth(25)
     settle(a2c, bench)
+    return poll(bench, a2c.read_acceleration, count)
+
+
+def after_turn(a2c: A2c, bench: Bench, count: int = 9) -> Polls:
+    """Like `at_rest`, right after a turn by `turner`, which has let the sensor settle at 25 Hz."""
     return poll(bench, a2c.read_acceleration, count)
 
 
@@ -134,6 +139,22 @@ def swing(a2c: A2c, bench: Bench, axis: Axis, seconds: float) -> tuple[float, fl
 def noise_reach(a2c: A2c, bench: Bench, axis: Axis) -> float:
     """How far noise alone takes the extremes from the value, in g. At a peak it adds up to that."""
     return float(np.ptp(swing(a2c, bench, axis, 0.3))) / 2
+
+
+def enter_fft_mode(a2c: A2c, bench: Bench) -> None:
+    a2c.set_mode(Mode.FFT)
+    wait_for_a_spectrum(a2c, bench)
+
+
+def wait_for_a_spectrum(a2c: A2c, bench: Bench) -> None:
+    """Wait for the first 1024 samples of FFT mode. That is enough where the bins are not judged."""
+    profile = a2c.profile
+    if profile.is_pinned("fft_rate_hz"):
+        bench.wait(
+            profile.settle_ms / 1000 + 1024 / profile.fft_rate_hz * (1 + profile.time_tolerance)
+        )
+    else:
+        fill_the_window(a2c, bench)
 
 
 def fill_the_window(a2c: A2c, bench: Bench) -> None:

@@ -40,6 +40,14 @@ OTHER_ADDRESSES: dict[str, tuple[int, ...]] = {
     "extended_filter_2": (0x1ABCDEF0,),
 }
 
+# By task: four requests whose messages can be told apart, and how each message starts.
+FOUR_TASKS = {
+    1: ("C0 00", "C0"),
+    2: ("0A 00", "0A 00"),
+    3: ("0B 01", "0B 01"),
+    4: ("0C 02", "0C 02"),
+}
+
 
 def send(a2c: A2c, frame: str) -> list[bytes]:
     return a2c.send_raw(bytes.fromhex(frame))
@@ -152,13 +160,20 @@ def check_period(
     check.measure(name, period, "ms", low=low, high=high, uncertainty=uncertainty)
 
 
-def check_still_coming(a2c: A2c, check: Checks, times: Sequence[float], ms: float) -> None:
-    """For a stream that should not have ended since `times`."""
+def check_still_coming(
+    a2c: A2c,
+    check: Checks,
+    times: Sequence[float],
+    ms: float,
+    start: str = "",
+    name: str = "messages",
+) -> None:
+    """Judge that the messages which begin with `start` have not ended since `times`."""
     seconds = 2 * ms / 1000 + a2c.reply_timeout
-    deadline, later = a2c.link.clock.now() + seconds, a2c.listen(0.02)
+    deadline, later = a2c.link.clock.now() + seconds, times_of(a2c.listen(0.02), start)
     while not later and a2c.link.clock.now() < deadline:
-        later = a2c.listen(0.02, keep=True)
-    check.equal(f"more messages after the first {len(times)}", bool(later), True)
+        later = times_of(a2c.listen(0.02, keep=True), start)
+    check.equal(f"more {name} after the first {len(times)}", bool(later), True)
 
 
 def plot_intervals(check: Checks, title: str, times: Sequence[float], ms: float) -> None:
@@ -174,12 +189,16 @@ def plot_intervals(check: Checks, title: str, times: Sequence[float], ms: float)
     )
 
 
+def start_task(a2c: A2c, check: Checks, number: int, request: str, ms: int) -> None:
+    accept(a2c, check, f"52 0{number} 01 {request} {ms:04X}")
+
+
 def task_messages(
     a2c: A2c, check: Checks, requests: Sequence[str], ms: int, seconds: float
 ) -> list[list[bytes]]:
     """Run a task for each request for `seconds`, and give the messages of each."""
     for number, request in enumerate(requests, start=1):
-        accept(a2c, check, f"52 0{number} 01 {request} {ms:04X}")
+        start_task(a2c, check, number, request, ms)
     frames = [frame.data for frame in a2c.listen(seconds)]
     for number in range(1, len(requests) + 1):
         a2c.set_task(number, None)

@@ -8,7 +8,7 @@ from hil.kit.protocol import CanId, Frame
 
 from .datasheet import words
 from .limits import armed
-from .motion import fill_the_window
+from .motion import wait_for_a_spectrum
 from .steps import UNUSUAL, accept, check_reply, check_settings, shown, times_of, unusual_settings
 
 ALONE = pytest.mark.needs("alone")
@@ -86,7 +86,7 @@ def test_every_kind_of_message_takes_the_new_id(a2c: A2c, bench: Bench, check: C
         a2c.set("routing", 0)
         a2c.set_task(4, None)
     a2c.set_mode(Mode.FFT)
-    fill_the_window(a2c, bench)
+    wait_for_a_spectrum(a2c, bench)
     check.equal("frames of the FFT", len(a2c.read_spectrum(Axis.X).times), 171)
 
 
@@ -180,7 +180,6 @@ def _recover(a2c: A2c, bench: Bench, request: bytes, can_id: int = 0x7FF) -> lis
                 link.send(frame, "recover filters")
             else:
                 replies.add(reply.data)
-    bench.power_cycle()
     return sorted(replies)
 
 
@@ -191,9 +190,12 @@ def test_saved_filters_can_be_recovered(a2c: A2c, bench: Bench, check: Checks) -
     a2c.save()
 
     found = _recover(a2c, bench, b"Recover1")
+    wrong = ((b"Recover0", 0x7FF), (b"Recover1", 0x7FE))
+    others = {each: _recover(a2c, bench, *each) for each in wrong}
+    bench.power_cycle()
 
     check.equal("reply to Recover1", shown(found), "03 FF 04 56 02 A5 01 C1")
-    for request, can_id in ((b"Recover0", 0x7FF), (b"Recover1", 0x7FE)):
-        leaked = [reply for reply in _recover(a2c, bench, request, can_id) if reply[:1] == b"\x03"]
+    for (request, can_id), replies in others.items():
+        leaked = [reply for reply in replies if reply[:1] == b"\x03"]
         check.equal(f"reply to {request.decode()} on ID {can_id:X}", shown(leaked), "nothing")
     check.equal("filters after recovery", a2c.get("filters_1_2"), (0x2A5, 0x1C1))

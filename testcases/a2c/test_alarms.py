@@ -24,7 +24,18 @@ from .limits import (
     wait_for_register,
 )
 from .marks import EACH_FACE, EACH_SHAKEN_FACE
-from .motion import at_rest, axis_of, faces_of, level_axis, poll, settle, steady_axes, swing, turner
+from .motion import (
+    after_turn,
+    at_rest,
+    axis_of,
+    faces_of,
+    level_axis,
+    poll,
+    settle,
+    steady_axes,
+    swing,
+    turner,
+)
 from .steps import (
     check_period,
     check_reply,
@@ -296,7 +307,7 @@ def test_turning_the_sensor_trips_its_alarms(a2c: A2c, bench: Bench, check: Chec
     a2c.set("checks", 0xFFF)
 
     for face, _ in turner(a2c, bench).each_face(FACES):
-        values = {"acceleration": at_rest(a2c, bench), "angle": poll(bench, a2c.read_angles)}
+        values = {"acceleration": after_turn(a2c, bench), "angle": poll(bench, a2c.read_angles)}
         expected = sure = 0
         for alarm in ALARMS:
             polls, level = values[alarm.quantity], 45 if alarm.quantity == "angle" else 0.6
@@ -343,8 +354,28 @@ def _check_trips_at_the_peak(
         trip, release = peak + alarm.sign * steps * margin, -alarm.sign * alarm.highest_limit
         _set_levels(a2c, alarm, trip, release)
         a2c.set("checks", alarm.mask)
-        bench.wait(1.0)
-        check_register(a2c, bench, check, f"with the limit {where} the peak", expected)
+        if expected:
+            wait_for_register(a2c, bench, expected, seconds=1.0)
+        else:
+            bench.wait(1.0)
+        when = f"with the {alarm.side} limit {where} the peak"
+        check_register(a2c, bench, check, when, expected)
+
+
+def _check_releases_at_the_trough(
+    a2c: A2c, bench: Bench, check: Checks, alarm: AlarmBit, trough: float, margin: float
+) -> None:
+    """Put the release level of a tripped alarm either side of the sine's other peak."""
+    for where, steps, expected in (("beyond", -1, alarm.mask), ("short of", 1, 0)):
+        # With the limit at its widest, one release shows for good.
+        trip, release = alarm.sign * alarm.highest_limit, trough + alarm.sign * steps * margin
+        _set_levels(a2c, alarm, trip, release)
+        if expected:
+            bench.wait(0.7)
+        else:
+            wait_for_register(a2c, bench, 0, seconds=0.7)
+        when = f"with the {alarm.side} release level {where} the other peak"
+        check_register(a2c, bench, check, when, expected)
 
 
 @pytest.mark.requirement("A2C-alarm-trip", "A2C-limits")
@@ -354,7 +385,7 @@ def test_alarm_trips_near_the_end_of_the_range(
     a2c: A2c, bench: Bench, check: Checks, face: Face
 ) -> None:
     turner(a2c, bench).turn(face)
-    rest, axis = at_rest(a2c, bench, 20), axis_of(face)
+    rest, axis = after_turn(a2c, bench, 20), axis_of(face)
     size = abs(float(rest.middle[axis]))
     check.measure(f"size of {face[1]}", size, "g", low=0.5, high=1.5)
     alarm = _alarm("acceleration", "max" if rest.middle[axis] > 0 else "min", axis)
@@ -412,15 +443,16 @@ def _stand_on_a_reference(a2c: A2c, bench: Bench, axis: Axis) -> int:
 
 @pytest.mark.requirement("A2C-alarm-trip", "A2C-limits", "A2C-hysteresis")
 @each_shaken_axis(Axis)
-@pytest.mark.parametrize("side", ["max", "min"])
 def test_angle_alarm_trips_at_a_large_angle(
-    a2c: A2c, bench: Bench, check: Checks, side: str, axis: Axis
+    a2c: A2c, bench: Bench, check: Checks, axis: Axis
 ) -> None:
     """Near 0° any scale of the limits fits. A slow sine swings the angle, whatever its formula."""
-    submode, alarm = _stand_on_a_reference(a2c, bench, axis), _alarm("angle", side, axis)
+    submode = _stand_on_a_reference(a2c, bench, axis)
     rest = at_rest(a2c, bench, 20)
     if abs(rest.middle[axis]) > 0.7:
-        raise NotTested(f"needs the sensor mounted so that {AXES[axis]} is level")
+        raise NotTested(
+            f"needs the sensor mounted so that {AXES[axis]} is level", need="orientation"
+        )
     a2c.set_mode(Mode.ACCELERATION, submode)
     # The task shows only some of the samples that the alarm sees.
     margin = 1 + 2 * float(np.degrees(rest.spread.max())) + 30 * bench.shaker_accuracy
@@ -429,20 +461,17 @@ def test_angle_alarm_trips_at_a_large_angle(
         settle(a2c, bench)
         [sent] = task_messages(a2c, check, ["0B 02"], 13, 1.4)
         angles = [numbers(data)[axis] / 100 for data in sent]
-        trough, peak = (min(angles), max(angles))[:: alarm.sign]
+        ends = min(angles), max(angles)
         if max(map(abs, angles)) + margin > 89:
-            raise NotTested("needs the sensor tilted: the angle swings past its widest limit")
-        if min(abs(peak), abs(trough)) < 8:
+            reason = "needs the sensor tilted: the angle swings past its widest limit"
+            raise NotTested(reason, need="orientation")
+        if min(map(abs, ends)) < 8:
             # An angle with no sign turns back there in a point, which the task may miss.
             raise NotTested("needs an angle that swings to both sides of 0°, or stays clear of it")
-        check.record("peak of the angle", peak, "°", noisy=True)
-        check.record("distance of the limits from it", margin, "°", noisy=True)
+        check.record("distance of the limits from the peaks", margin, "°", noisy=True)
 
-        _check_trips_at_the_peak(a2c, bench, check, alarm, 10 * peak, 10 * margin)
-
-        # With the limit at its widest, one release shows for good.
-        for where, steps, expected in (("beyond", -1, alarm.mask), ("short of", 1, 0)):
-            _set_levels(a2c, alarm, alarm.sign * 899, 10 * (trough + alarm.sign * steps * margin))
-            bench.wait(0.7)
-            when = f"with the release level {where} the other peak"
-            check_register(a2c, bench, check, when, expected)
+        for sign, side in SIDES:
+            alarm, (trough, peak) = _alarm("angle", side, axis), ends[::sign]
+            check.record(f"{side} of the angle", peak, "°", noisy=True)
+            _check_trips_at_the_peak(a2c, bench, check, alarm, 10 * peak, 10 * margin)
+            _check_releases_at_the_trough(a2c, bench, check, alarm, 10 * trough, 10 * margin)

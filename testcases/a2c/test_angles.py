@@ -16,6 +16,7 @@ from hil.kit.protocol import CanId
 from .datasheet import DEACTIVATED
 from .motion import (
     Polls,
+    after_turn,
     at_rest,
     check_same_angles,
     level_axis,
@@ -187,7 +188,9 @@ def test_sync_holds_what_it_names_and_nothing_else(
         if name not in synced or live.is_noisy:
             check.equal(f"held {name} change with sync {value}", renewed, name in synced)
         elif not renewed:
-            check.undecided("needs a shaker: at rest, this unit's readings never change")
+            check.undecided(
+                "needs a shaker: at rest, this unit's readings never change", need="shaker"
+            )
         if name == "accelerations":
             apart = float(np.abs(held.middle - live.middle).max())
             check.measure(
@@ -206,7 +209,7 @@ def test_held_values_stay_while_the_sensor_turns(a2c: A2c, bench: Bench, check: 
     a2c.sync()
     held = read_held()
     for face, _ in turner(a2c, bench).each_face(("+x", "+y", "+z")):
-        now, angles = at_rest(a2c, bench), poll(bench, a2c.read_angles)
+        now, angles = after_turn(a2c, bench), poll(bench, a2c.read_angles)
         check.equal(f"held values with {face} up", read_held(), held)
         check.measure(f"{face[1]} now", abs(now.middle[AXES.index(face[1])]), "g", low=0.7)
 
@@ -244,7 +247,7 @@ def _share_a_filter(a2c: A2c, bench: Bench) -> A2c:
 @pytest.mark.needs("neighbour")
 def test_one_frame_syncs_both_sensors(a2c: A2c, bench: Bench, check: Checks) -> None:
     if not poll(bench, a2c.read_acceleration, 12).is_noisy:
-        raise NotTested("needs a shaker: at rest, this unit's readings never change")
+        raise NotTested("needs a shaker: at rest, this unit's readings never change", need="shaker")
     other = _share_a_filter(a2c, bench)
 
     held = poll(bench, lambda: _sync_both(a2c, other, bench), 6)

@@ -20,6 +20,7 @@ from .steps import (
     require_thermometer,
     reset_to_factory,
     send,
+    shown,
     unusual_settings,
 )
 
@@ -32,6 +33,9 @@ CALIBRATED_G = 0.01
 ALIGNMENT_DEGREES = 2.0
 # Far from any room, so that the reported temperature shows which calibration is in use.
 MARK_CELSIUS = 90
+CLEAR_CHANGE = 10
+# Before and after the calibration of a side.
+STABLE_SECONDS = 3.0
 
 
 def _average_heavily(a2c: A2c, bench: Bench) -> None:
@@ -44,14 +48,28 @@ def _read(a2c: A2c, bench: Bench) -> Floats:
     return poll(bench, a2c.read_acceleration).middle
 
 
+def _calibrate_temperature(a2c: A2c, check: Checks, celsius: int) -> int:
+    """Return the new reading. Unless it plainly has that value, it gets the 3 s of a side."""
+    before, frame = a2c.read_temperature(), bytes.fromhex(f"20 10 {celsius:08X}")
+    a2c.send_without_waiting(frame)
+    for seconds in (0.3, STABLE_SECONDS - 0.3):
+        a2c.listen(seconds)
+        # It may be deaf meanwhile.
+        heard = a2c.find(STABLE_SECONDS + a2c.profile.save_timeout_ms / 1000)
+        check.equal(f"answer to {shown([frame])}", shown(heard), "nothing")
+        found = a2c.read_temperature()
+        if abs(found - before) >= CLEAR_CHANGE and abs(found - celsius) <= 1:
+            break
+    return found
+
+
 def _mark(a2c: A2c, check: Checks) -> Callable[[], bool]:
     """Calibrate the temperature wrongly. Returns what tells whether that is still in use."""
     require_thermometer(a2c)
     before = a2c.read_temperature()
-    accept(a2c, check, f"20 10 {MARK_CELSIUS:08X}")
-    marked = a2c.read_temperature()
+    marked = _calibrate_temperature(a2c, check, MARK_CELSIUS)
     # In whole degrees, the coarsest scale, the mark is at least 30 from any room.
-    if abs(marked - before) < 10:
+    if abs(marked - before) < CLEAR_CHANGE:
         raise NotTested("needs a temperature that follows its calibration, to show which is in use")
 
     def is_marked() -> bool:
@@ -90,8 +108,9 @@ def test_six_sides_then_the_factory_values(a2c: A2c, bench: Bench, check: Checks
         signs[face] = math.copysign(1, g[axis_of(face)])
 
     for face, _ in turning.each_face(FACES):
+        stable = bench.now() + STABLE_SECONDS
         _average_heavily(a2c, bench)
-        bench.wait(3.0)
+        bench.wait(stable - bench.now())
         accept(a2c, check, f"20 {POINTS['+-'[signs[face] < 0] + face[1]]:02X} A5 5A FF 01")
 
     for face, angle in turning.each_face(FACES):
@@ -126,7 +145,7 @@ def test_six_sides_then_the_factory_values(a2c: A2c, bench: Bench, check: Checks
 def test_factory_calibration_undoes_a_wrong_one(a2c: A2c, bench: Bench, check: Checks) -> None:
     accept(a2c, check, "22 FF")
     factory = _read(a2c, bench)
-    bench.wait(3.0)
+    bench.wait(STABLE_SECONDS)
     # The level axis is told that it feels 1 g. That is never saved, and it may be refused.
     send(a2c, f"20 0{1 + np.abs(factory).argmin()} 00000000")
     spoilt = float(np.abs(_read(a2c, bench) - factory).max())
@@ -143,11 +162,9 @@ def test_factory_calibration_undoes_a_wrong_one(a2c: A2c, bench: Bench, check: C
 @pytest.mark.requirement("A2C-temperature-calibration")
 def test_temperature_is_set_by_its_calibration(a2c: A2c, check: Checks) -> None:
     require_thermometer(a2c)
-    before, found = unusual_settings(a2c), []
+    before = unusual_settings(a2c)
 
-    for celsius in (26, 60):
-        accept(a2c, check, f"20 10 {celsius:08X}")
-        found.append(a2c.read_temperature())
+    found = [_calibrate_temperature(a2c, check, celsius) for celsius in (26, 60)]
 
     check_settings(a2c, check, "after calibrating", before)
     accept(a2c, check, "22 FF")

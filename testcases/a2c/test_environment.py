@@ -85,9 +85,10 @@ def test_temperature_is_that_of_a_room(a2c: A2c, check: Checks) -> None:
     replies = answer(a2c, "EF 30")
 
     if shown(replies) == NO_THERMOMETER:
-        with check.assuming("temperature_since_firmware"):
+        number = a2c.get_firmware_number()
+        with check.assuming("temperature_since_firmware", seen=number + 1):
             newest = a2c.profile.temperature_since_firmware - 1
-            check.measure("firmware without a temperature", a2c.get_firmware_number(), high=newest)
+            check.measure("firmware without a temperature", number, high=newest)
         return
     check.equal("start and DLC", [(shown([r[:2]]), len(r)) for r in replies], [("EF 30", 6)])
     celsius, (low, high) = int.from_bytes(replies[0][2:]), a2c.profile.resting_temperature_c
@@ -106,7 +107,9 @@ def test_temperature_follows_the_chamber(a2c: A2c, bench: Bench, check: Checks) 
 
     # A difference, since the housing is warmer than the air.
     check.measure("rise of the reading", found[1] - found[0], low=1)
-    with check.assuming("temperature_tolerance_c"):
+    fitting = math.ceil(abs(found[1] - found[0] - 50) + 2 * spread) + 1
+    # A larger error is another scale, which no tolerance should be suggested for.
+    with check.assuming("temperature_tolerance_c", seen=fitting if fitting <= 15 else None):
         tolerance = a2c.profile.temperature_tolerance_c
         check.near(
             "rise",

@@ -11,7 +11,7 @@ from hil.kit.cases import AXES
 from ..marks import each_shaken_axis
 from .datasheet import FRAME_BITS
 from .limits import armed
-from .motion import fill_the_window, settle
+from .motion import enter_fft_mode, fill_the_window, settle
 from .steps import (
     check_no_pause,
     check_period,
@@ -23,15 +23,10 @@ from .steps import (
 from .unacknowledged import check_fft_timeout
 
 
-def _enter(a2c: A2c, bench: Bench) -> None:
-    a2c.set_mode(Mode.FFT)
-    fill_the_window(a2c, bench)
-
-
 @pytest.mark.plan("smoke")
 @pytest.mark.requirement("A2C-fft-frames")
 def test_spectrum_comes_as_171_frames(a2c: A2c, bench: Bench, check: Checks) -> None:
-    _enter(a2c, bench)
+    enter_fft_mode(a2c, bench)
 
     for axis in (*Axis, Axis.X):
         # The driver refuses a frame that is out of order or short, and any after the last.
@@ -42,7 +37,7 @@ def test_spectrum_comes_as_171_frames(a2c: A2c, bench: Bench, check: Checks) -> 
 
 @pytest.mark.requirement("A2C-longer-dlc", "A2C-fft-frames")
 def test_longer_request_gets_the_spectrum_too(a2c: A2c, bench: Bench, check: Checks) -> None:
-    _enter(a2c, bench)
+    enter_fft_mode(a2c, bench)
 
     frames = [a2c.ask(bytes.fromhex("1A 01 A5 5A FF 01 02 03"), b"\x1a", 5.0)]
     while len(frames) < 171 and (frame := a2c.next_spectrum_frame()):
@@ -55,7 +50,8 @@ def test_longer_request_gets_the_spectrum_too(a2c: A2c, bench: Bench, check: Che
 
 @pytest.mark.requirement("A2C-fft-crc", "A2C-fft-frames")
 def test_crc_fits_the_spectrum(a2c: A2c, bench: Bench, check: Checks) -> None:
-    _enter(a2c, bench)
+    a2c.set_mode(Mode.FFT)
+    fill_the_window(a2c, bench)
 
     spectra = [a2c.read_spectrum(axis) for axis in (*Axis, *Axis)]
 
@@ -126,7 +122,7 @@ def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: 
     if frame_ms > wait / 4:
         raise NotTested(f"needs a higher bit rate: a frame takes much of the {wait} ms to measure")
     a2c.set("fft_wait", wait)
-    _enter(a2c, bench)
+    enter_fft_mode(a2c, bench)
 
     if wait < 100:
         times = list(a2c.read_spectrum(Axis.X).times)
@@ -144,7 +140,7 @@ def test_frames_are_spaced_by_wait(a2c: A2c, bench: Bench, check: Checks, wait: 
 def test_wait_of_0_adds_no_pause(a2c: A2c, bench: Bench, check: Checks) -> None:
     a2c.set("fft_wait", 50)
     a2c.set("fft_wait", 0)
-    _enter(a2c, bench)
+    enter_fft_mode(a2c, bench)
 
     check_no_pause(a2c, check, a2c.read_spectrum(Axis.X).times)
 
@@ -167,7 +163,7 @@ def test_frame_is_given_up_after_the_timeout(
     if bitrate:
         a2c.set_bitrate(bitrate)
     a2c.configure(fft_timeout=(timeout,), fft_wait=(10,), bitrate=(a2c.get("bitrate")[0], 1))
-    _enter(a2c, bench)
+    enter_fft_mode(a2c, bench)
 
     check_fft_timeout(a2c, bench, check, gives_up=gives_up)
 

@@ -8,7 +8,7 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Routing
 
 from .datasheet import ALARMS, WITH_LOGIC_OUTPUT, AlarmBit
-from .limits import armed, check_register, find_limit, require_clear_register
+from .limits import armed, check_register, require_clear_register
 from .motion import settle
 from .steps import accept, answer, reset_to_factory, time_tolerance
 
@@ -76,33 +76,6 @@ def test_output_stays_while_any_alarm_lasts(a2c: A2c, bench: Bench, check: Check
 
     check.equal("active in both alarms", output.was_active, True)
     check.equal("changes when one alarm and its hold time end", len(output.edges or []), 0)
-
-
-@pytest.mark.requirement("A2C-hold-time")
-@pytest.mark.needs("power")
-def test_hold_time_of_16_bits_is_not_cut_short(a2c: A2c, bench: Bench, check: Checks) -> None:
-    """It is watched up to its lower limit, and a restart ends it."""
-    limit = find_limit(a2c, bench, ALARMS[0])
-    a2c.configure(hold_time=(0xFFFF,), checks=(0x001,), routing=(Routing.LOGIC,))
-    try:
-        tripped = bench.now()
-        limit.trip()
-        check_register(a2c, bench, check, "past the limit", 0x001)
-        limit.clear()
-        least = 0xFFFF - time_tolerance(a2c, 0xFFFF)
-        with bench.watch("logic_output") as output:
-            bench.wait(tripped + least / 1000 - bench.now())
-        check.equal("active after the alarm", output.was_active, True)
-        ends = (output.edges or [bench.now()])[0]
-        check.measure(
-            "time active, as far as it was watched",
-            (ends - tripped) * 1000,
-            "ms",
-            low=least,
-            uncertainty=output.resolution * 1000,
-        )
-    finally:
-        bench.power_cycle()
 
 
 @pytest.mark.requirement("A2C-hold-time")

@@ -14,12 +14,13 @@ from .motion import (
     Polls,
     at_rest,
     check_same_angles,
-    fill_the_window,
+    enter_fft_mode,
     level_axis,
     peak_of_a_sine,
     poll,
     settle,
     steady_axes,
+    wait_for_a_spectrum,
 )
 from .steps import (
     OTHER_ADDRESSES,
@@ -160,8 +161,7 @@ def test_saved_settings_are_in_force_after_a_power_cycle(
     check_same_angles(check, "by a restart", steady_axes(unaveraged.middle, 1), *angles)
     if unaveraged.is_noisy and 0 < noise[0] < (raw := float(unaveraged.spread.sum())) / 4:
         check.measure("noise with the saved averages", noise[1], "g", high=0.75 * raw)
-    a2c.set_mode(Mode.FFT)
-    fill_the_window(a2c, bench)
+    enter_fft_mode(a2c, bench)
     times = a2c.read_spectrum(Axis.X).times
     check.measure(
         "time for an FFT with a WAIT of 8 ms",
@@ -206,7 +206,7 @@ def test_saved_velocity_mode_is_in_force_after_a_power_cycle(
     bench.power_cycle()
 
     settle(a2c, bench, 16)
-    check_growth(a2c, bench, check, rest, 2)
+    check_growth(a2c, bench, check, rest, 2, may_be_brief=True)
 
 
 @pytest.mark.requirement("A2C-save")
@@ -218,7 +218,7 @@ def test_saved_timeout_and_autotrans_are_in_force_after_a_power_cycle(
     a2c.configure(mode=(4, 0), fft_timeout=(255,), fft_wait=(10,), bitrate=(code, 1))
     a2c.save()
     bench.power_cycle()
-    fill_the_window(a2c, bench)
+    wait_for_a_spectrum(a2c, bench)
     check_fft_timeout(a2c, bench, check, gives_up=False)
 
     a2c.configure(mode=(1, 0), bitrate=(code, 0))
@@ -308,8 +308,7 @@ def _check_factory_pauses(a2c: A2c, bench: Bench, check: Checks) -> None:
         times = times_of(a2c.listen(0.9), "EE 00")
         check_period(a2c, check, "delay of an alarm after the reset", times, 10, is_pause=True)
         a2c.set("routing", 0)
-    a2c.set_mode(Mode.FFT)
-    fill_the_window(a2c, bench)
+    enter_fft_mode(a2c, bench)
     check_no_pause(a2c, check, a2c.read_spectrum(Axis.X).times)
 
 

@@ -67,14 +67,14 @@ def test_velocity_grows_on_the_vertical_axis(
     rest = _enter(a2c, bench)
     check.measure(f"size of {face[1]}", abs(rest.middle[axis_of(face)]), "g", low=0.5)
 
-    check_growth(a2c, bench, check, rest, 0)
+    check_growth(a2c, bench, check, rest, 0, may_be_brief=True)
 
     # With 1 g less, that is the end of the range.
     if rest.middle[axis_of(face)] < 0:
         submode = 1 + axis_of(face)
         a2c.set_mode(Mode.VELOCITY, submode)
         settle(a2c, bench, 16)
-        check_growth(a2c, bench, check, rest, submode)
+        check_growth(a2c, bench, check, rest, submode, may_be_brief=True)
 
 
 @pytest.mark.requirement("A2C-velocity")

@@ -12,11 +12,19 @@ from hil.kit.cases import AXES, FACES, Face
 
 from ..marks import each_shaken_axis
 from .datasheet import RANGE_G, numbers
-from .linearity import Point, check_on_a_line, gain_of, highest_reading, points_of_sines
+from .linearity import (
+    Point,
+    check_on_a_line,
+    gain_of,
+    highest_reading,
+    noise_at_a_peak,
+    points_of_sines,
+)
 from .marks import EACH_FACE, EACH_SHAKEN_FACE
 from .motion import (
     Floats,
     Polls,
+    after_turn,
     at_rest,
     axis_of,
     check_same_angles,
@@ -125,7 +133,8 @@ def test_reset_narrows_the_extremes_of_its_axes_alone(
                 f"minimum and maximum of {name} are narrowed", narrowed[axis].tolist(), [True] * 2
             )
         else:
-            check.undecided("needs a shaker: at rest, this unit's extremes do not show their reset")
+            reason = "needs a shaker: at rest, this unit's extremes do not show their reset"
+            check.undecided(reason, need="shaker")
 
 
 @pytest.mark.requirement("A2C-extremes", "A2C-extremes-reset")
@@ -174,7 +183,7 @@ def test_each_axis_reads_gravity_up_and_down(a2c: A2c, bench: Bench, check: Chec
     readings: dict[str, Floats] = {}
     for face, angle in turner(a2c, bench).each_face(FACES):
         tilt = math.radians(angle.uncertainty)
-        readings[face] = at_rest(a2c, bench).middle
+        readings[face] = after_turn(a2c, bench).middle
 
     profile, signs = a2c.profile, set()
     for axis, name in enumerate(AXES):
@@ -214,7 +223,7 @@ def test_every_command_shows_the_same_axes(
     a2c: A2c, bench: Bench, check: Checks, face: Face
 ) -> None:
     turner(a2c, bench).turn(face)
-    rest, angles, upright = at_rest(a2c, bench), poll(bench, a2c.read_angles), axis_of(face)
+    rest, angles, upright = after_turn(a2c, bench), poll(bench, a2c.read_angles), axis_of(face)
     check.measure(f"size of {face[1]}", abs(rest.middle[upright]), "g", low=0.5)
 
     def check_same(name: str, found: Floats, expected: Floats) -> None:
@@ -295,7 +304,7 @@ def test_axis_saturates_no_sooner_than_2_g(
     if rest + peak_g < RANGE_G - 0.1:
         raise NotTested(f"needs a shaker that makes {RANGE_G + 0.4 - rest:.1f} g, or a positioner")
     a2c.set_bandwidth(340)
-    gain = gain_of(a2c, bench, axis)
+    gain = gain_of(a2c, bench, axis, noise_at_a_peak(a2c, bench, axis))
     least = highest_reading(a2c, gain.value)
 
     with bench.shake(AXES[axis], peak_g, 7.0) as level:
@@ -333,7 +342,7 @@ def test_reset_sets_the_extremes_to_the_present_value(
     a2c: A2c, bench: Bench, check: Checks
 ) -> None:
     for face, _ in turner(a2c, bench).each_face(("+x", "-y", "+z")):
-        rest = at_rest(a2c, bench)
+        rest = after_turn(a2c, bench)
 
         for value in (2 + AXES.index(face[1]), 1):
             accept(a2c, check, f"0F {value:02X}")

@@ -8,7 +8,7 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Mode, Task
 
 from .datasheet import FACTORY_RESET, SAFE, words
-from .motion import settle
+from .motion import enter_fft_mode
 from .steps import (
     answer,
     check_period,
@@ -183,8 +183,7 @@ def test_unknown_axis_of_motion_is_refused(a2c: A2c, check: Checks) -> None:
 
 @pytest.mark.requirement("A2C-nak")
 def test_unknown_axis_of_the_fft_is_refused(a2c: A2c, bench: Bench, check: Checks) -> None:
-    a2c.set_mode(Mode.FFT)
-    settle(a2c, bench, 1024)
+    enter_fft_mode(a2c, bench)
 
     for axis in ("03", "FF"):
         _check_nak(a2c, check, f"1A {axis}", 0x04)

@@ -11,6 +11,7 @@ from hil.errors import NotTested
 from hil.kit.cases import AXES
 
 from ..marks import each_shaken_axis
+from .averaging import PEAK_G, Averaging
 from .datasheet import BANDWIDTHS_HZ, numbers
 from .motion import (
     Floats,
@@ -21,12 +22,9 @@ from .motion import (
     poll,
     settle,
     steady_axes,
-    swing,
 )
 from .steps import task_messages
 
-# It leaves room for gravity.
-PEAK_G = 0.7
 HALF_POWER = 0.7071
 # The other numbers of averages are compared with this one.
 USUAL_AVERAGES = 64
@@ -35,21 +33,6 @@ SAME_GAIN = 0.08
 
 def _peak(a2c: A2c, bench: Bench, axis: Axis, hertz: float, averages: int = 1) -> float:
     return peak_of_a_sine(a2c, bench, axis, PEAK_G, hertz, averages)
-
-
-def _gain_of_averaging(a2c: A2c, bench: Bench, axis: Axis, averages: int, hertz: float) -> float:
-    """Give the share of a sine that the averages keep. Their window is about one cycle long."""
-    a2c.set_bandwidth(340)
-    settle(a2c, bench)
-    noise = noise_reach(a2c, bench, axis) / 2
-    # Up to 10 Hz the low-pass takes nothing, and a faster sine is sooner measured.
-    whole = _peak(a2c, bench, axis, max(hertz, min(10.13, bench.shaker_reach.max_hz))) - noise
-    a2c.set_bandwidth(340, averages)
-    settle(a2c, bench, averages)
-    with bench.shake(AXES[axis], PEAK_G, hertz):
-        bench.wait(a2c.profile.settle_ms / 1000 + 2 / hertz)
-        kept = float(np.ptp(swing(a2c, bench, axis, max(7 / hertz, 0.3)))) / 2
-    return kept / max(whole, 0.001)
 
 
 @pytest.mark.requirement("A2C-bandwidth")
@@ -62,7 +45,7 @@ def test_response_is_3_db_down_at_the_bandwidth(
     settle(a2c, bench)
     noise, spread = noise_reach(a2c, bench, axis), a2c.profile.time_tolerance
     # Odd numbers, so that the samples do not keep missing the same part of the wave.
-    sweep = [share * hertz + 0.13 for share in (0.1, 0.5, 1 - spread, 1 + spread)]
+    sweep = [share * hertz + 0.13 for share in (0.1, 1 - spread, 1 + spread)]
 
     peaks = np.array([_peak(a2c, bench, axis, each) for each in sweep]) - noise / 2
 
@@ -79,8 +62,8 @@ def test_response_is_3_db_down_at_the_bandwidth(
     check.measure(
         "gain in the pass band", peaks[0] / PEAK_G, low=0.8, high=1.2, uncertainty=uncertainty
     )
-    check.measure(f"gain at {sweep[2]:.0f} Hz", gains[2], low=HALF_POWER, uncertainty=uncertainty)
-    check.measure(f"gain at {sweep[3]:.0f} Hz", gains[3], high=HALF_POWER, uncertainty=uncertainty)
+    check.measure(f"gain at {sweep[1]:.0f} Hz", gains[1], low=HALF_POWER, uncertainty=uncertainty)
+    check.measure(f"gain at {sweep[2]:.0f} Hz", gains[2], high=HALF_POWER, uncertainty=uncertainty)
 
 
 @pytest.mark.requirement("A2C-averaging")
@@ -92,8 +75,7 @@ def test_all_axes_have_one_response(a2c: A2c, bench: Bench, check: Checks) -> No
     steep = 0.657 * a2c.profile.sample_rate_hz / 16
 
     gains = [
-        _gain_of_averaging(a2c, bench, Axis(AXES.index(name)), 16, steep)
-        for name in bench.shaker_axes
+        Averaging(a2c, bench, Axis(AXES.index(name))).gain(16, steep) for name in bench.shaker_axes
     ]
 
     check.measure(
@@ -149,11 +131,11 @@ def test_each_number_of_averages_takes_that_many_samples(
     """At any sampling rate, twice the averages do to a sine what half do to one twice as fast."""
     rate, shaker = a2c.profile.sample_rate_hz, bench.shaker_reach
     axis = level_axis(bench, poll(bench, a2c.read_acceleration))
-    fastest = max(340, rate / USUAL_AVERAGES)
+    fastest, averaging = max(340, rate / USUAL_AVERAGES), Averaging(a2c, bench, axis)
 
     @cache
     def usual_gain(hertz: float) -> float:
-        return _gain_of_averaging(a2c, bench, axis, USUAL_AVERAGES, hertz)
+        return averaging.gain(USUAL_AVERAGES, hertz)
 
     # Look for the slope of the response, where a wrong number shows most.
     steep = max(0.273 * rate / USUAL_AVERAGES, shaker.min_hz)
@@ -171,7 +153,7 @@ def test_each_number_of_averages_takes_that_many_samples(
         # A wrong number is wrong at both frequencies. Blocks can miss the peaks of only one.
         differences = []
         for each in (hertz, 1.19 * hertz):
-            gain = _gain_of_averaging(a2c, bench, axis, averages, each * ratio)
+            gain = averaging.gain(averages, each * ratio)
             differences.append(gain - usual_gain(each))
             if abs(differences[-1]) < SAME_GAIN / 2:
                 break

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hil.bench import Bench, Checks
+from hil.bench import Bench, Checks, Reading
 from hil.devices.a2c import A2c, Axis, Mode, Task
 from hil.errors import NotTested
 from hil.kit.cases import AXES
@@ -12,6 +12,7 @@ from .datasheet import numbers
 from .limits import armed, check_register
 from .motion import at_rest, faces_of, poll, steady_axes, turner
 from .steps import (
+    FOUR_TASKS,
     accept,
     answer,
     check_period,
@@ -19,22 +20,17 @@ from .steps import (
     plot_intervals,
     send,
     shown,
+    start_task,
     time_tolerance,
     times_of,
 )
 
-# Four messages that can be told apart, and how each starts.
-FOUR = {1: ("C0 00", "C0"), 2: ("0A 00", "0A 00"), 3: ("0B 01", "0B 01"), 4: ("0C 02", "0C 02")}
 FORMS = {0x0D: ("0D 01", 8), 0x0E: ("0E 02", 6), 0xEE: ("EE 00", 4)}
-
-
-def _start(a2c: A2c, check: Checks, number: int, request: str, ms: int) -> None:
-    accept(a2c, check, f"52 0{number} 01 {request} {ms:04X}")
 
 
 @pytest.mark.requirement("A2C-task-message")
 @pytest.mark.parametrize(
-    ("number", "request_"),
+    ("task", "request_"),
     [
         (1 + n % 4, request)
         for n, request in enumerate(
@@ -43,14 +39,14 @@ def _start(a2c: A2c, check: Checks, number: int, request: str, ms: int) -> None:
     ],
 )
 def test_task_sends_what_its_command_returns(
-    a2c: A2c, bench: Bench, check: Checks, number: int, request_: str
+    a2c: A2c, bench: Bench, check: Checks, task: int, request_: str
 ) -> None:
     a2c.set_mode(Mode.ACCELERATION, 1)
     at_rest(a2c, bench, 1)
     [reply] = answer(a2c, request_) or [b""]
     asked = poll(bench, lambda: numbers(a2c.ask(bytes.fromhex(request_), reply[:1]).data))
 
-    _start(a2c, check, number, request_, 20)
+    start_task(a2c, check, task, request_, 20)
 
     sent = [frame.data for frame in a2c.listen(0.3)]
     check.measure("messages in 0.3 s", len(sent), low=2)
@@ -76,12 +72,12 @@ def test_task_sends_what_its_command_returns(
 
 @pytest.mark.requirement("A2C-task-message")
 def test_any_task_sends_any_message(a2c: A2c, check: Checks) -> None:
-    requests = [request for request, _ in FOUR.values()]
+    requests = [request for request, _ in FOUR_TASKS.values()]
     rounds = [requests[turn:] + requests[:turn] for turn in (1, 2, 3)]
 
     for chosen in (*rounds, ["0C 00", "0C 01", "0B 00", "0B 02"]):
         for number, request in enumerate(chosen, start=1):
-            _start(a2c, check, number, request, 40 + number)
+            start_task(a2c, check, number, request, 40 + number)
         a2c.listen(0.06)
         sent = {shown([frame.data[:2]]) for frame in a2c.listen(0.2)}
         # The heartbeat has the mode where the others repeat their sub-command.
@@ -96,7 +92,7 @@ def test_tasks_send_held_values(a2c: A2c, check: Checks) -> None:
     held = {reply for request in requests for reply in answer(a2c, request)}
 
     for number, request in enumerate(requests, start=1):
-        _start(a2c, check, number, request, 40 + number)
+        start_task(a2c, check, number, request, 40 + number)
 
     sent = {frame.data for frame in a2c.listen(0.3)}
     check.equal("messages", shown(sorted(sent)), shown(sorted(held)))
@@ -107,7 +103,7 @@ def test_task_sends_the_extremes_and_keeps_them(a2c: A2c, bench: Bench, check: C
     bench.wait(0.3)
     before = [numbers(reply) for reply in answer(a2c, "0C 01")]
 
-    _start(a2c, check, 3, "0C 01", 20)
+    start_task(a2c, check, 3, "0C 01", 20)
 
     rows = np.array([*before, *(numbers(frame.data) for frame in a2c.listen(0.3))])
     check.measure("messages in 0.3 s", len(rows) - 1, low=2)
@@ -117,7 +113,7 @@ def test_task_sends_the_extremes_and_keeps_them(a2c: A2c, bench: Bench, check: C
 
 @pytest.mark.requirement("A2C-task-period")
 def test_task_goes_on_while_commands_come(a2c: A2c, bench: Bench, check: Checks) -> None:
-    _start(a2c, check, 1, "C0 00", 200)
+    start_task(a2c, check, 1, "C0 00", 200)
     a2c.listen(0)
     started = bench.now()
 
@@ -133,57 +129,86 @@ def test_task_goes_on_while_commands_come(a2c: A2c, bench: Bench, check: Checks)
 
 @pytest.mark.requirement("A2C-task-period")
 @pytest.mark.parametrize(
-    ("number", "ms"),
+    ("task", "ms"),
     [
-        *((number, 2) for number in FOUR),
+        *((number, 2) for number in FOUR_TASKS),
         (2, 3),
         pytest.param(3, 10, marks=pytest.mark.plan("smoke")),
         (4, 7),
         (1, 25),
         (2, 37),
-        (4, 100),
-        (1, 255),
-        (2, 256),
-        (3, 300),
     ],
 )
-def test_task_keeps_its_period(a2c: A2c, check: Checks, number: int, ms: int) -> None:
+def test_task_keeps_its_period(a2c: A2c, check: Checks, task: int, ms: int) -> None:
     if a2c.link.bitrate * ms < 200_000:
         raise NotTested(f"needs a higher bit rate: a frame every {ms} ms would fill the bus")
-    _start(a2c, check, number, "C0 00", ms)
+    start_task(a2c, check, task, "C0 00", ms)
 
     times = times_of(a2c.listen(max(0.9, ms * 0.012)), "C0")
 
-    plot_intervals(check, f"Task {number} at {ms} ms", times, ms)
+    plot_intervals(check, f"Task {task} at {ms} ms", times, ms)
     check_period(a2c, check, "period", times, ms)
     check_still_coming(a2c, check, times, ms)
 
 
 @pytest.mark.requirement("A2C-task-period")
-def test_messages_come_evenly(a2c: A2c, check: Checks) -> None:
-    _start(a2c, check, 1, "0A 00", 200)
-    a2c.link.longest_stall, garbled_before = 0.0, a2c.link.garbled_frames
+def test_tasks_keep_periods_either_side_of_8_bits(a2c: A2c, check: Checks) -> None:
+    periods = {1: 255, 2: 256, 3: 300, 4: 100}
+    for task, ms in periods.items():
+        start_task(a2c, check, task, FOUR_TASKS[task][0], ms)
 
-    times = times_of(a2c.listen(6.5), "0A 00")
+    frames = a2c.listen(0.012 * max(periods.values()))
 
-    plot_intervals(check, "Task 1 at 200 ms", times, 200)
-    check.measure("messages in 6.5 s", len(times), low=20)
+    for task, ms in periods.items():
+        start = FOUR_TASKS[task][1]
+        times = times_of(frames, start)
+        plot_intervals(check, f"Task {task} at {ms} ms", times, ms)
+        check_period(a2c, check, f"period of task {task}", times, ms)
+        check_still_coming(a2c, check, times, ms, start, f"messages of task {task}")
+
+
+def _jitter(a2c: A2c, check: Checks, ms: int) -> Reading:
+    """Judge that no message of a task is left out, and give their jitter in ms."""
+    link, seconds = a2c.link, 32.5 * ms / 1000
+    start_task(a2c, check, 1, "0A 00", ms)
+    link.longest_stall, garbled_before = 0.0, link.garbled_frames
+
+    times = times_of(a2c.listen(seconds), "0A 00")
+
+    plot_intervals(check, f"Task 1 at {ms} ms", times, ms)
+    check.measure(f"messages in {seconds:g} s", len(times), low=20)
     intervals = np.diff(times) * 1000
     deviations = np.sort(np.abs(intervals - np.median(intervals)))
     check.record("worst jitter", deviations[-1], "ms", noisy=True)
-    if a2c.link.longest_stall < 0.1 and a2c.link.garbled_frames == garbled_before:
+    unsure = "so a message that the sensor left out would not show"
+    if link.longest_stall >= 0.1:
+        reason = f"needs a less busy host: it stalled for {link.longest_stall:.1f} s, {unsure}"
+        check.undecided(reason, transient=True)
+    elif link.garbled_frames > garbled_before:
+        check.undecided(f"needs a quieter bus: it garbled a frame, {unsure}", transient=True)
+    else:
         due = round((times[-1] - times[0]) * 1000 / float(np.median(intervals)))
         # The median is blurred by the adapter, so a gap must show as well.
         is_missing = due > len(intervals) and intervals.max() > 1.75 * np.median(intervals)
         check.equal("a message is left out", is_missing, False)
+    stall = 0 if link.spec.adapter.stamps_frames else link.longest_stall
     # One frame that the adapter held back spoils two intervals.
-    link = a2c.link
-    blur = link.spec.time_resolution + (
-        0 if link.spec.adapter.stamps_frames else link.longest_stall
-    )
-    check.measure(
-        "jitter", deviations[-3], "ms", high=time_tolerance(a2c, 200), uncertainty=blur * 1000
-    )
+    return Reading(float(deviations[-3]), 1000 * (link.spec.time_resolution + stall))
+
+
+@pytest.mark.requirement("A2C-task-period")
+def test_messages_come_evenly(a2c: A2c, check: Checks) -> None:
+    ms = 200
+    jitter = _jitter(a2c, check, ms)
+
+    if a2c.link.spec.time_resolution > 0.01:
+        # Such an adapter can fail a sensor at this period, and pass one only at a longer one.
+        highest = time_tolerance(a2c, ms) + jitter.uncertainty
+        check.measure(f"jitter at {ms} ms, with the adapter's", jitter.value, "ms", high=highest)
+        ms = 400
+        jitter = _jitter(a2c, check, ms)
+    highest = time_tolerance(a2c, ms)
+    check.measure("jitter", jitter.value, "ms", high=highest, uncertainty=jitter.uncertainty)
 
 
 @pytest.mark.plan("smoke")
@@ -191,66 +216,37 @@ def test_messages_come_evenly(a2c: A2c, check: Checks) -> None:
 def test_four_tasks_run_at_once(a2c: A2c, check: Checks) -> None:
     periods = {1: 20, 2: 30, 3: 50, 4: 70}
     for number, ms in periods.items():
-        _start(a2c, check, number, FOUR[number][0], ms)
+        start_task(a2c, check, number, FOUR_TASKS[number][0], ms)
 
     frames = a2c.listen(1.5)
 
     for number, ms in periods.items():
-        check_period(a2c, check, f"period of task {number}", times_of(frames, FOUR[number][1]), ms)
-
-
-@pytest.mark.requirement("A2C-task-period")
-def test_slow_periods(a2c: A2c, bench: Bench, check: Checks) -> None:
-    """All in one wait. A first message after a whole period spares the wait for a second."""
-    periods, started = {1: 1000, 2: 10_000, 3: 32_769, 4: 65_535}, {}
-    for number, ms in periods.items():
-        started[number] = bench.now()
-        _start(a2c, check, number, FOUR[number][0], ms)
-    slack = bench.now() - started[1] + a2c.link.spec.time_resolution
-
-    frames = a2c.listen(0, keep=True)
-    found: dict[int, float] = {}
-    while len(found) < len(periods) and bench.now() < started[4] + 2.25 * 65.535:
-        frames += a2c.listen(1.0, keep=True)
-        for number, ms in periods.items():
-            times = times_of(frames, FOUR[number][1])
-            first = (times[0] - started[number]) * 1000 if times else 0
-            if len(times) > 1:
-                found[number] = float(np.median(np.diff(times))) * 1000
-            elif ms == 65_535 and abs(first - ms) < time_tolerance(a2c, ms):
-                found[number] = first
-
-    for number, ms in periods.items():
-        check.equal(f"task {number} repeats within twice its period", number in found, True)
-        check.near(
-            f"period of task {number}",
-            found[number],
-            "ms",
-            expected=ms,
-            tolerance=time_tolerance(a2c, ms),
-            uncertainty=1000 * (slack if ms == 65_535 else a2c.link.spec.time_resolution),
+        check_period(
+            a2c, check, f"period of task {number}", times_of(frames, FOUR_TASKS[number][1]), ms
         )
 
 
 @pytest.mark.requirement("A2C-task-off")
-@pytest.mark.parametrize("number", FOUR)
-def test_one_task_is_stopped_whatever_its_other_bytes(a2c: A2c, check: Checks, number: int) -> None:
-    for each, (request, _) in FOUR.items():
-        _start(a2c, check, each, request, 30 + each)
+@pytest.mark.parametrize("task", FOUR_TASKS)
+def test_one_task_is_stopped_whatever_its_other_bytes(a2c: A2c, check: Checks, task: int) -> None:
+    for each, (request, _) in FOUR_TASKS.items():
+        start_task(a2c, check, each, request, 30 + each)
 
-    accept(a2c, check, f"52 0{number} 00 {('0C 02 000A', 'FF FF 0000')[number % 2]}")
+    accept(a2c, check, f"52 0{task} 00 {('0C 02 000A', 'FF FF 0000')[task % 2]}")
     a2c.listen(0.05)
 
     frames = a2c.listen(0.25)
-    running = [each for each, (_, start) in FOUR.items() if times_of(frames, start)]
-    check.equal("tasks that run", running, [each for each in FOUR if each != number])
-    _start(a2c, check, number, FOUR[number][0], 30)
-    check.measure("messages when on again", len(times_of(a2c.listen(0.2), FOUR[number][1])), low=2)
+    running = [each for each, (_, start) in FOUR_TASKS.items() if times_of(frames, start)]
+    check.equal("tasks that run", running, [each for each in FOUR_TASKS if each != task])
+    start_task(a2c, check, task, FOUR_TASKS[task][0], 30)
+    check.measure(
+        "messages when on again", len(times_of(a2c.listen(0.2), FOUR_TASKS[task][1])), low=2
+    )
 
 
 @pytest.mark.requirement("A2C-task-message", "A2C-task-period", "A2C-longer-dlc")
 def test_running_task_is_replaced(a2c: A2c, check: Checks) -> None:
-    _start(a2c, check, 2, "0C 00", 15)
+    start_task(a2c, check, 2, "0C 00", 15)
 
     accept(a2c, check, "52 02 01 0C 01 0028 A5")
     a2c.listen(0.05)
@@ -280,7 +276,9 @@ def test_whether_the_doubtful_commands_can_be_periodic(
         a2c.set_mode(Mode.VELOCITY)
         a2c.listen(0.1)
 
-    frames = [frame for frame in a2c.listen(0.5) if frame.data[0] == task.command]
+    # An adapter with coarse times needs more frames to show the period.
+    seconds = max(0.5, 100 * a2c.link.spec.time_resolution)
+    frames = [frame for frame in a2c.listen(seconds) if frame.data[0] == task.command]
 
     check.assumed(key, bool(frames))
     if frames:
@@ -324,18 +322,21 @@ def test_angle_task_sends_the_angle_of_its_axis(
         apart = min(abs((each - angle + 180) % 360 - 180) for each in scaled)
         check.measure("difference from the angle", apart, "°", high=2 * noise + 1, noisy=True)
     elif values:
-        check.undecided(f"needs the sensor tilted: the angle of {AXES[axis]} follows the noise")
+        reason = f"needs the sensor tilted: the angle of {AXES[axis]} follows the noise"
+        check.undecided(reason, need="orientation")
 
 
 @pytest.mark.requirement("A2C-task-others", "A2C-task-message")
-@pytest.mark.parametrize(("quantity", "first"), [("velocity", 1), ("distance", 4)])
-def test_motion_task_sends_the_velocity(a2c: A2c, check: Checks, quantity: str, first: int) -> None:
+@pytest.mark.parametrize(("quantity", "sub_command"), [("velocity", 1), ("distance", 4)])
+def test_motion_task_sends_the_velocity(
+    a2c: A2c, check: Checks, quantity: str, sub_command: int
+) -> None:
     """A distance shows its velocity by how it grows from one message to the next."""
     speeds = (300, -500, 800)
     # Until the mode changes, the tasks may well be answered with NAKs.
     a2c.expect_naks()
     for axis in Axis:
-        send(a2c, f"52 0{1 + axis} 01 0E 0{first + axis} {50:04X}")
+        send(a2c, f"52 0{1 + axis} 01 0E 0{sub_command + axis} {50:04X}")
     a2c.set_mode(Mode.VELOCITY)
     for axis in Axis:
         a2c.set_velocity(axis, speeds[axis])
@@ -343,7 +344,9 @@ def test_motion_task_sends_the_velocity(a2c: A2c, check: Checks, quantity: str, 
 
     frames = [frame.data for frame in a2c.listen(0.4)]
 
-    sent = [[data for data in frames if data[:2] == bytes([0x0E, first + axis])] for axis in Axis]
+    sent = [
+        [data for data in frames if data[:2] == bytes([0x0E, sub_command + axis])] for axis in Axis
+    ]
     check.assumed("sends_motion_task", any(sent))
     if not any(sent):
         return

@@ -4,6 +4,8 @@ from hil.bench import Bench, Checks
 from hil.devices.a2c import A2c, Axis, Task
 from hil.errors import Disturbed, NotTested
 
+_LAST_PACKAGE = bytes([170])
+
 
 def _require_silent_adapter(a2c: A2c) -> None:
     """Try the listen-only mode of an adapter that may ignore the command. It must send nothing."""
@@ -42,7 +44,7 @@ def check_fft_timeout(a2c: A2c, bench: Bench, check: Checks, *, gives_up: bool) 
     with a2c.link.withholding_acknowledgement():
         bench.wait(0.15)
     withheld = bench.now() - started
-    while (frame := a2c.next_spectrum_frame()) is not None:
+    while frames[-1].data[1:2] != _LAST_PACKAGE and (frame := a2c.next_spectrum_frame()):
         frames.append(frame)
 
     if withheld > 0.225:

@@ -27,21 +27,30 @@ def timed_velocities(a2c: A2c, bench: Bench) -> Floats:
     return np.array([(bench.now(), a2c.read_velocity(axis), bench.now()) for axis in Axis])
 
 
-def check_growth(a2c: A2c, bench: Bench, check: Checks, rest: Polls, submode: int) -> None:
-    first = timed_velocities(a2c, bench)
-    bench.wait(2.0)
-    second = timed_velocities(a2c, bench)
-
+def check_growth(
+    a2c: A2c, bench: Bench, check: Checks, rest: Polls, submode: int, *, may_be_brief: bool = False
+) -> None:
+    """Judge 2 s of growth. With `may_be_brief`, 1 s will do if no doubt reaches a limit."""
+    rates = rates_of(rest, submode)
     drifts = (rest.spread + _DRIFT_G) * METRES_PER_SECOND_SQUARED
-    for axis, rate in enumerate(rates_of(rest, submode)):
-        (a, start, b), (c, end, d) = first[axis], second[axis]
-        seconds, doubt = (c + d - a - b) / 2, (b - a + d - c) / 2 + LAG_SECONDS
+    tolerances = np.abs(rates) * a2c.profile.time_tolerance + drifts
+    a, start, b = timed_velocities(a2c, bench).T
+    for pause in (1.0, 1.0) if may_be_brief else (2.0,):
+        bench.wait(pause)
+        c, end, d = timed_velocities(a2c, bench).T
+        seconds = (c + d - a - b) / 2
+        growths = (end - start) / seconds
+        doubts = np.abs(rates) * ((b - a + d - c) / 2 + LAG_SECONDS) / seconds
+        if (np.maximum(np.abs(growths - rates), doubts) + doubts <= tolerances).all():
+            break
+
+    for axis, name in enumerate(AXES):
         check.near(
-            f"growth of the velocity of {AXES[axis]} in sub-mode {submode}",
-            (end - start) / seconds,
+            f"growth of the velocity of {name} in sub-mode {submode}",
+            growths[axis],
             "m/s²",
-            expected=rate,
-            tolerance=abs(rate) * a2c.profile.time_tolerance + drifts[axis],
-            uncertainty=abs(rate) * doubt / seconds,
+            expected=rates[axis],
+            tolerance=tolerances[axis],
+            uncertainty=doubts[axis],
             timed=True,
         )

@@ -11,6 +11,9 @@ from hil.kit.cases import AXES
 from .datasheet import FULL_SCALES_G, OUTPUT_RANGES, OutputRange
 from .motion import Rest, settle
 
+# As a share of the span: four steps of the 12-bit output.
+_AS_GOOD_AS_EQUAL = 0.001
+
 
 def each_range(need: str, ranges: Sequence[OutputRange] = OUTPUT_RANGES) -> pytest.MarkDecorator:
     """Parametrizes `output`, each range with a `meter` or a `capture` on its own signal."""
@@ -70,9 +73,18 @@ def check_shows(
     settle(vbr, bench)
     name = f"output for {rest.g[axis]:.2f} g on {AXES[axis]} at ±{rest.full_scale.g} g"
     share = 0.5 + rest.g[axis] / width_g
-    # The middle one of three, since each is a single noisy sample.
-    reading = sorted(bench.read(output.signal) for _ in range(3))[1]
-    check_level(vbr, check, name, reading, output, share, doubt_g / width_g)
+    check_level(vbr, check, name, _middle_reading(bench, output), output, share, doubt_g / width_g)
+
+
+def _middle_reading(bench: Bench, output: OutputRange) -> Reading:
+    """Give the middle one of three, since each is a single noisy sample.
+
+    It lies between the first two, so the third is spared if they are as good as equal.
+    """
+    first, second = bench.read(output.signal), bench.read(output.signal)
+    if abs(first.value - second.value) <= _AS_GOOD_AS_EQUAL * output.span:
+        return first
+    return sorted([first, second, bench.read(output.signal)])[1]
 
 
 def plot_capture(check: Checks, title: str, capture: Capture, output: OutputRange) -> None:

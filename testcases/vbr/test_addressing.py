@@ -34,7 +34,8 @@ from .steps import (
 def _check_silent_at(vbr: Vbr, check: Checks, nodes: set[int]) -> list[int]:
     """Returns the nodes that were tried."""
     foreign = sorted(nodes - {vbr.node} - vbr.other_nodes())
-    answering = [node for node in foreign if vbr.answers(node)]
+    suspects = [] if vbr.is_silent_at(foreign) else foreign
+    answering = [node for node in suspects if vbr.answers(node)]
     own = [node for node in answering if _is_this_sensor(vbr, node)]
     check.equal(f"nodes other than {vbr.node} where the sensor answers", own, [])
     if answering:

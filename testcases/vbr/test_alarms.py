@@ -262,9 +262,9 @@ def test_alarm_packet_in_each_interrupt_state(
 
 
 @pytest.mark.requirement("VBR-alarm-packet")
-@pytest.mark.parametrize("near", [42, 85])
-def test_alarm_packet_names_the_node(vbr: Vbr, bench: Bench, check: Checks, near: int) -> None:
-    move(vbr, bench, check, free_node(vbr, bench, near))
+@pytest.mark.parametrize("node", [42, 85])
+def test_alarm_packet_names_the_node(vbr: Vbr, bench: Bench, check: Checks, node: int) -> None:
+    move(vbr, bench, check, free_node(vbr, bench, near=node))
     arm(vbr, bench, Interrupt.BUS)
 
     knock(bench)

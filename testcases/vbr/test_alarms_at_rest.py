@@ -68,7 +68,7 @@ def _duration_that_alarms(vbr: Vbr, bench: Bench) -> int | None:
 
 
 def _no_alarms() -> NotTested:
-    return NotTested("needs a shaker: this unit raises no alarm at rest")
+    return NotTested("needs a shaker: this unit raises no alarm at rest", need="shaker")
 
 
 @pytest.mark.plan("smoke")
@@ -184,7 +184,8 @@ def test_first_alarm_at_rest_waits_for_the_duration(vbr: Vbr, bench: Bench, chec
     for _ in range(3):
         for duration, times in waits.items():
             if not (alarms := _provoke(vbr, bench, duration=duration)):
-                raise NotTested("needs a shaker: this unit's noise does not last for a duration")
+                reason = "needs a shaker: this unit's noise does not last for a duration"
+                raise NotTested(reason, need="shaker")
             times.append(alarms[0].time * 1000)
 
     check.plot(

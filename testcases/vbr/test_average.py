@@ -1,5 +1,6 @@
 """The average over 1024 samples, which may slide or go block by block."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +17,7 @@ from .sampling import check_rate
 
 SAMPLES = 1024
 POLL_SECONDS = 0.02
+AT_REST_G = 0.02
 
 
 def _two_windows(vbr: Vbr) -> float:
@@ -25,10 +27,28 @@ def _two_windows(vbr: Vbr) -> float:
     return 2 * SAMPLES / slowest * (1 + profile.time_tolerance)
 
 
+def _settled_average(vbr: Vbr, bench: Bench, rest: Rest) -> Sequence[int]:
+    """Read the average one window after a change, or two if it has not yet come to `rest`."""
+    limit = _two_windows(vbr)
+    deadline = bench.now() + limit
+    bench.wait(limit / 2)
+    average = vbr.read_average()
+    if np.abs(rest.counts - average).max() <= rest.agreement(AT_REST_G):
+        return average
+    bench.wait(deadline - bench.now())
+    return vbr.read_average()
+
+
 def _check_average(
-    vbr: Vbr, check: Checks, when: str, rest: Rest, g: float, *, noisy: bool = False
+    check: Checks,
+    when: str,
+    average: Sequence[int],
+    rest: Rest,
+    g: float = AT_REST_G,
+    *,
+    noisy: bool = False,
 ) -> None:
-    for name, found, expected in zip(AXES, vbr.read_average(), rest.counts, strict=True):
+    for name, found, expected in zip(AXES, average, rest.counts, strict=True):
         tolerance = rest.agreement(g)
         label = f"average of {name} {when}"
         check.near(label, found, "counts", expected=expected, tolerance=tolerance, noisy=noisy)
@@ -48,7 +68,7 @@ def test_average_at_rest_is_the_reading_without_its_noise(
     bench.wait(_two_windows(vbr))
     rest = Rest(poll(bench, vbr.read_acceleration, 16), FullScale.G2, vbr.profile)
 
-    _check_average(vbr, check, "at rest", rest, 0.02)
+    _check_average(check, "at rest", vbr.read_average(), rest)
     # Where the noise is only a count or two, rounding alone makes an average flicker.
     if rest.is_noisy and _jitter(rest.readings) > 5 * rest.step:
         both = poll(bench, lambda: (*vbr.read_average(), *vbr.read_acceleration()), 20, pause=0.08)
@@ -93,8 +113,7 @@ def _check_window(vbr: Vbr, bench: Bench, check: Checks) -> None:
     if abs(fine.counts[axis] - coarse.counts[axis]) < 10 * fine.noise + 100:
         raise unseen
     limit = _two_windows(vbr)
-    bench.wait(limit)
-    _check_average(vbr, check, "at ±16 g", coarse, 0.02)
+    _check_average(check, "at ±16 g", _settled_average(vbr, bench, coarse), coarse)
     course = _Course(vbr, bench, axis, coarse.counts[axis], fine.counts[axis])
 
     asked = bench.now()
@@ -148,7 +167,7 @@ def test_average_removes_vibration(vbr: Vbr, bench: Bench, check: Checks) -> Non
     with bench.shake(level_axis(bench, rest), 4.0, 37.0):
         bench.wait(_two_windows(vbr))
         for _ in range(3):
-            _check_average(vbr, check, "under a 4 g sine", rest, 0.1, noisy=True)
+            _check_average(check, "under a 4 g sine", vbr.read_average(), rest, 0.1, noisy=True)
             bench.wait(0.11)
 
 
@@ -162,7 +181,7 @@ def test_average_follows_gravity(vbr: Vbr, bench: Bench, check: Checks, face: Fa
     rest = at_rest(vbr, bench, FullScale.G4)
     require_gravity(rest)
 
-    bench.wait(_two_windows(vbr))
+    average = _settled_average(vbr, bench, rest)
 
-    _check_average(vbr, check, f"with {face} up", rest, 0.02)
+    _check_average(check, f"with {face} up", average, rest)
     _check_window(vbr, bench, check)

@@ -24,7 +24,8 @@ def _check_changed(check: Checks, name: str, watch: Watch) -> None:
 @pytest.mark.requirement("VBR-led-green")
 @pytest.mark.needs("indicator:green_led")
 def test_green_led_flashes(vbr: Vbr, bench: Bench, check: Checks) -> None:
-    for seconds in (5.0, 20.0):  # No pace is stated.
+    # No pace is stated. An operator gets no short look, since each look ends with a question.
+    for seconds in (2.0, 5.0, 20.0) if bench.has("input:green_led") else (5.0, 20.0):
         with bench.watch("green_led") as led:
             bench.wait(seconds)
         if led.changed and (led.edges is None or len(led.edges) >= 2):

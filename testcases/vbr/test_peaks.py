@@ -109,7 +109,7 @@ def test_reading_resets_the_peaks(vbr: Vbr, bench: Bench, check: Checks, side: s
         name = f"excess of the {side} peaks after reading them"
         check.measure(name, excess, "counts", high=_tolerance(rest))
     if not _check_reset_by_noise(vbr, bench, check, side) and held <= _tolerance(rest):
-        check.undecided(UNSEEN)
+        check.undecided(UNSEEN, need="shaker")
 
 
 def _steps(vbr: Vbr, bench: Bench, side: str, pauses: Iterable[float]) -> Floats:
@@ -182,7 +182,7 @@ def _check_kept_by_noise(vbr: Vbr, bench: Bench, check: Checks, side: str) -> No
     long, short, crossed = np.mean(trials, axis=0) * SIGNS[side]
     error = float(np.sqrt(np.var(trials, axis=0, ddof=1).mean() * 2 / len(trials)))
     if long - short <= 4 * error:
-        check.undecided(UNSEEN)
+        check.undecided(UNSEEN, need="shaker")
         return
     check.measure(
         f"share of the {side} peaks' reach that survives reading the others",

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -33,7 +34,7 @@ def test_vibration_is_measured_over_the_full_scale(
     # Leaves room for gravity, offset and a sensitivity at its limit.
     room = 0.85 * FULL_SCALES_G[full_scale] - abs(rest.g[axis]) - 0.1
     for peak_g in (room / 2, room):
-        found = swing(vbr, bench, AXES[axis], peak_g, 7.0, 0.5)
+        found = swing(vbr, bench, AXES[axis], peak_g, 7.0)
         swings = found.highs - found.lows - np.abs(rest.counts) * (np.arange(3) != axis)
         check.equal("axis that moves most", AXES[int(np.argmax(swings))], AXES[axis])
 
@@ -59,13 +60,20 @@ def test_axis_reaches_both_ends_of_the_full_scale(
     spread, accuracy = profile.sensitivity_tolerance, bench.shaker_accuracy
     rest = at_rest(vbr, bench, full_scale)
     gravity = min(abs(rest.g[axis]) + 0.1, 1.0) if rest.shows_gravity else 1.0
-    probe = swing(vbr, bench, AXES[axis], max(0.8 * top_g - gravity, 0.7), 7.0)
-    # On the side that gravity pulls to, since the other peak may stop at zero.
-    peaks = probe.highs if rest.counts[axis] >= 0 else probe.lows
-    response = abs(peaks[axis] - rest.counts[axis])
-    check_responds(check, f"peak of {probe.level.value:.2f} g", response, rest)
-    felt_per_g = response / probe.level.value
-    felt_error = accuracy + (rest.noise + rest.doubt) / response
+
+    @cache
+    def felt_per_g() -> tuple[float, float]:
+        """Measure the counts for 1 g of a sine within the range, and their relative error."""
+        probe = swing(vbr, bench, AXES[axis], max(0.8 * top_g - gravity, 0.7), 7.0)
+        # On the side that gravity pulls to, since the other peak may stop at zero.
+        peaks = probe.highs if rest.counts[axis] >= 0 else probe.lows
+        response = abs(peaks[axis] - rest.counts[axis])
+        check_responds(check, f"peak of {probe.level.value:.2f} g", response, rest)
+        return response / probe.level.value, accuracy + (rest.noise + rest.doubt) / response
+
+    def check_felt(name: str, counts: float, least: float) -> None:
+        per_g, error = felt_per_g()
+        check.measure(name, counts / per_g, "g", low=least, uncertainty=abs(counts / per_g) * error)
 
     beyond_g = (top_g + profile.offset_tolerance_g + gravity) / max(1 - spread - accuracy, 0.1)
     found = swing(vbr, bench, AXES[axis], beyond_g, 7.0)
@@ -74,16 +82,14 @@ def test_axis_reaches_both_ends_of_the_full_scale(
     least_g = top_g * 127 / 128 - profile.offset_tolerance_g
     scale = profile.counts_per_g[full_scale]
     for side, counts in (("positive", found.highs[axis]), ("negative", -found.lows[axis])):
-        name, felt_g = f"{side} end of ±{top_g} g", counts / felt_per_g
-        doubt_g = abs(felt_g) * felt_error
+        name = f"{side} end of ±{top_g} g"
         if not profile.is_pinned("counts_per_g"):
-            low = least_g / (1 + spread)
-            check.measure(f"{name} at any scale", felt_g, "g", low=low, uncertainty=doubt_g)
+            check_felt(f"{name} at any scale", counts, least_g / (1 + spread))
         with check.assuming("counts_per_g"):
             if counts / scale >= least_g:
                 check.measure(name, counts / scale, "g", low=least_g)
             else:
-                check.measure(name, felt_g, "g", low=least_g, uncertainty=doubt_g)
+                check_felt(name, counts, least_g)
 
 
 class _Response:

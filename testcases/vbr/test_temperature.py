@@ -79,7 +79,8 @@ def test_sensor_works_in_cold_and_heat(vbr: Vbr, bench: Bench, check: Checks, en
     if end == "heat" and not vbr.profile.is_pinned("atex"):
         check.undecided(
             f"it is kept under {HOTTEST_ATEX_C} °C, in case it is an ATEX model: in the unit's "
-            f"profile, pin `atex: false` to go on to {HOTTEST_C} °C, or `atex: true` if it is one"
+            f"profile, pin `atex: false` to go on to {HOTTEST_C} °C, or `atex: true` if it is one",
+            need="temperature",
         )
     # Not a marker, so that a rig with no chamber learns of both things that it lacks.
     bench.require("temperature")

@@ -9,7 +9,7 @@ from hil.devices.a2c import protocol
 from hil.devices.a2c.driver import A2c
 from hil.devices.a2c.profile import A2cProfile
 from hil.devices.a2c.protocol import SETTINGS, TASK_NUMBERS, Mode, Task, loosest_release
-from hil.devices.a2c.search import A2cSearch
+from hil.devices.a2c.search import A2cScanning, A2cSearch
 from hil.devices.a2c.task_watch import are_alike, correct_periods, number_tasks, watch_tasks
 from hil.kit.device import (
     NO_VALID_REPLY,
@@ -67,12 +67,13 @@ def _as_state(tasks: Mapping[int, Task]) -> Values:
     return {f"task_{number}": list(task) for number, task in tasks.items()}
 
 
-class A2cKeeper(Persistent, Addressable, HasHiddenState):
+class A2cKeeper(Persistent, Addressable, HasHiddenState, A2cScanning):
     """Its hidden state is the periodic tasks, the logic output and the calibration."""
 
     driver: A2c
     announces_changes = True
     has_unwritable_defaults = True
+    restarts_after_resave = False
     saves_hidden_state = True
     settings = tuple(map(_setting, SETTINGS))
 

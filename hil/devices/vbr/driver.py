@@ -90,6 +90,26 @@ class Vbr(Driver):
             return False
         return True
 
+    def is_silent_at(self, nodes: Iterable[int]) -> bool:
+        """Send an ECHO to each node, and return whether the bus stays silent throughout.
+
+        It is quicker than `answers` for each, since a late answer is heard during the next ECHOs.
+        """
+        requests = [Request(node, Command.ECHO) for node in nodes]
+        self._exchange.check_quiet()
+        heard = b""
+        for request in requests:
+            self.link.write(request.encode(), request.describe())
+            # No recent reply has taken longer, so none collides with the next request.
+            heard += self.link.record(self.patience / 3).data
+        heard += self.link.record(self.patience).data
+        for request in requests:
+            heard = heard.replace(request.encode(), b"", 1)  # The adapter's echo.
+        if not heard.strip(b"\0"):
+            return True
+        self._exchange.discard_input()
+        return False
+
     def find(self, seconds: float = 0.0, nodes: Iterable[int] | None = None) -> int:
         """Look for the sensor at `nodes`, by default wherever it may have gone, and follow it."""
         if nodes is None:

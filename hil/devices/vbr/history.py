@@ -1,9 +1,14 @@
 """What the requests sent so far may have done to a sensor, whether or not it acknowledged them."""
 
-from hil.devices.vbr.protocol import EXTENDED, Command, Request, Settings
+from hil.devices.vbr.protocol import EXTENDED, SETTINGS, Command, Request, Settings
 from hil.kit.device import Guard
 
 _READS = frozenset(command for command in Command if command.name.startswith(("GET", "ECHO")))
+_SETTING_OF = {
+    command: name
+    for name, setting in SETTINGS.items()
+    for command in (setting.setter if isinstance(setting.setter, tuple) else [setting.setter])
+}
 
 
 class History:
@@ -30,7 +35,10 @@ class History:
             self._guard.before_flash_write()
         if command in (Command.RECALL, Command.SET_INTERRUPT_BUS, Command.SET_INTERRUPT_BOTH):
             self.alarms_may_be_on = True
-        self._guard.before_change()
+        if command in _SETTING_OF:
+            self._guard.before_change(_SETTING_OF[command])
+        else:
+            self._guard.before_change()
 
     def note_restart(self) -> None:
         self.alarms_may_be_on, self.streaming = True, False

@@ -1,5 +1,6 @@
 """The primitives with which the core finds a VBR and puts it back."""
 
+import contextlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from hil.devices.vbr.driver import Vbr
 from hil.devices.vbr.profile import VbrProfile
 from hil.devices.vbr.protocol import ANY_NODE, READABLE_SETTINGS, SETTINGS, Interrupt, Settings
-from hil.devices.vbr.search import Scout
+from hil.devices.vbr.search import Scout, VbrScanning
 from hil.errors import BadReply, NoReply
 from hil.kit.device import (
     NO_VALID_REPLY,
@@ -42,9 +43,10 @@ def _setting(name: str) -> Setting[Vbr, int]:
     return Setting(name, read, write)
 
 
-class VbrKeeper(Persistent, Addressable):
+class VbrKeeper(Persistent, Addressable, VbrScanning):
     driver: Vbr
     announces_changes = True
+    restarts_after_resave = False
     settings = (
         # No command reads the node, but the sensor answers at it.
         Setting[Vbr, int]("node", lambda vbr: vbr.node, Vbr.set_node, is_address=True),
@@ -71,6 +73,9 @@ class VbrKeeper(Persistent, Addressable):
 
     def identify(self) -> dict[str, str]:
         identity = {}
+        # A reserved reply ends with a silence, which is short once a reply has been timed.
+        with contextlib.suppress(*UNIT_ERRORS):
+            self.driver.echo()
         for name, read in (
             ("model code", self.driver.get_model),
             ("hardware revision", self.driver.get_hardware_revision),
