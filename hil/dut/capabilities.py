@@ -20,6 +20,8 @@ class Persistent(Keeper):
 
     has_unwritable_defaults: ClassVar[bool] = False
     """Whether a factory value may be one that no command can write."""
+    restarts_after_resave: ClassVar[bool] = True
+    """Whether the unit must restart once its saved settings are put back after a case."""
 
     @abstractmethod
     def save(self) -> None:
