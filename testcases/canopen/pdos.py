@@ -45,10 +45,10 @@ def pdos_for_a_sync(
     return node.heard(pdo_id)
 
 
-def check_every_nth_sync(
+def sync_until_a_pdo(
     node: CanopenNode, check: Checks, pdo_id: int | CanId, every: int, sync_id: int | CanId = 0x80
 ) -> None:
-    """Where the count starts is open, so a first PDO marks it. It ends on a PDO, too."""
+    """Send SYNCs up to the one that brings a PDO, so that the next is the first of a round."""
     if every > 2 * _LAG:
         node.forget()
         for _ in range(every + _LAG):
@@ -59,6 +59,13 @@ def check_every_nth_sync(
         check.measure(f"PDOs for under {2 * every} SYNCs", len(node.heard(pdo_id)), low=1, high=2)
     has_come = any(pdos_for_a_sync(node, pdo_id, sync_id) for _ in range(every + 1))
     check.equal(f"a PDO comes within {every + 1} SYNCs", has_come, True)
+
+
+def check_every_nth_sync(
+    node: CanopenNode, check: Checks, pdo_id: int | CanId, every: int, sync_id: int | CanId = 0x80
+) -> None:
+    """Where the count starts is open, so a first PDO marks it. It ends on a PDO, too."""
+    sync_until_a_pdo(node, check, pdo_id, every, sync_id)
     for _ in range(1 if every > 2 * _LAG else 3):
         node.forget()
         send_syncs(node, every - 1, sync_id)

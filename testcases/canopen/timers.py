@@ -1,6 +1,7 @@
 """Measures the heartbeat and the event timers, whose resolution CiA 301 leaves open."""
 
 import math
+from collections.abc import Sequence
 
 from hil.bench import Checks
 from hil.devices.canopen import CanopenNode
@@ -89,6 +90,10 @@ def check_heartbeat(node: CanopenNode, check: Checks, ms: int, *, is_new: bool =
         frames = check_timer(node, check, name, can_id, ms)
     else:
         frames = _check_slow_timer(node, check, name, can_id, ms, is_new=is_new)
+    check_heartbeats_are_states(check, frames)
+
+
+def check_heartbeats_are_states(check: Checks, frames: Sequence[Frame]) -> None:
     states = sorted({hex_bytes(frame.data) for frame in frames})
     check.equal("heartbeats that are no state", [s for s in states if s not in ("05", "7F")], [])
 

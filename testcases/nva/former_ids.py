@@ -3,13 +3,16 @@
 from hil.kit.device import FormerId
 
 from . import datasheet as ds
+from .merged_ids import MERGED_IDS
 
 _MOVED = [
     ("at_rest", "peaks", "peak_falls_after_the_peak_time"),
     ("at_rest", "peaks", "peak_goes_on_falling_only_with_its_own_peak_time"),
     ("at_rest", "peaks", "peak_holds_until_it_is_written"),
-    ("motion", "pass_bands", "pass_band_is_flat_to_its_ends"),
-    ("motion", "pass_bands", "pass_band_moves_with_the_sampling_frequency"),
+    ("motion", "times", "rms_value_rises_in_short_steps"),
+    ("relays", "limits", "limit_and_the_measuring_type"),
+    ("relays", "limits", "limit_ignores_the_other_axis"),
+    ("relays", "limits", "shock_switches_a_relay_with_no_request_on_the_bus"),
     ("pdos", "pdo_data", "data"),
 ]
 # By function, the parameters that it had, and those that it has for them now.
@@ -17,10 +20,6 @@ _NEW_PARAMETERS = {
     "test_cob_ids.py::test_sync_id": [("001", "0F0"), ("7FF", "6DF")],
     "test_errors.py::test_error_free_message_follows_after_the_inhibit_time": [
         ("1500-bus_off", "6553.5-bus_off")
-    ],
-    "test_motion.py::test_rms_time": [
-        (f"{number}-4", f"{number}-{time}")
-        for number, time in ((1, 20), (2, 3), (3, 7), (5, 9), (6, 5))
     ],
     "test_pdos.py::test_data_is_taken_over_at_the_first_sync": [("", "3")],
 }
@@ -78,6 +77,15 @@ def _group_of(index: int) -> str:
 
 
 FORMER_IDS = [
+    *MERGED_IDS,
+    *(
+        FormerId(
+            f"{_OBJECTS}range[{address.index:04X}-00]",
+            f"{_OBJECTS}range_of_the_alarm_limits",
+            str(address),
+        )
+        for address in (ds.at(number, ds.ALARM) for number in ds.FILTERS)
+    ),
     *(FormerId(old, _GENERATED + new) for old, new in _GENERATED_NOW),
     *(FormerId(old, f"{_GENERATED}setting_is_read_back[{a}]") for a, old in _RANGES.items()),
     *(

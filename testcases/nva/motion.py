@@ -5,7 +5,7 @@ import itertools
 import math
 import random
 import statistics
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
 import pytest
 
@@ -17,7 +17,8 @@ from hil.kit.cases import Axis
 from . import datasheet as ds
 from .bands import STEP_HZ, Band, Tone, rate_that_moves, tone_in, within_reach
 from .datasheet import at
-from .sweep import LEAST_RESPONSE, noise_g, responses
+from .steps import T
+from .sweep import LEAST_RESPONSE, LEVEL_G, noise_g, responses
 
 RMS_FILL_SECONDS = 1.5
 RMS_SHARE = 1 / math.sqrt(2)
@@ -38,19 +39,33 @@ def band_of(nva: Nva, bench: Bench, check: Checks, number: int) -> Band | None:
     return responses(nva, bench, check)[number].band
 
 
-def tune_all(
+def tune_each(
     nva: Nva, bench: Bench, check: Checks, numbers: Iterable[int] = ds.FILTERS
 ) -> dict[int, Tone]:
     """Find each filter a sine that it passes, and set its sampling frequency for that.
 
     Call it before setting a limit or the resolution, since it may sweep the unit. A filter that
-    passes nothing fails the case.
+    passes nothing fails the case. One that the rig has no sine for is undecided and left out.
     """
-    tones = {number: _tone_for(nva, bench, check, number) for number in numbers}
+    tones = {n: tone for n in numbers if (tone := _tone_for(nva, bench, check, n))}
+    if not tones:
+        check.conclude()
+        raise NotTested("needs a filter that passes a sine")
     for number, tone in tones.items():
         nva.write(at(number, ds.RATE), tone.rate)
     noise = noise_g(nva, bench, tones)
     return {number: tone._replace(noise_g=noise[number]) for number, tone in tones.items()}
+
+
+def tune_all(
+    nva: Nva, bench: Bench, check: Checks, numbers: Collection[int] = ds.FILTERS
+) -> dict[int, Tone]:
+    """`tune_each`, for a case that cannot go on without one of them."""
+    tones = tune_each(nva, bench, check, numbers)
+    if len(tones) < len(numbers):
+        check.conclude()
+        raise NotTested("needs a sine that each filter passes")
+    return tones
 
 
 def tune(nva: Nva, bench: Bench, check: Checks, number: int) -> Tone:
@@ -58,15 +73,17 @@ def tune(nva: Nva, bench: Bench, check: Checks, number: int) -> Tone:
     return tune_all(nva, bench, check, [number])[number]
 
 
-def _tone_for(nva: Nva, bench: Bench, check: Checks, number: int) -> Tone:
+def _tone_for(nva: Nva, bench: Bench, check: Checks, number: int) -> Tone | None:
     if (band := band_of(nva, bench, check, number)) is None:
         response = responses(nva, bench, check)[number]
         name = f"highest share of a swept sine that filter {number} passes"
         if response.is_dead:
             check.measure(name, response.highest, low=LEAST_RESPONSE)
-        raise NotTested(f"the {name} is {response.highest:.2f}, and {UNKNOWN_BANDS}")
+        else:
+            check.undecided(f"the {name} is {response.highest:.2f}, and {UNKNOWN_BANDS}")
+        return None
     if (tone := tone_in(bench, band)) is None:
-        raise NotTested(
+        check.undecided(
             f"needs a shaker that reaches the band of filter {number}, "
             f"{band.low:.3g} to {band.high:.3g} Hz"
         )
@@ -86,16 +103,27 @@ def by_frequency(tones: Mapping[int, Tone]) -> dict[Tone, list[int]]:
 
 def require_steady_rms(tone: Tone) -> None:
     if not tone.has_steady_rms:
-        raise NotTested(
-            f"needs a filter that passes more than {tone.hertz:.3g} Hz, for an RMS value"
-        )
+        raise NotTested(_too_slow_for_rms(tone))
+
+
+def has_steady_rms(check: Checks, tone: Tone) -> bool:
+    """`require_steady_rms`, for a case that goes on with the other filters."""
+    if not tone.has_steady_rms:
+        check.undecided(_too_slow_for_rms(tone))
+    return tone.has_steady_rms
+
+
+def _too_slow_for_rms(tone: Tone) -> str:
+    return f"needs a filter that passes more than {tone.hertz:.3g} Hz, for an RMS value"
 
 
 @contextlib.contextmanager
-def shaken(nva: Nva, bench: Bench, tone: Tone, axis: Axis, peak_g: float) -> Iterator[Reading]:
-    """Shake the unit, and wait until the filter and its RMS value have followed."""
+def shaken(
+    nva: Nva, bench: Bench, tone: Tone, axis: Axis, peak_g: float, *, for_rms: bool = True
+) -> Iterator[Reading]:
+    """Shake the unit, and wait until the filter has followed, and with `for_rms` its RMS value."""
     with bench.shake(axis, peak_g, tone.hertz) as level:
-        nva.listen(tone.ring_seconds + RMS_FILL_SECONDS)
+        nva.listen(tone.ring_seconds + (RMS_FILL_SECONDS if for_rms else 0))
         yield level
 
 
@@ -125,9 +153,15 @@ def check_level(
         check.undecided(f"a sweep found no flat band to judge a level in, and {UNKNOWN_BANDS}")
 
 
-def check_sine_comes_through(check: Checks, amplitude_g: float, level_g: float) -> None:
-    """For a case that goes by the unit's own reading of the sine."""
-    check.measure("amplitude at the filter's output", amplitude_g, "g", low=level_g / 4)
+def sine_comes_through(
+    check: Checks, number: int, amplitude_g: float, level_g: float = LEVEL_G
+) -> bool:
+    """Check a filter's own reading of the sine, for a case that goes by it.
+
+    It returns False only after a waived failure.
+    """
+    check.measure(f"amplitude at the output of filter {number}", amplitude_g, "g", low=level_g / 4)
+    return amplitude_g >= level_g / 4
 
 
 def _pauses(nva: Nva, hertz: float) -> Iterator[float]:
@@ -137,31 +171,34 @@ def _pauses(nva: Nva, hertz: float) -> Iterator[float]:
         yield chance.uniform(0, min(max(0.1 / hertz, nva.round_trip), 1 / hertz))
 
 
-def range_of(nva: Nva, bench: Bench, hertz: float, read: Callable[[], int]) -> tuple[int, int]:
-    """The lowest and the highest of enough reads to catch both crests of a sine."""
-    values: list[int] = []
+def over_a_sine(nva: Nva, bench: Bench, hertz: float, read: Callable[[], T]) -> list[T]:
+    """Enough reads to catch both crests of a sine."""
+    values: list[T] = []
     end, pauses = bench.now() + 3 / hertz, _pauses(nva, hertz)
     while len(values) < 80 or bench.now() < end:
         values.append(read())
         nva.listen(next(pauses))
-    return min(values), max(values)
+    return values
 
 
 def momentary_range(nva: Nva, bench: Bench, number: int, hertz: float) -> tuple[int, int]:
     """The lowest and the highest output of a filter."""
-    return range_of(nva, bench, hertz, lambda: nva.read_signed_digits(number))
+    values = over_a_sine(nva, bench, hertz, lambda: nva.read_signed_digits(number))
+    return min(values), max(values)
 
 
-def share_with_the_filters_sign(
+def check_sign(
     nva: Nva,
     bench: Bench,
+    check: Checks,
+    name: str,
     number: int,
     tone: Tone,
     least: float,
     read: Callable[[], float],
     needs: str = "replies",
-) -> float:
-    """How often `read` has the sign of the filter's momentary value, while a sine shakes it.
+) -> None:
+    """Check that `read` mostly has the sign of the filter's momentary value, under a sine.
 
     A look counts if the filter is beyond `least` digits, on one side, just before and after it.
     `needs` names what must be quick for that.
@@ -178,9 +215,10 @@ def share_with_the_filters_sign(
         if is_in_one_half_cycle and min(abs(before), abs(after)) > least:
             agreements.append(value * before > 0)
         if len(agreements) == _ENOUGH_LOOKS:
-            return statistics.fmean(agreements)
+            check.measure(f"share of the {name}", statistics.fmean(agreements), low=0.5)
+            return
         nva.listen(pause)
-    raise NotTested(f"needs {needs} that are quick enough to follow {tone.hertz:.3g} Hz")
+    check.undecided(f"needs {needs} that are quick enough to follow {tone.hertz:.3g} Hz")
 
 
 def slowed(nva: Nva, bench: Bench, number: int, tone: Tone) -> Tone:

@@ -21,11 +21,22 @@ Values = Mapping[Address, int]
 COB_IDS = (ds.PDO_1_ID, ds.PDO_2_ID, ds.EMCY_ID)
 EVERY_SETTING = (*ds.SETTINGS, ds.NODE, ds.BITRATE, *COB_IDS)
 
+ROUNDS = 4
+
 each_filter = pytest.mark.parametrize("number", ds.FILTERS, ids="filter{}".format)
 # Any two filters are on different sides of one of these.
 each_half = pytest.mark.parametrize(
-    "half", [(1, 3, 5), (2, 3, 6), (4, 5, 6)], ids=["135", "236", "456"]
+    "filters", [(1, 3, 5), (2, 3, 6), (4, 5, 6)], ids=["135", "236", "456"]
 )
+
+
+def filters_in_round(turn: int) -> tuple[int, ...]:
+    """The filters that are set one way in each of four rounds, while the rest are set another.
+
+    Each filter is in two rounds, and each other filter is missing from at least one of those.
+    """
+    rounds = itertools.combinations(range(ROUNDS), 2)
+    return tuple(n for n, own in zip(ds.FILTERS, rounds, strict=True) if turn in own)
 
 
 def each_address(addresses: Iterable[Address], *needs_power: Address) -> pytest.MarkDecorator:
@@ -74,9 +85,9 @@ def set_filters(nva: Nva, part: int, value: int, numbers: Iterable[int] = ds.FIL
         nva.write(at(number, part), value)
 
 
-def read_each(nva: Nva, part: int) -> dict[int, int]:
+def read_each(nva: Nva, part: int, numbers: Iterable[int] = ds.FILTERS) -> dict[int, int]:
     """That object of each filter, by the filter's number."""
-    return {number: nva.read_int(at(number, part)) for number in ds.FILTERS}
+    return {number: nva.read_int(at(number, part)) for number in numbers}
 
 
 def sample_outputs(

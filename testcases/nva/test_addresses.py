@@ -27,11 +27,9 @@ def _other_node(nva: Nva, wanted: int) -> int:
 
 
 @pytest.mark.requirement("NVA-node", "NVA-pdo-id")
-@pytest.mark.parametrize("wanted", [1, pytest.param(42, marks=pytest.mark.plan("smoke")), 127])
-def test_each_service_follows_the_node_id(
-    nva: Nva, bench: Bench, check: Checks, wanted: int
-) -> None:
-    old, node, cob_ids = nva.node, _other_node(nva, wanted), read_all(nva, COB_IDS)
+@pytest.mark.parametrize("node", [1, pytest.param(42, marks=pytest.mark.plan("smoke")), 127])
+def test_each_service_follows_the_node_id(nva: Nva, bench: Bench, check: Checks, node: int) -> None:
+    old, node, cob_ids = nva.node, _other_node(nva, node), read_all(nva, COB_IDS)
     nva.write(ds.NODE, node)
     nva.save()
     check_all(nva, check, "after the save", cob_ids)
@@ -76,7 +74,7 @@ def test_emcy_id_follows_the_node_until_it_is_written(
 
 @pytest.mark.requirement("NVA-bitrate")
 @pytest.mark.parametrize(
-    "index",
+    "rate_code",
     [
         pytest.param(2, marks=pytest.mark.needs("bitrate:500000"), id="2-500k"),
         pytest.param(
@@ -84,10 +82,12 @@ def test_emcy_id_follows_the_node_until_it_is_written(
         ),
     ],
 )
-def test_bitrate_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, index: int) -> None:
+def test_bitrate_applies_after_power_on(
+    nva: Nva, bench: Bench, check: Checks, rate_code: int
+) -> None:
     """Two rates have a second index. The generated cases write only the first."""
-    old, new = nva.address, BusAddress(nva.node, ds.KBITS[index] * 1000)
-    for name, step in (("write", partial(nva.write, ds.BITRATE, index)), ("save", nva.save)):
+    old, new = nva.address, BusAddress(nva.node, ds.KBITS[rate_code] * 1000)
+    for name, step in (("write", partial(nva.write, ds.BITRATE, rate_code)), ("save", nva.save)):
         step()
         nva.listen(0.3)
         check.equal(f"answers as {old} after the {name}", nva.answers(patient=True), True)
@@ -95,7 +95,7 @@ def test_bitrate_applies_after_power_on(nva: Nva, bench: Bench, check: Checks, i
     bench.power_cycle()
 
     check.equal("where it answers after power-on", str(nva.address), str(new))
-    check.equal("2001 after power-on", nva.read_int(ds.BITRATE), index)
+    check.equal("2001 after power-on", nva.read_int(ds.BITRATE), rate_code)
 
 
 def _other_index(nva: Nva, bench: Bench) -> int:

@@ -160,16 +160,15 @@ def test_noise_follows_the_resolution(nva: Nva, check: Checks) -> None:
 @pytest.mark.requirement("NVA-measuring-type")
 def test_momentary_value_has_both_signs(nva: Nva, check: Checks) -> None:
     nva.write(ds.RESOLUTION, ds.FINEST)
-    nva.listen(nva.profile.settle_ms / 1000)
-    rounds = []
 
-    for _ in range(40):
-        rounds.append(_each(nva.read_signed_digits))
-        nva.listen(0.05)
+    samples = sample_outputs(nva)
+    if not all(min(values) < 0 < max(values) for values in samples.values()):
+        # A tilt may still be in it.
+        nva.listen(nva.profile.settle_ms / 1000)
+        samples = sample_outputs(nva, count=45)
 
     with _noise_as_a_signal(nva, check):
-        for number in ds.FILTERS:
-            values = [each[number] for each in rounds]
+        for number, values in samples.items():
             check.measure(
                 f"lowest output of filter {number}", min(values), "digits", high=-1, noisy=True
             )
@@ -200,7 +199,7 @@ def test_any_value_clears_each_peak_and_it_grows_again(
 @each_half
 @pytest.mark.parametrize("part", [ds.SOURCE, ds.TYPE], ids=["source", "type"])
 def test_switching_filters_off_leaves_the_others_running(
-    nva: Nva, check: Checks, half: tuple[int, ...], part: int
+    nva: Nva, check: Checks, filters: tuple[int, ...], part: int
 ) -> None:
     nva.write(ds.RESOLUTION, ds.FINEST)
     nva.listen(0.3)
@@ -208,18 +207,18 @@ def test_switching_filters_off_leaves_the_others_running(
     if not noisy:
         raise NotTested("needs some vibration or noise, to tell a filter that runs")
 
-    set_filters(nva, part, 0, half)
+    set_filters(nva, part, 0, filters)
     nva.listen(0.3)
 
     running = [number for number, values in sample_outputs(nva).items() if len(set(values)) > 1]
-    stopped = [number for number in noisy if number not in {*half, *running}]
+    stopped = [number for number in noisy if number not in {*filters, *running}]
     if stopped:
         # Faint noise in a slow filter can leave its last digit alone for a while.
         longer = sample_outputs(nva, stopped, count=200)
         stopped = [number for number in stopped if len(set(longer[number])) == 1]
     check.equal("filters that stopped unasked", stopped, [])
     if part == ds.TYPE:
-        check.equal("filters that are off and run", [n for n in half if n in running], [])
+        check.equal("filters that are off and run", [n for n in filters if n in running], [])
 
 
 @pytest.mark.requirement("NVA-filters-apart", "NVA-rms-time")

@@ -14,8 +14,6 @@ from . import datasheet as ds
 from .datasheet import at
 from .steps import by_reading, each_address, each_filter
 
-ALARM_LIMITS = [at(number, ds.ALARM) for number in ds.FILTERS]
-
 
 def _read(nva: Nva, check: Checks, address: Address, size: int) -> int:
     data = nva.upload(address)
@@ -93,11 +91,23 @@ def test_read_only(nva: Nva, check: Checks, address: Address) -> None:
 
 
 @pytest.mark.requirement("NVA-range")
-@each_address(ds.UNSAVED_RANGES, *ALARM_LIMITS)
+@each_address([ds.NODE, ds.BITRATE])
 def test_range(nva: Nva, bench: Bench, check: Checks, address: Address) -> None:
+    bench.isolate()
+
+    _check_range(nva, check, address)
+
+
+@pytest.mark.requirement("NVA-range")
+@pytest.mark.needs("power")
+def test_range_of_the_alarm_limits(nva: Nva, check: Checks) -> None:
+    """A low limit may trip, so they share the restart that ends the alarms."""
+    for number in ds.FILTERS:
+        _check_range(nva, check, at(number, ds.ALARM))
+
+
+def _check_range(nva: Nva, check: Checks, address: Address) -> None:
     size, taken, refused = ds.UNSAVED_RANGES[address]
-    if address in (ds.NODE, ds.BITRATE):
-        bench.isolate()
     _read(nva, check, address, size)
 
     for value in taken:

@@ -1,5 +1,9 @@
 """The two 4..20 mA outputs (1.2, 3.9.62, 3.9.63)."""
 
+import contextlib
+import itertools
+from collections.abc import Iterator, Mapping
+
 import pytest
 
 from hil.bench import Bench, Checks, Reading
@@ -12,13 +16,13 @@ from .bands import Tone
 from .datasheet import at
 from .motion import (
     RMS_SHARE,
-    check_sine_comes_through,
+    check_sign,
     check_steady_part_goes,
     each_axis,
     momentary_range,
     require_steady_rms,
     shaken,
-    share_with_the_filters_sign,
+    sine_comes_through,
     slowed,
     tune,
 )
@@ -26,7 +30,9 @@ from .steps import set_filters, write_all
 
 SPAN_MA = 16
 SIGNED_MA_PER_G = 8
+OFF_MA, UNSIGNED_MA, SIGNED_MA = 2, 4, 12
 UNIT_GAIN = 0x1_0000
+GAINS, GAIN_SECONDS = (0.5, 2.25), 0.3
 TYPES = {"off": ds.OFF, "momentary": ds.MOMENTARY, "peak": ds.PEAK_VALUE, "rms": ds.RMS_VALUE}
 
 
@@ -61,55 +67,91 @@ def _check_current(
     )
 
 
+def _check_zero_points(
+    nva: Nva, bench: Bench, check: Checks, settings: Mapping[int, tuple[str, str]]
+) -> None:
+    """Give each of these outputs' filters a measuring type and a source, and judge its current."""
+    for output, (kind, source) in settings.items():
+        write_all(
+            nva, {at(output, ds.SOURCE): ds.SOURCES[source], at(output, ds.TYPE): TYPES[kind]}
+        )
+    nva.listen(1.5)
+    outputs = [output for output in settings if bench.has(f"meter:output_{output}")]
+    set_filters(nva, ds.PEAK, 0, outputs)
+
+    currents = {output: bench.read(f"output_{output}") for output in outputs}
+
+    nva.listen(0.1)
+    for output, current in currents.items():
+        zero, (kind, source) = _zero_ma(*settings[output]), settings[output]
+        # The output also shows the noise that the filter reports.
+        noise = max(nva.read_int(at(output, part)) for part in (ds.PEAK, ds.RMS)) / ds.DIGITS_PER_G
+        noise = 0 if zero == OFF_MA else min(noise, nva.profile.offset_tolerance_g)
+        above = noise * (SIGNED_MA_PER_G if zero == SIGNED_MA else SPAN_MA)
+        tolerance = SPAN_MA * nva.profile.output_tolerance
+        check.measure(
+            f"current of output {output} with source {source} and type {kind}",
+            current.value,
+            "mA",
+            low=zero - tolerance - (above if zero == SIGNED_MA else 0),
+            high=zero + tolerance + above,
+            uncertainty=current.uncertainty,
+        )
+
+
+def _zero_ma(kind: str, source: str) -> int:
+    if source == "none" or kind == "off":
+        return OFF_MA
+    return SIGNED_MA if kind == "momentary" and source != "x+y" else UNSIGNED_MA
+
+
 @pytest.mark.requirement("NVA-output-zero")
 @_each_output("meter")
-@pytest.mark.parametrize("source", ds.SOURCES)
-@pytest.mark.parametrize("kind", TYPES)
-def test_zero_point(
-    nva: Nva, bench: Bench, check: Checks, output: int, source: str, kind: str
-) -> None:
-    is_off, is_signed = source == "none" or kind == "off", kind == "momentary" and source != "x+y"
+def test_signed_zero_point(nva: Nva, bench: Bench, check: Checks, output: int) -> None:
+    """The other filter has no source, so that an output that follows it shows."""
     check_steady_part_goes(nva, bench, check)
-    # The other filter is set otherwise, so that an output that follows it shows.
-    nva.write(at(3 - output, ds.SOURCE), ds.X if is_off else ds.NONE)
+    write_all(nva, {ds.gain(output): UNIT_GAIN, at(3 - output, ds.SOURCE): ds.NONE})
 
-    write_all(nva, {ds.gain(output): UNIT_GAIN, at(output, ds.SOURCE): ds.SOURCES[source]})
-    nva.write(at(output, ds.TYPE), TYPES[kind])
-    nva.listen(1.5)
-    nva.clear_peak(output)
-
-    current, zero = bench.read(f"output_{output}"), 2 if is_off else 12 if is_signed else 4
-
-    # The output also shows the noise that the filter reports.
-    nva.listen(0.1)
-    noise = max(nva.read_int(at(output, part)) for part in (ds.PEAK, ds.RMS)) / ds.DIGITS_PER_G
-    noise = 0 if is_off else min(noise, nva.profile.offset_tolerance_g)
-    above = noise * (SIGNED_MA_PER_G if is_signed else SPAN_MA)
-    tolerance = SPAN_MA * nva.profile.output_tolerance
-    check.measure(
-        "current",
-        current.value,
-        "mA",
-        low=zero - tolerance - above * is_signed,
-        high=zero + tolerance + above,
-        uncertainty=current.uncertainty,
-    )
+    for source in "xy":
+        _check_zero_points(nva, bench, check, {output: ("momentary", source)})
 
 
-def _swing(
+@pytest.mark.requirement("NVA-output-zero")
+def test_other_zero_points(nva: Nva, bench: Bench, check: Checks) -> None:
+    """Of each output that has a meter. One is off while the other is unsigned, and they swap."""
+    if not bench.has("meter:output_2"):
+        bench.require("meter:output_1")
+    settings = list(itertools.product(TYPES, ds.SOURCES))
+    off, unsigned = ([s for s in settings if _zero_ma(*s) == ma] for ma in (OFF_MA, UNSIGNED_MA))
+    check_steady_part_goes(nva, bench, check)
+    write_all(nva, {ds.gain(1): UNIT_GAIN, ds.gain(2): UNIT_GAIN})
+
+    for one, other in zip(off, unsigned, strict=True):
+        _check_zero_points(nva, bench, check, {1: one, 2: other})
+        _check_zero_points(nva, bench, check, {1: other, 2: one})
+
+
+@contextlib.contextmanager
+def _swinging(
     nva: Nva, bench: Bench, check: Checks, output: int, tone: Tone, level_g: float, axis: Axis = "x"
-) -> tuple[tuple[float, float], Reading, Reading]:
-    """The filter's own extremes in g, and the lowest and the highest current."""
+) -> Iterator[tuple[float, float]]:
+    """Shake the output's filter and not the other one. Yields the filter's own extremes in g."""
     nva.write(at(3 - output, ds.SOURCE), ds.Y if axis == "x" else ds.X)
-    with shaken(nva, bench, tone, axis, level_g):
+    with shaken(nva, bench, tone, axis, level_g, for_rms=False):
         lowest, highest = momentary_range(nva, bench, output, tone.hertz)
-        with bench.capture(f"output_{output}", 2 / tone.hertz) as capture:
-            nva.listen(2 / tone.hertz)
+        sine_comes_through(check, output, highest / ds.DIGITS_PER_G, level_g)
+        yield lowest / ds.DIGITS_PER_G, highest / ds.DIGITS_PER_G
+
+
+def _extreme_currents(
+    nva: Nva, bench: Bench, check: Checks, output: int, tone: Tone
+) -> tuple[Reading, Reading]:
+    with bench.capture(f"output_{output}", 2 / tone.hertz) as capture:
+        nva.listen(2 / tone.hertz)
     times, values = capture.outline()
     check.plot("Output current", times, {f"output {output}": values}, x_label="s", y_label="mA")
-    check_sine_comes_through(check, highest / ds.DIGITS_PER_G, level_g)
     low, high = (Reading(float(end), capture.uncertainty) for end in (values.min(), values.max()))
-    return (lowest / ds.DIGITS_PER_G, highest / ds.DIGITS_PER_G), low, high
+    return low, high
 
 
 @pytest.mark.requirement("NVA-output-signal")
@@ -123,7 +165,8 @@ def test_signed_output_follows_its_filter(
     write_all(nva, {ds.gain(output): UNIT_GAIN, ds.gain(3 - output): 3 * UNIT_GAIN})
     noise = SIGNED_MA_PER_G * _noise_at_rest_g(nva, bench, output, tone)
 
-    (low_g, high_g), lowest, highest = _swing(nva, bench, check, output, tone, 0.8, axis)
+    with _swinging(nva, bench, check, output, tone, 0.8, axis) as (low_g, high_g):
+        lowest, highest = _extreme_currents(nva, bench, check, output, tone)
 
     _check_current(nva, check, "lowest current", lowest, 12 + SIGNED_MA_PER_G * low_g, noise)
     _check_current(nva, check, "highest current", highest, 12 + SIGNED_MA_PER_G * high_g, noise)
@@ -139,12 +182,14 @@ def test_current_is_above_12_ma_for_a_positive_value(
     tone = slowed(nva, bench, output, tune(nva, bench, check, output))
     nva.write(ds.gain(output), UNIT_GAIN)
 
-    with shaken(nva, bench, tone, "x", 0.7):
+    with shaken(nva, bench, tone, "x", 0.7, for_rms=False):
         peak = nva.read_int(at(output, ds.PEAK))
-        check_sine_comes_through(check, peak / ds.DIGITS_PER_G, 0.7)
-        share = share_with_the_filters_sign(
+        sine_comes_through(check, output, peak / ds.DIGITS_PER_G, 0.7)
+        check_sign(
             nva,
             bench,
+            check,
+            "readings on the filter's side of 12 mA",
             output,
             tone,
             peak / 2,
@@ -152,29 +197,29 @@ def test_current_is_above_12_ma_for_a_positive_value(
             needs="a meter (see its `nplc` or `conversion_ms`) and replies",
         )
 
-    check.measure("share of the readings on the filter's side of 12 mA", share, low=0.5)
-
 
 @pytest.mark.requirement("NVA-gain")
 @pytest.mark.needs("shaker:x")
 @_each_output("capture")
-@pytest.mark.parametrize("gain", [0x8000, 0x2_4000], ids=["0.5", "2.25"])
-def test_gain(nva: Nva, bench: Bench, check: Checks, output: int, gain: int) -> None:
+def test_gain(nva: Nva, bench: Bench, check: Checks, output: int) -> None:
     """The formula multiplies by the gain. The hint below it, on 0x8000, divides."""
     tone = tune(nva, bench, check, output)
-    write_all(nva, {ds.gain(output): gain, ds.gain(3 - output): UNIT_GAIN})
+    nva.write(ds.gain(3 - output), UNIT_GAIN)
     noise_g = _noise_at_rest_g(nva, bench, output, tone)
 
-    (low_g, high_g), lowest, highest = _swing(nva, bench, check, output, tone, 0.4)
+    with _swinging(nva, bench, check, output, tone, 0.4) as (low_g, high_g):
+        for factor in GAINS:
+            nva.write(ds.gain(output), round(factor * UNIT_GAIN))
+            nva.listen(GAIN_SECONDS)
+            lowest, highest = _extreme_currents(nva, bench, check, output, tone)
 
-    g, swing = (high_g - low_g) / 2, (highest.value - lowest.value) / 2
-    factor = gain / UNIT_GAIN
-    by_formula, by_hint = SIGNED_MA_PER_G * g * factor, SIGNED_MA_PER_G * g / factor
-    follows_formula = abs(swing - by_formula) < abs(swing - by_hint)
-    expected = by_formula if follows_formula else by_hint
-    found = Reading(swing, highest.uncertainty)
-    _check_current(nva, check, "swing", found, expected, expected / g * noise_g)
-    check.assumed("gain_follows_formula", follows_formula)
+            g, swing = (high_g - low_g) / 2, (highest.value - lowest.value) / 2
+            by_formula, by_hint = SIGNED_MA_PER_G * factor, SIGNED_MA_PER_G / factor
+            follows_formula = abs(swing - by_formula * g) < abs(swing - by_hint * g)
+            slope = by_formula if follows_formula else by_hint
+            name, found = f"swing at a gain of {factor}", Reading(swing, highest.uncertainty)
+            _check_current(nva, check, name, found, slope * g, slope * noise_g)
+            check.assumed("gain_follows_formula", follows_formula)
 
 
 def _check_unsigned_current(
@@ -210,10 +255,10 @@ def test_unsigned_output_follows_its_filter(
         current = bench.read(f"output_{output}")
         g = nva.read_int(at(output, ds.OUT)) / ds.DIGITS_PER_G
         nva.write(ds.gain(output), round(factor * UNIT_GAIN))
-        nva.listen(0.3)
+        nva.listen(GAIN_SECONDS)
         scaled = bench.read(f"output_{output}")
 
-    check_sine_comes_through(check, g if kind == "peak" else g / RMS_SHARE, 0.6)
+    sine_comes_through(check, output, g if kind == "peak" else g / RMS_SHARE, 0.6)
     _check_unsigned_current(nva, check, current, g, noise_g)
     # Whether a gain multiplies or divides is for `test_gain` to say.
     rise = (current.value - 4) * (factor if scaled.value < current.value else 1 / factor)
@@ -229,7 +274,8 @@ def test_output_follows_the_vector_sum(nva: Nva, bench: Bench, check: Checks, ou
     noise_g = _noise_at_rest_g(nva, bench, output, tone)
     write_all(nva, {ds.gain(output): UNIT_GAIN, at(output, ds.SOURCE): ds.X_AND_Y})
 
-    (_, high_g), _, highest = _swing(nva, bench, check, output, tone, 0.7)
+    with _swinging(nva, bench, check, output, tone, 0.7) as (_, high_g):
+        _, highest = _extreme_currents(nva, bench, check, output, tone)
 
     _check_unsigned_current(nva, check, highest, high_g, noise_g)
 
@@ -244,12 +290,12 @@ def test_overdriven_output(nva: Nva, bench: Bench, check: Checks, output: int, k
     tone = tune(nva, bench, check, output)
     hertz = tone.hertz
 
-    with shaken(nva, bench, tone, "x", 0.7):
-        check_sine_comes_through(check, nva.read_int(at(output, ds.PEAK)) / ds.DIGITS_PER_G, 0.7)
+    with shaken(nva, bench, tone, "x", 0.7, for_rms=False):
+        sine_comes_through(check, output, nva.read_int(at(output, ds.PEAK)) / ds.DIGITS_PER_G, 0.7)
         nva.write(at(output, ds.TYPE), TYPES[kind])
         for gain in (16 * UNIT_GAIN, UNIT_GAIN // 16):
             nva.write(ds.gain(output), gain)
-            nva.listen(max(0.3, 0.6 / hertz))
+            nva.listen(max(GAIN_SECONDS, 0.6 / hertz))
             with bench.capture(f"output_{output}", 2 / hertz) as capture:
                 nva.listen(2 / hertz)
             currents += [float(capture.values.min()), float(capture.values.max())]

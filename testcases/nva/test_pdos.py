@@ -12,7 +12,7 @@ from hil.devices.nva import Nva
 from hil.errors import NotTested
 from hil.kit.protocol import Frame
 
-from ..canopen.pdos import check_every_nth_sync, pdos_for_a_sync, send_syncs
+from ..canopen.pdos import check_every_nth_sync, pdos_for_a_sync, send_syncs, sync_until_a_pdo
 from ..canopen.steps import measure_period, start
 from . import datasheet as ds
 from .pdo_data import Marks, marked_filters, marks_in, words
@@ -38,10 +38,10 @@ def test_type_253_answers_each_request_with_the_present_data(nva: Nva, check: Ch
 
 @pytest.mark.requirement("NVA-pdo-252", "NVA-pdo-253", "NVA-pdo-254")
 @alone
-@pytest.mark.parametrize("kind", [252, 253, 254])
-def test_sync_never_sends_pdo_1(nva: Nva, check: Checks, kind: int) -> None:
+@pytest.mark.parametrize("pdo_type", [252, 253, 254])
+def test_sync_never_sends_pdo_1(nva: Nva, check: Checks, pdo_type: int) -> None:
     set_filters(nva, ds.TYPE, ds.OFF, ds.PDO_FILTERS)
-    nva.write(ds.PDO_1_TYPE, kind)
+    nva.write(ds.PDO_1_TYPE, pdo_type)
     start(nva)
 
     frames = brings(nva, pdo_id(nva, 1), lambda: send_syncs(nva, 5), is_due=False)
@@ -51,10 +51,10 @@ def test_sync_never_sends_pdo_1(nva: Nva, check: Checks, kind: int) -> None:
 
 @pytest.mark.requirement("NVA-pdo-252", "NVA-pdo-253")
 @alone
-@pytest.mark.parametrize("kind", [252, 253])
-def test_only_type_252_holds_the_data_of_the_sync(nva: Nva, check: Checks, kind: int) -> None:
+@pytest.mark.parametrize("pdo_type", [252, 253])
+def test_only_type_252_holds_the_data_of_the_sync(nva: Nva, check: Checks, pdo_type: int) -> None:
     marks, can_id = Marks(nva, ds.PDO_FILTERS), pdo_id(nva, 1)
-    nva.write(ds.PDO_1_TYPE, kind)
+    nva.write(ds.PDO_1_TYPE, pdo_type)
     start(nva)
 
     for at_the_sync in (True, False, True):
@@ -64,7 +64,7 @@ def test_only_type_252_holds_the_data_of_the_sync(nva: Nva, check: Checks, kind:
         changed = brings(nva, can_id, partial(marks.show_all, not at_the_sync), is_due=False)
 
         check.no_frames("PDOs with no request", changed)
-        expected = ds.PDO_FILTERS if at_the_sync == (kind == 252) else ()
+        expected = ds.PDO_FILTERS if at_the_sync == (pdo_type == 252) else ()
         found = [marked_filters(frame) for frame in fetch(nva, 1, can_id)]
         check.equal("filters above 0 in the PDOs, after a SYNC and a change", found, [expected])
 
@@ -230,8 +230,7 @@ def test_data_is_taken_over_at_the_first_sync(nva: Nva, check: Checks, every: in
     marks, can_id = Marks(nva, ds.PDO_FILTERS), pdo_id(nva, 2)
     nva.write(ds.PDO_2_TYPE, every)
     start(nva)
-    # This ends on a PDO, so the next SYNC is the first of a round.
-    check_every_nth_sync(nva, check, can_id, every)
+    sync_until_a_pdo(nva, check, can_id, every)
 
     for at_the_first in (True, False):
         marks.show_all(at_the_first)

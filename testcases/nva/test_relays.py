@@ -1,355 +1,213 @@
-"""Warnings, alarms and the relay matrix (1.1, 3.9.2, 3.9.3, 3.9.64). Only a relay shows a flag."""
+"""The relay matrix, and how long a flag lasts (1.1, 3.9.2, 3.9.3, 3.9.64). Noise raises the flags.
 
-import math
-from collections.abc import Sequence
+The cases use each relay that is wired. `test_relay_rests` shows those that are not.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 
 import pytest
 
-from hil.bench import Bench, Checks
-from hil.devices.canopen import Nmt, State
+from hil.bench import Bench, Checks, Watch
+from hil.devices.canopen import Nmt
 from hil.devices.nva import Nva
-from hil.errors import NotTested
-from hil.kit.cases import Axis
 
 from . import datasheet as ds
-from .bands import Tone
 from .datasheet import at
-from .motion import (
-    by_frequency,
-    check_sine_comes_through,
-    check_steady_part_goes,
-    level_again,
-    require_steady_rms,
-    shaken,
-    tune,
-    tune_all,
-)
 from .relay_steps import (
+    EVERY_FLAG,
     OUT_OF_REACH,
     REACTION_SECONDS,
-    WARNINGS,
-    flag_bit,
+    Flag,
+    flags_of,
+    kinds_to_try,
+    raised_flags,
+    read_relays,
     relay_follows,
+    relays_follow,
     start_clear,
-    wired_relay,
+    wired_relays,
 )
-from .steps import each_filter, read_each, set_filters
-from .sweep import LEVEL_G
 
-FLAGS = [(number, kind) for number in ds.FILTERS for kind in (ds.WARNING, ds.ALARM)]
-KINDS = {ds.WARNING: "warning", ds.ALARM: "alarm"}
+# After the first excess has ended. Timers that are further apart than their tolerance show if one
+# filter has another's.
+SECOND_EXCESS_SECONDS = (2.5, 4.0, 5.5)
 
 latches = pytest.mark.needs("power")
-each_relay = pytest.mark.parametrize(
+
+
+def _exceed(nva: Nva, check: Checks, flags: Sequence[Flag]) -> list[Flag]:
+    """Set these limits to 0, and return the flags whose limit the noise has exceeded."""
+    for flag in flags:
+        nva.clear_peak(flag.number)
+        nva.write(flag.limit, 0)
+    nva.listen(REACTION_SECONDS)
+    exceeded = [flag for flag in flags if nva.read_int(at(flag.number, ds.PEAK)) >= 2]
+    if len(exceeded) < len(flags):
+        check.undecided("needs some vibration or noise, to exceed a limit of 0")
+    return exceeded
+
+
+def _start(nva: Nva, bench: Bench, check: Checks) -> None:
+    start_clear(nva, bench, check)
+    nva.write(ds.RESOLUTION, ds.FINEST)
+
+
+@pytest.mark.requirement("NVA-relay")
+@pytest.mark.parametrize(
     "relay",
     [
         pytest.param(n, marks=pytest.mark.needs(f"input:relay_{n}"), id=f"relay{n}")
         for n in ds.RELAYS
     ],
 )
-each_kind = pytest.mark.parametrize(
-    "kind",
-    [pytest.param(ds.WARNING, id="warning"), pytest.param(ds.ALARM, marks=latches, id="alarm")],
-)
+def test_relay_rests(nva: Nva, bench: Bench, check: Checks, relay: int) -> None:
+    is_active = relay_follows(nva, bench, relay, 0)
 
-
-def _exceed(nva: Nva, number: int, kind: int) -> None:
-    """Noise exceeds a limit of 0."""
-    nva.write(ds.RESOLUTION, ds.FINEST)
-    nva.clear_peak(number)
-    nva.write(at(number, kind), 0)
-    nva.listen(REACTION_SECONDS)
-    if nva.read_int(at(number, ds.PEAK)) < 2:
-        raise NotTested("needs some vibration or noise, to exceed a limit of 0")
+    check.equal(f"relay {relay} is active with no flag assigned", is_active, False)
 
 
 @pytest.mark.requirement("NVA-relay")
-@each_relay
 @pytest.mark.parametrize(
-    ("number", "kind"),
-    [pytest.param(n, kind, marks=[latches] * kind, id=f"{KINDS[kind]}{n}") for n, kind in FLAGS],
+    ("step", "pair"), [(1, (1, 3)), (-1, (1, 2))], ids=["upwards", "downwards"]
 )
-def test_matrix(nva: Nva, bench: Bench, check: Checks, relay: int, number: int, kind: int) -> None:
-    start_clear(nva, bench, check, relay)
-    own = flag_bit(number, kind)
-    for other in ds.RELAYS:
-        nva.write(ds.relay_flags(other), 0xFFF)
+def test_matrix(nva: Nva, bench: Bench, check: Checks, step: int, pair: tuple[int, int]) -> None:
+    """The flags are raised one after the other, and each is tried on every relay.
 
-    _exceed(nva, number, kind)
+    A flag that switches another's bit shows in the order in which it comes first. Any two relays
+    are assigned different flags in one of the orders.
+    """
+    flags = flags_of(kinds_to_try(bench, check))[::step]
+    _start(nva, bench, check)
+    nva.expect_alarm()  # A restart also ends the warnings, and is quicker than their 10 s.
 
-    check.equal("active with no further write", bench.is_active(f"relay_{relay}"), True)
-    for flags, expected in ((own, True), (0xFFF ^ own, False), (0xFFF, True), (0, False)):
-        check.equal(
-            f"active with flags {flags:#05x}", relay_follows(nva, bench, relay, flags), expected
-        )
+    def judge(flag: Flag, masks: Mapping[int, int], found: Mapping[int, bool], how: str) -> None:
+        for relay, is_active in found.items():
+            name = f"relay {relay} for the {flag} is active with flags {masks[relay]:#05x}{how}"
+            check.equal(name, is_active, bool(masks[relay] & flag.bit))
+
+    waiting = dict.fromkeys(ds.RELAYS, EVERY_FLAG)
+    for relay, is_active in relays_follow(nva, bench, waiting).items():
+        check.equal(f"relay {relay} is active with no flag raised", is_active, False)
+    for flag in flags:
+        if is_raised := bool(_exceed(nva, check, [flag])):
+            found = read_relays(bench, wired_relays(bench))
+            judge(flag, waiting, found, " and no further write")
+        for side in (True, False) if is_raised else ():
+            masks = {relay: flag.bit * ((relay in pair) == side) for relay in ds.RELAYS}
+            judge(flag, masks, relays_follow(nva, bench, masks), "")
+        waiting = {relay: mask ^ flag.bit for relay, mask in waiting.items()}
+        judge(flag, waiting, relays_follow(nva, bench, waiting), "")
 
 
 @pytest.mark.requirement("NVA-relay")
 @latches
-@each_relay
-def test_flags_are_joined_by_or(nva: Nva, bench: Bench, check: Checks, relay: int) -> None:
+def test_flags_are_joined_by_or(nva: Nva, bench: Bench, check: Checks) -> None:
     """With the example of 3.9.64: 18 is the alarm of filter 1 and the warning of filter 3."""
-    start_clear(nva, bench, check, relay)
+    warning, alarm = Flag(3, ds.WARNING), Flag(1, ds.ALARM)
+    _start(nva, bench, check)
 
-    _exceed(nva, 3, ds.WARNING)
-    check.equal("active with the warning", relay_follows(nva, bench, relay, 18), True)
-    _exceed(nva, 1, ds.ALARM)
-    check.equal("active with both", relay_follows(nva, bench, relay, 18), True)
-    nva.write(at(3, ds.WARNING), OUT_OF_REACH)
+    def check_active(cause: str) -> None:
+        for relay, is_active in relays_follow(nva, bench, dict.fromkeys(ds.RELAYS, 18)).items():
+            check.equal(f"relay {relay} is active with {cause}", is_active, True)
+
+    for flag, cause in ((warning, "the warning"), (alarm, "both")):
+        if not _exceed(nva, check, [flag]):
+            return
+        check_active(cause)
+    nva.write(warning.limit, OUT_OF_REACH)
     nva.listen(1.2 * ds.WARNING_SECONDS)
-    check.equal("active with the alarm", relay_follows(nva, bench, relay, 18), True)
+    check_active("the alarm")
+
+
+def _raise_each(nva: Nva, bench: Bench, check: Checks, kind: int) -> list[Flag]:
+    """Raise that flag of every filter, and return those that are raised."""
+    _start(nva, bench, check)
+    relay, raised = wired_relays(bench)[0], []
+    for flag in _exceed(nva, check, flags_of([kind])):
+        check.equal(str(flag), is_raised := relay_follows(nva, bench, relay, flag.bit), True)
+        raised += [flag] * is_raised
+    return raised
+
+
+def _in_turns(
+    nva: Nva, bench: Bench, flags: Sequence[Flag], most: int
+) -> Iterator[dict[int, Flag]]:
+    """Give each raised flag a relay of its own, as many at a time as there are relays.
+
+    A further relay that does not show its flag is left out, since `test_matrix` judges it.
+    """
+    (first, *others), waiting = wired_relays(bench), list(flags)
+    resting = relays_follow(nva, bench, dict.fromkeys(others, 0))
+    others = [relay for relay in others if not resting[relay]]
+    while waiting:
+        turn = dict(zip([first, *others][:most], waiting, strict=False))
+        found = relays_follow(nva, bench, {relay: flag.bit for relay, flag in turn.items()})
+        others = [relay for relay in others if found.get(relay, True)]
+        turn = {relay: flag for relay, flag in turn.items() if relay in (first, *others)}
+        waiting = [flag for flag in waiting if flag not in turn.values()]
+        yield turn
+
+
+@contextlib.contextmanager
+def _watching(bench: Bench, turn: Mapping[int, Flag]) -> Iterator[dict[Flag, Watch]]:
+    with contextlib.ExitStack() as stack:
+        yield {flag: stack.enter_context(bench.watch(f"relay_{n}")) for n, flag in turn.items()}
 
 
 @pytest.mark.requirement("NVA-warning-clears")
-@each_filter
-def test_warning_clears_10_s_after_the_last_excess(
-    nva: Nva, bench: Bench, check: Checks, number: int
-) -> None:
-    relay, limit = wired_relay(bench), at(number, ds.WARNING)
-    start_clear(nva, bench, check, relay)
-    _exceed(nva, number, ds.WARNING)
-    check.equal("warning", relay_follows(nva, bench, relay, flag_bit(number, ds.WARNING)), True)
+def test_warning_clears_10_s_after_the_last_excess(nva: Nva, bench: Bench, check: Checks) -> None:
+    """A second excess must start the time afresh. It comes at another moment for each filter."""
+    flags = _raise_each(nva, bench, check, ds.WARNING)
+    tolerance = ds.WARNING_SECONDS * nva.profile.time_tolerance
 
-    with bench.watch(f"relay_{relay}") as watch:
-        # A second excess, halfway through, must start the time afresh.
-        nva.write(limit, OUT_OF_REACH)
-        nva.listen(ds.WARNING_SECONDS / 2)
-        _exceed(nva, number, ds.WARNING)
-        before = bench.now()
-        nva.write(limit, OUT_OF_REACH)
-        after = bench.now()
-        nva.listen(1.5 * ds.WARNING_SECONDS)
+    for turn in _in_turns(nva, bench, flags, len(SECOND_EXCESS_SECONDS)):
+        ends: dict[Flag, tuple[float, float]] = {}
+        with _watching(bench, turn) as watches:
+            for flag in watches:
+                nva.write(flag.limit, OUT_OF_REACH)
+            start = bench.now()
+            for flag, seconds in zip(watches, SECOND_EXCESS_SECONDS, strict=False):
+                nva.listen(max(start + seconds - bench.now(), 0))
+                is_exceeded, before = bool(_exceed(nva, check, [flag])), bench.now()
+                nva.write(flag.limit, OUT_OF_REACH)
+                if is_exceeded:
+                    ends[flag] = before, bench.now()
+            nva.listen(ds.WARNING_SECONDS + tolerance + 1)
 
-    edges = watch.edges or []
-    check.equal("changes of the relay", len(edges), 1)
-    check.near(
-        "time until the warning cleared",
-        edges[0] - (before + after) / 2,
-        "s",
-        expected=ds.WARNING_SECONDS,
-        tolerance=ds.WARNING_SECONDS * nva.profile.time_tolerance,
-        uncertainty=watch.resolution + (after - before) / 2,
-    )
+        for flag, (before, after) in ends.items():
+            edges = watches[flag].edges or []
+            check.equal(f"changes of the relay for the {flag}", len(edges), 1)
+            for edge in edges[:1]:
+                check.near(
+                    f"time until the {flag} cleared",
+                    edge - (before + after) / 2,
+                    "s",
+                    expected=ds.WARNING_SECONDS,
+                    tolerance=tolerance,
+                    uncertainty=watches[flag].resolution + (after - before) / 2,
+                )
 
 
 @pytest.mark.requirement("NVA-alarm-latches")
 @latches
-@each_filter
-def test_alarm_holds_until_power_on(nva: Nva, bench: Bench, check: Checks, number: int) -> None:
-    relay, flag = wired_relay(bench), flag_bit(number, ds.ALARM)
-    start_clear(nva, bench, check, relay)
-    _exceed(nva, number, ds.ALARM)
-    check.equal("alarm", relay_follows(nva, bench, relay, flag), True)
+def test_alarm_holds_until_power_on(nva: Nva, bench: Bench, check: Checks) -> None:
+    """All alarms share the first 15 s: one that has ended cannot come back, and shows later."""
+    flags, seconds = _raise_each(nva, bench, check, ds.ALARM), ds.WARNING_SECONDS / 2
 
-    with bench.watch(f"relay_{relay}") as watch:
-        nva.write(at(number, ds.ALARM), OUT_OF_REACH)
-        nva.clear_peak(number)
-        for command in (Nmt.START, Nmt.STOP, Nmt.ENTER_PRE_OPERATIONAL):
-            nva.nmt(command)
-            nva.listen(ds.WARNING_SECONDS / 2)
+    for turn in _in_turns(nva, bench, flags, len(ds.RELAYS)):
+        with _watching(bench, turn) as watches:
+            for flag in flags:
+                nva.write(flag.limit, OUT_OF_REACH)
+                nva.clear_peak(flag.number)
+            for command in (Nmt.START, Nmt.STOP, Nmt.ENTER_PRE_OPERATIONAL):
+                nva.nmt(command)
+                nva.listen(seconds)
+        for flag, watch in watches.items():
+            check.equal(f"the {flag} holds", watch.was_active and not watch.changed, True)
+        seconds = 2 * REACTION_SECONDS
 
-    check.equal("the relay changed", watch.changed, False)
     bench.power_cycle()
-    check.equal("alarm after a power cycle", relay_follows(nva, bench, relay, flag), False)
-
-
-def _peak_of_the_sine(nva: Nva, check: Checks, number: int, tone: Tone) -> int:
-    nva.clear_peak(number)
-    nva.listen(_seconds_for_a_peak(tone))
-    peak = nva.read_int(at(number, ds.PEAK))
-    check_sine_comes_through(check, peak / nva.read_int(ds.RESOLUTION), LEVEL_G)
-    return peak
-
-
-def _seconds_for_a_peak(tone: Tone) -> float:
-    return max(2.0, 1.1 / tone.hertz)
-
-
-def _limit_case(number: int, kind: int, source: str, axis: Axis) -> object:
-    marks = [pytest.mark.needs(f"shaker:{axis}")]
-    if kind == ds.ALARM:
-        marks.append(latches)
-    name = f"{KINDS[kind]}-filter{number}" + ("" if source == "x" else f"-{source}")
-    return pytest.param(number, kind, ds.SOURCES[source], axis, marks=marks, id=name)
-
-
-@pytest.mark.requirement("NVA-warning", "NVA-alarm")
-@pytest.mark.parametrize(
-    ("number", "kind", "source", "axis"),
-    [
-        *(_limit_case(number, kind, "x", "x") for number, kind in FLAGS),
-        *(_limit_case(2 + kind, kind, "y", "y") for kind in KINDS),
-        *(_limit_case(4 + kind, kind, "x+y", "y") for kind in KINDS),
-    ],
-)
-def test_limit(
-    nva: Nva, bench: Bench, check: Checks, number: int, kind: int, source: int, axis: Axis
-) -> None:
-    """Against the unit's own peak value, at a resolution other than the basic one."""
-    relay, flag, tone = wired_relay(bench), flag_bit(number, kind), tune(nva, bench, check, number)
-    start_clear(nva, bench, check, relay)
-    nva.write(ds.RESOLUTION, 2 * ds.DIGITS_PER_G)
-    nva.write(at(number, ds.SOURCE), source)
-
-    with shaken(nva, bench, tone, axis, LEVEL_G):
-        peak = _peak_of_the_sine(nva, check, number, tone)
-        for share in (1.05, 0.95):
-            nva.write(at(number, kind), limit := round(share * peak))
-            if share < 1:
-                nva.clear_peak(number)
-            nva.listen(_seconds_for_a_peak(tone))
-            before = nva.read_int(at(number, ds.PEAK))
-            is_active = relay_follows(nva, bench, relay, flag)
-            after = nva.read_int(at(number, ds.PEAK))
-            if {before > limit, after > limit} != {share < 1}:
-                raise NotTested("needs a sine whose peak stays within 5%, despite the noise")
-            name = f"{KINDS[kind]} with the limit at {share:.0%} of the peak"
-            check.equal(name, is_active, share < 1)
-
-
-@pytest.mark.requirement("NVA-warning", "NVA-alarm")
-@pytest.mark.needs("orientation")
-@pytest.mark.turns("+z", "-x", "+z")
-@each_kind
-def test_negative_swing_exceeds_a_limit(nva: Nva, bench: Bench, check: Checks, kind: int) -> None:
-    """A sine has both signs, and a tilt only one until it is removed."""
-    relay, limit = wired_relay(bench), round(LEVEL_G * ds.DIGITS_PER_G / 2)
-    bench.turn("+z")
-    check_steady_part_goes(nva, bench, check)
-    start_clear(nva, bench, check, relay)
-    set_filters(nva, ds.PEAK, 0)
-    set_filters(nva, kind, limit)
-    start = bench.now()
-
-    try:
-        bench.turn("-x")
-        nva.listen(REACTION_SECONDS)
-        over = [n for n in ds.FILTERS if nva.read_int(at(n, ds.PEAK)) > 1.1 * limit]
-        missing = [n for n in over if not relay_follows(nva, bench, relay, flag_bit(n, kind))]
-        seconds = bench.now() - start
-        set_filters(nva, kind, OUT_OF_REACH)
-    finally:
-        level_again(nva, bench)
-
-    may_have_cleared = seconds > ds.WARNING_SECONDS * (1 - nva.profile.time_tolerance)
-    if not over or (missing and kind == ds.WARNING and may_have_cleared):
-        raise NotTested("needs a turn so quick that the filters show it, and a warning outlasts it")
-    check.equal(f"filters with a peak above the limit and no {KINDS[kind]}", missing, [])
-    if unmoved := [number for number in ds.FILTERS if number not in over]:
-        check.undecided(f"needs a turn so quick that filter {unmoved[0]} shows it too")
-
-
-def _trips(
-    nva: Nva, bench: Bench, check: Checks, kind: int, type_: int, shares: Sequence[float]
-) -> list[bool]:
-    """Whether filter 1 raises its flag, with its limit at each falling share of a sine's peak."""
-    relay, tone, found = wired_relay(bench), tune(nva, bench, check, 1), []
-    require_steady_rms(tone)
-    start_clear(nva, bench, check, relay)
-    nva.write(at(1, ds.TYPE), type_)
-    with shaken(nva, bench, tone, "x", LEVEL_G):
-        peak = _peak_of_the_sine(nva, check, 1, tone)
-        for share in shares:
-            nva.write(at(1, kind), round(share * peak))
-            nva.clear_peak(1)
-            nva.listen(1.0)
-            found.append(relay_follows(nva, bench, relay, flag_bit(1, kind)))
-    return found
-
-
-@pytest.mark.requirement("NVA-warning", "NVA-alarm")
-@pytest.mark.needs("shaker:x")
-@each_kind
-@pytest.mark.parametrize(
-    ("type_", "under"), [(ds.PEAK_VALUE, 0.82), (ds.RMS_VALUE, 0.4)], ids=["peak", "rms"]
-)
-def test_limit_works_with_each_measuring_type(
-    nva: Nva, bench: Bench, check: Checks, kind: int, type_: int, under: float
-) -> None:
-    """These limits give the same result, whether or not a limit follows the type."""
-    found = _trips(nva, bench, check, kind, type_, (1.3, under))
-
-    check.equal(f"{KINDS[kind]} with the limit above the peak", found[0], False)
-    check.equal(f"{KINDS[kind]} with the limit at {under:.0%} of the peak", found[1], True)
-
-
-@pytest.mark.requirement("NVA-limit-type")
-@pytest.mark.needs("shaker:x")
-def test_limit_and_the_measuring_type(nva: Nva, bench: Bench, check: Checks) -> None:
-    """The limit lies between the sine's RMS value and its peak."""
-    [has_tripped] = _trips(nva, bench, check, ds.WARNING, ds.RMS_VALUE, [0.82])
-
-    check.assumed("limits_follow_measuring_type", not has_tripped)
-
-
-@pytest.mark.requirement("NVA-warning", "NVA-alarm")
-@each_kind
-def test_value_on_the_limit_does_not_exceed_it(
-    nva: Nva, bench: Bench, check: Checks, kind: int
-) -> None:
-    """With no source, the value is exactly 0."""
-    relay = wired_relay(bench)
-    start_clear(nva, bench, check, relay)
-    set_filters(nva, ds.SOURCE, ds.NONE)
-    nva.listen(nva.profile.settle_ms / 1000)
-    set_filters(nva, ds.PEAK, 0)
-    nva.listen(1.5)
-
-    set_filters(nva, kind, 0)
-    is_active = relay_follows(nva, bench, relay, WARNINGS << kind)
-
-    if any(nva.read_int(at(n, part)) for n in ds.FILTERS for part in (ds.PEAK, ds.RMS)):
-        raise NotTested("needs filters that come to rest at 0 when they have no source")
-    check.equal(f"{KINDS[kind]} with a value and a limit of 0", is_active, False)
-
-
-@pytest.mark.requirement("NVA-warning", "NVA-alarm")
-@each_kind
-def test_noise_exceeds_no_high_limit(nva: Nva, bench: Bench, check: Checks, kind: int) -> None:
-    """A firmware that loses a high bit takes one of these for 0, which noise exceeds."""
-    relay = wired_relay(bench)
-    start_clear(nva, bench, check, relay)
-    check_steady_part_goes(nva, bench, check)
-    set_filters(nva, ds.PEAK, 0)
-
-    for limit in (0x8000, 0x4000):
-        set_filters(nva, kind, limit)
-        is_active = relay_follows(nva, bench, relay, WARNINGS << kind)
-        check.equal(f"{KINDS[kind]} at rest with limits of {limit:#x}", is_active, False)
-
-    if min(read_each(nva, ds.PEAK).values()) < 1:
-        raise NotTested("needs some vibration or noise, to exceed a limit of 0")
-
-
-@pytest.mark.requirement("NVA-warning", "NVA-source")
-@pytest.mark.needs("shaker:x")
-def test_limit_ignores_the_other_axis(nva: Nva, bench: Bench, check: Checks) -> None:
-    relay, tones = wired_relay(bench), tune_all(nva, bench, check)
-    start_clear(nva, bench, check, relay)
-    set_filters(nva, ds.SOURCE, ds.Y)
-    check_steady_part_goes(nva, bench, check)
-    set_filters(nva, ds.WARNING, round(LEVEL_G * ds.DIGITS_PER_G / 2))
-
-    for tone in by_frequency(tones):
-        with shaken(nva, bench, tone, "x", LEVEL_G):
-            is_active = relay_follows(nva, bench, relay, WARNINGS)
-
-        check.equal(f"warning for Y, with {tone.hertz:.3g} Hz in X", is_active, False)
-
-
-@pytest.mark.requirement("NVA-warning", "NVA-relay")
-@pytest.mark.needs("shaker:x")
-def test_shock_switches_a_relay_with_no_request_on_the_bus(
-    nva: Nva, bench: Bench, check: Checks
-) -> None:
-    relay, tone = wired_relay(bench), tune(nva, bench, check, 3)
-    start_clear(nva, bench, check, relay)
-    check_steady_part_goes(nva, bench, check)
-    nva.write(at(3, ds.WARNING), round(LEVEL_G * (tone.band.gain or 1) * ds.DIGITS_PER_G / 2))
-    check.equal("warning at rest", relay_follows(nva, bench, relay, flag_bit(3, ds.WARNING)), False)
-    nva.enter(State.OPERATIONAL)
-
-    bench.shock("x", LEVEL_G, tone.hertz, math.ceil(tone.ring_seconds * tone.hertz) + 1)
-    nva.listen(REACTION_SECONDS)
-
-    check.equal("warning after the shock", bench.is_active(f"relay_{relay}"), True)
+    raised = raised_flags(nva, bench, flags)
+    for flag in flags:
+        check.equal(f"{flag} after a power cycle", flag in raised, False)

@@ -3,7 +3,6 @@
 Reading back right is not yet working.
 """
 
-import itertools
 from collections.abc import Iterator
 from functools import partial
 
@@ -24,7 +23,15 @@ from .motion import by_frequency, check_level, require_steady_rms, shaken, tune_
 from .pdo_data import Marks, marks_in
 from .pdo_steps import brings, pdo_id, require_changing_data, start_timer
 from .periods import check_gap, check_spacing
-from .relay_steps import OUT_OF_REACH, REACTION_SECONDS, flag_bit, relay_follows, wired_relay
+from .relay_steps import (
+    KINDS,
+    OUT_OF_REACH,
+    REACTION_SECONDS,
+    flags_of,
+    read_relays,
+    relays_follow,
+    wired_relays,
+)
 from .steps import Values, check_all, read_all, read_each, sample_outputs, set_filters, write_all
 from .sweep import LEVEL_G, noise_g
 
@@ -137,13 +144,13 @@ def test_saved_emcy_id_and_inhibit_time(nva: Nva, bench: Bench, check: Checks) -
         check_gap(nva, check, "time between them", frames, ms)
 
 
-@pytest.mark.parametrize("half", [(1, 3, 5), (2, 4, 6)], ids=["135", "246"])
+@pytest.mark.parametrize("filters", [(1, 3, 5), (2, 4, 6)], ids=["135", "246"])
 def test_saved_filters_stay_off(
-    nva: Nva, bench: Bench, check: Checks, half: tuple[int, ...]
+    nva: Nva, bench: Bench, check: Checks, filters: tuple[int, ...]
 ) -> None:
     """Half of them have no measuring type, and the others no source."""
     require_changing_data(nva)
-    settings = {at(n, ds.TYPE if n in half else ds.SOURCE): 0 for n in ds.FILTERS}
+    settings = {at(n, ds.TYPE if n in filters else ds.SOURCE): 0 for n in ds.FILTERS}
 
     for when in _each_restart(nva, bench, check, settings):
         # What a filter held before a reset may take a while to die away.
@@ -251,23 +258,23 @@ def test_saved_gains(nva: Nva, bench: Bench, check: Checks) -> None:
 @pytest.mark.parametrize("raised", [0x999, 0x666], ids="{:03X}".format)
 def test_saved_limits_switch_the_relays(nva: Nva, bench: Bench, check: Checks, raised: int) -> None:
     """Noise exceeds the limits of half the flags. Two relays follow those, and two the rest."""
-    first = wired_relay(bench)
-    relays = [relay for relay in ds.RELAYS if bench.has(f"input:relay_{relay}")]
-    flags = [*itertools.product(ds.FILTERS, (ds.WARNING, ds.ALARM))]
+    relays, flags = wired_relays(bench), flags_of(KINDS)
     require_changing_data(nva)
     masks = {relay: 0x999 if relay % 2 else 0x666 for relay in ds.RELAYS}
     for relay in ds.RELAYS:
         nva.write(ds.relay_flags(relay), 0xFFF ^ masks[relay])
-    settings = {at(*flag): 0 if flag_bit(*flag) & raised else OUT_OF_REACH for flag in flags}
+    settings = {flag.limit: 0 if flag.bit & raised else OUT_OF_REACH for flag in flags}
     settings |= {ds.relay_flags(relay): mask for relay, mask in masks.items()}
 
     for when in _each_restart(nva, bench, check, settings):
         nva.listen(1.0 + REACTION_SECONDS)
         if min(read_each(nva, ds.PEAK).values()) < 2:
             raise NotTested("needs some vibration or noise, to exceed a limit of 0")
-        for relay in relays:
-            is_active = bench.is_active(f"relay_{relay}")
+        for relay, is_active in read_relays(bench, relays).items():
             check.equal(f"relay {relay} is active {when}", is_active, masks[relay] == raised)
-        bits = [flag_bit(*flag) for flag in flags]
-        found = sum(bit for bit in bits if relay_follows(nva, bench, first, bit))
+        found = 0
+        for first in range(0, len(flags), len(relays)):
+            bits = {relay: flag.bit for relay, flag in zip(relays, flags[first:], strict=False)}
+            active = relays_follow(nva, bench, bits)
+            found += sum(bit for relay, bit in bits.items() if active[relay])
         check.equal(f"flags that are raised {when}", hex(found), hex(raised))

@@ -22,6 +22,8 @@ class Exchange(CanExchange):
         """Every frame but the replies, from any node."""
         self.boot_ups = 0
         self.missed_probes = 0
+        self.is_in_step = True
+        """False after a request with no reply, or a reply with no request: more may follow."""
         self._stray: Frame | None = None
 
     @property
@@ -57,18 +59,21 @@ class Exchange(CanExchange):
 
     def tell(self, request: bytes) -> None:
         request_id = can_id_of(protocol.SDO_REQUEST_BASE + self.node)
+        self.is_in_step = False
         self.send(request_id, request, describe_request(request))
 
     def ask(self, request: bytes, timeout: float | None = None) -> bytes:
         """Send an SDO request, and return the next SDO reply, whatever it holds."""
         self.check_quiet()
         garbled, sent = self.link.garbled_frames, self.link.clock.now()
+        was_in_step = self.is_in_step
         self.tell(request)
         for frame in self._frames(timeout or self.reply_timeout):
             if frame.id == self.reply_id and not self._is_late_probe(frame, request):
                 self.link.trace.explain(describe_reply(frame.data))
                 if timeout is None:
                     self.note_reply(sent)
+                self.is_in_step = was_in_step
                 return frame.data
             self._file(frame)
         self.raise_if_garbled_since(garbled, "a reply")
@@ -114,7 +119,7 @@ class Exchange(CanExchange):
     def _file(self, frame: Frame) -> None:
         if frame.id == self.reply_id:
             if not self._is_late_probe(frame):
-                self._stray = frame
+                self._stray, self.is_in_step = frame, False
             return
         if frame.id == self.heartbeat_id:
             self.link.trace.explain(describe_heartbeat(frame.data))

@@ -175,7 +175,8 @@ class CanopenKeeper(Persistent, CanopenAddressing, HasHiddenState):
 
     def resync(self) -> None:
         exchange = self.driver.exchange
-        exchange.discard_input(exchange.reply_timeout)
+        exchange.discard_input(exchange.patience if exchange.is_in_step else exchange.reply_timeout)
+        exchange.is_in_step = True
         self.driver.find(exchange.reply_timeout)
 
     # Settings

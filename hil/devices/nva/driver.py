@@ -12,7 +12,7 @@ from hil.devices.canopen.protocol import Nmt
 from hil.devices.nva import protocol
 from hil.devices.nva.profile import NvaProfile
 from hil.devices.nva.protocol import BITRATES, Flag, MeasuringType, Part, Source, of_filter
-from hil.errors import BadReply, NotTested
+from hil.errors import BadReply, NotTested, Refused
 from hil.kit.device import BusAddress, CanLink
 
 # No vibration reaches this at any resolution that a case sets beside it.
@@ -163,10 +163,20 @@ class Nva(CanopenNode):
 
     def nmt(self, command: int, node: int | None = None) -> None:
         if self.may_move_on_reset and command in (Nmt.RESET_NODE, Nmt.RESET_COMMUNICATION):
-            raise NotTested("needs power control, since 2000 or 2001 holds another address")
+            reason = "needs power control, since 2000 or 2001 holds another address"
+            raise NotTested(reason, need="power")
         super().nmt(command, node)
         # It brings back the saved limits.
         self.may_be_latched |= command == Nmt.RESET_NODE
+
+    def download(self, address: Address, data: bytes) -> None:
+        was_latched = self.may_be_latched
+        try:
+            super().download(address, data)
+        except Refused:
+            if address in _ALARM_LIMITS:
+                self.may_be_latched = was_latched  # A limit that was refused trips nothing.
+            raise
 
     def _before_download(self, address: Address, data: bytes) -> None:
         super()._before_download(address, data)
@@ -192,7 +202,8 @@ class Nva(CanopenNode):
         self.link.require_bitrate(BITRATES[index])
         others = self.other_nodes()
         if node in others or (others and BITRATES[index] != self.link.spec.bitrate):
-            raise NotTested("needs the link to itself, since the unit would start elsewhere")
+            reason = "needs the link to itself, since the unit would start elsewhere"
+            raise NotTested(reason, need="alone")
         super()._before_save()
         self.expect_move(node=node, bitrate=BITRATES[index])
         self.boots_at = BusAddress(node, BITRATES[index])

@@ -1,5 +1,6 @@
 """What an NVA65 needs beyond any CANopen node, to be put back as it was found."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,13 +12,14 @@ from hil.devices.canopen.keeper import CanopenKeeper
 from hil.devices.nva import protocol
 from hil.devices.nva.driver import Nva
 from hil.devices.nva.protocol import BITRATE_INDEX, BITRATES, LIMITS, NODE_ID, Part
-from hil.errors import BadReply
+from hil.errors import BadReply, Refused
 from hil.kit.device import BusAddress, Changes, Setting, Values
 from hil.kit.protocol import hex_bytes
 
 _AUTOMATIC = ""
 """Stands for a 1014 that the user has not written, and that so follows the node ID."""
 _EMCY_COB_ID = str(canopen.EMCY_COB_ID)
+_USUAL_EMCY_INHIBIT = 1000
 _LIMITS = frozenset(map(str, LIMITS))
 
 # With the unit's own address, this is where every case starts. No limit can be reached.
@@ -70,6 +72,7 @@ class NvaKeeper(CanopenKeeper):
 
     driver: Nva
     driver_type = Nva
+    factory_bitrate = BITRATES[-1]
 
     def _setting_of(self, entry: Entry) -> Setting[Any, str]:
         address = entry.address
@@ -115,11 +118,20 @@ class NvaKeeper(CanopenKeeper):
     def quiesce(self, *, suspect: bool) -> None:
         super().quiesce(suspect=suspect)
         nva = self.driver
-        is_marked = nva.may_be_latched or nva.may_have_error or nva.may_have_fixed_emcy_id
         # A rewrite of flash ends in a restart too.
-        if is_marked and self.can_reload and not self.guard.flash_written:
-            self.reload()
+        if self.can_reload and not self.guard.flash_written:
+            is_marked = nva.may_be_latched or nva.may_have_fixed_emcy_id
+            if is_marked or (nva.may_have_error and (suspect or self._has_error_left())):
+                self.reload()
         nva.may_have_error = False
+
+    def _has_error_left(self) -> bool:
+        """Whether it still reports an error, or a long inhibit time may hold an EMCY back."""
+        nva = self.driver
+        with contextlib.suppress(BadReply, Refused):
+            is_clear = not any(map(nva.read_int, (canopen.ERROR_REGISTER, protocol.ALARMS)))
+            return not is_clear or nva.read_int(canopen.EMCY_INHIBIT_TIME) > _USUAL_EMCY_INHIBIT
+        return True
 
     # Settings
 
