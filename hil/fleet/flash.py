@@ -69,12 +69,12 @@ class FlashRestorer:
             saved.hidden = as_json(keeper.capture())
         self.saved, self._found_at, self._boots_at = saved, self._address, self._address
 
-    def undo_writes(self) -> None:
+    def undo_writes(self, *, must_restart: bool = True) -> None:
         """Save the found settings again, if a case has announced a flash write."""
         guard = self._keeper.guard
         if guard.flash_written and isinstance(self._keeper, Persistent):
             if self.saved is not None:
-                self._rewrite()
+                self._rewrite(must_restart=must_restart)
             elif _UNREAD not in self.problems:
                 self.problems.append(_UNREAD)
         guard.flash_written = False
@@ -207,10 +207,16 @@ class FlashRestorer:
                     self._keeper.resync()
         self._writer.write(wanted)
 
-    def _rewrite(self) -> None:
+    def _rewrite(self, *, must_restart: bool = True) -> None:
         """Save what flash is meant to hold, and start from it."""
         keeper = self._keeper
-        self._save()
+        assert isinstance(keeper, Persistent)
+        must_restart |= getattr(keeper, "restarts_after_resave", True)
+        # Only a restart shows which address is in flash.
+        must_restart |= {self._boots_at, *keeper.guard.addresses} != {self._home}
+        if self._save() and self.is_at_home and not must_restart:
+            keeper.guard.before_restart()  # It has its saved settings now, as after one.
+            return
         self.reload()
         if not isinstance(keeper, Addressable) or self._boots_at != self._home or self.is_at_home:
             return

@@ -136,7 +136,7 @@ class Restorer:
         start, self.flash.is_verified = self._start, False
         self._was_changed |= not keeper.announces_changes
         self._regain(suspect=suspect)
-        self.flash.undo_writes()
+        self.flash.undo_writes(must_restart=suspect)
         self.flash.go_home(start)
         if isinstance(keeper, HasHiddenState):
             keeper.undo_case(thorough=suspect or is_first)

@@ -73,7 +73,6 @@ class A2cKeeper(Persistent, Addressable, HasHiddenState, A2cScanning):
     driver: A2c
     announces_changes = True
     has_unwritable_defaults = True
-    restarts_after_resave = False
     saves_hidden_state = True
     settings = tuple(map(_setting, SETTINGS))
 
@@ -178,6 +177,11 @@ class A2cKeeper(Persistent, Addressable, HasHiddenState, A2cScanning):
 
     def save(self) -> None:
         self.driver.save()
+
+    @property
+    def restarts_after_resave(self) -> bool:
+        """An alarm of the case may still be latched or held, which only a restart ends."""
+        return not self.guard.changed.isdisjoint(("checks", "hold_time"))
 
     def load_defaults(self) -> None:
         if not self.driver.other_nodes():

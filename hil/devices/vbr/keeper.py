@@ -46,7 +46,6 @@ def _setting(name: str) -> Setting[Vbr, int]:
 class VbrKeeper(Persistent, Addressable, VbrScanning):
     driver: Vbr
     announces_changes = True
-    restarts_after_resave = False
     settings = (
         # No command reads the node, but the sensor answers at it.
         Setting[Vbr, int]("node", lambda vbr: vbr.node, Vbr.set_node, is_address=True),
@@ -163,6 +162,10 @@ class VbrKeeper(Persistent, Addressable, VbrScanning):
     @property
     def can_reload(self) -> bool:
         return True
+
+    @property
+    def restarts_after_resave(self) -> bool:
+        return False
 
     def save(self) -> None:
         self.driver.save()

@@ -36,10 +36,12 @@ def do_anything(host, link, dice):
 
 
 @each_moment
-def test_after_any_cases_each_starts_alike_and_the_unit_ends_as_found(link, applies):
+@pytest.mark.parametrize("restarts", [True, False])
+def test_after_any_cases_each_starts_alike_and_the_unit_ends_as_found(link, applies, restarts):
+    keeper = type("Keeper", (PlainKeeper,), {"restarts_after_resave": restarts})
     for seed in range(25):
         dice, unit = random.Random(seed), unit_in_use(link, applies)
-        found, host = unit.state, Host(link, unit).begin()
+        found, host = unit.state, Host(link, unit, keeper=keeper).begin()
         for _ in range(3):
             do_anything(host, link, dice)
             host.restorer.reset(suspect=False)
@@ -102,6 +104,39 @@ def test_unit_that_no_case_had_is_only_read(link):
 
     assert (unit.writes, unit.saves, host.restarts) == ([], 0, 0)
     assert host.restorer.is_flash_verified is None
+
+
+class SparesRestarts(PlainKeeper):
+    restarts_after_resave = False
+
+
+@pytest.mark.parametrize(
+    ("keeper", "moves", "suspect", "restarts"),
+    [
+        (PlainKeeper, False, False, 1),
+        (SparesRestarts, False, False, 0),
+        (SparesRestarts, True, False, 1),
+        (SparesRestarts, False, True, 1),
+    ],
+)
+def test_restart_after_a_resave_is_spared_only_where_it_shows_nothing(
+    link, keeper, moves, suspect, restarts
+):
+    unit = unit_in_use(link)
+    found, host = unit.state, Host(link, unit, keeper=keeper).begin()
+    before = host.restarts
+    unit.write("limit", 99)
+    host.driver.save()
+    if moves:
+        host.driver.move(replace(host.home, node=17))
+        host.keeper.resync()
+
+    host.restorer.reset(suspect=suspect)
+
+    assert (unit.state, host.restarts - before) == (found, restarts)
+    host.restorer.restore()
+    assert (unit.state, host.restarts - before) == (found, restarts + 1)
+    assert host.restorer.is_flash_verified
 
 
 def test_flash_is_written_only_to_undo_a_write(link):

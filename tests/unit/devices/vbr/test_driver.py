@@ -150,3 +150,22 @@ def test_echoes_that_a_busy_sensor_answers_late_are_not_taken_for_the_next_reply
     vbr.save()
 
     assert vbr.get_threshold() == 20
+
+
+@ADAPTERS
+@pytest.mark.parametrize(
+    ("replies", "is_silent"),
+    [
+        (("", "", ""), True),
+        (("00", "00", "00"), True),
+        (("40 28", "", ""), False),
+        (("", "", "40 28"), False),
+        (("", "FF", ""), False),
+    ],
+)
+def test_any_byte_of_a_sensor_breaks_the_silence_at_other_nodes(adapter, replies, is_silent):
+    vbr, port = scripted("40 28", *replies, **adapter)
+    vbr.echo()
+
+    assert vbr.is_silent_at([1, 0x40, 0x65]) is is_silent
+    assert [frame[6:8] for frame in port.sent[1:]] == ["01", "40", "65"]
