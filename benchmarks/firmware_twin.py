@@ -52,7 +52,7 @@ def cost_with_twins(project: Path, arguments: Sequence[str]) -> Cost:
         run = pool.submit(cost_of, [*HIL, "run", "--out", "out", *arguments], project)
         while wait([run], timeout=0.2).not_done:
             twins = max(twins, megabytes_of_all(project / "build" / "sensor"))
-    return Cost(run.result().seconds, run.result().megabytes + twins)
+    return run.result()._replace(megabytes=run.result().megabytes + twins)
 
 
 def measure(name: str, project: Path, runs: int, *arguments: str) -> None:

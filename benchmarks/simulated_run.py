@@ -28,7 +28,7 @@ REPORTERS = [
     *("--html=report.html", "--self-contained-html"),
     *("-p", "allure_pytest.plugin", "--alluredir=allure-results"),
 ]
-ONE_CASE = "vbr/test_commands.py::test_echo_is_acknowledged[vbr1]"
+ONE_CASE = "vbr/test_commands.py::test_echo_is_acknowledged_every_time[vbr1]"
 INCOMPLETE = 4
 FIRST_RELEASE_BENCH_SECONDS = 4797
 """Of the `release` plan at commit 80e4e62. Virtual time is the same on any machine."""
