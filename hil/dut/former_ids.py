@@ -18,6 +18,8 @@ class FormerId:
     """Where several cases became one: words that mark this one's failures in the new case."""
     is_part: bool = False
     """The new case checks other things too, so a waiver of the old one covers only `failure`."""
+    requirements: tuple[str, ...] = ()
+    """Where the merged cases had different ones: this one's. Their waivers cover only `failure`."""
 
     def __post_init__(self) -> None:
         for name in (self.old, self.new):

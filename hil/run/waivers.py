@@ -122,19 +122,42 @@ def _names(waiver: Waiver, case: CaseRecord, model: str, failure: Finding | None
     """
     if waiver.requirement and not any(_fits(waiver.requirement, r) for r in case.requirements):
         return False
+    parts = _parts_with_requirement(waiver, case, model) if failure else None
+    if failure and parts is not None and not _is_marked(failure, parts):
+        return False
     if waiver.case is None or _names_case(waiver.case, case):
         return True
     named, is_whole = _former_rows(waiver.case, case, model)
     if failure is None or is_whole:
         return bool(named)
-    return any(row.failure and _has_words(failure.text, row.failure) for row in named)
+    return _is_marked(failure, named)
+
+
+def _is_marked(failure: Finding, rows: Sequence[FormerId]) -> bool:
+    return any(row.failure and _has_words(failure.text, row.failure) for row in rows)
+
+
+def _own_rows(case: CaseRecord, model: str) -> dict[FormerId, list[str]]:
+    """The rows that lead to this case, each with the former ids that it gives."""
+    family = registry.families_by_model().get(model)
+    rows = registry.former_ids(family) if family else []
+    return {
+        row: ids for row in rows if (ids := row.old_ids(case.id, case.dut or "", case.plain_id))
+    }
+
+
+def _parts_with_requirement(waiver: Waiver, case: CaseRecord, model: str) -> list[FormerId] | None:
+    """Of the cases that became this one, those with the waiver's requirement. None for all."""
+    if not (pattern := waiver.requirement):
+        return None
+    rows = [row for row in _own_rows(case, model) if row.requirements]
+    fitting = [row for row in rows if any(_fits(pattern, name) for name in row.requirements)]
+    return None if fitting == rows else fitting
 
 
 def _former_rows(pattern: str, case: CaseRecord, model: str) -> tuple[list[FormerId], bool]:
     """The case's former ids that fit the pattern, and whether that is all of them."""
-    family = registry.families_by_model().get(model)
-    rows = registry.former_ids(family) if family else []
-    own = {row: ids for row in rows if (ids := row.old_ids(case.id, case.dut or "", case.plain_id))}
+    own = _own_rows(case, model)
     named = [row for row, ids in own.items() if any(_names_id(pattern, each) for each in ids)]
     return named, len(named) == len(own) and not any(row.is_part for row in named)
 
@@ -205,6 +228,8 @@ class Waivers:
     @staticmethod
     def _is_partial(waiver: Waiver, case: CaseRecord, model: str) -> bool:
         """Whether the waiver names only some of the cases that became this one."""
+        if _parts_with_requirement(waiver, case, model) is not None:
+            return True
         if waiver.case is None or _names_case(waiver.case, case):
             return False
         return not _former_rows(waiver.case, case, model)[1]

@@ -77,3 +77,16 @@ def test_renamed_function_keeps_its_plain_parameters():
     row = FormerId("vbr/test_a.py::test_old", "vbr/test_a.py::test_it")
 
     assert row.is_former("vbr/test_a.py::test_old[u-5-2]", "u", NAMED, "u", PLAIN)
+
+
+@pytest.mark.parametrize(("text", "is_named"), [("hold is 3", True), ("period is 3", False)])
+def test_waiver_of_one_merged_requirement_covers_only_its_failures(monkeypatch, text, is_named):
+    rows = [
+        FormerId(f"a/test_a.py::test_{name}", "vbr/test_a.py::test_it", name, requirements=(name,))
+        for name in ("hold", "period")
+    ]
+    monkeypatch.setattr("hil.dut.registry.former_ids", lambda family: rows)
+    case = CaseRecord(id=NAMED, dut="u", outcome=Outcome.FAILED, requirements=["hold", "period"])
+    waiver = Waiver(line=1, requirement="hold", model=("vbr1",), firmware=("any",), reason="known")
+
+    assert _names(waiver, case, "vbr1", Finding(outcome=Outcome.FAILED, text=text)) == is_named
