@@ -42,6 +42,12 @@ class Lack(str):
         return lack
 
 
+def with_cause(start: str, lack: str) -> str:
+    """Join two parts of a sentence. If the second is a `Lack`, so is the result."""
+    text = f"{start} {lack}"
+    return Lack.of(lack.need, text) if isinstance(lack, Lack) else text
+
+
 def needs_in(*texts: object, need: str = "") -> list[str]:
     """List `need`, and the need of each text that is a `Lack`."""
     needs = (need, *(text.need for text in texts if isinstance(text, Lack)))

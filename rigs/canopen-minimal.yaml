@@ -17,3 +17,7 @@ duts:
     eds: example.dcf      # relative to this file
     # Each of these unlocks more cases. On a drive, each can cause motion or lose settings.
     # allow: [write_communication, write_application, nmt, store]
+    # If the bench will stay as it is, say so, and a good unit gets PASS:
+    # out_of_scope:
+    #   allow: The device is in service, and is only read
+    #   power: Its supply cannot be switched

@@ -21,3 +21,10 @@ duts:
     node: 1
     # Without the relay, no case saves, loads, or sets an alarm limit that could latch.
     power: {instrument: relays, channel: 1}
+    # If the bench will stay as it is, say so, and a good unit gets PASS:
+    # out_of_scope:
+    #   shaker: This bench has no shaker
+    #   orientation: The sensor is bolted down
+    #   meter: The analogue outputs are not used
+    #   input: The relays are not used
+    #   fault: The housing stays closed

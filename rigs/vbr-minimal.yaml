@@ -20,3 +20,12 @@ duts:
     node: 0               # where the sensor answers now; 0 from the factory
     # The relay switches the sensor's 24 V. Without it, cases that restart the sensor are not tested.
     power: {instrument: relays, channel: 1}
+    # If the bench will stay as it is, say so, and a good unit gets PASS:
+    # out_of_scope:
+    #   shaker: This bench has no shaker
+    #   orientation: The sensor is bolted down
+    #   temperature: Tested in the type test's chamber
+    #   meter: The analogue outputs are not used
+    #   indicator: Nobody watches the LEDs
+    #   supply: The supply is fixed at 24 V
+    #   neighbour: One sensor to a bus

@@ -4,11 +4,11 @@ import contextlib
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
-from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Literal
 
 from hil.base.text import choices
+from hil.bench.assumptions import Assumption, OpenAssumptions
 from hil.bench.decision import Decision, decide, distance_outside, limits_around
 from hil.bench.values import as_text, as_yaml, rounded, wrong_parts
 from hil.dut.profile import Profile
@@ -22,22 +22,13 @@ _TIMED_UNITS = {"s", "ms", "µs", "us", "Hz", "kHz"}
 _STALL_THAT_SPOILS_A_TIME, _STALL_THAT_SPOILS_A_CASE = 0.2, 0.5
 # How the record shows that a case found no frame of some kind.
 _NOTHING = (0, "0", "no", "nothing", "None", "", "[]", "set()")
-_LONGEST_MISMATCH = 400
-
-
-@dataclass(frozen=True, eq=False)
-class _Assumption:
-    """An open `assuming` block."""
-
-    key: str
-    seen: object
 
 
 class _Recorded(HilError):
     """Ends a case for a cause that `checks` has recorded already, so catching it hides nothing."""
 
     def __init__(
-        self, message: str, checks: "Checks", excused_by: _Assumption | None = None
+        self, message: str, checks: "Checks", excused_by: Assumption | None = None
     ) -> None:
         super().__init__(message)
         self.checks = checks
@@ -50,13 +41,6 @@ class CheckFailed(_Recorded, UnitError):
 
 class Undecided(_Recorded, NotTested):
     """A check could not be judged."""
-
-
-class _OpenAssumptions(threading.local):
-    """The open `assuming` blocks of one thread. A block excuses no check of another thread."""
-
-    def __init__(self) -> None:
-        self.blocks: list[_Assumption] = []
 
 
 class Checks:
@@ -84,7 +68,7 @@ class Checks:
         self._profile = profile
         self._findings: list[Finding] = []
         self._limits = limits
-        self._open = _OpenAssumptions()
+        self._open = OpenAssumptions()
 
     def measure(
         self,
@@ -250,11 +234,9 @@ class Checks:
         if doubt := self.doubt_about_failure(timed=timed, needs_every_frame=needs_every_frame):
             self._spoil(entry, text := f"{doubt}\nThat may be why the case saw this: {failure}")
             raise Undecided(text, self)
-        if excuse := next(filter(self._may_excuse, reversed(self._open.blocks)), None):
+        if excuse := next((each for each in reversed(self._open.blocks) if each.may_excuse), None):
             entry.result = "undecided"
-            self._keep(
-                entry, Finding(outcome=Outcome.NOT_TESTED, text=self._advice(failure, excuse))
-            )
+            self._keep(entry, Finding(outcome=Outcome.NOT_TESTED, text=excuse.advice(failure)))
             raise CheckFailed(failure, self, excuse)
         entry.result = "failed"
         finding = Finding(outcome=Outcome.FAILED, text=failure, parts=dict(parts or {}))
@@ -314,61 +296,38 @@ class Checks:
         `key` cannot have excuses nothing. Silence, a bad reply and a refusal are never excused.
         """
         self._profile.is_pinned(key)  # Raises for a mistyped key, also when nothing fails.
-        block, findings = _Assumption(key, seen), len(self._findings)
+        block, findings = Assumption(self._profile, key, seen), len(self._findings)
         self._open.blocks.append(block)
         try:
             yield
         except CheckFailed as failure:
-            self._observe(key, seen, str(failure))
+            self._observe(block, str(failure))
             if failure.excused_by is not block:
                 raise
         except Undecided as doubt:
-            self._observe(key, seen, str(doubt).rpartition("\n")[2])
+            self._observe(block, str(doubt).rpartition("\n")[2])
             raise
         except AssertionError as failure:
             if isinstance(failure, UnitError):
                 raise
-            self._observe(key, seen, text := str(failure) or "an assertion failed")
-            if not self._may_excuse(block):
+            self._observe(block, text := str(failure) or "an assertion failed")
+            if not block.may_excuse:
                 raise
-            self.undecided(self._advice(text, block))
+            self.undecided(block.advice(text))
         else:
             if seen is not None and len(self._findings) == findings:
-                self._observe(key, seen)
+                self._observe(block)
         finally:
             self._open.blocks.remove(block)
 
-    def _observe(self, key: str, seen: object, mismatch: str = "") -> None:
+    def _observe(self, block: Assumption, mismatch: str = "") -> None:
         """Keep what the case saw of a key that is not pinned, for `hil profile`."""
-        if self._profile.is_pinned(key):
-            return
-        fitting = None if seen is None else self._profile.with_pin(key, seen)
-        if seen is not None and fitting is None:
-            doubt = f"the profile would reject {as_yaml(seen)}"
-        else:
-            doubt = self.doubt_about_failure(timed=True)
-        observation = Observation(
-            key=key,
-            value=None if fitting is None else fitting.json_of(key),
-            mismatch=mismatch.partition("\n")[0][:_LONGEST_MISMATCH],
-            doubt=doubt,
-        )
-        with self.lock:
-            if observation not in self.observations and (mismatch or not doubt):
-                self.observations.append(observation)
-
-    def _may_excuse(self, block: _Assumption) -> bool:
         if self._profile.is_pinned(block.key):
-            return False
-        return block.seen is None or self._profile.takes(block.key, block.seen)
-
-    def _advice(self, failure: str, block: _Assumption) -> str:
-        key, first_line = block.key, failure.partition("\n")[0]
-        fitting = f"another `{key}`" if block.seen is None else f"`{key}: {as_yaml(block.seen)}`"
-        return (
-            f"{first_line}. The datasheet leaves this open: in the unit's profile, pin {fitting} "
-            f"to accept it, or `{key}: {as_yaml(getattr(self._profile, key))}` to fail it"
-        )
+            return
+        seen = block.observation(mismatch, self.doubt_about_failure(timed=True))
+        with self.lock:
+            if seen not in self.observations and (mismatch or not seen.doubt):
+                self.observations.append(seen)
 
     def one_of(
         self, key: str, named: Iterable[float], seen: float, compare: Callable[[float], None]
@@ -385,7 +344,7 @@ class Checks:
             findings = len(self._findings)
             compare(assumed)
             if len(self._findings) == findings:
-                self._observe(key, assumed)
+                self._observe(Assumption(self._profile, key, assumed))
         else:
             compare(nearest)
             with self.assuming(key, seen=nearest):

@@ -18,7 +18,7 @@ from hil.devicefile.description import (
 )
 from hil.devicefile.profile import DeviceProfile
 from hil.devicefile.values import Code, Value
-from hil.errors import BadReply, NoReply, NotTested, Unequipped
+from hil.errors import BadReply, NoReply, NotTested, Unequipped, with_cause
 from hil.kit.device import (
     BusAddress,
     CanLink,
@@ -241,7 +241,7 @@ class Device(Driver, ABC):
         found = {} if action.permission in self.allowed else self.read_many(v.name for v in kept)
         for name in (name for name in found if found[name] != self.file.values[name].default):
             cause = f"a factory reset would replace {name}, which must not be written back"
-            raise Unequipped(f"{cause}, so it {missing_consent(action.permission)}")
+            raise Unequipped(with_cause(f"{cause}, so it", missing_consent(action.permission)))
         self._before_flash_write(self.file.values)
         self.guard.before_change()
         for role, setting in () if action.keeps_address else self.file.address.items():

@@ -13,6 +13,7 @@ ATOMIC_SAVE = "atomic-save"
 ATOMIC_SAVE_STATEMENT = (
     "After a power loss during a save, the unit starts with all its old or all its new settings."
 )
+_DISAGREEMENT = "the cases disagree"
 
 
 def _in_order(limits: tuple[float, float]) -> tuple[float, float]:
@@ -58,14 +59,20 @@ class Profile(Section):
         return value
 
     def value_for(self, key: str, seen: Sequence[Any]) -> object:
-        """Return the value of `key` that fits all that the cases saw, or None if they disagree."""
-        return seen[0] if all(value == seen[0] for value in seen) else None
+        """Return the value of `key` that fits all that the cases saw.
 
-    def common_rate(self, seen: Sequence[float]) -> float | None:
-        """Return the median of measured rates, or None if one is not well within its tolerance."""
+        Raises ValueError, with the cause, if there is none.
+        """
+        if any(value != seen[0] for value in seen):
+            raise ValueError(_DISAGREEMENT)
+        return seen[0]
+
+    def common_rate(self, seen: Sequence[float]) -> float:
+        """Return the median of measured rates. Raises ValueError if they lie too far apart."""
         rate = statistics.median_low(seen)
-        is_close = all(abs(each - rate) <= rate * self.time_tolerance / 2 for each in seen)
-        return rate if is_close else None
+        if any(abs(each - rate) > rate * self.time_tolerance / 2 for each in seen):
+            raise ValueError(_DISAGREEMENT)
+        return rate
 
     def rule_broken_by(self, key: str) -> str:
         """Name the statement of the datasheet that the value of `key` contradicts, if any."""

@@ -113,7 +113,9 @@ def unmet_needs(cases: Iterable[CaseRecord]) -> list[str]:
     """List the needs that keep these cases from being tested and are not out of scope."""
     untested = (case for case in cases if case.outcome is Outcome.NOT_TESTED)
     findings = (each for case in untested for each in case.findings if not each.out_of_scope)
-    return sorted({need for finding in findings for need in finding.needs})
+    needs = {need for finding in findings for need in finding.needs}
+    # A bare kind covers its narrower forms.
+    return sorted(need for need in needs if ":" not in need or need.partition(":")[0] not in needs)
 
 
 def pin_notices(record: RunRecord, folder: Path | None) -> list[str]:

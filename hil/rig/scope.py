@@ -64,6 +64,8 @@ def _objection(rig: RigSpec, unit: UnitSpec, need: str) -> str:
         return "a companion has no cases; list it under the unit that is tested"
     if need == "power" and unit.shipping and not unit.entry.power:
         return "the unit's `shipping` settings cannot be written without it"
+    if need.endswith(":"):
+        return f"unknown need '{need}'; drop the colon, or name what follows it"
     if need in (*_OF_THE_PORT, *_OF_ANY_QUANTITY):
         return ""
     forms = forms_of(unit, need) if need in KINDS else [need]

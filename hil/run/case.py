@@ -97,7 +97,11 @@ class Case:
         bench = Bench(self._fleet, self.unit, self._undo)
         bench.require(*needs)
         self._fleet.rig.finish_putting_back()
-        self._fleet.session_of(self.unit).setup()
+        try:
+            self._fleet.session_of(self.unit).setup()
+        except NotTested as error:
+            error.needs = ()  # A unit that cannot be made ready is never out of scope.
+            raise
         if "alone" in needs:
             bench.isolate()
         if self._tap is not None:
@@ -227,7 +231,7 @@ class Case:
         """Keep the finding's needs that the rig does lack, and note which are out of scope."""
         rig, unit, named = self._fleet.rig.spec, self.unit, finding.needs
         finding.needs = []
-        if unit is None or self.ships:
+        if unit is None or self.ships or finding.phase == "teardown":
             return
         try:
             finding.needs = [need for need in named if is_unmet(rig, unit, need)]
@@ -235,6 +239,10 @@ class Case:
             if unit.entry.out_of_scope:
                 finding.text += f"\n`out_of_scope` cannot cover it: {error}"
         finding.out_of_scope = entries_covering(rig, unit, finding.needs)
+        # The case may have asked for it only because of what a stall or noise made it see.
+        is_from_seeing = bool(finding.out_of_scope) and not finding.lacks
+        if is_from_seeing and (doubt := self.checks.doubt_about_failure()):
+            self.checks.undecided(doubt, transient=True)
 
     @property
     def outcome(self) -> Outcome:

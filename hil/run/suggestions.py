@@ -46,12 +46,12 @@ def _suggest(profile: Profile, key: str, seen: _Seen, cases: Sequence[CaseRecord
         return none(next(filter(None, doubts), "no case can tell which value would fit"))
     try:
         value = profile.value_for(key, [each.value for _, each in telling])
-        pinned = None if value is None else profile.with_pin(key, value)
+        pinned = profile.with_pin(key, value)
         rule = "" if pinned is None else pinned.rule_broken_by(key)
+    except ValueError as error:
+        return none(str(error), telling)
     except Exception as error:  # A mistake in a user's profile must not cost the run's record.
         return none(f"the profile's own code broke: {type(error).__name__}: {error}")
-    if value is None:
-        return none("the cases disagree", telling)
     if pinned is None:
         return none(f"the profile would reject {as_yaml(value)}")
     if rule:

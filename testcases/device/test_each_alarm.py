@@ -199,7 +199,7 @@ def test_output_follows_the_alarm(
         bench.wait(2 * allowance + watch.resolution)
 
     if watch.edges is None:
-        raise NotTested(f"needs a digital input: add `inputs.{output}`")
+        raise NotTested(f"needs a digital input: add `inputs.{output}`", need=f"input:{output}")
     check.equal(f"{output} is active before the alarm", watch.was_active, False)
     check.equal(f"changes of {output}", len(watch.edges), 2)
     nearest = min(max(watch.edges[0], on_between.earliest), on_between.latest)

@@ -21,6 +21,7 @@ _USUAL_SCALES = (
     *([2**bits / (2 * g) for g in _FULL_SCALES_G] for bits in range(7, 17)),
     [1000.0] * 4,
 )
+_SMALL_ERROR = 0.03
 
 
 class VbrProfile(AccelerometerProfile):
@@ -64,13 +65,20 @@ class VbrProfile(AccelerometerProfile):
         return super().value_for(key, seen)
 
     def _usual_scale_near(self, measured: list[float]) -> list[float]:
-        """Round a measured scale to a usual one, so that this unit's own error is not pinned."""
+        """Round the counts of gravity to a usual scale, since they hold this unit's own errors."""
 
         def distance(scale: list[float]) -> float:
-            return max(abs(a / b - 1) for a, b in zip(measured, scale, strict=True))
+            return max((abs(a - b) - 1) / b for a, b in zip(measured, scale, strict=True))
 
-        nearest = min(_USUAL_SCALES, key=distance)
-        return nearest if distance(nearest) <= self.sensitivity_tolerance else measured
+        error = self.sensitivity_tolerance + math.sqrt(3) * self.offset_tolerance_g
+        if distance(nearest := min(_USUAL_SCALES, key=distance)) <= error:
+            return nearest
+        # The errors are small if the lowest full scale, at least, has a usual figure.
+        if any(abs(measured[0] / scale[0] - 1) <= _SMALL_ERROR for scale in _USUAL_SCALES):
+            return measured
+        raise ValueError(
+            f"it is no usual scale, and gravity shows it only to within {error:.0%}; ask the vendor"
+        )
 
     def rule_broken_by(self, key: str) -> str:
         if key == "counts_per_g":

@@ -8,6 +8,7 @@ from hil.bench.checks import CheckFailed, Checks
 from hil.dut.capabilities import Addressable
 from hil.dut.keeper import NO_VALID_REPLY, Keeper
 from hil.dut.setting import Setting, Values
+from hil.errors import with_cause
 from hil.fleet.identity import serial_in
 from hil.fleet.snapshot import are_equal
 from hil.generate.values import is_same, plain
@@ -134,9 +135,10 @@ class Comparison:
         self._checks.record("settings that must be kept", str(len(owed)))
         self._checks.record("of those, known not to be the factory's", str(len(telling)))
         if owed and not telling:
-            self.weakness = (
+            self.weakness = with_cause(
                 "the unit may have held its factory settings, so that a loss of them would not "
-                f"show; this {self._before.obstacle}"
+                "show; this",
+                self._before.obstacle,
             )
 
     def _fail(self, name: str, wanted: object) -> None:
