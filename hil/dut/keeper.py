@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 from hil.dut.connection import Connection
 from hil.dut.setting import Setting, Values, in_writing_order
 from hil.errors import AmbiguousReply, BadReply, NoReply, NotTested, Refused, UnitError
+from hil.links.can import CanLink
 from hil.links.serial import SerialLink
 
 SERIAL_NUMBER = "serial number"
@@ -84,8 +85,24 @@ class Keeper(ABC):
 
     def wait_for_boot(self) -> None:
         """Return when the unit answers after power-on."""
-        retrier = self.connection.retrier
-        retrier.call(self._probe, retry_on=UnitError, seconds=self.boot_seconds, pause=0.05)
+        link, retrier = self.connection.link, self.connection.retrier
+        longest_miss = 0.0
+
+        def attempt() -> None:
+            nonlocal longest_miss
+            started = link.clock.now()
+            try:
+                self._probe()
+            except UnitError:
+                longest_miss = max(longest_miss, link.clock.now() - started)
+                if isinstance(link, CanLink):
+                    link.drop_unsent()
+                raise
+
+        retrier.call(attempt, retry_on=UnitError, seconds=self.boot_seconds, pause=0.05)
+        if longest_miss and isinstance(link, CanLink):
+            # The adapter may have kept earlier probes, whose replies must not reach a case.
+            self._take_input(min(longest_miss, _LONGEST_DRAIN_SECONDS))
 
     def before_power_off(self) -> None:  # noqa: B027
         """Wait for what the unit may still be doing, such as a save that it has acknowledged."""
@@ -199,9 +216,9 @@ class Keeper(ABC):
         self._take_input()
         self.identify()
 
-    def _take_input(self) -> bytes:
+    def _take_input(self, quiet: float = _LEAST_QUIET_SECONDS) -> bytes:
         link = self.connection.link
-        quiet = max(2 * link.latency, _LEAST_QUIET_SECONDS)
+        quiet = max(2 * link.latency, quiet)
         if isinstance(link, SerialLink):
             return link.record(quiet + _LONGEST_DRAIN_SECONDS, until_quiet=quiet).data
         deadline = link.clock.now() + _LONGEST_DRAIN_SECONDS

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 
-from hil.errors import RigError
+from hil.errors import RigError, UnitError
 from hil.fleet.switchboard import Switchboard, wiring
+from hil.links.can import CanLink
 from hil.rig.rig import Rig
 from hil.rig.spec import UnitSpec
+
+_PROBE_SECONDS = 0.2
 
 
 class UnitPower:
@@ -48,11 +51,27 @@ class UnitPower:
         self._switchboard.switch(self._unit, False)
 
     def cut_power(self) -> bool:
-        """Switch the unit off. Returns whether its address has gone silent."""
-        if self._relay_fault:
-            raise RigError(self._relay_fault)
-        self.switch_off()
-        return not self._answers()
+        """Switch the unit off. Returns whether its address has gone silent.
+
+        No frame is left waiting in a CAN adapter, for the unit to take when it starts.
+        """
+        self.prepare_for_cut()
+        self.cut_at_once()
+        clock, seconds = self._rig.clock, wiring(self._unit).off_seconds
+        run_down_at = clock.now() + seconds
+        # The probe's wait lies within the time off. An answer counts only after that time.
+        clock.sleep(max(seconds - _PROBE_SECONDS, seconds / 2))
+        is_silent = self._is_silent()
+        clock.sleep(max(run_down_at - clock.now(), 0))
+        return is_silent or self._is_silent()
+
+    def _is_silent(self) -> bool:
+        link = self._rig.link(self._unit.entry.link)
+        if not isinstance(link, CanLink):
+            return not self._answers()
+        is_silent = link.is_deserted() or not self._answers()
+        link.drop_unsent()
+        return is_silent
 
     def power_off(self) -> None:
         """Switch the unit off. Raises RigError if it still answers."""
@@ -81,7 +100,12 @@ class UnitPower:
         self.switch_on()
         if self.must_boot:
             self.must_boot = False
-            self._wait_for_boot()
+            try:
+                self._wait_for_boot()
+            except UnitError:
+                if isinstance(link := self._rig.link(self._unit.entry.link), CanLink):
+                    link.drop_unsent()
+                raise
 
     def power_cycle(self) -> None:
         self.power_off()

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from hil.dut.keeper import UNIT_ERRORS
 from hil.errors import NotTested
 from hil.fleet.session import UnitSession
-from hil.links.can import CanLink
 from hil.rig.rig import Rig
 
 
@@ -69,9 +68,6 @@ class TimedCut:
         if self._error:
             raise self._error
         power.power_off()
-        if isinstance(self._link, CanLink):
-            # The adapter would repeat the request until the unit starts, and is there to take it.
-            self._link.drop_unsent()
         assert self._cut_at is not None
         return self._cut_at - requested_at
 

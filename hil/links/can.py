@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 
 from hil.base.clock import Clock, Countdown, WallClock
 from hil.base.retry import Retrier
-from hil.errors import NotTested, RigError
+from hil.errors import Lack, NotTested, RigError
 from hil.links.bitrates import is_same_rate
 from hil.links.frame import AdapterNotice, BusOff, Frame, GarbledFrame, error_frame
 from hil.links.noise import Noise
@@ -29,6 +29,13 @@ class CanPort(Protocol):
     @property
     def is_surely_silent(self) -> bool:
         """Whether its listen-only mode can be trusted without a trial."""
+
+    @property
+    def acknowledges(self) -> bool:
+        """False in listen-only mode."""
+
+    def is_deserted(self) -> bool:
+        """Send a frame that means nothing, and return True if it is sure that no node took it."""
 
     def makes(self, bitrate: int) -> bool:
         """Whether this very adapter makes a rate that the link's keys allow."""
@@ -66,7 +73,14 @@ class CanLink:
         """Set by the rig, to time a cut of the power from a request."""
         self.on_silence: Callable[[], object] | None = None
         """Called after each poll that brought nothing. It may raise RigError with the cause."""
+        self.screen: Callable[[Frame], bool] | None = None
+        """Set by a scan. A frame for which it returns False is not sent."""
+        self.error_frames = 0
+        """How often error frames were read. Those that come together count once."""
         self._port = port
+        self._acknowledges = not spec.is_passive or port.acknowledges
+        self._may_have_unsent = False
+        """Nothing was heard since the latest `send`, so nobody may have acknowledged it."""
         self._garbled_before_request = 0
         self._awaits_reply = False
         self._heard_at: int | None = None
@@ -91,10 +105,13 @@ class CanLink:
         """Send a frame, and return whether the adapter took it."""
         if not frame.id.is_legal or len(frame.data) > 8:
             raise ValueError(f"ID {frame.id} with {len(frame.data)} bytes is no CAN frame")
+        if self.screen and not self.screen(frame):
+            return True
         if self.before_send:
             self.before_send()
         self.noise.note_request()
         self._garbled_before_request, self._awaits_reply = self.garbled_frames, True
+        self._may_have_unsent = True
         if not self._port.send(frame):
             self.trace.event(f"{self.name}: the transmit queue is full; not sent: {note}")
             return False
@@ -124,7 +141,7 @@ class CanLink:
             frame = self._look(step)
             self.longest_stall = max(self.longest_stall, self.clock.now() - started - step)
             if frame is not None and not frame.error:
-                self._heard_at = self.bitrate
+                self._heard_at, self._may_have_unsent = self.bitrate, False
                 return frame
             if not step:
                 # A good frame may wait behind the noise, but the noise may also never end.
@@ -141,6 +158,7 @@ class CanLink:
             self.trace.event(f"{self.name}: {notice}")
             return error_frame(self.clock.now())
         if frame is not None:
+            self.error_frames += frame.error
             note = ""
             for decode in self.decoders.values():
                 note = note or decode(frame)
@@ -188,16 +206,42 @@ class CanLink:
         assert rate is not None
         self.trace.event(f"{self.name} at {rate} bit/s")
         try:
-            self._port.configure(rate, acknowledges=True)
+            self._configure(rate)
         except RigError:
             with contextlib.suppress(RigError):
-                self._port.configure(self.bitrate, acknowledges=True)
+                self._configure(self.bitrate)
             raise
         self.bitrate = rate
 
     def drop_unsent(self) -> None:
-        """Drop the frames that nobody has acknowledged, where the adapter allows it."""
-        self._port.configure(self.bitrate, acknowledges=True)
+        """Drop the frames that nobody has acknowledged, where the adapter allows it.
+
+        It would repeat them until a unit starts, and is there to take them.
+        """
+        if self._may_have_unsent:
+            self._configure(self.bitrate)
+
+    def is_deserted(self) -> bool:
+        """Return True if no node acknowledges, on an adapter that cannot drop an unsent probe.
+
+        What then waits for the next unit to start is an empty frame, which nothing answers.
+        """
+        keeps_unsent = self.spec.adapter.keeps_unsent and not self.spec.bitrate_command
+        return keeps_unsent and self._port.is_deserted()
+
+    @property
+    def acknowledges(self) -> bool:
+        """False in listen-only mode."""
+        return self._acknowledges
+
+    def set_mode(self, *, acknowledges: bool) -> None:
+        """Enter or leave listen-only mode. A change of the bit rate keeps the mode."""
+        self._acknowledges = acknowledges
+        self._configure(self.bitrate)
+
+    def _configure(self, bitrate: int) -> None:
+        self._port.configure(bitrate, acknowledges=self._acknowledges)
+        self._may_have_unsent = False
 
     def stay_at(self, bitrate: int) -> None:
         """Change to a bit rate and make it the usual one, as if the rig file had it."""
@@ -222,10 +266,10 @@ class CanLink:
             raise NotTested(MISSING_LISTEN_ONLY)
         self.trace.event(f"{self.name} acknowledges nothing")
         try:
-            self._port.configure(self.bitrate, acknowledges=False)
+            self.set_mode(acknowledges=False)
             yield
         finally:
-            self._port.configure(self.bitrate, acknowledges=True)
+            self.set_mode(acknowledges=True)
             self.trace.event(f"{self.name} acknowledges again")
 
     def close(self) -> None:
@@ -236,8 +280,11 @@ class CanLink:
         self._port = port
 
 
-MISSING_LISTEN_ONLY = "needs an adapter with a listen-only mode: set the link's `withhold_ack`"
+MISSING_LISTEN_ONLY = Lack.of(
+    "withhold_ack", "needs an adapter with a listen-only mode: set the link's `withhold_ack`"
+)
 
 
 def missing_bitrate(bitrate: float) -> str:
-    return f"needs an adapter that makes {bitrate:.0f} bit/s: see the link's `bitrates`"
+    text = f"needs an adapter that makes {bitrate:.0f} bit/s: see the link's `bitrates`"
+    return Lack.of(f"bitrate:{bitrate:.0f}", text)

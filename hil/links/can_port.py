@@ -34,7 +34,7 @@ _SECONDS_FOR_ROOM = 0.005
 _HEARD_SECONDS, _BUSY_BUS_SECONDS = 0.1, 1.0
 _BLOCKED_SECONDS = 0.5
 _STATUS_SECONDS = 0.05
-_MOST_READ_AHEAD = 100
+_MOST_READ_AHEAD, _LONGEST_BACKLOG = 100, 20_000
 _BITS_TO_BUS_OFF = 32 * 100
 _TEST_FRAME = Frame(CanId(HIGHEST_EXTENDED_ID, extended=True), b"")
 _MOST_ERROR_FRAMES, _ERROR_FRAME_SECONDS = 100_000, 0.003
@@ -57,8 +57,23 @@ class PythonCanPort:
         self._breakdown, self._is_gone = "", False
         with contextlib.ExitStack() as on_error:
             on_error.callback(self.close)
-            self._open()
+            if not (spec.is_passive and self._open_silently()):
+                self._open()
             on_error.pop_all()
+
+    def _open_silently(self) -> bool:
+        """Open in listen-only mode. Returns False if the adapter lacks or refuses that."""
+        if self._adapter.listen_only is not None:
+            self._adapter.acknowledges = False
+            with contextlib.suppress(RigError):
+                self._open()
+                return True
+        self._adapter.acknowledges = True
+        return False
+
+    @property
+    def acknowledges(self) -> bool:
+        return self._adapter.acknowledges
 
     @property
     def identity(self) -> str:
@@ -107,7 +122,7 @@ class PythonCanPort:
         if not self._adapter.wait_out_bus_off():
             self._open()
         self._bus_offs += 1
-        if self._bus_offs == 1:
+        if self._bus_offs == 1 and not self._spec.is_passive:
             self._send_test_frame()
         notice.is_lasting = self._bus_offs > 1
 
@@ -160,8 +175,24 @@ class PythonCanPort:
                     return self._try_send(frame)
                 clock.sleep(0.001)
 
-    def _read_ahead(self) -> None:
-        for _ in range(_MOST_READ_AHEAD):
+    def is_deserted(self) -> bool:
+        adapter = self._adapter
+        countdown = Countdown(self._clock, _STATUS_SECONDS + _BITS_FOR_ROOM / adapter.bitrate)
+        with self._in_use():
+            self._read_ahead(_LONGEST_BACKLOG)
+            last_heard = self._last_heard
+            with adapter.confirming() as is_confirmed:
+                if not self._try_send(_TEST_FRAME):
+                    return False
+                while not (is_confirmed() or self._last_heard > last_heard):
+                    if not (step := countdown.step(self.poll_interval)):
+                        self._read_ahead()
+                        break
+                    self._read(step)
+                return not (is_confirmed() or self._last_heard > last_heard or self._bus_offs)
+
+    def _read_ahead(self, most: int = _MOST_READ_AHEAD) -> None:
+        for _ in range(most):
             count = len(self._unread)
             self._read(0)
             if len(self._unread) == count:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -67,6 +67,7 @@ class CanLinkSpec(Section):
     bitrate_command: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
     withhold_ack: bool = False
     latency_ms: Latency = USB_LATENCY * 1000
+    is_passive: ClassVar[bool] = False
 
     @field_validator("interface")
     @classmethod
@@ -129,6 +130,17 @@ class CanLinkSpec(Section):
     @property
     def time_resolution(self) -> float:
         return _ADAPTER_CLOCK_RESOLUTION if self.adapter.stamps_frames else self.latency_ms / 1000
+
+    def passive(self) -> "CanLinkSpec":
+        """Return the same link, for a bus that may be in use and at any rate.
+
+        It opens in listen-only mode if its adapter has one, and sends no frame of its own accord.
+        """
+        return _PassiveCanLinkSpec.model_construct(self.model_fields_set, **dict(self))
+
+
+class _PassiveCanLinkSpec(CanLinkSpec):
+    is_passive: ClassVar[bool] = True
 
 
 LinkSpec = SerialLinkSpec | CanLinkSpec

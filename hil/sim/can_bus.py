@@ -160,7 +160,16 @@ class SimulatedAdapter:
         self._batch: list[Frame] = []
         self._arrived: deque[Frame] = deque()
         self._controller = Controller(bus, self._hear, _HOST_QUEUE)
-        self._controller.configure(spec.bitrate)
+        is_silent = spec.is_passive and spec.adapter.listen_only is not None
+        self._controller.configure(spec.bitrate, acknowledges=not is_silent)
+
+    @property
+    def acknowledges(self) -> bool:
+        return self._controller.acknowledges
+
+    def is_deserted(self) -> bool:
+        """Never known: it drops unsent frames, so a real probe may tell."""
+        return False
 
     def makes(self, bitrate: int) -> bool:
         """Always: it stands for the best adapter of its kind."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Protocol
 
 import can
@@ -40,6 +40,8 @@ class Adapter:
     usual_rates: ClassVar[tuple[int, ...]] = ()
     """The rates at which a lost unit is looked for. With none, only `bitrates` are trusted."""
     sets_rate: ClassVar[bool] = True
+    keeps_unsent: ClassVar[bool] = False
+    """Whether unacknowledged frames outlast `open`. It then has `confirming`."""
     stamps_frames: ClassVar[bool] = False
     """Whether times come from the adapter or the kernel, and not from when Python looks."""
     listen_only: ClassVar[Mapping[str, Any] | None] = None
@@ -67,6 +69,11 @@ class Adapter:
     def offers(cls, bitrate: int) -> bool:
         """Whether the rate may be used although the rig file does not list it."""
         return bool(cls.usual_rates) and cls.may_make(bitrate)
+
+    @classmethod
+    def present_rate(cls, channel: str) -> int | None:
+        """Return the rate that the system has set, where it owns the rate and tells it."""
+        return None
 
     def makes(self, bitrate: int) -> bool:
         """Whether this very adapter makes the rate. It is asked once the adapter is open."""
@@ -120,6 +127,10 @@ class Adapter:
                 raise
             return False
         return True
+
+    def confirming(self) -> contextlib.AbstractContextManager[Callable[[], bool]]:
+        """Provide a function that tells whether a frame of the block was read back as sent."""
+        raise NotImplementedError
 
     def is_full_queue(self, error: Exception) -> bool:
         """Whether `send` raised this for a full queue. If not, reopening will show it."""

@@ -5,18 +5,20 @@ import json
 import socket
 import struct
 import subprocess
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import can
 
 from hil.base.clock import Countdown
 from hil.links.adapters.generic import Adapter
-from hil.links.frame import BusOff, Overrun
+from hil.links.frame import HIGHEST_EXTENDED_ID, BusOff, Overrun
 
 _CONTROLLER_CLASS, _BUS_OFF_CLASS, _RESTARTED_CLASS = 0x04, 0x40, 0x100
 _RECEIVE_OVERFLOW = 0x01
 _EAGAIN, _ENOBUFS = 11, 105
 _SOL_SOCKET, _SO_MEMINFO = 1, 55
+_SOL_CAN_RAW, _RECEIVE_OWN_MESSAGES = 101, 4
 _DROPS = struct.Struct("=32xI")
 _BUFFER_BYTES = 8 * 1024 * 1024
 _RESTART_SECONDS = 1.0
@@ -33,10 +35,16 @@ class Socketcand(Adapter):
 class Socketcan(Adapter):
     sets_rate = False
     stamps_frames = True
+    keeps_unsent = True
     send_seconds = None
-    _drops = 0
+    _drops = _confirmations = 0
     _silent_modes: tuple[str, ...] = ()
     _restart_seconds = _RESTART_SECONDS
+
+    @classmethod
+    def present_rate(cls, channel: str) -> int | None:
+        rate: int | None = interface_state(channel).get("bittiming", {}).get("bitrate")
+        return rate
 
     def open(self) -> None:
         # Once it is open, a new socket would change nothing, and lose what this one has received.
@@ -78,8 +86,22 @@ class Socketcan(Adapter):
             raise Overrun
 
     def is_echo(self, message: can.Message) -> bool:
-        """Never: here the flag marks what other programs on this computer have sent."""
-        return False
+        """Only the port's test frame: the flag also marks what other local programs have sent."""
+        is_own = super().is_echo(message) and message.arbitration_id == HIGHEST_EXTENDED_ID
+        is_own = is_own and not message.dlc
+        self._confirmations += is_own
+        return is_own
+
+    @contextlib.contextmanager
+    def confirming(self) -> Iterator[Callable[[], bool]]:
+        # The kernel hands a socket its own frame once that has been acknowledged.
+        before, connection = self._confirmations, self.bus.socket
+        connection.setsockopt(_SOL_CAN_RAW, _RECEIVE_OWN_MESSAGES, 1)
+        try:
+            yield lambda: self._confirmations > before
+        finally:
+            with contextlib.suppress(OSError):
+                connection.setsockopt(_SOL_CAN_RAW, _RECEIVE_OWN_MESSAGES, 0)
 
     def is_full_queue(self, error: Exception) -> bool:
         return getattr(error, "error_code", None) in (None, _ENOBUFS, _EAGAIN)
