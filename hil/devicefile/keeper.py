@@ -2,13 +2,14 @@
 
 import contextlib
 from collections.abc import Collection, Iterator
-from typing import Any, ClassVar
+from typing import Any
 
 from hil.devicefile.dbc.driver import DbcDevice
 from hil.devicefile.description import RESTART, SAVE, DeviceFile
 from hil.devicefile.driver import Device
 from hil.devicefile.profile import DeviceProfile
 from hil.devicefile.protocols import PROTOCOLS
+from hil.devicefile.scanning import DeviceScanning
 from hil.devicefile.table import keeper_settings, table_of
 from hil.errors import BadReply, NoReply, NotTested, Refused
 from hil.fleet.identity import serial_in
@@ -23,6 +24,9 @@ from hil.kit.device import (
     Connection,
     Keeper,
     Persistent,
+    ScanScope,
+    SearchScope,
+    Sweep,
     Values,
 )
 
@@ -30,9 +34,7 @@ _FACT_OF_ROLE = {"firmware": "firmware", "serial": SERIAL_NUMBER}
 _MOST_FACTS = 8
 
 
-class _DeviceKeeper(Keeper):
-    file: ClassVar[DeviceFile]
-    driver: Device
+class _DeviceKeeper(DeviceScanning):
     announces_changes = True
 
     def make_driver(self, connection: Connection) -> Device:
@@ -166,6 +168,19 @@ class _Moving(_Saving, Addressable):
             # A needless write would wear a unit that saves each.
             if not self.file.values[name].has_read or self.driver.read(name) != value:
                 self.driver.write_unchecked({name: value})
+
+    def sweeps(self, scope: SearchScope) -> Iterator[Sweep]:
+        """In a recovery, put a scan's quick sweep before the one that waits at each node."""
+        likely, *thorough = super().sweeps(scope)
+        yield likely
+        if scope.is_recovery:
+            yield self._sweep_quickly
+        yield from thorough
+
+    def _sweep_quickly(self) -> list[BusAddress]:
+        rate = self.connection.link.bitrate
+        free = [node for node in self.connection.nodes if self.is_free(BusAddress(node, rate))]
+        return [BusAddress(node, rate) for node in self.sweep_nodes(free, ScanScope())]
 
     def is_free(self, address: BusAddress) -> bool:
         taken = self.connection.neighbours.powered_nodes()

@@ -73,7 +73,8 @@ def silence_hint(rig: Rig, unit: UnitSpec) -> str:
         advice = "A and B may be swapped" + ("" if rig.spec.simulated else _direction_advice(link))
     return (
         f"check its power{source}, the wiring of {rig.spec.describe_link(unit.entry.link)} "
-        f"({advice}), and that it is a {unit.model.title} at node {unit.node}"
+        f"({advice}), and that it is a {unit.model.title} at node {unit.node}; "
+        "`hil scan` finds a unit at any node and rate"
     )
 
 

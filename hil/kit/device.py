@@ -12,6 +12,7 @@ from hil.dut.family import DescriptionFile, SupplyRating, requirement_table
 from hil.dut.former_ids import FormerId
 from hil.dut.guard import Guard
 from hil.dut.keeper import NO_VALID_REPLY, SERIAL_NUMBER, UNIT_ERRORS, Changes, Keeper
+from hil.dut.scanning import QuickSweep, Scannable, ScanScope
 from hil.dut.setting import Fields, Setting, Span, Values
 from hil.dut.settings_table import (
     POWER_CYCLE,
@@ -63,12 +64,15 @@ __all__ = [
     "Persistent",
     "Profile",
     "ProtocolCoverage",
+    "QuickSweep",
     "Rate",
     "Recording",
     "ReplyDelays",
     "Requirement",
     "Restart",
     "Retrier",
+    "ScanScope",
+    "Scannable",
     "SearchScope",
     "SerialLink",
     "Setting",

@@ -3,21 +3,40 @@
 import contextlib
 from collections.abc import Collection, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
 from hil.devices.canopen import permissions, protocol
 from hil.devices.canopen.driver import CanopenNode
+from hil.devices.canopen.eds import load_eds
+from hil.devices.canopen.exchange import Exchange
 from hil.devices.canopen.protocol import Lss, Nmt, State
-from hil.errors import NoReply, NotTested
-from hil.kit.device import UNIT_ERRORS, Addressable, BusAddress, SearchScope, Sweep, missing_consent
+from hil.errors import BadReply, NoReply, NotTested
+from hil.kit.device import (
+    NO_VALID_REPLY,
+    UNIT_ERRORS,
+    Addressable,
+    BusAddress,
+    Scannable,
+    ScanScope,
+    SearchScope,
+    Sweep,
+    missing_consent,
+)
+from hil.kit.protocol import CanId, Frame
 
 _INQUIRIES = (Lss.INQUIRE_VENDOR, Lss.INQUIRE_PRODUCT, Lss.INQUIRE_REVISION, Lss.INQUIRE_SERIAL)
 _SWITCH_DELAY_MS = 100
+_USUAL_RATES = (125_000, 250_000, 500_000, 1_000_000, 50_000, 20_000, 100_000, 800_000, 10_000)
+_BITS_PER_PROBE = 200
+_DOWNLOAD_SPECIFIERS = (0, 1, 6)
+_BROADCASTS = frozenset(map(CanId, (protocol.NMT_ID, protocol.SYNC_ID, protocol.LSS_REQUEST_ID)))
 
 
-class CanopenAddressing(Addressable):
+class CanopenAddressing(Addressable, Scannable):
     """The part of a CANopen keeper that is about the node's address."""
 
     driver: CanopenNode
+    factory_bitrate: int | None = None
 
     def assign(self, address: BusAddress) -> None:
         """Do nothing: CiA 301 has no entry for an address, and LSS is for `store_home`."""
@@ -125,6 +144,58 @@ class CanopenAddressing(Addressable):
             return []
         scope.report(f"it had no node ID, so LSS has stored {home.node}")
         return [home.node]
+
+    # Scanning, which sends only SDO reads of 1000, 1008, 1009, 100A and 1018
+
+    @classmethod
+    def description_of_any(cls) -> object:
+        return load_eds(Path(__file__).with_name("identity.eds"))
+
+    @property
+    def probes_any_id(self) -> bool:
+        return False
+
+    @property
+    def scan_rates(self) -> Sequence[int]:
+        description = self.driver.description
+        stated = [rate for rate in _USUAL_RATES if rate in description.bitrates] or _USUAL_RATES
+        return [*filter(None, [description.commissioned_bitrate, self.factory_bitrate]), *stated]
+
+    def sweep_nodes(self, nodes: Sequence[int], scope: ScanScope) -> Iterator[int]:
+        link = self.driver.link
+        exchange = Exchange(link, self.connection.node, self._reply_seconds(scope))
+        free = [node for node in nodes if self.is_free(BusAddress(node, link.bitrate))]
+        beats = {frame.id for frame in scope.heard}
+        answered = [*exchange.sweep(free)] if free else []
+        for node in free:
+            exchange.node = node
+            if node in answered and exchange.probe(self.driver.reply_timeout):
+                yield node
+            elif exchange.heartbeat_id in beats:
+                scope.blind_spots.append(
+                    f"node {node} sends a CANopen heartbeat and answers no read: it may be STOPPED"
+                )
+
+    def sweep_seconds(self, count: int, bitrate: int, scope: ScanScope) -> float:
+        return count * max(_BITS_PER_PROBE / bitrate, 0.001) + self._reply_seconds(scope)
+
+    def _reply_seconds(self, scope: ScanScope) -> float:
+        return scope.reply_seconds(self.driver.profile.reply_timeout_ms / 1000)
+
+    def identify_found(self) -> dict[str, str]:
+        description = self.driver.description
+        is_stated = description.vendor_number or description.product_number
+        if is_stated and not self._is_of_its_kind(self._read_kind()):
+            raise BadReply("it is not the EDS's vendor and product")
+        return {name: text for name, text in self.identify().items() if text != NO_VALID_REPLY}
+
+    def would_obey(self, request: bytes | Frame) -> bool:
+        """Every node takes NMT, SYNC and LSS. At an SDO server, any download may be a write."""
+        if not isinstance(request, Frame) or request.id.extended:
+            return False
+        is_sdo = request.id.value - protocol.SDO_REQUEST_BASE in protocol.NODES
+        is_download = bool(request.data) and request.data[0] >> 5 in _DOWNLOAD_SPECIFIERS
+        return request.id in _BROADCASTS or (is_sdo and is_download)
 
     # Storing an address
 
