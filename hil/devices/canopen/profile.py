@@ -26,6 +26,8 @@ class Leeway:
     """A write does more than store the value, so only the device's own cases write it."""
     needs: tuple[str, ...] = ()
     """What the rig must have to undo a write."""
+    is_longest_timed: bool = False
+    """For a period: the device's own cases wait for the longest, so CANopen's need not."""
 
 
 def _object_name(text: str) -> str:

@@ -88,6 +88,7 @@ class NvaProfile(CanopenProfile, AccelerometerProfile):
             open_values=_OPEN_VALUES.get(address, ()),
             is_special=address in _SPECIAL,
             needs=_POWER if address in _NEED_POWER else (),
+            is_longest_timed=address == canopen.HEARTBEAT_TIME,
         )
 
     def _other_defaults(self, address: Address) -> tuple[int | bytes, ...] | None:
