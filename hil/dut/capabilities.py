@@ -20,8 +20,6 @@ class Persistent(Keeper):
 
     has_unwritable_defaults: ClassVar[bool] = False
     """Whether a factory value may be one that no command can write."""
-    restarts_after_resave: ClassVar[bool] = True
-    """Whether the unit must restart once its saved settings are put back after a case."""
 
     @abstractmethod
     def save(self) -> None:
@@ -40,6 +38,11 @@ class Persistent(Keeper):
     @property
     def may_save(self) -> bool:
         """Whether the rig file allows a save."""
+        return True
+
+    @property
+    def restarts_after_resave(self) -> bool:
+        """Whether the unit must restart once its saved settings are put back after a case."""
         return True
 
     def load_defaults(self) -> None:
