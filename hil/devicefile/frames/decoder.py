@@ -1,16 +1,13 @@
 """Finds the requests and the replies of a `frames` file, and names the values in them."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 from hil.devicefile.dbc.decoder import MessageDecoder
 from hil.devicefile.frames.commands import GET, SET, Command, FramesFile, NodeId, refusal
-from hil.devicefile.frames.fields import CHECKSUM, NODE, Fixed
+from hil.devicefile.frames.fields import NODE
 from hil.devicefile.frames.protocol import Match, Template
 from hil.errors import BadReply
 from hil.kit.protocol import MORE, Frame, Incomplete, Meaning
-
-_LONGEST_OPEN_FRAME = 256
 
 
 class FramesDecoder(MessageDecoder):
@@ -36,7 +33,7 @@ class FramesDecoder(MessageDecoder):
                 return Meaning("not in the device file", is_request=True)
         if not self._has_id(frame, file.reply_id):
             return None
-        commands = [*filter(None, [self._asked]), *file.getters.values()]
+        commands = [self._asked, *file.getters.values()]
         for answered, template in self._answers(commands):
             if found := template.whole(data):
                 return self._answer(answered, found, is_own=True)
@@ -46,36 +43,35 @@ class FramesDecoder(MessageDecoder):
         return not frame.remote and any(own and own.at(n) == frame.id for n in self.unit.nodes)
 
     def read_bytes(self, data: bytes, request: bytes, is_all: bool) -> Meaning | Incomplete | None:
-        found: list[Meaning | Incomplete] = []
         asked, sent = next(self._file.requests_in(request), (None, None))
-        for command, template in self._answers([asked]) if asked and sent else ():
-            if isinstance(match := _match(template, data, is_all), Match):
-                assert sent is not None
-                found.append(self._answer(command, match, is_own=self._is_own(sent)))
-                if match.is_intact:
-                    return found[-1]
-            elif match:
-                found.append(MORE)
-        may_be_reply = MORE in found
-        for command in self._by_fixed_size:
-            if isinstance(match := _match(command.request, data, is_all), Match):
-                found.append(self._request(command, match))
-                # A reply may begin with its request.
-                if match.is_intact:
-                    return MORE if may_be_reply else found[-1]
-            elif match:
-                found.append(MORE)
-        return MORE if MORE in found else next(iter(found), None)
+        forms = [(False, *each) for each in self._answers([asked])]
+        forms += [(True, each, each.request) for each in self._file.commands]
+        # Of two that fit, the one with more fixed bytes fits less by chance.
+        forms.sort(key=lambda form: -form[2].fixed_size)
+        damaged, is_incomplete = None, False
+        for is_request, command, template in forms:
+            if not isinstance(match := _match(template, data, is_all), Match):
+                is_incomplete |= match is MORE
+                continue
+            if is_request:
+                assert command is not None
+                meaning = self._request(command, match)
+            else:
+                is_own = self._is_own(sent or match) and bool(sent or NODE in match.fields)
+                meaning = self._answer(command, match, is_own=is_own)
+            if match.is_intact:
+                # A closer fit may be on its way, such as a reply that begins with its request.
+                return MORE if is_incomplete else meaning
+            damaged = damaged or meaning
+        return MORE if is_incomplete else damaged
 
-    @cached_property
-    def _by_fixed_size(self) -> list[Command]:
-        return sorted(self._file.commands, key=lambda each: -each.request.fixed_size)
-
-    def _answers(self, commands: Sequence[Command]) -> Iterator[tuple[Command | None, Template]]:
+    def _answers(
+        self, commands: Sequence[Command | None]
+    ) -> Iterator[tuple[Command | None, Template]]:
         """Yield each reply with its command, and each NAK with None. Closer fits come first."""
         naks: list[tuple[Command | None, Template]] = [(None, t) for t in self._file.any_naks]
         for command in commands:
-            own = [(command, command.reply)] if command.reply else []
+            own = [(command, command.reply)] if command and command.reply else []
             yield from sorted([*own, *naks], key=lambda each: -each[1].fixed_size)
 
     def _is_own(self, match: Match) -> bool:
@@ -107,21 +103,6 @@ def _damage(match: Match) -> str:
 def _match(template: Template, data: bytes, is_all: bool) -> Match | Incomplete | None:
     """Match the start of a stream, in which other frames may follow."""
     try:
-        if template.is_text or all(part.size is not None for part in template.parts):
-            return template.match(data) or (None if is_all else MORE)
-        template.match(data[: _size_before_open_part(template)])
+        return template.match(data) or (None if is_all else MORE)
     except BadReply:
         return None
-    # A binary frame with no length ends where its ending fits, or else at a pause.
-    if CHECKSUM in template.fields or isinstance(template.parts[-1], Fixed):
-        for size in range(template.least_size, min(len(data), _LONGEST_OPEN_FRAME) + 1):
-            if (match := template.whole(data[:size])) and match.is_intact:
-                return match
-    if is_all:
-        return template.whole(data)
-    return MORE if len(data) < _LONGEST_OPEN_FRAME else None
-
-
-def _size_before_open_part(template: Template) -> int:
-    sizes = [part.size for part in template.parts]
-    return sum(size or 0 for size in sizes[: sizes.index(None)])

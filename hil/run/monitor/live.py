@@ -24,6 +24,7 @@ _POLL_SECONDS = 0.05
 _LEAST_PAUSE, _PAUSE_BYTES = 0.02, 4
 # Any number of programs may read these, and each gets every frame.
 _SHARED_INTERFACES = ("socketcan", "socketcand")
+_UNCONFIRMED = "was told to be listen-only, but confirms no command and may still acknowledge"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,9 +100,9 @@ def _check_listening(spec: RigSpec, name: str, options: ListenOptions) -> None:
 
 def _about_acknowledging(link: CanLink, *, is_wanted: bool) -> str:
     if not link.acknowledges:
-        doubt = "" if link.is_surely_silent else ", though it does not confirm that"
+        mode = "is listen-only" if link.is_surely_silent else _UNCONFIRMED
         return (
-            f"The adapter is listen-only{doubt}. A unit that is alone on the bus gets no "
+            f"The adapter {mode}. A unit that is alone on the bus gets no "
             "acknowledgement, so its frames are missing or repeated: then pass --acknowledge."
         )
     if link.spec.interface in _SHARED_INTERFACES:
