@@ -42,7 +42,8 @@ def shell(
     spec = load_rig(rig, simulate=simulate)
     unit = choose_unit(spec, dut)
     overrides = [*find_defects(defect or (), [unit]), *find_variants(variant or (), [unit])]
-    say(f"Rig {spec.name}{' (simulated)' if spec.is_marked_simulated else ''}: {spec.path}")
+    simulated = " (simulated)" if spec.is_marked_simulated else ""
+    say(f"Rig {spec.name}{simulated}: taking the snapshot of {unit.name}")
     with (
         termination_as_interrupt(),
         claimed(spec, wait=wait, on_wait=say),

@@ -1,6 +1,7 @@
 """One unit in the hands of an engineer, with the lock, the journal and the restoring of a run."""
 
 import contextlib
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -41,6 +42,13 @@ def verdict_of(error: BaseException) -> Verdict:
     return _VERDICTS[judge(error)[0]]
 
 
+def _public_names(driver: object) -> dict[str, Any]:
+    """Return what the driver's package lists in `__all__`, such as the types of its arguments."""
+    packages = (kind.__module__.rpartition(".")[0] for kind in type(driver).__mro__[::-1])
+    modules = map(sys.modules.get, packages)
+    return {name: getattr(each, name) for each in modules for name in getattr(each, "__all__", ())}
+
+
 class UnitShell:
     """Hands a unit over as it was found, and takes it back. The rig must be claimed."""
 
@@ -72,7 +80,8 @@ class UnitShell:
         session.despite_noise(self._undo_start_settings)
         session.keeper.guard.check_move = self._spare_neighbours
         drivers = dict.fromkeys([each.fixture for each in unit.family.lineage[::-1]], bench.driver)
-        return {**drivers, DRIVER: bench.driver, "bench": bench, "check": self._case.checks}
+        fixtures = {**drivers, DRIVER: bench.driver, "bench": bench, "check": self._case.checks}
+        return _public_names(bench.driver) | fixtures
 
     def _undo_start_settings(self) -> None:
         """Go back from the settings that every case starts from to those that were found."""
@@ -217,6 +226,9 @@ class UnitShell:
             yield "It is switched off."
             return
         try:
+            has_own_id = self._unit.can_id is not None
+            if has_own_id and isinstance(keeper, Addressable) and (fault := keeper.address_fault()):
+                yield f"The rig file must give '{self._unit.name}' another `can_id`: {fault}."
             yield from session.restorer.writer.failures(session.restorer.working.values)
         except (*UNIT_ERRORS, RigError) as error:
             yield f"Its settings could not be read: {error}"
