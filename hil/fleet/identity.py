@@ -54,6 +54,10 @@ class SerialCheck:
         self._unconfirmed.append(case)
         self._is_confirmed = False
 
+    def forget(self, case: CaseRecord) -> None:
+        """Drop a case whose record is not kept, such as one round of many."""
+        self._unconfirmed = [each for each in self._unconfirmed if each is not case]
+
     def start_over(self) -> None:
         """Take the next reading as the first, for a unit that is to be found anew."""
         self._first = None

@@ -43,7 +43,7 @@ def choose_cases(
 ) -> Choice:
     """Take the ids out of pytest's arguments, and find their files. Raises InputError.
 
-    `again` are the ids of a rerun. They are looked for in the arguments' paths, if there are any.
+    `again` are the ids of a rerun. They are looked for in the arguments' paths first.
     """
     texts, others = _split(arguments)
     if not (texts or again):
@@ -51,29 +51,37 @@ def choose_cases(
     own = [] if "--pyargs" in others else paths_among(others)
     if again and texts:
         raise InputError(f"--rerun chooses the cases, and so does {texts[0]}; narrow it with -k")
-    if again:
-        suites = _CaseFiles(families_of(units), [absolute(each) for each in own])
-        ids = [suites.locate(CaseId.parse(text)) for text in again]
-        paths = _unique(path for each in ids for path in suites.needed_for(each))
-        if not paths:
-            raise InputError(suites.not_found(ids[0]))
-        return Choice(ids, paths, [each for each in others if each not in own], bool(own))
-    suites, ids, paths, has_own_files = _CaseFiles(families_of(units)), [], [], False
-    for case_id in map(CaseId.parse, texts):
+    roots = [absolute(each) for each in own]
+    suites, folders = _CaseFiles(families_of(units)), _folders_of(spec)
+    places = [_CaseFiles(families_of(units), roots), suites] if again and roots else [suites]
+    ids, paths, has_own_files = [], [], bool(again and roots)
+    for case_id in map(CaseId.parse, again or texts):
         if reason := why_no_case(case_id):
             raise InputError(f"{case_id.text} is no case that can run by itself: {reason}")
-        located = suites.locate(case_id)
-        needed = suites.needed_for(located)
-        if file := _own_file(case_id.file, [] if needed else _folders_of(spec)):
+        here = None if again else _own_file(case_id.file, [Path()])
+        located, needed = _look_up(case_id, [] if here else places)
+        if not needed and (file := here or _own_file(case_id.file, [Path(), *folders])):
             located, has_own_files = replace(case_id, paths=(file,)), True
             needed = suites.needed_for(located)
-        if not needed:
+        if not (needed or again):
             raise InputError(suites.not_found(case_id))
         ids.append(located)
         paths += needed
-    whole = [absolute(each) for each in own]
-    paths = [path for path in _unique(paths) if not any(map(path.is_relative_to, whole))]
+    if not paths:
+        raise InputError(suites.not_found(ids[0]))
+    if again:
+        return Choice(ids, _unique(paths), [e for e in others if e not in own], has_own_files)
+    paths = [path for path in _unique(paths) if not any(map(path.is_relative_to, roots))]
     return Choice(ids, paths, others, has_own_files)
+
+
+def _look_up(case_id: CaseId, places: Sequence["_CaseFiles"]) -> tuple[CaseId, list[Path]]:
+    """Return the id with its files in the first place that has any, and all files to collect."""
+    for place in places:
+        located = place.locate(case_id)
+        if needed := place.needed_for(located):
+            return located, needed
+    return case_id, []
 
 
 def is_for_the_line(choice: Choice, units: Sequence[UnitSpec]) -> bool:
@@ -192,8 +200,8 @@ def _may_mean(given: CaseId, old: CaseId) -> bool:
     return not given.parameters or given.parameters.endswith(old.parameters[1:])
 
 
-def _own_file(file: str, other_folders: Sequence[Path]) -> Path | None:
-    paths = (absolute(folder / file) for folder in (Path(), *other_folders))
+def _own_file(file: str, folders: Sequence[Path]) -> Path | None:
+    paths = (absolute(folder / file) for folder in folders)
     return next(filter(os.path.isfile, paths), None)
 
 

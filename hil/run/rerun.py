@@ -16,6 +16,7 @@ from hil.run.case_ids import CaseId, why_no_case
 from hil.run.options import RunOptions
 from hil.run.plans import NoCases
 from hil.run.pytest_arguments import absolute, exists, paths_among, with_roles
+from hil.run.upgrade.case import UPGRADE_CASE
 from hil.sim.defects import find_defects
 from hil.sim.variants import find_variants
 
@@ -40,23 +41,27 @@ class EarlierRun:
         """Add the cases, and the earlier run's options where none are given. Raises InputError."""
         record, arguments = self.record, given.pytest_arguments
         rerun = self._rerun(list(given.duts))
+        tested = {unit.name for unit in record.units if unit.tested}
         options = replace(
             given,
-            rerun=rerun,
+            duts=given.duts or [unit.name for unit in spec.duts if unit.name in tested],
             plan=given.plan if given.is_plan_given else record.plan,
             seed=given.seed if is_seed_given else record.seed or 0,
             waivers=given.waivers or self._waiver_file(),
             pytest_arguments=[*([] if paths_among(arguments) else self._case_paths()), *arguments],
         )
-        if not spec.simulated:
-            return options
-        # A real unit still holds the firmware that it was given. A twin starts afresh.
-        return replace(
-            options,
-            defects=given.defects or _those_for(record.defects, find_defects, options, spec),
-            variants=given.variants or _those_for(record.variants, find_variants, options, spec),
-            firmware=given.firmware or self._firmware_file(),
-        )
+        if spec.simulated:
+            options = replace(
+                options,
+                defects=given.defects or _those_for(record.defects, find_defects, options, spec),
+                variants=given.variants
+                or _those_for(record.variants, find_variants, options, spec),
+                # A real unit still holds the firmware that it was given. A twin starts afresh.
+                firmware=given.firmware or self._firmware_file(),
+            )
+        if options.firmware:
+            rerun.not_rerun = [name for name in rerun.not_rerun if UPGRADE_CASE not in name]
+        return replace(options, rerun=rerun)
 
     def _rerun(self, duts: list[str]) -> Rerun:
         """Choose the cases of these units, or of all. Raises NoCases if there is none."""

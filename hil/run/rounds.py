@@ -16,6 +16,8 @@ from hil.run.tally import CaseTally
 _WRITES_TO_RESTORE = 2
 """The end of a run may save the unit's settings once more, and then its own address."""
 _MOST_IDLE_ROUNDS = 10
+_MOST_TRACE_LINES = 500_000
+"""For the kept failures of all cases together."""
 
 
 class Rounds:
@@ -27,6 +29,7 @@ class Rounds:
         self._tallies: dict[int, CaseTally] = {}
         self._round = self._position = self._last_tested_round = 0
         self._failure = ""
+        self._trace_lines = 0
         self._writes: Counter[str] = Counter()
         self._most_writes: Counter[str] = Counter()
         """By unit, the flash writes of its dearest round."""
@@ -55,6 +58,8 @@ class Rounds:
             if number > 1 and (reason := self._why_not_go_on()):
                 return reason
             self._round = number
+            # A trace is cut ever shorter as a run goes on, and a late failure needs it whole.
+            self._session.rig.trace.renew()
             for self._position, step in enumerate(steps):
                 step.run()
                 if self._failure:
@@ -70,7 +75,11 @@ class Rounds:
         # A round that Ctrl-C has cut short says nothing, unless it has failed already.
         if case.is_interrupted and record.outcome is not Outcome.FAILED:
             return
-        tally.add(record, self._round)
+        before = tally.trace_lines
+        tally.add(record, self._round, has_room=self._trace_lines < _MOST_TRACE_LINES)
+        self._trace_lines += tally.trace_lines - before
+        if case.unit and record is not tally.shown:
+            self._session.fleet.session_of(case.unit).serial_check.forget(record)
         if record.outcome is not Outcome.NOT_TESTED:
             self._last_tested_round = self._round
         if self._until_failure and record.outcome in (Outcome.FAILED, Outcome.ERROR):

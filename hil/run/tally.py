@@ -54,17 +54,21 @@ class CaseTally:
     def __init__(self, first: CaseRecord, round_number: int) -> None:
         self.shown, self._shown_round = first, round_number
         self.outcomes: Counter[Outcome] = Counter()
+        self.trace_lines = 0
+        """Of the failures that are kept."""
         self._spreads: dict[tuple[str, str, int], _RunningSpread] = {}
         self._names: Counter[str] = Counter()
         self._has_more_measurements = False
         self._failures: list[FailedRound] = []
 
-    def add(self, case: CaseRecord, round_number: int) -> None:
-        """Count one round, the first included."""
+    def add(self, case: CaseRecord, round_number: int, *, has_room: bool = True) -> None:
+        """Count one round, the first included. Without room, only a first failure is kept."""
         if _rank(case) < _rank(self.shown):
             self.shown, self._shown_round = case, round_number
         self.outcomes[case.outcome] += 1
-        if case.outcome in (Outcome.FAILED, Outcome.ERROR) and len(self._failures) < MOST_FAILURES:
+        most = MOST_FAILURES if has_room else 1
+        if case.outcome in (Outcome.FAILED, Outcome.ERROR) and len(self._failures) < most:
+            self.trace_lines += len(case.trace)
             self._failures.append(
                 FailedRound(
                     round=round_number,

@@ -7,6 +7,9 @@ import sys
 import pytest
 
 from hil.dut import registry
+from hil.rig.loader import load_rig
+from hil.run.runner import run_cases
+from hil.run.session import RunOptions, Session
 from tests.support import ROOT
 
 from .frozen import sections
@@ -28,7 +31,9 @@ def unit_of(case_id):
 
 
 def old_ids(row, now):
-    return {old for plain, new in now.items() for old in row.old_ids(new, unit_of(new), plain)}
+    function = row.new.partition("[")[0].rpartition("::")[2]
+    near = ((plain, new) for plain, new in now.items() if function in new)
+    return {old for plain, new in near for old in row.old_ids(new, unit_of(new), plain)}
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +66,17 @@ def test_each_former_id_leads_from_a_released_case_that_is_gone_to_a_present_one
     idle = [row for row in FORMER_IDS if gone.isdisjoint(old_ids(row, now))]
 
     assert idle == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plan", ["release", "eol"])
+def test_each_released_id_can_be_given_to_hil_run(plan, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    arguments = ["--disable-plugin-autoload", "--co", "-qq", *sorted(released(plan))]
+    session = Session(load_rig(None), RunOptions(plan=plan, pytest_arguments=arguments))
+
+    assert run_cases(session).errors == []
+    assert len(session.options.choice.ids) == len(released(plan))
 
 
 def test_no_id_is_a_row_of_bare_numbers(collected):
