@@ -7,6 +7,8 @@ import subprocess
 
 import pytest
 
+from hil.cli.run_monitor import _Monitor
+from hil.run.listener import Listener
 from tests.platforms import open_pty
 from tests.runs.debugging.terminal import Terminal
 from tests.support import HIL, SIM_RIG, hil, run_json, wait_until
@@ -66,3 +68,9 @@ def test_a_run_shows_its_traffic_above_the_bar_and_its_log_decodes(tmp_path):
     decoded = hil("monitor", "--rig", SIM_RIG, "--log", log, cwd=tmp_path)
     assert (decoded.returncode, decoded.stderr) == (0, "")
     assert len(decoded.stdout.splitlines()) == len(frames)
+
+
+def test_the_monitor_of_a_run_passes_on_all_that_a_listener_is_told():
+    told = {name for name in vars(Listener) if not name.startswith("_")}
+
+    assert told <= vars(_Monitor).keys()
