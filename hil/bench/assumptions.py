@@ -1,6 +1,7 @@
 """One `assuming` block of a case: what it excuses, and what it tells about the profile."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hil.bench.values import as_yaml
@@ -32,10 +33,13 @@ class Assumption:
             f"to accept it, or `{key}: {as_yaml(getattr(self.profile, key))}` to fail it"
         )
 
-    def observation(self, mismatch: str, doubt: str) -> Observation:
+    def observation(self, mismatch: str, doubt: str, has: Callable[[str], bool]) -> Observation:
+        """Describe what the case saw. `has` says whether the rig meets a need."""
         fitting = None if self.seen is None else self.profile.with_pin(self.key, self.seen)
         if self.seen is not None and fitting is None:
             doubt = f"the profile would reject {as_yaml(self.seen)}"
+        elif mismatch and fitting and (need := fitting.need_to_confirm(self.key)) and not has(need):
+            doubt = f"a fault could look the same, and only a rig with `{need}` can tell"
         return Observation(
             key=self.key,
             value=None if fitting is None else fitting.json_of(self.key),

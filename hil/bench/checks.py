@@ -65,6 +65,8 @@ class Checks:
         """Returns the host's longest stall during the case, in seconds."""
         self.outside_doubt: Callable[[], str] = str
         """Returns why no failure can be put down to the unit, such as a stop in the debugger."""
+        self.rig_has: Callable[[str], bool] = lambda need: False
+        """Returns whether the rig meets a need, from when the case has its bench."""
         self._profile = profile
         self._findings: list[Finding] = []
         self._limits = limits
@@ -324,7 +326,7 @@ class Checks:
         """Keep what the case saw of a key that is not pinned, for `hil profile`."""
         if self._profile.is_pinned(block.key):
             return
-        seen = block.observation(mismatch, self.doubt_about_failure(timed=True))
+        seen = block.observation(mismatch, self.doubt_about_failure(timed=True), self.rig_has)
         with self.lock:
             if seen not in self.observations and (mismatch or not seen.doubt):
                 self.observations.append(seen)

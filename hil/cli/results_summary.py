@@ -13,6 +13,7 @@ from hil.base.files import objection_to_replacing, write_whole
 from hil.base.text import number, printable
 from hil.cli.console import STYLES, line, terminal
 from hil.errors import InputError
+from hil.record.outcome import scope_text
 from hil.record.record import Outcome
 from hil.reporting.production import describe
 from hil.reporting.production.pages import SIGNATURE
@@ -66,7 +67,7 @@ def print_history(results: Sequence[UnitResult]) -> None:
                 for each in case.measurements
             ]
             if case.outcome is not Outcome.PASSED or not case.measurements:
-                rows.append([case.label, step, case.full_reason])
+                rows.append([case.label, step, scope_text(case.out_of_scope) or case.full_reason])
         rows += [["left out", step_name(case), case.reason] for case in result.left_out]
         _print_table(console, ["Result", "Step", "Measurement", "Value", "Limits"], rows, "  ")
 

@@ -74,6 +74,10 @@ class Profile(Section):
             raise ValueError(_DISAGREEMENT)
         return rate
 
+    def need_to_confirm(self, key: str) -> str:
+        """Name the need without which the value of `key` cannot be told from a fault, if any."""
+        return ""
+
     def rule_broken_by(self, key: str) -> str:
         """Name the statement of the datasheet that the value of `key` contradicts, if any."""
         return ""

@@ -112,7 +112,7 @@ class Case:
         if self.report_debugging and (twin := self._fleet.rig.twins.get(self.unit.name)):
             self._undo.callback(twin.debug, None)
             twin.debug(self.report_debugging)
-        self._bench = bench
+        self._bench, self.checks.rig_has = bench, bench.has
         self.checks.noise = self._fleet.session_of(self.unit).noise
         self.checks.noise.start_case()
         if not self._fleet.rig.spec.simulated:

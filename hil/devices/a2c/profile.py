@@ -79,6 +79,9 @@ class A2cProfile(AccelerometerProfile):
             return max(seen)
         return super().value_for(key, seen)
 
+    def need_to_confirm(self, key: str) -> str:
+        return "temperature" if key == "resting_temperature_c" else ""
+
     @field_validator("factory_bitrate")
     @classmethod
     def _check_bitrate(cls, bitrate: int) -> int:

@@ -80,6 +80,12 @@ class VbrProfile(AccelerometerProfile):
             f"it is no usual scale, and gravity shows it only to within {error:.0%}; ask the vendor"
         )
 
+    def need_to_confirm(self, key: str) -> str:
+        # A dead comparator raises no alarm at rest either, and a dead sensor reads no gravity.
+        if key in ("alarms_at_rest", "readings_include_gravity"):
+            return "shaker"
+        return "temperature" if key == "resting_temperature_c" else ""
+
     def rule_broken_by(self, key: str) -> str:
         if key == "counts_per_g":
             for counts, g in zip(self.counts_per_g, _FULL_SCALES_G, strict=True):

@@ -55,6 +55,7 @@ def suggest(blank):
         for number, body in enumerate(bodies):
             check = Checks(profile)
             case = CaseRecord(id=f"c{number}", dut="u", outcome=Outcome.PASSED, requirements=["R"])
+            check.rig_has = lambda need: True
             check.on_finding = case.findings.append
             with contextlib.suppress(CheckFailed, Undecided):
                 body(check)
@@ -179,6 +180,21 @@ def test_family_knows_how_its_values_combine(suggest, profile, key, seen, value,
 
     assert found.value == value
     assert objection in found.objection
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "need"),
+    [("resting_temperature_c", [38, 58], "temperature"), ("alarms_at_rest", False, "shaker")],
+)
+def test_value_that_a_fault_would_give_too_needs_a_rig_that_can_tell(suggest, key, value, need):
+    def lacks_it(check):
+        check.rig_has = lambda asked: asked != need
+
+    without = suggest(Vbr2Profile(), in_turn(lacks_it, fits(key, value)))[key]
+
+    assert without.value is None
+    assert f"only a rig with `{need}` can tell" in without.objection
+    assert suggest(Vbr2Profile(), fits(key, value))[key].value == value
 
 
 def test_output_is_yaml_whatever_a_device_said(blank):
