@@ -11,6 +11,7 @@ from .entries import is_plain_setting
 _LAG = 6
 # A node may look for a SYNC only at each tick of its timer, and take two in one tick for one.
 _SYNC_PAUSE = 0.02
+_SDO_BITS = 111
 
 
 def disable_pdo(node: CanopenNode, index: int) -> bytes | None:
@@ -30,10 +31,12 @@ def disable_pdo(node: CanopenNode, index: int) -> bytes | None:
 
 def send_syncs(node: CanopenNode, count: int, sync_id: int | CanId = 0x80) -> None:
     """A read and a pause after each keep them from piling up in the node."""
+    # The read and its reply are on the bus between two SYNCs, and so are part of the pause.
+    pause = max(_SYNC_PAUSE - 2 * _SDO_BITS / node.link.bitrate, 0)
     for _ in range(count):
         node.sync(sync_id)
         node.catch_up()
-        node.listen(_SYNC_PAUSE)
+        node.listen(pause)
 
 
 def pdos_for_a_sync(

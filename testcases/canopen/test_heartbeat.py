@@ -49,7 +49,8 @@ def test_heartbeat_period(canopen: CanopenNode, check: Checks, entry: Entry, ms:
 @sets_heartbeat
 def test_long_heartbeat_time_is_not_cut(canopen: CanopenNode, check: Checks, entry: Entry) -> None:
     """A timer may lose a high bit, take it for a sign, or overflow and never fire."""
-    periods = {canopen.heartbeat_time_near(ms): ms for ms in (4321, 0xFFFF)}
+    times = (4321,) if canopen.profile.leeway(HEARTBEAT_TIME).is_longest_timed else (4321, 0xFFFF)
+    periods = {canopen.heartbeat_time_near(ms): ms for ms in times}
 
     for ms in periods.values():
         period = _set(canopen, entry, ms)

@@ -86,11 +86,11 @@ def watch_falls(
     return falls
 
 
-def check_peaks_fall(nva: Nva, bench: Bench, check: Checks, seconds: int, count: int) -> None:
+def check_peaks_fall(nva: Nva, bench: Bench, check: Checks, seconds: int, count: int) -> set[int]:
     """Give every filter this peak time, and check the first `count` falls of its peak.
 
     3.9.7 has a period that runs freely, so the first fall may come two peak times late. The next
-    one comes within one peak time.
+    one comes within one peak time. Returns the sizes of the first falls, in digits.
     """
     start, end, left = leave_a_peak(nva, bench, check, dict.fromkeys(ds.FILTERS, seconds))
     shortest, longest = (seconds * (1 + sign * nva.profile.time_tolerance) for sign in (-1, 1))
@@ -108,5 +108,4 @@ def check_peaks_fall(nva: Nva, bench: Bench, check: Checks, seconds: int, count:
             check.measure(
                 "time to that, at the least", later[0].after - first.before, "s", high=longest
             )
-    steps = {each[0].digits for each in falls.values()}
-    check.assumed("peak_step", "one_digit" if steps == {1} else "other")
+    return {each[0].digits for each in falls.values()}

@@ -101,6 +101,16 @@ def sample_outputs(
     return samples
 
 
+def spreads_at_rest(nva: Nva, bench: Bench) -> dict[int, int]:
+    """The spread of each output, once what the filters held has died away or had the time to."""
+    deadline = bench.now() + nva.profile.settle_ms / 1000
+    while True:
+        is_last_look = bench.now() > deadline
+        spreads = {n: max(values) - min(values) for n, values in sample_outputs(nva).items()}
+        if is_last_look or max(spreads.values()) <= 1:
+            return spreads
+
+
 def is_noise(values: Sequence[int]) -> bool:
     """Unlike a tilt that is still being removed, it goes up and down, and will not end."""
     rises = [after > before for before, after in itertools.pairwise(values) if after != before]

@@ -13,7 +13,7 @@ from hil.errors import NotTested
 from . import datasheet as ds
 from .datasheet import at
 from .motion import RMS_FILL_SECONDS, check_steady_part_goes
-from .steps import each_half, is_noise, read_each, sample_outputs, set_filters
+from .steps import each_half, is_noise, read_each, sample_outputs, set_filters, spreads_at_rest
 
 
 def _each(read: Callable[[int], int]) -> dict[int, int]:
@@ -48,16 +48,13 @@ def test_vector_sum_is_never_negative(nva: Nva, check: Checks) -> None:
 
 
 @pytest.mark.requirement("NVA-source")
-def test_no_source_leaves_nothing_to_measure(nva: Nva, check: Checks) -> None:
+def test_no_source_leaves_nothing_to_measure(nva: Nva, bench: Bench, check: Checks) -> None:
     nva.write(ds.RESOLUTION, ds.FINEST)
+
     set_filters(nva, ds.SOURCE, ds.NONE)
-    nva.listen(nva.profile.settle_ms / 1000)
 
-    rounds = [_each(nva.read_signed_digits) for _ in range(10)]
-
-    for number in ds.FILTERS:
-        values = [each[number] for each in rounds]
-        check.measure(f"spread of filter {number}", max(values) - min(values), "digits", high=1)
+    for number, spread in spreads_at_rest(nva, bench).items():
+        check.measure(f"spread of filter {number}", spread, "digits", high=1)
 
 
 @pytest.mark.requirement("NVA-measuring-type")

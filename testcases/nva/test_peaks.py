@@ -38,7 +38,9 @@ def test_peak_holds_until_it_is_written(nva: Nva, bench: Bench, check: Checks) -
 def test_peak_falls_after_the_peak_time(
     nva: Nva, bench: Bench, check: Checks, seconds: int
 ) -> None:
-    check_peaks_fall(nva, bench, check, seconds, count=2)
+    steps = check_peaks_fall(nva, bench, check, seconds, count=2)
+
+    check.assumed("peak_step", "one_digit" if steps == {1} else "other")
 
 
 @pytest.mark.requirement("NVA-peak-decay")
@@ -58,10 +60,10 @@ def test_peak_goes_on_falling_only_with_its_own_peak_time(
     nva: Nva, bench: Bench, check: Checks, filters: tuple[int, ...]
 ) -> None:
     *_, left = leave_a_peak(nva, bench, check, dict.fromkeys(filters, 1))
-    looks = [left]
+    looks, start = [left], bench.now()
 
-    for _ in range(25):
-        nva.listen(0.2)
+    for turn in range(1, 26):
+        nva.listen(max(start + 0.2 * turn - bench.now(), 0))
         looks.append(read_each(nva, ds.PEAK))
 
     for number in ds.FILTERS:

@@ -32,7 +32,7 @@ from .relay_steps import (
     relays_follow,
     wired_relays,
 )
-from .steps import Values, check_all, read_all, read_each, sample_outputs, set_filters, write_all
+from .steps import Values, check_all, read_all, read_each, set_filters, spreads_at_rest, write_all
 from .sweep import LEVEL_G, noise_g
 
 pytestmark = [pytest.mark.requirement("NVA-save"), pytest.mark.needs("power", "alone")]
@@ -153,14 +153,7 @@ def test_saved_filters_stay_off(
     settings = {at(n, ds.TYPE if n in filters else ds.SOURCE): 0 for n in ds.FILTERS}
 
     for when in _each_restart(nva, bench, check, settings):
-        # What a filter held before a reset may take a while to die away.
-        deadline = bench.now() + nva.profile.settle_ms / 1000
-        while True:
-            is_last_look = bench.now() > deadline
-            spreads = {n: max(values) - min(values) for n, values in sample_outputs(nva).items()}
-            if is_last_look or max(spreads.values()) <= 1:
-                break
-        for number, spread in spreads.items():
+        for number, spread in spreads_at_rest(nva, bench).items():
             check.measure(f"spread of filter {number} {when}", spread, "digits", high=1)
 
 
