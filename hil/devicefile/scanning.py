@@ -148,9 +148,16 @@ class DeviceScanning(Scannable):
         return ask
 
     def _heard_among(self, nodes: Sequence[int], scope: ScanScope) -> Iterator[int]:
-        sender = self.file.dbc
+        """Go by the source addresses of J1939 messages. Any other message names no node."""
+        sender, sources, usual = self.file.dbc, set(), set()
         assert sender is not None
-        return (n for n in nodes if any(sender.message_in(frame, n) for frame in scope.heard))
+        for frame in scope.heard:
+            if message := sender.message_in(frame, source := frame.id.value & 0xFF):
+                if message.is_j1939:
+                    sources.add(source)
+                else:
+                    usual.add(self.file.node)
+        return (node for node in nodes if node in (sources or usual))
 
     def _served_among(self, nodes: Sequence[int], scope: ScanScope) -> Iterator[int]:
         if all(map(self._is_at, _UNLIKELY_NODES)):

@@ -169,12 +169,21 @@ class CanopenAddressing(Addressable, Scannable):
         answered = [*exchange.sweep(free)] if free else []
         for node in free:
             exchange.node = node
-            if node in answered and exchange.probe(self.driver.reply_timeout):
+            if node in answered and self._is_sdo_server(exchange):
                 yield node
             elif exchange.heartbeat_id in beats:
                 scope.blind_spots.append(
                     f"node {node} sends a CANopen heartbeat and answers no read: it may be STOPPED"
                 )
+
+    def _is_sdo_server(self, exchange: Exchange) -> bool:
+        """Check the reply's form, since another kind of device may use the same two IDs."""
+        request = protocol.sdo_frame(protocol.Sdo.UPLOAD, protocol.DEVICE_TYPE)
+        exchange.discard_input()
+        with contextlib.suppress(*UNIT_ERRORS):
+            reply = exchange.ask(request, self.driver.reply_timeout)
+            return reply[1:4] == request[1:4]
+        return False
 
     def sweep_seconds(self, count: int, bitrate: int, scope: ScanScope) -> float:
         return count * max(_BITS_PER_PROBE / bitrate, 0.001) + self._reply_seconds(scope)

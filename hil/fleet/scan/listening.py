@@ -58,22 +58,18 @@ class BusListener:
         for rate in rates:
             before = link.bitrate
             has_early_frame = self._change_rate(rate)
-            errors = self._errors
+            errors = link.error_frames
             if self._hear(self._seconds if has_early_frame else seconds):
                 traffic.bitrate = rate
             elif has_early_frame:
                 # It may have been under way from the rate before, or have been the only one.
-                is_wrong = self._errors > errors
+                is_wrong = link.error_frames > errors
                 self._change_rate(before)
                 traffic.bitrate = before if is_wrong or self._hear(self._seconds) else rate
-            elif self._errors > errors:
+            elif link.error_frames > errors:
                 traffic.spoiled.append(rate)
             if traffic.bitrate:
                 return
-
-    @property
-    def _errors(self) -> int:
-        return self._link.error_frames + self._link.garbled_frames
 
     def _change_rate(self, rate: int) -> bool:
         """Change the rate. Returns whether a frame came that may be from the one before."""
@@ -84,7 +80,8 @@ class BusListener:
 
     def _hear(self, seconds: float, *, until_decided: bool = True) -> bool:
         """Keep a frame of each ID, and return whether any came."""
-        link, errors, has_heard = self._link, self._errors, False
+        link, has_heard = self._link, False
+        errors = link.error_frames
         deadline = (last := link.clock.now()) + seconds
         while last < deadline:
             if frame := link.next_frame(_STEP_SECONDS):
@@ -94,7 +91,7 @@ class BusListener:
             self._on_wait(link.bitrate, now - last)
             last = now
             # At a wrong rate, an adapter that is not in listen-only mode destroys others' frames.
-            disturbs = link.acknowledges and self._errors > errors
+            disturbs = link.acknowledges and link.error_frames > errors
             if until_decided and (has_heard or disturbs):
                 break
         return has_heard

@@ -44,6 +44,8 @@ class Scanner:
         listener: ScanListener,
     ) -> None:
         self.found: list[FoundUnit] = []
+        self._present: list[FoundUnit] = []
+        """Also those of the models that the user has left out."""
         self._rig = rig
         self._link = rig.link(link)
         self._options = options
@@ -52,7 +54,7 @@ class Scanner:
         self._finders: dict[Candidate, Finder] = {}
         for each in candidates:
             with blaming(f"the keeper of a {each.title}"):
-                self._finders[each] = Finder(each, rig, self._link, self.found)
+                self._finders[each] = Finder(each, rig, self._link, self._present)
         self._keepers = {each: finder.keeper for each, finder in self._finders.items()}
         self._screen = Screen(self._keepers, self._note_probe)
         self._traffic = Traffic()
@@ -89,7 +91,7 @@ class Scanner:
     @property
     def notes(self) -> list[str]:
         """What answered and could not be identified, and where the scan could not look."""
-        claimed = {(each.unit.node, each.bitrate) for each in self.found}
+        claimed = {(each.unit.node, each.bitrate) for each in self._present}
         notes = [text for place, text in self._misfits.items() if place not in claimed]
         if self._noisy and not (self.found or notes):
             where = ", ".join(dict.fromkeys(self._noisy))
@@ -177,7 +179,7 @@ class Scanner:
         screen.requests.clear()
         known = {
             each.unit.node
-            for each in self.found
+            for each in self._present
             if each.candidate is candidate and each.bitrate == step.bitrate
         }
         nodes = [node for node in step.nodes if node not in known]
@@ -211,14 +213,18 @@ class Scanner:
         found.parity, found.requests = step.parity, screen.requests[first:]
         seen = getattr(self._link, "echoes", None)
         found.echoes = screen.is_echoed if seen is None else seen
-        if same := next(filter(found.may_be, self.found), None):
+        if same := next(filter(found.may_be, self._present), None):
             if same.candidate is not candidate:
                 text = f"the {same.unit.model.title} at {where} also answers as a {candidate.title}"
                 self._blind_spots.append(text)
             return
         screen.taken_ids |= found.unit.can_ids
-        self.found.append(found)
-        self._listener.found(found)
+        self._present.append(found)
+        if candidate.is_wanted:
+            self.found.append(found)
+            self._listener.found(found)
+        else:
+            self._blind_spots.append(f"a {candidate.title} is on the bus too, at {where}")
 
     def _note_probe(self) -> None:
         self._probes += 1

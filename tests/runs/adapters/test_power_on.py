@@ -71,7 +71,8 @@ def taken_at_power_on(rig):
 
 @pytest.mark.parametrize(
     ("unit", "adapter"),
-    [(unit, "simulated") for unit in UNITS] + [("a2c", name) for name in [*ADAPTERS][:-1]],
+    [(unit, "simulated") for unit in UNITS]
+    + [pytest.param("a2c", name, marks=pytest.mark.slow) for name in [*ADAPTERS][:-1]],
 )
 def test_probe_after_power_off_is_not_delivered(rig_of, unit, adapter):
     rig = rig_of(unit, adapter)
