@@ -80,6 +80,9 @@ class A2cProfile(AccelerometerProfile):
         return super().value_for(key, seen)
 
     def need_to_confirm(self, key: str) -> str:
+        # In one position, a dead angle looks like an unknown formula.
+        if key == "angle_formula" and self.angle_formula == "other":
+            return "orientation"
         return "temperature" if key == "resting_temperature_c" else ""
 
     @field_validator("factory_bitrate")

@@ -6,11 +6,11 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 import yaml
 
+from hil.errors import WrongUnit
 from hil.record.record import Verdict
 from hil.rig.loader import load_rig
 from hil.run.runner import run_quietly
@@ -108,7 +108,7 @@ def test_workers_and_plain_pytest_agree(tmp_path):
     pytest.importorskip("xdist")
     scope = f"out_of_scope: {yaml.safe_load(SCOPE)['out_of_scope']}"
     rig = write_rig(tmp_path, f"{{vbr: {unit(more=scope)}}}")
-    Path(tmp_path, "test_mine.py").write_text(
+    (tmp_path / "test_mine.py").write_text(
         "def test_passes(vbr): vbr.echo()\n"
         "def test_reads(vbr, bench): bench.read('current_output')\n"
         "def test_assumes(vbr, check): check.assumed('strict_syntax', False)\n"
@@ -142,7 +142,7 @@ def test_station_ships_a_unit_with_steps_out_of_scope(tmp_path, monkeypatch):
 
 def test_unit_with_no_tested_step_is_not_shipped(tmp_path):
     socket = Socket(write_socket(tmp_path, "vbr1", **NO_MOTION, out_of_scope=NEVER_MOVED))
-    Path(steps := tmp_path / "test_only_shaken.py").write_text(
+    (steps := tmp_path / "test_only_shaken.py").write_text(
         "import pytest\npytestmark = pytest.mark.plan('eol')\n"
         "def test_shaken(vbr, bench): bench.require('shaker')\n"
         "@pytest.mark.ships\ndef test_ships(vbr, bench): bench.ship()\n"
@@ -155,7 +155,7 @@ def test_unit_with_no_tested_step_is_not_shipped(tmp_path):
 
 def test_shipping_step_is_never_out_of_scope(tmp_path):
     socket = Socket(write_socket(tmp_path, "vbr1", **NO_MOTION, out_of_scope=NEVER_MOVED))
-    Path(steps := tmp_path / "test_shipped_shaken.py").write_text(
+    (steps := tmp_path / "test_shipped_shaken.py").write_text(
         "import pytest\npytestmark = pytest.mark.plan('eol')\n"
         "def test_echo(vbr): vbr.echo()\n"
         "@pytest.mark.ships\n@pytest.mark.needs('shaker')\n"
@@ -165,3 +165,15 @@ def test_shipping_step_is_never_out_of_scope(tmp_path):
     record = socket.test(str(steps))
 
     assert (record.verdict, socket.saves) == ("INCOMPLETE", 0)
+
+
+def test_serial_number_is_still_confirmed(tmp_path, monkeypatch):
+    def find_another(self):
+        raise WrongUnit("it reports 999")
+
+    monkeypatch.setattr("hil.fleet.session.UnitSession.confirm_serial", find_another)
+    socket = Socket(write_socket(tmp_path, "vbr1", **NO_MOTION, out_of_scope=NEVER_MOVED))
+
+    record = socket.test("-k", "communication or axes")
+
+    assert [case.label for case in record.cases] == ["passed", "out of scope", "error"]

@@ -11,6 +11,7 @@ import yaml
 from pydantic import model_validator
 
 from hil.bench.checks import CheckFailed, Checks, Undecided
+from hil.devices.a2c.profile import A2cProfile
 from hil.devices.canopen.profile import CanopenProfile
 from hil.devices.vbr.profile import Vbr2Profile
 from hil.kit.device import Profile
@@ -183,18 +184,24 @@ def test_family_knows_how_its_values_combine(suggest, profile, key, seen, value,
 
 
 @pytest.mark.parametrize(
-    ("key", "value", "need"),
-    [("resting_temperature_c", [38, 58], "temperature"), ("alarms_at_rest", False, "shaker")],
+    ("profile", "key", "value", "need"),
+    [
+        (Vbr2Profile(), "resting_temperature_c", [38, 58], "temperature"),
+        (Vbr2Profile(), "alarms_at_rest", False, "shaker"),
+        (A2cProfile(), "angle_formula", "other", "orientation"),
+    ],
 )
-def test_value_that_a_fault_would_give_too_needs_a_rig_that_can_tell(suggest, key, value, need):
+def test_value_that_a_fault_would_give_too_needs_a_rig_that_can_tell(
+    suggest, profile, key, value, need
+):
     def lacks_it(check):
         check.rig_has = lambda asked: asked != need
 
-    without = suggest(Vbr2Profile(), in_turn(lacks_it, fits(key, value)))[key]
+    without = suggest(profile, in_turn(lacks_it, fits(key, value)))[key]
 
     assert without.value is None
     assert f"only a rig with `{need}` can tell" in without.objection
-    assert suggest(Vbr2Profile(), fits(key, value))[key].value == value
+    assert suggest(profile, fits(key, value))[key].value == value
 
 
 def test_output_is_yaml_whatever_a_device_said(blank):
