@@ -211,7 +211,7 @@ class FlashRestorer:
         """Save what flash is meant to hold, and start from it."""
         keeper = self._keeper
         assert isinstance(keeper, Persistent)
-        must_restart |= getattr(keeper, "restarts_after_resave", True)
+        must_restart |= keeper.restarts_after_resave
         # Only a restart shows which address is in flash.
         must_restart |= {self._boots_at, *keeper.guard.addresses} != {self._home}
         if self._save() and self.is_at_home and not must_restart:

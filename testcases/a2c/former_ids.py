@@ -42,11 +42,12 @@ FORMER_IDS += [
         )
         for task, ms in ((1, 255), (2, 256), (3, 300), (4, 100))
     ),
-    FormerId(f"{_TASK_CASE}slow_periods", _TIMERS, "task"),
+    FormerId(f"{_TASK_CASE}slow_periods", _TIMERS, "task", requirements=("A2C-task-period",)),
     FormerId(
         "a2c/test_logic_output.py::test_hold_time_of_16_bits_is_not_cut_short",
         _TIMERS,
         "longest hold time",
+        requirements=("A2C-hold-time",),
     ),
 ]
 

@@ -46,6 +46,8 @@ def test_fault_of_one_long_timer_is_named(monkeypatch, fault, words):
     [
         ({"case": "test_slow_periods"}, "longest hold time"),
         ({"case": "test_hold_time_of_16_bits_is_not_cut_short"}, "period of task 4"),
+        ({"requirement": "A2C-task-period"}, "longest hold time"),
+        ({"requirement": "A2C-hold-time"}, "period of task 4"),
     ],
 )
 def test_waiver_of_one_long_timer_leaves_the_other(monkeypatch, tmp_path, waiver, left):
