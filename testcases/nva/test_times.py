@@ -3,7 +3,8 @@
 import itertools
 import math
 import statistics
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import pytest
 
@@ -28,9 +29,20 @@ from .sweep import LEVEL_G
 
 pytestmark = pytest.mark.needs("shaker:x")
 
-RMS_SECONDS = {1: 20, 2: 3, 3: 7, 4: 4, 5: 9, 6: 5}
-Looks = list[tuple[float, float]]
-"""The seconds since a sine ended, and the share of its RMS value that is left."""
+# By filter. The second round parts those whose times are within each other's tolerance.
+RMS_ROUNDS = ({1: 20, 2: 3, 3: 7, 4: 4, 5: 9, 6: 5}, {2: 1, 4: 4, 6: 1})
+
+
+class _Fall(NamedTuple):
+    """A filter's RMS value after a sine has ended."""
+
+    number: int
+    seconds: int
+    """Its RMS time."""
+    tone: Tone
+    full_g: float
+    looks: list[tuple[float, float]]
+    """The seconds since the end, and the share that is left."""
 
 
 @pytest.mark.requirement("NVA-rms-time")
@@ -38,63 +50,64 @@ def test_rms_time(nva: Nva, bench: Bench, check: Checks) -> None:
     """Each filter has a time of its own, and they follow the end of one sine together."""
     tones, tolerance = tune_each(nva, bench, check), nva.profile.time_tolerance
     tones = {number: tone for number, tone in tones.items() if has_steady_rms(check, tone)}
-    for number, seconds in RMS_SECONDS.items():
-        nva.write(at(number, ds.RMS_TIME), seconds)
 
-    for slowest, numbers in by_frequency(tones).items():
-        with shaken(nva, bench, slowest, "x", LEVEL_G):
-            nva.listen(max(RMS_SECONDS[number] for number in numbers) * (1 + tolerance))
-            full = {n: d / ds.DIGITS_PER_G for n, d in read_each(nva, ds.RMS, numbers).items()}
-            stopping = bench.now()
-        # The sine ends at some moment while the shaker is told to stop.
-        stop_seconds = bench.now() - stopping
-        full = {n: g for n, g in full.items() if sine_comes_through(check, n, g / RMS_SHARE)}
+    for times in RMS_ROUNDS:
+        for number, seconds in times.items():
+            nva.write(at(number, ds.RMS_TIME), seconds)
+        for slowest, numbers in by_frequency({n: tones[n] for n in times if n in tones}).items():
+            with shaken(nva, bench, slowest, "x", LEVEL_G):
+                nva.listen(max(times[number] for number in numbers) * (1 + tolerance))
+                full = {n: d / ds.DIGITS_PER_G for n, d in read_each(nva, ds.RMS, numbers).items()}
+                stopping = bench.now()
+            # The sine ends at some moment while the shaker is told to stop.
+            stop_seconds = bench.now() - stopping
+            falls = [
+                _Fall(number, times[number], tones[number], g, [(0.0, 1.0)])
+                for number, g in full.items()
+                if sine_comes_through(check, number, g / RMS_SHARE)
+            ]
 
-        for number, looks in _follow_the_fall(nva, bench, full, tones).items():
-            gone = 0.05 + tones[number].noise_g / full[number]
-            _check_fall(nva, check, number, looks, tones[number], gone, stop_seconds)
+            _follow(nva, bench, falls)
+
+            for fall in falls:
+                _check_fall(nva, check, fall, stop_seconds)
 
 
-def _follow_the_fall(
-    nva: Nva, bench: Bench, full_g: Mapping[int, float], tones: Mapping[int, Tone]
-) -> dict[int, Looks]:
+def _follow(nva: Nva, bench: Bench, falls: Sequence[_Fall]) -> None:
     """Read each RMS value 40 times in its RMS time, until it must have gone."""
     stopped, tolerance = bench.now(), nva.profile.time_tolerance
-    looks: dict[int, Looks] = {number: [(0.0, 1.0)] for number in full_g}
-    due = {number: RMS_SECONDS[number] / 40 for number in full_g}
+    due = [(fall.seconds / 40, fall) for fall in falls]
     while due:
-        number = min(due, key=due.__getitem__)
-        nva.listen(max(stopped + due.pop(number) - bench.now(), 0))
-        time, g = bench.now() - stopped, nva.read_int(at(number, ds.RMS)) / ds.DIGITS_PER_G
-        looks[number].append((time, g / full_g[number]))
-        seconds = RMS_SECONDS[number]
-        if time <= seconds * (1 + tolerance) + ds.RMS_STEP_SECONDS + tones[number].ring_seconds:
-            due[number] = time + seconds / 40
-    return looks
+        time, fall = due.pop(due.index(min(due)))
+        nva.listen(max(stopped + time - bench.now(), 0))
+        time, digits = bench.now() - stopped, nva.read_int(at(fall.number, ds.RMS))
+        fall.looks.append((time, digits / ds.DIGITS_PER_G / fall.full_g))
+        if time <= fall.seconds * (1 + tolerance) + ds.RMS_STEP_SECONDS + fall.tone.ring_seconds:
+            due.append((time + fall.seconds / 40, fall))
 
 
-def _check_fall(
-    nva: Nva, check: Checks, number: int, looks: Looks, tone: Tone, gone: float, stop_seconds: float
-) -> None:
+def _check_fall(nva: Nva, check: Checks, fall: _Fall, stop_seconds: float) -> None:
     """Halfway down, a mean of squares has 71% left, and a mean of roots 50%."""
-    (times, shares), seconds = zip(*looks, strict=True), RMS_SECONDS[number]
-    title = f"RMS value of filter {number} after the sine has ended"
-    check.plot(title, times, {"share": shares}, x_label="s", y_label="share")
-    check.measure(f"share left in filter {number} in the end", shares[-1], high=gone)
+    (times, shares), seconds = zip(*fall.looks, strict=True), fall.seconds
+    name = f"filter {fall.number} with an RMS time of {seconds} s"
+    check.plot(f"RMS value of {name}", times, {"share": shares}, x_label="s", y_label="share")
+    gone = 0.05 + fall.tone.noise_g / fall.full_g
+    check.measure(f"share left in the end in {name}", shares[-1], high=gone)
+    if seconds == 1:
+        return  # The filter's own ringing hides the course of so short a fall.
     pause = max(after - before for before, after in itertools.pairwise(times)) + stop_seconds
     check.measure(
-        f"share left in filter {number} after half the RMS time",
-        next(share for time, share in looks if time >= seconds / 2),
+        f"share left halfway in {name}",
+        next(share for time, share in fall.looks if time >= seconds / 2),
         low=0.35,
         high=0.85,
-        uncertainty=(pause + tone.ring_seconds / 2) / seconds,
+        uncertainty=(pause + fall.tone.ring_seconds / 2) / seconds,
         timed=True,
     )
     # A mean of roots falls in a straight line, and so is under that share a little early.
     shortest = seconds * (1 - nva.profile.time_tolerance) * (1 - gone)
-    first_gone = next((time for time, share in looks if share <= gone), times[-1])
-    name = f"time until it has gone from filter {number}"
-    check.measure(name, first_gone + stop_seconds, "s", low=shortest)
+    first_gone = next((time for time, share in fall.looks if share <= gone), times[-1])
+    check.measure(f"time until it has gone in {name}", first_gone + stop_seconds, "s", low=shortest)
 
 
 @pytest.mark.requirement("NVA-rms-steps")

@@ -18,7 +18,7 @@ from tests.runs.eol.line import Socket, write_socket
 from tests.runs.suites.test_nva_suite import BAD, MINIMAL, in_use
 from tests.support import SIM_RIG, reasons, run_suite
 
-ONE_LEVEL = "test_source and x-filter1"
+ONE_LEVEL = "test_source and nva-x"
 
 
 class SwayFilters(NvaFirmware):
@@ -54,13 +54,15 @@ def test_noise_does_not_make_the_round_top_of_a_filter_look_flat(monkeypatch, un
     class Good(measuring.FiltersAreOfTheFirstOrder, measuring.IsNoisy):
         pass
 
-    selection = "test_source and x-filter"
-
     record, _ = run_suite(
-        monkeypatch, unpinned_rig, "-k", selection, duts=["nva"], firmware=Good, seed=seed
+        monkeypatch, unpinned_rig, "-k", ONE_LEVEL, duts=["nva"], firmware=Good, seed=seed
     )
 
-    assert [case.outcome for case in record.cases] == [Outcome.NOT_TESTED] * 6
+    [case] = record.cases
+    bands = [each.value for each in case.measurements if each.name.startswith("band of filter")]
+    # A filter with no flat stretch has a band of one frequency.
+    assert [low == high for low, _, high, _ in map(str.split, bands)] == [True] * 6
+    assert case.outcome is Outcome.NOT_TESTED
 
 
 def test_end_of_line_fails_a_dead_sensor_with_nothing_pinned(tmp_path):

@@ -262,4 +262,4 @@ def test_what_a_filter_shows_at_rest_does_not_count_against_its_output(monkeypat
     record, _ = run_suite(monkeypatch, SIM_RIG, *cases, firmware=firmware, duts=["nva"], seed=seed)
 
     assert reasons(record, *BAD) == {}
-    assert len(reasons(record, Outcome.PASSED)) == 12
+    assert len(reasons(record, Outcome.PASSED)) == 10
