@@ -72,10 +72,10 @@ def scan(
     force: Annotated[bool, typer.Option("--force", help="Let it replace a file.")] = False,
     wait: Wait = 0,
 ) -> None:
-    """Find the units on a serial port or a CAN bus, at any rate and node.
+    """Find the units on a serial port or a CAN bus.
 
-    It sends only identity reads, and on CAN it listens first. With no --port, --can or --rig, it
-    lists the serial ports and opens none.
+    It tries each rate and node, sends only identity reads, and on CAN listens first. With no
+    --port, --can or --rig, it lists the serial ports and opens none.
 
     Exit code: 0 found, 1 none found, 2 bad input, 3 the port is in use or broken, or Ctrl-C.
     """

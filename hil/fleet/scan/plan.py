@@ -82,10 +82,14 @@ def plan(
         is_precaution = step.bitrate in wide and not probes_any_id(keepers[step.candidate])
         return step.candidate.is_wanted or is_precaution
 
-    def rank(step: Step) -> tuple[int, int, int, bool]:
-        is_wide = probes_any_id(keepers[step.candidate])
-        parity = parities[step.candidate].index(step.parity)
-        return is_wide + (not step.is_likely), parity, order.index(step.bitrate), is_wide
+    def rank(step: Step) -> tuple[int, ...]:
+        keeper, rate = keepers[step.candidate], order.index(step.bitrate)
+        if isinstance(keeper.connection.link, CanLink):
+            # The widest sweep is the last at a rate, when all other units have shown.
+            is_wide = probes_any_id(keeper)
+            return is_wide + (not step.is_likely), rate, is_wide, is_wide * len(step.nodes)
+        is_slow = not (step.is_likely or isinstance(keeper, Scannable))
+        return not step.is_likely, is_slow, parities[step.candidate].index(step.parity), rate
 
     return sorted(filter(is_needed, steps), key=rank)
 

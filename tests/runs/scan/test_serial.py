@@ -8,8 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hil.dut import registry
 from hil.dut.scanning import QuickSweep
-from hil.errors import RigError
+from hil.errors import NoReply, RigError
+from hil.kit.device import BasicKeeper, Family, Model
 from hil.rig.loader import load_rig
 from hil.run.claim import claimed
 from hil.sim.clock import VirtualClock
@@ -56,6 +58,28 @@ def test_modbus_units_are_told_apart_by_their_files_with_only_reads(world, scan,
     assert {data[1] for _, data in wire.sent} == {3, 4}
     rig = load_rig("a/b.yaml")
     assert (rig.units["ox-3"].entry.device, rig.links["rs485"].echo) == ("../ox: #3.yaml", True)
+
+
+def test_vbr_does_not_wait_for_a_family_with_no_quick_sweep(world, scan, monkeypatch):
+    class Slow(BasicKeeper):
+        def make_driver(self, connection):
+            return connection.link
+
+        def identify(self):
+            self.driver.read(1)
+            raise NoReply("silent")
+
+    models = {"slow": Model("Slow", baudrate=9600)}
+    slow = Family(
+        name="slow", models=models, link_type="serial", nodes=range(248), keeper=Slow, suite="own"
+    )
+    families = {"slow": slow, **registry.families()}
+    monkeypatch.setattr(registry, "families", lambda: families)
+    wire = world("model: vbr2, node: 126", baudrate=921_600)
+
+    _, text = scan(*PORT, "--first")
+
+    assert (found_in(text), wire.twin.clock.now() < 60) == (["VBR2 at node 126"], True)
 
 
 def test_unit_of_another_product_is_a_note_and_no_find(world, scan):
