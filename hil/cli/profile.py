@@ -11,7 +11,7 @@ from hil.errors import InputError
 def profile(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run.")],
 ) -> None:
-    """Print the pins that a run suggests, as YAML to review and paste into the rig file.
+    """Print the pins that a run suggests, as YAML to paste.
 
     Each has its evidence as comments. The rig file is not changed.
     """

@@ -24,7 +24,7 @@ def shell(
     seed: Seed = 0,
     wait: Wait = 0,
 ) -> None:
-    """Open a Python prompt with a unit's driver, or run a script that is piped in.
+    """Open a Python prompt with a unit's driver, or run a script.
 
     At the end, the unit is put back as it was found.
 

@@ -68,6 +68,25 @@ RUN = {
         "hil recover --rig bench.yaml": (0, "ok shock"),
     },
     "running.md": {"pytest --pyargs hil.testcases --rig bench.yaml": (0, "sensor-hil: PASS")},
+    "repeating.md": {
+        "hil run --dut vbr1 --defect vbr-save-forgets-duration --out reports/first": (
+            1,
+            "duration after save",
+        ),
+        "hil run --rerun reports/first": (1, "the earlier FAIL stands"),
+        "hil run 'vbr/test_readings.py::test_gravity_reads_as_one_g[vbr1]' --repeat 50": (
+            0,
+            "failed 0 of 50",
+        ),
+        "hil run test_gravity_reads_as_one_g --until-failure --repeat 50": (0, "50 rounds"),
+    },
+    "profile-and-scope.md": {
+        "hil run --rig bench.yaml --simulate --variant vbr-has-twelve-bits --out reports/first": (
+            4,
+            "suggests 1 pin",
+        ),
+        "hil profile reports/first": (0, r"counts_per_g: \[1024, 512, 256, 128\]"),
+    },
     "comparing.md": {
         "hil run --dut vbr1 --out reports/old": (0, "PASS"),
         "hil run --dut vbr1 --out reports/new --defect vbr-impulse-is-short": (1, "VBR-impulse"),
@@ -79,6 +98,7 @@ RUN = {
         "hil run --plan eol --dut vbr1 --defect vbr-dead-y-axis": (1, "sensitivity_y"),
     },
     "releases.md": {
+        "hil run --rig bench.yaml -- -x": (0, "PASS"),
         "hil run --rig bench.yaml --dut tilt --firmware a2c-271.bin --firmware-version 271 "
         "--waivers waivers.yaml --out reports/271": (
             0,
@@ -213,6 +233,16 @@ def test_readme(follow, only, command):
 def test_first_contact(follow, only):
     only(ECHO)
     follow("first-contact.md")
+
+
+def test_repeating(follow, only):
+    only(f"({SAVED}) or test_gravity_reads_as_one_g and vbr1")
+    follow("repeating.md")
+
+
+def test_profile_and_scope(follow, only):
+    only("gravity_reads")
+    follow("profile-and-scope.md")
 
 
 def test_running(follow, only):

@@ -37,6 +37,8 @@ TESTED_ELSEWHERE = {
         for page in ("device-files.md", "dbc.md")
         for language in ("python", "yaml")
     ),
+    *(("debugging.md", language) for language in ("pycon", "python")),
+    ("profile-and-scope.md", "yaml"),
     ("frames.md", "yaml"),
     ("emulators.md", "yaml"),
     *(("firmware-twin.md", language) for language in ("c", "yaml")),
@@ -50,6 +52,9 @@ take("results-database.md", "Cp = ")
 take("labgrid.md", "sensors-1:", "error: the rig is in use")
 take("many-rigs.md", "shock, tilt ran in turn")
 take("recovery.md", "shock: no answer")
+# tests/runs/scan checks these lines.
+take("scan.md", "Scanning ")
+take("first-contact.md", "found VBR1")
 # tests/runs/power_loss runs it.
 take("writing-cases.md", "from hil.bench import Save")
 
