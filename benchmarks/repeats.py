@@ -1,6 +1,9 @@
-"""Peak memory of `hil run --repeat` at 1,000 and at 10,000 rounds.
+"""Peak memory of `hil run --repeat` at 1,000, 5,000 and 10,000 rounds.
 
 python benchmarks/repeats.py [--rounds N] [NAME]...
+
+The first few thousand rounds fill caches and the garbage collector's allowance, so the ratio is of
+the last two.
 """
 
 import argparse
@@ -43,12 +46,12 @@ def main() -> None:
         (folder / "test_own.py").write_text(CASES)
         for name in asked.names:
             peaks = []
-            for rounds in (asked.rounds // 10, asked.rounds):
+            for rounds in (asked.rounds // 10, asked.rounds // 2, asked.rounds):
                 command = [*HIL, "run", *SELECTIONS[name], f"--repeat={rounds}", "--out=run"]
                 cost = cost_of(command, folder, may_exit_with=int(name == "failing"))
                 show(f"{name}, {rounds:,} rounds", f"{cost.megabytes:.1f} MB, {cost.seconds:.0f} s")
                 peaks.append(cost.megabytes)
-            show_ratio("memory, the last over the first", peaks[1] / peaks[0], "1.05x at most")
+            show_ratio("memory, for twice the rounds", peaks[2] / peaks[1], "1.05x at most")
 
 
 if __name__ == "__main__":

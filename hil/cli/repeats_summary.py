@@ -15,14 +15,13 @@ _MOST_CASES, _MOST_SPREADS, _MOST_FAILURES = 20, 8, 5
 def print_repeats(console: Console, record: RunRecord) -> None:
     """Print the figures of repeated cases, and what a rerun means. Nothing for other runs."""
     if record.repeats:
-        _print_rounds(console, record.repeats)
+        _print_rounds(console, record.repeats, worst_first(record))
     if record.rerun:
         console.print(line((rerun_text(record.rerun), "yellow")))
 
 
-def _print_rounds(console: Console, repeats: Repeats) -> None:
+def _print_rounds(console: Console, repeats: Repeats, cases: list[RepeatedCase]) -> None:
     console.print(line(("Repeats", "bold"), f": {rounds_text(repeats)}"))
-    cases = worst_first(repeats)
     for case in cases[:_MOST_CASES]:
         style = "red" if case.failures else ""
         console.print(line("  ", (rate_text(case), style), f": {case.id}"))

@@ -29,8 +29,13 @@ def rounds_text(repeats: Repeats) -> str:
     return _count_of_rounds(repeats) + (f"; stopped, {repeats.stopped}" if repeats.stopped else "")
 
 
-def worst_first(repeats: Repeats) -> list[RepeatedCase]:
-    return sorted(repeats.cases, key=lambda c: (-(c.failure_rate or 0), c.decided == c.rounds))
+def worst_first(record: RunRecord) -> list[RepeatedCase]:
+    """The repeated cases, but for those that are out of scope, which the reports list apart."""
+    apart = {case.id for case in record.cases if case.is_out_of_scope}
+    cases = (
+        (case for case in record.repeats.cases if case.id not in apart) if record.repeats else ()
+    )
+    return sorted(cases, key=lambda c: (-(c.failure_rate or 0), c.decided == c.rounds))
 
 
 def rate_text(case: RepeatedCase) -> str:

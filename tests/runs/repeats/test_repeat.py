@@ -41,6 +41,9 @@ def test_interrupted(vbr, number):
     if number == 4:
         raise KeyboardInterrupt
 
+@pytest.mark.needs("shaker")
+def test_shaken(vbr): ...
+
 def test_lacking(vbr):
     raise NotTested("needs more")
 
@@ -144,10 +147,18 @@ def test_workers_are_refused(repeat):
 
 
 def test_late_failure_has_as_long_a_trace_as_an_early_one(repeat, monkeypatch):
-    monkeypatch.setattr("hil.links.trace.RESERVE_ENTRIES", 300)
-    monkeypatch.setattr("hil.links.trace.ENTRIES_ADDED", 4)
+    monkeypatch.setattr("hil.links.trace.RESERVE_ENTRIES", 200)
+    monkeypatch.setattr("hil.links.trace.ENTRIES_ADDED", 0)
 
     failures = repeat("test_flaky", "--repeat", "30").repeats["cases"][0]["failures"]
 
     lengths = {len(Path("out", each["trace_file"]).read_text().splitlines()) for each in failures}
     assert (len(failures), len(lengths)) == (10, 1)
+
+
+def test_case_that_is_out_of_scope_has_no_rate_and_keeps_the_pass(repeat):
+    write_rig(Path.cwd(), f"{{a: {unit(more='out_of_scope: {shaker: none here}')}}}")
+
+    done = repeat("TestSteady test_shaken", "--repeat", "2")
+
+    assert (done.code, done.text.count("failed 0 of")) == (0, 1)
