@@ -50,7 +50,9 @@ class _Console(code.InteractiveConsole):
         try:
             with self._around():
                 exec(code, self._names)
-        except Exception as error:
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:
             sys.last_traceback, sys.last_value = error.__traceback__, error  # For `pdb.pm()`.
             show_error(error)
 

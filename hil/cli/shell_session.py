@@ -82,11 +82,11 @@ def _open_and_run(rig: Rig, shell: UnitShell, traffic: _Traffic, *, keep: bool) 
     except HilError as error:
         complain(str(error))
         return verdict_of(error).exit_code
-    shell.keeps_changes = keep
+    shell.set_keeping(keep)
 
     def keep_changes(wanted: bool = True) -> None:
         """Leave the unit as it is at the end. With False, put it back after all."""
-        shell.keeps_changes = wanted
+        shell.set_keeping(wanted)
         say(_ending(shell))
 
     @contextlib.contextmanager
@@ -115,7 +115,9 @@ def _open_and_run(rig: Rig, shell: UnitShell, traffic: _Traffic, *, keep: bool) 
             complain(str(end.code))
             return Verdict.FAIL.exit_code
         return end.code or (_code_of_checks(shell) if is_script else 0)
-    except Exception as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # pytest's `skip` and `fail` are no `Exception`.
         show_error(error, names_line=True)
         is_about_the_rig = isinstance(error, HilError | AssertionError)
         if shell.verdict is Verdict.FAIL:

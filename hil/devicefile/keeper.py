@@ -152,8 +152,16 @@ class _Moving(_Saving, Addressable):
         return {setting.name: parts[role] for role, setting in self.file.address.items()}
 
     def note_found(self, working: Values) -> None:
-        """Note an address that was written and waits to apply, as it may at the first restart."""
         super().note_found(working)
+        self._note_waiting_address(working)
+
+    def quiesce(self, *, suspect: bool) -> None:
+        super().quiesce(suspect=suspect)
+        if suspect:  # A raw frame may have written an address, and another have saved it.
+            self._note_waiting_address(self.read_settings(self._settings_for(self.address)))
+
+    def _note_waiting_address(self, working: Values) -> None:
+        """Note an address that was written and waits to apply, as it may at the next restart."""
         for name, value in self._settings_for(self.address).items():
             if working.get(name, value) != value:
                 self.driver.announce_move(self.file.values[name], working[name])

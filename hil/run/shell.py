@@ -54,6 +54,7 @@ class UnitShell:
 
     def __init__(self, rig: Rig, unit: UnitSpec, say: Callable[[str], object]) -> None:
         self.keeps_changes = False
+        self._lack_for_saving = ""
         self._unit = unit
         self._say = say
         self._fleet = Fleet(rig)
@@ -79,6 +80,8 @@ class UnitShell:
                 self._say(f"These share the link, and stay on: {others}. Start no stream.")
         session.despite_noise(self._undo_start_settings)
         session.keeper.guard.check_move = self._spare_neighbours
+        if lack := session.keeper.guard.lack_for_saving:
+            self._lack_for_saving = f"undoing that {lack}, or call keep() first"
         drivers = dict.fromkeys([each.fixture for each in unit.family.lineage[::-1]], bench.driver)
         fixtures = {**drivers, DRIVER: bench.driver, "bench": bench, "check": self._case.checks}
         return _public_names(bench.driver) | fixtures
@@ -96,6 +99,11 @@ class UnitShell:
         self._say(incident.text)
 
     # Between statements
+
+    def set_keeping(self, wanted: bool) -> None:
+        """Choose whether the unit keeps its changes. If so, it may save what cannot be undone."""
+        self.keeps_changes = wanted
+        self._session.keeper.guard.lack_for_saving = "" if wanted else self._lack_for_saving
 
     def before_statement(self) -> None:
         self._session.noise.start_case()
@@ -159,6 +167,7 @@ class UnitShell:
         except RigError as error:
             self._say(f"An instrument could not be put back: {error}")
             verdicts.add(Verdict.ERROR)
+        self._follow_raw_move()
         for each in self._fleet.in_order_of_restoring():
             if is_kept and (each is session or self._stays_off(each)):
                 continue
@@ -166,6 +175,16 @@ class UnitShell:
         if is_kept:
             self._keep()
         return next(v for v in (Verdict.FAIL, Verdict.ERROR, Verdict.PASS) if v in verdicts)
+
+    def _follow_raw_move(self) -> None:
+        """Search for a silent unit, which frames that no driver has announced may have moved."""
+        session = self._session
+        if not session.is_known or session.keeper.only_reads:
+            return
+        with contextlib.suppress(HilError):
+            if self._fleet.switchboard.is_on(self._unit) and not session.keeper.answers():
+                session.keeper.guard.before_change()
+                session.keeper.resync()
 
     def _restore(self, session: UnitSession) -> Verdict:
         name = session.unit.name

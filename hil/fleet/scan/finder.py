@@ -40,9 +40,11 @@ class FoundUnit:
     """Those that it has answered, on a serial link."""
 
     def may_be(self, other: "FoundUnit") -> bool:
-        """Return whether one unit may have answered for both kinds."""
-        if (self.unit.node, self.bitrate) != (other.unit.node, other.bitrate):
+        """Return whether one unit may have answered for both kinds, or at both rates."""
+        if self.unit.node != other.unit.node:
             return False
+        if self.bitrate != other.bitrate:
+            return self.unit.family.name == other.unit.family.name and self.facts == other.facts
         return self.unit.is_kin_of(other.unit) or any(
             isinstance(one.keeper, Scannable) and any(map(one.keeper.understands, two.requests))
             for one, two in ((self, other), (other, self))

@@ -46,6 +46,8 @@ class Scanner:
         self.found: list[FoundUnit] = []
         self._present: list[FoundUnit] = []
         """Also those of the models that the user has left out."""
+        self._answers: dict[FoundUnit, FoundUnit] = {}
+        """Each identity that was read, with the first that the same unit gave."""
         self._rig = rig
         self._link = rig.link(link)
         self._options = options
@@ -213,10 +215,10 @@ class Scanner:
         found.parity, found.requests = step.parity, screen.requests[first:]
         seen = getattr(self._link, "echoes", None)
         found.echoes = screen.is_echoed if seen is None else seen
-        if same := next(filter(found.may_be, self._present), None):
-            if same.candidate is not candidate:
-                text = f"the {same.unit.model.title} at {where} also answers as a {candidate.title}"
-                self._blind_spots.append(text)
+        same = next((first for each, first in self._answers.items() if found.may_be(each)), found)
+        self._answers[found] = same
+        if same is not found:
+            self._note_double(same, found, where)
             return
         screen.taken_ids |= found.unit.can_ids
         self._present.append(found)
@@ -225,6 +227,21 @@ class Scanner:
             self._listener.found(found)
         else:
             self._blind_spots.append(f"a {candidate.title} is on the bus too, at {where}")
+
+    def _note_double(self, first: FoundUnit, again: FoundUnit, where: str) -> None:
+        title, own = first.unit.model.title, first.unit.entry.model
+        if again.bitrate != first.bitrate:
+            if (model := again.unit.entry.model) in first.unit.family.models.keys() - {own}:
+                first.other_models = [*dict.fromkeys([*first.other_models, model])]
+            self._blind_spots.append(
+                f"the {title} at node {first.unit.node} also answers as a {again.candidate.title} "
+                "at another rate: the port may ignore the rate, or a second unit has the same "
+                "node and identity; --rate keeps to one rate"
+            )
+        elif again.candidate is not first.candidate:
+            self._blind_spots.append(
+                f"the {title} at {where} also answers as a {again.candidate.title}"
+            )
 
     def _note_probe(self) -> None:
         self._probes += 1

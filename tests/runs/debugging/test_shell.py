@@ -16,6 +16,7 @@ from tests.support import HIL, SIM_RIG, hil_in_process, unit, write_rig
 PROMPT = ">>> "
 WORKING, SAVED = Settings(node=5, threshold=90), Settings(node=5, duration=7)
 CHANGE = "vbr.configure(node=77, threshold=3); vbr.save()"
+RAW = "device.link.write(device.frame(bytes.fromhex('{}'))); bench.wait(0.1)\n"
 
 
 @pytest.fixture
@@ -64,6 +65,7 @@ def test_a_script_shows_traffic_and_values_and_is_undone(shell):
         ("assert vbr.get_threshold() == 1", 1, "AssertionError"),
         ("try: check.equal('a', 1, 2)\nexcept Exception: pass", 1, "a: 1, expected 2"),
         ("vbr.nothing\nprint(6 * 7000)", 2, "AttributeError"),
+        ("import pytest\npytest.fail('pasted from a case')", 2, "Failed: pasted"),
         ("\nvbr.echo(\n", 2, "line 2"),
         ("raise ValueError('\\x1b[2J')", 2, r"ValueError: \x1b[2J"),
         ("from hil.errors import RigError\nraise RigError('broken')", 3, "broken"),
@@ -87,6 +89,43 @@ def test_a_unit_that_cannot_be_put_back_is_no_success(shell, tmp_path):
     code, printed = shell("stream = vbr.start_continuous(0.1)", rig=rig)
 
     assert (code, "s1 is not as it was found" in printed) == (1, True)
+
+
+def modbus_rig(folder, power=""):
+    (folder / "lt.yaml").write_text(
+        "format: 1\nmodel: lt\nprotocol: modbus-rtu\nboot_ms: 100\nreply_ms: 50\nvalues:\n"
+        "  node: {holding: 0, role: node, range: [1, 247], default: 1, applies: after_restart}\n"
+        "  baud: {holding: 1, role: rate, choices: {9600: 0, 19200: 1}, default: 9600,\n"
+        "    applies: at_once}\n"
+        "actions: {save: {holding: 9, write: 1}}\n"
+    )
+    return write_rig(folder, f"{{s1: {{device: lt.yaml, link: bus{power}}}}}")
+
+
+@pytest.mark.parametrize(
+    ("power", "requests"),
+    [("", ["0600010001"]), (", power: {instrument: relays}", ["060000004d", "0600090001"])],
+    ids=["rate", "saved node"],
+)
+def test_a_move_by_raw_frames_is_undone(shell, tmp_path, power, requests):
+    script = "".join(map(RAW.format, requests))
+
+    code, printed = shell(script, rig=modbus_rig(tmp_path, power))
+
+    assert (code, "s1 is as it was found" in printed) == (0, True), printed
+
+
+def test_a_kept_move_by_raw_frames_names_the_key(shell, tmp_path):
+    _, printed = shell(RAW.format("0600010001") + "keep()", rig=modbus_rig(tmp_path))
+
+    assert "must say `baudrate: 19200`" in printed
+
+
+@pytest.mark.parametrize(("script", "wanted"), [("keep()", 0), ("", 4), ("keep(); keep(False)", 4)])
+def test_a_save_that_could_not_be_undone_needs_keep(shell, tmp_path, script, wanted):
+    code, printed = shell(f"{script}\ndevice.save()", rig=modbus_rig(tmp_path))
+
+    assert (code, "or call keep()" in printed) == (wanted, bool(wanted)), printed
 
 
 def test_a_long_statement_shows_its_first_and_last_lines(shell):

@@ -131,6 +131,18 @@ def test_one_unit_that_fits_a_file_and_a_family_is_found_once(world, scan):
     assert "also answers as a VBR1" in text
 
 
+def test_unit_on_a_port_that_ignores_the_rate_is_found_once(world, scan, monkeypatch):
+    wire = world("model: vbr2, node: 3", baudrate=921_600).twin.wires["rs485"]
+    wire.set_baudrate(921_600)
+    monkeypatch.setattr(wire, "set_baudrate", lambda _: None)
+
+    _, text = scan(*PORT, "--rate", "921600,57600", "--node", "3", "--write-rig", "out.yaml")
+
+    assert len(found_in(text)) == 1
+    assert "the port may ignore the rate" in text
+    assert "It may also be: vbr" in Path("out.yaml").read_text()
+
+
 def test_probe_that_another_kind_would_obey_is_withheld(world, scan):
     Path("trap.yaml").write_text(
         "format: 1\nmodel: trap\nprotocol: frames\nbaudrate: 57600\n"
