@@ -109,7 +109,9 @@ def scan(
     if rig is not None:
         spec, link = scan_target.of_rig(rig, link, keys, simulate=simulate)
     else:
-        spec, link = scan_target.of_can(can, keys) if can else scan_target.of_port(port, keys)
+        spec, link = (
+            scan_target.of_port(port, keys) if can is None else scan_target.of_can(can, keys)
+        )
     names = [name.strip().lower() for name in model or ()]
     candidates = candidates_for(spec.links[link], device or (), names, spec, spec.on_link(link))
     output = scanning.Output(write_rig, force) if write_rig else None

@@ -34,10 +34,10 @@ Figure = Value | float
 """A setting, or a fixed number."""
 
 
-def listed(texts: Iterable[str], count: int) -> str:
+def listed(texts: Iterable[str], count: int, most: int = _MOST_NAMED) -> str:
     """Join the first few of `count` texts, for a line of the trace."""
-    more = f" and {count - _MOST_NAMED} more" if count > _MOST_NAMED else ""
-    return ", ".join(islice(texts, _MOST_NAMED)) + more
+    more = f" and {count - most} more" if count > most else ""
+    return ", ".join(islice(texts, most)) + more
 
 
 def figure_in(settings: Values, figure: Figure) -> Any:
@@ -152,11 +152,11 @@ class DeviceFile:
         """Starts the id of each of its requirements."""
         return re.sub(r"\W+", "-", self.model).strip("-").upper()
 
-    def shown(self, codes: Mapping[str, Code]) -> str:
+    def shown(self, codes: Mapping[str, Code], most: int = _MOST_NAMED) -> str:
         """Describe the first few of these codes, in engineering units."""
         values = (self.values[name] for name in codes)
         texts = (f"{each.name} = {each.show(each.decode(codes[each.name]))}" for each in values)
-        return listed(texts, len(codes))
+        return listed(texts, len(codes), most)
 
     def requirement_id(self, topic: str) -> str:
         return f"{self.prefix}-{topic}"

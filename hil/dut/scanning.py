@@ -27,7 +27,7 @@ class ScanScope:
     is_likely: bool = False
     """The nodes are the factory's, or those that the user has named."""
     heard: Collection[Frame] = ()
-    """On CAN, a frame for each ID that came before anything was sent."""
+    """On CAN, a frame for each ID that others have sent with. It grows during the sweep."""
     blind_spots: list[str] = field(default_factory=list)
     """Add each place that could not be searched, with what would allow it."""
 

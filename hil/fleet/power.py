@@ -69,8 +69,11 @@ class UnitPower:
         link = self._rig.link(self._unit.entry.link)
         if not isinstance(link, CanLink):
             return not self._answers()
-        is_silent = link.is_deserted() or not self._answers()
-        link.drop_unsent()
+        if link.is_deserted():
+            return True
+        is_silent = not self._answers()
+        # A frame that the probe has read may be from before the cut.
+        link.drop_unsent(always=is_silent)
         return is_silent
 
     def power_off(self) -> None:

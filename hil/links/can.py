@@ -213,12 +213,13 @@ class CanLink:
             raise
         self.bitrate = rate
 
-    def drop_unsent(self) -> None:
+    def drop_unsent(self, *, always: bool = False) -> None:
         """Drop the frames that nobody has acknowledged, where the adapter allows it.
 
-        It would repeat them until a unit starts, and is there to take them.
+        It would repeat them until a unit starts, and is there to take them. A frame that was read
+        since the latest `send` counts as its acknowledgement, unless `always` is set.
         """
-        if self._may_have_unsent:
+        if always or self._may_have_unsent:
             self._configure(self.bitrate)
 
     def is_deserted(self) -> bool:

@@ -81,7 +81,7 @@ class FramesDecoder(MessageDecoder):
         text = command.name
         if command.kind == SET:
             codes = dict([command.choice]) if command.choice else command.codes_in(match.fields)
-            text = f"set {self._file.shown(codes)}"
+            text = f"set {self._file.shown(codes, len(codes))}"
         if NODE in match.fields:
             text = f"node {int(match.fields[NODE])}: {text}"
         return Meaning(text + _damage(match), True, match.size, self._is_own(match))
@@ -90,7 +90,8 @@ class FramesDecoder(MessageDecoder):
         if command is None:
             text = str(refusal(match.fields))
         elif command.kind == GET:
-            text = self._file.shown(command.codes_in(match.fields))
+            codes = command.codes_in(match.fields)
+            text = self._file.shown(codes, len(codes))
         else:
             text = "accepted"
         return Meaning(text + _damage(match), False, match.size, is_own)

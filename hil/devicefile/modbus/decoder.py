@@ -6,7 +6,6 @@ A frame is found by its length and its CRC. The pauses between frames do not sur
 import struct
 from collections.abc import Sequence
 
-from hil.devicefile.description import listed
 from hil.devicefile.modbus import protocol
 from hil.devicefile.modbus.protocol import ERROR_BIT, Function, Table
 from hil.devicefile.modbus.register_map import Block, Command, ModbusFile
@@ -53,7 +52,7 @@ class ModbusDecoder(Decoder):
         if table := protocol.TABLE_READ_BY.get(function):
             address, count = struct.unpack_from(">HH", pdu, 1)
             names = [value.name for value in self._block(table, address, count, is_own).values]
-            what = listed(names, len(names)) or f"{count} from {table.name} {address}"
+            what = ", ".join(names) or f"{count} from {table.name} {address}"
             return f"read {what}"
         if table := protocol.TABLE_WRITTEN_BY.get(function):
             address, number = struct.unpack_from(">HH", pdu, 1)
@@ -95,5 +94,5 @@ class ModbusDecoder(Decoder):
 
     def _shown(self, table: Table, address: int, words: Sequence[int], is_own: bool) -> str:
         codes = self._block(table, address, len(words), is_own).codes_in(words)
-        raw = f"{table.name} {address} = {listed(map(str, words), len(words))}"
-        return self._file.shown(codes) or raw
+        raw = f"{table.name} {address} = {', '.join(map(str, words))}"
+        return self._file.shown(codes, len(codes)) or raw

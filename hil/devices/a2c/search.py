@@ -79,7 +79,7 @@ class A2cSearch:
 
     def has_strangers(self, heard: Iterable[Frame]) -> bool:
         """Return whether a device of another kind is on the bus, or has sent one of the frames."""
-        own = (*protocol.PERIODIC_COMMANDS, PROBE[0])
+        own = (*protocol.PERIODIC_COMMANDS, PROBE[0], protocol.Command.NAK)
         is_heard = any(not frame.data or frame.data[0] not in own for frame in heard)
         return is_heard or self._neighbours.has_strangers()
 
@@ -179,9 +179,12 @@ class A2cScanning(Scannable):
 
     def sweep_nodes(self, nodes: Sequence[int], scope: ScanScope) -> Iterator[int]:
         search = A2cSearch(self.driver, self.connection)
-        if not scope.is_likely and search.has_strangers(scope.heard):
-            scope.blind_spots.append(f"{_STRANGERS}; --node names one that is safe to try")
-            return
+        if not scope.is_likely:
+            # A node may have waited for this rate, to get its frame acknowledged.
+            self.driver.exchange.discard_input(_DRAIN_SECONDS + self.driver.link.latency)
+            if search.has_strangers(scope.heard):
+                scope.blind_spots.append(f"{_STRANGERS}; --node names one that is safe to try")
+                return
         self.driver.exchange.reply_timeout = self._reply_seconds(scope)
         for address in search.ask_each([*map(CanId, nodes)], self._scanned):
             # A sensor's filters are often a row, whose first is the one that people know.

@@ -165,13 +165,16 @@ class CanopenAddressing(Addressable, Scannable):
         link = self.driver.link
         exchange = Exchange(link, self.connection.node, self._reply_seconds(scope))
         free = [node for node in nodes if self.is_free(BusAddress(node, link.bitrate))]
-        beats = {frame.id for frame in scope.heard}
-        answered = [*exchange.sweep(free)] if free else []
+        answered = exchange.sweep(free) if free else []
+        if any(frame.id.value - protocol.SDO_REPLY_BASE in free for frame in scope.heard):
+            # That may be a late reply to an earlier sweep, with the one to this still to come.
+            exchange.listen(self.driver.reply_timeout)
+        heard = {frame.id for frame in scope.heard}
         for node in free:
             exchange.node = node
-            if node in answered and self._is_sdo_server(exchange):
+            if (node in answered or exchange.reply_id in heard) and self._is_sdo_server(exchange):
                 yield node
-            elif exchange.heartbeat_id in beats:
+            elif exchange.heartbeat_id in heard:
                 scope.blind_spots.append(
                     f"node {node} sends a CANopen heartbeat and answers no read: it may be STOPPED"
                 )

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from hil.links.can import CanLink
-from hil.links.frame import CanId, Frame
 
 # A node that nobody acknowledges repeats its frame without a pause.
 JOIN_SECONDS = 0.15
@@ -17,7 +16,6 @@ class Traffic:
 
     bitrate: int | None = None
     """That at which whole frames came."""
-    frames: dict[CanId, Frame] = field(default_factory=dict)
     spoiled: list[int] = field(default_factory=list)
     """The rates at which only errors came, so that something sends at another."""
 
@@ -79,14 +77,12 @@ class BusListener:
         return self._hear(self._link.latency + _STEP_SECONDS, until_decided=False)
 
     def _hear(self, seconds: float, *, until_decided: bool = True) -> bool:
-        """Keep a frame of each ID, and return whether any came."""
+        """Return whether any frame came."""
         link, has_heard = self._link, False
         errors = link.error_frames
         deadline = (last := link.clock.now()) + seconds
         while last < deadline:
-            if frame := link.next_frame(_STEP_SECONDS):
-                self._traffic.frames.setdefault(frame.id, frame)
-                has_heard = True
+            has_heard |= link.next_frame(_STEP_SECONDS) is not None
             now = link.clock.now()
             self._on_wait(link.bitrate, now - last)
             last = now

@@ -137,9 +137,8 @@ class Scanner:
         self._traffic = traffic = BusListener(link, self._options.listen_seconds, on_wait).listen(
             rates
         )
-        self._screen.busy_ids = traffic.frames.keys()
         if traffic.bitrate:
-            ids = counted(len(traffic.frames), "ID")
+            ids = counted(len(self._screen.heard), "ID")
             self._listener.say(f"The bus runs at {traffic.bitrate} bit/s: heard {ids}.")
         elif traffic.spoiled:
             self._blind_spots.append(
@@ -166,7 +165,7 @@ class Scanner:
         return sorted(steps, key=lambda step: (step.bitrate, step.parity) not in live)
 
     def _scope(self, step: Step) -> ScanScope:
-        heard = self._traffic.frames.values()
+        heard = self._screen.heard.values()
         return ScanScope(is_patient=self._options.is_patient, is_likely=step.is_likely, heard=heard)
 
     def _time(self, step: Step) -> float:

@@ -1,7 +1,7 @@
 """Sees each probe of a scan before it is sent, and withholds one that could be a command."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import NoReturn
 
 from hil.base.text import counted
@@ -30,8 +30,8 @@ class Screen:
 
     def __init__(self, keepers: Mapping[Candidate, Keeper], on_probe: Callable[[], object]) -> None:
         self.sender: Candidate | None = None
-        self.busy_ids: Collection[CanId] = ()
-        """Those that others were heard to send with."""
+        self.heard: dict[CanId, Frame] = {}
+        """A frame for each ID that others have sent with."""
         self.taken_ids: set[int] = set()
         """Those of the units that were found."""
         self.requests: list[bytes] = []
@@ -41,6 +41,7 @@ class Screen:
         """Whether the latest write came back."""
         self.has_heard_bytes = False
         """Whether more than an echo came, since it was last cleared."""
+        self._own_ids: set[CanId] = set()
         self._keepers = keepers
         self._on_probe = on_probe
         self._request = self._answer = b""
@@ -67,12 +68,17 @@ class Screen:
 
     def on_frame(self, frame: Frame, *, sent: bool) -> None:
         self.has_heard_frame |= not sent
+        if sent:
+            self._own_ids.add(frame.id)
+        else:
+            self.heard.setdefault(frame.id, frame)
 
     def allows(self, frame: Frame) -> bool:
         self._on_probe()
         if frame.id.value in self.taken_ids:
             return False
-        is_busy = frame.id in self.busy_ids
+        # A unit may reply with its request's ID.
+        is_busy = frame.id in self.heard and frame.id not in self._own_ids
         if reason := "another node sends with that ID" if is_busy else self._objection(frame):
             self._note(frame.id, reason)
         return not reason

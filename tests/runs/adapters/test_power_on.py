@@ -82,6 +82,24 @@ def test_probe_after_power_off_is_not_delivered(rig_of, unit, adapter):
     assert taken_at_power_on(rig) == []
 
 
+def test_old_frame_in_the_queue_does_not_pass_for_the_probes_acknowledgement(rig_of, monkeypatch):
+    rig = rig_of("a2c")
+    link, session = rig.fleet.rig.link("bus"), rig.session("unit")
+
+    def answers():
+        """As a user's driver may, it asks first, and then passes over what is no reply."""
+        link.send(Frame(CanId(1000), b"\xef\x14"))
+        return any(frame.data[0] == 0xEF for frame in iter(lambda: link.receive(0.1), None))
+
+    monkeypatch.setattr(session.power, "_answers", answers)
+    rig.twin.units["unit"].controller.send(Frame(CanId(0x123), b"old"))
+    rig.twin.clock.sleep(0.1)
+
+    session.power.power_off()
+
+    assert taken_at_power_on(rig) == []
+
+
 def test_frame_that_the_case_sends_meanwhile_is_delivered(rig_of):
     rig = rig_of("a2c")
     rig.session("unit").power.power_off()

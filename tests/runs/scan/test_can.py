@@ -113,6 +113,40 @@ def test_nothing_is_sent_to_a_bus_that_is_busy_at_an_unknown_rate(world, scan):
     assert (code, bus.sent, "nothing was sent: only errors came" in text) == (1, [], True)
 
 
+def slow_canopen_node(bus, node, seconds):
+    """Add a node at 1 Mbit/s that sends nothing by itself, and answers any read that late."""
+
+    def hear(frame):
+        if frame.id == CanId(0x600 + node):
+            reply = Frame(CanId(0x580 + node), b"\x43" + frame.data[1:])
+            bus.twin.clock.call_at(bus.twin.clock.now() + seconds, lambda: controller.send(reply))
+
+    controller = Controller(bus.twin.buses["can0"], hear, 4)
+    controller.configure(1_000_000)
+
+
+def test_node_that_answers_after_its_sweep_is_found_and_gets_no_pdo(world, scan):
+    bus = world("model: a2c-tri", bitrate=1_000_000)
+    bus.twin.units["u0"].stop()
+    slow_canopen_node(bus, 127, 0.45)
+
+    _, text = scan(*CAN, "--rate", "1000k")
+
+    assert found_in(text) == ["CANopen device at node 127"]
+    assert {f.id.value for _, f in bus.sent if not is_sdo_identity_read(f)} == {1000}
+
+
+def test_device_that_is_first_heard_after_the_listening_is_spared(world, scan):
+    bus = world("model: a2c-tri", bitrate=1_000_000)
+    frame = Frame(CanId(0x66F), bytes(8))
+    bus.twin.clock.call_at(7, lambda: bus.stranger(1_000_000, frame, 10))
+
+    _, text = scan(*CAN, "--rate", "1000k")
+
+    assert "not every filter was tried" in text
+    assert {f.id.value for _, f in bus.sent if not is_sdo_identity_read(f)} == {1000}
+
+
 def test_a2c_on_the_ids_of_an_sdo_server_is_no_canopen_node_and_stays_as_it_is(world, scan):
     bus = world("model: a2c-tri, node: 0x605, can_id: 0x585", bitrate=1_000_000)
     before = dict(bus.twin.units["u0"].ram)

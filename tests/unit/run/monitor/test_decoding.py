@@ -108,6 +108,8 @@ MIXED = [
     (crc("11 90 04"), "rx", "pt2: exception 04 server device failure"),
     (crc("05 03 00 6B 00 02"), "tx", "node 5: read 2 from holding 107"),
     (crc("05 03 04 02 2B 00 00"), "rx", "holding 107 = 555, 0"),
+    (crc("05 03 00 00 00 05"), "tx", "node 5: read 5 from holding 0"),
+    (crc("05 03 0A" + " 00 07" * 5), "rx", "holding 0 = 7, 7, 7, 7, 7"),
     (crc("00 06 00 02 00 01"), "tx", "all nodes: write holding 2 = 1"),
     (crc("01 2B 0E 01 00"), "tx", "pt: node 1: function 43 read device identification"),
     (crc("01 AB 01"), "rx", "pt: exception 01 illegal function"),
