@@ -102,10 +102,10 @@ def _open_and_run(rig: Rig, shell: UnitShell, traffic: _Traffic, *, keep: bool) 
 
     drivers = [name for name, value in names.items() if value is names[DRIVER]]
     names |= {"keep": keep_changes, "traffic": traffic.limit, "__name__": "__main__"}
-    is_script = not sys.stdin.isatty()
+    is_script = not (sys.stdin and sys.stdin.isatty())
     try:
         if is_script:
-            run_script(sys.stdin, names, statement)
+            run_script(sys.stdin or (), names, statement)
             return _code_of_checks(shell)
         say(f"The driver is {' and '.join(drivers)}. There are also bench, check and traffic(N).")
         say(f"{_ending(shell)} Ctrl-C stops a statement, and exit() ends.")

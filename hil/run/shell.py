@@ -181,10 +181,12 @@ class UnitShell:
         session = self._session
         if not session.is_known or session.keeper.only_reads:
             return
+        keeper, is_on = session.keeper, self._fleet.switchboard.is_on(self._unit)
         with contextlib.suppress(HilError):
-            if self._fleet.switchboard.is_on(self._unit) and not session.keeper.answers():
-                session.keeper.guard.before_change()
-                session.keeper.resync()
+            # Twice, since the reply to the last of them may pass for the first answer.
+            if is_on and not (keeper.answers() and keeper.answers()):
+                keeper.guard.before_change()
+                keeper.resync()
 
     def _restore(self, session: UnitSession) -> Verdict:
         name = session.unit.name

@@ -16,7 +16,7 @@ from tests.support import HIL, SIM_RIG, hil_in_process, unit, write_rig
 PROMPT = ">>> "
 WORKING, SAVED = Settings(node=5, threshold=90), Settings(node=5, duration=7)
 CHANGE = "vbr.configure(node=77, threshold=3); vbr.save()"
-RAW = "device.link.write(device.frame(bytes.fromhex('{}'))); bench.wait(0.1)\n"
+RAW = "bench.wait(0.1); device.link.write(device.frame(bytes.fromhex('{}')))\n"
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def shell(monkeypatch, capsys, tmp_path):
 
     def run(script, *arguments, rig=None):
         rig = rig or write_rig(tmp_path, f"{{s1: {unit(5)}}}")
-        monkeypatch.setattr(sys, "stdin", io.StringIO(script))
+        monkeypatch.setattr(sys, "stdin", None if script is None else io.StringIO(script))
         return hil_in_process(monkeypatch, capsys, "shell", "--rig", rig, *arguments)
 
     monkeypatch.setattr("hil.run.opening.open_rig", open_rig)
@@ -71,6 +71,7 @@ def test_a_script_shows_traffic_and_values_and_is_undone(shell):
         ("from hil.errors import RigError\nraise RigError('broken')", 3, "broken"),
         ("bench.turn('+x')", 4, "Unequipped"),
         ("for _ in range(500): vbr.save()", 4, "`flash_budget`"),
+        (None, 0, ""),  # The standard input is closed.
         ("import sys; sys.exit(7)\nprint(6 * 7000)", 7, ""),
     ],
 )

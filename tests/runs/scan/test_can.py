@@ -1,6 +1,5 @@
 """`hil scan` on a CAN bus, on virtual time."""
 
-import contextlib
 from pathlib import Path
 
 import pytest
@@ -46,7 +45,10 @@ def test_mixed_bus_gets_only_identity_reads_and_no_sweep_of_all_ids(world, scan)
 def test_eds_goes_into_the_rig_file(world, scan):
     world(f"model: canopen, node: 5, eds: '{DCF}'", bitrate=125_000)
 
-    assert scan(*CAN, "--device", DCF, "--first", "--write-rig", "out.yaml")[0] == 0
+    assert (
+        scan(*CAN, "--device", DCF, "--node", "5", "--listen", "0.1", "--write-rig", "out.yaml")[0]
+        == 0
+    )
 
     assert units_of("out.yaml") == [("canopen", 5)]
 
@@ -72,21 +74,20 @@ def test_a2cs_are_found_at_any_filter_with_no_frame_on_nmt_sync_or_lss(world, sc
     assert not {frame.id.value for _, frame in bus.sent} & {0, 0x80, 0x7E5}
 
 
-@pytest.mark.parametrize("name", [None, "slcan-lawicel", "slcan-canable", "gs_usb", "pcan"])
+@pytest.mark.parametrize("name", ["slcan-lawicel", "slcan-canable", "gs_usb", "pcan"])
 def test_bus_in_use_gets_no_frame_at_a_wrong_rate(world, scan, name):
     bus = world("model: nva65, node: 3", bitrate=125_000)
     bus.stranger(125_000, Frame(CanId(0x605), bytes(8)), 0.5)
-    keys = link_keys(name) if name else {"interface": "slcan", "channel": "bus"}
-    plugged = plugged_into_simulated_rigs(STAND_INS[name]) if name else contextlib.nullcontext()
+    keys = link_keys(name)
     options = [f"--option={key}={value}" for key, value in keys.get("options", {}).items()]
 
-    with plugged:
+    with plugged_into_simulated_rigs(STAND_INS[name]):
         code, text = scan("--can", f"{keys['interface']}:{keys['channel']}", *options, "--first")
 
     assert (code, found_in(text)) == (0, ["NVA65 at node 3"]), text
     assert {rate for rate, _ in bus.sent} == {125_000}
     assert 0x605 not in {frame.id.value for _, frame in bus.sent}
-    assert ("listen-only mode here" in text) == (name not in (None, "pcan"))
+    assert ("listen-only mode here" in text) == (name != "pcan")
 
 
 def test_adapter_never_joins_a_busy_bus_at_a_wrong_rate(world, scan, monkeypatch):

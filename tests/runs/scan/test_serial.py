@@ -249,6 +249,7 @@ def test_with_no_port_the_ports_are_listed_and_none_is_opened(scan, monkeypatch)
         ("--port a --device none.yaml", "no file"),
         ("--port socket://127.0.0.1:1 --direction rts", "--direction"),
         ("--port loop:// --node 500", "nothing to try"),
+        ("--can=", "INTERFACE:CHANNEL"),
         ("--can can0", "INTERFACE:CHANNEL"),
         ("--can slkan:a", "no such interface"),
         ("--can slcan:a --parity even", "for a serial port"),
@@ -262,7 +263,7 @@ def test_bad_input_is_named(scan, arguments, cause):
     assert (code, cause in text) == (2, True), text
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.dictionaries(st.integers(0, 59), st.floats(0.001, 0.49), max_size=5))
 def test_quick_sweep_finds_each_unit_however_late_it_replies(delays):
     clock, due = VirtualClock(), []

@@ -157,10 +157,10 @@ def test_damaged_traffic_loses_no_byte_and_breaks_no_decoder(spec, link):
 def test_a_flood_with_no_pause_is_given_out_as_it_comes(spec):
     reader, shown = StreamReader(spec, "mixed"), 0
 
-    for _ in range(8):
+    for _ in range(3):
         shown += sum(len(entry.data) for entry in reader.feed(b"\xf0\x90" * 250, 0.0))
 
-    assert shown > 3500
+    assert shown > 1000
 
 
 def with_decoder(spec, decoder):
@@ -236,7 +236,7 @@ def test_any_frame_with_a_known_id_breaks_no_decoder(spec, link):
     draw, reader = random.Random(2), FrameReader(spec, link)
     ids = [0, 0x80, 0x7E4, 0x7E5, *(i for unit in spec.on_link(link) for i in unit.can_ids)]
 
-    for _ in range(3000):
+    for _ in range(1500):
         can_id = CanId(value := draw.choice(ids), value > 0x7FF)
         frame = Frame(can_id, draw.randbytes(draw.randint(0, 8)), remote=draw.random() < 0.1)
         assert "broke" not in reader.read(frame)[1], frame

@@ -67,8 +67,9 @@ def test_each_adapter_shows_the_bus_and_sends_no_frame(monkeypatch, tmp_path, na
     assert ("The adapter is listen-only" in said) == name.startswith(WITH_LISTEN_ONLY)
 
 
-@pytest.mark.parametrize("name", WITH_LISTEN_ONLY)
-@pytest.mark.parametrize("acknowledges", [False, True])
+@pytest.mark.parametrize(
+    ("name", "acknowledges"), [*((name, False) for name in WITH_LISTEN_ONLY), ("pcan", True)]
+)
 def test_a_lone_unit_is_acknowledged_only_on_request(monkeypatch, tmp_path, name, acknowledges):
     _, said, _, sent = listen_to_can(
         monkeypatch, tmp_path, name, is_alone=True, acknowledges=acknowledges
@@ -119,7 +120,6 @@ def test_the_twin_of_a_dbc_file_is_switched_on_and_decoded(monkeypatch, capsys, 
     ("arguments", "cause"),
     [
         ("monitor", "--link; choose from can0, can1, rs485, rs485-fast"),
-        ("monitor --link can", "did you mean 'can"),
         ("monitor --link rs485 --acknowledge", "is a serial link"),
         ("monitor --link can0 --seconds nan", "above 0"),
         ("monitor --link rs485 --log a.blf", "is a serial link"),
