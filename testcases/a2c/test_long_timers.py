@@ -63,8 +63,9 @@ def _longest_hold_time(a2c: A2c, bench: Bench, check: Checks) -> Iterator[None]:
             yield
         check.equal("active in the longest hold time", output.was_active, True)
 
-        ends, doubt = (output.edges or [None])[0], output.resolution
-        if ends is None:
+        if output.edges:
+            ends, doubt = output.edges[0], output.resolution
+        else:
             ends, doubt = _wait_for_release(bench, tripped + longest / 1000 + 1)
         check.measure(
             "longest hold time",

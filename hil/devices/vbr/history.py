@@ -4,7 +4,7 @@ from hil.devices.vbr.protocol import EXTENDED, SETTINGS, Command, Request, Setti
 from hil.kit.device import Guard
 
 _READS = frozenset(command for command in Command if command.name.startswith(("GET", "ECHO")))
-_SETTING_OF = {
+_SETTING_OF: dict[int, str] = {
     command: name
     for name, setting in SETTINGS.items()
     for command in (setting.setter if isinstance(setting.setter, tuple) else [setting.setter])
