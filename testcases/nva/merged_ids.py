@@ -70,7 +70,17 @@ def _of_output(output: int) -> Iterator[FormerId]:
         yield _row(f"outputs::zero_point[{kind}-{source}-output{output}]", f"outputs::{new}", words)
 
 
+def _parts_of_the_longest_periods() -> Iterator[FormerId]:
+    """Rows from the case to itself, so that a waiver of one requirement covers only its part."""
+    case = "nva/test_periods.py::test_longest_periods"
+    for words in ("heartbeat", "heartbeats"):
+        yield FormerId(case, case, words, requirements=("NVA-heartbeat", "CANOPEN-heartbeat"))
+    yield FormerId(case, case, "PDO 1", requirements=("NVA-timer",))
+    yield FormerId(case, case, "fall", requirements=("NVA-peak-decay",))
+
+
 MERGED_IDS = [
+    *_parts_of_the_longest_periods(),
     *(row for number in ds.FILTERS for row in _of_filter(number)),
     *(row for relay in ds.RELAYS for row in _of_relay(relay)),
     *(row for kind in _KINDS for row in _of_kind(kind)),

@@ -121,7 +121,10 @@ def _too_slow_for_rms(tone: Tone) -> str:
 def shaken(
     nva: Nva, bench: Bench, tone: Tone, axis: Axis, peak_g: float, *, for_rms: bool = True
 ) -> Iterator[Reading]:
-    """Shake the unit, and wait until the filter has followed, and with `for_rms` its RMS value."""
+    """Shake the unit, and wait until the filter has followed, and with `for_rms` its RMS value.
+
+    That wait also lets the filter's overshoot die away, so a level needs it too.
+    """
     with bench.shake(axis, peak_g, tone.hertz) as level:
         nva.listen(tone.ring_seconds + (RMS_FILL_SECONDS if for_rms else 0))
         yield level

@@ -55,7 +55,7 @@ def leave_a_peak(
     nva.listen(0.1)
     end, peaks = bench.now(), read_each(nva, ds.PEAK)
     if any(peaks[number] < 8 * (noise[number] + 1) for number in ds.FILTERS):
-        raise NotTested(
+        raise NoPeak(
             "needs a `shaker`, to leave a peak that stands out of the noise", need="shaker"
         )
     return start, end, peaks
@@ -98,6 +98,7 @@ def check_peaks_fall(nva: Nva, bench: Bench, check: Checks, seconds: int, count:
     falls = watch_falls(nva, bench, left, count, end + (1 + count) * longest + 1, seconds / 30)
 
     check.equal("filters whose peak did not fall", [n for n in ds.FILTERS if not falls[n]], [])
+    falls = {number: each for number, each in falls.items() if each}  # That may be waived.
     for number, (first, *later) in falls.items():
         name = f"time to the fall in filter {number}"
         check.measure(name, first.before - start, "s", low=shortest)

@@ -100,7 +100,8 @@ def _check_either_side(
 def test_limit(nva: Nva, bench: Bench, check: Checks, axis: Axis) -> None:
     """Against the unit's own peak value, at a resolution other than the basic one.
 
-    The limits are lowered for one filter after the other, so one that has another's limit shows.
+    One filter after the other has its limits lowered, and then gets the still axis. So a flag that
+    goes by another filter's limit or signal shows, in one of the two orders.
     """
     wired_relay(bench)
     kinds = kinds_to_try(bench, check)
@@ -112,15 +113,18 @@ def test_limit(nva: Nva, bench: Bench, check: Checks, axis: Axis) -> None:
         nva.write(at(flag.number, ds.SOURCE), SOURCES[axis][flag])
 
     for tone, numbers in by_frequency(tones).items():
-        with shaken(nva, bench, tone, axis, LEVEL_G, for_rms=False):
+        with shaken(nva, bench, tone, axis, LEVEL_G):
             peaks = _peaks_of_the_sine(nva, check, numbers, tone)
             tried = [flag for flag in flags if flag.number in peaks]
             for flag in tried:
                 nva.write(flag.limit, round(1.05 * peaks[flag.number]))
             nva.listen(_seconds_for_a_peak(tone))
-            for number, peak in peaks.items():
+            for number in sorted(peaks, reverse=axis == "y"):
                 own = [flag for flag in tried if flag.number == number]
-                _check_either_side(nva, bench, check, own, peak, tone)
+                _check_either_side(nva, bench, check, own, peaks[number], tone)
+                nva.write(at(number, ds.SOURCE), ds.Y if axis == "x" else ds.X)
+                nva.listen(tone.ring_seconds / 2)
+                nva.clear_peak(number)
 
 
 @pytest.mark.requirement("NVA-warning", "NVA-alarm")

@@ -1,7 +1,7 @@
 """What the filters make of a tilt and of a sine (1.1, 3.9)."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import pytest
 
@@ -78,32 +78,45 @@ def _check_sine(
 @pytest.mark.requirement("NVA-response", "NVA-source")
 @each_axis
 def test_source(nva: Nva, bench: Bench, check: Checks, axis: Axis) -> None:
-    """Each filter takes each source once, in an order of its own."""
-    other = "y" if axis == "x" else "x"
-    moving = [(axis, ds.SOURCES[axis]), ("the vector sum", ds.X_AND_Y)]
-    still = [("the other axis", ds.SOURCES[other]), ("no source", ds.NONE)]
-    tones = tune_each(nva, bench, check)
+    """Each filter takes the moving axis and the vector sum in two rounds of its own.
+
+    No source comes last, and after the still axis: a filter with none may keep its last values.
+    """
+    other, tones = "y" if axis == "x" else "x", tune_each(nva, bench, check)
+    names = {
+        ds.SOURCES[axis]: axis,
+        ds.X_AND_Y: "the vector sum",
+        ds.SOURCES[other]: "the other axis",
+        ds.NONE: "no source",
+    }
     for number, tone in tones.items():
         name = f"band of filter {number} at 240 Hz sampling"
         check.record(name, f"{tone.band.low:.3g} to {tone.band.high:.3g} Hz")
 
     for slowest, numbers in by_frequency(tones).items():
-        untried = {number: (iter(still), iter(moving)) for number in numbers}
         with bench.shake(axis, LEVEL_G, slowest.hertz) as level:
-            for turn in range(ROUNDS):
-                names, is_moving = {}, {n: n in filters_in_round(turn) for n in numbers}
-                for number in numbers:
-                    name, source = next(untried[number][is_moving[number]])
-                    names[number] = f"{name} in filter {number}"
+            for sources in _rounds(numbers, ds.SOURCES[axis], ds.SOURCES[other]):
+                for number, source in sources.items():
                     nva.write(at(number, ds.SOURCE), source)
                 nva.listen(slowest.ring_seconds + RMS_FILL_SECONDS)
 
+                whats = {n: f"{names[source]} in filter {n}" for n, source in sources.items()}
+                still = [n for n in numbers if sources[n] in (ds.SOURCES[other], ds.NONE)]
                 _check_sine(
-                    nva, check, {n: names[n] for n in numbers if is_moving[n]}, level, tones
+                    nva, check, {n: whats[n] for n in whats if n not in still}, level, tones
                 )
-                for number in (n for n in numbers if not is_moving[n]):
-                    name, rms = f"RMS value of {names[number]}", _g(nva, number, ds.RMS)
+                for number in still:
+                    name, rms = f"RMS value of {whats[number]}", _g(nva, number, ds.RMS)
                     check.measure(name, rms, "g", high=CROSS_TALK * LEVEL_G)
+
+
+def _rounds(numbers: Sequence[int], moving: int, still: int) -> Iterator[dict[int, int]]:
+    """The source of each filter, round by round."""
+    untried = {number: [ds.X_AND_Y, moving] for number in numbers}
+    for turn in range(ROUNDS):
+        yield {n: untried[n].pop() if n in filters_in_round(turn) else still for n in numbers}
+    yield dict.fromkeys(numbers, still)
+    yield dict.fromkeys(numbers, ds.NONE)
 
 
 @pytest.mark.requirement("NVA-measuring-range")
@@ -133,7 +146,7 @@ def test_measuring_type(nva: Nva, bench: Bench, check: Checks) -> None:
     kinds, tones = dict(zip(ds.FILTERS, orders, strict=True)), tune_each(nva, bench, check)
 
     for slowest, numbers in by_frequency(tones).items():
-        with shaken(nva, bench, slowest, "x", LEVEL_G, for_rms=False) as level:
+        with shaken(nva, bench, slowest, "x", LEVEL_G) as level:
             set_filters(nva, ds.PEAK, 0, numbers)
             for number in numbers:
                 _check_momentary_value(nva, bench, check, number, level, tones[number])

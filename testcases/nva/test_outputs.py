@@ -137,7 +137,7 @@ def _swinging(
 ) -> Iterator[tuple[float, float]]:
     """Shake the output's filter and not the other one. Yields the filter's own extremes in g."""
     nva.write(at(3 - output, ds.SOURCE), ds.Y if axis == "x" else ds.X)
-    with shaken(nva, bench, tone, axis, level_g, for_rms=False):
+    with shaken(nva, bench, tone, axis, level_g):
         lowest, highest = momentary_range(nva, bench, output, tone.hertz)
         sine_comes_through(check, output, highest / ds.DIGITS_PER_G, level_g)
         yield lowest / ds.DIGITS_PER_G, highest / ds.DIGITS_PER_G

@@ -152,7 +152,7 @@ def test_sine_keeps_its_level_and_its_sign(nva: Nva, bench: Bench, check: Checks
             return next_words()[ds.PDO_FILTERS.index(number)]
 
         for slowest, numbers in by_frequency(tones).items():
-            with shaken(nva, bench, slowest, "x", LEVEL_G, for_rms=False) as level:
+            with shaken(nva, bench, slowest, "x", LEVEL_G) as level:
                 peaks = read_each(nva, ds.PEAK, numbers)
                 pdos = over_a_sine(nva, bench, slowest.hertz, next_words)
                 for number, peak in peaks.items():

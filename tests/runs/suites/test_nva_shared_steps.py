@@ -5,10 +5,11 @@ import re
 import pytest
 
 from hil.devices.nva.protocol import Part
-from hil.devices.nva.sim.defects import measuring
+from hil.devices.nva.sim.defects import measuring, timers
 from hil.devices.nva.sim.firmware import NvaFirmware
+from hil.devices.nva.sim.variants.measuring import IsQuiet
 from hil.record.record import Outcome
-from tests.runs.suites.test_nva_suite import BAD
+from tests.runs.suites.test_nva_suite import BAD, MINIMAL
 from tests.support import SIM_RIG, reasons, run_suite
 
 pytestmark = pytest.mark.slow
@@ -46,6 +47,27 @@ class WarningsShareATimer(NvaFirmware):
             super().note_excess(5, time)
 
 
+class Flags2And3SwapTheirSignals(NvaFirmware):
+    def advance(self, unit):
+        if unit.number not in (2, 3):
+            return super().advance(unit)
+        for number in (2, 3):
+            times, amounts = self.filters[number].advance(self.clock.now(), 0, 1)
+            if len(times) and amounts.max() > self.limit(5 - number, Part.ALARM_LIMIT):
+                self.alarms.add(5 - number)
+            if len(times) and amounts.max() > self.limit(5 - number, Part.WARNING_LIMIT):
+                self.note_excess(5 - number, float(times[-1]))
+        return None
+
+
+class KeepsItsValuesWithNoSource(NvaFirmware):
+    def advance(self, unit):
+        if unit.signal.source:
+            super().advance(unit)
+        else:
+            unit._time = self.clock.now()
+
+
 def run(monkeypatch, selection, rig=SIM_RIG, **options):
     return run_suite(monkeypatch, rig, "-k", selection, duts=["nva"], **options)[0]
 
@@ -58,11 +80,12 @@ def run(monkeypatch, selection, rig=SIM_RIG, **options):
         (borrows(Part.SAMPLE_RATE, 3, 4), "pass_band_moves", "filter 3"),
         (borrows(Part.ALARM_LIMIT, 4, 1), "test_limit and nva-x", "alarm of filter 4"),
         (borrows(Part.RMS_TIME, 4, 6), "test_rms_time", "filter 4"),
+        (Flags2And3SwapTheirSignals, "test_limit and nva-x", "filter 3"),
         (WarningsShareATimer, "warning_clears", "warning of filter 5"),
         (also_raises(9, 2), "test_matrix", "alarm of filter 5"),
         (relay_follows(3, 1), "test_matrix", "relay 3"),
     ],
-    ids=["source", "type", "rate", "limit", "rms", "timer", "flag", "relay"],
+    ids=["source", "type", "rate", "limit", "rms", "signal", "timer", "flag", "relay"],
 )
 def test_coupled_channel_fails_by_its_name(monkeypatch, firmware, selection, culprit):
     record = run(monkeypatch, selection, firmware=firmware)
@@ -85,6 +108,31 @@ def test_waiver_of_a_released_case_covers_only_its_flag_and_relay(
         "test_matrix",
         firmware=measuring.Relay2IgnoresTheAlarmOfFilter6,
         waivers=waivers,
+    )
+
+    assert record.verdict == verdict
+
+
+def test_filter_with_no_source_may_keep_its_last_values(monkeypatch):
+    record = run(monkeypatch, "test_source and nva-x", firmware=KeepsItsValuesWithNoSource)
+
+    assert record.verdict == "PASS"
+
+
+@pytest.mark.parametrize(
+    ("requirement", "verdict"), [("NVA-timer", "PASS"), ("NVA-peak-decay", "FAIL")]
+)
+def test_longest_timer_is_judged_with_no_peak_and_apart_from_it(
+    monkeypatch, tmp_path, requirement, verdict
+):
+    class Faulty(timers.TimerIsOffWithItsTopBitSet, IsQuiet):
+        pass
+
+    waiver = f"{{requirement: {requirement}, model: nva65, firmware: any, reason: known}}"
+    (waivers := tmp_path / "waivers.yaml").write_text(f"waivers: [{waiver}]")
+
+    record, _ = run_suite(
+        monkeypatch, MINIMAL, "-k", "longest_periods", firmware=Faulty, waivers=waivers
     )
 
     assert record.verdict == verdict
