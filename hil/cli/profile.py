@@ -16,10 +16,10 @@ def profile(
     Each has its evidence as comments. The rig file is not changed.
     """
     from hil.cli.results_summary import exact_output
-    from hil.reporting.folder import read_run
+    from hil.reporting.folder import read_run, run_folder_of
     from hil.reporting.pins import pins_yaml
 
-    record = read_run(run, with_traces=False)
+    record = read_run(run_folder_of(run), with_traces=False)
     if any(unit.suggestions is None for unit in record.units):
         raise InputError(
             f"the run in {run} has no suggestions on record, since an earlier version of "

@@ -9,7 +9,7 @@ from hil.cli.console import line, terminal
 from hil.cli.progress import progress_listener
 from hil.cli.summary import print_next_steps, print_summary
 from hil.record.record import Verdict
-from hil.reporting.folder import RECORD, REPORT, keep_run, prepare_folder, read_run
+from hil.reporting.folder import keep_run, prepare_folder, read_run, run_folder_of
 from hil.rig.spec import RigSpec
 from hil.run.case_files import choose_cases, is_for_the_line
 from hil.run.pytest_arguments import only_prints, shows_pytest
@@ -21,7 +21,7 @@ from hil.run.spreading import spreading_notices
 
 def read_earlier_run(path: Path, out: Path | None) -> EarlierRun:
     """Read the run that `--rerun` names by its folder, report or record. Raises InputError."""
-    folder = path.parent if path.name in (REPORT, RECORD) else path
+    folder = run_folder_of(path)
     earlier = EarlierRun(folder, read_run(folder, with_traces=False))
     earlier.refuse_as_output(out)
     return earlier

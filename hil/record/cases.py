@@ -147,7 +147,8 @@ class CaseRecord(BaseModel):
     def full_reason(self) -> str:
         if self.waiver is None:
             return self.reason
-        return f"{'; '.join(each.text for each in self.waivers)}\nIt fails with: {self.reason}"
+        texts = dict.fromkeys(each.text for each in self.waivers)
+        return f"{'; '.join(texts)}\nIt fails with: {self.reason}"
 
     @property
     def has_judged(self) -> bool:

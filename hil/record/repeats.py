@@ -92,5 +92,7 @@ class Rerun(BaseModel):
     """By id, the earlier outcome of each case that was to run again."""
     not_rerun: list[str] = []
     """What failed or broke in the earlier run, and is no case that can run by itself."""
+    folders_before: list[str] = []
+    """If the earlier run was a rerun too: the folders of the runs before it, the latest first."""
     first_verdict: str = ""
     """If the earlier run was a rerun too: the verdict of the run that they began with."""

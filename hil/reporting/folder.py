@@ -86,6 +86,11 @@ def is_part_of_run(path: Path, folder: Path) -> bool:
     return any(path.resolve().is_relative_to((folder / name).resolve()) for name in _OUR_NAMES)
 
 
+def run_folder_of(path: Path) -> Path:
+    """Return the folder of a run that is named by that folder, its report or its record."""
+    return path.parent if path.name in (REPORT, RECORD) else path
+
+
 def read_run(folder: Path, *, with_traces: bool = True) -> RunRecord:
     try:
         if not folder.is_dir():

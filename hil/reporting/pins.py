@@ -38,8 +38,11 @@ def _notes(record: RunRecord) -> Iterator[str]:
         yield "SIMULATED: this says nothing about real hardware."
     if record.defects:
         yield f"Seeded defects: {', '.join(record.defects)}."
-    if record.left_out or record.errors or record.plan != "release":
+    if record.left_out or record.errors or record.rerun or record.plan != "release":
         yield "This was not a whole run of the release plan, so other cases may disagree."
+    elif record.pytest_arguments:
+        arguments = " ".join(record.pytest_arguments)
+        yield f"If its arguments kept cases from running, those may disagree: {arguments}"
 
 
 def _unit(unit: UnitRecord, record: RunRecord) -> Iterator[str]:

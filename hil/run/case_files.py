@@ -58,9 +58,11 @@ def choose_cases(
     for case_id in map(CaseId.parse, again or texts):
         if reason := why_no_case(case_id):
             raise InputError(f"{case_id.text} is no case that can run by itself: {reason}")
+        if not (case_id.file or case_id.function):
+            raise InputError(f"{case_id.text} names no file and no function")
         here = None if again else _own_file(case_id.file, [Path()])
         located, needed = _look_up(case_id, [] if here else places)
-        if not needed and (file := here or _own_file(case_id.file, [Path(), *folders])):
+        if not needed and (file := here or _find_own(case_id, folders)):
             located, has_own_files = replace(case_id, paths=(file,)), True
             needed = suites.needed_for(located)
         if not (needed or again):
@@ -85,12 +87,14 @@ def _look_up(case_id: CaseId, places: Sequence["_CaseFiles"]) -> tuple[CaseId, l
 
 
 def is_for_the_line(choice: Choice, units: Sequence[UnitSpec]) -> bool:
-    """Whether all chosen files are of the `eol` plan alone."""
+    """Whether all chosen files are of the `eol` plan alone, and no path adds other cases."""
     families = families_of(units).values()
     own = set(suites_of("eol", families)).difference(suites_of("release", families))
-    return bool(choice.files) and all(
-        path.name == "test_eol.py" or any(map(path.is_relative_to, own)) for path in choice.files
-    )
+    bundled = _bundled()
+    own |= {str(p) for p in choice.files if p.is_relative_to(bundled) and p.name == "test_eol.py"}
+    if not choice.files or paths_among(choice.arguments):
+        return False
+    return all(any(map(path.is_relative_to, own)) for path in choice.files)
 
 
 class _CaseFiles:
@@ -104,7 +108,7 @@ class _CaseFiles:
     @cached_property
     def _names(self) -> dict[Path, str]:
         """Each file, with the name that its cases' ids begin with."""
-        bundled = Path(str(files("hil.testcases")))
+        bundled = _bundled()
         suites = (each for plan in ("release", "eol") for each in suites_of(plan, self._families))
         return {
             path: portable_name(path, self._families)
@@ -136,7 +140,7 @@ class _CaseFiles:
 
     def not_found(self, case_id: CaseId) -> str:
         text = f"file or directory not found: {case_id.text}"
-        bundled = Path(str(files("hil.testcases")))
+        bundled = _bundled()
         if case_id.file and exists(bundled / case_id.file.removeprefix("testcases/")):
             return f"{case_id.text} is for a device that is not among this run's units"
         names = [name for path, name in self._names.items() if self._may_have(path, case_id)]
@@ -205,10 +209,28 @@ def _own_file(file: str, folders: Sequence[Path]) -> Path | None:
     return next(filter(os.path.isfile, paths), None)
 
 
+def _find_own(case_id: CaseId, folders: Sequence[Path]) -> Path | None:
+    """Find a user's file. Its id starts at pytest's root, which may be above or below here."""
+    if (file := _own_file(case_id.file, [Path(), *folders])) or not case_id.function:
+        return file
+    below = (folder for depth in ("*/", "*/*/") for folder in Path().glob(depth))
+    around = (*absolute(".").parents, *below)
+    nearby = filter(None, (_own_file(case_id.file, [folder]) for folder in around))
+    found = _unique(path for path in nearby if not path.is_relative_to(_bundled()))
+    if len(found) > 1:
+        paths = list_of_nearest(sorted(map(str, found)))
+        raise InputError(f"{case_id.file} may be several files, so give its whole path{paths}")
+    return found[0] if found else None
+
+
 def _folders_of(spec: RigSpec) -> list[Path]:
     """The folders from which a user's own files were probably run before."""
     project = registry.project()
     return [*([project.file.parent] if project else []), spec.path.parent]
+
+
+def _bundled() -> Path:
+    return Path(str(files("hil.testcases")))
 
 
 def _files_in(root: Path) -> Iterator[Path]:

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,6 +15,9 @@ _OPTIONS_WITH_A_VALUE = {
     *("--alluredir", "--log-file", "--tb", "--cov", "-n", "--tx", "--px", "--dist"),
     *("--confcutdir", "--override-ini", "--hil-out", "--pdbcls"),
 }
+# Such as `-xk`, which is `-x -k`.
+_JOINED_OPTIONS_WITH_A_VALUE = re.compile(r"-[xvqsl]+[kmpocrWn]")
+_OTHER_FLAGS = {"--exitfirst", "--quiet", "--showlocals", "--verbose", "--pdb", "--trace"}
 _OPTIONS_THAT_PRINT = {
     "-s",
     "--verbose",
@@ -54,7 +58,18 @@ def with_roles(arguments: Sequence[str]) -> Iterator[tuple[str, bool]]:
         else:
             joined.append(argument)
     for before, argument in itertools.pairwise(["", *joined]):
-        yield argument, not argument.startswith("-") and before not in _OPTIONS_WITH_A_VALUE
+        is_value = _is_value(argument, before, has_packages="--pyargs" in arguments)
+        yield argument, not (argument.startswith("-") or is_value)
+
+
+def _is_value(argument: str, before: str, *, has_packages: bool) -> bool:
+    if before in _OPTIONS_WITH_A_VALUE or _JOINED_OPTIONS_WITH_A_VALUE.fullmatch(before):
+        return True
+    # A plugin's option may take a value, so only a path or a whole id counts behind it.
+    is_unknown = before.startswith("--") and "=" not in before and not has_packages
+    if not is_unknown or before in _OTHER_FLAGS | _OPTIONS_THAT_ONLY_PRINT:
+        return False
+    return not ("::" in argument or argument.endswith((".py", "]")) or exists(argument))
 
 
 def paths_among(arguments: Sequence[str]) -> list[str]:

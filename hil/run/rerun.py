@@ -59,6 +59,12 @@ class EarlierRun:
                 # A real unit still holds the firmware that it was given. A twin starts afresh.
                 firmware=given.firmware or self._firmware_file(),
             )
+        doubted = [name for name in rerun.not_rerun if name.endswith("::firmware")]
+        if doubted and not (given.firmware or given.firmware_version):
+            raise InputError(
+                f"the firmware was not in place in {self.folder} ({doubted[0]}), so the cases "
+                "might test another build; give --firmware or --firmware-version"
+            )
         if options.firmware:
             rerun.not_rerun = [name for name in rerun.not_rerun if UPGRADE_CASE not in name]
         return replace(options, rerun=rerun)
@@ -79,6 +85,7 @@ class EarlierRun:
             verdict=record.verdict.value,
             cases=cases,
             not_rerun=others,
+            folders_before=list(map(str, self._folders()[1:])),
             first_verdict=(record.rerun.first_verdict or record.rerun.verdict)
             if record.rerun
             else "",
@@ -107,14 +114,21 @@ class EarlierRun:
         return [str(path) for path in found if path and (path.is_dir() or path.suffix == ".py")]
 
     def refuse_as_output(self, out: Path | None) -> None:
-        """Raise InputError if writing a run to `out` would change the earlier one."""
-        real, own = Path(os.path.realpath(out or "reports")), self.folder.resolve()
-        is_same = exists(real) and real.samefile(own)
-        if (out and is_same) or (real.is_relative_to(own) and not is_same):
-            raise InputError(
-                f"a rerun leaves the earlier run as it is, so it cannot be written to "
-                f"{out or 'reports'}; give --out a folder outside {self.folder}"
-            )
+        """Raise InputError if writing a run to `out` would change an earlier one."""
+        real = Path(os.path.realpath(out or "reports"))
+        for folder in filter(exists, self._folders()):
+            is_same = exists(real) and real.samefile(folder)
+            if (out and is_same) or (real.is_relative_to(folder.resolve()) and not is_same):
+                raise InputError(
+                    f"a rerun leaves the earlier run as it is, so it cannot be written to "
+                    f"{out or 'reports'}; give --out a folder outside {folder}"
+                )
+
+    def _folders(self) -> list[Path]:
+        """This run's folder, and if it is a rerun, those of the runs before it."""
+        rerun = self.record.rerun
+        before = [rerun.folder, *rerun.folders_before] if rerun else []
+        return [self.folder, *map(Path, before)]
 
     def _file(self, name: str, kind: str, option: str) -> Path:
         if (path := self._find(Path(name))) is None:

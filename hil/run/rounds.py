@@ -126,7 +126,9 @@ class Rounds:
 
     def _hand_over(self, stopped: str) -> None:
         session, tallies = self._session, self._tallies.values()
-        for case in (tally.shown for tally in tallies):
+        for tally in tallies:
+            case = tally.shown
+            case.observations = tally.observations()
             unit = session.spec.units.get(case.dut or "")
             session.adopt(case, session.firmware_of(unit) if unit else None)
         session.repeats = Repeats(

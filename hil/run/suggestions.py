@@ -39,10 +39,10 @@ def _suggest(profile: Profile, key: str, seen: _Seen, cases: Sequence[CaseRecord
 
     if objection := _failure_behind(seen, cases):
         return none(objection)
-    sound = [(case, each) for case, each in seen if not _doubt(case, each)]
+    sound = [(case, each) for case, each in seen if not doubt_about(case, each)]
     telling = [(case, each) for case, each in sound if each.value is not None]
     if not any(each.mismatch for _, each in telling):
-        doubts = (_doubt(case, each) for case, each in mismatches)
+        doubts = (doubt_about(case, each) for case, each in mismatches)
         return none(next(filter(None, doubts), "no case can tell which value would fit"))
     try:
         value = profile.value_for(key, [each.value for _, each in telling])
@@ -77,7 +77,7 @@ def _failure_behind(seen: _Seen, cases: Sequence[CaseRecord]) -> str:
     return ""
 
 
-def _doubt(case: CaseRecord, observation: Observation) -> str:
+def doubt_about(case: CaseRecord, observation: Observation) -> str:
     """Say why an observation cannot be relied on, or return ""."""
     if observation.doubt:
         return observation.doubt

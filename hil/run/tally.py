@@ -4,12 +4,16 @@ import math
 import re
 from collections import Counter
 
+from hil.record.pins import Observation
 from hil.record.record import CaseRecord, Measurement, Outcome
 from hil.record.repeats import FailedRound, RepeatedCase, Spread
+from hil.run.suggestions import doubt_about
 
 MOST_FAILURES = 100
 """For one case. Later ones are only counted."""
 _MOST_MEASUREMENTS, _MOST_TEXTS, _LONGEST_TEXT = 200, 10, 80
+_MOST_VALUES = 20
+"""That are kept of one key of the profile, among those that fit and among those that do not."""
 _DECIMAL = re.compile(r"\d+\.\d+")
 _OTHER_TEXTS = "(others)"
 
@@ -60,6 +64,7 @@ class CaseTally:
         self._names: Counter[str] = Counter()
         self._has_more_measurements = False
         self._failures: list[FailedRound] = []
+        self._observed: dict[tuple[str, bool], list[Observation]] = {}
 
     def add(self, case: CaseRecord, round_number: int, *, has_room: bool = True) -> None:
         """Count one round, the first included. Without room, only a first failure is kept."""
@@ -79,6 +84,19 @@ class CaseTally:
                 )
             )
         self._add_measurements(case.measurements)
+        self._add_observations(case)
+
+    def _add_observations(self, case: CaseRecord) -> None:
+        for seen in case.observations:
+            kept = self._observed.setdefault((seen.key, bool(seen.mismatch)), [])
+            is_new = all(each.value != seen.value for each in kept)
+            if is_new and len(kept) < _MOST_VALUES and not doubt_about(case, seen):
+                kept.append(seen)
+
+    def observations(self) -> list[Observation]:
+        """The shown round's, and each other value that a round saw. A pin must fit them all."""
+        own = self.shown.observations
+        return [*own, *(e for kept in self._observed.values() for e in kept if e not in own)]
 
     def _add_measurements(self, measurements: list[Measurement]) -> None:
         seen: Counter[str] = Counter()

@@ -121,7 +121,9 @@ def test_alarm(vbr: Vbr, bench: Bench, check: Checks) -> None:
     if is_quiet and not (has_alarmed or can_shake or noise_alarms):
         raise NotTested(
             f"needs a `shaker` that makes {_SHAKE_G:g} g: this unit raises no alarm at rest. "
-            "To fail such a unit, pin `alarms_at_rest: true` in its profile"
+            "To fail such a unit, pin `alarms_at_rest: true` in its profile",
+            # Without a pin, the silence may be a dead alarm, which `out_of_scope` must not hide.
+            need="shaker" if vbr.profile.is_pinned("alarms_at_rest") else "",
         )
     check.within("alarm", switching(goes_on=has_alarmed, goes_off=is_quiet))
 

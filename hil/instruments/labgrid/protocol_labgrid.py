@@ -51,7 +51,8 @@ class _Raw(protocol_socket.Serial):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if self._is_ready and name == "baudrate" and value != self.baudrate:
-            raise NotTested("needs a port that can change its baud rate: export it as rfc2217")
+            reason = "needs a port that can change its baud rate: export it as rfc2217"
+            raise NotTested(reason, need="baudrate")
         if name in ("rts", "dtr"):
             raise serial.SerialException(_NO_LINES)
         super().__setattr__(name, value)

@@ -56,11 +56,7 @@ def run(command, rig, cases, *more):
 
 @pytest.mark.parametrize("family", ["vbr", "a2c", "nva", "canopen"])
 def test_minimal_bench_reaches_pass(tmp_path, family):
-    """The many generated cases, and the NVA65's for each object, ask for nothing of their own."""
-    left_out = "test_generated or test_dictionary or test_writing or test_sdo"
-    options = RunOptions(
-        pytest_arguments=[] if family == "canopen" else ["-k", f"not ({left_out})"]
-    )
+    options = RunOptions(pytest_arguments=["-p", "tests.tools.one_of_each"])
 
     record = run_quietly(load_rig(minimal(family, tmp_path)), options)
 
@@ -165,6 +161,16 @@ def test_shipping_step_is_never_out_of_scope(tmp_path):
     record = socket.test(str(steps))
 
     assert (record.verdict, socket.saves) == ("INCOMPLETE", 0)
+
+
+@pytest.mark.parametrize(
+    ("profile", "label"), [({}, "not tested"), ({"alarms_at_rest": False}, "out of scope")]
+)
+def test_silent_alarm_is_out_of_scope_only_with_a_pin(tmp_path, profile, label):
+    path = write_socket(tmp_path, "vbr1", **NO_MOTION, out_of_scope=NEVER_MOVED, profile=profile)
+    socket = Socket(path, defects=["vbr-threshold-zero-means-off"])
+
+    assert [case.label for case in socket.test("-k", "test_alarm").cases] == [label]
 
 
 def test_serial_number_is_still_confirmed(tmp_path, monkeypatch):

@@ -173,7 +173,10 @@ def test_resource_that_cannot_serve_is_named(load, place, change, message):
 def test_raw_port_does_not_pretend_to_change_its_baud_rate(load):
     with claimed(spec := load()), open_rig(spec) as rig:
         link = rig.link("rs485")
-        with pytest.raises(NotTested, match="export it as rfc2217"), link.at_baudrate(9600):
+        with (
+            pytest.raises(NotTested, match="as rfc2217", check=lambda e: "baudrate" in e.needs),
+            link.at_baudrate(9600),
+        ):
             pass
 
 

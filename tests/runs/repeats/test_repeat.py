@@ -162,3 +162,16 @@ def test_case_that_is_out_of_scope_has_no_rate_and_keeps_the_pass(repeat):
     done = repeat("TestSteady test_shaken", "--repeat", "2")
 
     assert (done.code, done.text.count("failed 0 of")) == (0, 1)
+
+
+def test_no_pin_is_suggested_for_what_only_some_rounds_saw(run, command):
+    Path("test_own.py").write_text(
+        "answers = [True, False, True]\n"
+        "def test_it(vbr, check): check.assumed('strict_syntax', answers.pop())\n"
+    )
+    run("test_own.py", "--repeat", "3")
+
+    text = command("hil", "profile", "out/report.html").text
+
+    assert "No pin for strict_syntax: the cases disagree" in text
+    assert "those may disagree: test_own.py" in text

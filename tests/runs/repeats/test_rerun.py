@@ -66,23 +66,12 @@ def test_cases_that_were_kept_from_running_are_due_and_one_that_is_gone_is_not_t
 
     done = run("--rerun", "first", rig=())
 
+    assert "leaves the earlier run as it is" in run("--rerun", "out", out="first", rig=()).text
     assert dict(zip(names(done), done.outcomes.values(), strict=True)) == {
         "test_failing[a]": "passed",
         "test_stalled[a]": "passed",
         "test_broken[a]": "not_tested",
     }
-
-
-def test_rerun_takes_the_simulation_and_its_defect(run):
-    rig = Path("rig.yaml")
-    rig.write_text(rig.read_text().replace("simulate: true", "").replace("none", "absent", 1))
-    chosen = "test_saved_settings_are_loaded"
-    first = run("--simulate", "--defect", "vbr-save-forgets-duration", chosen, out="first")
-
-    done = run("--rerun", "first", rig=())
-
-    assert (done.code, done.record["defects"]) == (1, ["vbr-save-forgets-duration"])
-    assert done.outcomes == {name: o for name, o in first.outcomes.items() if o == "failed"}
 
 
 def test_run_of_the_first_release(command, tmp_path, monkeypatch):
@@ -96,6 +85,12 @@ def test_run_of_the_first_release(command, tmp_path, monkeypatch):
 
     assert (lost.code, "give --rig" in lost.text, done.code) == (2, True, 0)
     assert [case["id"] for case in run_json(Path("out"))["cases"]] == [record["cases"][2]["id"]]
+
+    record["cases"][0] |= {"id": f"{record['cases'][0]['dut']}::firmware", "outcome": "error"}
+    (folder / "run.json").write_text(json.dumps(record))
+    unflashed = command("hil", "run", "--rerun", folder, "--rig", "rig.yaml")
+
+    assert (unflashed.code, "might test another build" in unflashed.text) == (2, True)
 
 
 def test_rerun_of_the_line_ships_no_unit(run):
@@ -112,11 +107,14 @@ def test_rerun_of_the_line_ships_no_unit(run):
     assert not done.record["units"][0]["shipping"]["is_written"]
 
 
-def test_own_and_bundled_cases_together(run, earlier):
+def test_rerun_takes_the_simulation_its_defect_and_own_and_bundled_cases(run, earlier):
+    rig = Path("rig.yaml")
+    rig.write_text(rig.read_text().replace("simulate: true", "").replace("none", "absent", 1))
     bundled = "vbr/test_generated.py::test_last_save_wins[a-recall]"
     own = "own/test_own.py::test_failing[a]"
-    first = run("--defect", "vbr-save-forgets-duration", own, bundled, out="first")
+    first = run("--simulate", "--defect", "vbr-save-forgets-duration", own, bundled, out="first")
 
     done = run("--rerun", "first", rig=())
 
+    assert (done.code, done.record["defects"]) == (1, ["vbr-save-forgets-duration"])
     assert first.outcomes == done.outcomes == {own: "failed", bundled: "failed"}

@@ -316,6 +316,8 @@ def test_each_failure_needs_a_waiver_of_its_own(run, tmp_path):
     both, one_more, *_ = record.cases
     assert list(outcomes(record).values()) == ["waived", "failed", "failed", "not_tested"]
     assert both.full_reason.startswith("first!; second!\n")
+    both.findings[1].waiver = both.waiver.model_copy(update={"line": 99})
+    assert both.full_reason.startswith("first!\n")
     assert one_more.reason == "third: 1, expected 2\nwaived: first: 1, expected 2"
     assert [waiver.use.detail for waiver in record.waivers.waivers] == [
         "it waives 1 of 4 cases, and a failure in 3 that did not pass for another reason",
