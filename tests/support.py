@@ -37,6 +37,7 @@ def hil(*arguments, cwd, timeout=600, **options):
 def hil_in_process(monkeypatch, capsys, *arguments):
     """Gives the exit code and all that was printed."""
     monkeypatch.setattr("gc.set_threshold", lambda *_: None)
+    monkeypatch.setattr("gc.freeze", lambda: None)
     monkeypatch.setattr(sys, "argv", ["hil", *map(str, arguments)])
     with pytest.raises(SystemExit) as end:
         main()

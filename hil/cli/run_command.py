@@ -1,5 +1,6 @@
 """The options of `hil run`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -38,6 +39,9 @@ def run(
     ] = False,
     monitor: Annotated[
         bool, typer.Option("--monitor", help="Show the decoded traffic while it runs.")
+    ] = False,
+    pdb: Annotated[
+        bool, typer.Option("--pdb", help="Open Python's debugger at each failure.")
     ] = False,
     shuffle: Annotated[
         bool, typer.Option("--shuffle", help="Run the cases in an order that the seed draws.")
@@ -86,6 +90,7 @@ def run(
     from hil.cli.run import run_and_report, with_plan_of_ids
     from hil.run.options import RunOptions
 
+    gc.freeze()  # pytest collects garbage at its end, and need not look through the modules.
     options = RunOptions(
         plan=(plan or "release").lower(),
         is_plan_given=plan is not None,
@@ -94,7 +99,7 @@ def run(
         variants=variant or (),
         seed=seed or 0,
         shuffle=shuffle,
-        pytest_arguments=pytest_arguments or (),
+        pytest_arguments=[*(pytest_arguments or ()), *(["--pdb"] if pdb else [])],
         waivers=waivers,
         firmware=firmware,
         firmware_version=firmware_version,

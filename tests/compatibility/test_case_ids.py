@@ -63,7 +63,8 @@ def test_each_former_id_leads_from_a_released_case_that_is_gone_to_a_present_one
     now = collected["release"] | collected["eol"]
     gone = (released("release") | released("eol")) - set(now)
 
-    idle = [row for row in FORMER_IDS if gone.isdisjoint(old_ids(row, now))]
+    # A row from a case to itself only keeps the waivers of its requirements apart.
+    idle = [row for row in FORMER_IDS if row.old != row.new and gone.isdisjoint(old_ids(row, now))]
 
     assert idle == []
 

@@ -52,9 +52,6 @@ take("results-database.md", "Cp = ")
 take("labgrid.md", "sensors-1:", "error: the rig is in use")
 take("many-rigs.md", "shock, tilt ran in turn")
 take("recovery.md", "shock: no answer")
-# tests/runs/scan checks these lines.
-take("scan.md", "Scanning ")
-take("first-contact.md", "found VBR1")
 # tests/runs/power_loss runs it.
 take("writing-cases.md", "from hil.bench import Save")
 
