@@ -37,7 +37,7 @@ def test_bar_shows_the_count_the_failures_and_the_time_left(tmp_path):
     with subprocess.Popen(command, cwd=tmp_path, stdout=slave, env=environment) as run:
         os.close(slave)
         shown = ""
-        with open(master, "rb", buffering=0) as screen, contextlib.suppress(OSError):
+        with os.fdopen(master, "rb", buffering=0) as screen, contextlib.suppress(OSError):
             while data := screen.read(4096):
                 shown += re.sub(r"\x1b\[[0-9;]*m", "", data.decode(errors="replace"))
                 if "test_waits" in shown or shown.count("\r") > 200:

@@ -14,10 +14,11 @@ PDB = "(Pdb) "
 LEAN = ("--disable-plugin-autoload",)
 
 
-def run(folder, source, *arguments, rig=None, **variables):
+def run(folder, source, *arguments, rig=None, options=(), **variables):
     (folder / "test_own.py").write_text(source)
     rig = rig or write_rig(folder, f"{{s1: {unit()}}}")
-    command = [*HIL, "run", "--rig", rig, "--out", "out", "--", "test_own.py", *LEAN, *arguments]
+    command = [*HIL, "run", "--rig", rig, "--out", "out", *options]
+    command += ["--", "test_own.py", *LEAN, *arguments]
     return Terminal(command, folder, **variables)
 
 
@@ -88,7 +89,7 @@ def test_never_run(vbr):
 
 @pytest.mark.slow
 def test_pdb_stops_in_the_case_at_each_failure_and_at_nothing_else(tmp_path):
-    with run(tmp_path, FAILS, "--pdb") as terminal:
+    with run(tmp_path, FAILS, options=["--pdb"]) as terminal:
         assert "-> check.equal" in terminal.expect(PDB)
         assert terminal.enter("mine, vbr.get_threshold()", PDB) == "('first', 33)\n"
         assert '-> check.equal("threshold", vbr.get_threshold(), 2)' in terminal.enter("c", PDB)

@@ -44,6 +44,7 @@ def command(tmp_path_factory, monkeypatch, capsys):
             plugins = ["-p", "hil.fixtures.plugin", "-p", "no:unraisableexception"]
             code = pytest.main([*plugins, *arguments])
         else:
+            monkeypatch.setattr(gc, "freeze", lambda: None)
             monkeypatch.setattr(sys, "argv", [program, *map(str, arguments)])
             with pytest.raises(SystemExit) as end:
                 main()

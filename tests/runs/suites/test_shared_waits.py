@@ -11,7 +11,6 @@ from hil.record.record import Outcome
 from tests.support import SIM_RIG, reasons, run_suite
 from tests.unit.run.test_waivers import write
 
-
 pytestmark = pytest.mark.slow
 
 
