@@ -6,9 +6,9 @@ Each defect goes into one unit of the bundled rig that it fits. The baseline is 
 """
 
 import argparse
+import math
 import random
 import statistics
-import sys
 
 from harness import show, show_ratio
 
@@ -23,7 +23,7 @@ ORDERS = {"quick cases first": [], "file order": ["-p", "no:hil-quick-first"]}
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sample", type=int, default=60)
+    parser.add_argument("--sample", type=int, default=150)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--orders", nargs="+", choices=ORDERS, default=ORDERS)
     asked = parser.parse_args()
@@ -39,10 +39,10 @@ def main() -> None:
             arguments = ["-x", *ORDERS[name]]
             options = RunOptions(duts=[unit], defects=[defect.name], pytest_arguments=arguments)
             record = run_quietly(spec, options)
+            failed = (case for case in record.cases if case.outcome == "failed")
+            seconds.append(next((case.started + case.bench_seconds for case in failed), math.inf))
             if record.verdict is not Verdict.FAIL:
-                sys.exit(f"{defect.name} gets {record.verdict} on {unit} in {name}")
-            failed = next(case for case in record.cases if case.outcome == "failed")
-            seconds.append(failed.started + failed.bench_seconds)
+                show(f"  {defect.name}", f"{record.verdict} on {unit}, counted as never")
         low, median, high = statistics.quantiles(seconds, n=4)
         show(name, f"{median:.0f} s (median; quartiles {low:.0f} and {high:.0f} s)")
         medians.append(median)

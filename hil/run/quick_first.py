@@ -20,15 +20,15 @@ class Candidate:
 def quick_first(cases: Sequence[Candidate]) -> list[int]:
     """Return the positions of the cases, in the order in which to run them.
 
-    Each function and each requirement is taken as equally likely to show a fault. Its nth case is
-    worth 1/n of its first, since the earlier ones would have found most faults. The next case is
-    always the one that is worth most for each second.
+    Each function and each requirement is taken as equally likely to have a fault, and any share of
+    its cases as equally likely to show that. Its nth case is then the first to fail with a chance
+    of 1/(n(n+1)). The next case is always the one that is worth most, by that, for each second.
     """
     runs: Counter[Hashable] = Counter()
 
     def seconds_per_worth(case: Candidate) -> float:
-        subjects = (case.function, *case.requirements)
-        return case.seconds / math.fsum(1 / (1 + runs[subject]) for subject in subjects)
+        places = (runs[subject] + 1 for subject in (case.function, *case.requirements))
+        return case.seconds / math.fsum(1 / (n * (n + 1)) for n in places)
 
     spread = _spread_within_functions(cases)
     queue = [(seconds_per_worth(case), spread[at], at) for at, case in enumerate(cases)]
