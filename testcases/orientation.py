@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.bench import Bench, Reading
-from hil.errors import RigError
+from hil.errors import RigError, UnitError
 from hil.kit.accelerometer import AccelerometerProfile
 from hil.kit.cases import AXES, FACES, Face
 
@@ -78,6 +78,8 @@ class Turner:
         angles = [_degrees_between(*pair) for pair in combinations(seen.values(), 2)]
         table = ", ".join(f"{self._text(reading)} with {up} up" for up, reading in seen.items())
         if max(angles) < min(same, _ASKEW_DEGREES):
+            if self._follows_after_restart([face, *others]):
+                raise UnitError(f"its readings were frozen until it was restarted: {table}")
             raise self._blame(f"it reads the same gravity on every face: {table}")
         is_askew = max(abs(angle - 90) for angle in angles) > _ASKEW_DEGREES + 2 * tilt_degrees
         if is_askew and self._have_one_length(list(seen.values())):
@@ -89,6 +91,22 @@ class Turner:
             )
         if all(reading @ _direction(up) * self._sign < 0 for up, reading in seen.items()):
             self._sign = -self._sign  # All its axes count the other way, which needs no more turns.
+
+    def _follows_after_restart(self, faces: Sequence[Face]) -> bool:
+        """Whether a power cycle makes it read each face, which clears the positioner."""
+        if not self._bench.has("power"):
+            return False
+        try:
+            self._bench.power_cycle()
+            for face in faces:
+                self._bench.turn(face)
+                reading = self._read()
+                off_axis = _degrees_between(reading, self._sign * _direction(face))
+                if not self._is_gravity(reading) or off_axis > _ASKEW_DEGREES:
+                    return False
+        except UnitError:
+            return False  # It may have started with settings in which it cannot be read.
+        return True
 
     def _is_gravity(self, reading: Floats) -> bool:
         if self._scale_is_known:

@@ -53,6 +53,12 @@ def _cause(
     return nva.heard(can_id)
 
 
+def _set_inhibit_time(nva: Nva, ms: float) -> None:
+    """Write 1015, and wait until no EMCY of an earlier case can hold the next one back."""
+    nva.write(ds.EMCY_INHIBIT, round(ms * 10))
+    nva.listen(ms / 1000)
+
+
 def _shown(frames: list[Frame]) -> list[str]:
     return [hex_bytes(frame.data) for frame in frames]
 
@@ -128,7 +134,7 @@ def test_no_emcy_when_stopped(nva: Nva, bench: Bench, check: Checks, fault: str)
 def test_error_free_message_follows_after_the_inhibit_time(
     nva: Nva, bench: Bench, check: Checks, fault: str, ms: float
 ) -> None:
-    nva.write(ds.EMCY_INHIBIT, round(ms * 10))
+    _set_inhibit_time(nva, ms)
 
     frames = _cause(nva, bench, fault, 2)
     # A message for the way to bus-off may come first, and hold the other two back.
@@ -144,7 +150,7 @@ def test_error_free_message_follows_after_the_inhibit_time(
 @pytest.mark.needs("fault:eeprom", "fault:sensor", "power", "alone")
 def test_second_error_waits_for_the_inhibit_time(nva: Nva, bench: Bench, check: Checks) -> None:
     ms, can_id = 3000, nva.read_int(ds.EMCY_ID)
-    nva.write(ds.EMCY_INHIBIT, ms * 10)
+    _set_inhibit_time(nva, ms)
     start = bench.now()
     first = _cause(nva, bench, "eeprom", 1)
 

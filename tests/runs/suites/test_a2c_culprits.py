@@ -46,6 +46,29 @@ def test_positioner_that_does_nothing_fails_no_case(monkeypatch):
     assert set(sensor.calibrated) <= {(6, "+z")}
 
 
+def test_readings_that_a_restart_sets_going_again_are_the_sensors_fault(monkeypatch):
+    class FreezesInSubmode5(A2cFirmware):
+        frozen = None
+
+        def start(self):
+            self.frozen = None
+            super().start()
+
+        def latest(self):
+            return super().latest() if self.frozen is None else self.frozen
+
+        def set(self, name, fields):
+            super().set(name, fields)
+            if self.submode() == 5:
+                self.frozen = self.latest()
+
+    case = "test_angle_alarm_at_a_limit_far_from_the_angle and angle-max-x"
+    record, _ = run(monkeypatch, case, FreezesInSubmode5)
+
+    [reason] = reasons(record, Outcome.FAILED).values()
+    assert "frozen until it was restarted" in reason
+
+
 def test_side_that_is_not_level_is_not_calibrated(monkeypatch):
     class LeansOnItsXSides(NotesCalibrations):
         def gravity(self):

@@ -8,6 +8,7 @@ from hil.devices.nva.protocol import Part
 from hil.devices.nva.sim.defects import measuring, timers
 from hil.devices.nva.sim.firmware import NvaFirmware
 from hil.devices.nva.sim.variants.measuring import IsQuiet
+from hil.devices.nva.sim.variants.messages import ReportsErrorPassiveBeforeBusOff
 from hil.record.record import Outcome
 from tests.runs.suites.test_nva_suite import BAD, MINIMAL
 from tests.support import SIM_RIG, reasons, run_suite
@@ -149,3 +150,17 @@ def test_one_wired_relay_shows_every_flag(monkeypatch, tmp_path):
     assert untested == [f"test_relay_rests[nva-relay{relay}]" for relay in (1, 2, 4)]
     names = {each.name for case in record.cases for each in case.measurements}
     assert {f"time until the warning of filter {n} cleared" for n in range(1, 7)} <= names
+
+
+def test_emcy_of_the_case_before_does_not_fail_a_good_unit(monkeypatch):
+    selection = "after_the_inhibit_time or second_error_waits"
+    record, _ = run_suite(
+        monkeypatch,
+        SIM_RIG,
+        "-k",
+        selection,
+        duts=["nva"],
+        firmware=ReportsErrorPassiveBeforeBusOff,
+    )
+
+    assert [case.outcome for case in record.cases] == [Outcome.PASSED] * 4
