@@ -66,7 +66,7 @@ class KeepsItsValuesWithNoSource(NvaFirmware):
         if unit.signal.source:
             super().advance(unit)
         else:
-            unit._time = self.clock.now()
+            unit.time = self.clock.now()
 
 
 def run(monkeypatch, selection, rig=SIM_RIG, **options):

@@ -15,6 +15,7 @@ from hil.kit.device import UnitSpec
 from hil.kit.simulator import CanBus, Floats, Level, Timers, VirtualClock, World
 
 _TICK_SECONDS = 0.05
+_LONGEST_BLOCK_SECONDS = 150.0
 _NOMINAL_RATE = 240
 _BASIC_RESOLUTION = 4096
 _SPAN_MA = 16
@@ -134,8 +135,15 @@ class Measuring(CanopenFirmware):
             self.advance(unit)
 
     def advance(self, unit: Filter) -> None:
+        """Take in the samples so far, in blocks, so that a long rest needs no more memory."""
+        now = self.clock.now()
+        while (until := unit.time + _LONGEST_BLOCK_SECONDS) < now:
+            self._take_in(unit, until)
+        self._take_in(unit, now)
+
+    def _take_in(self, unit: Filter, until: float) -> None:
         number, step = unit.number, 1 if self.profile.peak_step == "one_digit" else unit.peak / 8
-        times, amounts = unit.advance(self.clock.now(), self.peak_seconds(number), step)
+        times, amounts = unit.advance(until, self.peak_seconds(number), step)
         if not len(times):
             return
         is_rms = self.setting(number, Part.MEASURING_TYPE) == MeasuringType.RMS

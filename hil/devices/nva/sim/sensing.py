@@ -91,7 +91,8 @@ class Filter:
         self.signal = signal
         self.peak = 0.0
         self.peak_at = now
-        self._time = now
+        self.time = now
+        """Up to here, it has taken in its samples."""
         self._blocks: deque[float] = deque(maxlen=100)
         self._open_block = (0, 0.0, 0)
         """Its number, its sum of squares and its count of samples."""
@@ -112,7 +113,7 @@ class Filter:
     def advance(self, now: float, peak_seconds: float, peak_step: float) -> tuple[Floats, Floats]:
         """Returns the times and the amounts of the new samples."""
         rate = self.signal.rate
-        taken, last, self._time = math.floor(self._time * rate), math.floor(now * rate), now
+        taken, last, self.time = math.floor(self.time * rate), math.floor(now * rate), now
         if last <= taken:
             return _NO_SAMPLES, _NO_SAMPLES
         numbers = np.arange(taken + 1.0, last + 1.0)
